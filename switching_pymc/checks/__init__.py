@@ -1,0 +1,1 @@
+"""Sweeps, placebo and predictive checks, simulation studies and comparators."""

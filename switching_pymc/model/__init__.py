@@ -1,0 +1,1 @@
+"""Scaling, priors, the likelihood Op, the model builders, sampling and simulation."""

@@ -1,0 +1,78 @@
+"""How kernels are compiled, and an ``exp`` and ``log`` that vectorise on any processor."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+# Sums may be reordered and fused, but infinities and NaN keep their meaning.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_LOG_2 = math.log(2.0)
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+_ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the machine code on disk if any cache folder is writable."""
+    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile into each caller, so that loops over the function can vectorise."""
+    return numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)(function)
+
+
+@intrinsic
+def _float_from_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.DoubleType())
+
+    return numba.float64(numba.int64), generate
+
+
+@intrinsic
+def _bits_of_float(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(64))
+
+    return numba.int64(numba.float64), generate
+
+
+@inlined
+def fast_exp(x: float) -> float:
+    """``exp(x)`` to 1e-13 relative. It is 0 below -708 and stays at ``exp(709)`` above 709."""
+    bounded = -708.0 if x < -708.0 else (709.0 if x > 709.0 else x)
+    # Adding 1.5 * 2**52 rounds to an integer and leaves it in the low bits.
+    rounded = bounded * (1 / _LOG_2) + 6755399441055744.0
+    r = bounded - (rounded - 6755399441055744.0) * _LOG_2
+    c, r2 = _EXP_SERIES, r * r
+    r4 = r2 * r2
+    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
+    middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
+    high = (c[8] + c[9] * r) + (c[10] + c[11] * r) * r2
+    power_of_two = _float_from_bits((_bits_of_float(rounded) + 1023) << 52)
+    value = (low + (middle + high * r4) * r4) * power_of_two
+    return 0.0 if x < -708.0 else value
+
+
+@inlined
+def fast_log(x: float) -> float:
+    """``log(x)`` to 1e-15 for a finite positive `x`; ``-inf`` at and near 0."""
+    bits = _bits_of_float(x)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = _float_from_bits(bits - (exponent << 52))
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    c, z2 = _ATANH_SERIES, z * z
+    z4 = z2 * z2
+    even = c[0] + z4 * (c[2] + z4 * (c[4] + z4 * (c[6] + z4 * c[8])))
+    odd = c[1] + z4 * (c[3] + z4 * (c[5] + z4 * (c[7] + z4 * c[9])))
+    value = numba.int32(exponent) * _LOG_2 + z * (even + z2 * odd)
+    return -math.inf if x < 2.3e-308 else (value if x < math.inf else x)

@@ -1,0 +1,1 @@
+"""Matplotlib figures, exported as switching_pymc.plots."""

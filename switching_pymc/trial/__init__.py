@@ -1,0 +1,1 @@
+"""From files to a valid trial table; descriptives; example data."""
