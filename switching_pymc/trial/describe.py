@@ -1,0 +1,140 @@
+"""What a trial shows before any model: patterns, Kaplan-Meier curves and switch times."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from .table import ARMS, validate_trial
+
+
+def observed_patterns(data: pd.DataFrame) -> pd.DataFrame:
+    """Count what was seen in each arm, as in the table of the paper's section 2.
+
+    In the arm that can switch, an event without a switch marks a never-switcher and a switch
+    marks a switcher; a patient censored without a switch may be either.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``arm`` (``"control"``, ``"treated"``) and ``pattern`` (``"event without
+        switch"``, ``"switched"``, ``"censored without switch"``, ``"all"``). Columns:
+        ``patients``, their ``share`` of the arm, ``events``, ``censored_share``, ``mean_time``
+        (to the event or censoring, so not a mean survival) and ``mean_switch_time`` (of the
+        switches seen).
+
+    Examples
+    --------
+    >>> sp.observed_patterns(sp.load_example()).loc["control", "patients"]
+    """
+    table = validate_trial(data, both_arms=False)
+    rows = {}
+    for arm, patients in table.groupby("arm"):
+        switched, event = patients["switch_time"].notna(), patients["event"] == 1
+        patterns = {
+            "event without switch": patients[event & ~switched],
+            "switched": patients[switched],
+            "censored without switch": patients[~event & ~switched],
+            "all": patients,
+        }
+        for pattern, group in patterns.items():
+            rows[ARMS[arm], pattern] = {
+                "patients": len(group),
+                "share": len(group) / len(patients),
+                "events": group["event"].sum(),
+                "censored_share": 1 - group["event"].mean(),
+                "mean_time": group["time"].mean(),
+                "mean_switch_time": group["switch_time"].mean(),
+            }
+    # Levels in reading order, with sorted codes: pandas warns when it slices unsorted ones.
+    index = pd.MultiIndex(
+        levels=[list(dict.fromkeys(arm for arm, _ in rows)), list(patterns)],
+        codes=np.divmod(np.arange(len(rows)), len(patterns)),
+        names=["arm", "pattern"],
+    )
+    return _with_labels(pd.DataFrame(list(rows.values()), index), table)
+
+
+def kaplan_meier(data: pd.DataFrame, prob: float = 0.95) -> pd.DataFrame:
+    """Estimate survival in each arm as randomised, whoever switched.
+
+    ``survival(t) = prod(1 - events / at_risk)`` over the times up to ``t``. The pointwise
+    interval is Greenwood's on the log-log scale; where survival is 1 or 0 it has no width.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The trial table.
+    prob : float
+        The confidence level.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each ``arm`` (0, 1), a row at ``time`` 0 and at every time observed, with
+        ``survival``, ``lower`` and ``upper`` just after it, ``at_risk`` just before it, and
+        ``events``.
+    """
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob}.")
+    table = validate_trial(data, both_arms=False)
+    curves = [
+        _curve(arm, patients["time"].to_numpy(), patients["event"].to_numpy() == 1, prob)
+        for arm, patients in table.groupby("arm")
+    ]
+    return _with_labels(pd.concat(curves, ignore_index=True), table)
+
+
+def _curve(arm: int, time: np.ndarray, event: np.ndarray, prob: float) -> pd.DataFrame:
+    from scipy import stats  # slow to import, and checking a file does not need it
+
+    estimate = stats.ecdf(stats.CensoredData.right_censored(time, ~event)).sf
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The confidence interval is undefined", RuntimeWarning)
+        interval = estimate.confidence_interval(prob, method="log-log")
+    grid = np.unique(np.append(time, 0.0))
+    survival = estimate.evaluate(grid)
+    inside = (survival > 0) & (survival < 1)
+    return pd.DataFrame(
+        {
+            "arm": arm,
+            "time": grid,
+            "survival": survival,
+            "lower": np.where(inside, interval.low.evaluate(grid), survival),
+            "upper": np.where(inside, interval.high.evaluate(grid), survival),
+            "at_risk": len(time) - np.searchsorted(np.sort(time), grid),
+            "events": np.bincount(np.searchsorted(grid, time[event]), minlength=len(grid)),
+        }
+    )
+
+
+def switch_timing(data: pd.DataFrame) -> pd.DataFrame:
+    """Summarise when the switches that were seen took place.
+
+    Censoring hides late switches, so these times run earlier than those of all switchers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``arm`` (``"control"``, ``"treated"``) in which anyone switched:
+        ``switches``, their ``share`` of the arm, and the ``earliest``, ``lower_quartile``,
+        ``median``, ``upper_quartile`` and ``latest`` switch time.
+
+    Examples
+    --------
+    >>> sp.switch_timing(sp.load_example()).loc["control", "median"]
+    """
+    table = validate_trial(data, both_arms=False)
+    rows = {
+        ARMS[arm]: [times.count(), times.notna().mean(), *times.quantile([0, 0.25, 0.5, 0.75, 1])]
+        for arm, times in table.groupby("arm")["switch_time"]
+        if times.count()
+    }
+    quantiles = ["earliest", "lower_quartile", "median", "upper_quartile", "latest"]
+    timing = pd.DataFrame.from_dict(rows, "index", columns=["switches", "share", *quantiles])
+    return _with_labels(timing.rename_axis("arm"), table)
+
+
+def _with_labels(result: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    result.attrs = dict(table.attrs)
+    return result

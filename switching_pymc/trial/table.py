@@ -1,0 +1,221 @@
+"""The trial table: what makes one valid, and the repairs of zero and tied times."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from .errors import Origin, TrialDataError, listing, refuse, warn
+
+REQUIRED = ("arm", "time", "event", "switch_time")
+ROLES = (*REQUIRED, "censor_time")
+ARMS = ("control", "treated")
+
+Columns = Mapping[str, np.ndarray]
+"""Float arrays by role. A role that could not be read at all is left out."""
+
+_CODES = {"arm": "0 for control and 1 for treated", "event": "1 for an event and 0 for censoring"}
+_FLAG_REMEDY = (
+    "If these stand for 'did not switch', leave them empty, or give read_trial the column that "
+    "says who switched as switched="
+)
+
+
+def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFrame:
+    """Check a trial table, and return a copy with zero and tied times repaired.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        Columns ``arm``, ``time``, ``event``, ``switch_time`` and optionally ``censor_time``.
+    both_arms : bool
+        Whether a table with a single arm is an error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The same rows, other columns and ``attrs``, on a fresh index.
+    """
+    _check_layout(data)
+    origin = Origin(data.index, ids=data.get("id"))
+    columns, problems = {}, []
+    for role in ROLES:
+        if role not in data:
+            continue
+        values, unreadable = _floats(data[role])
+        if unreadable.any():
+            problems.append(
+                f"{origin.column(role)} must hold numbers ({origin.rows(unreadable, data[role])})."
+                " Use read_trial to convert labels, dates and text."
+            )
+        else:
+            columns[role] = values
+    problems += value_problems(columns, origin, both_arms=both_arms)
+    if {"arm", "time", "event", "switch_time"} <= columns.keys() and _awkward(columns).any():
+        problems += filler_problems(columns, origin)
+    problems += _repeat_problems(columns, origin)
+    refuse(problems)
+    table = data.reset_index(drop=True).copy()
+    for role, values in finish(columns, origin).items():
+        if table[role].dtype != values.dtype or values is not columns[role]:
+            table[role] = values
+    return table
+
+
+def _check_layout(data: pd.DataFrame) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise TrialDataError(
+            f"The trial data must be a pandas DataFrame, not {type(data).__name__}. "
+            "Use read_trial to make one from a file."
+        )
+    if not data.columns.is_unique:
+        repeated = data.columns[data.columns.duplicated()].unique()
+        raise TrialDataError(f"More than one column is named {listing(repeated)}. Rename them.")
+    if absent := [role for role in REQUIRED if role not in data]:
+        raise TrialDataError(
+            f"The trial table has no column {listing(absent)}; it has {listing(data.columns, 30)}."
+            f" Name yours in read_trial(data, {absent[0]}=...)."
+        )
+    if data.empty:
+        raise TrialDataError("The trial table has no rows. It needs one row a patient.")
+
+
+def _floats(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """The column as floats, and which of its entries are not numbers."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool)
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    if numbers.dtype.kind not in "biuf" or column.dtype.kind in "mM":
+        numbers = pd.Series(np.nan, column.index)
+    values = numbers.to_numpy(float, na_value=np.nan)
+    return values, np.isnan(values) & column.notna().to_numpy()
+
+
+def value_problems(
+    columns: Columns, origin: Origin, *, both_arms: bool = True, reported: Columns | None = None
+) -> Iterator[str]:
+    """Everything wrong with the values, but for the cells that are already ``reported``."""
+    for role, values in columns.items():
+        empty = np.isnan(values)
+        if reported and role in reported:
+            empty &= ~reported[role]
+        if role != "switch_time" and empty.any():
+            remedy = "leave the column out" if role == "censor_time" else "remove those patients"
+            yield (
+                f"{origin.column(role)} has missing values ({origin.rows(empty)}). "
+                f"Fill them in, or {remedy}."
+            )
+        if role in _CODES:
+            wrong = ~np.isnan(values) & (values != 0) & (values != 1)
+            rule, remedy = f"must be {_CODES[role]}", "Recode it"
+        else:
+            wrong = (values < 0) | np.isinf(values)
+            rule, remedy = "is negative or infinite", "Times count from randomisation: correct them"
+            if role == "switch_time":
+                remedy += f". {_FLAG_REMEDY}"
+        if wrong.any():
+            yield f"{origin.column(role)} {rule} ({origin.rows(wrong, values)}). {remedy}."
+    yield from _order_problems(columns, origin)
+    arm = columns.get("arm")
+    if both_arms and arm is not None and arm[0] in (0, 1) and (arm == arm[0]).all():
+        yield (
+            f"{origin.column('arm')} holds only one arm: every patient is {ARMS[int(arm[0])]}. "
+            "The analysis needs both arms."
+        )
+
+
+def _order_problems(columns: Columns, origin: Origin) -> Iterator[str]:
+    if "time" not in columns:
+        return
+    time, name = columns["time"], origin.names.get("time", "time")
+    switch, end = columns.get("switch_time"), columns.get("censor_time")
+    if switch is not None and (late := (switch > time) & (time >= 0) & (switch < np.inf)).any():
+        yield (
+            f"{origin.column('switch_time')} is later than {name!r} "
+            f"({origin.rows(late, switch, time)}). A switch cannot follow the event or censoring: "
+            f"check the values and their unit. {_FLAG_REMEDY}."
+        )
+    # The margin forgives an end of follow-up that was stored in single precision.
+    if end is not None and (early := (end < time * (1 - 1e-6)) & (end >= 0)).any():
+        yield (
+            f"{origin.column('censor_time')} is earlier than {name!r} "
+            f"({origin.rows(early, end, time)}). Follow-up cannot end before the patient was last "
+            "seen: correct it, or leave the column out."
+        )
+    if (time == 0).all():
+        yield f"{origin.column('time')} is 0 for every patient. Name the column of follow-up times."
+
+
+def filler_problems(columns: Columns, origin: Origin) -> Iterator[str]:
+    """Notice switch times of 0, or of the end of follow-up, that are too many to be real."""
+    switch = columns["switch_time"]
+    given = ~np.isnan(switch)
+    suspect = (switch == 0) | (switch == columns["time"])
+    if "censor_time" in columns:
+        suspect |= switch == columns["censor_time"]
+    arms = [rows for rows in (columns["arm"] == 0, columns["arm"] == 1) if rows.any()]
+    filler = len(arms) == 2 and given.all() and suspect.any()
+    for rows in arms:
+        count = (suspect & rows).sum()
+        filler |= count >= 3 and given[rows].all()
+        filler |= count >= 5 and 3 * count >= given[rows].sum()
+    if filler:
+        yield (
+            f"{origin.column('switch_time')} seems to hold filler: {suspect.sum():,} of its "
+            f"{given.sum():,} values are 0 or the end of follow-up "
+            f"({origin.rows(suspect, switch)}). {_FLAG_REMEDY}."
+        )
+
+
+def _repeat_problems(columns: Columns, origin: Origin) -> Iterator[str]:
+    """One id with several times. Exact copies of a patient pass, as resampling makes them."""
+    if origin.ids is None or "time" not in columns or origin.ids.is_unique:
+        return
+    times = pd.Series(columns["time"]).groupby(origin.ids.to_numpy())
+    if (repeated := (times.transform("nunique") > 1).to_numpy()).any():
+        yield (
+            f"Column 'id' repeats, with different times ({origin.rows(repeated, columns['time'])})."
+            " The table needs one row a patient: correct the ids, or use "
+            "read_trial(data, keep='last') if these are one patient's visits."
+        )
+
+
+def _awkward(columns: Columns) -> np.ndarray:
+    switch = columns["switch_time"]
+    return (switch == 0) | ((switch == columns["time"]) & (columns["event"] == 1))
+
+
+def finish(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
+    """Valid columns in their final types, repaired where a duration of zero has no density."""
+    result = dict(columns)
+    if (columns["time"] == 0).any() or _awkward(columns).any():
+        result |= _repair(columns, origin)
+    return result | {role: columns[role].astype(np.int64) for role in _CODES}
+
+
+def _repair(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
+    time, switch = columns["time"], columns["switch_time"]
+    durations = np.concatenate([time, switch, time - switch])
+    step = durations[durations > 0].min() / 2
+    repaired, notes = {}, []
+    for role in ("time", "switch_time", "censor_time"):
+        if role in columns:
+            zero = columns[role] == 0
+            repaired[role] = np.where(zero, step, columns[role])
+            if zero.any():
+                notes.append(
+                    f"{origin.column(role)} is 0 ({origin.rows(zero)}): moved to {step:.6g}, "
+                    "half the shortest duration in the trial."
+                )
+    time, switch = repaired["time"], repaired["switch_time"]
+    tied = (switch == time) & (columns["event"] == 1)
+    if tied.any():
+        earlier = np.where(time > step, time - step, time / 2)
+        # A step below the precision of the time must still break the tie.
+        switch[tied] = np.minimum(earlier, np.nextafter(time, 0))[tied]
+        notes.append(
+            f"{origin.column('switch_time')} equals the time of the event: moved just before it "
+            f"({origin.rows(tied, switch, time)})."
+        )
+    warn(" ".join(notes))
+    return repaired
