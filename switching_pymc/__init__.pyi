@@ -26,7 +26,7 @@ from .model.diagnostics import diagnose as diagnose
 from .model.known import at_parameters as at_parameters
 from .model.known import log_likelihood as log_likelihood
 from .model.prior_draws import prior_given_control as prior_given_control
-from .model.priors import Prior as Prior
+from .model.prior_spec import Prior as Prior
 from .model.record import parameters as parameters
 from .model.sampling import fit as fit
 from .model.simulation import simulate as simulate

@@ -1,0 +1,46 @@
+"""Everything that differs between PyMC 5 (ArviZ 0, PyTensor 2) and PyMC 6 (ArviZ 1, PyTensor 3)."""
+
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+# `arviz.InferenceData` in the older generation, `xarray.DataTree` in the newer.
+InferenceData: TypeAlias = Any
+
+
+def _major_version(package: str) -> int:
+    return int(version(package).split(".")[0])
+
+
+_USES_DATATREE = _major_version("arviz") >= 1
+_USES_PULLBACK = _major_version("pytensor") >= 3
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> InferenceData:
+    """What `pm.sample` would return with these groups."""
+    if _USES_DATATREE:
+        return xr.DataTree.from_dict(dict(groups))
+    import arviz as az
+
+    return az.InferenceData(**groups)
+
+
+def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
+    """The groups by name; none if `idata` is not inference data."""
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    if type(idata).__name__ == "InferenceData":
+        return {name: idata[name] for name in idata.groups()}
+    return {}
+
+
+def with_gradient(rule: Callable[..., Any]) -> Callable[[type], type]:
+    """Give an Op class its reverse-mode `rule`, under the name that this PyTensor looks for."""
+
+    def attach(op_class: type) -> type:
+        setattr(op_class, "pullback" if _USES_PULLBACK else "L_op", rule)
+        return op_class
+
+    return attach

@@ -1,0 +1,215 @@
+"""From the user's choice of covariates to a checked numeric design matrix."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.weibull import Array
+from ..trial.errors import TrialDataError
+from .formulas import formula_columns, formula_matrix
+from .names import BLOCKS, unknown_name
+
+Terms: TypeAlias = str | Sequence[str]
+Covariates: TypeAlias = Terms | Mapping[str, Terms] | None
+
+_NOT_BASELINE = ("arm", "time", "event", "switch_time")
+_MOST_LEVELS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The covariates of each sub-model, as columns of one matrix in the user's units.
+
+    `terms` (what the user asked for) and `blocks` (the resulting columns) are keyed by the
+    sub-models that have any covariates, so both are empty without covariates.
+    """
+
+    terms: dict[str, str | list[str]]
+    blocks: dict[str, list[str]]
+    columns: list[str]
+    matrix: Array
+    centre: Array
+    spread: Array
+
+    @property
+    def sources(self) -> list[str]:
+        """The columns of the trial table that the matrix was made from."""
+        return _sources(self.terms)
+
+    def positions(self, block: str) -> list[int]:
+        return [self.columns.index(column) for column in self.blocks[block]]
+
+    def matrix_for(self, patients: pd.DataFrame, trial: pd.DataFrame) -> Array:
+        """The same columns for other patients, coded as they were in `trial`."""
+        if not isinstance(patients, pd.DataFrame) or len(patients) == 0:
+            raise ValueError("patients must be a DataFrame of covariates with at least one row.")
+        coded = _baseline(trial, self.sources)
+        frames = _encode(self.terms, coded, _coded_like(coded, patients))
+        return _join(frames, len(patients))[self.columns].to_numpy(dtype=float)
+
+
+def build_design(data: pd.DataFrame, covariates: Covariates) -> Design:
+    terms = _terms_by_block(covariates, data)
+    coded = _baseline(data, _sources(terms))
+    frames = {block: frame for block, frame in _encode(terms, coded, coded).items() if frame.size}
+    joined = _join(frames, len(data))
+    matrix = joined.to_numpy(dtype=float)
+    return Design(
+        terms={block: terms[block] for block in frames},
+        blocks={block: list(frame.columns) for block, frame in frames.items()},
+        columns=list(joined.columns),
+        matrix=matrix,
+        centre=matrix.mean(axis=0),
+        spread=matrix.std(axis=0),
+    )
+
+
+def check_estimable(design: Design) -> None:
+    """Refuse covariates whose slopes no trial could estimate."""
+    for name, column in zip(design.columns, design.matrix.T, strict=True):
+        if np.ptp(column) <= 1e-13 * np.abs(column).max():
+            raise _no_variation(name)
+    standardised = (design.matrix - design.centre) / design.spread
+    for names in {tuple(names) for names in design.blocks.values()}:
+        columns = standardised[:, [design.columns.index(name) for name in names]]
+        for last in range(1, len(names)):
+            earlier, column = columns[:, :last], columns[:, last]
+            weights = np.linalg.lstsq(earlier, column)[0]
+            if np.std(column - earlier @ weights) < 1e-6:
+                others = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(weights) > 1e-6))
+                raise TrialDataError(
+                    f"Covariate {names[last]!r} is a copy or an exact combination of {others}, "
+                    "so their effects cannot be told apart. Leave one of them out."
+                )
+
+
+def _terms_by_block(covariates: Covariates, data: pd.DataFrame) -> dict[str, str | list[str]]:
+    by_block = covariates if isinstance(covariates, Mapping) else dict.fromkeys(BLOCKS, covariates)
+    for block in by_block:
+        if block not in BLOCKS:
+            raise ValueError(unknown_name("sub-model", block, BLOCKS))
+    terms: dict[str, str | list[str]] = {}
+    for block in BLOCKS:
+        asked = by_block.get(block)
+        if isinstance(asked, str):
+            terms[block] = [asked] if asked in data.columns else asked
+        elif asked is not None:
+            if isinstance(asked, pd.DataFrame) or not all(isinstance(n, str) for n in asked):
+                raise ValueError("covariates must be column names, a formula, or a dict of these.")
+            terms[block] = list(asked)
+            for name in {name for name in asked if terms[block].count(name) > 1}:
+                raise TrialDataError(f"Covariate {name!r} is listed twice. List it once.")
+    return {block: asked for block, asked in terms.items() if len(asked)}
+
+
+def _sources(terms: Mapping[str, str | list[str]]) -> list[str]:
+    names = (formula_columns(t) if isinstance(t, str) else t for t in terms.values())
+    return list(dict.fromkeys(name for group in names for name in group))
+
+
+def _complete_column(table: pd.DataFrame, name: str) -> pd.Series:
+    if name not in table.columns:
+        raise TrialDataError(unknown_name("covariate column", name, table.columns))
+    column = table[name].reset_index(drop=True)
+    _refuse_rows(name, column.isna().to_numpy(), "is missing")
+    return column
+
+
+def _refuse_rows(name: str, bad: Array, fault: str) -> None:
+    if bad.any():
+        rows = ", ".join(str(row + 1) for row in np.flatnonzero(bad)[:5])
+        raise TrialDataError(
+            f"Covariate {name!r} {fault} for {bad.sum()} of {len(bad)} patients (first rows: "
+            f"{rows}, counting from 1). No patient is dropped for you: correct or impute those "
+            "values, or leave the covariate out."
+        )
+
+
+def _no_variation(name: str) -> TrialDataError:
+    return TrialDataError(
+        f"Covariate {name!r} has no variation: it is the same for every patient. Leave it out."
+    )
+
+
+def _baseline(data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """The named columns, each as numbers or as a categorical."""
+    columns = {}
+    for name in names:
+        if name in _NOT_BASELINE:
+            raise TrialDataError(
+                f"{name!r} cannot be a covariate: covariates must be known before randomisation."
+            )
+        column = _complete_column(data, name)
+        if column.dtype.kind in "mM":
+            raise TrialDataError(
+                f"Covariate {name!r} holds dates or durations. Convert it to a number first."
+            )
+        columns[name] = baseline_column(column)
+        if isinstance(columns[name].dtype, pd.CategoricalDtype):
+            _check_levels(name, columns[name])
+    return pd.DataFrame(columns, index=range(len(data)))
+
+
+def baseline_column(column: pd.Series) -> pd.Series:
+    """Numbers stay numbers; anything else becomes a categorical of text, in its own order."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories().cat.rename_categories(str)
+    column = column.infer_objects()
+    if column.dtype.kind in "biuf":
+        return column.astype(float if column.dtype.kind == "f" else np.int64)
+    return column.astype(str).astype("category")
+
+
+def _check_levels(name: str, column: pd.Series) -> None:
+    levels = column.cat.categories
+    if len(levels) == 1:
+        raise _no_variation(name)
+    if len(levels) > _MOST_LEVELS:
+        raise TrialDataError(
+            f"Covariate {name!r} is text with {len(levels)} different values, such as "
+            f"{levels[0]!r}. If it should be a number, convert it; if it is a category, group "
+            f"it into at most {_MOST_LEVELS} levels."
+        )
+
+
+def _coded_like(trial: pd.DataFrame, patients: pd.DataFrame) -> pd.DataFrame:
+    columns = {}
+    for name, original in trial.items():
+        column = _complete_column(patients, name)
+        if isinstance(original.dtype, pd.CategoricalDtype):
+            levels = list(original.cat.categories)
+            for level in set(column.astype(str)) - set(levels):
+                raise TrialDataError(unknown_name(f"level of {name!r}:", level, levels))
+            columns[name] = column.astype(str).astype(original.dtype)
+        else:
+            columns[name] = pd.to_numeric(column.astype(object), errors="coerce")
+            _refuse_rows(name, columns[name].isna().to_numpy(), "is not a number")
+    return pd.DataFrame(columns, index=range(len(patients)))
+
+
+def _encode(
+    terms: Mapping[str, str | list[str]], trial: pd.DataFrame, patients: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    return {
+        block: formula_matrix(asked, trial, patients)
+        if isinstance(asked, str)
+        else pd.concat([_contrasts(name, patients[name]) for name in asked], axis=1)
+        for block, asked in terms.items()
+    }
+
+
+def _contrasts(name: str, column: pd.Series) -> pd.DataFrame:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column.astype(float).to_frame(name)
+    levels = column.cat.categories[1:]
+    return pd.DataFrame({f"{name}[T.{level}]": column == level for level in levels}, dtype=float)
+
+
+def _join(frames: Mapping[str, pd.DataFrame], rows: int) -> pd.DataFrame:
+    columns = {name: frame[name] for frame in frames.values() for name in frame.columns}
+    for name, column in columns.items():
+        _refuse_rows(name, ~np.isfinite(column.to_numpy()), "is not a finite number")
+    return pd.DataFrame(columns, index=range(rows))

@@ -1,0 +1,191 @@
+"""How an analysis travels inside a model and its inference data, and how it is read back.
+
+`pm.sample` keeps only arrays and their coordinates. So numbers are stored as data variables, and
+the remaining settings as JSON text in the one coordinate of the dimension ``settings``.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..numerics.weibull import Array
+from .analysis import Analysis
+from .compat import InferenceData, groups_of
+from .covariates import Design, baseline_column
+from .params import Draws
+from .prior_spec import Prior
+
+FORMAT_VERSION = 1
+# A patient who was not seen to switch has switched = 0 and switch_time = time.
+OUTCOME_FIELDS = ("time", "event", "switched", "switch_time")
+_PLAIN_SETTINGS = ("switch_arm", "shared_lambda", "priors", "ignored_switches")
+_KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
+
+
+def outcome_matrix(data: pd.DataFrame) -> Array:
+    time, switch_time = data["time"].to_numpy(), data["switch_time"].to_numpy()
+    switched = ~np.isnan(switch_time)
+    columns = (time, data["event"].to_numpy(), switched, np.where(switched, switch_time, time))
+    return np.column_stack(columns).astype(float)
+
+
+def coef_dim(design: Design, block: str) -> str:
+    return "covariate" if design.blocks[block] == design.columns else f"{block}_covariate"
+
+
+def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
+    """The ``constant_data`` and ``observed_data`` groups that describe `analysis`."""
+    data, design = analysis.data, analysis.design
+    baseline = {name: baseline_column(data[name]) for name in design.sources}
+    has_ids = "id" in data and data["id"].is_unique and data["id"].notna().all()
+    patient = _plain_ids(data["id"]) if has_ids else np.arange(len(data))
+    variables: dict[str, Any] = {
+        "format_version": ("settings", [FORMAT_VERSION]),
+        "time_scale": ((), analysis.time_scale),
+        "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
+    }
+    coords = {"patient": patient, "settings": [_settings_text(analysis, baseline, bool(has_ids))]}
+    if not analysis.intention_to_treat:
+        variables["kappa"] = ((), analysis.kappa)
+    if "censor_time" in data:
+        # PyMC refuses NaN in data.
+        variables["censor_time"] = ("patient", data["censor_time"].fillna(-1).to_numpy(dtype=float))
+    if design.columns:
+        codes = [c.cat.codes if hasattr(c, "cat") else c for c in baseline.values()]
+        variables["baseline"] = (("patient", "characteristic"), np.array(codes, dtype=float).T)
+        variables["design"] = (("patient", "covariate"), design.matrix)
+        variables["covariate_centre"] = ("covariate", design.centre)
+        variables["covariate_spread"] = ("covariate", design.spread)
+        coords |= {"covariate": design.columns, "characteristic": list(baseline)}
+    observed = xr.Dataset(
+        {"outcome": (("patient", "field"), outcome_matrix(data))},
+        {"patient": patient, "field": list(OUTCOME_FIELDS)},
+    )
+    return {"constant_data": xr.Dataset(variables, coords), "observed_data": observed}
+
+
+def _plain_ids(ids: pd.Series) -> Array:
+    return ids.to_numpy(dtype=np.int64) if ids.dtype.kind in "iu" else ids.to_numpy(dtype=str)
+
+
+def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: bool) -> str:
+    attrs = analysis.data.attrs
+    return json.dumps(
+        {
+            "package": "switching-pymc",
+            "intention_to_treat": analysis.intention_to_treat,
+            **{name: getattr(analysis, name) for name in _PLAIN_SETTINGS},
+            "prior_overrides": {k: p.to_dict() for k, p in analysis.prior_overrides.items()},
+            "terms": analysis.design.terms,
+            "blocks": analysis.design.blocks,
+            "baseline_types": {
+                name: list(column.cat.categories) if hasattr(column, "cat") else column.dtype.name
+                for name, column in baseline.items()
+            },
+            "has_ids": has_ids,
+            "attrs": {name: attrs[name] for name in _KEPT_ATTRS if name in attrs},
+        }
+    )
+
+
+def read_analysis(idata: InferenceData) -> Analysis:
+    """The analysis behind a fit. Evaluates no formula."""
+    groups = groups_of(idata)
+    constant, settings = _checked_record(idata, groups)
+    outcome = groups["observed_data"]["outcome"].to_numpy()
+    data = pd.DataFrame(
+        {
+            "arm": constant["assigned_arm"].to_numpy().astype(np.int64),
+            "time": outcome[:, 0],
+            "event": outcome[:, 1].astype(np.int64),
+            "switch_time": np.where(outcome[:, 2] == 1, outcome[:, 3], np.nan),
+        }
+    )
+    if "censor_time" in constant:
+        data["censor_time"] = constant["censor_time"].where(constant["censor_time"] >= 0).values
+    if settings["has_ids"]:
+        data["id"] = constant["patient"].to_numpy()
+    for position, (name, kind) in enumerate(settings["baseline_types"].items()):
+        values = constant["baseline"].to_numpy()[:, position]
+        if isinstance(kind, list):
+            data[name] = pd.Categorical.from_codes(values.astype(int), kind)
+        else:
+            data[name] = values.astype(np.int64 if kind == "int64" else float)
+    data.attrs.update(settings["attrs"])
+    return Analysis(
+        data=data,
+        design=_read_design(constant, settings),
+        time_scale=constant["time_scale"].item(),
+        kappa=constant["kappa"].item() if "kappa" in constant else 0.0,
+        prior_overrides={k: Prior.from_dict(p) for k, p in settings["prior_overrides"].items()},
+        intention_to_treat=settings["intention_to_treat"],
+        **{name: settings[name] for name in _PLAIN_SETTINGS},
+    )
+
+
+def _checked_record(idata: Any, groups: dict[str, xr.Dataset]) -> tuple[xr.Dataset, dict[str, Any]]:
+    constant = groups.get("constant_data", xr.Dataset())
+    if "format_version" not in constant or "settings" not in constant.coords:
+        raise ValueError(
+            f"This {type(idata).__name__} is not a fit of a switching_pymc model. Pass all of "
+            "what fit or pm.sample returns for a model from build_model or build_itt_model, or "
+            "the result of at_parameters."
+        )
+    if (stored := constant["format_version"].item()) > FORMAT_VERSION:
+        raise ValueError(
+            f"This fit is in format {stored:g}, and this switching-pymc reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade the package to open it."
+        )
+    if "observed_data" not in groups:
+        raise ValueError("This fit has lost its observed_data group. Pass the whole fit.")
+    return constant, json.loads(constant["settings"].item())
+
+
+def _read_design(constant: xr.Dataset, settings: dict[str, Any]) -> Design:
+    if "design" not in constant:
+        nothing = np.empty(0)
+        return Design({}, {}, [], np.empty((constant.sizes["patient"], 0)), nothing, nothing)
+    return Design(
+        terms=settings["terms"],
+        blocks=settings["blocks"],
+        columns=[str(name) for name in constant["covariate"].to_numpy()],
+        matrix=constant["design"].to_numpy(),
+        centre=constant["covariate_centre"].to_numpy(),
+        spread=constant["covariate_spread"].to_numpy(),
+    )
+
+
+def parameters(idata: InferenceData) -> xr.Dataset:
+    """The posterior draws of the model's parameters, in the data's own units.
+
+    Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
+    each covariate as it was given.
+
+    Examples
+    --------
+    >>> parameters(idata)["p_never"].mean()  # doctest: +SKIP
+    """
+    names = read_analysis(idata).parameter_names
+    posterior = groups_of(idata).get("posterior", xr.Dataset())
+    if missing := [name for name in names if name not in posterior]:
+        raise ValueError(
+            f"This fit has no posterior draws of {', '.join(missing)}. Sample the model with fit "
+            "or pm.sample, and keep all of its variables."
+        )
+    if not {"chain", "draw"} <= set(posterior.dims):
+        raise ValueError(
+            "This fit has lost its chain or draw dimension. Select with lists or slices, as in "
+            "idata.sel(chain=[0])."
+        )
+    return posterior[names].transpose("chain", "draw", ...)
+
+
+def flat_draws(posterior: xr.Dataset) -> Draws:
+    """The result of `parameters` as arrays, with the chains laid end to end on the first axis."""
+    return {
+        str(name): values.to_numpy().reshape(-1, *values.shape[2:])
+        for name, values in posterior.items()
+    }

@@ -1,0 +1,185 @@
+"""Simulated trials: who is randomised, for how long they are followed, and what is then seen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.laws import PotentialOutcomes
+from ..numerics.weibull import Array
+from .analysis import check_choice
+from .covariates import build_design
+from .names import ARMS, real_name
+from .params import check_kappa, laws_of, single_draw
+from .record import OUTCOME_FIELDS
+
+# The posterior means that Mattei, Ding, Ballerini and Mealli report for Concorde, in years.
+CONCORDE_MEANS = {
+    "p_never": 0.38,
+    "switch_shape": 1.56,
+    "switch_log_rate": -1.28,
+    "never_control_shape": 1.37,
+    "never_control_log_rate": -1.09,
+    "switcher_control_shape": 0.93,
+    "switcher_control_log_rate": -1.21,
+    "never_treated_shape": 1.12,
+    "never_treated_log_rate": -1.79,
+    "switcher_treated_shape": 1.16,
+    "switcher_treated_log_rate": -2.10,
+    "lam": 0.10,
+}
+
+
+@dataclass(frozen=True)
+class TrialDesign:
+    """The size, allocation and follow-up of a trial. See `simulate` for the fields."""
+
+    n: int = 1000
+    allocation: float = 0.5
+    follow_up: tuple[float, float] = (1.5, 3.0)
+    dropout_rate: float = 0.0
+    switch_arm: str = "control"
+
+    def __post_init__(self) -> None:
+        check_choice("switch_arm", self.switch_arm, ARMS)
+        if not isinstance(self.n, int | np.integer) or self.n < 2:
+            raise ValueError(f"n must be a whole number of at least 2, not {self.n!r}.")
+        if not (0 < self.allocation < 1 and 0 < round(self.n * self.allocation) < self.n):
+            raise ValueError(
+                "allocation is the share of patients who are treated, and must leave someone in "
+                f"each arm: {self.allocation!r} does not."
+            )
+        ends = self.follow_up
+        if np.shape(ends) != (2,) or not (0 <= ends[0] <= ends[1] and 0 < ends[1] < np.inf):
+            raise ValueError(f"follow_up must be (shortest, longest), as (1.5, 3), not {ends!r}.")
+        if not 0 <= self.dropout_rate < np.inf:
+            raise ValueError(f"dropout_rate must be 0 or more, not {self.dropout_rate!r}.")
+
+    def run(
+        self, outcomes: PotentialOutcomes, rng: np.random.Generator, truth: bool = False
+    ) -> pd.DataFrame:
+        """The trial table of `n` patients with these outcomes, "control" being `switch_arm`."""
+        arm = rng.permutation(np.arange(self.n) < round(self.n * self.allocation)).astype(np.int64)
+        censor_time = rng.uniform(*self.follow_up, self.n)
+        if self.dropout_rate:
+            censor_time = np.minimum(censor_time, rng.exponential(1 / self.dropout_rate, self.n))
+        seen = observe(outcomes, arm == ARMS.index(self.switch_arm), censor_time)
+        table = trial_table(arm, seen).assign(censor_time=censor_time)
+        if truth:
+            table["true_never"] = np.isinf(outcomes.switch_time)
+            table["true_switch_time"] = np.where(table["true_never"], np.nan, outcomes.switch_time)
+            for name in ARMS:
+                table[f"true_time_{name}"] = getattr(outcomes, real_name(name, self.switch_arm))
+        table.attrs["simulated"] = True
+        return table
+
+
+def observe(outcomes: PotentialOutcomes, in_switch_arm: Array, censor_time: Array) -> Array:
+    """What a trial sees of each patient, with `OUTCOME_FIELDS` on the last axis."""
+    # An event too soon after the switch for floating point must still come after it.
+    control = np.where(
+        outcomes.control == outcomes.switch_time,
+        np.nextafter(outcomes.control, np.inf),
+        outcomes.control,
+    )
+    event_time = np.where(in_switch_arm, control, outcomes.treated)
+    time = np.clip(event_time, np.finfo(float).tiny, censor_time)
+    switched = in_switch_arm & (outcomes.switch_time <= time)
+    fields = (
+        time,
+        event_time <= censor_time,
+        switched,
+        np.where(switched, outcomes.switch_time, time),
+    )
+    return np.stack(fields, axis=-1)
+
+
+def trial_table(arm: Array, outcome: Array) -> pd.DataFrame:
+    """The trial table for one set of outcomes from `observe`."""
+    seen = dict(zip(OUTCOME_FIELDS, outcome.T, strict=True))
+    return pd.DataFrame(
+        {
+            "arm": arm.astype(np.int64),
+            "time": seen["time"],
+            "event": seen["event"].astype(np.int64),
+            "switch_time": np.where(seen["switched"] == 1, seen["switch_time"], np.nan),
+        }
+    )
+
+
+def simulate(
+    params: Mapping[str, Any] | None = None,
+    kappa: float = 0.0,
+    *,
+    n: int = 1000,
+    seed: int | np.random.Generator | np.random.SeedSequence | None = None,
+    allocation: float = 0.5,
+    follow_up: tuple[float, float] = (1.5, 3.0),
+    dropout_rate: float = 0.0,
+    covariates: pd.DataFrame | None = None,
+    switch_arm: str = "control",
+    truth: bool = False,
+    time_unit: str | None = None,
+) -> pd.DataFrame:
+    """Simulate a randomised trial from the model.
+
+    Parameters
+    ----------
+    params
+        Parameter values by name. By default, the paper's posterior means for Concorde, in years.
+    kappa, switch_arm
+        As in `build_model`.
+    n
+        The number of patients in both arms together.
+    seed
+        The same seed gives the same trial.
+    allocation
+        The share of patients who are assigned to treatment.
+    follow_up
+        The shortest and the longest follow-up. Patients enter at a steady rate over the
+        difference, and all are followed to one closing date.
+    dropout_rate
+        The constant hazard of being lost to follow-up, whatever else happens.
+    covariates
+        A table of baseline covariates, in the order of each ``_coef``. With `n` rows it is used
+        as it is; otherwise `n` rows are drawn from it with replacement.
+    truth
+        Add what no real trial shows: ``true_never``, ``true_switch_time``,
+        ``true_time_control`` and ``true_time_treated``.
+    time_unit
+        The name of the time unit, for labels.
+
+    Examples
+    --------
+    >>> simulate(kappa=0.5, n=400, seed=1).shape
+    (400, 5)
+    """
+    plan = TrialDesign(n, allocation, follow_up, dropout_rate, switch_arm)
+    rng = np.random.default_rng(seed)
+    baseline = draw_baseline(covariates, n, rng)
+    design = build_design(baseline, list(baseline.columns))
+    draw = single_draw(CONCORDE_MEANS if params is None else params, design)
+    laws = laws_of(draw, check_kappa(kappa), switch_arm, design, design.matrix)
+    drawn = laws.sample(rng, (1, n))
+    outcomes = PotentialOutcomes(drawn.switch_time[0], drawn.control[0], drawn.treated[0])
+    table = plan.run(outcomes, rng, truth)
+    for name in baseline.columns:
+        if name in table:
+            raise ValueError(f"Covariate {name!r} has the name of a trial column. Rename it.")
+        table[name] = baseline[name]
+    if time_unit is not None:
+        table.attrs["time_unit"] = time_unit
+    return table
+
+
+def draw_baseline(
+    covariates: pd.DataFrame | None, n: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    if covariates is None:
+        return pd.DataFrame(index=range(n))
+    if not isinstance(covariates, pd.DataFrame) or covariates.empty:
+        raise ValueError("covariates must be a DataFrame with a column for each covariate.")
+    rows = np.arange(n) if len(covariates) == n else rng.integers(len(covariates), size=n)
+    return covariates.iloc[rows].reset_index(drop=True)
