@@ -1,0 +1,70 @@
+"""Progress of a long job, on standard error: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+@contextmanager
+def track(
+    label: str, total: int, show: bool = True, *, done: int = 0
+) -> Iterator[Callable[[], None]]:
+    """Give a function to call after each of `total` steps, of which `done` are already over.
+
+    Examples
+    --------
+    >>> with track("Fitting", 3, show=False) as advance:
+    ...     for _ in range(3):
+    ...         advance()
+    """
+    if not show or sys.stderr is None:
+        yield lambda: None
+    elif sys.stderr.isatty():
+        with _bar(label, total, done) as advance:
+            yield advance
+    else:
+        yield _lines(label, total, done)
+
+
+@contextmanager
+def _bar(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        speed_estimate_period=600,
+        # Results on standard output must stay there.
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=total, completed=done)
+        yield lambda: bar.advance(task)
+
+
+def _lines(label: str, total: int, done: int) -> Callable[[], None]:
+    started = last_line = time.monotonic()
+    count = done
+
+    def advance() -> None:
+        nonlocal count, last_line
+        count += 1
+        now = time.monotonic()
+        if count == total or now - last_line >= _SECONDS_BETWEEN_LINES:
+            last_line = now
+            left = timedelta(seconds=round((now - started) * (total - count) / (count - done)))
+            _say(f"{label}: {count}/{total}" + (f", about {left} left" if count < total else ""))
+
+    _say(f"{label}: {done}/{total}")
+    return advance
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
