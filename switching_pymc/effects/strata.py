@@ -1,0 +1,88 @@
+"""Principal strata as users name them."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.analysis import Analysis
+from ..numerics.estimands.cohort import SWITCHERS, Strata, Window
+from ..numerics.weibull import Array
+
+_ALLOWED = (
+    "A stratum is 'all', 'never', 'switchers', a positive switch time, an array of switch times, "
+    "or Between(low, high)."
+)
+
+
+@dataclass(frozen=True)
+class Between:
+    """The switchers whose switch time ``S`` would lie in ``low < S <= high``.
+
+    Parameters
+    ----------
+    low, high
+        Times from randomisation, in the data's unit. Use ``np.inf`` for no upper limit;
+        never-switchers are still left out.
+
+    Examples
+    --------
+    >>> ace(idata, Between(0, 1))  # doctest: +SKIP
+    """
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        ends: tuple[Any, Any] = (self.low, self.high)
+        if not (all(isinstance(end, Real) for end in ends) and 0 <= self.low < self.high):
+            raise ValueError(
+                f"Between needs numbers with 0 <= low < high, not low={self.low!r} and "
+                f"high={self.high!r}. Use np.inf for no upper limit, or a plain number for "
+                "those who would switch at one time."
+            )
+
+
+Stratum: TypeAlias = str | Between | ArrayLike
+
+
+def resolve_stratum(stratum: Stratum | None, analysis: Analysis, default: str = "never") -> Strata:
+    """The checked stratum, as `numerics` takes it."""
+    if analysis.intention_to_treat:
+        if stratum is None or (isinstance(stratum, str) and stratum == "all"):
+            return "all"
+        raise ValueError(
+            f"An intention-to-treat fit has no principal strata, so its only stratum is 'all', "
+            f"not {stratum!r}. Fit build_model for effects within strata."
+        )
+    stratum = default if stratum is None else stratum
+    if isinstance(stratum, Between):
+        return Window(float(stratum.low), float(stratum.high))
+    if isinstance(stratum, str) and stratum in ("all", "never", "switchers"):
+        return SWITCHERS if stratum == "switchers" else stratum
+    times = _as_numbers(stratum)
+    if times is None or not (times > 0).all():
+        raise ValueError(f"Unknown stratum {stratum!r}. {_ALLOWED}")
+    return times
+
+
+def checked_times(times: ArrayLike, name: str = "times") -> Array:
+    """Times from randomisation as a 1-D array."""
+    values = _as_numbers(times)
+    if values is None or (values < 0).any():
+        raise ValueError(
+            f"{name} must be a number or a 1-D array of numbers in the data's time unit, each "
+            f"finite and not negative, not {times!r}."
+        )
+    return values
+
+
+def _as_numbers(given: Any) -> Array | None:
+    try:
+        values = np.atleast_1d(np.asarray(given))
+    except ValueError:
+        return None
+    valid = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
+    return values.astype(float) if valid and np.isfinite(values).all() else None

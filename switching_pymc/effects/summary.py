@@ -1,0 +1,138 @@
+"""Posterior summaries that stay honest when draws are infinite, undefined or all alike."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..numerics.weibull import Array
+
+COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
+_SAMPLE_DIMS = ("chain", "draw")
+
+
+def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
+    """Summarise the draws of an estimand.
+
+    Infinite draws count like any others. NaN draws are left out, with a warning.
+
+    Parameters
+    ----------
+    draws
+        An array with the dimensions ``chain`` and ``draw``, such as the result of `ace`.
+    prob
+        The probability of the equal-tailed credible interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each combination of the other dimensions, with the ``median``, the interval's
+        ``lower`` and ``upper`` ends, ``p_positive`` (the share of draws above 0), the
+        rank-normalised ``r_hat`` and the bulk ``ess``. The last two are NaN if the draws are too
+        few or all alike; ``r_hat`` also needs two chains.
+
+    Examples
+    --------
+    >>> summarize(dce(idata, [1, 2, 3], "never"))  # doctest: +SKIP
+    """
+    levels = interval_levels(prob)
+    values, index = _by_row(draws)
+    flat = values.reshape(len(values), -1)
+    defined = (~np.isnan(flat)).sum(axis=1)
+    if undefined := flat.size - int(defined.sum()):
+        warnings.warn(
+            f"{undefined} of {flat.size} draws of {draws.name or 'this quantity'} are undefined "
+            "(NaN) and are left out of the summary. An average effect is undefined where both "
+            "arms' means are infinite; rmst_difference is always finite.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    positive = (flat > 0).sum(axis=1) / np.where(defined, defined, np.nan)
+    mixing = np.array([_mixing(row) for row in values]).reshape(-1, 2)
+    table = np.column_stack([*quantiles(flat, levels), positive, mixing])
+    return pd.DataFrame(table, index, list(COLUMNS))
+
+
+def interval_levels(prob: float) -> tuple[float, float, float]:
+    """The quantile levels of the median and of the interval's two ends."""
+    if not isinstance(prob, float | np.floating) or not 0 < prob < 1:
+        raise ValueError(f"prob must be a number between 0 and 1, such as 0.95, not {prob!r}.")
+    return 0.5, (1 - prob) / 2, (1 + prob) / 2
+
+
+def quantiles(values: Array, levels: Sequence[float]) -> Array:
+    """Like ``np.nanquantile`` along the last axis, but an infinite neighbour gives no NaN."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    position = last * np.asarray(levels)
+    below, above = (
+        np.take_along_axis(ordered, rounded(position).astype(int), axis=-1)
+        for rounded in (np.floor, np.ceil)
+    )
+    part = position % 1
+    with np.errstate(invalid="ignore", over="ignore"):
+        between = np.where(np.isinf(below), below, below + part * (above - below))
+    return np.moveaxis(between, -1, 0)
+
+
+def interval(draws: xr.DataArray, prob: float = 0.95) -> Array:
+    """The median, lower and upper ends along a new first axis, with no diagnostics."""
+    values = draws.transpose(..., *_SAMPLE_DIMS).to_numpy()
+    return quantiles(values.reshape(*values.shape[:-2], -1), interval_levels(prob))
+
+
+def monte_carlo_errors(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
+    """The Monte Carlo standard errors of the first four columns of `summarize`."""
+    values, index = _by_row(draws)
+    levels, rows = interval_levels(prob), []
+    for row in values:
+        errors = []
+        for level, estimate in zip(levels, quantiles(row.ravel(), levels), strict=True):
+            spread = _share_error(row <= estimate, level)
+            low, high = quantiles(row.ravel(), np.clip([level - spread, level + spread], 0, 1))
+            errors.append(0.0 if low == high else (high - low) / 2)
+        rows.append([*errors, _share_error(row > 0, float((row > 0).mean()))])
+    return pd.DataFrame(rows, index, list(COLUMNS[:4]))
+
+
+def _share_error(happened: Array, share: float) -> float:
+    import arviz as az
+
+    size = float(happened.size)
+    if happened.shape[1] >= 4 and happened.any() and not happened.all():
+        size = float(az.ess(happened.astype(float), method="mean"))
+    return float(np.sqrt(share * (1 - share) / size))
+
+
+def _by_row(draws: xr.DataArray) -> tuple[Array, pd.Index]:
+    """The draws as (row, chain, draw), and the rows' labels."""
+    if not isinstance(draws, xr.DataArray) or not set(_SAMPLE_DIMS) <= set(draws.dims):
+        raise ValueError(
+            "summarize takes an xarray.DataArray with the dimensions chain and draw, such as "
+            "ace(idata) or parameters(idata)['lam']. For a whole fit, use principal_effects."
+        )
+    draws = draws.transpose(..., *_SAMPLE_DIMS)
+    labels = [draws.get_index(dim) for dim in draws.dims[:-2]] or [
+        pd.Index([draws.name or "value"])
+    ]
+    index = labels[0] if len(labels) == 1 else pd.MultiIndex.from_product(labels)
+    return draws.to_numpy().astype(float).reshape(len(index), *draws.shape[-2:]), index
+
+
+def _mixing(values: Array) -> tuple[float, float]:
+    """R-hat and the effective sample size of one (chain, draw) array."""
+    finite = values[np.isfinite(values)]
+    if values.shape[1] < 4 or finite.size == 0 or (values == finite[0]).all():
+        return np.nan, np.nan
+    import arviz as az  # slow to import, and known parameters do not need it
+
+    defined = ~np.isnan(values)
+    if finite.size < values.size:
+        # Both statistics use ranks alone, so any value beyond the rest can stand for infinity.
+        beyond = min(4 * float(np.abs(finite).max()) + 1, 1e300)
+        values = np.nan_to_num(values, nan=np.median(finite), posinf=beyond, neginf=-beyond)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        r_hat = float(az.rhat(values)) if len(values) > 1 else np.nan
+        return r_hat, float(az.ess(values)) * defined.mean()

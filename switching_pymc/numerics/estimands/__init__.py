@@ -1,0 +1,1 @@
+"""Estimands from laws: closed forms where they exist, and quadrature elsewhere."""

@@ -1,0 +1,154 @@
+"""Survival probabilities and restricted means within a stratum, as (draw, stratum, time)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..laws import Laws
+from ..weibull import Array, Numbers
+from . import kernel
+from .cohort import SWITCHERS, Cohort, Strata, Window
+from .means import weibull_restricted_mean
+from .rate_grid import RateGrid, rate_grid
+
+# Below this chance of living to the switch time, interpolating over patients is too coarse.
+_RARELY_ALIVE = 1e-3
+
+
+def survival(cohort: Cohort, strata: Strata, times: Array, treated: bool) -> Array:
+    """``P(Y > time)`` in one arm."""
+    if isinstance(strata, str) and strata == "all":
+        return cohort.mix(*(survival(cohort, s, times, treated) for s in ("never", SWITCHERS)))
+    integral = _survival_integral(cohort.laws, strata, times, treated)
+    return np.clip(1 + integral.average(cohort.weights(strata)), 0, 1)
+
+
+def restricted_mean(cohort: Cohort, strata: Strata, times: Array, treated: bool) -> Array:
+    """``E[min(Y, time)]`` in one arm."""
+    laws = cohort.laws
+    if isinstance(strata, str) and strata == "all":
+        parts = (restricted_mean(cohort, s, times, treated) for s in ("never", SWITCHERS))
+        return cohort.mix(*parts)
+    weights, slope = cohort.weights(strata), laws.kappa if treated else 1.0
+    if isinstance(strata, str) and not (treated and laws.kappa):
+        law = laws.never_treated if treated else laws.never_control
+        return np.stack(
+            [
+                (weights * weibull_restricted_mean(law, time)[:, np.newaxis]).sum(-1)
+                for time in times
+            ],
+            -1,
+        )
+    kind = kernel.TREATED_AREA if treated else kernel.CONTROL_AREA
+    points = _points(strata, times, end=_last_switch(times, slope), less=times)
+    return times + _integral(laws, strata, kind, points).average(weights)
+
+
+def conditional_difference(cohort: Cohort, strata: Window | Array, times: Array) -> Array:
+    """``P(Y1 > y | Y1 > S) - P(Y0 > y | Y1 > S)``.
+
+    Only those with ``S < y`` add to the numerator: for the rest both probabilities are 1.
+    """
+    laws, weights = cohort.laws, cohort.weights(strata)
+
+    def chance(
+        kind: int, y: Array, exact: bool, start: Numbers = 0.0, end: Numbers = np.inf
+    ) -> Array:
+        points = _points(strata, y, start, end)
+        return _integral(laws, strata, kind, points, exact).average(weights)
+
+    alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1), exact=False)
+    if exact := bool((alive < _RARELY_ALIVE).any()):
+        alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1), exact)
+    gain = chance(kernel.TREATED, times, exact, end=times)
+    if isinstance(strata, Window):
+        # Up to this switch time, Y0 > y implies Y1 > S; the integrand has a kink there.
+        implied = laws.kappa * times
+        gain -= chance(kernel.CONTROL, times, exact, end=implied)
+        gain -= chance(kernel.CONTROL_AND_ALIVE, times, exact, implied, times)
+    else:
+        gain -= chance(kernel.CONTROL_AND_ALIVE, times, exact)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(times <= _earliest(strata), 0.0, np.clip(gain / alive, -1, 1))
+
+
+def never_treated_bounds(cohort: Cohort, times: Array) -> Array:
+    """The least and the most ``P(Y1 > time | never)`` can be, as (draw, time, 2).
+
+    Each patient's ``P(Y1 > time and never)`` lies between ``G1 - (1 - p)`` and ``min(p, G1)``.
+    """
+    never, switcher = (
+        1 + _survival_integral(cohort.laws, stratum, times, treated=True).each()
+        for stratum in ("never", SWITCHERS)
+    )
+    with np.errstate(over="ignore"):
+        odds = np.exp(np.minimum(-cohort.laws.never_logit, 700))[:, np.newaxis]
+    switcher, weights = np.clip(switcher, 0, 1), cohort.weights("never")
+    ends = (never - odds * (1 - switcher), never + odds * switcher)
+    return np.stack([(np.clip(end, 0, 1) * weights).sum(-1) for end in ends], axis=-1)
+
+
+@dataclass(frozen=True)
+class _Integral:
+    grid: RateGrid
+    values: Array
+
+    def average(self, weights: Array) -> Array:
+        return self.grid.average(self.values, weights)
+
+    def each(self) -> Array:
+        return self.grid.each(self.values)
+
+
+def _survival_integral(laws: Laws, strata: Strata, times: Array, treated: bool) -> _Integral:
+    """Survival less 1, which is 0 for those who switch too late to have had the event."""
+    kind, slope = (kernel.TREATED, laws.kappa) if treated else (kernel.CONTROL, 1.0)
+    points = _points(strata, times, end=_last_switch(times, slope), less=1.0)
+    return _integral(laws, strata, kind, points)
+
+
+def _last_switch(times: Array, slope: float) -> Array:
+    with np.errstate(over="ignore"):
+        return times / slope if slope else np.where(times > 0, np.inf, 0.0)
+
+
+def _earliest(strata: Window | Array) -> Numbers:
+    return strata.low if isinstance(strata, Window) else strata[:, np.newaxis]
+
+
+def _points(
+    strata: Strata, times: Array, start: Numbers = 0.0, end: Numbers = np.inf, less: Numbers = 0.0
+) -> Array:
+    """What `kernel.integrate` takes, for each stratum and time in turn."""
+    low: Numbers = 0.0 if isinstance(strata, str) else _earliest(strata)
+    high = strata.high if isinstance(strata, Window) else low
+    columns = np.broadcast_arrays(
+        low, high, np.maximum(low, start), np.minimum(high, end), times, less
+    )
+    return np.stack(columns, axis=-1).reshape(-1, len(columns))
+
+
+def _integral(
+    laws: Laws, strata: Strata, kind: int, points: Array, exact: bool = False
+) -> _Integral:
+    unused = np.zeros_like(laws.switch.shape)
+    if isinstance(strata, str):
+        first, added, lams = laws.never_control, laws.never_treated, [unused, unused]
+    else:
+        first, added = laws.switcher_control, laws.switcher_treated
+        lams = [laws.lam_control, laws.lam_treated]
+    control = kind in (kernel.CONTROL, kernel.CONTROL_AREA)
+    kappa = 1.0 if control else laws.kappa
+    needed = (
+        isinstance(strata, Window),
+        kappa > 0 or kind == kernel.CONTROL_AND_ALIVE,
+        not control,
+    )
+    blocks = list(zip((laws.switch, first, added), needed, strict=True))
+    grid = rate_grid([law.log_rate if used else unused for law, used in blocks], exact)
+    shapes = [law.shape if used else unused + 1 for law, used in blocks]
+    rows = grid.by_row(np.hstack(shapes + lams))
+    nodes = [np.array(axis, dtype=float, order="C") for axis in grid.nodes]
+    values = np.zeros((len(rows), len(points), *(axis.shape[1] for axis in nodes)))
+    kernel.integrate(kind, kappa, rows, *nodes, points, values)
+    return _Integral(grid, values)

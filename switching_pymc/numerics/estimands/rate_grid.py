@@ -1,0 +1,97 @@
+"""Many patients for the price of a few.
+
+A patient enters an integral only through three log rates, and smoothly. So the integral is
+evaluated on a Chebyshev grid that spans the patients' rates in each draw, and interpolated to
+every patient. Where that would be the slower way, each patient is evaluated alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from ..weibull import Array
+
+# The log of the factor by which the Chebyshev terms must have shrunk. The first is about 0.1.
+_DECAY = 7.5
+
+
+@dataclass(frozen=True)
+class RateGrid:
+    """`nodes` holds three (row, node) arrays, and `bases` three of (draw, node, patient or 1).
+
+    A row is a draw. Without `bases`, it is one patient in one draw.
+    """
+
+    nodes: list[Array]
+    bases: list[Array] | None
+    draws: int
+
+    def by_row(self, per_draw: Array) -> Array:
+        return np.repeat(per_draw, len(self.nodes[0]) // self.draws, axis=0)
+
+    def each(self, values: Array) -> Array:
+        """From (row, point, node, node, node) to (draw, point, patient or 1)."""
+        points = values.shape[1]
+        if self.bases is None:
+            return values.reshape(self.draws, -1, points).swapaxes(1, 2)
+        first, pairs = self.bases[0], self._pairs()
+        partial = values.reshape(self.draws, -1, pairs.shape[1]) @ pairs
+        partial = partial.reshape(self.draws, points, first.shape[1], -1)
+        return np.einsum("dtk...,dk...->dt...", partial, first)
+
+    def average(self, values: Array, weights: Array) -> Array:
+        """Weighted means as (draw, stratum, time), of values whose points run in that order."""
+        draws, strata, _ = weights.shape
+        if self.bases is None:
+            each = self.each(values)
+            each = each.reshape(draws, strata, -1, each.shape[-1])
+            return (each * weights[:, :, np.newaxis]).sum(-1)
+        first = weights[:, :, np.newaxis] * self.bases[0][:, np.newaxis]
+        first, pairs = first.reshape(draws, -1, first.shape[-1]), self._pairs()
+        if pairs.shape[-1] == 1:
+            first = first.sum(-1, keepdims=True)
+        on_nodes = (first @ pairs.swapaxes(1, 2)).reshape(draws, strata, -1, 1)
+        return (values.reshape(draws, strata, -1, on_nodes.shape[2]) @ on_nodes)[..., 0]
+
+    def _pairs(self) -> Array:
+        assert self.bases is not None
+        pairs = self.bases[1][:, :, np.newaxis] * self.bases[2][:, np.newaxis]
+        return pairs.reshape(self.draws, -1, pairs.shape[-1])
+
+
+def rate_grid(log_rates: Sequence[Array], exact: bool = False) -> RateGrid:
+    """The grid for three (draw, patient or 1) arrays; if `exact`, the patients themselves."""
+    draws, patients = np.broadcast_shapes(*(rates.shape for rates in log_rates))
+    sizes = [_nodes_needed(rates) for rates in log_rates]
+    # The cost of the grid, in patients.
+    cost = max(sizes) + sizes[1] * sizes[2] / 16 + np.prod(sizes) / 300
+    if exact or patients <= 2 * cost:
+        alone = [np.broadcast_to(rates, (draws, patients)).reshape(-1, 1) for rates in log_rates]
+        return RateGrid(alone, None, draws)
+    nodes, bases = zip(*map(_axis, log_rates, sizes), strict=True)
+    return RateGrid(list(nodes), list(bases), draws)
+
+
+def _nodes_needed(log_rates: Array) -> int:
+    half_range = np.ptp(log_rates, axis=1).max() / 2
+    if not half_range > 1e-12:
+        return 1
+    # exp(-exp(z)) is bounded within pi / 2 of the real line, which sets the rate of convergence.
+    return 1 + int(np.ceil(_DECAY / np.arcsinh(np.pi / 2 / min(half_range, 1e4))))
+
+
+def _axis(log_rates: Array, size: int) -> tuple[Array, Array]:
+    if size == 1:
+        return log_rates[:, :1], np.ones((len(log_rates), 1, 1))
+    low, high = log_rates.min(axis=1, keepdims=True), log_rates.max(axis=1, keepdims=True)
+    centre, half_range = (low + high) / 2, np.maximum((high - low) / 2, 1e-6)
+    polynomials = chebvander((log_rates - centre) / half_range, size - 1).swapaxes(1, 2)
+    return centre + half_range * chebpts1(size), _to_lagrange(size) @ polynomials
+
+
+@cache
+def _to_lagrange(size: int) -> Array:
+    return np.linalg.inv(chebvander(chebpts1(size), size - 1)).T.copy()
