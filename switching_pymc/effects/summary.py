@@ -37,18 +37,29 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
     --------
     >>> summarize(dce(idata, [1, 2, 3], "never"))  # doctest: +SKIP
     """
+    summary = summarize_quietly(draws, prob)
+    warn_if_undefined(draws)
+    return summary
+
+
+def warn_if_undefined(draws: xr.DataArray) -> None:
+    """Warn the caller's caller of any NaN draws."""
+    if undefined := int(draws.isnull().sum()):
+        warnings.warn(
+            f"{undefined} of {draws.size} draws of {draws.name or 'this quantity'} are undefined "
+            "(NaN) and are left out of the summary. An average effect is undefined where both "
+            "arms' means are infinite; rmst_difference is always finite.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def summarize_quietly(draws: xr.DataArray, prob: float) -> pd.DataFrame:
+    """`summarize`, for callers who report undefined draws themselves."""
     levels = interval_levels(prob)
     values, index = _by_row(draws)
     flat = values.reshape(len(values), -1)
     defined = (~np.isnan(flat)).sum(axis=1)
-    if undefined := flat.size - int(defined.sum()):
-        warnings.warn(
-            f"{undefined} of {flat.size} draws of {draws.name or 'this quantity'} are undefined "
-            "(NaN) and are left out of the summary. An average effect is undefined where both "
-            "arms' means are infinite; rmst_difference is always finite.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
     positive = (flat > 0).sum(axis=1) / np.where(defined, defined, np.nan)
     mixing = np.array([_mixing(row) for row in values]).reshape(-1, 2)
     table = np.column_stack([*quantiles(flat, levels), positive, mixing])

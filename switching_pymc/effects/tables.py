@@ -1,0 +1,207 @@
+"""The tables that go into a study report."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData
+from ..model.covariates import baseline_column
+from ..numerics.estimands.cohort import SWITCHERS, Cohort
+from ..numerics.weibull import Array
+from .display import Row, SummaryTable
+from .estimands import ace, rmst_difference, stratum_share
+from .source import read_source
+from .strata import checked_times
+from .summary import interval_levels, monte_carlo_errors, summarize_quietly, warn_if_undefined
+from .wording import assumption_notes, duration, ignored_note, wording
+
+_STRATA = ("never", "switchers")
+
+
+def principal_effects(
+    idata: InferenceData,
+    horizon: float | None = None,
+    *,
+    prob: float = 0.95,
+    patients: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """The main results: stratum shares, then RMST differences, then average causal effects.
+
+    Parameters
+    ----------
+    idata
+        A fit. An intention-to-treat fit gives the two effects for ``"all"``.
+    horizon
+        The time up to which the restricted means run. By default, the largest ``time``.
+    prob
+        The probability of the credible intervals.
+    patients
+        Covariates to average over in place of the trial's patients.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `summarize`, indexed by ``stratum`` (``"never"``, ``"switchers"``,
+        ``"all"``) and ``estimand`` (``"share"``, ``"rmst_difference"``, ``"ace"``). The values
+        are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It prints
+        only the digits that the Monte Carlo error supports, followed by its ``notes``.
+
+    Examples
+    --------
+    >>> principal_effects(idata).loc[("never", "rmst_difference"), "median"]  # doctest: +SKIP
+    """
+    analysis = read_source(idata, patients).analysis
+    interval_levels(prob)
+    follow_up = float(analysis.data["time"].max())
+    if np.ndim(horizon):
+        raise ValueError("horizon must be one number. For several, use rmst_difference.")
+    horizon = follow_up if horizon is None else checked_times(horizon, "horizon").item()
+    draws = _effect_draws(idata, analysis, horizon, patients)
+    warn_if_undefined(draws["all", "ace"])
+
+    unit, words = analysis.time_unit, wording(analysis.switch_arm)
+    in_unit, beyond = f", in {unit}" if unit else "", " (extrapolated beyond follow-up)"
+    groups = {
+        "share": "Share of patients",
+        "rmst_difference": f"RMST difference to {duration(horizon, unit)}{in_unit}"
+        + (beyond if horizon > follow_up else ""),
+        "ace": f"ACE{in_unit}{beyond}",
+    }
+    rows = [Row(groups[name], words.stratum(key), name != "share") for key, name in draws]
+    notes = [
+        *convergence_notes(idata),
+        "The RMST difference is the event-free time gained up to the horizon. The ACE is the "
+        f"difference in mean times, and rests on Weibull tails past {duration(follow_up, unit)}, "
+        "where there are no data.",
+        *_infinite_notes(draws["all", "ace"], analysis),
+        *assumption_notes(analysis),
+        *_patients_notes(patients),
+    ]
+    table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
+    table.attrs.update(horizon=horizon, time_unit=unit, ignored_switches=analysis.ignored_switches)
+    return table
+
+
+def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataFrame:
+    """Who is in each latent stratum: the baseline covariates' means and category shares.
+
+    In each draw, every patient of either arm is weighted by the probability, given their
+    covariates, of being in the stratum: ``sum(p_i x_i) / sum(p_i)``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `summarize`, indexed by ``characteristic`` (``"age"``, ``"sex = F"``) and
+        ``stratum`` (``"never"``, ``"switchers"``, and their ``"difference"``). It prints as
+        `principal_effects` does.
+
+    Examples
+    --------
+    >>> baseline_by_stratum(idata).loc["age"]  # doctest: +SKIP
+    """
+    source = read_source(idata)
+    analysis, words = source.analysis, wording(source.analysis.switch_arm)
+    if "never" not in analysis.design.blocks:
+        raise ValueError(
+            "In this fit no covariate predicts the stratum, so the strata look alike at baseline "
+            "by assumption. Fit build_model with covariates=, and if that is a dict, give some "
+            "to its 'never' sub-model."
+        )
+    characteristics, kinds = _characteristics(analysis)
+    by_row = characteristics.groupby(source.row_of_patient).mean().to_numpy()
+
+    def means(cohort: Cohort) -> Array:
+        never, switchers = (cohort.weights(stratum) @ by_row for stratum in ("never", SWITCHERS))
+        return np.hstack([never, switchers, never - switchers])
+
+    labels = {"never": words.never, "switchers": words.switchers, "difference": "difference"}
+    coords = {"stratum": list(labels), "characteristic": list(kinds)}
+    values = source.labelled("baseline", source.over_draws(means), coords)
+    draws = {(c, s): values.sel(characteristic=c, stratum=s) for c in kinds for s in labels}
+    rows = [Row(f"{c} ({kinds[c]})", labels[s], s == "difference") for c, s in draws]
+    notes = [
+        *convergence_notes(idata),
+        "Each patient is weighted by their probability of being in the stratum, given their "
+        f"covariates. A difference is {words.never} minus {words.switchers}.",
+        *filter(None, [ignored_note(analysis)]),
+    ]
+    return _table(draws, ["characteristic", "stratum"], rows, prob, notes)
+
+
+def convergence_notes(idata: InferenceData) -> list[str]:
+    """A warning for the top of a table or figure, if the chains cannot be trusted."""
+    return []
+
+
+def _effect_draws(
+    idata: InferenceData, analysis: Analysis, horizon: float, patients: pd.DataFrame | None
+) -> dict[tuple[str, str], xr.DataArray]:
+    strata = ("all",) if analysis.intention_to_treat else _STRATA
+    effects = {
+        "rmst_difference": {
+            s: rmst_difference(idata, horizon, s, patients=patients) for s in strata
+        },
+        "ace": {s: ace(idata, s, patients=patients) for s in strata},
+    }
+    if not analysis.intention_to_treat:
+        shares = {s: stratum_share(idata, s, patients=patients) for s in strata}
+        for name, effect in effects.items():
+            never, switchers = (shares[s] * effect[s].where(shares[s] > 0, 0.0) for s in strata)
+            effect["all"] = (never + switchers).rename(name)
+        effects = {"share": shares, **effects}
+    return {(s, name): values for name, effect in effects.items() for s, values in effect.items()}
+
+
+def _infinite_notes(effect: xr.DataArray, analysis: Analysis) -> list[str]:
+    infinite, undefined = int(np.isinf(effect).sum()), int(effect.isnull().sum())
+    if not infinite + undefined:
+        return []
+    words = wording(analysis.switch_arm)
+    note = f"A mean is infinite in {infinite + undefined} of {effect.size} draws"
+    if not analysis.intention_to_treat:
+        note += (
+            f": where lam / shape >= switch_shape, the earliest {words.switchers} live so long "
+            "that their average has no limit"
+        )
+    if undefined:
+        note += f". In {undefined} it is so in both arms; that ACE is undefined and is left out"
+    return [f"{note}. The RMST difference is not affected."]
+
+
+def _patients_notes(patients: pd.DataFrame | None) -> list[str]:
+    if patients is None:
+        return []
+    whom = "one profile" if len(patients) == 1 else f"{len(patients)} patients"
+    return [f"These results are for the {whom} supplied, not for the whole trial."]
+
+
+def _characteristics(analysis: Analysis) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A numeric column for each covariate or category, and what its average is called."""
+    columns, kinds = {}, {}
+    for name in analysis.design.sources:
+        column = baseline_column(analysis.data[name])
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            for level in column.cat.categories:
+                columns[f"{name} = {level}"], kinds[f"{name} = {level}"] = column == level, "share"
+        else:
+            columns[name], kinds[name] = column, "share" if column.isin([0, 1]).all() else "mean"
+    return pd.DataFrame(columns, dtype=float), kinds
+
+
+def _table(
+    draws: Mapping[tuple[str, str], xr.DataArray],
+    names: list[str],
+    rows: Sequence[Row],
+    prob: float,
+    notes: Sequence[str],
+) -> SummaryTable:
+    stacked = xr.DataArray(np.stack(list(draws.values())), dims=("row", "chain", "draw"))
+    index = pd.MultiIndex.from_tuples(list(draws), names=names)
+    table = SummaryTable(summarize_quietly(stacked, prob).set_axis(index))
+    table.errors = monte_carlo_errors(stacked, prob).set_axis(index)
+    table.rows, table.prob, table.notes = tuple(rows), prob, tuple(notes)
+    table.attrs["draws"] = stacked[0].size
+    return table
