@@ -1,0 +1,99 @@
+"""R's .rda and .rds files, through rdata, which parses them without running R."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..limits import check_shape
+from ..source import Request, Source
+
+Attributes = Mapping[str, Any]
+
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
+
+@dataclass(frozen=True)
+class _Labelled:
+    """A column that haven read from SAS, Stata or SPSS, with its value labels."""
+
+    values: Any
+    labels: dict[Any, str]
+
+
+def read(content: bytes, request: Request) -> Source:
+    import rdata
+
+    constructors = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "data.frame": _data_frame,
+        "Date": lambda days, _: pd.to_datetime(np.floor(_floats(days)), unit="D"),
+        "POSIXct": _date_times,
+        "difftime": _durations,
+        "haven_labelled": _labelled,
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of classes such as tibble, which need no constructor
+        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_limited_sequences())
+        encoding = request.encoding or parsed.extra.encoding or "utf-8"
+        objects = rdata.conversion.convert(parsed, constructors, default_encoding=encoding)
+    named = objects if isinstance(objects, dict) else {request.table or "data": objects}
+    tables = {str(name): table for name, table in named.items() if isinstance(table, Source)}
+    headers = {name: table.frame.columns for name, table in tables.items()}
+    return tables[request.choose(headers, "data frame")]
+
+
+def _limited_sequences() -> dict[bytes, Any]:
+    """R stores ``1:n`` as three numbers, however large n is."""
+    from rdata.parser import DEFAULT_ALTREP_MAP
+
+    def limited(expand: Any) -> Any:
+        def expand_if_small(state: Any) -> Any:
+            check_shape(int(state.value[0]))
+            return expand(state)
+
+        return expand_if_small
+
+    return {
+        kind: limited(expand) if kind.startswith(b"compact_") else expand
+        for kind, expand in DEFAULT_ALTREP_MAP.items()
+    }
+
+
+def _data_frame(columns: Mapping[str, Any], attributes: Attributes) -> Source:
+    from rdata.conversion import dataframe_constructor
+
+    labels = {str(name): c.labels for name, c in columns.items() if isinstance(c, _Labelled)}
+    plain = {str(n): c.values if isinstance(c, _Labelled) else c for n, c in columns.items()}
+    # Lists and matrices, such as a Surv object, are not columns of a table.
+    flat = {name: column for name, column in plain.items() if getattr(column, "ndim", 0) == 1}
+    flat = {name: c.array if isinstance(c, pd.Index) else c for name, c in flat.items()}
+    frame = dataframe_constructor(flat, attributes)
+    return Source(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), value_labels=labels)
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+
+
+def _date_times(values: Any, attributes: Attributes) -> pd.DatetimeIndex:
+    seconds = _floats(values)
+    if zone := next(iter(attributes.get("tzone", ())), ""):
+        return pd.to_datetime(seconds, unit="s", utc=True).tz_convert(str(zone)).tz_localize(None)
+    # Midnights of an unnamed zone: in UTC, summer time would put some on the day before.
+    if len(np.unique(seconds[np.isfinite(seconds)] % _SECONDS["days"])) <= 2:
+        return pd.to_datetime(seconds + 13 * _SECONDS["hours"], unit="s").normalize()
+    return pd.to_datetime(seconds, unit="s")
+
+
+def _durations(values: Any, attributes: Attributes) -> pd.TimedeltaIndex:
+    return pd.to_timedelta(_floats(values) * _SECONDS[attributes["units"][0]], unit="s")
+
+
+def _labelled(values: Any, attributes: Attributes) -> _Labelled:
+    codes = attributes.get("labels")  # a named vector, which rdata gives as a DataArray
+    named = codes.to_series().items() if hasattr(codes, "to_series") else ()
+    return _Labelled(values, {code: str(label) for label, code in named})
