@@ -11,9 +11,6 @@ from .cohort import SWITCHERS, Cohort, Strata, Window
 from .means import weibull_restricted_mean
 from .rate_grid import RateGrid, rate_grid
 
-# Below this chance of living to the switch time, interpolating over patients is too coarse.
-_RARELY_ALIVE = 1e-3
-
 
 def survival(cohort: Cohort, strata: Strata, times: Array, treated: bool) -> Array:
     """``P(Y > time)`` in one arm."""
@@ -51,23 +48,21 @@ def conditional_difference(cohort: Cohort, strata: Window | Array, times: Array)
     """
     laws, weights = cohort.laws, cohort.weights(strata)
 
-    def chance(
-        kind: int, y: Array, exact: bool, start: Numbers = 0.0, end: Numbers = np.inf
-    ) -> Array:
-        points = _points(strata, y, start, end)
-        return _integral(laws, strata, kind, points, exact).average(weights)
+    def chance(kind: int, y: Array, start: Numbers = 0.0, end: Numbers = np.inf) -> Array:
+        return _integral(laws, strata, kind, _points(strata, y, start, end), scale).average(weights)
 
-    alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1), exact=False)
-    if exact := bool((alive < _RARELY_ALIVE).any()):
-        alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1), exact)
-    gain = chance(kernel.TREATED, times, exact, end=times)
+    # Errors must be small beside the denominator, so a first pass finds its size.
+    scale = np.ones((len(weights), 1))
+    scale = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1)).min(axis=1)
+    alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1))
+    gain = chance(kernel.TREATED, times, end=times)
     if isinstance(strata, Window):
         # Up to this switch time, Y0 > y implies Y1 > S; the integrand has a kink there.
         implied = laws.kappa * times
-        gain -= chance(kernel.CONTROL, times, exact, end=implied)
-        gain -= chance(kernel.CONTROL_AND_ALIVE, times, exact, implied, times)
+        gain -= chance(kernel.CONTROL, times, end=implied)
+        gain -= chance(kernel.CONTROL_AND_ALIVE, times, implied, times)
     else:
-        gain -= chance(kernel.CONTROL_AND_ALIVE, times, exact)
+        gain -= chance(kernel.CONTROL_AND_ALIVE, times)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(times <= _earliest(strata), 0.0, np.clip(gain / alive, -1, 1))
 
@@ -129,9 +124,11 @@ def _points(
 
 
 def _integral(
-    laws: Laws, strata: Strata, kind: int, points: Array, exact: bool = False
+    laws: Laws, strata: Strata, kind: int, points: Array, scale: Numbers = 1.0
 ) -> _Integral:
+    """The integrals, to an accuracy that is relative to `scale` in each draw."""
     unused = np.zeros_like(laws.switch.shape)
+    depth = -np.log(np.clip(scale, 1e-30, 1.0)) + unused
     if isinstance(strata, str):
         first, added, lams = laws.never_control, laws.never_treated, [unused, unused]
     else:
@@ -145,10 +142,13 @@ def _integral(
         not control,
     )
     blocks = list(zip((laws.switch, first, added), needed, strict=True))
-    grid = rate_grid([law.log_rate if used else unused for law, used in blocks], exact)
+    grid = rate_grid([law.log_rate if used else unused for law, used in blocks], depth.max())
     shapes = [law.shape if used else unused + 1 for law, used in blocks]
-    rows = grid.by_row(np.hstack(shapes + lams))
+    # Far into both tails the integrand is a narrow peak.
+    fineness = np.sqrt(np.maximum(depth / 1.5, 1.0))
+    rows = grid.by_row(np.hstack([*shapes, *lams, fineness]))
     nodes = [np.array(axis, dtype=float, order="C") for axis in grid.nodes]
-    values = np.zeros((len(rows), len(points), *(axis.shape[1] for axis in nodes)))
+    n_s, n_v, n_w = (axis.shape[1] for axis in nodes)
+    values = np.zeros((len(rows), len(points), n_s, n_v * n_w))
     kernel.integrate(kind, kappa, rows, *nodes, points, values)
     return _Integral(grid, values)

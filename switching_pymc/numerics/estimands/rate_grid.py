@@ -16,6 +16,8 @@ from ..weibull import Array
 
 # The log of the factor by which the Chebyshev terms must have shrunk. The first is about 0.1.
 _DECAY = 7.5
+# Values below exp(-_DEEPEST) would be lost in the rounding of the grid's larger ones.
+_DEEPEST = 12.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class RateGrid:
         return np.repeat(per_draw, len(self.nodes[0]) // self.draws, axis=0)
 
     def each(self, values: Array) -> Array:
-        """From (row, point, node, node, node) to (draw, point, patient or 1)."""
+        """From (row, point, node, pair of nodes) to (draw, point, patient or 1)."""
         points = values.shape[1]
         if self.bases is None:
             return values.reshape(self.draws, -1, points).swapaxes(1, 2)
@@ -62,25 +64,25 @@ class RateGrid:
         return pairs.reshape(self.draws, -1, pairs.shape[-1])
 
 
-def rate_grid(log_rates: Sequence[Array], exact: bool = False) -> RateGrid:
-    """The grid for three (draw, patient or 1) arrays; if `exact`, the patients themselves."""
+def rate_grid(log_rates: Sequence[Array], depth: float = 0.0) -> RateGrid:
+    """The grid for three (draw, patient or 1) arrays, for values as small as ``exp(-depth)``."""
     draws, patients = np.broadcast_shapes(*(rates.shape for rates in log_rates))
-    sizes = [_nodes_needed(rates) for rates in log_rates]
+    sizes = [_nodes_needed(rates, _DECAY + depth) for rates in log_rates]
     # The cost of the grid, in patients.
     cost = max(sizes) + sizes[1] * sizes[2] / 16 + np.prod(sizes) / 300
-    if exact or patients <= 2 * cost:
+    if depth > _DEEPEST or patients <= 2 * cost:
         alone = [np.broadcast_to(rates, (draws, patients)).reshape(-1, 1) for rates in log_rates]
         return RateGrid(alone, None, draws)
     nodes, bases = zip(*map(_axis, log_rates, sizes), strict=True)
     return RateGrid(list(nodes), list(bases), draws)
 
 
-def _nodes_needed(log_rates: Array) -> int:
+def _nodes_needed(log_rates: Array, decay: float) -> int:
     half_range = np.ptp(log_rates, axis=1).max() / 2
     if not half_range > 1e-12:
         return 1
     # exp(-exp(z)) is bounded within pi / 2 of the real line, which sets the rate of convergence.
-    return 1 + int(np.ceil(_DECAY / np.arcsinh(np.pi / 2 / min(half_range, 1e4))))
+    return 1 + int(np.ceil(decay / np.arcsinh(np.pi / 2 / min(half_range, 1e4))))
 
 
 def _axis(log_rates: Array, size: int) -> tuple[Array, Array]:

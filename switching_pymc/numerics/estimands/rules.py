@@ -1,0 +1,106 @@
+"""Quadrature rules that follow the mass of a Weibull law.
+
+Each is the trapezoid rule in a logit: evenly spaced wherever a law has its mass, and stretched
+in the tails, which also absorbs the singular ends of shapes below 1.
+"""
+
+import math
+
+from ..jit import fast_exp, fast_log, inlined, subroutine
+from ..weibull import Array
+
+MOST_NODES = 512
+TINY = 1e-300
+# The columns of a row of laws. A fineness above 1 divides the step.
+S_SHAPE, V_SHAPE, W_SHAPE, V_LAM, W_LAM, FINENESS = range(6)
+
+_STEP = 0.65  # in the log of the steepest cumulative hazard
+_STRETCH = 2.4  # steps in which the spacing of a tail grows by a factor of e
+_MARGIN = 3.0  # steps between the mass and the start of a tail
+_TAIL = 14.0  # a tail ends where it holds exp(-_TAIL)
+
+
+@inlined
+def safe_log(value: float) -> float:
+    return fast_log(max(value, TINY))
+
+
+@subroutine
+def logit_rule(
+    left: float, right: float, steepest: float, flattest: float, slowness: float, rule: Array
+) -> int:
+    """Put ``log u``, ``log(1 - u)`` and the weights for ``d logit(u)`` in the rows of `rule`.
+
+    The spacing is even from the logit `left` to the logit `right`, and grows beyond them at a
+    pace divided by `slowness`. Returns the number of nodes.
+    """
+    step = _STEP / max(steepest, 0.8)
+    left = min(max(left, -30.0), 0.0) - _MARGIN * step
+    right = max(min(right, 30.0), 0.0) + _MARGIN * step
+    scale = _STRETCH * slowness * step
+    first = left - scale * math.log1p(_TAIL / min(flattest, 1.0) / scale)
+    last = right + scale * math.log1p(_TAIL / scale)
+    count = 4 * int(min((last - first) / step / 4 + 1, MOST_NODES / 4))
+    step = (last - first) / (count - 1)
+    for j in range(count):
+        even = first + step * j
+        below, above = fast_exp((left - even) / scale), fast_exp((even - right) / scale)
+        logit = even + scale * (above - below)
+        shared = fast_log(1.0 + fast_exp(-abs(logit)))
+        rule[0, j] = min(logit, 0.0) - shared
+        rule[1, j] = min(-logit, 0.0) - shared
+        rule[2, j] = 1.0 + below + above
+    return count
+
+
+@subroutine
+def switch_rule(
+    law: Array,
+    rates: Array,
+    v_rate: float,
+    w_rate: float,
+    span: Array,
+    rule: Array,
+    times: Array,
+    mass: Array,
+) -> int:
+    """Fill `times` with switch times, and ``mass[time, rate]`` with their chances in the window.
+
+    `span` holds the window, then the part of it to cover. `v_rate` and `w_rate` are the highest
+    log rates of ``V`` and ``W``, whose short lives make the integrand turn near the ends.
+    """
+    shape, fineness = law[S_SHAPE], law[FINENESS]
+    low, high, start, end = span[0], span[1], span[2], span[3]
+    origin = start**shape
+    spent = (origin + 2 * _TAIL * fast_exp(-rates[0])) ** (1 / shape)
+    width = max(min(end, spent, 1e300) - start, 1e-14 * start, TINY)
+    bulk = min((origin + fast_exp(-rates[-1])) ** (1 / shape) - start, width)
+    log_width = safe_log(width)
+    v_scale = -(v_rate + law[V_LAM] * safe_log(start + width)) / law[V_SHAPE]
+    w_scale = -(w_rate + law[W_LAM] * safe_log(start + bulk)) / law[W_SHAPE]
+    lam = max(abs(law[V_LAM]), abs(law[W_LAM]))
+    count = logit_rule(
+        min(safe_log(bulk), w_scale) - log_width,
+        log_width - v_scale if end <= spent else 0.0,
+        fineness * max(shape, law[V_SHAPE], law[W_SHAPE], 1.5 * lam),
+        shape,
+        # Through lam, the integrand keeps turning far into the tail of early switches.
+        fineness * min(max(1.0, 2 * lam / shape), 4.0),
+        rule,
+    )
+    for j in range(count):
+        times[j] = max(start + width * fast_exp(rule[0, j]), TINY)
+        log_time = fast_log(times[j])
+        rule[2, j] *= fast_exp(rule[0, j] + rule[1, j] + (shape - 1) * (log_time - log_width))
+        rule[0, j] = max(fast_exp(shape * log_time) - origin, 0.0)
+    before, within, window = origin - low**shape, end**shape - origin, high**shape - low**shape
+    for k in range(len(rates)):
+        rate, total = fast_exp(rates[k]), TINY
+        for j in range(count):
+            rule[1, j] = rule[2, j] * fast_exp(-rate * rule[0, j])
+            total += rule[1, j]
+        rule[1, 0] += TINY
+        exact = math.exp(-rate * before) * math.expm1(-rate * within) / math.expm1(-rate * window)
+        for j in range(count):
+            mass[j, k] = exact * (rule[1, j] / total)
+    return count
