@@ -53,6 +53,8 @@ def interpret(
         marks = dict.fromkeys(numeric, decimal)
     parsers: dict[str, Parser] = {n: partial(parse_number, mark=m) for n, m in marks.items()}
     parsers |= _date_parsers(dated, measured, date_order)
+    for name in sorted(dated.keys() & measured):
+        _check_not_half_converted(name, columns[name], dated[name])
     # Where even the times are text, the source's types say nothing about what is a code.
     typed = source.typed and not any(numeric.get(name) for name in _longest(texts, measured))
     for name, cells in texts.items():
@@ -131,6 +133,18 @@ def _order_problem(name: str, cells: list[str], distinct: set[str], orders: list
         f"{listing(cell for cells in misfits for cell in cells[:1])}. Write them all one way; "
         f"{options} lists those that differ."
     )
+
+
+def _check_not_half_converted(name: str, column: pd.Series, texts: list[str]) -> None:
+    """Excel set to another country swaps the day and month where it can, and leaves the rest."""
+    native = [cell for cell in column.unique() if isinstance(cell, dt.date)]
+    swappable = len(native) >= 2 and all(cell.day <= 12 for cell in native)
+    if swappable and (text := next(filter(depends_on_order, texts), None)):
+        raise TrialDataError(
+            f"Column {name!r} mixes dates, all on days 1 to 12 ({show(native[0])}), with text "
+            f"({show(text)}). A spreadsheet may have swapped their days and months. Import the "
+            "original again with that column as text."
+        )
 
 
 def _converted(column: pd.Series, parse: Parser, *, partly: bool) -> pd.Series:

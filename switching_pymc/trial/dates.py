@@ -68,4 +68,9 @@ def possible_orders(texts: Iterable[str]) -> list[str]:
         if all(dates):
             years[order] = len({date.year for date in dates if date})
     # 19/08/05 exists either way round. Days taken for years give far more years than a trial has.
-    return [order for order, count in years.items() if count <= 2 * min(years.values())]
+    # Year first is the rare style, so it takes more to rule out the other two.
+    return [
+        order
+        for order, count in years.items()
+        if count <= max(2 * min(years.values()), 0 if order == "ymd" else 20)
+    ]

@@ -19,6 +19,7 @@ _SHORT = {"d": "days", "wk": "weeks", "mo": "months", "mth": "months", "yr": "ye
 # Counted from 1900 (Excel), 1960 (SAS, Stata) or 1970 (R), any modern date is in this range.
 _DAY_NUMBERS = (7_000, 80_000)
 _SECONDS_A_DAY = 86_400
+_LONGEST_YEARS = 50
 
 
 def unit_name(unit: object) -> str:
@@ -158,13 +159,15 @@ def _read_dates(reading: Reading, role: str, column: pd.Series, first: np.ndarra
             f"{origin.column(role)} must hold whole dates ({origin.rows(unreadable, column)}). "
             f"Write them as YYYY-MM-DD.{_filler_hint(role)}"
         )
-    if (early := days < first).any():
-        reading.problems.append(
-            f"{origin.column(role)} is before the start, {origin.names['start']!r} "
-            f"({origin.rows(early, column)}). Correct the dates.{_filler_hint(role)}"
-        )
-    reading.columns[role] = np.where(early, np.nan, days - first + 1)
-    reading.reported[role] = unreadable | early | np.isnan(first)
+    early, late = days < first, days > first + _LONGEST_YEARS * DAYS["years"]
+    for wrong, when in ((early, "before"), (late, f"over {_LONGEST_YEARS} years after")):
+        if wrong.any():
+            reading.problems.append(
+                f"{origin.column(role)} is {when} the start, {origin.names['start']!r} "
+                f"({origin.rows(wrong, column)}). Correct the dates.{_filler_hint(role)}"
+            )
+    reading.columns[role] = np.where(early | late, np.nan, days - first + 1)
+    reading.reported[role] = unreadable | early | late | np.isnan(first)
 
 
 def _read_durations(

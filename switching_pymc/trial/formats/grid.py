@@ -19,7 +19,7 @@ SEARCHED_ROWS = 100
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
-def filled(cells: Sequence[Any]) -> list[Any]:
+def filled(cells: Iterable[Any]) -> list[Any]:
     return [cell for cell in cells if not isinstance(cell, str) or cell.strip()]
 
 
@@ -63,18 +63,19 @@ def _has_row_names(header: list[Any], body: Sequence[Row]) -> bool:
 def _rectangle(rows: Iterable[Row], width: int, noun: str) -> tuple[list[int], np.ndarray]:
     numbers: list[int] = []
     flat: list[Any] = []
-    short, long, writes_empty_ends = [], [], False
+    short, long, padded, writes_empty_ends = [], [], [], False
     for number, cells in rows:
         if len(cells) < width:
             short.append((number, len(cells)))
             check_shape(len(numbers), width)
-        elif len(cells) > width and filled(cells[width:]):
-            long.append((number, len(cells)))
+        elif len(cells) > width:
+            (long if filled(cells[width:]) else padded).append((number, len(cells)))
         elif cells[width - 1] == "":
             writes_empty_ends = True
         numbers.append(number)
         flat += cells if len(cells) == width else (cells + [""] * width)[:width]
-    # Some programs drop a row's empty last fields. They then do so in every row.
+    # Some programs drop a row's empty last fields, or add one. They then do so in every row.
+    long = long or (padded if writes_empty_ends else [])
     if long or (short and (writes_empty_ends or len(short) == 1)):
         number, count = (long or short)[0]
         cause = (

@@ -94,6 +94,6 @@ def _durations(values: Any, attributes: Attributes) -> pd.TimedeltaIndex:
 
 
 def _labelled(values: Any, attributes: Attributes) -> _Labelled:
-    codes = attributes.get("labels")  # a named vector, which rdata gives as a DataArray
+    codes: Any = attributes.get("labels")  # a named vector, which rdata gives as a DataArray
     named = codes.to_series().items() if hasattr(codes, "to_series") else ()
     return _Labelled(values, {code: str(label) for label, code in named})

@@ -70,6 +70,7 @@ def _read_as(reader: Any, content: bytes, encoding: str | None) -> tuple[Source,
         extra_date_formats=[name for name in formats if _DATE_FORMAT.fullmatch(name)],
         extra_datetime_formats=[name for name in formats if _DATETIME_FORMAT.fullmatch(name)],
     )
+    limits.check_shape(len(frame), width)
     if len(frame) < declared:
         raise EOFError(f"{len(frame)} of its {declared} rows are there")
     frame.index = pd.RangeIndex(1, len(frame) + 1)

@@ -1,0 +1,70 @@
+"""Fixtures for the tests of reading."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import switching_pymc as sp
+
+
+@pytest.fixture(autouse=True)
+def _no_unexpected_warnings(recwarn):
+    """Our warnings point at the caller, so the project's filter by module would not see them."""
+    yield
+    assert not [str(each.message) for each in recwarn if each.category is sp.TrialDataWarning]
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    return Path(__file__).parents[1] / "inputs"
+
+
+@pytest.fixture
+def clean(inputs):
+    """The trial that most inputs hold, as pandas alone reads it."""
+    return pd.read_csv(inputs / "clean.csv", dtype={"time": float})
+
+
+@pytest.fixture
+def dated(inputs):
+    """The same trial as dates, and the options that read it."""
+    frame = pd.read_csv(inputs / "iso_dates.csv", parse_dates=["RANDDT", "OSDT", "XODT"])
+    return frame, {"start": "RANDDT", "time": "OSDT", "switch_time": "XODT"}
+
+
+@pytest.fixture
+def same(clean):
+    """``same(source, **options)``: assert that it reads as the clean trial, and return it."""
+
+    def read_and_compare(source, **options):
+        data = sp.read_trial(source, **options)
+        pd.testing.assert_frame_equal(data[list(clean)], clean)
+        return data
+
+    return read_and_compare
+
+
+@pytest.fixture
+def refusal():
+    """``refusal(source, *words, **options)``: assert an error with these words, and return it."""
+
+    def message(source, *words, **options):
+        with pytest.raises(sp.TrialDataError) as caught:
+            sp.read_trial(source, **options)
+        assert not [word for word in words if word not in str(caught.value)], caught.value
+        return str(caught.value)
+
+    return message
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """``saved(text or bytes)``: the path of a file that holds it."""
+
+    def save(content, name="trial.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
