@@ -1,0 +1,225 @@
+"""The user's own analysis, run on trials in which assignment cannot matter."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..effects.estimands import ace, rmst_difference
+from ..effects.summary import COLUMNS
+from ..model.analysis import Analysis, describe_analysis
+from ..model.compat import InferenceData
+from ..model.record import outcome_matrix, read_analysis
+from .comparators import check_horizon
+from .journal import FilePath, Key, Record, open_journal
+from .refits import CHAINS, DRAWS, Sampler, exact_interval, has_converged, summary_row
+from .replicates import (
+    Task,
+    Workers,
+    check_count,
+    check_executor,
+    or_error,
+    replicate_seeds,
+    run_replicates,
+)
+from .scenarios import digest
+
+_REAL = ("real",)
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceboCheck:
+    """The result of `placebo_check`.
+
+    Rates are shares of the refits that gave an interval, whether or not they converged.
+
+    Attributes
+    ----------
+    estimates
+        A `summarize` row for each replicate, with ``converged`` and, if it failed, ``error``.
+    observed
+        The same row for the real trial.
+    horizon
+        That of the RMST difference, or None if the estimand is the ACE.
+    seed
+        Pass it to `placebo_check` to get the same result again.
+    """
+
+    estimates: pd.DataFrame = field(repr=False)
+    observed: pd.Series = field(repr=False)
+    kappa: float
+    priors: str
+    switch_arm: str
+    horizon: float | None
+    time_unit: str | None
+    seed: int
+
+    @property
+    def benefit_rate(self) -> float:
+        """How often the 95% interval lies above zero. A calibrated analysis gives 0.025."""
+        return float((self._fitted()["lower"] > 0).mean())
+
+    @property
+    def harm_rate(self) -> float:
+        """How often the 95% interval lies below zero."""
+        return float((self._fitted()["upper"] < 0).mean())
+
+    def summary(self) -> pd.DataFrame:
+        """The check as a table with the columns ``value``, ``lower`` and ``upper``.
+
+        The rows are ``benefit_rate`` and ``harm_rate``, with exact 95% intervals;
+        ``placebo_estimate``, the median and central 95% of the refits' posterior medians;
+        ``real_estimate``; ``share_below_real``, the share of those medians that lie below the
+        real one; and the counts of ``replicates``, ``not_converged`` and ``failed``.
+        """
+        fitted, real = self._fitted(), self.observed
+        rows = {
+            "benefit_rate": _rate(fitted["lower"] > 0),
+            "harm_rate": _rate(fitted["upper"] < 0),
+            "placebo_estimate": tuple(fitted["median"].quantile([0.5, 0.025, 0.975])),
+            "real_estimate": tuple(real[["median", "lower", "upper"]]),
+            "share_below_real": () if real["error"] else _rate(fitted["median"] < real["median"]),
+            "replicates": (len(self.estimates),),
+            "not_converged": ((~fitted["converged"]).sum(),),
+            "failed": (len(self.estimates) - len(fitted),),
+        }
+        columns = ["value", "lower", "upper"]
+        return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+
+    def _fitted(self) -> pd.DataFrame:
+        return self.estimates[self.estimates["error"] == ""]
+
+
+def placebo_check(
+    data: pd.DataFrame,
+    kappa: float = 0.0,
+    *,
+    priors: str = "paper",
+    replicates: int = 100,
+    seed: int | None = None,
+    executor: Workers = None,
+    idata: InferenceData | None = None,
+    horizon: float | None = None,
+    draws: int = DRAWS,
+    chains: int = CHAINS,
+    tune: int | None = None,
+    save: FilePath | None = None,
+    progress: bool = True,
+    **model_options: Any,
+) -> PlaceboCheck:
+    """Find how often an analysis reports an effect on never-switchers when there is none.
+
+    Each replicate draws both arms, at their real sizes and with replacement, from the patients
+    of the arm in which switching is seen, hides the switches in the other arm, and refits with
+    the real analysis's time scale and covariates. The true effect is zero in every stratum.
+
+    Parameters
+    ----------
+    data, kappa, priors, **model_options
+        As in `build_model`.
+    replicates
+        The number of placebo trials.
+    seed
+        The same seed gives the same result, on any executor.
+    executor, save, progress
+        As in `operating_characteristics`.
+    idata
+        A fit of this very analysis to the real data, to save making one.
+    horizon
+        Check the never-switchers' RMST difference up to this time, in place of their ACE.
+    draws, chains, tune
+        As in `fit`, for each refit.
+
+    Examples
+    --------
+    >>> check = sp.placebo_check(sp.load_example(), priors="sceptical", seed=1)
+    >>> check.benefit_rate, check.summary()
+    """
+    analysis = describe_analysis(data, kappa, priors=priors, **model_options)
+    sampler = Sampler(draws, chains, tune)
+    horizon = None if horizon is None else check_horizon(horizon)
+    check_count("replicates", replicates)
+    check_executor(executor)
+    settings = _settings(analysis)
+    observed = None if idata is None else _row_of_given_fit(idata, settings, horizon)
+    settings |= {"horizon": horizon, **vars(sampler)}
+    journal = open_journal("placebo check", settings, seed, save)
+    refit = partial(or_error, _refit, analysis, sampler, horizon, journal.seed)
+    tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
+    tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
+    results = run_replicates(tasks, journal, executor, "Placebo check", progress)
+    real = _table([observed or results.pop(_REAL)]).iloc[0].rename("real")
+    estimates = _table(list(results.values())).rename_axis("replicate")
+    _warn_of_failures(real, estimates)
+    described = (analysis.kappa, priors, analysis.switch_arm, horizon, analysis.time_unit)
+    return PlaceboCheck(estimates, real, *described, journal.seed)
+
+
+def placebo_trial(analysis: Analysis, rng: np.random.Generator) -> Analysis:
+    rows = rng.choice(np.flatnonzero(analysis.in_switch_arm), len(analysis.data))
+    return analysis.resampled(rows, analysis.data["arm"].to_numpy())
+
+
+def _refit(
+    analysis: Analysis, sampler: Sampler, horizon: float | None, seed: int, replicate: int | None
+) -> Record:
+    if replicate is None:
+        return _row(sampler.fit(analysis, seed), horizon)
+    rng, sampler_seed = replicate_seeds(seed, replicate)
+    placebo = placebo_trial(analysis, rng)
+    if placebo.data["switch_time"].isna().all() or not placebo.data["event"].any():
+        return {"error": "The resampled trial has no switches or no events."}
+    return _row(sampler.fit(placebo, sampler_seed), horizon)
+
+
+def _row(idata: InferenceData, horizon: float | None) -> Record:
+    effect: xr.DataArray = (
+        ace(idata, "never") if horizon is None else rmst_difference(idata, horizon, "never")
+    )
+    return summary_row(effect) | {"converged": has_converged(idata)}
+
+
+def _row_of_given_fit(idata: InferenceData, settings: Record, horizon: float | None) -> Record:
+    fitted = _settings(read_analysis(idata))
+    if differing := [name for name in settings if settings[name] != fitted[name]]:
+        raise ValueError(
+            f"idata is a fit of another analysis: it differs in {', '.join(differing)}. Give "
+            "placebo_check the data and options of that fit, or leave idata out."
+        )
+    return _row(idata, horizon)
+
+
+def _settings(analysis: Analysis) -> Record:
+    arm = analysis.data["arm"].to_numpy()
+    values = np.column_stack([arm, outcome_matrix(analysis.data), analysis.design.matrix])
+    plain = ("kappa", "priors", "switch_arm", "shared_lambda", "time_scale", "intention_to_treat")
+    return {
+        "data": digest(values),
+        **{name: getattr(analysis, name) for name in plain},
+        "covariates": analysis.design.blocks,
+        "prior_overrides": {k: prior.to_dict() for k, prior in analysis.prior_overrides.items()},
+    }
+
+
+def _table(results: list[Record]) -> pd.DataFrame:
+    blank = {**dict.fromkeys(COLUMNS, np.nan), "converged": False, "error": ""}
+    return pd.DataFrame([blank | result for result in results])
+
+
+def _rate(happened: pd.Series) -> tuple[float, ...]:
+    return (happened.mean(), *exact_interval(happened.sum(), len(happened)))
+
+
+def _warn_of_failures(real: pd.Series, estimates: pd.DataFrame) -> None:
+    if real["error"]:
+        warnings.warn(f"The fit of the real trial failed. {real['error']}", stacklevel=3)
+    if len(errors := estimates["error"][estimates["error"] != ""]):
+        warnings.warn(
+            f"{len(errors)} of {len(estimates)} refits failed, and the rates leave them out. "
+            f"The first: {errors.iloc[0]}",
+            stacklevel=3,
+        )

@@ -1,0 +1,62 @@
+"""Short, quiet fits for replicates, and the rates that their results add up to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import betaincinv
+
+from ..effects.summary import summarize
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData
+from .journal import Record
+from .replicates import check_count
+
+DRAWS = 1000
+CHAINS = 2
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """How each replicate is sampled."""
+
+    draws: int = DRAWS
+    chains: int = CHAINS
+    tune: int | None = None
+
+    def __post_init__(self) -> None:
+        check_count("draws", self.draws, 10)
+        check_count("chains", self.chains, 2)
+        if self.tune is not None:
+            check_count("tune", self.tune)
+
+    def fit(self, analysis: Analysis, seed: int) -> InferenceData:
+        # PyMC takes seconds to import, and comparators never need it.
+        from ..model.build import model_of
+        from ..model.sampling import fit
+
+        options: dict[str, Any] = {"cores": 1, "progress": False, "check": False}
+        return fit(model_of(analysis), **vars(self), seed=seed, **options)
+
+
+def has_converged(idata: InferenceData) -> bool:
+    from ..model.diagnostics import convergence
+
+    return bool(convergence(idata).converged)
+
+
+def summary_row(draws: xr.DataArray) -> Record:
+    row = summarize(draws).iloc[0]
+    if row[["lower", "upper"]].isna().any():
+        return {"error": "The effect has no posterior interval."}
+    return {name: float(value) for name, value in row.items()}
+
+
+def exact_interval(count: float, total: float) -> tuple[float, float]:
+    """The 95% Clopper-Pearson interval of a rate."""
+    if not total:
+        return np.nan, np.nan
+    lower = betaincinv(count, total - count + 1, 0.025) if count else 0.0
+    upper = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
+    return float(lower), float(upper)
