@@ -88,7 +88,8 @@ class PlaceboCheck:
             "failed": (len(self.estimates) - len(fitted),),
         }
         columns = ["value", "lower", "upper"]
-        return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+        named = [dict(zip(columns, row, strict=False)) for row in rows.values()]
+        return pd.DataFrame(named, list(rows), columns, dtype=float)
 
     def _fitted(self) -> pd.DataFrame:
         return self.estimates[self.estimates["error"] == ""]
