@@ -136,8 +136,8 @@ def cdce(
             "Its stratum is 'switchers', a switch time, an array of them, or Between(low, high). "
             "Use dce for 'never' and 'all'."
         )
-    values = source.over_draws(
-        lambda cohort: curves.conditional_difference(cohort, strata, grid), _count(strata, grid)
+    values = source.over_times(
+        lambda cohort, y: curves.conditional_difference(cohort, strata, y), grid, _count(strata)
     )
     coords = {"time": grid, **_switch_times(stratum, strata)}
     return source.labelled("cdce", source.sign * values.swapaxes(1, 2), coords)
@@ -214,11 +214,11 @@ def dce_bounds(
     source, grid = read_source(idata, patients), checked_times(times)
     _require_strata(source, "dce_bounds")
 
-    def bounds(cohort: Cohort) -> Array:
-        known = curves.survival(cohort, "never", grid, treated=False).swapaxes(1, 2)
-        return np.sort(source.sign * (curves.never_treated_bounds(cohort, grid) - known), axis=-1)
+    def bounds(cohort: Cohort, y: Array) -> Array:
+        known = curves.survival(cohort, "never", y, treated=False)
+        return np.sort(source.sign * (curves.never_treated_bounds(cohort, y) - known), axis=1)
 
-    values = source.over_draws(bounds, 10 * len(grid))
+    values = source.over_times(bounds, grid).swapaxes(1, 2)
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})
 
 
@@ -226,7 +226,7 @@ def _mean_parts(source: Source, strata: Strata) -> Array:
     if source.analysis.intention_to_treat:
         with np.errstate(over="ignore"):
             return np.exp(np.hstack([law.log_mean() for law in source.arm_laws()]))
-    return source.over_draws(lambda cohort: mean_parts(cohort, strata), _count(strata, [0]))
+    return source.over_draws(lambda cohort: mean_parts(cohort, strata), _count(strata))
 
 
 def _by_arm(
@@ -240,10 +240,10 @@ def _by_arm(
     if source.analysis.intention_to_treat:
         return np.hstack([of_weibull(law, times) for law in source.arm_laws()])
 
-    def both_arms(cohort: Cohort) -> Array:
-        return np.stack([within_stratum(cohort, strata, times, arm) for arm in (False, True)], 1)
+    def both_arms(cohort: Cohort, y: Array) -> Array:
+        return np.stack([within_stratum(cohort, strata, y, arm) for arm in (False, True)], 1)
 
-    return _real_arms(source, source.over_draws(both_arms, _count(strata, times))).swapaxes(2, 3)
+    return _real_arms(source, source.over_times(both_arms, times, _count(strata))).swapaxes(2, 3)
 
 
 def _real_arms(source: Source, switching_arm_first: Array) -> Array:
@@ -255,8 +255,8 @@ def _difference(name: str, arms: xr.DataArray) -> xr.DataArray:
     return effect.rename(name).assign_attrs(arms.attrs)
 
 
-def _count(strata: Strata, times: Array | list[int]) -> int:
-    return len(times) * (len(strata) if isinstance(strata, np.ndarray) else 1)
+def _count(strata: Strata) -> int:
+    return len(strata) if isinstance(strata, np.ndarray) else 1
 
 
 def _switch_times(asked: Any, strata: Strata) -> dict[str, Array]:

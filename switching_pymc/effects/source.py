@@ -17,7 +17,8 @@ from ..numerics.estimands.cohort import Cohort
 from ..numerics.weibull import Array, Weibull
 
 # Roughly how many numbers the largest working array of a chunk may hold.
-_CHUNK_NUMBERS = 2_000_000
+_CHUNK_NUMBERS = 3_000_000
+_BLOCK_TIMES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,20 @@ class Source:
         """`function` of every draw, where each draw gives about `points` numbers."""
         return np.concatenate([function(cohort) for cohort in self._cohorts(points)])
 
+    def over_times(
+        self, curve: Callable[[Cohort, Array], Array], times: Array, strata: int = 1
+    ) -> Array:
+        """`curve`, whose last axis is time, for every draw and a block of `times` at once."""
+        blocks = np.array_split(times, -(-len(times) // _BLOCK_TIMES))
+        return self.over_draws(
+            lambda cohort: np.concatenate([curve(cohort, block) for block in blocks], axis=-1),
+            strata * len(blocks[0]),
+        )
+
     def _cohorts(self, points: int) -> Iterator[Cohort]:
         patients = len(self.rows)
         fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
-        size = max(1, _CHUNK_NUMBERS // (patients * (points + 100)))
+        size = max(1, _CHUNK_NUMBERS // (patients * (4 * points + 100)))
         for start in range(0, len(next(iter(self.draws.values()))), size):
             chunk = {name: values[start : start + size] for name, values in self.draws.items()}
             yield Cohort(self.analysis.laws(chunk, self.rows), fraction)

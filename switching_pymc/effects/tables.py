@@ -78,7 +78,7 @@ def principal_effects(
         "where there are no data.",
         *_infinite_notes(draws["all", "ace"], analysis),
         *assumption_notes(analysis),
-        *_patients_notes(patients),
+        *patients_notes(patients),
     ]
     table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
     table.attrs.update(horizon=horizon, time_unit=unit, ignored_switches=analysis.ignored_switches)
@@ -171,7 +171,7 @@ def _infinite_notes(effect: xr.DataArray, analysis: Analysis) -> list[str]:
     return [f"{note}. The RMST difference is not affected."]
 
 
-def _patients_notes(patients: pd.DataFrame | None) -> list[str]:
+def patients_notes(patients: pd.DataFrame | None) -> list[str]:
     if patients is None:
         return []
     whom = "one profile" if len(patients) == 1 else f"{len(patients)} patients"

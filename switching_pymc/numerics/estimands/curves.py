@@ -68,7 +68,7 @@ def conditional_difference(cohort: Cohort, strata: Window | Array, times: Array)
 
 
 def never_treated_bounds(cohort: Cohort, times: Array) -> Array:
-    """The least and the most ``P(Y1 > time | never)`` can be, as (draw, time, 2).
+    """The least and the most ``P(Y1 > time | never)`` can be, as (draw, 2, time).
 
     Each patient's ``P(Y1 > time and never)`` lies between ``G1 - (1 - p)`` and ``min(p, G1)``.
     """
@@ -80,7 +80,7 @@ def never_treated_bounds(cohort: Cohort, times: Array) -> Array:
         odds = np.exp(np.minimum(-cohort.laws.never_logit, 700))[:, np.newaxis]
     switcher, weights = np.clip(switcher, 0, 1), cohort.weights("never")
     ends = (never - odds * (1 - switcher), never + odds * switcher)
-    return np.stack([(np.clip(end, 0, 1) * weights).sum(-1) for end in ends], axis=-1)
+    return np.stack([(np.clip(end, 0, 1) * weights).sum(-1) for end in ends], axis=1)
 
 
 @dataclass(frozen=True)

@@ -77,9 +77,12 @@ def _log_moment_by_quadrature(power: Array, low: Array, high: Array) -> Array:
 
 def weibull_restricted_mean(law: Weibull, horizon: Numbers) -> Array:
     """``E[min(T, horizon)]``, the area under the survival curve."""
-    hazard, order = law.cumulative_hazard(horizon), 1 / law.shape
+    hazard, order, log_mean, end = np.broadcast_arrays(
+        law.cumulative_hazard(horizon), 1 / law.shape, law.log_mean(), horizon
+    )
     with np.errstate(over="ignore", invalid="ignore"):
-        late = np.exp(law.log_mean()) * gammainc(order, hazard)
-    # Kummer's form stays finite where the mean overflows.
-    early = horizon * hyp1f1(order, order + 1, -np.minimum(hazard, order))
-    return np.where(hazard < order, early, late)
+        area = np.exp(log_mean) * gammainc(order, hazard)
+    # Kummer's form is slower, but stays finite where the mean overflows or the gamma underflows.
+    early = ~((area > 0) & (area <= end))
+    area[early] = end[early] * hyp1f1(order[early], order[early] + 1, -hazard[early])
+    return area

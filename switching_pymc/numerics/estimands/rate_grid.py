@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from ..weibull import Array
 
 # The log of the factor by which the Chebyshev terms must have shrunk. The first is about 0.1.
-_DECAY = 7.5
+_DECAY = 6.5
 # Values below exp(-_DEEPEST) would be lost in the rounding of the grid's larger ones.
 _DEEPEST = 12.0
 

@@ -75,8 +75,8 @@ def switch_rule(
     spent = (origin + 2 * _TAIL * fast_exp(-rates[0])) ** (1 / shape)
     width = max(min(end, spent, 1e300) - start, 1e-14 * start, TINY)
     bulk = min((origin + fast_exp(-rates[-1])) ** (1 / shape) - start, width)
-    log_width = safe_log(width)
-    v_scale = -(v_rate + law[V_LAM] * safe_log(start + width)) / law[V_SHAPE]
+    log_width, log_end = safe_log(width), safe_log(start + width)
+    v_scale = -(v_rate + law[V_LAM] * log_end) / law[V_SHAPE]
     w_scale = -(w_rate + law[W_LAM] * safe_log(start + bulk)) / law[W_SHAPE]
     lam = max(abs(law[V_LAM]), abs(law[W_LAM]))
     count = logit_rule(
@@ -91,7 +91,7 @@ def switch_rule(
     for j in range(count):
         times[j] = max(start + width * fast_exp(rule[0, j]), TINY)
         log_time = fast_log(times[j])
-        rule[2, j] *= fast_exp(rule[0, j] + rule[1, j] + (shape - 1) * (log_time - log_width))
+        rule[2, j] *= fast_exp(rule[0, j] + rule[1, j] + (shape - 1) * (log_time - log_end))
         rule[0, j] = max(fast_exp(shape * log_time) - origin, 0.0)
     before, within, window = origin - low**shape, end**shape - origin, high**shape - low**shape
     for k in range(len(rates)):

@@ -22,6 +22,8 @@ ARM_LINES = {"control": "-", "treated": "--"}
 EFFECT_COLOUR = "#00694D"
 GREY = "#595959"
 FIGURE_SIZE = (7.0, 4.4)
+# Round multiples, for ticks, bins and families of curves.
+STEPS = (1, 2, 2.5, 5, 10)
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
