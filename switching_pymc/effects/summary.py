@@ -73,7 +73,7 @@ def interval_levels(prob: float) -> tuple[float, float, float]:
     return 0.5, (1 - prob) / 2, (1 + prob) / 2
 
 
-def quantiles(values: Array, levels: Sequence[float]) -> Array:
+def quantiles(values: Array, levels: Sequence[float] | Array) -> Array:
     """Like ``np.nanquantile`` along the last axis, but an infinite neighbour gives no NaN."""
     ordered = np.sort(values, axis=-1)
     last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)

@@ -56,7 +56,7 @@ def principal_effects(
     analysis = read_source(idata, patients).analysis
     interval_levels(prob)
     follow_up = float(analysis.data["time"].max())
-    if np.ndim(horizon):
+    if horizon is not None and np.ndim(horizon):
         raise ValueError("horizon must be one number. For several, use rmst_difference.")
     horizon = follow_up if horizon is None else checked_times(horizon, "horizon").item()
     draws = _effect_draws(idata, analysis, horizon, patients)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from ...effects.estimands import survival
@@ -49,15 +50,20 @@ def kaplan_meier(
         colour, time = style.ARM_COLOURS[arm], curve["time"]
         band: dict[str, Any] = {"step": "post", "color": colour, "alpha": 0.15, "linewidth": 0}
         ax.fill_between(time, curve["lower"], curve["upper"], **band)
-        line = {"color": colour, "linestyle": style.ARM_LINES[arm], "linewidth": 1.4}
+        line: dict[str, Any] = {
+            "color": colour,
+            "linestyle": style.ARM_LINES[arm],
+            "linewidth": 1.4,
+        }
         ax.step(time, curve["survival"], where="post", label=style.arm_label(arm, data), **line)
     notes = [f"Bands are pointwise {100 * prob:g}% confidence intervals."]
     if analysis is not None:
         times = np.linspace(0, follow_up, 41)
         fitted = interval(survival(source, times, "all"))[0]
-        for median, label in zip(fitted, ("Fitted (posterior median)", None), strict=True):
-            ax.plot(times, median, color="black", linestyle=":", linewidth=1.3, label=label)
-        notes = caption(source, notes[0])
+        for arm, median in zip(ARMS, fitted, strict=True):
+            darker = 0.55 * np.array(to_rgb(style.ARM_COLOURS[arm]))
+            ax.plot(times, median, ":", color=darker, label=f"{arm.capitalize()}, fitted")
+        notes = caption(source, f"{notes[0]} Fitted curves are posterior medians.")
     ax.set(xlim=(0, follow_up * 1.02), ylim=(0, 1.02), ylabel="Probability of no event yet")
     style.time_axis(ax, data.attrs.get("time_unit"))
     style.set_title(ax, "Kaplan-Meier survival, as randomised", notes)

@@ -145,8 +145,11 @@ def dce_by_switch_time(
     By default `switch_times` are about ten round times within follow-up. The other arguments are
     those of `dce`.
     """
-    title = "Distributional causal effect for {words.switchers}"
-    return _family(estimands.dce, title, idata, switch_times, times, patients, ax)
+    text = (
+        "Distributional causal effect for {words.switchers}",
+        "Until the {words.event}, the {words.arm} arm has no events by definition.",
+    )
+    return _family(estimands.dce, text, idata, switch_times, times, patients, ax)
 
 
 def cdce_by_switch_time(
@@ -158,13 +161,16 @@ def cdce_by_switch_time(
     ax: Axes | None = None,
 ) -> Axes:
     """The posterior median conditional DCE, drawn as in `dce_by_switch_time`."""
-    title = "Conditional DCE: {words.switchers} event-free at that time in both arms"
-    return _family(estimands.cdce, title, idata, switch_times, times, patients, ax)
+    text = (
+        "Conditional distributional causal effect for {words.switchers}",
+        "Among those who would be event-free at that {words.event} time in both arms.",
+    )
+    return _family(estimands.cdce, text, idata, switch_times, times, patients, ax)
 
 
 def _family(
     estimand: Callable[..., xr.DataArray],
-    title: str,
+    text: tuple[str, str],
     idata: InferenceData,
     switch_times: ArrayLike | None,
     times: ArrayLike | None,
@@ -188,8 +194,9 @@ def _family(
     ax.set_ylabel(_DCE_LABEL)
     key = style.with_unit(f"Time of {words.event}", analysis.time_unit).replace(" (", "\n(", 1)
     legend = {"title": key, "title_fontsize": 9, "loc": "upper left", "bbox_to_anchor": (1, 1)}
-    notes = caption(idata, "Posterior medians, with no intervals.", patients)
-    _finish(ax, grid, analysis, title.format(words=words), notes, **legend)
+    title, meaning = (part.format(words=words) for part in text)
+    notes = caption(idata, f"{meaning} Posterior medians, with no intervals.", patients)
+    _finish(ax, grid, analysis, title, notes, **legend)
     return ax
 
 
