@@ -85,6 +85,8 @@ def _tidied(column: pd.Series, measured: bool) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         if not measured and all(tidy(level) == level for level in column.cat.categories):
             return column
+    elif column.dtype == np.float64:
+        return column.where(column.notna())  # R's NA is a NaN on which NumPy warns
     elif column.dtype.kind not in "OU":
         return column
     if _holds_containers(column):

@@ -105,7 +105,7 @@ def _covariate(column: pd.Series, labels: Mapping[object, str], origin: Origin) 
 def _plain_numbers(column: pd.Series) -> pd.Series:
     """Integers or floats, whichever way the format happened to store them."""
     if column.dtype.kind in "iu" and column.notna().all():
-        return column.astype(np.int64)
+        return column.astype(np.int64) if column.max() < 2**63 else column
     values = column.astype(float)
     whole = ((values == values.round()) & (values.abs() < 2**53)).all()
     return values.astype(np.int64) if whole else values

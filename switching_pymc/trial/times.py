@@ -24,7 +24,7 @@ _LONGEST_YEARS = 50
 
 def unit_name(unit: object) -> str:
     """``"days"`` for ``"DAY"`` and the like. A unit that we cannot convert is kept as a label."""
-    stem = label_key(unit).removesuffix("s")
+    stem = label_key(unit).rstrip(".").removesuffix("s")
     return f"{stem}s" if f"{stem}s" in DAYS else _SHORT.get(stem, str(unit).strip())
 
 

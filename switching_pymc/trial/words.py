@@ -38,7 +38,7 @@ def no_value(cell: Any) -> bool:
 
 def label_key(value: Any) -> str:
     """What two spellings of one label share: ``" Active"`` and ``"ACTIVE"``, ``"1"`` and 1.0."""
-    if value is None or pd.isna(value) is True:
+    if not isinstance(value, str) and pd.isna(value) is True:
         return ""
     text = str(value).removesuffix(" 00:00:00")
     text = " ".join(unicodedata.normalize("NFKC", text).strip(_PADDING).casefold().split())

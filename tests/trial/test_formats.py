@@ -131,6 +131,12 @@ def test_r_column_classes(dated, clean, tmp_path, same):
     same(tmp_path / "trial.rds", **options, treated="Drug")
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_dataframe_with_rs_missing_value(clean, same):
+    signalling = np.array([0x7FF00000000007A2] * 60, np.uint64).view(float)
+    assert same(clean.assign(score=signalling))["score"].isna().all()
+
+
 def test_value_labels_outrank_their_codes(clean, tmp_path, same, refusal):
     path = tmp_path / "trial.dta"
     frame = clean.assign(arm=1 - clean["arm"], event=1 - clean["event"], sex=[1, 2] * 30)

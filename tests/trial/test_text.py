@@ -173,10 +173,13 @@ def test_stray_quotes_do_not_swallow_patients(clean, saved, same, refusal):
     assert same(saved(text.replace("fine", '"two\nlines"', 1)))["note"][0] == "two\nlines"
 
 
-def test_another_code_page(clean, saved, same, refusal):
-    path = saved(clean.assign(site="Москва").to_csv(index=False).encode("cp1251"))
+@pytest.mark.parametrize(
+    ("site", "encoding"), [("Москва", "cp1251"), ("サイト", "cp932"), ("北京", "gbk")]
+)
+def test_another_code_page(clean, saved, same, refusal, site, encoding):
+    path = saved(clean.assign(site=site).to_csv(index=False).encode(encoding))
     with pytest.warns(sp.TrialDataWarning, match="encoding="):
         same(path)
-    assert same(path, encoding="cp1251")["site"][0] == "Москва"
+    assert same(path, encoding=encoding)["site"][0] == site
     refusal(path, "unknown", encoding="cyrilic")
     refusal(path, "not valid utf-8", encoding="utf-8")

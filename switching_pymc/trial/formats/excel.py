@@ -4,7 +4,6 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
 
@@ -32,8 +31,8 @@ def read(content: bytes, request: Request) -> Source:
     headers = {}
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet:
-            rows = (row for row in _rows(workbook, sheet.name, {}) if grid.filled(row[1]))
-            if top := list(islice(rows, grid.SEARCHED_ROWS)):
+            cells = workbook.get_sheet_by_name(sheet.name).to_python(nrows=grid.SEARCHED_ROWS)
+            if top := list(enumerate(cells)):
                 headers[sheet.name] = top[grid.find_header(top, request)][1]
     name = request.choose(headers, "sheet")
     frame = grid.to_frame(_rows(workbook, name, failures.get(name, {})), request, "row")
@@ -57,6 +56,9 @@ def _inspect(content: bytes) -> dict[str, Failures]:
     """
     failures = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # This also shows that no part unpacks to more than it declares.
+        if damaged := archive.testzip():
+            raise zipfile.BadZipFile(f"{damaged} fails its checksum")
         for name, member in _sheet_members(archive).items():
             with archive.open(member) as stream:
                 xml = read_limited(stream)

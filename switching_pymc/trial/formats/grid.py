@@ -63,7 +63,10 @@ def _has_row_names(header: list[Any], body: Sequence[Row]) -> bool:
 def _rectangle(rows: Iterable[Row], width: int, noun: str) -> tuple[list[int], np.ndarray]:
     numbers: list[int] = []
     flat: list[Any] = []
-    short, long, padded, writes_empty_ends = [], [], [], False
+    short: list[tuple[int, int]] = []
+    long: list[tuple[int, int]] = []
+    padded: list[tuple[int, int]] = []
+    writes_empty_ends = False
     for number, cells in rows:
         if len(cells) < width:
             short.append((number, len(cells)))

@@ -21,6 +21,8 @@ _MARKS = {
 }
 # Bytes that are not UTF-8, which Python holds as surrogates, in the Western code page.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Western words have an accent or two. A run of them, or a stray symbol, is another code page.
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0]{3,20}|[\u0192\u201a\u02c6\ufffd].?")
 _LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 _SAMPLE = 1 << 20
 _END = "\x03"
@@ -75,14 +77,14 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _as_western(text: str) -> str:
     if text.isascii() or not re.search("[\udc80-\udcff]", text):
         return text
-    # Western words have an accent or two. Whole words of such bytes are another script.
-    if word := re.search("[\udc80-\udcff]{3,20}", text):
+    western = text.translate(_WESTERN)
+    if word := _OTHER_SCRIPT.search(western):
         warn(
             f"The file is not UTF-8, and read as Windows-1252 it holds "
-            f"{word[0].translate(_WESTERN)!r}. Numbers are not affected; for the text, name the "
+            f"{word[0]!r}. Numbers are not affected; for the text, name the "
             "code page, such as encoding='cp1251'."
         )
-    return text.translate(_WESTERN)
+    return western
 
 
 def _lines(text: str) -> Iterator[str]:
