@@ -15,7 +15,7 @@ from ..numerics.weibull import Array
 from .analysis import Analysis
 from .compat import InferenceData, groups_of
 from .covariates import Design, baseline_column
-from .params import Draws
+from .params import Draws, check_kappa
 from .prior_spec import Prior
 
 FORMAT_VERSION = 1
@@ -29,7 +29,7 @@ def outcome_matrix(data: pd.DataFrame) -> Array:
     time, switch_time = data["time"].to_numpy(), data["switch_time"].to_numpy()
     switched = ~np.isnan(switch_time)
     columns = (time, data["event"].to_numpy(), switched, np.where(switched, switch_time, time))
-    return np.column_stack(columns).astype(float)
+    return np.column_stack(columns).astype(float, order="C")
 
 
 def coef_dim(design: Design, block: str) -> str:
@@ -93,8 +93,12 @@ def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: 
 
 def read_analysis(idata: InferenceData) -> Analysis:
     """The analysis behind a fit. Evaluates no formula."""
-    groups = groups_of(idata)
-    constant, settings = _checked_record(idata, groups)
+    return analysis_in(groups_of(idata), type(idata).__name__)
+
+
+def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
+    """The inverse of `record_groups`. `holder` names what held the groups, for error messages."""
+    constant, settings = _checked_record(holder, groups)
     outcome = groups["observed_data"]["outcome"].to_numpy()
     data = pd.DataFrame(
         {
@@ -118,19 +122,21 @@ def read_analysis(idata: InferenceData) -> Analysis:
     return Analysis(
         data=data,
         design=_read_design(constant, settings),
-        time_scale=constant["time_scale"].item(),
-        kappa=constant["kappa"].item() if "kappa" in constant else 0.0,
+        time_scale=float(constant["time_scale"].item()),
+        kappa=check_kappa(constant["kappa"].item()) if "kappa" in constant else 0.0,
         prior_overrides={k: Prior.from_dict(p) for k, p in settings["prior_overrides"].items()},
         intention_to_treat=settings["intention_to_treat"],
         **{name: settings[name] for name in _PLAIN_SETTINGS},
     )
 
 
-def _checked_record(idata: Any, groups: dict[str, xr.Dataset]) -> tuple[xr.Dataset, dict[str, Any]]:
+def _checked_record(
+    holder: str, groups: dict[str, xr.Dataset]
+) -> tuple[xr.Dataset, dict[str, Any]]:
     constant = groups.get("constant_data", xr.Dataset())
     if "format_version" not in constant or "settings" not in constant.coords:
         raise ValueError(
-            f"This {type(idata).__name__} is not a fit of a switching_pymc model. Pass all of "
+            f"This {holder} is not a fit of a switching_pymc model. Pass all of "
             "what fit or pm.sample returns for a model from build_model or build_itt_model, or "
             "the result of at_parameters."
         )

@@ -1,7 +1,11 @@
 """How kernels are compiled, and an ``exp`` and ``log`` that vectorise on any processor."""
 
+import functools
+import hashlib
+import inspect
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -9,7 +13,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
-_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 _LOG_2 = math.log(2.0)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
 _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
@@ -18,11 +22,34 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code on disk if any cache folder is writable."""
-    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+    return _cached(functools.partial(numba.njit, nogil=True, **_OPTIONS), function)
+
+
+def c_function(signature: Any, function: Callable[..., Any]) -> Any:
+    """Compile now, or load from disk, behind a C entry point."""
+    return _cached(functools.partial(numba.cfunc, signature, **_OPTIONS), function)
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    # Numba's cache notices edits to this function's file only, not to those that it calls.
+    digest = source_digest(Path(inspect.getfile(function)).parent)
+    function.__qualname__ = f"{function.__name__}_{digest}"
     try:
-        return numba.njit(cache=True, **options)(function)
+        return decorator(cache=True)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return decorator(cache=False)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile as part of a `kernel`. Python cannot call it, which saves compiling a wrapper."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+@functools.cache
+def source_digest(folder: Path) -> str:
+    """Changes whenever the source of the kernels in `folder` does."""
+    files = [Path(__file__), *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def inlined(function: Callable[..., Any]) -> Any:

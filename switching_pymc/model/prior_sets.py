@@ -1,0 +1,88 @@
+"""Which prior each sampled variable has, for scaled times and standardised covariates."""
+
+from typing import Any
+
+from ..numerics.posterior import sceptical
+from .analysis import Analysis, sampled_name
+from .names import ARMS, WEIBULL_BLOCKS, lam_name, real_name
+from .prior_spec import Prior
+
+_SHAPE = Prior("Gamma", alpha=0.1, beta=0.1)
+_VAGUE = Prior("Normal", mu=0, sigma=100)
+_SLOPE = Prior("Normal", mu=0, sigma=1)
+_TREATED_SHAPE = Prior("Gamma", alpha=100, beta=100)
+_TREATED_LOG_RATE = Prior("Normal", mu=0, sigma=0.5)
+_ITT_SHAPE = Prior("Gamma", alpha=0.01, beta=0.01)
+
+
+def _block(name: str, shape: Prior, log_rate: Prior) -> dict[str, Prior]:
+    return {f"{name}_shape": shape, f"{name}_log_rate": log_rate, f"{name}_coef": _SLOPE}
+
+
+# By role, "control" being the arm that switches. Each comes after those that it may depend on.
+_PAPER = {
+    "p_never": Prior("Beta", alpha=1, beta=1),
+    # The same as Beta(1, 1) on the share at the covariates' means.
+    "never_intercept": Prior("Logistic", mu=0, s=1),
+    "never_coef": _SLOPE,
+    **_block("switch", _SHAPE, _VAGUE),
+    **_block("never_control", _SHAPE, _VAGUE),
+    **_block("switcher_control", _SHAPE, _VAGUE),
+    **dict.fromkeys(("lam", "lam_control", "lam_treated"), _VAGUE),
+    **_block("never_treated", _TREATED_SHAPE, _TREATED_LOG_RATE),
+    **_block("switcher_treated", _TREATED_SHAPE, _TREATED_LOG_RATE),
+}
+
+_RATIO = (
+    f"Normal about equal mean times in both arms (log ratio sd {sceptical.RATIO_SD} at kappa 0)"
+)
+_SLOPES = "Normal about the slopes that act alike in both arms (sd {})"
+# In the order of the results of `sceptical.no_effect_rule`.
+SCEPTICAL = {
+    "never_treated_shape": f"Log-normal about the other arm's (sd {sceptical.NEVER_SHAPE_SD})",
+    "never_treated_log_rate": _RATIO,
+    "never_treated_coef": _SLOPES.format(sceptical.NEVER_SLOPE_SD),
+    "switcher_treated_shape": (
+        f"Log-normal (log mean {sceptical.SWITCHER_LOG_SHAPE}, sd {sceptical.SWITCHER_SHAPE_SD})"
+    ),
+    "switcher_treated_log_rate": _RATIO,
+    "switcher_treated_coef": _SLOPES.format(sceptical.SWITCHER_SLOPE_SD),
+}
+
+
+def stated_priors(analysis: Analysis) -> dict[str, Prior | str]:
+    """Each sampled variable's prior; in words for a sceptical one, which depends on others."""
+    names = analysis.parameter_names
+    if analysis.intention_to_treat:
+        return {sampled_name(n): _ITT_SHAPE if n.endswith("_shape") else _VAGUE for n in names}
+    by_role: dict[str, Prior | str] = {
+        **_PAPER,
+        **(SCEPTICAL if analysis.priors == "sceptical" else {}),
+    }
+    stated = {real_name(role, analysis.switch_arm): prior for role, prior in by_role.items()}
+    return {
+        **{sampled_name(name): prior for name, prior in stated.items() if name in names},
+        **analysis.prior_overrides,
+    }
+
+
+def sceptical_priors(
+    analysis: Analysis, scaled: dict[str, Any], functions: tuple[Any, ...], kappa: Any
+) -> dict[str, Any]:
+    """The (centre, sd) of each sceptical prior by parameter name, given the values in `scaled`.
+
+    `functions` are those of `no_effect_rule`. A centre that needs a shape which `scaled` does not
+    hold yet is not to be used.
+    """
+
+    def value(role: str) -> Any:
+        return scaled.get(real_name(role, analysis.switch_arm), 1.0)
+
+    priors = sceptical.no_effect_rule(*functions)(
+        [value(f"{block}_shape") for block in WEIBULL_BLOCKS],
+        [value(f"{block}_log_rate") for block in WEIBULL_BLOCKS[:3]],
+        [value(lam_name(arm, analysis.shared_lambda)) for arm in ARMS],
+        kappa,
+    )
+    names = (real_name(role, analysis.switch_arm) for role in SCEPTICAL)
+    return dict(zip(names, priors, strict=True))

@@ -1,0 +1,181 @@
+"""Sampling a model with NUTS, and checking the result."""
+
+import secrets
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import nutpie
+import xarray as xr
+
+from .. import __version__
+from .analysis import Analysis
+from .compat import InferenceData, groups_of, inference_data, low_rank_mass_matrix
+from .diagnostics import FitWarning, diagnose
+from .pointwise import pointwise_log_likelihood
+from .provenance import data_groups
+from .record import analysis_in, flat_draws, record_groups
+from .targets import target_for
+
+_TARGET_ACCEPT = 0.9
+# From nutpie's names to those that ArviZ looks for.
+_SAMPLE_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "depth": "tree_depth",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+def fit(
+    model: Any,
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | np.random.Generator | None = None,
+    tune: int | None = None,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+    check: bool = True,
+    log_likelihood: bool = False,
+) -> InferenceData:
+    """Sample a model with nutpie's NUTS, and warn if the result should not be trusted.
+
+    It gives the same posterior as `pm.sample`, much sooner. Chains start far apart, so that R-hat
+    can show a second mode.
+
+    Parameters
+    ----------
+    model
+        From `build_model` or `build_itt_model`. It is not changed.
+    draws, chains
+        Draws kept from each chain, and the number of chains.
+    seed
+        The same seed gives the same draws on the same machine, whatever `cores` is. The seed used
+        is kept in ``idata.posterior.attrs["seed"]``.
+    tune
+        Warm-up draws a chain. By default 300, and more with covariates.
+    cores
+        How many chains run at once. By default, as many as there are cores.
+    target_accept
+        NUTS's target acceptance rate, by default 0.9. Raise it to remove divergences.
+    progress
+        Show a progress bar in a terminal or a notebook.
+    check
+        Run `diagnose`, and issue a `FitWarning` for each thing that it finds.
+    log_likelihood
+        Add each patient's log-likelihood at each draw, for ``az.loo``.
+
+    Examples
+    --------
+    >>> idata = fit(build_model(load_example(), kappa=0.5), seed=1)  # doctest: +SKIP
+    """
+    analysis, groups, pymc_model = _unpack(model)
+    if tune is None:
+        tune = 300 + 5 * sum(map(len, analysis.design.blocks.values()))
+    for name, count in {"draws": draws, "chains": chains, "tune": tune, "cores": cores}.items():
+        check_count(name, 1 if name == "cores" and count is None else count)
+    target_accept = _TARGET_ACCEPT if target_accept is None else target_accept
+    if not 0 < target_accept < 1:
+        raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    seed = plain_seed(seed)
+
+    with _note_if_slow("Compiling the model; later fits will skip this.", progress):
+        target = target_for(analysis, pymc_model)
+    settings = {"draws": int(draws), "chains": int(chains), "tune": int(tune)}
+    raw = _run(target.compiled, seed, cores, progress, target_accept=target_accept, **settings)
+    groups["posterior"] = posterior = target.posterior(raw["posterior"])
+    posterior.attrs = {
+        "inference_library": "nutpie",
+        "inference_library_version": nutpie.__version__,
+        "switching_pymc_version": __version__,
+        "seed": seed,
+        "tuning_steps": int(tune),
+        "target_accept": target_accept,
+    }
+    groups["sample_stats"] = raw["sample_stats"][list(_SAMPLE_STATS)].rename(_SAMPLE_STATS)
+    if log_likelihood:
+        groups["log_likelihood"] = _log_likelihood_group(analysis, groups)
+    idata = inference_data(groups)
+    if check:
+        found = diagnose(idata)
+        for message in (*found.problems, *found.cautions):
+            warnings.warn(message, FitWarning, stacklevel=2)
+    return idata
+
+
+def check_count(name: str, count: Any) -> None:
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {count!r}.")
+
+
+def plain_seed(seed: Any) -> int:
+    """The seed as a number that can be recorded; a fresh one for None."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**31))
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
+        raise ValueError(f"seed must be a whole number from 0 to 2**64 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def _unpack(model: Any) -> tuple[Analysis, dict[str, xr.Dataset], Any]:
+    """Refits pass a bare `Analysis`, which spares them importing PyMC and building a graph."""
+    if isinstance(model, Analysis):
+        return model, record_groups(model), None
+    if "format_version" not in getattr(model, "named_vars", ()):
+        raise ValueError(
+            f"fit takes a model from build_model or build_itt_model, not this "
+            f"{type(model).__name__}. Use fit(build_model(data, kappa))."
+        )
+    groups = data_groups(model)
+    return analysis_in(groups, "model"), groups, model
+
+
+@contextmanager
+def _note_if_slow(note: str, wanted: bool) -> Iterator[None]:
+    timer = threading.Timer(3.0, print, [note], {"file": sys.stderr})
+    if wanted:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _run(
+    compiled: Any, seed: int, cores: int | None, progress: bool, **settings: Any
+) -> dict[str, xr.Dataset]:
+    # Left to block, nutpie answers Ctrl-C by returning part of a fit as if it were whole.
+    running = nutpie.sample(
+        compiled,
+        seed=seed,
+        cores=cores,
+        progress_bar=progress,
+        save_warmup=False,
+        blocking=False,
+        **low_rank_mass_matrix(nutpie.sample),
+        **settings,
+    )
+    try:
+        return groups_of(running.wait())
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+
+
+def _log_likelihood_group(analysis: Analysis, groups: dict[str, xr.Dataset]) -> xr.Dataset:
+    posterior = groups["posterior"]
+    values = pointwise_log_likelihood(analysis, flat_draws(posterior[analysis.parameter_names]))
+    coords = {dim: posterior[dim] for dim in ("chain", "draw")}
+    coords["patient"] = groups["observed_data"]["patient"]
+    shape = [len(labels) for labels in coords.values()]
+    return xr.Dataset({"outcome": (list(coords), values.reshape(shape))}, coords)

@@ -1,0 +1,84 @@
+"""What nutpie samples for a model, compiled as seldom as possible."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import nutpie
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from ..numerics.weibull import Array
+from .analysis import Analysis
+from .direct import DirectPosterior, direct_posterior
+from .known import as_posterior
+from .prior_sets import stated_priors
+from .provenance import is_as_built, structure_of
+
+_GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
+_GRAPHS_OF_CHANGED_MODELS: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+
+
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """A nutpie model, and how to turn the posterior group that it gives into ours."""
+
+    compiled: Any
+    posterior: Callable[[xr.Dataset], xr.Dataset]
+
+
+def target_for(analysis: Analysis, model: Any | None) -> Target:
+    """The kernels alone where they can stand for `model`; otherwise its PyMC graph."""
+    if model is None or is_as_built(model):
+        if (direct := direct_posterior(analysis)) is not None:
+            return _direct_target(direct)
+        if model is None:
+            from .build import model_of
+
+            model = model_of(analysis)
+    return _graph_target(analysis, model)
+
+
+def _scattered_start(size: int) -> Callable[[Any], Array]:
+    # Chains start far apart, so that R-hat can see a second mode.
+    return lambda seed: np.random.default_rng(seed).uniform(-1, 1, size)
+
+
+def _direct_target(direct: DirectPosterior) -> Target:
+    def posterior(raw: xr.Dataset) -> xr.Dataset:
+        draws = direct.draws(raw["point"].to_numpy().reshape(-1, direct.size))
+        return as_posterior(direct.analysis, draws, raw.sizes["chain"])
+
+    compiled = from_pyfunc(
+        direct.size,
+        make_logp_fn=lambda: direct.density,
+        make_expand_fn=lambda *seeds: lambda point: {"point": point},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(direct.size,)],
+        expanded_names=["point"],
+        make_initial_point_fn=_scattered_start(direct.size),
+    )
+    return Target(compiled, posterior)
+
+
+def _graph_target(analysis: Analysis, model: Any) -> Target:
+    data = {v.name: v.get_value() for v in model.data_vars if hasattr(v, "get_value")}
+    shapes = [(name, values.shape) for name, values in data.items()]
+    if as_built := is_as_built(model):
+        graphs = _GRAPHS_BY_STRUCTURE
+        key = repr((stated_priors(analysis), analysis.design.blocks, analysis.switch_arm, shapes))
+    else:
+        graphs = _GRAPHS_OF_CHANGED_MODELS.setdefault(model, {})
+        key = repr((structure_of(model), shapes))
+    if key not in graphs:
+        graphs[key] = nutpie.compile_pymc_model(model)
+    used = {variable.name for variable in graphs[key].shared_var_keys}
+    compiled = graphs[key].with_data(**{name: data[name] for name in used & set(data)})
+    if as_built:
+        # PyMC's own starts would depend on the data that the graph was first compiled with.
+        start = _scattered_start(compiled.n_dim)
+        compiled = dataclasses.replace(compiled, initial_point_func=start)
+    names = [variable.name for variable in model.unobserved_RVs]
+    return Target(compiled, lambda raw: raw[names])

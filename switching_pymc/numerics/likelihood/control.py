@@ -1,0 +1,102 @@
+"""The arm in which switching is seen, where the likelihood has a closed form."""
+
+import math
+
+import numpy as np
+
+from ..jit import fast_exp, fast_log, inlined, subroutine
+from ..weibull import Array
+from .layout import (
+    EVENT,
+    LAM_CONTROL,
+    NEVER,
+    NEVER_CONTROL,
+    RESULTS,
+    SHAPE,
+    SWITCH,
+    SWITCH_TIME,
+    SWITCHED,
+    SWITCHER_CONTROL,
+    TIME,
+    VALUE,
+)
+
+
+@subroutine
+def strata_shares(logit: Array) -> tuple[Array, Array, Array]:
+    """``p``, ``log(p)`` and ``log(1 - p)``."""
+    p, log_p, log_q = np.empty(len(logit)), np.empty(len(logit)), np.empty(len(logit))
+    for i in range(len(logit)):
+        share, log_total = mix(logit[i], 0.0)
+        p[i], log_p[i], log_q[i] = share, logit[i] - log_total, -log_total
+    return p, log_p, log_q
+
+
+@inlined
+def mix(first: float, second: float) -> tuple[float, float]:
+    """For two log terms, the first one's share of their sum, and the log of the sum."""
+    ratio = fast_exp(-abs(first - second))
+    larger = first if first > second else second
+    return (1.0 if first > second else ratio) / (1.0 + ratio), larger + fast_log(1.0 + ratio)
+
+
+@subroutine
+def control_arm(outcome: Array, predictors: Array, theta: Array) -> Array:
+    """A result row for each column of `outcome` and `predictors`."""
+    n = outcome.shape[1]
+    event, switched = outcome[EVENT], outcome[SWITCHED]
+    never_shape, switch_shape = theta[SHAPE + NEVER_CONTROL], theta[SHAPE + SWITCH]
+    rest_shape, lam = theta[SHAPE + SWITCHER_CONTROL], theta[LAM_CONTROL]
+    p, log_p, log_q = strata_shares(predictors[NEVER])
+
+    # Short loops over few arrays, because those vectorise.
+    log_t, log_s, log_rest = np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
+        rest = outcome[TIME, i] - outcome[SWITCH_TIME, i]
+        log_t[i], log_s[i] = fast_log(outcome[TIME, i]), fast_log(outcome[SWITCH_TIME, i])
+        log_rest[i] = fast_log(rest if rest > 0 else 1.0)
+    never_hazard, never = _weibull(log_t, event, predictors[NEVER_CONTROL], never_shape)
+    switch_hazard, wait = _weibull(log_s, switched, predictors[SWITCH], switch_shape)
+    rest_rate = np.empty(n)
+    for i in range(n):
+        has_rest = outcome[TIME, i] > outcome[SWITCH_TIME, i]
+        rest_rate[i] = predictors[SWITCHER_CONTROL, i] + lam * log_s[i] if has_rest else -1e4
+    rest_hazard, rest = _weibull(log_rest, event, rest_rate, rest_shape)
+
+    share, value = np.empty(n), np.empty(n)
+    for i in range(n):
+        as_never = -math.inf if switched[i] > 0 else log_p[i] + never[i]
+        as_switcher = -math.inf if event[i] > switched[i] else log_q[i] + wait[i] + rest[i]
+        share[i], value[i] = mix(as_never, as_switcher)
+
+    result = np.zeros((n, RESULTS))
+    for i in range(n):
+        never_share, switcher_share = share[i], 1.0 - share[i]
+        never_score = never_share * (event[i] - never_hazard[i])
+        switch_score = switcher_share * (switched[i] - switch_hazard[i])
+        rest_score = switcher_share * (event[i] - rest_hazard[i])
+        result[i, VALUE] = value[i]
+        result[i, NEVER] = never_share - p[i]
+        result[i, NEVER_CONTROL] = never_score
+        result[i, SWITCH] = switch_score
+        result[i, SWITCHER_CONTROL] = rest_score
+        result[i, LAM_CONTROL] = rest_score * log_s[i]
+        result[i, SHAPE + NEVER_CONTROL] = (
+            never_score * log_t[i] + never_share * event[i] / never_shape
+        )
+        result[i, SHAPE + SWITCH] = switch_score * log_s[i] + switched[i] / switch_shape
+        result[i, SHAPE + SWITCHER_CONTROL] = (
+            rest_score * log_rest[i] + switcher_share * event[i] / rest_shape
+        )
+    return result
+
+
+@subroutine
+def _weibull(log_time: Array, ended: Array, log_rate: Array, shape: float) -> tuple[Array, Array]:
+    """The cumulative hazard, and the log density where `ended`, else the log survival."""
+    hazard, value, log_shape = np.empty(len(ended)), np.empty(len(ended)), math.log(shape)
+    for i in range(len(ended)):
+        log_hazard = log_rate[i] + shape * log_time[i]
+        hazard[i] = fast_exp(log_hazard)
+        value[i] = ended[i] * (log_shape + log_hazard - log_time[i]) - hazard[i]
+    return hazard, value

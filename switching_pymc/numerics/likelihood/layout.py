@@ -1,0 +1,19 @@
+"""Where each parameter sits in the kernel's vectors. "Control" is the arm that switches."""
+
+# The six linear predictors: a logit and five log rates. Covariates shift these.
+NEVER, SWITCH, NEVER_CONTROL, SWITCHER_CONTROL, NEVER_TREATED, SWITCHER_TREATED = range(6)
+PREDICTORS = 6
+# The shape of a Weibull block is at SHAPE + block.
+SHAPE = 5
+LAM_CONTROL, LAM_TREATED = 11, 12
+PARAMETERS = 13
+# A patient's result is a row of derivatives in the order above, and then the value.
+VALUE = PARAMETERS
+RESULTS = PARAMETERS + 1
+
+# The columns of the outcome matrix.
+TIME, EVENT, SWITCHED, SWITCH_TIME = range(4)
+
+# A treated patient's time is kappa * (WAIT + REST) + GAIN: the wait for the switch, the rest of
+# the control time, and the Weibull that treatment adds.
+WAIT, REST, GAIN = range(3)

@@ -1,0 +1,209 @@
+"""The arm in which switching is hidden: the stratum, the switch time and ``Y0`` are integrated out.
+
+The time ``t`` is split into ``kappa * WAIT = t u``, ``kappa * REST = t (1 - u) v`` and
+``GAIN = t (1 - u) (1 - v)``. A never-switcher has no WAIT. For an event all the durations end; a
+patient is censored when, for some duration, those before it end and it outlasts what is left.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import inlined, subroutine
+from ..weibull import Array
+from .control import strata_shares
+from .layout import (
+    GAIN,
+    LAM_CONTROL,
+    LAM_TREATED,
+    NEVER,
+    NEVER_CONTROL,
+    NEVER_TREATED,
+    REST,
+    RESULTS,
+    SHAPE,
+    SWITCH,
+    SWITCHER_CONTROL,
+    SWITCHER_TREATED,
+    VALUE,
+    WAIT,
+)
+from .rule import (
+    LOG_LEFT,
+    LOG_RIGHT,
+    LOG_WEIGHT,
+    MARGIN,
+    NEGLIGIBLE,
+    cutoff,
+    early_reach,
+    line,
+    past_cliff,
+    split,
+    step_for,
+    sum_of_two,
+)
+from .terms import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, add_term, new_nodes
+
+# Below this, kappa * Y0 is lost in rounding.
+_SMALLEST_KAPPA = 1e-30
+# Bounds on log hazards are kept within this, so that the rule stays finite.
+_WIDEST = 2000.0
+
+
+@subroutine
+def treated_arm(
+    log_time: Array, event: bool, predictors: Array, theta: Array, kappa: float, fineness: float
+) -> Array:
+    """A result row for each of some patients who all had an event, or were all censored."""
+    n = len(log_time)
+    result, offsets = np.zeros((n, RESULTS)), np.empty((3, n))
+    p, log_p, log_q = strata_shares(predictors[NEVER])
+    independent = kappa < _SMALLEST_KAPPA
+    log_kappa = 0.0 if independent else math.log(kappa)
+    for i in range(n):
+        result[i, VALUE] = -math.inf
+        offsets[GAIN, i] = log_time[i]
+        offsets[WAIT, i] = offsets[REST, i] = log_time[i] - log_kappa
+        if independent:
+            offsets[WAIT, i] = -predictors[SWITCH, i] / theta[SHAPE + SWITCH]
+
+    last, whole = ENDS if event else OUTLASTS, new_nodes(1)
+    if independent:
+        waits = _switch_time_nodes(offsets, event, predictors, theta, fineness)
+        terms = [(False, (ABSENT, ABSENT, last), whole), (True, (ENDS, ABSENT, last), waits)]
+    else:
+        never = _never_axis(offsets, event, predictors, theta, fineness)
+        outer, inner = _switcher_axes(offsets, event, predictors, theta, fineness)
+        unsplit = np.zeros((3, 1))
+        terms = [
+            (False, (ABSENT, ENDS, last), _product(unsplit, never, event)),
+            (True, (ENDS, ENDS, last), _product(outer, inner, event)),
+        ]
+        if not event:
+            terms.append((False, (ABSENT, OUTLASTS, ABSENT), whole))
+            terms.append((True, (OUTLASTS, ABSENT, ABSENT), whole))
+            terms.append((True, (ENDS, OUTLASTS, ABSENT), _product(outer, unsplit, event)))
+    for switchers, parts, nodes in terms:
+        log_share = log_q if switchers else log_p
+        add_term(result, switchers, parts, nodes, offsets, log_share, predictors, theta)
+
+    for i in range(n):
+        result[i, NEVER] -= p[i]
+        if event:
+            result[i, VALUE] -= log_time[i]
+    return result
+
+
+@subroutine
+def _product(outer: Array, inner: Array, event: bool) -> Array:
+    """The nodes of ``u`` by ``v``, weighted for densities in log time."""
+    across = inner.shape[1]
+    nodes = new_nodes(outer.shape[1] * across)
+    for i in range(outer.shape[1]):
+        for j in range(across):
+            node, log_gain = i * across + j, outer[LOG_RIGHT, i] + inner[LOG_RIGHT, j]
+            nodes[WAIT, node] = outer[LOG_LEFT, i]
+            nodes[REST, node] = outer[LOG_RIGHT, i] + inner[LOG_LEFT, j]
+            nodes[GAIN, node] = log_gain
+            # The Jacobian (1 - u) (1 - v) cancels against the 1 / GAIN in an event's density.
+            jacobian = 0.0 if event else log_gain
+            nodes[NODE_LOG_WEIGHT, node] = outer[LOG_WEIGHT, i] + inner[LOG_WEIGHT, j] + jacobian
+    return nodes
+
+
+@inlined
+def _widen(bounds: tuple[float, float], value: float) -> tuple[float, float]:
+    value = max(min(value, _WIDEST), -_WIDEST)
+    return min(bounds[0], value), max(bounds[1], value)
+
+
+@subroutine
+def _never_axis(
+    offsets: Array, event: bool, predictors: Array, theta: Array, fineness: float
+) -> Array:
+    rest_shape, gain_shape = theta[SHAPE + NEVER_CONTROL], theta[SHAPE + NEVER_TREATED]
+    rest = gain = depth = (_WIDEST, -_WIDEST)
+    for i in range(offsets.shape[1]):
+        log_rest = predictors[NEVER_CONTROL, i] + rest_shape * offsets[REST, i]
+        log_gain = predictors[NEVER_TREATED, i] + gain_shape * offsets[GAIN, i]
+        rest, gain = _widen(rest, log_rest), _widen(gain, log_gain)
+        depth = _widen(depth, min(log_rest, log_gain))
+    return sum_of_two(rest[0], rest[1], rest_shape, gain[1], gain_shape, depth[1], event, fineness)
+
+
+@subroutine
+def _switch_time_nodes(
+    offsets: Array, event: bool, predictors: Array, theta: Array, fineness: float
+) -> Array:
+    """At ``kappa = 0``: log switch times, about each patient's own typical one."""
+    shape, lam = theta[SHAPE + SWITCH], theta[LAM_TREATED]
+    gain = (_WIDEST, -_WIDEST)
+    for i in range(offsets.shape[1]):
+        log_gain = predictors[SWITCHER_TREATED, i] + lam * offsets[WAIT, i]
+        gain = _widen(gain, log_gain + theta[SHAPE + SWITCHER_TREATED] * offsets[GAIN, i])
+    rate = _early_rate(shape, 0.0, lam, event)
+    low = -(MARGIN + 0.7) / shape - early_reach(lam, gain[0], gain[1], shape, rate, gain[1])
+    end = cutoff(0.0, shape, gain[1])
+    step = step_for(max(1.0, 2 * abs(lam) / shape), gain[1]) / shape
+    log_waits, log_weights = line(low - NEGLIGIBLE / rate, low, math.inf, end, step, fineness)
+    nodes = new_nodes(len(log_waits))
+    for j in range(len(log_waits)):
+        nodes[WAIT, j], nodes[NODE_LOG_WEIGHT, j] = log_waits[j], log_weights[j]
+    return nodes
+
+
+@inlined
+def _early_rate(switch_shape: float, rest_lam: float, gain_lam: float, event: bool) -> float:
+    """The slowest rate at which the integrand may fall as ``log(s)`` does."""
+    slowing = min(rest_lam, 0.0) + min(gain_lam, 0.0) if event else 0.0
+    return max(switch_shape + slowing, switch_shape / 4)
+
+
+@subroutine
+def _switcher_axes(
+    offsets: Array, event: bool, predictors: Array, theta: Array, fineness: float
+) -> tuple[Array, Array]:
+    """The axes of ``u`` and ``v``, wide enough for all these patients."""
+    shape = theta[SHAPE + SWITCH]
+    rest_shape, gain_shape = theta[SHAPE + SWITCHER_CONTROL], theta[SHAPE + SWITCHER_TREATED]
+    rest_lam, gain_lam = theta[LAM_CONTROL], theta[LAM_TREATED]
+    wait = rest = gain = depth = (_WIDEST, -_WIDEST)
+    for i in range(offsets.shape[1]):
+        log_wait = predictors[SWITCH, i] + shape * offsets[WAIT, i]
+        typical = offsets[WAIT, i] - max(log_wait, 0.0) / shape
+        log_rest = predictors[SWITCHER_CONTROL, i] + rest_shape * offsets[REST, i]
+        log_gain = predictors[SWITCHER_TREATED, i] + gain_shape * offsets[GAIN, i]
+        log_rest, log_gain = log_rest + rest_lam * typical, log_gain + gain_lam * typical
+        wait, rest, gain = _widen(wait, log_wait), _widen(rest, log_rest), _widen(gain, log_gain)
+        depth = _widen(depth, min(log_wait, min(log_rest, log_gain)))
+
+    rate = _early_rate(shape, rest_lam, gain_lam, event)
+    reach = max(
+        early_reach(rest_lam, rest[0], rest[1], shape, rate, depth[1]),
+        early_reach(gain_lam, gain[0], gain[1], shape, rate, depth[1]),
+    )
+    steepest = max(max(shape, max(rest_shape, gain_shape)), 2 * max(abs(rest_lam), abs(gain_lam)))
+    outer = split(
+        -past_cliff(wait[1], shape) - reach,
+        min(past_cliff(rest[1], rest_shape), past_cliff(gain[1], gain_shape)),
+        rate,
+        min(rest_shape + gain_shape, 1.0 + min(rest_shape, gain_shape)) if event else 1.0,
+        cutoff(wait[0], shape, depth[1]),
+        step_for(steepest, depth[1]),
+        fineness,
+    )
+
+    # The hazards move with lam * log(s), over the bulk of the switch times and over all of them.
+    early, late = MARGIN / shape + reach, 1.0 / shape
+    earliest, latest = early + NEGLIGIBLE / rate, cutoff(0.0, shape, depth[1])
+    inner = sum_of_two(
+        rest[0] + min(-rest_lam * earliest, rest_lam * latest),
+        rest[1] + max(-rest_lam * early, rest_lam * late),
+        rest_shape,
+        gain[1] + max(-gain_lam * early, gain_lam * late),
+        gain_shape,
+        depth[1],
+        event,
+        fineness,
+    )
+    return outer, inner

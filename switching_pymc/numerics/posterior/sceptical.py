@@ -1,0 +1,57 @@
+"""The sceptical priors: the arm with hidden switches is centred on no effect.
+
+Each prior is Normal, for a shape on its log, about the value at which a stratum's mean time is the
+same in both arms. Switchers are taken at the median switch time, and covariates at their means.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+# The standard deviation of log(E[Y1] / E[Y0]) at kappa = 0.
+RATIO_SD = 0.5
+NEVER_SHAPE_SD = 0.1
+SWITCHER_LOG_SHAPE, SWITCHER_SHAPE_SD = 0.4, 0.5
+NEVER_SLOPE_SD, SWITCHER_SLOPE_SD = 0.3, 0.5
+# At kappa = 1 no effect is impossible, so the centre stops at a gain of this share of E[Y0].
+SMALLEST_GAIN = 0.02
+
+_QUANTILE = 1.96
+_UPPER_RATIO = math.exp(_QUANTILE * RATIO_SD)
+_LOG_LOG_2 = math.log(math.log(2))
+
+
+def no_effect_rule(log: Any, exp: Any, log_gamma: Any, maximum: Any) -> Callable[..., Any]:
+    """The rule, in terms of the given functions, so that Numba and PyTensor run one statement."""
+
+    def rule(shapes: Any, log_rates: Any, lams: Any, kappa: Any) -> Any:
+        """A (centre, sd) for the log shape, the log rate and the slopes of each treated block.
+
+        `shapes` are those of the five Weibull blocks, and `log_rates` those of the first three.
+        The centre given for slopes is to be multiplied by the stratum's slopes under control.
+        """
+        switch, never_control, switcher_control, never_treated, switcher_treated = shapes
+        log_wait = (_LOG_LOG_2 - log_rates[0]) / switch
+        log_never = log_gamma(1 + 1 / never_control) - log_rates[1] / never_control
+        log_rest = log_gamma(1 + 1 / switcher_control)
+        log_rest -= (log_rates[2] + lams[0] * log_wait) / switcher_control
+        log_switcher = log(exp(log_wait) + exp(log_rest))
+
+        # The ratio of means is kappa + (1 - kappa) exp(noise). Its median is 1, and the noise
+        # widens with kappa so that the ratio's 97.5% point stays where it is.
+        gain = maximum(1 - kappa, SMALLEST_GAIN)
+        noise = log((_UPPER_RATIO - kappa) / gain) / _QUANTILE
+        never = log_gamma(1 + 1 / never_treated) - log(gain) - log_never
+        switcher = log_gamma(1 + 1 / switcher_treated) - log(gain) - log_switcher
+        # Given the switch time, covariates move only the part of Y0 that comes after it.
+        after_switch = exp(log_rest - log_switcher)
+        return (
+            (log(never_control), NEVER_SHAPE_SD),
+            (never_treated * never, never_treated * noise),
+            (never_treated / never_control, NEVER_SLOPE_SD),
+            (SWITCHER_LOG_SHAPE, SWITCHER_SHAPE_SD),
+            (switcher_treated * switcher - lams[1] * log_wait, switcher_treated * noise),
+            (after_switch * switcher_treated / switcher_control, SWITCHER_SLOPE_SD),
+        )
+
+    return rule
