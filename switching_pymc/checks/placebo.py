@@ -16,7 +16,7 @@ from ..model.compat import InferenceData
 from ..model.record import outcome_matrix, read_analysis
 from .comparators import check_horizon
 from .journal import FilePath, Key, Record, open_journal
-from .refits import CHAINS, DRAWS, Sampler, exact_interval, has_converged, summary_row
+from .refits import CHAINS, DRAWS, NO_MIXING, Sampler, exact_interval, mixing, summary_row
 from .replicates import (
     Task,
     Workers,
@@ -40,7 +40,8 @@ class PlaceboCheck:
     Attributes
     ----------
     estimates
-        A `summarize` row for each replicate, with ``converged`` and, if it failed, ``error``.
+        A `summarize` row for each replicate, with the fit's ``converged``, ``max_r_hat``,
+        ``min_ess`` and ``divergences`` and, if it failed, ``error``.
     observed
         The same row for the real trial.
     horizon
@@ -181,7 +182,7 @@ def _row(idata: InferenceData, horizon: float | None) -> Record:
     effect: xr.DataArray = (
         ace(idata, "never") if horizon is None else rmst_difference(idata, horizon, "never")
     )
-    return summary_row(effect) | {"converged": has_converged(idata)}
+    return summary_row(effect) | mixing(idata)
 
 
 def _row_of_given_fit(idata: InferenceData, settings: Record, horizon: float | None) -> Record:
@@ -207,8 +208,8 @@ def _settings(analysis: Analysis) -> Record:
 
 
 def _table(results: list[Record]) -> pd.DataFrame:
-    blank = {**dict.fromkeys(COLUMNS, np.nan), "converged": False, "error": ""}
-    return pd.DataFrame([blank | result for result in results])
+    blank = {**dict.fromkeys(COLUMNS, np.nan), **NO_MIXING, "error": ""}
+    return pd.DataFrame([blank | result for result in results]).astype({"divergences": float})
 
 
 def _rate(happened: pd.Series) -> tuple[float, ...]:

@@ -15,6 +15,13 @@ from .replicates import check_count
 
 DRAWS = 1000
 CHAINS = 2
+# What is kept of each fit's convergence, as it stands where there was no fit.
+NO_MIXING: Record = {
+    "converged": False,
+    "max_r_hat": np.nan,
+    "min_ess": np.nan,
+    "divergences": np.nan,
+}
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,18 @@ class Sampler:
             check_count("tune", self.tune)
 
     def fit(self, analysis: Analysis, seed: int) -> InferenceData:
-        # PyMC takes seconds to import, and comparators never need it.
-        from ..model.build import model_of
+        # The sampler is slow to import, and comparators never need it.
         from ..model.sampling import fit
 
         options: dict[str, Any] = {"cores": 1, "progress": False, "check": False}
-        return fit(model_of(analysis), **vars(self), seed=seed, **options)
+        return fit(analysis, **vars(self), seed=seed, **options)
 
 
-def has_converged(idata: InferenceData) -> bool:
+def mixing(idata: InferenceData) -> Record:
     from ..model.diagnostics import convergence
 
-    return bool(convergence(idata).converged)
+    found = convergence(idata)
+    return {name: getattr(found, name) for name in NO_MIXING}
 
 
 def summary_row(draws: xr.DataArray) -> Record:

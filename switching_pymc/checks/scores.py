@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .journal import FilePath, Journal, Key, Record, read_journal
+from .refits import NO_MIXING
 
 _CELL = ["scenario", "analysis", "estimand"]
 _BLANK = {
     **dict.fromkeys(("truth", "estimate", "lower", "upper"), np.nan),
     "finding": "not computed",
-    "converged": False,
+    **NO_MIXING,
     "error": "",
 }
 
@@ -26,7 +27,8 @@ class Study:
     estimates
         A row for each ``scenario``, ``analysis``, ``estimand`` and ``replicate``: ``truth``,
         ``estimate`` (for the model, the posterior median), the 95% interval ``lower`` and
-        ``upper``, ``finding``, ``converged`` and, if the analysis failed, ``error``.
+        ``upper``, ``finding``, a fit's ``converged``, ``max_r_hat``, ``min_ess`` and
+        ``divergences`` and, if the analysis failed, ``error``.
     settings
         The scenarios, analyses and sampler settings, as plain values.
     seed

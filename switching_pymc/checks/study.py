@@ -14,7 +14,7 @@ from ..model.prior_spec import Prior
 from ..trial.errors import TrialDataError
 from .comparators import METHODS, Question, finding
 from .journal import FilePath, Key, Record, open_journal
-from .refits import CHAINS, DRAWS, Sampler, has_converged, summary_row
+from .refits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from .replicates import (
     Task,
     Workers,
@@ -163,7 +163,7 @@ def _estimate(
     seed: int,
 ) -> dict[str, Record]:
     idata = sampler.fit(describe_analysis(data, switch_arm=scenario.switch_arm, **options), seed)
-    converged, rows = has_converged(idata), {}
+    diagnostics, rows = mixing(idata), {}
     for name in estimands:
         stratum, effect = name.split("_")
         rows[name] = row = summary_row(EFFECTS[effect](idata, horizon_of(scenario), stratum))
@@ -171,7 +171,7 @@ def _estimate(
             lower, upper = row["lower"], row["upper"]
             found = "benefit" if lower > 0 else "harm" if upper < 0 else "inconclusive"
             rows[name] = {"estimate": row["median"], "lower": lower, "upper": upper}
-            rows[name] |= {"finding": found, "converged": converged}
+            rows[name] |= {"finding": found, **diagnostics}
     return rows
 
 
@@ -215,7 +215,7 @@ def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[
         for world, scenario in scenarios.items():
             try:
                 _try_out(scenario, spec)
-            except ValueError as error:
+            except (ValueError, TypeError) as error:
                 raise ValueError(f"Analysis {name!r} of scenario {world!r}: {error}") from error
     return {name: spec if isinstance(spec, str) else dict(spec) for name, spec in analyses.items()}
 
@@ -232,7 +232,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
 
 
 def _checked_estimands(estimands: Sequence[str]) -> list[str]:
-    names = [estimands] if isinstance(estimands, str) else list(estimands)
+    names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
     for name in names or [""]:
         if name not in ESTIMANDS:
             raise ValueError(unknown_name("estimand", name, ESTIMANDS))
