@@ -1,0 +1,75 @@
+"""The groups that ArviZ needs for power-scaling and for leave-one-out comparison."""
+
+import xarray as xr
+
+from ..model.compat import InferenceData, groups_of, inference_data
+from ..model.record import read_analysis
+from ..model.sampling import _log_likelihood_group
+
+
+def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> InferenceData:
+    """A copy of a fit that is ready for ArviZ's power-scaling sensitivity analysis.
+
+    Power-scaling reweights the draws by ``prior ** (alpha - 1)`` or ``likelihood ** (alpha - 1)``
+    with alpha near 1, and measures how far each quantity's posterior moves. Nothing is refitted.
+
+    Parameters
+    ----------
+    idata
+        A fit. It is not changed.
+    **estimands
+        Draws of any estimands of this fit, to add to the posterior under these names.
+
+    Returns
+    -------
+    inference data
+        With ``log_prior`` and ``log_likelihood`` groups, from the fit's own kappa and priors.
+
+    Examples
+    --------
+    >>> ready = with_log_densities(idata, never_ace=ace(idata))  # doctest: +SKIP
+    >>> arviz_stats.psense_summary(ready, var_names=["never_ace", "lam"])  # doctest: +SKIP
+    """
+    import pymc as pm
+
+    from ..model.build import model_of
+
+    model, posterior = model_of(read_analysis(idata)), groups_of(idata)["posterior"]
+    for name, draws in estimands.items():
+        _check_estimand(name, draws, posterior)
+    groups = with_log_likelihood(idata)
+    log_prior = pm.stats.compute_log_prior(
+        inference_data({"posterior": posterior}), model=model, progressbar=False
+    )
+    groups["log_prior"] = groups_of(log_prior)["log_prior"]
+    groups["posterior"] = posterior.assign(_with_own_dims(estimands))
+    return inference_data(groups)
+
+
+def with_log_likelihood(idata: InferenceData) -> dict[str, xr.Dataset]:
+    """The groups of a fit, with the log-likelihood at its own kappa."""
+    groups = groups_of(idata)
+    return groups | {"log_likelihood": _log_likelihood_group(read_analysis(idata), groups)}
+
+
+def _check_estimand(name: str, draws: xr.DataArray, posterior: xr.Dataset) -> None:
+    if name in posterior.variables:
+        raise ValueError(f"The posterior already has a {name!r}. Give the estimand another name.")
+    if not isinstance(draws, xr.DataArray) or not all(
+        dim in draws.dims and draws.get_index(dim).equals(posterior.get_index(dim))
+        for dim in ("chain", "draw")
+    ):
+        raise ValueError(
+            f"{name} must be draws of an estimand with this fit's chains and draws, such as "
+            "ace(idata)."
+        )
+
+
+def _with_own_dims(estimands: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Two estimands at different times cannot share the dimension ``time`` without padding."""
+    return {
+        name: draws.reset_coords(drop=True).rename(
+            {dim: f"{name}_{dim}" for dim in draws.dims if dim not in ("chain", "draw")}
+        )
+        for name, draws in estimands.items()
+    }

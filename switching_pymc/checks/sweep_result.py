@@ -1,0 +1,223 @@
+"""What a sweep found: any estimand across its fits, and where a conclusion holds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..effects.display import Row, SummaryTable
+from ..effects.estimands import ace
+from ..effects.summary import COLUMNS, monte_carlo_errors, summarize
+from ..effects.wording import ignored_note, wording
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData
+from ..model.diagnostics import Diagnostics
+from ..model.names import unknown_name
+from ..model.record import read_analysis
+from .sweep_wording import EFFECTS, conclusion_text, estimand_title, own_name
+
+Estimand: TypeAlias = Callable[..., xr.DataArray]
+# An end of an interval this many Monte Carlo errors from zero could fall on either side of it.
+_CLOSE_CALL = 2.0
+
+
+class SweepTable(SummaryTable):
+    """The columns of `summarize` for each fit of a sweep, then ``converged`` and ``finding``."""
+
+    def readable(self) -> pd.DataFrame:
+        text = super().readable().drop(columns=["R-hat", "ESS"])
+        if not any(row.is_effect for row in self.rows):
+            text = text.drop(columns="P(> 0)")
+        if (self["finding"] != "").any():
+            text["Finding"] = self["finding"].replace("not converged", "NOT CONVERGED").to_numpy()
+        return text
+
+    def _is_intact(self) -> bool:
+        errors = getattr(self, "errors", None)
+        same_rows = errors is not None and self.index.equals(errors.index)
+        return same_rows and tuple(self) == (*COLUMNS, "converged", "finding")
+
+
+@dataclass(frozen=True, repr=False)
+class Conclusion:
+    """Where in a sweep one fit's finding holds. ``str()`` says so in words.
+
+    Attributes
+    ----------
+    finding
+        That of the reference fit.
+    holds
+        The kappas or names with that finding. A fit that did not converge is never among them,
+        and nor is one at ``kappa = 1``. Values between two kappas were not tried.
+    findings
+        Each fit's finding, as in `Sweep.summary`.
+    """
+
+    finding: str
+    holds: tuple[Any, ...]
+    findings: dict[Any, str]
+    text: str
+
+    @property
+    def robust(self) -> bool:
+        """Whether it holds in every fit that does not assume its result."""
+        return bool(self.holds) and set(self.findings.values()) <= {self.finding, "assumed"}
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The result of `kappa_sweep` or `prior_sweep`. It prints its `summary`.
+
+    Attributes
+    ----------
+    over
+        ``"kappa"`` or ``"priors"``.
+    fits, diagnostics
+        Each fit, and the result of `diagnose` for it, by kappa or by name.
+    seed
+        The seed of every fit that the sweep sampled.
+    """
+
+    over: str
+    fits: dict[Any, InferenceData]
+    diagnostics: dict[Any, Diagnostics]
+    seed: int
+
+    def label(self, key: Any) -> str:
+        """A fit's name in tables and figures, such as "kappa = 0.5"."""
+        return fit_label(self.over, key)
+
+    def summary(
+        self, estimand: Estimand = ace, /, *args: Any, prob: float = 0.95, **kwargs: Any
+    ) -> SweepTable:
+        """Summarise ``estimand(fit, *args, **kwargs)``, by default the never-switchers' ACE.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summarize`, indexed by fit and then by the estimand's own dimensions.
+            ``converged`` is the fit's verdict from `diagnose`. For `ace`, `rmst_difference`,
+            `dce` and `cdce`, ``finding`` is ``"benefit"`` or ``"harm"`` if the interval lies above
+            or below zero, and otherwise ``"inconclusive"``; at ``kappa = 1`` it is ``"assumed"``.
+            Whatever the estimand, it is ``"not converged"`` for a fit that has not.
+
+        Examples
+        --------
+        >>> sweep.summary(dce, [1, 2, 3], "switchers")  # doctest: +SKIP
+        """
+        if not callable(estimand):
+            raise ValueError(
+                f"The estimand must be a function of a fit, not {estimand!r}. Use, for example, "
+                "summary(sp.ace, 'switchers') or summary(sp.rmst_difference, 3, 'never')."
+            )
+        draws = {key: estimand(idata, *args, **kwargs) for key, idata in self.fits.items()}
+        is_effect = own_name(estimand) in EFFECTS
+        parts = {key: self._rows_of(key, values, prob, is_effect) for key, values in draws.items()}
+        first, table = next(iter(draws.values())), pd.concat(parts, names=[self.over])
+        title = estimand_title(estimand, args, kwargs, first, self._analyses()[0])
+        dims = table.index.names[1:]
+        if first.ndim == 2:
+            table = table.droplevel(1)
+            rows = [Row(title, self.label(key), is_effect) for key in table.index]
+        else:
+            rows = [
+                Row(f"{title}; {self.label(key)}", _position(dims, at), is_effect)
+                for key, *at in table.index
+            ]
+        result = SweepTable(table)
+        errors = [monte_carlo_errors(values, prob) for values in draws.values()]
+        result.errors = pd.concat(errors).set_axis(table.index)
+        result.rows, result.prob = tuple(rows), prob
+        result.attrs.update(title=title, is_effect=is_effect)
+        verdict = self._conclude(result, None).text if is_effect and first.ndim == 2 else None
+        result.notes = tuple(self._notes(verdict))
+        return result
+
+    def conclusion(
+        self,
+        estimand: Estimand = ace,
+        /,
+        *args: Any,
+        reference: Any = None,
+        prob: float = 0.95,
+        **kwargs: Any,
+    ) -> Conclusion:
+        """The fits in which the finding of the fit `reference`, by default the first, holds.
+
+        The other arguments are those of `summary`, and must give one effect for each fit.
+
+        Examples
+        --------
+        >>> sweep.conclusion(rmst_difference, 3, "never").holds  # doctest: +SKIP
+        (0.0, 0.25)
+        """
+        if reference is not None and reference not in self.fits:
+            raise ValueError(unknown_name("reference", reference, self.fits))
+        table = self.summary(estimand, *args, prob=prob, **kwargs)
+        if len(table) != len(self.fits) or not table.attrs["is_effect"]:
+            raise ValueError(
+                f"A conclusion is about one effect. Pass one of {', '.join(EFFECTS)} with one "
+                "stratum and one time, as conclusion(sp.dce, 2, 'never'); or else use summary."
+            )
+        return self._conclude(table, reference)
+
+    def _rows_of(self, key: Any, draws: xr.DataArray, prob: float, is_effect: bool) -> pd.DataFrame:
+        rows, converged = summarize(draws, prob), self.diagnostics[key].converged
+        finding: Any = "" if converged else "not converged"
+        if converged and is_effect:
+            sides = [rows["lower"] > 0, rows["upper"] < 0]
+            finding = np.select(sides, ["benefit", "harm"], "inconclusive")
+            if read_analysis(self.fits[key]).kappa == 1:
+                finding = "assumed"
+        return rows.assign(converged=converged, finding=finding)
+
+    def _conclude(self, table: SweepTable, reference: Any) -> Conclusion:
+        findings = dict(zip(self.fits, map(str, table["finding"]), strict=True))
+        finding = findings[next(iter(findings)) if reference is None else reference]
+        counts = finding not in ("assumed", "not converged")
+        holds = tuple(key for key in findings if counts and findings[key] == finding)
+        ends = ["lower", "upper"]
+        errors = table.errors[ends].replace(np.inf, np.nan)
+        near = (table[ends].abs() < _CLOSE_CALL * errors).any(axis=1)
+        close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
+        words = wording(self._analyses()[0].switch_arm)
+        text = conclusion_text(self.over, findings, close, table.prob, words)
+        return Conclusion(finding, holds, findings, text)
+
+    def _analyses(self) -> list[Analysis]:
+        return [read_analysis(idata) for idata in self.fits.values()]
+
+    def _notes(self, verdict: str | None) -> list[str]:
+        analyses = self._analyses()
+        first, words = analyses[0], wording(analyses[0].switch_arm)
+        notes = [verdict]
+        if not all(found.converged for found in self.diagnostics.values()):
+            notes.append("Do not report a fit that has not converged; .diagnostics says why.")
+        if self.over == "kappa":
+            if verdict is None and analyses[-1].kappa == 1:
+                notes.append(words.kappa_note(1))
+            notes.append(words.priors_note(first.priors))
+        else:
+            notes.append(words.kappa_note(first.kappa))
+        return [note for note in (*notes, ignored_note(first)) if note]
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> Any:
+        return self.summary()._repr_html_()
+
+
+def fit_label(over: str, key: Any) -> str:
+    return f"kappa = {key:g}" if over == "kappa" else str(key)
+
+
+def _position(dims: Sequence[str], labels: Sequence[Any]) -> str:
+    pairs = zip(dims, labels, strict=True)
+    return ", ".join(f"{dim} {at:g}" if isinstance(at, float) else str(at) for dim, at in pairs)

@@ -1,0 +1,92 @@
+"""A sweep's estimand and conclusion in words."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..effects import estimands
+from ..effects.wording import Wording, duration, wording
+from ..model.analysis import Analysis
+
+# The estimands whose sign means benefit or harm.
+EFFECTS = ("ace", "rmst_difference", "dce", "cdce")
+_IN_TIME_UNITS = {
+    "ace": "ACE",
+    "rmst_difference": "RMST difference",
+    "rmst": "RMST",
+    "mean_survival": "Mean survival",
+}
+_UNITLESS = {
+    "dce": "DCE",
+    "cdce": "Conditional DCE",
+    "survival": "Survival",
+    "stratum_share": "Share",
+    "dce_bounds": "Bounds on the DCE",
+}
+_INTERVAL_IS = {
+    "benefit": "shows a benefit",
+    "harm": "shows harm",
+    "inconclusive": "includes zero",
+}
+
+
+def own_name(estimand: Callable[..., Any]) -> str | None:
+    """None for a user's function: its draws may keep one of our names and mean something else."""
+    names = _IN_TIME_UNITS | _UNITLESS
+    return next((name for name in names if estimand is getattr(estimands, name)), None)
+
+
+def estimand_title(
+    estimand: Callable[..., Any],
+    args: Sequence[Any],
+    kwargs: Mapping[str, Any],
+    draws: xr.DataArray,
+    analysis: Analysis,
+) -> str:
+    """Such as "RMST difference to 3 years for never-switchers, in years"."""
+    name, unit = own_name(estimand), analysis.time_unit
+    if name is None:
+        return str(draws.name or "value")
+    title = (_IN_TIME_UNITS | _UNITLESS)[name]
+    given = inspect.signature(estimand).bind(None, *args, **kwargs).arguments
+    for argument, word in (("horizon", "to"), ("times", "at")):
+        if argument in given and np.size(given[argument]) == 1:
+            title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"
+    stratum = given.get("stratum")
+    if stratum is None or "switch_time" in draws.dims:
+        stratum = "never" if stratum is None and name != "cdce" else "switchers"
+    title += f" for {wording(analysis.switch_arm).stratum(stratum, unit)}"
+    if given.get("patients") is not None:
+        title += " like those supplied"
+    return f"{title}, in {unit}" if unit and name in _IN_TIME_UNITS else title
+
+
+def conclusion_text(
+    over: str, findings: Mapping[Any, str], close: Sequence[Any], prob: float, words: Wording
+) -> str:
+    """Where each finding was made. `close` holds the fits whose interval ends too near zero."""
+
+    def where(*wanted: str, among: Any = findings) -> str:
+        return _listed(over, [key for key in among if findings[key] in wanted])
+
+    shown = [finding for finding in dict.fromkeys(findings.values()) if finding in _INTERVAL_IS]
+    clauses = [f"{_INTERVAL_IS[finding]} {where(finding)}" for finding in shown]
+    sentences = [f"The {100 * prob:g}% interval {'; it '.join(clauses)}."] if clauses else []
+    if near := where(*_INTERVAL_IS, among=close):
+        sentences.append(f"It ends within Monte Carlo error of zero {near}: use more draws.")
+    if failed := where("not converged"):
+        sentences.append(f"Sampling did not converge {failed}, so nothing is concluded there.")
+    if "assumed" in findings.values():
+        sentences.append(f"kappa = 1 assumes {words.leans}, so it is no evidence of it.")
+    return " ".join(sentences)
+
+
+def _listed(over: str, keys: Sequence[Any]) -> str:
+    if not keys:
+        return ""
+    *others, last = [f"{key:g}" if over == "kappa" else f"'{key}'" for key in keys]
+    names = f"{', '.join(others)} and {last}" if others else last
+    return f"at kappa = {names}" if over == "kappa" else f"under {names}"
