@@ -14,6 +14,7 @@ from ..model.names import ARMS
 from ..model.params import Draws
 from ..model.record import flat_draws, parameters, read_analysis
 from ..numerics.estimands.cohort import Cohort
+from ..numerics.laws import Laws
 from ..numerics.weibull import Array, Weibull
 
 # Roughly how many numbers the largest working array of a chunk may hold.
@@ -47,7 +48,16 @@ class Source:
 
     def over_draws(self, function: Callable[[Cohort], Array], points: int = 1) -> Array:
         """`function` of every draw, where each draw gives about `points` numbers."""
-        return np.concatenate([function(cohort) for cohort in self._cohorts(points)])
+        fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
+        size = max(1, _CHUNK_NUMBERS // (len(self.rows) * (4 * points + 100)))
+        order = np.arange(len(self.draws["switch_shape"]))
+        if len(self.rows) > 1:
+            # A chunk costs as much as its most varied draw, so like draws go together.
+            order = np.argsort(np.concatenate([_variety(laws) for laws in self._laws(order, size)]))
+        values = np.concatenate(
+            [function(Cohort(laws, fraction)) for laws in self._laws(order, size)]
+        )
+        return values[np.argsort(order)]
 
     def over_times(
         self, curve: Callable[[Cohort, Array], Array], times: Array, strata: int = 1
@@ -59,13 +69,12 @@ class Source:
             strata * len(blocks[0]),
         )
 
-    def _cohorts(self, points: int) -> Iterator[Cohort]:
-        patients = len(self.rows)
-        fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
-        size = max(1, _CHUNK_NUMBERS // (patients * (4 * points + 100)))
-        for start in range(0, len(next(iter(self.draws.values()))), size):
-            chunk = {name: values[start : start + size] for name, values in self.draws.items()}
-            yield Cohort(self.analysis.laws(chunk, self.rows), fraction)
+    def _laws(self, order: Array, size: int) -> Iterator[Laws]:
+        for start in range(0, len(order), size):
+            chunk = {
+                name: values[order[start : start + size]] for name, values in self.draws.items()
+            }
+            yield self.analysis.laws(chunk, self.rows)
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         """`values`, whose first axis is the draw, with the fit's chains and further `coords`."""
@@ -82,6 +91,14 @@ class Source:
             name=name,
             attrs={key: value for key, value in attrs.items() if value},
         )
+
+
+def _variety(laws: Laws) -> Array:
+    """How widely the switchers' log rates differ between patients, in each draw."""
+    first, second = (
+        np.ptp(law.log_rate, axis=1) for law in (laws.switcher_control, laws.switcher_treated)
+    )
+    return (1 + first) * (1 + second)
 
 
 def read_source(idata: InferenceData, patients: pd.DataFrame | None = None) -> Source:

@@ -9,6 +9,8 @@ import xarray as xr
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.covariates import baseline_column
+from ..model.diagnostics import convergence
+from ..model.record import parameters
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..numerics.weibull import Array
 from .display import Row, SummaryTable
@@ -132,8 +134,14 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
 
 
 def convergence_notes(idata: InferenceData) -> list[str]:
-    """A warning for the top of a table or figure, if the chains cannot be trusted."""
-    return []
+    """A warning for the notes of a table or figure, if the chains cannot be trusted."""
+    sizes = parameters(idata).sizes
+    if sizes["chain"] * sizes["draw"] == 1 or (found := convergence(idata)).converged:
+        return []
+    verdict = str(found).splitlines()[0]
+    if np.isnan(found.max_r_hat):
+        verdict = "There are too few chains or draws to judge convergence."
+    return [f"{verdict} Do not report these results; diagnose(idata) says what to try."]
 
 
 def _effect_draws(

@@ -58,8 +58,8 @@ class Wording:
     def priors_note(self, priors: str) -> str:
         if priors == "paper":
             return (
-                f"The paper's priors lean toward {self.leans} for {self.never}; compare the "
-                "sceptical priors."
+                f"Results under the paper's priors lean toward {self.leans} for {self.never}; "
+                "compare the sceptical priors."
             )
         return "The sceptical priors are centred on no effect."
 

@@ -18,7 +18,7 @@ def test_agrees_with_numpy_and_arviz():
     assert list(summary) == ["median", "lower", "upper", "p_positive", "r_hat", "ess"]
     expected = [*np.quantile(values, [0.5, 0.1, 0.9]), (values > 0).mean()]
     assert summary.loc["ace"].tolist() == pytest.approx(
-        [*expected, az.rhat(values), az.ess(values)]
+        [*expected, float(az.rhat(values)), float(az.ess(values))]
     )
 
 

@@ -72,6 +72,12 @@ def test_infinite_means_are_shown_and_explained():
     assert np.isfinite(table.xs("rmst_difference", level="estimand")).all(axis=None)
 
 
+def test_says_when_the_chains_have_not_converged():
+    assert "NOT converged" in sp.principal_effects(plausible_fit(size=40)).notes[0]
+    for fit in (plausible_fit(size=2000), known("paper", 0)):
+        assert "converge" not in str(sp.principal_effects(fit))
+
+
 def test_intention_to_treat():
     table = sp.principal_effects(itt_fit())
     assert list(table.index) == [("all", "rmst_difference"), ("all", "ace")]

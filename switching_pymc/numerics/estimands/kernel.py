@@ -35,7 +35,8 @@ _CERTAIN = 600.0  # a log hazard that leaves no survivor
 # The rows of `cells`: the inputs, then where the inner integral ends and starts, then scratch.
 _S, _Y, _MASS, _LIMIT, _START, _V_SHIFT, _W_SHIFT, _POWER, _WEIGHT = range(9)
 # The layers of the arrays that have a row for each log rate of V or W.
-_HAZARD, _FACTOR, _TOTAL = range(3)
+# The first four hold the factors at four successive nodes.
+_HAZARD, _TOTAL, _LAYERS = 4, 5, 6
 
 
 @subroutine
@@ -76,21 +77,25 @@ def _largest_log_hazard(rate: float, cells: Array, row: int, count: int) -> floa
 
 @inlined
 def _add_products(v: Array, w: Array, count: int, out: Array) -> None:
+    """Four nodes at once, because on a grid the time goes into reading and writing `out`."""
     for b in range(out.shape[0]):
         for c in range(out.shape[1]):
             for i in range(count):
-                out[b, c, i] += v[_FACTOR, b, i] * w[_FACTOR, c, i]
+                first = v[0, b, i] * w[0, c, i] + v[1, b, i] * w[1, c, i]
+                out[b, c, i] += first + v[2, b, i] * w[2, c, i] + v[3, b, i] * w[3, c, i]
 
 
 @subroutine
 def _independent_survival(with_w: bool, v: Array, w: Array, count: int, out: Array) -> None:
     for b in range(out.shape[0]):
         for i in range(count):
-            v[_FACTOR, b, i] = fast_exp(-v[_HAZARD, b, i])
+            v[0, b, i] = fast_exp(-v[_HAZARD, b, i])
     for c in range(out.shape[1]):
         for i in range(count):
-            w[_FACTOR, c, i] = fast_exp(-w[_HAZARD, c, i]) if with_w else 1.0
-    _add_products(v, w, count, out)
+            w[0, c, i] = fast_exp(-w[_HAZARD, c, i]) if with_w else 1.0
+        for b in range(out.shape[0]):
+            for i in range(count):
+                out[b, c, i] = v[0, b, i] * w[0, c, i]
 
 
 @subroutine
@@ -119,20 +124,21 @@ def _convolved_survival(
         for b in range(out.shape[0]):
             for i in range(count):
                 mass = floor + cells[_WEIGHT, i] * fast_exp(-v[_HAZARD, b, i] * cells[_POWER, i])
-                v[_FACTOR, b, i], v[_TOTAL, b, i] = mass, mass + v[_TOTAL, b, i]
+                v[j % 4, b, i], v[_TOTAL, b, i] = mass, mass + v[_TOTAL, b, i]
         for c in range(out.shape[1]):
             for i in range(count):
-                w[_FACTOR, c, i] = fast_exp(-w[_HAZARD, c, i] * w_power)
-        _add_products(v, w, count, out)
+                w[j % 4, c, i] = fast_exp(-w[_HAZARD, c, i] * w_power)
+        if j % 4 == 3:
+            _add_products(v, w, count, out)
     for b in range(out.shape[0]):
         for i in range(count):
             hazard, passed = v[_HAZARD, b, i], fast_exp(v_shape * fast_log(cells[_START, i]))
             v[_HAZARD, b, i] = fast_exp(-hazard)
-            v[_FACTOR, b, i] = fast_exp(-hazard * passed) - v[_HAZARD, b, i]
+            v[0, b, i] = fast_exp(-hazard * passed) - v[_HAZARD, b, i]
         for c in range(out.shape[1]):
             for i in range(count):
                 covered = out[b, c, i] / v[_TOTAL, b, i]
-                out[b, c, i] = v[_HAZARD, b, i] + v[_FACTOR, b, i] * covered
+                out[b, c, i] = v[_HAZARD, b, i] + v[0, b, i] * covered
 
 
 @subroutine
@@ -147,11 +153,12 @@ def _restricted_mean(
         total += weight
         for b in range(out.shape[0]):
             for i in range(count):
-                v[_FACTOR, b, i] = weight * (1 - fast_exp(-v[_HAZARD, b, i] * v_power))
+                v[j % 4, b, i] = weight * (1 - fast_exp(-v[_HAZARD, b, i] * v_power))
         for c in range(out.shape[1]):
             for i in range(count):
-                w[_FACTOR, c, i] = 1 - fast_exp(-w[_HAZARD, c, i] * w_power) if with_w else 1.0
-        _add_products(v, w, count, out)
+                w[j % 4, c, i] = 1 - fast_exp(-w[_HAZARD, c, i] * w_power) if with_w else 1.0
+        if j % 4 == 3:
+            _add_products(v, w, count, out)
     for b in range(out.shape[0]):
         for c in range(out.shape[1]):
             for i in range(count):
@@ -235,7 +242,7 @@ def integrate(
     """
     n_v, n_w = v_rates.shape[1], w_rates.shape[1]
     cells, mass = np.zeros((9, _CAPACITY)), np.zeros((_CAPACITY, s_rates.shape[1]))
-    v, w = np.zeros((3, n_v, _CAPACITY)), np.zeros((3, n_w, _CAPACITY))
+    v, w = np.zeros((_LAYERS, n_v, _CAPACITY)), np.zeros((_LAYERS, n_w, _CAPACITY))
     values, column = np.zeros((n_v, n_w, _CAPACITY)), np.zeros(n_v * n_w)
     by_pair = values.reshape(n_v * n_w, _CAPACITY)
     rule, owners = np.zeros((3, MOST_NODES)), np.zeros(_CAPACITY, np.int64)

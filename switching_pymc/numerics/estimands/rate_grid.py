@@ -69,8 +69,8 @@ def rate_grid(log_rates: Sequence[Array], depth: float = 0.0) -> RateGrid:
     draws, patients = np.broadcast_shapes(*(rates.shape for rates in log_rates))
     sizes = [_nodes_needed(rates, _DECAY + depth) for rates in log_rates]
     # The cost of the grid, in patients.
-    cost = max(sizes) + sizes[1] * sizes[2] / 16 + np.prod(sizes) / 300
-    if depth > _DEEPEST or patients <= 2 * cost:
+    cost = 20 + max(sizes) / 2 + sizes[1] * sizes[2] / 16 + np.prod(sizes) / 300
+    if depth > _DEEPEST or patients <= cost:
         alone = [np.broadcast_to(rates, (draws, patients)).reshape(-1, 1) for rates in log_rates]
         return RateGrid(alone, None, draws)
     nodes, bases = zip(*map(_axis, log_rates, sizes), strict=True)

@@ -32,7 +32,7 @@ def logit_rule(
     """Put ``log u``, ``log(1 - u)`` and the weights for ``d logit(u)`` in the rows of `rule`.
 
     The spacing is even from the logit `left` to the logit `right`, and grows beyond them at a
-    pace divided by `slowness`. Returns the number of nodes.
+    pace divided by `slowness`. Returns the number of nodes, a multiple of 4.
     """
     step = _STEP / max(steepest, 0.8)
     left = min(max(left, -30.0), 0.0) - _MARGIN * step

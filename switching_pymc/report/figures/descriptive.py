@@ -58,7 +58,7 @@ def kaplan_meier(
         ax.step(time, curve["survival"], where="post", label=style.arm_label(arm, data), **line)
     notes = [f"Bands are pointwise {100 * prob:g}% confidence intervals."]
     if analysis is not None:
-        times = np.linspace(0, follow_up, 41)
+        times = np.linspace(0, follow_up, 25)
         fitted = interval(survival(source, times, "all"))[0]
         for arm, median in zip(ARMS, fitted, strict=True):
             darker = 0.55 * np.array(to_rgb(style.ARM_COLOURS[arm]))
@@ -67,7 +67,7 @@ def kaplan_meier(
     ax.set(xlim=(0, follow_up * 1.02), ylim=(0, 1.02), ylabel="Probability of no event yet")
     style.time_axis(ax, data.attrs.get("time_unit"))
     style.set_title(ax, "Kaplan-Meier survival, as randomised", notes)
-    style.add_legend(ax)
+    style.add_legend(ax, loc="lower left" if curves["survival"].min() > 0.3 else "upper right")
     if at_risk:
         _numbers_at_risk(ax, data)
     return ax

@@ -50,6 +50,7 @@ def survival(
             label = style.arm_label(arm, analysis.data) + (f", {name}" if both else "")
             line = {"label": label, "linestyle": dashes if both else style.ARM_LINES[arm]}
             style.draw_band(ax, grid, band[:, position], style.ARM_COLOURS[arm], **line)
+            ax.collections[-1].set_alpha(0.1)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
     _finish(ax, grid, analysis, title, caption(idata, band_note(prob), patients))
@@ -220,7 +221,8 @@ def _time_grid(times: ArrayLike | None, analysis: Analysis, stratum: Any) -> Arr
     """The user's times in order, or an even grid through the kink at each switch time."""
     if times is not None:
         return np.unique(checked_times(times))
-    grid = np.linspace(0, 1.2 * _follow_up(analysis), 49)
+    # Each time costs far more with covariates.
+    grid = np.linspace(0, 1.2 * _follow_up(analysis), 31 if analysis.design.columns else 61)
     kinks = resolve_stratum(stratum, analysis)
     return np.union1d(grid, kinks[kinks < grid[-1]]) if isinstance(kinks, np.ndarray) else grid
 

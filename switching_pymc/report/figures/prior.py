@@ -32,9 +32,9 @@ def prior_and_posterior(
     }
     labels = {name: _label(name, draws, prob) for name, (draws, _, _) in curves.items()}
     # Long tails would squeeze the bulk out of sight.
-    ends = np.concatenate([interval(prior, 0.96), interval(posterior, 0.99), [0.0]])
+    ends = np.concatenate([interval(prior, 0.8), interval(posterior, 0.98), [0.0]])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
-    edges = np.linspace(low - 0.05 * (high - low or 1), high + 0.05 * (high - low or 1), 61)
+    edges = np.linspace(low - 0.15 * (high - low or 1), high + 0.15 * (high - low or 1), 61)
     ax = style.axes_or_new(ax)
     for name, (draws, colour, dashes) in curves.items():
         counts = np.histogram(draws.to_numpy().ravel(), edges)[0]

@@ -63,7 +63,10 @@ def arm_label(arm: str, data: pd.DataFrame) -> str:
 def set_title(ax: Axes, title: str, notes: Sequence[str | None] = ()) -> None:
     """A title on the left, with any `notes` in small print under it. Both stay literal."""
     width = max(30, int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 17))
-    lines = [line for note in notes if note for line in textwrap.wrap(note, width)]
+    unbroken = [
+        note.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}") for note in notes if note
+    ]
+    lines = [line for note in unbroken for line in textwrap.wrap(note, width)]
     ax.set_title(literal(title), loc="left", fontsize=11, pad=7 + 10.5 * len(lines))
     for earlier in [text for text in ax.texts if text.get_gid() == "notes"]:
         earlier.remove()
@@ -100,4 +103,4 @@ def ordered_colours(count: int) -> Array:
 
 
 def add_legend(ax: Axes, **options: Any) -> None:
-    ax.legend(**{"frameon": False, "fontsize": 9, **options})
+    ax.legend(**{"framealpha": 0.85, "edgecolor": "none", "fontsize": 9, **options})
