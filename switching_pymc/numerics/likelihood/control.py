@@ -42,7 +42,7 @@ def mix(first: float, second: float) -> tuple[float, float]:
 
 @subroutine
 def control_arm(outcome: Array, predictors: Array, theta: Array) -> Array:
-    """A result row for each column of `outcome` and `predictors`."""
+    """A result for each column of `outcome` and `predictors`."""
     n = outcome.shape[1]
     event, switched = outcome[EVENT], outcome[SWITCHED]
     never_shape, switch_shape = theta[SHAPE + NEVER_CONTROL], theta[SHAPE + SWITCH]
@@ -69,25 +69,16 @@ def control_arm(outcome: Array, predictors: Array, theta: Array) -> Array:
         as_switcher = -math.inf if event[i] > switched[i] else log_q[i] + wait[i] + rest[i]
         share[i], value[i] = mix(as_never, as_switcher)
 
-    result = np.zeros((n, RESULTS))
+    result = np.zeros((RESULTS, n))
     for i in range(n):
-        never_share, switcher_share = share[i], 1.0 - share[i]
-        never_score = never_share * (event[i] - never_hazard[i])
-        switch_score = switcher_share * (switched[i] - switch_hazard[i])
-        rest_score = switcher_share * (event[i] - rest_hazard[i])
-        result[i, VALUE] = value[i]
-        result[i, NEVER] = never_share - p[i]
-        result[i, NEVER_CONTROL] = never_score
-        result[i, SWITCH] = switch_score
-        result[i, SWITCHER_CONTROL] = rest_score
-        result[i, LAM_CONTROL] = rest_score * log_s[i]
-        result[i, SHAPE + NEVER_CONTROL] = (
-            never_score * log_t[i] + never_share * event[i] / never_shape
-        )
-        result[i, SHAPE + SWITCH] = switch_score * log_s[i] + switched[i] / switch_shape
-        result[i, SHAPE + SWITCHER_CONTROL] = (
-            rest_score * log_rest[i] + switcher_share * event[i] / rest_shape
-        )
+        result[VALUE, i], result[NEVER, i] = value[i], share[i] - p[i]
+    _score(result, NEVER_CONTROL, share, event, never_hazard, log_t, never_shape)
+    for i in range(n):
+        share[i] = 1.0 - share[i]
+    _score(result, SWITCH, share, switched, switch_hazard, log_s, switch_shape)
+    _score(result, SWITCHER_CONTROL, share, event, rest_hazard, log_rest, rest_shape)
+    for i in range(n):
+        result[LAM_CONTROL, i] = result[SWITCHER_CONTROL, i] * log_s[i]
     return result
 
 
@@ -100,3 +91,19 @@ def _weibull(log_time: Array, ended: Array, log_rate: Array, shape: float) -> tu
         hazard[i] = fast_exp(log_hazard)
         value[i] = ended[i] * (log_shape + log_hazard - log_time[i]) - hazard[i]
     return hazard, value
+
+
+@subroutine
+def _score(
+    result: Array,
+    block: int,
+    share: Array,
+    ended: Array,
+    hazard: Array,
+    log_time: Array,
+    shape: float,
+) -> None:
+    """The derivatives of `_weibull` in its log rate and shape, times its stratum's share."""
+    for i in range(len(share)):
+        result[block, i] = score = share[i] * (ended[i] - hazard[i])
+        result[SHAPE + block, i] = score * log_time[i] + share[i] * ended[i] / shape

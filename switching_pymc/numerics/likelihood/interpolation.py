@@ -9,10 +9,8 @@ from ..weibull import Array
 from .layout import RESULTS, VALUE
 
 # Tried in turn, until the last Chebyshev coefficients of the log-likelihood fall below TOLERANCE.
-DEGREES = (16, 24, 48)
-TOLERANCE = 1e-5
-# Small matrix products stay in cache, and BLAS runs them on the calling thread.
-_CHUNK = 256
+DEGREES = (24, 48)
+TOLERANCE = 2e-5
 
 
 @subroutine
@@ -24,50 +22,58 @@ def chebyshev_points(low: float, high: float, count: int) -> Array:
 
 
 @subroutine
-def _polynomials(x: Array, low: float, high: float, count: int) -> Array:
-    basis = np.empty((count, len(x)))
+def _first_polynomials(x: Array, low: float, high: float) -> tuple[Array, Array, Array]:
+    """`x` mapped to [-1, 1], and there the Chebyshev polynomials of degree -1 and 0."""
+    unit = np.empty(len(x))
     for i in range(len(x)):
-        basis[0, i], basis[1, i] = 1.0, (2 * x[i] - high - low) / (high - low)
-    for degree in range(2, count):
-        for i in range(len(x)):
-            basis[degree, i] = 2 * basis[1, i] * basis[degree - 1, i] - basis[degree - 2, i]
-    return basis
+        unit[i] = (2 * x[i] - high - low) / (high - low)
+    return unit, unit.copy(), np.ones(len(x))
+
+
+@subroutine
+def _next_polynomial(unit: Array, previous: Array, current: Array) -> float:
+    """Move both on by one degree. Returns the sum of `current` as it was."""
+    total = 0.0
+    for i in range(len(unit)):
+        value = current[i]
+        previous[i], current[i] = value, 2 * unit[i] * value - previous[i]
+        total += value
+    return total
 
 
 @subroutine
 def chebyshev_series(points: Array, values: Array, low: float, high: float) -> Array:
-    """The coefficients, by degree, of each column of `values` at the `chebyshev_points`."""
+    """The coefficients, by degree, of each row of `values` at the `chebyshev_points`."""
     count = len(points)
-    series = np.dot(_polynomials(points, low, high, count), values)
+    unit, previous, current = _first_polynomials(points, low, high)
+    series = np.empty((RESULTS, count))
     for degree in range(count):
-        for column in range(RESULTS):
-            series[degree, column] *= (2.0 if degree else 1.0) / count
+        for row in range(RESULTS):
+            total = 0.0
+            for j in range(count):
+                total += values[row, j] * current[j]
+            series[row, degree] = total * (2.0 if degree else 1.0) / count
+        _next_polynomial(unit, previous, current)
     return series
 
 
 @subroutine
 def has_converged(series: Array) -> bool:
-    return (
-        abs(series[-1, VALUE]) + abs(series[-2, VALUE]) + abs(series[-3, VALUE]) / 2
-        < TOLERANCE * 2.5
-    )
+    return abs(series[VALUE, -1]) + abs(series[VALUE, -2]) < TOLERANCE
 
 
 @subroutine
 def interpolate(series: Array, x: Array, low: float, high: float, summed: bool) -> Array:
-    """The series at each `x`, or, if `summed`, one row with the sum of those."""
-    result = np.empty((1 if summed else len(x), RESULTS))
-    totals = np.zeros((len(series), 1))
-    for start in range(0, len(x), _CHUNK):
-        basis = _polynomials(x[start : start + _CHUNK], low, high, len(series))
-        if not summed:
-            np.dot(basis.T, series, result[start : start + _CHUNK])
-            continue
-        for degree in range(len(series)):
-            total = 0.0
-            for i in range(basis.shape[1]):
-                total += basis[degree, i]
-            totals[degree, 0] += total
-    if summed:
-        np.dot(totals.T, series, result)
+    """The series at each `x`, or, if `summed`, one column with the sum of those."""
+    unit, previous, current = _first_polynomials(x, low, high)
+    result = np.zeros((RESULTS, 1 if summed else len(x)))
+    for degree in range(series.shape[1]):
+        total = _next_polynomial(unit, previous, current)
+        for row in range(RESULTS):
+            coefficient = series[row, degree]
+            if summed:
+                result[row, 0] += coefficient * total
+            else:
+                for i in range(len(x)):
+                    result[row, i] += coefficient * previous[i]
     return result

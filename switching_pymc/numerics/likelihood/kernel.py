@@ -12,7 +12,6 @@ from .layout import (
     EVENT,
     PARAMETERS,
     PREDICTORS,
-    RESULTS,
     SHAPE,
     SWITCH_TIME,
     SWITCHED,
@@ -21,7 +20,8 @@ from .layout import (
 )
 from .treated import treated_arm
 
-_CONTROL, _TREATED_CENSORED, _TREATED_EVENT = range(3)
+# The other two groups are the treated who were censored, and those who had an event.
+_CONTROL = 0
 # Patients are taken this many at a time, so that the work stays in cache however many there are.
 _BATCH = 1024
 
@@ -54,34 +54,30 @@ def evaluate(
         values[:], jacobian[:] = 0.0, 0.0
     members, counts = np.empty((3, len(outcome)), np.int64), np.zeros(3, np.int64)
     for i in range(len(outcome)):
-        group = _CONTROL if in_switch_arm[i] else _TREATED_CENSORED + (outcome[i, EVENT] > 0)
+        group = (in_switch_arm[i] == 0) * (1 + (outcome[i, EVENT] > 0))
         members[group, counts[group]] = i
         counts[group] += 1
 
     for group in range(3):
         for start in range(0, counts[group], _BATCH):
             rows = members[group, start : min(start + _BATCH, counts[group])]
+            seen, covariates = _gather(outcome, rows), _gather(design, rows)
+            for i in range(len(rows)):
+                seen[TIME, i] /= time_scale
+                seen[SWITCH_TIME, i] /= time_scale
             if group == _CONTROL:
-                scaled = _scaled_outcome(outcome, rows, time_scale)
-                result = control_arm(scaled, _predictors(theta, design, rows), theta)
+                result = control_arm(seen, _predictors(theta, covariates, len(rows)), theta)
             else:
-                event = group == _TREATED_EVENT
-                log_time = _log_time(outcome, rows, time_scale)
-                result = _treated(log_time, event, theta, design, rows, kappa, fineness, summed)
+                result = _treated(seen, covariates, theta, kappa, fineness, summed)
             if summed:
-                _add_up(values, jacobian, result, rows, design)
+                densities = _row_sum(seen, EVENT) + _row_sum(seen, SWITCHED)
+                values[0] += _row_sum(result, VALUE) - densities * math.log(time_scale)
+                _add_up(jacobian[0], result, covariates)
             else:
-                _store(values, jacobian, result, rows, design)
+                _store(values, jacobian, rows, result, seen, covariates, math.log(time_scale))
 
-    log_time_scale = math.log(time_scale)
     for i in range(len(values)):
-        check = densities = 0.0
-        for row in range(len(outcome)) if summed else range(i, i + 1):
-            densities += outcome[row, EVENT] + outcome[row, SWITCHED]
-        values[i] -= densities * log_time_scale
-        for column in range(len(theta)):
-            check += jacobian[i, column]
-        if not abs(check + values[i]) < 1e300:
+        if not abs(values[i] + _row_sum(jacobian, i)) < 1e300:
             values[i], jacobian[i] = -math.inf, 0.0
 
 
@@ -95,94 +91,92 @@ def _is_valid(theta: Array, kappa: float) -> bool:
 
 
 @subroutine
-def _scaled_outcome(outcome: Array, rows: Array, time_scale: float) -> Array:
-    scaled = np.empty((4, len(rows)))
-    for i, row in enumerate(rows):
-        scaled[EVENT, i], scaled[SWITCHED, i] = outcome[row, EVENT], outcome[row, SWITCHED]
-        scaled[TIME, i] = outcome[row, TIME] / time_scale
-        scaled[SWITCH_TIME, i] = outcome[row, SWITCH_TIME] / time_scale
-    return scaled
+def _row_sum(matrix: Array, row: int) -> float:
+    total = 0.0
+    for i in range(matrix.shape[1]):
+        total += matrix[row, i]
+    return total
 
 
 @subroutine
-def _log_time(outcome: Array, rows: Array, time_scale: float) -> Array:
-    log_time = np.empty(len(rows))
-    for i, row in enumerate(rows):
-        log_time[i] = outcome[row, TIME] / time_scale
-    for i in range(len(rows)):
-        log_time[i] = fast_log(log_time[i])
-    return log_time
-
-
-@subroutine
-def _predictors(theta: Array, design: Array, rows: Array) -> Array:
-    predictors, width = np.empty((PREDICTORS, len(rows))), design.shape[1]
-    for block in range(PREDICTORS):
+def _gather(table: Array, rows: Array) -> Array:
+    """Those rows as columns, so that loops over patients vectorise."""
+    gathered = np.empty((table.shape[1], len(rows)))
+    for column in range(table.shape[1]):
         for i in range(len(rows)):
-            predictors[block, i] = theta[block]
+            gathered[column, i] = table[np.uint64(rows[i]), column]
+    return gathered
+
+
+@subroutine
+def _predictors(theta: Array, covariates: Array, count: int) -> Array:
+    predictors, width = np.empty((PREDICTORS, count)), len(covariates)
+    for block in range(PREDICTORS):
+        intercept = theta[block]
+        for i in range(count):
+            predictors[block, i] = intercept
         for column in range(width):
             slope = theta[PARAMETERS + block * width + column]
-            for i, row in enumerate(rows):
-                predictors[block, i] += slope * design[row, column]
+            for i in range(count):
+                predictors[block, i] += slope * covariates[column, i]
     return predictors
 
 
 @subroutine
 def _treated(
-    log_time: Array,
-    event: bool,
-    theta: Array,
-    design: Array,
-    rows: Array,
-    kappa: float,
-    fineness: float,
-    summed: bool,
+    seen: Array, covariates: Array, theta: Array, kappa: float, fineness: float, summed: bool
 ) -> Array:
-    """A result row for each patient, or, if `summed`, any rows with the same sum."""
-    low = high = log_time[0]
-    for value in log_time:
-        low, high = min(low, value), max(high, value)
-    if design.shape[1] == 0 and fineness == 1:
+    """A result for each patient, or, if `summed`, any results with the same sum."""
+    n, event = seen.shape[1], seen[EVENT, 0] > 0
+    log_time = np.empty(n)
+    for i in range(n):
+        log_time[i] = fast_log(seen[TIME, i])
+    if len(covariates) == 0 and fineness == 1:
+        low = high = log_time[0]
+        for i in range(n):
+            low, high = min(low, log_time[i]), max(high, log_time[i])
         low, high = low - 1e-3, high + 1e-3
         for count in DEGREES:
-            if 1.5 * count > len(rows):
+            if 1.5 * count > n:
                 break
             points = chebyshev_points(low, high, count)
-            predictors = _predictors(theta, design, rows[:count])
+            predictors = _predictors(theta, covariates, count)
             at_points = treated_arm(points, event, predictors, theta, kappa, fineness)
             series = chebyshev_series(points, at_points, low, high)
             if has_converged(series):
                 return interpolate(series, log_time, low, high, summed)
-    return treated_arm(log_time, event, _predictors(theta, design, rows), theta, kappa, fineness)
+    return treated_arm(log_time, event, _predictors(theta, covariates, n), theta, kappa, fineness)
 
 
 @subroutine
-def _store(values: Array, jacobian: Array, result: Array, rows: Array, design: Array) -> None:
-    width = design.shape[1]
+def _store(
+    values: Array,
+    jacobian: Array,
+    rows: Array,
+    result: Array,
+    seen: Array,
+    covariates: Array,
+    log_time_scale: float,
+) -> None:
+    width = len(covariates)
     for i, row in enumerate(rows):
-        values[row] = result[i, VALUE]
-        for column in range(PARAMETERS):
-            jacobian[row, column] = result[i, column]
+        values[row] = result[VALUE, i] - (seen[EVENT, i] + seen[SWITCHED, i]) * log_time_scale
+        for parameter in range(PARAMETERS):
+            jacobian[row, parameter] = result[parameter, i]
         for column in range(width):
             for block in range(PREDICTORS):
                 slope = PARAMETERS + block * width + column
-                jacobian[row, slope] = result[i, block] * design[row, column]
+                jacobian[row, slope] = result[block, i] * covariates[column, i]
 
 
 @subroutine
-def _add_up(values: Array, jacobian: Array, result: Array, rows: Array, design: Array) -> None:
-    width = design.shape[1]
-    for column in range(RESULTS):
-        total = 0.0
-        for i in range(len(result)):
-            total += result[i, column]
-        if column == VALUE:
-            values[0] += total
-        else:
-            jacobian[0, column] += total
+def _add_up(gradient: Array, result: Array, covariates: Array) -> None:
+    width = len(covariates)
+    for parameter in range(PARAMETERS):
+        gradient[parameter] += _row_sum(result, parameter)
     for column in range(width):
         for block in range(PREDICTORS):
             total = 0.0
-            for i, row in enumerate(rows):
-                total += result[i, block] * design[row, column]
-            jacobian[0, PARAMETERS + block * width + column] += total
+            for i in range(result.shape[1]):
+                total += result[block, i] * covariates[column, i]
+            gradient[PARAMETERS + block * width + column] += total

@@ -7,7 +7,7 @@ PREDICTORS = 6
 SHAPE = 5
 LAM_CONTROL, LAM_TREATED = 11, 12
 PARAMETERS = 13
-# A patient's result is a row of derivatives in the order above, and then the value.
+# A patient's result is a column of derivatives in the order above, and then the value.
 VALUE = PARAMETERS
 RESULTS = PARAMETERS + 1
 

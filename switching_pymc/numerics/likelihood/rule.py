@@ -16,15 +16,15 @@ from ..jit import fast_exp, fast_log, inlined, subroutine
 from ..weibull import Array
 
 # Step times shape. The trapezoid rule's error on a cliff falls as exp(-pi**2 / STEP).
-STEP = 0.7
+STEP = 0.74
 # How far the core runs past a cliff, in log cumulative hazard.
-MARGIN = 2.4
+MARGIN = 2.0
 # Beyond the core, the step grows by a factor e in this many nodes.
-STRETCH = 1.3
+STRETCH = 1.2
 # Mass below exp(-NEGLIGIBLE) of the total is left out.
-NEGLIGIBLE = 13.0
+NEGLIGIBLE = 12.5
 # Bounds the cost at absurd parameters, which the sampler visits during warm-up.
-MOST_CORE_NODES = 120
+MOST_CORE_NODES = 200
 # Steps come from a ladder of ratio exp(1 / 16), set off so that round shapes fall between rungs.
 _RUNGS, _RUNG_OFFSET = 16.0, 0.37
 
@@ -139,6 +139,12 @@ def sum_of_two(
 
 
 @inlined
+def core_extension(rate: float, steepness: float) -> float:
+    """How far the integrand, falling at `rate`, must fall before stretched steps can take a cliff."""
+    return max(NEGLIGIBLE - 2 * math.pi * math.sqrt(STRETCH * rate / steepness), 0.0)
+
+
+@subroutine
 def early_reach(
     lam: float, low: float, high: float, switch_shape: float, rate: float, log_depth: float
 ) -> float:
@@ -149,9 +155,10 @@ def early_reach(
     """
     if abs(lam) < 1e-9:
         return 0.0
-    # A cliff that is gentle beside that fall is integrated well by stretched steps.
-    slack = max(NEGLIGIBLE - 2 * math.pi * math.sqrt(STRETCH * rate / abs(lam)), 0.0)
+    slack = core_extension(rate, abs(lam))
     if lam < 0:
         return max(min((low - 1.0) / lam, slack / rate), 0.0)
-    to_cliff = (high + math.log(lam / switch_shape) + 1.5) / lam
-    return max(min(to_cliff, (fast_exp(log_depth) + slack) / switch_shape), 0.0)
+    steepening, depth = fast_log(lam / switch_shape), fast_exp(log_depth)
+    if switch_shape * (low + steepening - 1.5) / lam > depth + NEGLIGIBLE:
+        return 0.0
+    return max(min((high + steepening + 1.5) / lam, (depth + slack) / switch_shape), 0.0)

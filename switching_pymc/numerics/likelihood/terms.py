@@ -37,6 +37,8 @@ NODE_LOG_WEIGHT = 3
 _PADDING = 8
 # Keeps products of hazards finite. Survival is 0 long before.
 _LARGEST_LOG_HAZARD = 600.0
+# A term below exp(-_DEEPEST) counts as 0: rounding would swamp its exponent.
+_DEEPEST = 1e10
 
 
 @subroutine
@@ -55,9 +57,9 @@ def add_term(
     predictors: Array,
     theta: Array,
 ) -> None:
-    """Add one term to each patient's likelihood, and mix its gradient into their result row.
+    """Add one term to each patient's likelihood, and mix its gradient into their result.
 
-    Column `NEVER` of the result gathers the never-switcher terms' share of the likelihood.
+    Row `NEVER` of the result gathers the never-switcher terms' share of the likelihood.
     """
     if switchers:
         blocks, lams = (SWITCH, SWITCHER_CONTROL, SWITCHER_TREATED), theta[LAM_CONTROL:PARAMETERS]
@@ -68,7 +70,7 @@ def add_term(
     table, peaks, log_scale = _tabulate(nodes, parts, shapes, slopes)
     ends = (1.0 * (parts[WAIT] == ENDS), 1.0 * (parts[REST] == ENDS), 1.0 * (parts[GAIN] == ENDS))
 
-    patients = len(result)
+    patients = result.shape[1]
     hazards, log_factor = np.zeros((3, patients)), log_share.copy()
     for k in range(3):
         if parts[k] != ABSENT:
@@ -79,41 +81,50 @@ def add_term(
                 hazards[k, i] = fast_exp(log_hazard)
                 log_factor[i] += ends[k] * log_hazard
 
-    totals, sums = np.empty(patients), np.empty((patients, 8))
-    for i in range(patients):
-        own = (hazards[WAIT, i], hazards[REST, i], hazards[GAIN, i])
-        floor = 0.0
-        while True:
-            totals[i] = _weighted_sums(sums, i, table, own, ends, floor)
-            if totals[i] > 1e-250 or floor != 0.0:
-                break
-            floor = _least_hazard(table, own) + 1.0
-        log_factor[i] -= floor
-
-    shares = np.empty(patients)
-    for i in range(patients):
-        log_factor[i] += fast_log(totals[i]) + log_scale
-        shares[i] = result[i, VALUE]
-    for i in range(patients):
-        shares[i], log_factor[i] = mix(log_factor[i], shares[i])
-
-    for i in range(patients):
-        share = shares[i]
-        if not share > 0:
-            continue
-        result[i, VALUE] = log_factor[i]
-        for column in range(PARAMETERS):
-            result[i, column] *= 1.0 - share
-        mean = share / totals[i]
+    totals, sums = np.ones(patients), np.zeros((8, patients))
+    if nodes.shape[1] == 1:
+        # A closed form, whose one node is at log duration 0.
         for k in range(3):
-            result[i, blocks[k]] += mean * sums[i, k]
-            by_shape = sums[i, 3 + k] + sums[i, k] * offsets[k, i]
-            result[i, SHAPE + blocks[k]] += mean * by_shape + share * ends[k] / shapes[k]
-        if switchers:
-            result[i, LAM_CONTROL] += mean * (sums[i, 6] + sums[i, REST] * offsets[WAIT, i])
-            result[i, LAM_TREATED] += mean * (sums[i, 7] + sums[i, GAIN] * offsets[WAIT, i])
-        else:
-            result[i, NEVER] += share
+            for i in range(patients):
+                sums[k, i] = ends[k] - hazards[k, i]
+                log_factor[i] -= hazards[k, i]
+    else:
+        for i in range(patients):
+            own, floor = (hazards[WAIT, i], hazards[REST, i], hazards[GAIN, i]), 0.0
+            while True:
+                totals[i] = _weighted_sums(sums, i, table, own, ends, floor)
+                if totals[i] > 1e-250 or floor != 0.0:
+                    break
+                floor = _least_hazard(table, own) + 1.0
+                if floor > _DEEPEST:
+                    break
+            log_factor[i] -= floor
+
+    shares, means = np.empty(patients), np.empty(patients)
+    for i in range(patients):
+        log_term = log_factor[i] + fast_log(totals[i]) + log_scale
+        share, result[VALUE, i] = mix(log_term, result[VALUE, i])
+        shares[i], means[i] = share, share / totals[i] if share > 0 else 0.0
+
+    for row in range(PARAMETERS):
+        for i in range(patients):
+            result[row, i] *= 1.0 - shares[i]
+    for k in range(3):
+        if parts[k] == ABSENT:
+            continue
+        block, by_shape = blocks[k], ends[k] / shapes[k]
+        for i in range(patients):
+            result[block, i] += means[i] * sums[k, i]
+        for i in range(patients):
+            by_log_time = means[i] * (sums[3 + k, i] + sums[k, i] * offsets[k, i])
+            result[SHAPE + block, i] += by_log_time + shares[i] * by_shape
+        if switchers and k != WAIT:
+            lam = LAM_CONTROL if k == REST else LAM_TREATED
+            for i in range(patients):
+                result[lam, i] += means[i] * (sums[5 + k, i] + sums[k, i] * offsets[WAIT, i])
+    if not switchers:
+        for i in range(patients):
+            result[NEVER, i] += shares[i]
 
 
 @subroutine
@@ -190,9 +201,9 @@ def _weighted_sums(
         gain_shape += by_gain * table[GAIN, j]
         rest_lam += by_rest * table[WAIT, j]
         gain_lam += by_gain * table[WAIT, j]
-    sums[patient, 0], sums[patient, 1], sums[patient, 2] = wait, rest, gain
-    sums[patient, 3], sums[patient, 4], sums[patient, 5] = wait_shape, rest_shape, gain_shape
-    sums[patient, 6], sums[patient, 7] = rest_lam, gain_lam
+    sums[0, patient], sums[1, patient], sums[2, patient] = wait, rest, gain
+    sums[3, patient], sums[4, patient], sums[5, patient] = wait_shape, rest_shape, gain_shape
+    sums[6, patient], sums[7, patient] = rest_lam, gain_lam
     return total
 
 

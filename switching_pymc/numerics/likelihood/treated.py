@@ -34,6 +34,7 @@ from .rule import (
     LOG_WEIGHT,
     MARGIN,
     NEGLIGIBLE,
+    core_extension,
     cutoff,
     early_reach,
     line,
@@ -48,20 +49,24 @@ from .terms import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, add_term, new_nodes
 _SMALLEST_KAPPA = 1e-30
 # Bounds on log hazards are kept within this, so that the rule stays finite.
 _WIDEST = 2000.0
+# With one axis nodes are cheap, so its step is this much finer.
+_SINGLE_AXIS = 0.85
+# Finite, so that adding an empty term to an empty sum gives no NaN.
+_LOG_ZERO = -1e305
 
 
 @subroutine
 def treated_arm(
     log_time: Array, event: bool, predictors: Array, theta: Array, kappa: float, fineness: float
 ) -> Array:
-    """A result row for each of some patients who all had an event, or were all censored."""
+    """A result for each of some patients who all had an event, or were all censored."""
     n = len(log_time)
-    result, offsets = np.zeros((n, RESULTS)), np.empty((3, n))
+    result, offsets = np.zeros((RESULTS, n)), np.empty((3, n))
     p, log_p, log_q = strata_shares(predictors[NEVER])
     independent = kappa < _SMALLEST_KAPPA
     log_kappa = 0.0 if independent else math.log(kappa)
     for i in range(n):
-        result[i, VALUE] = -math.inf
+        result[VALUE, i] = _LOG_ZERO
         offsets[GAIN, i] = log_time[i]
         offsets[WAIT, i] = offsets[REST, i] = log_time[i] - log_kappa
         if independent:
@@ -88,9 +93,9 @@ def treated_arm(
         add_term(result, switchers, parts, nodes, offsets, log_share, predictors, theta)
 
     for i in range(n):
-        result[i, NEVER] -= p[i]
+        result[NEVER, i] -= p[i]
         if event:
-            result[i, VALUE] -= log_time[i]
+            result[VALUE, i] -= log_time[i]
     return result
 
 
@@ -144,7 +149,7 @@ def _switch_time_nodes(
     rate = _early_rate(shape, 0.0, lam, event)
     low = -(MARGIN + 0.7) / shape - early_reach(lam, gain[0], gain[1], shape, rate, gain[1])
     end = cutoff(0.0, shape, gain[1])
-    step = step_for(max(1.0, 2 * abs(lam) / shape), gain[1]) / shape
+    step = step_for(max(1.0, 2 * abs(lam) / shape), gain[1]) / shape * _SINGLE_AXIS
     log_waits, log_weights = line(low - NEGLIGIBLE / rate, low, math.inf, end, step, fineness)
     nodes = new_nodes(len(log_waits))
     for j in range(len(log_waits)):
@@ -169,11 +174,7 @@ def _switcher_axes(
     rest_lam, gain_lam = theta[LAM_CONTROL], theta[LAM_TREATED]
     wait = rest = gain = depth = (_WIDEST, -_WIDEST)
     for i in range(offsets.shape[1]):
-        log_wait = predictors[SWITCH, i] + shape * offsets[WAIT, i]
-        typical = offsets[WAIT, i] - max(log_wait, 0.0) / shape
-        log_rest = predictors[SWITCHER_CONTROL, i] + rest_shape * offsets[REST, i]
-        log_gain = predictors[SWITCHER_TREATED, i] + gain_shape * offsets[GAIN, i]
-        log_rest, log_gain = log_rest + rest_lam * typical, log_gain + gain_lam * typical
+        log_wait, log_rest, log_gain = _switcher_hazards(offsets, predictors, theta, i)
         wait, rest, gain = _widen(wait, log_wait), _widen(rest, log_rest), _widen(gain, log_gain)
         depth = _widen(depth, min(log_wait, min(log_rest, log_gain)))
 
@@ -182,22 +183,40 @@ def _switcher_axes(
         early_reach(rest_lam, rest[0], rest[1], shape, rate, depth[1]),
         early_reach(gain_lam, gain[0], gain[1], shape, rate, depth[1]),
     )
-    steepest = max(max(shape, max(rest_shape, gain_shape)), 2 * max(abs(rest_lam), abs(gain_lam)))
+    if reach * shape > MARGIN:
+        # The bounds mix different patients, so a long reach is worth working out for each.
+        reach = 0.0
+        for i in range(offsets.shape[1]):
+            log_wait, log_rest, log_gain = _switcher_hazards(offsets, predictors, theta, i)
+            own_depth = min(log_wait, min(log_rest, log_gain))
+            for lam, log_hazard in ((rest_lam, log_rest), (gain_lam, log_gain)):
+                reach = max(reach, early_reach(lam, log_hazard, log_hazard, shape, rate, own_depth))
+        reach = reach if reach < _WIDEST else _WIDEST
+
+    # As u nears 1, what is left passes the scale of one duration and then of the other. In between,
+    # an event's density may fall slowly.
+    cliffs = (past_cliff(rest[1], rest_shape), past_cliff(gain[1], gain_shape))
+    gentle, steep = min(rest_shape, gain_shape), max(rest_shape, gain_shape)
+    late_rate = gentle if event else 1.0
+    beyond_first = core_extension(gentle, steep) / gentle - MARGIN if event else 0.0
     outer = split(
         -past_cliff(wait[1], shape) - reach,
-        min(past_cliff(rest[1], rest_shape), past_cliff(gain[1], gain_shape)),
+        min(max(cliffs), min(cliffs) + max(beyond_first, 0.0)),
         rate,
-        min(rest_shape + gain_shape, 1.0 + min(rest_shape, gain_shape)) if event else 1.0,
+        late_rate,
         cutoff(wait[0], shape, depth[1]),
-        step_for(steepest, depth[1]),
+        step_for(max(max(shape, steep), 2 * max(abs(rest_lam), abs(gain_lam))), depth[1]),
         fineness,
     )
 
     # The hazards move with lam * log(s), over the bulk of the switch times and over all of them.
-    early, late = MARGIN / shape + reach, 1.0 / shape
+    bulk = MARGIN + core_extension(shape, max(max(abs(rest_lam), abs(gain_lam)), 1e-9))
+    early, late = max(bulk / shape, MARGIN / shape + reach), 1.0 / shape
     earliest, latest = early + NEGLIGIBLE / rate, cutoff(0.0, shape, depth[1])
+    # A late switch leaves less to split, so REST may fill all of it.
+    least_left = rest_shape * outer[LOG_RIGHT, -1]
     inner = sum_of_two(
-        rest[0] + min(-rest_lam * earliest, rest_lam * latest),
+        rest[0] + least_left + min(-rest_lam * earliest, rest_lam * latest),
         rest[1] + max(-rest_lam * early, rest_lam * late),
         rest_shape,
         gain[1] + max(-gain_lam * early, gain_lam * late),
@@ -207,3 +226,15 @@ def _switcher_axes(
         fineness,
     )
     return outer, inner
+
+
+@inlined
+def _switcher_hazards(
+    offsets: Array, predictors: Array, theta: Array, i: int
+) -> tuple[float, float, float]:
+    """The three log cumulative hazards over a patient's whole time, at a typical switch time."""
+    wait = predictors[SWITCH, i] + theta[SHAPE + SWITCH] * offsets[WAIT, i]
+    typical = offsets[WAIT, i] - max(wait, 0.0) / theta[SHAPE + SWITCH]
+    rest = predictors[SWITCHER_CONTROL, i] + theta[SHAPE + SWITCHER_CONTROL] * offsets[REST, i]
+    gain = predictors[SWITCHER_TREATED, i] + theta[SHAPE + SWITCHER_TREATED] * offsets[GAIN, i]
+    return wait, rest + theta[LAM_CONTROL] * typical, gain + theta[LAM_TREATED] * typical
