@@ -1,0 +1,1 @@
+"""The package's speed against two baselines. Run ``python -m benchmarks --help``."""
