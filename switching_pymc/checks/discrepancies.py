@@ -1,0 +1,159 @@
+"""The discrepancy measures of the paper's posterior predictive checks.
+
+Arrays are (draw, patient). As in `numerics`, "control" is the arm in which switching is seen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_expit
+
+from ..numerics.laws import Laws
+from ..numerics.weibull import Array, Weibull
+
+
+@dataclass(frozen=True)
+class CompletedTrial:
+    """Outcomes together with everyone's `switch_time`, which is infinite for never-switchers."""
+
+    in_switch_arm: Array
+    time: Array
+    event: Array
+    switch_time: Array
+
+    @property
+    def never(self) -> Array:
+        return np.isinf(self.switch_time)
+
+    @property
+    def can_switch(self) -> Array:
+        return self.in_switch_arm & ~self.never
+
+    @property
+    def switched(self) -> Array:
+        return self.in_switch_arm & (self.switch_time <= self.time)
+
+    @property
+    def wait(self) -> Array:
+        """The time to the switch or to the end of follow-up."""
+        return np.minimum(self.switch_time, self.time)
+
+
+@np.errstate(all="ignore")
+def measures(trial: CompletedTrial, laws: Laws) -> dict[tuple[str, str], Array]:
+    """Each measure for each draw, by (measure, group). NaN where it is not defined."""
+    switch_deviance = _deviance(laws.switch, trial.wait, trial.switched)
+    bic = deviance = np.full(len(trial.time), np.nan)
+    if not laws.kappa:
+        law, duration = _outcome_law(trial, laws)
+        deviance = _deviance(law, duration, trial.event).sum(axis=1)
+        # The penalty of the BIC is the same for both trials, so it is left out.
+        terms = _log_likelihood(law, duration, trial.event) + _stratum_log_likelihood(trial, laws)
+        bic = -2 * terms.sum(axis=1)
+    found = {
+        ("bic", "all"): bic,
+        ("deviance", "survival"): deviance,
+        ("deviance", "switch_time"): switch_deviance.sum(axis=1, where=trial.can_switch),
+    }
+    for group, (signal, noise) in _signals_and_noises(trial).items():
+        found |= {("signal", group): signal, ("noise", group): noise}
+        found["ratio", group] = signal / noise
+    return found
+
+
+def curves(trial: CompletedTrial, treated: Array, times: Array) -> dict[str, Array]:
+    """Kaplan-Meier curves as (draw, time). `treated` marks the real treated arm."""
+    groups = {"control": ~treated, "treated": treated}
+    groups |= {"never": trial.never, "switchers": ~trial.never}
+    switching = {"switch_time": trial.can_switch}
+    return kaplan_meier_curves(trial.time, trial.event, groups, times) | kaplan_meier_curves(
+        trial.wait, trial.switched, switching, times
+    )
+
+
+def kaplan_meier_curves(
+    time: Array, event: Array, groups: dict[str, Array], times: Array
+) -> dict[str, Array]:
+    """A curve for each row and group, level after its last patient and NaN if it has none.
+
+    SciPy's estimate takes one sample a call, and a check needs ten thousand.
+    """
+    # Patients leave one at a time, those with events before those censored at the same time.
+    order = np.argsort(np.where(event, time, np.nextafter(time, np.inf)), axis=1)
+    time, event = (np.take_along_axis(values, order, axis=1) for values in (time, event))
+    rows, width = len(time), len(times) + 1
+    cell = np.searchsorted(times, time) + width * np.arange(rows)[:, np.newaxis]
+    found = {}
+    for name, members in groups.items():
+        members = np.take_along_axis(np.broadcast_to(members, time.shape), order, axis=1)
+        at_risk, ended = members[:, ::-1].cumsum(axis=1)[:, ::-1], members & event
+        with np.errstate(divide="ignore"):
+            steps = np.bincount(cell[ended], np.log1p(-1 / at_risk[ended]), rows * width)
+        survival = np.exp(steps.reshape(rows, width).cumsum(axis=1)[:, :-1])
+        found[name] = np.where(at_risk[:, :1] > 0, survival, np.nan)
+    return found
+
+
+def largest_gaps(observed: Array, replicated: Array, patients: int) -> tuple[Array, Array]:
+    """How far each curve strays from the replicates' mean, in their standard deviations.
+
+    On the arcsine scale, the first few events count for no more than later ones.
+    """
+    observed, replicated = np.arcsin(np.sqrt(observed)), np.arcsin(np.sqrt(replicated))
+    centre, spread = replicated.mean(axis=0), replicated.std(axis=0).clip(0.5 / np.sqrt(patients))
+    first, second = ((abs(c - centre) / spread).max(axis=1) for c in (observed, replicated))
+    return first, second
+
+
+def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Weibull, Array]:
+    """At kappa 0, each patient's Weibull given their switch time, and the duration under it."""
+    switch_time = np.where(trial.never, 1.0, trial.switch_time)
+    cases = [trial.never & trial.in_switch_arm, trial.never, trial.in_switch_arm, True]
+    options = (
+        laws.never_control,
+        laws.never_treated,
+        laws.control_after_switch(switch_time),
+        laws.treated_given_switch(switch_time),
+    )
+    law = Weibull(
+        np.select(cases, [option.shape for option in options]),
+        np.select(cases, [option.log_rate for option in options]),
+    )
+    return law, np.where(trial.can_switch, trial.time - trial.wait, trial.time)
+
+
+def _stratum_log_likelihood(trial: CompletedTrial, laws: Laws) -> Array:
+    """In the arm that switches, a switch time past follow-up counts as censored."""
+    wait = np.where(trial.in_switch_arm, trial.wait, trial.switch_time)
+    timing = _log_likelihood(laws.switch, wait, trial.switched | ~trial.in_switch_arm)
+    return np.where(trial.never, log_expit(laws.never_logit), log_expit(-laws.never_logit) + timing)
+
+
+def _log_likelihood(law: Weibull, duration: Array, ended: Array) -> Array:
+    return np.where(ended, law.log_hazard(duration), 0.0) - law.cumulative_hazard(duration)
+
+
+def _deviance(law: Weibull, duration: Array, ended: Array) -> Array:
+    """``-2 (M + d log(d - M))``, with ``M = d - H`` the martingale residual."""
+    hazard = law.cumulative_hazard(duration)
+    return -2 * (np.where(ended, 1 + np.log(hazard), 0.0) - hazard)
+
+
+def _signals_and_noises(trial: CompletedTrial) -> dict[str, tuple[Array, Array]]:
+    """The gap between the arms' mean event times, or the mean switch time, and its error."""
+    found = {}
+    for group, members in (("never", trial.never), ("switchers", ~trial.never)):
+        (first, first_variance), (second, second_variance) = (
+            _mean_and_its_variance(trial.time, members & trial.event & arm)
+            for arm in (trial.in_switch_arm, ~trial.in_switch_arm)
+        )
+        found[group] = abs(first - second), np.sqrt(first_variance + second_variance)
+    mean, variance = _mean_and_its_variance(trial.wait, trial.switched)
+    return found | {"switch_time": (mean, np.sqrt(variance))}
+
+
+def _mean_and_its_variance(values: Array, members: Array) -> tuple[Array, Array]:
+    count = members.sum(axis=1)
+    mean = (values * members).sum(axis=1) / count
+    squares = ((values - mean[:, np.newaxis]) ** 2 * members).sum(axis=1)
+    return mean, squares / (count * (count - 1))

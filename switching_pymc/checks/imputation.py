@@ -1,0 +1,153 @@
+"""The law of a patient's stratum and switch time, given the parameters and what was seen.
+
+Arrays are (draw, patient). As in `numerics`, "control" is the arm in which switching is seen.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ..model.analysis import Analysis
+from ..model.params import Draws
+from ..model.pointwise import pointwise_log_likelihood
+from ..numerics.laws import Laws
+from ..numerics.weibull import Array, Weibull
+
+# How many pairs of a draw and a patient are worked on at once.
+_CHUNK = 100_000
+_SLICE_STEPS = 24
+# By then a slice's box is narrower than floating point.
+_MOST_SHRINKS = 200
+_CERTAIN_LOGIT = 1e50
+_TINY = np.finfo(float).tiny
+
+
+def in_chunks(draws: Draws, patients: int) -> Iterator[Draws]:
+    size = max(1, _CHUNK // patients)
+    for start in range(0, len(draws["switch_shape"]), size):
+        yield {name: values[start : start + size] for name, values in draws.items()}
+
+
+def never_probability(analysis: Analysis, draws: Draws) -> Array:
+    """Bayes' rule, from each patient's likelihood as a never-switcher and as a switcher."""
+    others = {name: values for name, values in draws.items() if name != "p_never"}
+    certain = np.full_like(draws["switch_shape"], _CERTAIN_LOGIT)
+    as_never, as_switcher = (
+        pointwise_log_likelihood(analysis, others | {"never_intercept": logit})
+        for logit in (certain, -certain)
+    )
+    with np.errstate(invalid="ignore"):
+        probability = expit(analysis.laws(draws).never_logit + (as_never - as_switcher))
+    if np.isnan(probability).any():
+        row = np.isnan(probability).any(axis=0).argmax() + 1
+        raise ValueError(
+            f"What was seen of the patient in row {row} is impossible at these parameters, in "
+            "either stratum. Check the parameters' values and their time unit."
+        )
+    return probability
+
+
+def draw_never(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> Array:
+    probability = never_probability(analysis, draws)
+    return rng.random(probability.shape) < probability
+
+
+def draw_switch_times(
+    analysis: Analysis, draws: Draws, never: Array, rng: np.random.Generator
+) -> Array:
+    """Each switch time, given who is a never-switcher. It is infinite for those."""
+    laws, data = analysis.laws(draws), analysis.data
+    time, event, seen = (
+        np.broadcast_to(data[name].to_numpy(), never.shape)
+        for name in ("time", "event", "switch_time")
+    )
+    hazard = laws.switch.cumulative_hazard(time) + rng.standard_exponential(never.shape)
+    later = np.maximum(laws.switch.time_at(hazard), np.nextafter(time, np.inf))
+    switch_time = np.where(np.isnan(seen), later, seen)
+    for ended, weigh in ((1, _after_event), (0, _after_censoring)):
+        chosen = ~never & ~analysis.in_switch_arm & (event == ended)
+        switch_time[chosen] = _slice_sample(weigh, _take(laws, chosen), time[chosen], rng)
+    return np.where(never, np.inf, switch_time.clip(_TINY, np.finfo(float).max))
+
+
+def _after_censoring(laws: Laws, time: Array, point: Array) -> tuple[Array, Array]:
+    """``S`` and ``Y0`` at the quantiles `point`, and ``log P(Y1 > time | S, Y0)``."""
+    switch = _quantile(laws.switch, point[0])
+    if laws.kappa:
+        rest = _quantile(laws.control_after_switch(switch), point[1])
+        time = time - laws.kappa * (switch + rest)
+    return switch, -laws.treated_given_switch(switch).cumulative_hazard(time)
+
+
+def _after_event(laws: Laws, time: Array, point: Array) -> tuple[Array, Array]:
+    """``S`` at the quantile ``point[0]``, and a log weight whose mean is ``f(Y1 = time | S)``."""
+    if not laws.kappa:
+        switch = _quantile(laws.switch, point[0])
+        return switch, laws.treated_given_switch(switch).log_density(time)
+    switch = _quantile(laws.switch, point[0] * _chance_below(laws.switch, time / laws.kappa))
+    left = time - laws.kappa * switch
+    rest, gain = laws.control_after_switch(switch), laws.treated_given_switch(switch)
+    rest = rest.shifted(-rest.shape * np.log(laws.kappa))
+    # The two parts add up to `left`. Drawing the smaller and weighing the larger keeps the weight
+    # bounded, although a shape below 1 makes a density infinite at 0.
+    terms = []
+    for smaller, larger in ((rest, gain), (gain, rest)):
+        chance = _chance_below(smaller, left / 2)
+        remainder = left - _quantile(smaller, point[1] * chance)
+        terms.append(np.log(chance) + larger.log_density(remainder))
+    return switch, np.logaddexp(*terms)
+
+
+def _chance_below(law: Weibull, time: Array) -> Array:
+    return -np.expm1(-law.cumulative_hazard(time))
+
+
+def _quantile(law: Weibull, level: Array) -> Array:
+    return np.maximum(law.time_at(-np.log1p(-level)), _TINY)
+
+
+@np.errstate(all="ignore")
+def _slice_sample(
+    weigh: Callable[[Laws, Array, Array], tuple[Array, Array]],
+    laws: Laws,
+    time: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Neal's (2003) shrinking slice sampler on the unit square, with a chain for each `time`.
+
+    Each step first proposes from the whole square, so a chain forgets its start at once where the
+    weight is flat, and closes in geometrically where it is peaked.
+    """
+    point = rng.random((2 if laws.kappa else 1, len(time)))
+    switch, height = weigh(laws, time, point)
+    height = np.fmax(height, -np.inf)
+    for _ in range(_SLICE_STEPS):
+        level = height - rng.standard_exponential(len(time))
+        waiting, their_laws = np.arange(len(time)), laws
+        low, high = np.zeros_like(point), np.ones_like(point)
+        for _ in range(_MOST_SHRINKS):
+            proposal = low + (high - low) * rng.random(low.shape)
+            new_switch, new_height = weigh(their_laws, time[waiting], proposal)
+            inside = new_height >= level[waiting]
+            moved, outside = waiting[inside], np.flatnonzero(~inside)
+            point[:, moved] = proposal[:, inside]
+            switch[moved], height[moved] = new_switch[inside], new_height[inside]
+            if not len(outside):
+                break
+            waiting, proposal = waiting[outside], proposal[:, outside]
+            below = proposal < point[:, waiting]
+            low = np.where(below, proposal, low[:, outside])
+            high = np.where(below, high[:, outside], proposal)
+            their_laws = _take(their_laws, outside)
+    return switch
+
+
+def _take(laws: Any, chosen: Array) -> Any:
+    """The laws at a (draw, patient) mask, or those of flat laws at some positions."""
+    if isinstance(laws, np.ndarray):
+        return (np.broadcast_to(laws, chosen.shape) if chosen.ndim > 1 else laws)[chosen]
+    names = [field.name for field in fields(laws) if field.name != "kappa"]
+    return replace(laws, **{name: _take(getattr(laws, name), chosen) for name in names})

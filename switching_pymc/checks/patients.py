@@ -1,0 +1,109 @@
+"""What a fit says about each patient's stratum."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData, groups_of
+from ..model.record import flat_draws, parameters, read_analysis
+from ..model.sampling import check_count, plain_seed
+from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
+
+
+def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
+    """Each patient's posterior probability of being a never-switcher, given all that was seen.
+
+    At each draw it is ``p L_never / (p L_never + (1 - p) L_switcher)``, with ``p`` the share of
+    never-switchers at the patient's covariates and ``L`` the likelihood of their outcome in a
+    stratum. In the arm that switches it is 0 after a switch, and 1 after an event without one.
+    In the other arm it rests on the model and the priors. It depends on the patient's outcome, so
+    it cannot define subgroups in which to compare the arms.
+
+    Parameters
+    ----------
+    idata
+        A fit, or the result of `at_parameters`.
+    draws
+        About how many posterior draws to average over, evenly spaced in each chain.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a patient, in the trial's order and indexed by ``id`` if it has one: ``arm``,
+        ``time``, ``event``, ``switch_time`` and ``p_never``.
+
+    Examples
+    --------
+    >>> patient_strata(idata).groupby("arm")["p_never"].mean()  # doctest: +SKIP
+    """
+    analysis, posterior = with_strata(idata), _thinned(idata, draws)
+    chunks = in_chunks(flat_draws(posterior), len(analysis.data))
+    total = sum(never_probability(analysis, chunk).sum(axis=0) for chunk in chunks)
+    table = analysis.data[["arm", "time", "event", "switch_time"]]
+    table = table.assign(p_never=total / (posterior.sizes["chain"] * posterior.sizes["draw"]))
+    return table.set_axis(_patients(idata))
+
+
+def impute_switch_times(
+    idata: InferenceData, *, draws: int = 1000, seed: int | np.random.Generator | None = None
+) -> xr.DataArray:
+    """Posterior draws of when each patient would switch, given all that was seen of them.
+
+    **A never-switcher's time is infinite**, so ``np.isinf`` gives draws of the stratum. A switch
+    that was seen keeps its time. In the arm that switches, a switcher who was censored first gets
+    a later time. In the other arm the density of ``S`` is multiplied by the likelihood of the
+    patient's outcome given ``S``, and is sampled by a short slice-sampling chain.
+
+    Parameters
+    ----------
+    idata, draws
+        As in `patient_strata`. The result takes 8 bytes a patient a draw.
+    seed
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions ``chain``, ``draw`` and ``patient``, in the data's time unit.
+
+    Examples
+    --------
+    >>> (impute_switch_times(idata, seed=1) < 1).mean(["chain", "draw"])  # doctest: +SKIP
+    """
+    analysis, posterior = with_strata(idata), _thinned(idata, draws)
+    rng = np.random.default_rng(plain_seed(seed))
+    times = [
+        draw_switch_times(analysis, chunk, draw_never(analysis, chunk, rng), rng)
+        for chunk in in_chunks(flat_draws(posterior), len(analysis.data))
+    ]
+    coords = {dim: posterior.get_index(dim) for dim in ("chain", "draw")}
+    coords["patient"] = _patients(idata)
+    return xr.DataArray(
+        np.concatenate(times).reshape([len(labels) for labels in coords.values()]),
+        coords,
+        dims=list(coords),
+        name="switch_time",
+        attrs={"time_unit": analysis.time_unit} if analysis.time_unit else {},
+    )
+
+
+def with_strata(idata: InferenceData) -> Analysis:
+    analysis = read_analysis(idata)
+    if analysis.intention_to_treat:
+        raise ValueError(
+            "This needs principal strata, and an intention-to-treat fit has none. Fit build_model."
+        )
+    return analysis
+
+
+def _thinned(idata: InferenceData, draws: int) -> xr.Dataset:
+    check_count("draws", draws)
+    posterior = parameters(idata)
+    length = posterior.sizes["draw"]
+    kept = min(length, -(-draws // posterior.sizes["chain"]))
+    return posterior.isel(draw=np.arange(kept) * length // kept)
+
+
+def _patients(idata: InferenceData) -> pd.Index:
+    return groups_of(idata)["observed_data"].get_index("patient")

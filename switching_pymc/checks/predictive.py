@@ -1,0 +1,263 @@
+"""Posterior predictive checks: does the trial look like trials drawn from its own fit?"""
+
+import html
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..effects.digits import format_probability
+from ..effects.strata import checked_times
+from ..effects.summary import quantiles
+from ..effects.tables import convergence_notes
+from ..effects.wording import Wording, ignored_note, wording
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData
+from ..model.params import Draws
+from ..model.record import flat_draws, parameters
+from ..model.replication import censoring_times
+from ..model.sampling import plain_seed
+from ..model.simulation import observe
+from ..numerics.weibull import Array
+from .discrepancies import CompletedTrial, curves, largest_gaps, measures
+from .imputation import draw_never, draw_switch_times, in_chunks
+from .patients import with_strata
+from .replicates import check_count
+
+# A p-value this near 0 or 1 is called extreme.
+TAIL = 0.025
+_GAP = "kaplan_meier_gap"
+_NEED_KAPPA_ZERO = (("bic", "all"), ("deviance", "survival"))
+_MEASURES = {
+    "bic": "BIC",
+    "deviance": "Deviance",
+    "signal": "Signal",
+    "noise": "Noise",
+    "ratio": "Signal to noise",
+    _GAP: "Largest Kaplan-Meier gap",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveChecks:
+    """The result of `predictive_checks`. It prints its p-values, `verdict` and `notes`.
+
+    Attributes
+    ----------
+    curves
+        Kaplan-Meier curves, indexed by ``curve`` and ``time``: the event times of the ``control``
+        and ``treated`` arms and of the strata ``never`` and ``switchers``, and the switchers'
+        ``switch_time``. The columns are the ``observed`` curve (its median over the imputed
+        strata), the median ``replicated`` one, the ``lower`` and ``upper`` ends of the replicates'
+        central 95%, and the ``p_value``.
+    notes
+        What a reader should know about these checks.
+    idata
+        The fit that was checked.
+    seed
+        Pass it to `predictive_checks` to get the same result again.
+    """
+
+    _table: pd.DataFrame
+    curves: pd.DataFrame
+    notes: tuple[str, ...]
+    idata: InferenceData
+    seed: int
+
+    def summary(self) -> pd.DataFrame:
+        """The p-values, indexed by ``measure`` and ``group``.
+
+        The columns are the ``p_value`` (NaN if it is not defined), its binomial ``mc_error``,
+        whether it is ``extreme`` (below 0.025 or above 0.975; for a Kaplan-Meier gap, only below),
+        and a ``label`` in words.
+        """
+        return self._table.copy()
+
+    @property
+    def verdict(self) -> str:
+        """Which p-values of `summary` are extreme, in a sentence or two."""
+        extreme = self._table.loc[self._table["extreme"], "label"]
+        count = self._table["p_value"].count()
+        if extreme.empty:
+            return (
+                f"None of the {count} p-values is extreme. That does not confirm kappa, the priors "
+                "or the tails beyond follow-up."
+            )
+        return (
+            f"{len(extreme)} of the {count} p-values {'is' if len(extreme) == 1 else 'are'} "
+            f"extreme: {'; '.join(extreme)}. The model does not reproduce the trial there, so "
+            "treat its effects with caution."
+        )
+
+    def readable(self) -> pd.DataFrame:
+        """The p-values as text, by label."""
+        table = self._table.set_index("label").rename_axis(None)
+        text = list(map(format_probability, table["p_value"], table["mc_error"]))
+        flags = np.where(table["extreme"], "extreme", "")
+        return pd.DataFrame({"p-value": text, "": flags}, table.index)
+
+    def __repr__(self) -> str:
+        notes = [self.verdict, *self.notes]
+        lines = [textwrap.fill(f"- {note}", 79, subsequent_indent="  ") for note in notes]
+        return "\n".join([*map(str.rstrip, self.readable().to_string().split("\n")), "", *lines])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in (self.verdict, *self.notes))
+        return f"<div>{self.readable().to_html(border=0)}<ul>{notes}</ul></div>"
+
+
+def predictive_checks(
+    idata: InferenceData,
+    *,
+    draws: int = 1000,
+    times: ArrayLike | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> PredictiveChecks:
+    """Compare the trial with replicates from its fit, by the paper's discrepancy measures.
+
+    At each posterior draw, the trial is completed with imputed strata and switch times, and a
+    replicate is drawn with the same arms, covariates and follow-up. A p-value is
+    ``P(replicate's measure > trial's measure)``, with ties counted as half.
+
+    The measures are the complete data's BIC; the deviances of the event and switch times; signal
+    (the gap between the arms' mean event times in a stratum, or the mean switch time), noise (its
+    standard error) and their ratio; and Kaplan-Meier curves over time. Each arm's largest gap from
+    the replicates' mean Kaplan-Meier curve is added, because it needs no imputation. The BIC and
+    the deviance of event times are defined only at ``kappa = 0``.
+
+    Parameters
+    ----------
+    idata
+        A fit of `build_model`.
+    draws
+        The number of replicates. They are spread evenly over the posterior draws.
+    times
+        Where the curves are compared. By default, at 300 even steps through follow-up.
+    seed
+        The same seed gives the same result.
+
+    Examples
+    --------
+    >>> predictive_checks(idata, seed=1).summary()  # doctest: +SKIP
+    """
+    analysis, seed = with_strata(idata), plain_seed(seed)
+    check_count("draws", draws, 100)
+    steps = np.linspace(0, analysis.data["time"].max(), 301)[1:]
+    grid = steps if times is None else np.unique(checked_times(times))
+    rng, posterior = np.random.default_rng(seed), flat_draws(parameters(idata))
+    chosen = np.arange(draws) * len(posterior["switch_shape"]) // draws
+    chunks = in_chunks({name: v[chosen] for name, v in posterior.items()}, len(analysis.data))
+    parts = [_compare(analysis, chunk, grid, rng) for chunk in chunks]
+    pairs = {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
+
+    by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}
+    by_measure = {key: pair for key, pair in pairs.items() if pair.ndim == 2}
+    for code, arm in enumerate(("control", "treated")):
+        patients = int((analysis.data["arm"] == code).sum())
+        by_measure[_GAP, arm] = np.array(largest_gaps(*by_curve[arm], patients))
+    table = _p_value_table(by_measure, wording(analysis.switch_arm))
+    over_time = {name: _curve_table(pair, grid) for name, pair in by_curve.items()}
+    notes = (*convergence_notes(idata), *_notes(analysis, table, draws))
+    return PredictiveChecks(table, pd.concat(over_time, names=["curve"]), notes, idata, seed)
+
+
+def group_labels(words: Wording) -> dict[str, str]:
+    return {
+        "all": "all patients",
+        "survival": "event times",
+        "switch_time": f"{words.event} times",
+        "never": words.never,
+        "switchers": words.switchers,
+        "control": "control arm",
+        "treated": "treated arm",
+    }
+
+
+def _compare(
+    analysis: Analysis, draws: Draws, times: Array, rng: np.random.Generator
+) -> dict[Any, Array]:
+    """Every measure and curve, with the trial and then its replicate on the first axis."""
+    laws, treated = analysis.laws(draws), analysis.data["arm"].to_numpy() == 1
+    observed, replicated = (
+        {**measures(trial, laws), **curves(trial, treated, times)}
+        for trial in (_completed(analysis, draws, rng), _replicate(analysis, draws, rng))
+    )
+    return {key: np.array([observed[key], replicated[key]]) for key in observed}
+
+
+def _completed(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> CompletedTrial:
+    never, data = draw_never(analysis, draws, rng), analysis.data
+    time, event = (np.broadcast_to(v, never.shape) for v in (data["time"], data["event"] == 1))
+    if analysis.kappa:
+        # No measure that remains needs the value of an unseen switch time.
+        seen = data["switch_time"].fillna(np.finfo(float).max).to_numpy()
+        switch_time = np.where(never, np.inf, seen)
+    else:
+        switch_time = draw_switch_times(analysis, draws, never, rng)
+    return CompletedTrial(analysis.in_switch_arm, time, event, switch_time)
+
+
+def _replicate(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> CompletedTrial:
+    shape = (len(draws["switch_shape"]), len(analysis.data))
+    outcomes = analysis.laws(draws).sample(rng, shape)
+    # Copies of a trial have its reverse Kaplan-Meier estimate, so one call serves every draw.
+    columns = analysis.data.filter(["time", "event", "censor_time"])
+    ends = censoring_times(columns.iloc[np.tile(np.arange(shape[1]), shape[0])], rng)
+    seen = observe(outcomes, analysis.in_switch_arm, ends.reshape(shape))
+    time, event = seen[..., 0], seen[..., 1] == 1
+    return CompletedTrial(analysis.in_switch_arm, time, event, outcomes.switch_time)
+
+
+def _p_value(pair: Array) -> tuple[Array, Array]:
+    """The p-value and the number of draws behind it. NaN if most leave the measure undefined."""
+    observed, replicated = pair
+    count = (~np.isnan(pair).any(axis=0)).sum(axis=0)
+    tied = np.isclose(replicated, observed, rtol=1e-10, atol=0)
+    score = np.where(tied, 0.5, replicated > observed).sum(axis=0)
+    return score / np.where(2 * count > len(observed), count, np.nan), count
+
+
+def _p_value_table(pairs: dict[tuple[str, str], Array], words: Wording) -> pd.DataFrame:
+    rows, groups = [], group_labels(words)
+    for (measure, group), pair in pairs.items():
+        p, count = map(float, _p_value(pair))
+        error = np.sqrt(p * (1 - p) / max(count, 1))
+        extreme = p < TAIL or (p > 1 - TAIL and measure != _GAP)
+        rows.append((p, error, extreme, f"{_MEASURES[measure]}, {groups[group]}"))
+    index = pd.MultiIndex.from_tuples(list(pairs), names=["measure", "group"])
+    return pd.DataFrame(rows, index, ["p_value", "mc_error", "extreme", "label"])
+
+
+def _curve_table(pair: Array, times: Array) -> pd.DataFrame:
+    values = [*quantiles(pair[0].T, [0.5]), *quantiles(pair[1].T, [0.5, TAIL, 1 - TAIL])]
+    columns = ["observed", "replicated", "lower", "upper", "p_value"]
+    index = pd.Index(times, name="time")
+    return pd.DataFrame(np.column_stack([*values, _p_value(pair)[0]]), index, columns)
+
+
+def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
+    data, words = analysis.data, wording(analysis.switch_arm)
+    notes = [
+        f"Each p-value is the share of {draws} replicated trials whose measure exceeds the real "
+        "trial's. Values near 0 or 1 show misfit; for a Kaplan-Meier gap, only those near 0."
+    ]
+    undefined = table["p_value"].isna()
+    if analysis.kappa:
+        undefined &= ~table.index.isin(_NEED_KAPPA_ZERO)
+        notes.append(
+            f"The BIC and the deviance of event times are not defined at kappa = "
+            f"{analysis.kappa:g}: above 0, the {words.other_arm} arm's times are not Weibull "
+            "within a stratum."
+        )
+    if undefined.any():
+        notes.append(f"There are too few events for: {'; '.join(table['label'][undefined])}.")
+    unknown = (data["event"] == 1) & data.reindex(columns=["censor_time"])["censor_time"].isna()
+    if unknown.any():
+        notes.append(
+            f"censor_time is unknown for {unknown.sum()} of the patients with an event, so the "
+            "ends of their follow-up were drawn from the reverse Kaplan-Meier estimate."
+        )
+    return [*notes, *filter(None, [ignored_note(analysis)])]
