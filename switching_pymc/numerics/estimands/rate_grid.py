@@ -5,7 +5,7 @@ evaluated on a Chebyshev grid that spans the patients' rates in each draw, and i
 every patient. Where that would be the slower way, each patient is evaluated alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -39,10 +39,13 @@ class RateGrid:
         points = values.shape[1]
         if self.bases is None:
             return values.reshape(self.draws, -1, points).swapaxes(1, 2)
-        first, pairs = self.bases[0], self._pairs()
-        partial = values.reshape(self.draws, -1, pairs.shape[1]) @ pairs
-        partial = partial.reshape(self.draws, points, first.shape[1], -1)
-        return np.einsum("dtk...,dk...->dt...", partial, first)
+        each = []
+        for on_nodes, (first, pairs) in zip(values, self._by_draw(), strict=True):
+            partial = on_nodes.reshape(-1, len(pairs)) @ pairs
+            each.append(
+                np.einsum("tk...,k...->t...", partial.reshape(points, len(first), -1), first)
+            )
+        return np.stack(each)
 
     def average(self, values: Array, weights: Array) -> Array:
         """Weighted means as (draw, stratum, time), of values whose points run in that order."""
@@ -51,17 +54,19 @@ class RateGrid:
             each = self.each(values)
             each = each.reshape(draws, strata, -1, each.shape[-1])
             return (each * weights[:, :, np.newaxis]).sum(-1)
-        first = weights[:, :, np.newaxis] * self.bases[0][:, np.newaxis]
-        first, pairs = first.reshape(draws, -1, first.shape[-1]), self._pairs()
-        if pairs.shape[-1] == 1:
-            first = first.sum(-1, keepdims=True)
-        on_nodes = (first @ pairs.swapaxes(1, 2)).reshape(draws, strata, -1, 1)
-        return (values.reshape(draws, strata, -1, on_nodes.shape[2]) @ on_nodes)[..., 0]
+        on_nodes = []
+        for by_stratum, (first, pairs) in zip(weights, self._by_draw(), strict=True):
+            weighted = (by_stratum[:, np.newaxis] * first).reshape(strata * len(first), -1)
+            shared = pairs.shape[-1] == 1
+            on_nodes.append(weighted.sum(-1) if shared else weighted @ pairs.T)
+        column = np.reshape(on_nodes, (draws, strata, -1, 1))
+        return (values.reshape(draws, strata, -1, column.shape[2]) @ column)[..., 0]
 
-    def _pairs(self) -> Array:
-        assert self.bases is not None
-        pairs = self.bases[1][:, :, np.newaxis] * self.bases[2][:, np.newaxis]
-        return pairs.reshape(self.draws, -1, pairs.shape[-1])
+    def _by_draw(self) -> Iterator[tuple[Array, Array]]:
+        """The first basis and the products of the others. One draw's fit in the cache."""
+        for first, second, third in zip(*self.bases or (), strict=True):
+            pairs = second[:, np.newaxis] * third
+            yield first, pairs.reshape(-1, pairs.shape[-1])
 
 
 def rate_grid(log_rates: Sequence[Array], depth: float = 0.0) -> RateGrid:
