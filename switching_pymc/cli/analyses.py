@@ -1,0 +1,174 @@
+"""The commands that read a trial: demo, check, fit and report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..report.folder import FIT, PAGE, PLAN
+from ..report.options import MODEL, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.plan import read_plan
+from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
+from .terminal import fail, in_flags, say, users_input, wrapped
+from .text import SIMULATED, show_finding, show_reading
+
+if TYPE_CHECKING:
+    from ..report.run import Run
+
+_DEMO = {
+    "out": Path("demo-results"),
+    "title": "Demonstration on a simulated trial",
+    "seed": 1,
+    "kappas": "0,0.5,1",
+    "placebo_replicates": 20,
+}
+
+
+@with_options("out", SAMPLER, "kappas", "placebo_replicates")
+def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
+    """Write a report on the bundled simulated trial, offline, in ./demo-results.
+
+    To be quick it uses seed 1, kappas 0, 0.5 and 1, and 20 placebo trials. It replaces its own
+    earlier results.
+    """
+    from ..report.run import prepare_demo
+
+    with users_input():
+        given = {name: value for name, value in options.items() if value is not None}
+        plan = plan_from(None, None, _DEMO | given)
+        run = prepare_demo(plan, force or _holds_demo(plan))
+    if not quiet:
+        say(f"{SIMULATED} The first run also compiles the model.", error=True)
+    _report(run, json, quiet)
+
+
+def _holds_demo(plan: Plan) -> bool:
+    try:
+        earlier = read_plan(Path(plan.out or "", PLAN))
+    except ValueError:
+        return False
+    return earlier.simulated and earlier.title == plan.title
+
+
+@with_options(READING, MODEL, "simulated")
+def check(file: File = None, plan: PlanFile = None, json: Json = False, **options: Any) -> None:
+    """Validate a data file, and show how it was read."""
+    from ..report.inputs import load_trial, model_options
+    from ..report.saving import document, json_text
+    from ..trial.table import ROLES
+
+    with users_input():
+        trial = load_trial(chosen := plan_from(file, plan, options))
+        if chosen.group(MODEL) != Plan().group(MODEL):
+            from ..model.analysis import describe_analysis
+
+            describe_analysis(
+                trial.data, chosen.kappa, priors=chosen.priors, **model_options(chosen)
+            )
+    facts = trial.facts()
+    others = [str(name) for name in trial.data if name not in (*ROLES, "id")]
+    advice = _advice(facts, chosen)
+    if json:
+        say(json_text(document("check", data=facts, other_columns=others, advice=advice)).rstrip())
+        return
+    show_reading(facts)
+    if others:
+        say(wrapped(f"Other columns: {', '.join(others)}", "  "))
+    say("The table is valid.")
+    for line in advice:
+        say(wrapped(line))
+
+
+def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
+    """What `fit` will still need of a table that is valid."""
+    switching = [arm["arm"] for arm in facts["arms"] if arm["switches"]]
+    advice = {
+        "Nobody switched, so there is nothing for the model to fit.": not switching,
+        "There are no events, so there is nothing for the model to fit.": not any(
+            arm["events"] for arm in facts["arms"]
+        ),
+        "Only treated patients switched. If that is discontinuation, fit with --switch-arm "
+        "treated; if the arms are swapped, name the treated one with --treated.": (
+            switching == ["treated"] and plan.switch_arm == "control"
+        ),
+        "Both arms have switches, and the model covers one arm's. To count the other arm's as "
+        "part of its treatment, fit with --other-arm-switches ignore.": (
+            len(switching) == 2 and plan.other_arm_switches == "error"
+        ),
+        "Label the times with --time-unit.": not facts["time_unit"],
+    }
+    return [text for text, applies in advice.items() if applies]
+
+
+@with_options(READING, MODEL, SAMPLER, RESULTS)
+def fit(
+    file: File = None,
+    plan: PlanFile = None,
+    json: Json = False,
+    force: Force = False,
+    quiet: Quiet = False,
+    **options: Any,
+) -> None:
+    """Fit the model once, and print the effects and the convergence verdict.
+
+    With --out it also saves the fit, which contains patient data, its tables and its plan.
+    """
+    with users_input():
+        chosen = plan_from(file, plan, options)
+        from ..report.run import prepare
+
+        run = prepare("fit", chosen, force=force)
+    from ..report.saving import json_text
+    from ..report.single_fit import run_fit
+
+    document, effects, diagnostics = run_fit(run, progress=not quiet)
+    if json:
+        say(json_text(document).rstrip())
+        return
+    show_reading(document["data"])
+    say(f"{effects!r}\n")
+    for line in str(diagnostics).splitlines():
+        say(wrapped(in_flags(line)))
+    say(f"Seed: {run.plan.seed}")
+    if run.folder:
+        say(f"Saved in {run.folder.path}. The fit, {FIT}, contains patient data.")
+
+
+@with_options(READING, MODEL, SAMPLER, RESULTS, REPORT)
+def report(
+    file: File = None,
+    plan: PlanFile = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+    force: Force = False,
+    quiet: Quiet = False,
+    **options: Any,
+) -> None:
+    """Run the whole analysis, and write a page that a clinician can read to the --out folder."""
+    with users_input():
+        chosen = plan_from(file, plan, options)
+        from ..report.run import prepare
+
+        run = prepare("report", chosen, force=force, executor=scheduler)
+    _report(run, json, quiet)
+
+
+def _report(run: "Run", json: bool, quiet: bool) -> None:
+    from ..checks.replicates import WorkersLostError
+    from ..report.saving import json_text
+    from ..report.writer import run_report
+
+    try:
+        document = run_report(run, progress=not quiet)
+    except WorkersLostError:
+        fail(
+            "The placebo check's workers stopped; they may have run out of memory. Try cores=1.", 1
+        )
+    page = Path(run.plan.out or "", PAGE).resolve()
+    if json:
+        say(json_text({**document, "page": str(page)}).rstrip())
+        return
+    show_finding(document)
+    say(f"Report: {page}")
+    if run.plan.simulated:
+        say(SIMULATED)
+    else:
+        say("The page holds no patient-level rows. The files in fits/ contain patient data.")

@@ -1,0 +1,159 @@
+"""How a command speaks and stops: plain warnings, a user's mistakes, and Ctrl-C."""
+
+import _thread
+import dis
+import functools
+import logging
+import os
+import re
+import shutil
+import signal
+import sys
+import textwrap
+import threading
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from types import FrameType
+from typing import Any, NoReturn
+
+import typer
+
+from ..report.folder import OutputError
+from ..report.options import OPTIONS, RECORD
+from .flags import flag_of
+
+_PACKAGE = __name__.partition(".")[0]
+_KEYWORDS = "|".join([*(n for n, o in OPTIONS.items() if o.metadata["group"] != RECORD), "force"])
+# A quoted name or value is the user's own, and is matched only so that it is passed over.
+_ARGUMENT = re.compile(
+    rf"""(?<![\w=])'[^']*'|(?:read_trial(?:'s |\((?:data, )?)|(?<= )|^)({_KEYWORDS})="""
+    r"""(?:\{'(\w+)': '(\w+)'\}|'([^']*)'|(\d+(?:\.\d+)?)|True|\.\.\.)?"""
+)
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "", *, error: bool = False) -> None:
+    """Print text as it is: no markup is read, and no control code reaches the terminal."""
+    stream = sys.stderr if error else sys.stdout
+    text = _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], text)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    width = min(shutil.get_terminal_size().columns, 100)
+    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(text, width, subsequent_indent=indent, **options)
+
+
+def in_flags(message: str) -> str:
+    """A library message with its advice in flags: ``switch_arm='treated'`` becomes a flag."""
+
+    def rewritten(found: re.Match[str]) -> str:
+        name, column, cell, *values = found.groups()
+        if name is None:
+            return found[0]
+        value = f"{column}={cell}" if column else next(filter(None, values), "")
+        # The bracket that closes the call is still to come.
+        return ("(" if "read_trial(" in found[0] else "") + f"{flag_of(name)} {value}".strip()
+
+    return re.sub(r"\((--[a-z-]+(?: \S+)?)\)", r"\1", _ARGUMENT.sub(rewritten, message))
+
+
+def fail(message: str, code: int = 2) -> NoReturn:
+    say(f"Error: {in_flags(message)}", error=True)
+    raise typer.Exit(code)
+
+
+@contextmanager
+def users_input() -> Iterator[None]:
+    """Here a ValueError that the package raises on purpose is a mistake. Any other is a bug."""
+    try:
+        yield
+    except ValueError as error:
+        if not _is_deliberate(error):
+            raise
+        fail(str(error))
+
+
+def _is_deliberate(error: BaseException) -> bool:
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or not _is_ours(last.tb_frame):
+        return False
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with libraries silenced, and with a clean end to Ctrl-C or a full disk."""
+
+    @functools.wraps(command)
+    def run(*arguments: Any, **options: Any) -> None:
+        try:
+            with _own_warnings_only(), _interruptible():
+                command(*arguments, **options)
+        except KeyboardInterrupt as stop:
+            say(str(stop) or "Interrupted. No results were written.", error=True)
+            raise typer.Exit(130) from None
+        except OutputError as error:
+            fail(str(error))
+
+    return run
+
+
+@contextmanager
+def _own_warnings_only() -> Iterator[None]:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+        source = next(f for f in frames if not f.f_globals["__name__"].endswith("warnings"))
+        if _is_ours(source) and str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {in_flags(str(message))}", error=True)
+
+    with warnings.catch_warnings(), ExitStack() as undo:
+        warnings.simplefilter("always")
+        warnings.showwarning = show
+        logging.disable(logging.WARNING)
+        undo.callback(logging.disable, logging.NOTSET)
+        if "PYTHONWARNINGS" not in os.environ:  # for worker processes
+            os.environ["PYTHONWARNINGS"] = "ignore"
+            undo.callback(os.environ.pop, "PYTHONWARNINGS")
+        yield
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Ctrl-C or SIGTERM ends in KeyboardInterrupt, whatever a compiler was doing at the time."""
+    stopped, usual_hook = threading.Event(), sys.unraisablehook
+
+    def stop(*_: Any) -> None:
+        stopped.set()
+        raise KeyboardInterrupt
+
+    def try_again(lost: Any) -> None:
+        # Python drops an exception that is raised inside a finaliser or a C callback.
+        if issubclass(lost.exc_type, KeyboardInterrupt):
+            threading.Timer(0.05, _thread.interrupt_main).start()
+        else:
+            usual_hook(lost)
+
+    with ExitStack() as undo:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            undo.callback(signal.signal, number, signal.signal(number, stop))
+        sys.unraisablehook = try_again
+        undo.callback(setattr, sys, "unraisablehook", usual_hook)
+        try:
+            yield
+        except Exception as error:
+            if stopped.is_set():
+                raise KeyboardInterrupt from error
+            raise

@@ -1,0 +1,86 @@
+"""Results as text for a terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+from .terminal import say, wrapped
+
+SIMULATED = "SIMULATED DATA: no patient in this trial is real."
+_OUTCOMES = {"passed": " (holds)", "failed": " (DOES NOT HOLD)", "unknown": " (not tested)"}
+
+
+def show_table(rows: Sequence[Sequence[object]], labels: int = 1) -> None:
+    """Rows under a header, with the first `labels` columns on the left. Nothing is cut short."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [
+            c + g if at < labels else g + c for at, (c, g) in enumerate(zip(row, gaps, strict=True))
+        ]
+        say("  ".join(padded).rstrip())
+
+
+def show_reading(facts: Mapping[str, Any]) -> None:
+    """Echo how the data were read, so that swapped arms or a wrong flag are seen at once."""
+    arms = facts["arms"]
+    unit = f"times in {facts['time_unit']}" if facts["time_unit"] else "time unit not stated"
+    if facts["simulated"]:
+        say(SIMULATED)
+    say(f"{facts['file']}: {sum(arm['patients'] for arm in arms):,} patients, {unit}\n")
+    header = ("Arm", "Label", "Patients", "Events", "Switches", "Longest time")
+    counts = ("patients", "events", "switches")
+    rows = [
+        (arm["arm"], arm["label"], *(f"{arm[n]:,}" for n in counts), f"{arm['longest_time']:.5g}")
+        for arm in arms
+    ]
+    show_table([header, *rows], labels=2)
+    say()
+
+
+def show_finding(document: Mapping[str, Any]) -> None:
+    finding, fits = document["finding"], document["tables"]["convergence"]
+    show_reading(document["data"])
+    say(wrapped(finding["headline"]))
+    for paragraph in (finding["reason"], *finding["alerts"]):
+        say(wrapped(paragraph))
+    say()
+    say(wrapped(" ".join(finding["sentences"])) + "\n")
+    _show_effects(document)
+    for check in finding["checks"]:
+        name = check["name"].capitalize() + _OUTCOMES.get(check["outcome"], "")
+        say(wrapped(f"- {name}: {check['text']}", "  "))
+    verdict = (
+        f"Converged: all {len(fits)} fits"
+        if document["converged"]
+        else f"NOT converged: {(~fits['converged']).sum()} of {len(fits)} fits"
+    )
+    figures = (
+        f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
+        f"{fits['min_ess'].min():.0f}, {fits['divergences'].sum()} divergences"
+    )
+    say(f"\n{wrapped(f'{verdict}; {figures}.')}\n")
+
+
+def _show_effects(document: Mapping[str, Any]) -> None:
+    from ..effects.wording import wording
+    from ..report.evidence import printed
+
+    never = wording(document["model"]["switch_arm"]).never.capitalize()
+    labels = {
+        ("sceptical", "never"): f"{never}, sceptical priors",
+        ("paper", "never"): f"{never}, the paper's priors",
+        ("itt", "all"): "All patients, intention to treat",
+    }
+    cells = {
+        (row["analysis"], row["stratum"], row["estimand"]): "{} ({} to {})".format(*printed(row))
+        for _, row in document["tables"]["effects"].iterrows()
+    }
+    rows = [
+        (label, cells[*key, "rmst_difference"], cells[*key, "ace"]) for key, label in labels.items()
+    ]
+    unit = document["data"]["time_unit"] or "time units"
+    show_table([(f"In {unit}", "RMST difference", "ACE, extrapolated"), *rows])
+    say()

@@ -1,0 +1,90 @@
+"""The report's figures, as images that live inside the page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..checks.progress import track
+from ..effects.estimands import rmst_difference
+from ..effects.wording import wording
+from ..model.compat import InferenceData
+from ..model.record import read_analysis
+from .figures import descriptive, effects, placebo, predictive, prior, style, sweeps
+from .figures.captions import caption
+from .results import Results
+
+# Small enough to be read at a phone's width, and to stand two abreast on paper.
+_SIZE = (5.0, 4.1)
+# The browser sets the text, so it has every script. The salt makes the same run the same bytes.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "switching-pymc"}
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+
+
+def draw_figures(results: Results, progress: bool) -> dict[str, str]:
+    """Each figure's data URL, by name."""
+    drawings, images = _drawings(results), {}
+    with track("Figures", len(drawings), progress) as advance:
+        for name, draw in drawings.items():
+            images[name] = as_image(draw, results.run.plan.simulated)
+            advance()
+    return images
+
+
+def _drawings(results: Results) -> dict[str, Callable[..., Any]]:
+    run = results.run
+    detailed = results.fits[run.plan.priors]
+    drawings = {
+        "kaplan_meier": partial(descriptive.kaplan_meier, run.trial.data),
+        "switch_timing": partial(descriptive.switch_timing, detailed),
+        "ace_by_switch_time": partial(effects.ace_by_switch_time, detailed),
+        "dce_switchers": partial(effects.dce, detailed, "switchers"),
+        "predictive": partial(predictive.predictive_survival, results.predictive),
+        "predictive_over_time": partial(predictive.predictive_over_time, results.predictive),
+    }
+    for name, sweep in results.sweeps.items():
+        idata = results.fits[name]
+        drawings |= {
+            f"survival_{name}": partial(effects.survival, idata, "never"),
+            f"dce_{name}": partial(effects.dce, idata, "never"),
+            f"prior_{name}": partial(prior.prior_and_posterior, idata),
+            f"trace_{name}": partial(_chains, idata, run.horizon),
+            f"sweep_{name}": partial(sweeps.sweep, sweep, rmst_difference, run.horizon, "never"),
+        }
+    for name, check in results.placebo.items():
+        drawings[f"placebo_{name}"] = partial(placebo.placebo, check)
+    return drawings
+
+
+def _chains(idata: InferenceData, horizon: float, *, ax: Axes) -> None:
+    """Each chain's own distribution of the effect that the finding rests on."""
+    analysis = read_analysis(idata)
+    style.axes_or_new(ax)
+    levels = np.linspace(0.005, 0.995, 100)
+    for draws, colour in zip(rmst_difference(idata, horizon, "never").values, cycle(style.PALETTE)):
+        ax.plot(np.quantile(draws, levels), levels, color=colour, linewidth=1.1)
+    ax.set_xlabel(style.with_unit("RMST difference", analysis.time_unit))
+    ax.set_ylabel("Share of the chain's draws below")
+    title = f"Agreement of the chains on {wording(analysis.switch_arm).never}"
+    style.set_title(ax, title, caption(idata, "One curve a chain."))
+
+
+def as_image(draw: Callable[..., Any], simulated: bool) -> str:
+    """Draw on a figure of our own, whatever the caller's backend and style."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(_SIZE, layout="constrained")
+        draw(ax=figure.subplots())
+        if simulated:
+            figure.supxlabel("Simulated data", x=0.99, ha="right", size=8, color="#595959")
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", bbox_inches="tight", metadata=_NO_METADATA)
+    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

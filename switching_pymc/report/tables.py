@@ -1,0 +1,55 @@
+"""Results as flat tables: the one form that the page, the JSON and the CSV files all show."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from ..effects.display import SummaryTable
+from ..model.analysis import Analysis
+from ..model.diagnostics import Diagnostics
+from ..model.prior_sets import stated_priors
+
+
+def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:
+    """A summary with its index as columns, its Monte Carlo errors, and `labels` in front."""
+    errors = summary.errors.add_suffix("_mcse")
+    table = pd.concat([pd.DataFrame(summary), errors], axis=1).reset_index()
+    return table.assign(**labels)[list(dict.fromkeys([*labels, *table.columns]))]
+
+
+def effects_table(
+    summary: SummaryTable, name: str, analysis: Analysis, found: Diagnostics
+) -> pd.DataFrame:
+    """`principal_effects`, with all that a row needs in order to be read on its own."""
+    kappa = float("nan") if analysis.intention_to_treat else analysis.kappa
+    table = flat(summary, analysis=name, kappa=kappa)
+    return table.assign(
+        horizon=summary.attrs["horizon"], time_unit=analysis.time_unit, converged=found.converged
+    )
+
+
+def convergence_table(diagnostics: Mapping[tuple[str, float | None], Diagnostics]) -> pd.DataFrame:
+    """A row for each fit, keyed by its priors (or "itt") and its kappa."""
+    rows = [
+        {"analysis": name, "kappa": kappa, "converged": found.converged, **asdict(found)}
+        | {"problems": " ".join(found.problems), "cautions": " ".join(found.cautions)}
+        for (name, kappa), found in diagnostics.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def priors_table(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
+    """Each sampled variable's prior, with a column for each analysis."""
+
+    def described(prior: Any) -> str:
+        if isinstance(prior, str):
+            return prior
+        return f"{prior.name}({', '.join(f'{k}={v}' for k, v in prior.arguments.items())})"
+
+    columns = {
+        name: {variable: described(prior) for variable, prior in stated_priors(analysis).items()}
+        for name, analysis in analyses.items()
+    }
+    return pd.DataFrame(columns).rename_axis("variable").reset_index()
