@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import time
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
@@ -54,6 +55,8 @@ def main() -> None:
     # Idle BLAS threads spin, which would be charged as processor time. Set before NumPy loads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    # It concerns PyTensor's C backend. The graphs that are timed run on Numba, with SciPy's BLAS.
+    warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
     from . import compilation, grid, jobs, measures, targets
 
     print(f"# Benchmarks\n\n{hardware()}", flush=True)

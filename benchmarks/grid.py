@@ -23,13 +23,15 @@ KAPPAS = (0, 0.05, 0.5, 1)
 PATIENTS = (200, 1000, 10_000)
 COVARIATES = (0, 5)
 _SHORTEST_CHAIN = 10 * BURN_IN
+_OVERSPEND = 4
 _TOLERANCE = 1e-4
 _TIMING_SECONDS = 0.1
 
 _METHOD = """\
 Smallest bulk effective sample size a second of processor time, warm-up included, on simulated
-trials. Each sampler has about {budget:g} s a cell, and runs as many chains as fit, up to four.
-Where not even one does, the cell is marked (est.) and comes from a measured cost of a step:
+trials. Each sampler has about {budget:g} s a cell, and runs as many chains as fit, up to four;
+one chain of {ours} may take {longest:g} s. Where no chain fits, the cell is marked (est.) and comes
+from the measured cost of a step:
 
 - {ours}: the last cell sampled with these covariates, at this kappa if there is one, scaled by
   the cost of a gradient.
@@ -38,7 +40,7 @@ Where not even one does, the cell is marked (est.) and comes from a measured cos
   same posterior.
 
 "<" marks an effective sample size under {smallest}, too small to estimate. A dagger marks R-hat
-above 1.05; a single chain has no R-hat. Short runs are noisy: read these to a factor of 1.5."""
+above 1.05; a single chain has no R-hat. Short runs are noisy: small differences mean nothing."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class Cell:
 
 
 def measure(quick: bool, budget: float) -> None:
-    method = _METHOD.format(budget=budget, ours=OURS, smallest=SMALLEST_ESS)
+    method = _METHOD.format(
+        budget=budget, longest=_OVERSPEND * budget, ours=OURS, smallest=SMALLEST_ESS
+    )
     heading("Effective draws a second", method)
     labels = ("Covariates", "Patients", "kappa")
     header(*labels, OURS, AUGMENTATION, PLAIN, "Against augmentation", "Against the plain graph")
@@ -97,9 +101,11 @@ def _gradients_a_chain(analysis: Analysis) -> int:
 
 def _ours(analysis: Analysis, budget: float, sampled: dict[float, Cell]) -> Cell:
     step = seconds_a_call(gradients.as_fit_uses_it(analysis), _TIMING_SECONDS)
-    chains = _chains(budget, step * _gradients_a_chain(analysis))
-    if chains or not sampled:
-        sampled[analysis.kappa] = Cell(run_fit(analysis, max(chains, 1)), step)
+    chain_seconds = step * _gradients_a_chain(analysis)
+    # The plain graph's estimates rest on this run too, so one chain may overspend.
+    if chain_seconds <= _OVERSPEND * budget or not sampled:
+        chains = max(1, _chains(budget, chain_seconds))
+        sampled[analysis.kappa] = Cell(run_fit(analysis, chains), step)
         return sampled[analysis.kappa]
     known = _nearest(sampled, analysis.kappa)
     return Cell(known.run.costing(known.run.seconds * step / known.step_seconds), step)

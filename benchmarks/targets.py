@@ -56,15 +56,15 @@ def _sample(data: pd.DataFrame, name: str, quick: bool) -> dict[tuple[str, float
     heading(
         f"Sampling: {name}",
         "ESS is the smallest bulk effective sample size over the parameters. Seconds are processor "
-        "time, with warm-up and without compilation. Of five fits, the median is shown.",
+        "time, with warm-up and without compilation. Of three fits, the median is shown.",
     )
     header("kappa", "Sampler", "Chains x length", "ESS", "R-hat", "Seconds", "ESS a second")
-    fits, iterations, draws = (1, 5000, 100) if quick else (5, 125_000, 1000)
+    fits, iterations, draws = (1, 5000, 100) if quick else (3, 125_000, 1000)
     runs = {}
 
     def show(sampler: str, kappa: float, length: str, run: Run) -> None:
         runs[sampler, kappa] = run
-        r_hat = f"{run.r_hat:.3f}"
+        r_hat = f"{run.r_hat:.3f}".replace("nan", "")
         row(kappa, sampler, length, number(run.ess), r_hat, number(run.seconds), rate(run))
 
     for kappa in (0, KAPPA):
@@ -72,7 +72,8 @@ def _sample(data: pd.DataFrame, name: str, quick: bool) -> dict[tuple[str, float
         ours = sorted((run_fit(analysis, seed=SEED + i) for i in range(fits)), key=lambda r: r.rate)
         show(OURS, kappa, "4 x 1,000", ours[fits // 2])
         show(AUGMENTATION, kappa, f"3 x {iterations:,}", run_augmentation(analysis, 3, iterations))
-        show(PLAIN, kappa, f"2 x {draws:,}", run_plain_graph(analysis, 2, draws))
+    # One chain has the same share of warm-up as four, and so the same rate.
+    show(PLAIN, KAPPA, f"1 x {draws:,}", run_plain_graph(describe_analysis(data, KAPPA), 1, draws))
     return runs
 
 
