@@ -33,19 +33,16 @@ _PAPER = {
     **_block("switcher_treated", _TREATED_SHAPE, _TREATED_LOG_RATE),
 }
 
-_RATIO = (
-    f"Normal about equal mean times in both arms (log ratio sd {sceptical.RATIO_SD} at kappa 0)"
-)
+_ALIKE = "Log-normal about the shape that spreads times alike in both arms (sd {} at kappa 0)"
+_RATIO = "Normal about equal mean times in both arms (sd of their log ratio {} at kappa 0)"
 _SLOPES = "Normal about the slopes that act alike in both arms (sd {})"
 # In the order of the results of `sceptical.no_effect_rule`.
 SCEPTICAL = {
-    "never_treated_shape": f"Log-normal about the other arm's (sd {sceptical.NEVER_SHAPE_SD})",
-    "never_treated_log_rate": _RATIO,
+    "never_treated_shape": _ALIKE.format(sceptical.NEVER_SHAPE_SD),
+    "never_treated_log_rate": _RATIO.format(sceptical.NEVER_RATIO_SD),
     "never_treated_coef": _SLOPES.format(sceptical.NEVER_SLOPE_SD),
-    "switcher_treated_shape": (
-        f"Log-normal (log mean {sceptical.SWITCHER_LOG_SHAPE}, sd {sceptical.SWITCHER_SHAPE_SD})"
-    ),
-    "switcher_treated_log_rate": _RATIO,
+    "switcher_treated_shape": _ALIKE.format(sceptical.SWITCHER_SHAPE_SD),
+    "switcher_treated_log_rate": _RATIO.format(sceptical.SWITCHER_RATIO_SD),
     "switcher_treated_coef": _SLOPES.format(sceptical.SWITCHER_SLOPE_SD),
 }
 

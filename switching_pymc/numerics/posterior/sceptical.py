@@ -1,23 +1,28 @@
 """The sceptical priors: the arm with hidden switches is centred on no effect.
 
-Each prior is Normal, for a shape on its log, about the value at which a stratum's mean time is the
-same in both arms. Switchers are taken at the median switch time, and covariates at their means.
+Each prior is Normal, for a shape on its log, about the value at which a stratum's times have the
+same mean and spread in both arms. Switchers are taken at the median switch time, and covariates at
+their means.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-# The standard deviation of log(E[Y1] / E[Y0]) at kappa = 0.
-RATIO_SD = 0.5
-NEVER_SHAPE_SD = 0.1
-SWITCHER_LOG_SHAPE, SWITCHER_SHAPE_SD = 0.4, 0.5
-NEVER_SLOPE_SD, SWITCHER_SLOPE_SD = 0.3, 0.5
+# Standard deviations at kappa = 0: of log(E[Y1] / E[Y0]), of the log shape, and of the slopes.
+NEVER_RATIO_SD, NEVER_SHAPE_SD, NEVER_SLOPE_SD = 0.5, 0.07, 0.3
+SWITCHER_RATIO_SD, SWITCHER_SHAPE_SD, SWITCHER_SLOPE_SD = 0.35, 0.2, 0.5
+# For kappa Y0 + W to spread like Y0, W needs a smaller shape. The log shape that comes closest in
+# likelihood falls by about SHAPE_FALL * kappa. That holds only near no effect, so its sd widens.
+SHAPE_FALL, SHAPE_WIDENING = 1.7, 0.3
+# A sum of two Weibulls starts more steeply than its spread suggests, by this much in log shape.
+STEEPER_START = 0.2
 # At kappa = 1 no effect is impossible, so the centre stops at a gain of this share of E[Y0].
 SMALLEST_GAIN = 0.02
 
 _QUANTILE = 1.96
-_UPPER_RATIO = math.exp(_QUANTILE * RATIO_SD)
+_NEVER_UPPER = math.exp(_QUANTILE * NEVER_RATIO_SD)
+_SWITCHER_UPPER = math.exp(_QUANTILE * SWITCHER_RATIO_SD)
 _LOG_LOG_2 = math.log(math.log(2))
 
 
@@ -40,17 +45,21 @@ def no_effect_rule(log: Any, exp: Any, log_gamma: Any, maximum: Any) -> Callable
         # The ratio of means is kappa + (1 - kappa) exp(noise). Its median is 1, and the noise
         # widens with kappa so that the ratio's 97.5% point stays where it is.
         gain = maximum(1 - kappa, SMALLEST_GAIN)
-        noise = log((_UPPER_RATIO - kappa) / gain) / _QUANTILE
+        never_noise = log((_NEVER_UPPER - kappa) / gain) / _QUANTILE
+        switcher_noise = log((_SWITCHER_UPPER - kappa) / gain) / _QUANTILE
         never = log_gamma(1 + 1 / never_treated) - log(gain) - log_never
         switcher = log_gamma(1 + 1 / switcher_treated) - log(gain) - log_switcher
         # Given the switch time, covariates move only the part of Y0 that comes after it.
         after_switch = exp(log_rest - log_switcher)
+        # A Weibull's shape is about 1 over its coefficient of variation; this is that of S + rest.
+        variation = ((1 - after_switch) / switch) ** 2 + (after_switch / switcher_control) ** 2
+        fall, widening = SHAPE_FALL * kappa, SHAPE_WIDENING * kappa
         return (
-            (log(never_control), NEVER_SHAPE_SD),
-            (never_treated * never, never_treated * noise),
+            (log(never_control) - fall, NEVER_SHAPE_SD + widening),
+            (never_treated * never, never_treated * never_noise),
             (never_treated / never_control, NEVER_SLOPE_SD),
-            (SWITCHER_LOG_SHAPE, SWITCHER_SHAPE_SD),
-            (switcher_treated * switcher - lams[1] * log_wait, switcher_treated * noise),
+            (STEEPER_START - log(variation) / 2 - fall, SWITCHER_SHAPE_SD + widening),
+            (switcher_treated * switcher - lams[1] * log_wait, switcher_treated * switcher_noise),
             (after_switch * switcher_treated / switcher_control, SWITCHER_SLOPE_SD),
         )
 
