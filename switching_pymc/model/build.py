@@ -9,13 +9,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .analysis import Analysis, describe_analysis, describe_itt_analysis
-from .provenance import remember_as_built
 from .covariates import Covariates
 from .names import ARMS
 from .outcome import add_itt_outcome, add_outcome
 from .pointwise import kernel_order, slope_order
 from .prior_spec import Prior
 from .priors import add_priors, slopes_on_all_columns
+from .provenance import remember_as_built
 from .record import coef_dim, record_groups
 from .scaling import own_units
 

@@ -4,8 +4,10 @@ from typing import Any
 
 from ..numerics.posterior import sceptical
 from .analysis import Analysis, sampled_name
+from .compat import InferenceData
 from .names import ARMS, WEIBULL_BLOCKS, lam_name, real_name
 from .prior_spec import Prior
+from .record import read_analysis
 
 _SHAPE = Prior("Gamma", alpha=0.1, beta=0.1)
 _VAGUE = Prior("Normal", mu=0, sigma=100)
@@ -61,6 +63,20 @@ def stated_priors(analysis: Analysis) -> dict[str, Prior | str]:
         **{sampled_name(name): prior for name, prior in stated.items() if name in names},
         **analysis.prior_overrides,
     }
+
+
+def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
+    """The priors that a fit was made with, by sampled variable.
+
+    The keys are the names that ``prior_overrides`` takes. A sceptical prior depends on other
+    parameters, and is given in words.
+
+    Examples
+    --------
+    >>> priors_of(idata)["lam"]  # doctest: +SKIP
+    Prior('Normal', mu=0, sigma=100)
+    """
+    return stated_priors(read_analysis(idata))
 
 
 def sceptical_priors(
