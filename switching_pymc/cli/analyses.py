@@ -18,7 +18,7 @@ _DEMO = {
     "title": "Demonstration on a simulated trial",
     "seed": 1,
     "kappas": "0,0.5,1",
-    "placebo_replicates": 20,
+    "placebo_replicates": 10,
 }
 
 
@@ -26,7 +26,7 @@ _DEMO = {
 def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
     """Write a report on the bundled simulated trial, offline, in ./demo-results.
 
-    To be quick it uses seed 1, kappas 0, 0.5 and 1, and 20 placebo trials. It replaces its own
+    To be quick it uses seed 1, kappas 0, 0.5 and 1, and 10 placebo trials. It replaces its own
     earlier results.
     """
     from ..report.run import prepare_demo
@@ -124,12 +124,13 @@ def fit(
         say(json_text(document).rstrip())
         return
     show_reading(document["data"])
+    effects.notes = [in_flags(note) if "diagnose(" in note else note for note in effects.notes]
     say(f"{effects!r}\n")
     for line in str(diagnostics).splitlines():
         say(wrapped(in_flags(line)))
     say(f"Seed: {run.plan.seed}")
     if run.folder:
-        say(f"Saved in {run.folder.path}. The fit, {FIT}, contains patient data.")
+        say(f"Saved in {run.folder.path.resolve()} ({FIT} contains patient data)")
 
 
 @with_options(READING, MODEL, SAMPLER, RESULTS, REPORT)

@@ -40,7 +40,7 @@ _TYPES: dict[str, tuple[Any, str | None]] = {
     "numbers": (str, "A,B,..."),
     "filter": (list[str], "COL=VALUE"),
     "covariates": (list[str], "TERMS"),
-    "priors": (list[str], "NAME=PRIOR"),
+    "priors": (list[str], "PRIOR"),
 }
 
 

@@ -31,6 +31,12 @@ _ARGUMENT = re.compile(
     rf"""(?<![\w=])'[^']*'|(?:read_trial(?:'s |\((?:data, )?)|(?<= )|^)({_KEYWORDS})="""
     r"""(?:\{'(\w+)': '(\w+)'\}|'([^']*)'|(\d+(?:\.\d+)?)|True|\.\.\.)?"""
 )
+_PHRASES = {
+    "give read_trial the": "give the",
+    "with prior_overrides": "with --prior-overrides",
+    "or save to a new file": "or name another folder with --out",
+    "; diagnose(idata) says what to try": "",
+}
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -59,6 +65,8 @@ def in_flags(message: str) -> str:
         # The bracket that closes the call is still to come.
         return ("(" if "read_trial(" in found[0] else "") + f"{flag_of(name)} {value}".strip()
 
+    for python, shell in _PHRASES.items():
+        message = message.replace(python, shell)
     return re.sub(r"\((--[a-z-]+(?: \S+)?)\)", r"\1", _ARGUMENT.sub(rewritten, message))
 
 

@@ -59,14 +59,14 @@ def show_finding(document: Mapping[str, Any]) -> None:
     )
     figures = (
         f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
-        f"{fits['min_ess'].min():.0f}, {fits['divergences'].sum()} divergences"
+        f"{fits['min_ess'].min():.0f}, divergences {fits['divergences'].sum()}"
     )
     say(f"\n{wrapped(f'{verdict}; {figures}.')}\n")
 
 
 def _show_effects(document: Mapping[str, Any]) -> None:
     from ..effects.wording import wording
-    from ..report.evidence import printed
+    from ..report.printing import printed
 
     never = wording(document["model"]["switch_arm"]).never.capitalize()
     labels = {

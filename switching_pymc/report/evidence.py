@@ -5,15 +5,13 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..checks.placebo import PlaceboCheck
-from ..effects.digits import format_value
 from ..effects.wording import duration, wording
 from ..model.analysis import sampled_name
 from ..model.names import real_name
 from ..model.prior_sets import SCEPTICAL
 from .finding import PRIORS, Estimate, Evidence, Placebo
-from .results import Results, fit_name
-
-_ENDS = ("median", "lower", "upper")
+from .printing import printed
+from .results import NEARLY_MIXED, Results, fit_name
 
 
 def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidence:
@@ -40,20 +38,8 @@ def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidenc
     )
 
 
-def printed(row: pd.Series) -> tuple[str, ...]:
-    """A row's median and interval, as the page prints them."""
-    if row["estimand"] == "share":
-        return tuple(percent(row[end]) for end in _ENDS)
-    return tuple(format_value(row[end], row[f"{end}_mcse"]) for end in _ENDS)
-
-
 def _estimate(row: pd.Series) -> Estimate:
     return Estimate(row["median"], row["lower"], row["upper"], printed(row), bool(row["converged"]))
-
-
-def percent(share: float) -> str:
-    """A share to the nearest per cent, which is never rounded to none or all."""
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def _placebo(check: PlaceboCheck) -> Placebo:
@@ -65,5 +51,6 @@ def _placebo(check: PlaceboCheck) -> Placebo:
             "harm": int((fitted["upper"] < 0).sum()),
         },
         not_converged=int((~fitted["converged"]).sum()),
+        unmixed=int((~(fitted["max_r_hat"] < NEARLY_MIXED)).sum()),
         failed=len(check.estimates) - len(fitted),
     )

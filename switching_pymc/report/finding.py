@@ -12,6 +12,7 @@ from ..effects.wording import Wording
 
 PRIORS = {"paper": "the paper's priors", "sceptical": "the sceptical priors"}
 PLACEBO_LEVEL = 0.05
+_MOST_UNUSABLE = 0.2
 _EFFECTS = {"benefit": "a benefit", "harm": "harm"}
 
 
@@ -32,11 +33,15 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Placebo:
-    """Refits to trials with no effect: their medians, and how many showed each direction."""
+    """Refits to trials with no effect: their medians, and how many showed each direction.
+
+    Of those `not_converged`, the `unmixed` are so far from it that even the median is in doubt.
+    """
 
     medians: Sequence[float]
     shown: Mapping[str, int]
     not_converged: int = 0
+    unmixed: int = 0
     failed: int = 0
 
 
@@ -61,6 +66,10 @@ class Evidence:
 
     def main(self, priors: str) -> Estimate:
         return self.effects[priors][self.kappa]
+
+    def showing(self, direction: str | None) -> list[str]:
+        """The priors whose main fit shows this direction, the sceptical ones last."""
+        return [priors for priors in PRIORS if self.main(priors).direction == direction]
 
 
 @dataclass(frozen=True)
@@ -186,8 +195,9 @@ def _sweep(evidence: Evidence, tested: str | None) -> Check:
             groups.setdefault(seen if effect.converged else "is unreliable", []).append(
                 f"{kappa:g}"
             )
-            lost |= effect.converged and effect.direction != tested
-            doubtful |= not effect.converged
+            if priors in evidence.showing(tested):
+                lost |= effect.converged and effect.direction != tested
+                doubtful |= not effect.converged
         results = [f"{seen} at kappa {_listed(values)}" for seen, values in groups.items()]
         parts += [f"Under {name} the interval {'; it '.join(results)}."] if results else []
     if len(kappas) < 2:
@@ -217,13 +227,14 @@ def _placebo(evidence: Evidence, tested: str | None) -> Check:
 
 
 def _against_placebo(evidence: Evidence, tested: str) -> tuple[str, str]:
-    """A one-sided Monte Carlo test of the sceptical estimate: p = (1 + as large) / (1 + n)."""
-    run, sign = evidence.placebo["sceptical"], 1 if tested == "benefit" else -1
-    count, real = len(run.medians), evidence.main("sceptical").median
+    """A one-sided Monte Carlo test of the real estimate: p = (1 + as large) / (1 + n)."""
+    priors = evidence.showing(tested)[-1]
+    run, sign = evidence.placebo[priors], 1 if tested == "benefit" else -1
+    count, real = len(run.medians), evidence.main(priors).median
     as_large = sum(sign * median >= sign * real for median in run.medians)
-    text = f"Under the sceptical priors, {as_large} gave an estimate as large as the real trial's."
+    text = f"Under {PRIORS[priors]}, {as_large} gave an estimate as large as the real trial's."
     if 1 + as_large <= PLACEBO_LEVEL * (1 + count):
-        if 2 * (run.not_converged + run.failed) > count + run.failed:
+        if run.unmixed + run.failed > _MOST_UNUSABLE * (count + run.failed):
             return "unknown", f"{text} Too few of the refits can be trusted."
         return "passed", text
     if as_large == 0:
@@ -238,7 +249,7 @@ def _alerts(evidence: Evidence) -> tuple[str, ...]:
         alerts.append(f"{count} fit{'s' * (count > 1)} did not converge{which}.")
     if count := sum(run.not_converged + run.failed for run in evidence.placebo.values()):
         total = sum(len(run.medians) + run.failed for run in evidence.placebo.values())
-        alerts.append(f"{count} of the {total} short placebo refits did not converge.")
+        alerts.append(f"{count} of the {total} short refits in the placebo check did not converge.")
     if evidence.overridden:
         alerts.append("Some of the sceptical priors were replaced, so they may favour an effect.")
     return tuple(alerts)

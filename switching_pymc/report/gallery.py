@@ -17,6 +17,7 @@ from ..checks.progress import track
 from ..effects.estimands import rmst_difference
 from ..effects.wording import wording
 from ..model.compat import InferenceData
+from ..model.prior_spec import PRIOR_SETS
 from ..model.record import read_analysis
 from .figures import descriptive, effects, placebo, predictive, prior, style, sweeps
 from .figures.captions import caption
@@ -31,12 +32,30 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 def draw_figures(results: Results, progress: bool) -> dict[str, str]:
     """Each figure's data URL, by name."""
-    drawings, images = _drawings(results), {}
-    with track("Figures", len(drawings), progress) as advance:
-        for name, draw in drawings.items():
-            images[name] = as_image(draw, results.run.plan.simulated)
-            advance()
+    drawings, axes = _drawings(results), {}
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        with track("Figures", 2 * len(drawings), progress) as advance:
+            for name, draw in drawings.items():
+                # Not pyplot's figure, so that the caller's backend and windows are left alone.
+                axes[name] = Figure(_SIZE, layout="constrained").subplots()
+                draw(ax=axes[name])
+                advance()
+            _share_scales(axes)
+            images = {}
+            for name, ax in axes.items():
+                images[name] = _as_image(ax.figure, results.run.plan.simulated)
+                advance()
     return images
+
+
+def _share_scales(axes: dict[str, Axes]) -> None:
+    """Panels that are compared side by side get one scale for the effect."""
+    for name, limit in (("dce", "ylim"), ("sweep", "xlim"), ("trace", "xlim")):
+        pair = [axes[f"{name}_{priors}"] for priors in PRIOR_SETS]
+        ends = [getattr(ax, f"get_{limit}")() for ax in pair]
+        for ax in pair:
+            ax.set(**{limit: (np.min(ends), np.max(ends))})
 
 
 def _drawings(results: Results) -> dict[str, Callable[..., Any]]:
@@ -48,7 +67,7 @@ def _drawings(results: Results) -> dict[str, Callable[..., Any]]:
         "ace_by_switch_time": partial(effects.ace_by_switch_time, detailed),
         "dce_switchers": partial(effects.dce, detailed, "switchers"),
         "predictive": partial(predictive.predictive_survival, results.predictive),
-        "predictive_over_time": partial(predictive.predictive_over_time, results.predictive),
+        "p_values": partial(predictive.predictive_p_values, results.predictive),
     }
     for name, sweep in results.sweeps.items():
         idata = results.fits[name]
@@ -77,14 +96,9 @@ def _chains(idata: InferenceData, horizon: float, *, ax: Axes) -> None:
     style.set_title(ax, title, caption(idata, "One curve a chain."))
 
 
-def as_image(draw: Callable[..., Any], simulated: bool) -> str:
-    """Draw on a figure of our own, whatever the caller's backend and style."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(_SIZE, layout="constrained")
-        draw(ax=figure.subplots())
-        if simulated:
-            figure.supxlabel("Simulated data", x=0.99, ha="right", size=8, color="#595959")
-        image = io.BytesIO()
-        figure.savefig(image, format="svg", bbox_inches="tight", metadata=_NO_METADATA)
+def _as_image(figure: Any, simulated: bool) -> str:
+    if simulated:
+        figure.supxlabel("Simulated data", x=0.99, ha="right", size=8, color=style.GREY)
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", bbox_inches="tight", metadata=_NO_METADATA)
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

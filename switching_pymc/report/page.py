@@ -9,8 +9,8 @@ from markupsafe import Markup
 
 from ..effects.digits import format_probability, format_value
 from ..effects.wording import duration, ignored_note, wording
-from .evidence import percent
 from .finding import PRIORS
+from .printing import ENDS, percent, printed
 from .results import Results, fit_name
 
 Row = Mapping[str, Any]
@@ -67,11 +67,15 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
         text = percent(value)
     elif form == "p":
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
-    elif form == "3":
-        text = format_value(value, abs(value) / 500)
+    elif form == "interval":
+        # Two digits of the interval's width, or of the estimate if the interval has no end.
+        sizes = (row["upper"] - row["lower"], row["estimate"], 1.0)
+        size = next(abs(size) for size in sizes if size and math.isfinite(size))
+        text = format_value(value, min(size / 20, abs(value) / 2) if value else 0.0)
     elif form is not None:
         text = format(value, form)
+    elif column == "p_positive":
+        text = format_probability(value, row["p_positive_mcse"])
     else:
-        formatter = format_probability if column == "p_positive" else format_value
-        text = formatter(value, row[f"{column}_mcse"])
+        text = printed(row)[ENDS.index(column)]
     return Markup('<span data-at="{}/{}">{}</span>').format(row["_at"], column, text)

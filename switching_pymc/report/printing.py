@@ -1,0 +1,29 @@
+"""How the report prints an estimate, in its sentences and its tables alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..effects.digits import format_value
+
+ENDS = ("median", "lower", "upper")
+
+
+def printed(row: Mapping[str, Any]) -> tuple[str, ...]:
+    """A median and its interval, to the digits that the least precise of the three supports.
+
+    A small value keeps a digit of its own, so that an end near zero still shows its side.
+    """
+    if row.get("estimand") == "share":
+        return tuple(percent(row[end]) for end in ENDS)
+    errors = [row[f"{end}_mcse"] for end in ENDS]
+    common = max(filter(math.isfinite, errors), default=0.0)
+    return tuple(
+        format_value(row[end], max(own, min(common, abs(row[end]))))
+        for end, own in zip(ENDS, errors, strict=True)
+    )
+
+
+def percent(share: float) -> str:
+    """A share to the nearest per cent, which is never rounded to none or all."""
+    return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"

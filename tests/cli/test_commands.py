@@ -1,0 +1,194 @@
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import switching_pymc as sp
+from switching_pymc.cli import app
+from switching_pymc.cli.flags import flag_of, plan_from
+from switching_pymc.cli.terminal import in_flags
+from switching_pymc.report.options import OPTIONS, RECORD
+
+SHORT = ("--draws", 40, "--tune", 80, "--chains", 2, "--cores", 1)
+STUDY = """
+replicates = 3
+trial.n = 200
+scenarios."=[bold]null" = { time_ratio = 1 }
+analyses.cox = "itt_cox"
+analyses.test = "itt_logrank"
+"""
+
+
+def test_every_option_is_a_flag_of_report_and_is_in_the_manual():
+    flags = {f for p in typer.main.get_command(app).commands["report"].params for f in p.opts}
+    assert {flag_of(n) for n, o in OPTIONS.items() if o.metadata["group"] != RECORD} <= flags
+    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
+    assert {flag for flag in flags if flag[0] == "-"} <= set(re.findall(r"--[a-z-]+", manual))
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "value"),
+    [
+        ("covariates", ["age, sex"], ["age", "sex"]),
+        ("covariates", ["age", "`a,b`"], ["age", "a,b"]),
+        ("covariates", ["bs(np.log(age), df=3) + sex"], "bs(np.log(age), df=3) + sex"),
+        ("covariates", ["never=a,b", "switch=a"], {"never": ["a", "b"], "switch": "a"}),
+        ("where", ["P=OS", "F=a=b", "P=PFS"], {"P": ["OS", "PFS"], "F": "a=b"}),
+        ("kappas", "0, .5", (0.0, 0.5)),
+        ("prior_overrides", ["lam=Flat"], {"lam": {"distribution": "Flat"}}),
+        ("prior_overrides", ["x=T(mu=[0, -1])"], {"x": {"distribution": "T", "mu": [0, -1]}}),
+    ],
+)
+def test_flags_with_parts(name, typed, value):
+    assert getattr(plan_from(None, None, {name: typed}), name) == value
+
+
+@pytest.mark.parametrize(
+    ("message", "translated"),
+    [
+        ("Then pass switch_arm='treated'.", "Then pass --switch-arm treated."),
+        ("(see read_trial's treated=), or", "(see --treated), or"),
+        ("with read_trial(censored=...).", "with --censored."),
+        ("use read_trial(data, keep='last') if", "use --keep last if"),
+        ("Refit with target_accept=0.99. If", "Refit with --target-accept 0.99. If"),
+        ("as in where={'PARAMCD': 'OS'}.", "as in --where PARAMCD=OS."),
+        ("Column 'at time=3' is empty", "Column 'at time=3' is empty"),
+    ],
+)
+def test_advice_is_given_in_flags(message, translated):
+    assert in_flags(message) == translated
+
+
+def test_check_echoes_how_the_paper_s_data_were_read(run, public_data):
+    columns = "--arm imm --time progyrs --event prog --switch-time xoyrs --switched xo"
+    result = run("check", public_data / "immdef.csv", *columns.split(), "--time-unit", "years")
+    assert (result.code, result.err) == (0, "")
+    assert "times in years" in result.out
+    assert re.search(r"control +0 +500 +169 +189 .*\ntreated +1 +500 +143 +0 ", result.out)
+
+
+def test_markup_stays_text_in_the_terminal(run, trial):
+    data = pd.read_csv(trial).rename(columns={"age": "[/red]\x1b[2J"})
+    data.assign(arm=data["arm"].map({0: "[bold]a[/bold]", 1: ":smile:"})).to_csv("t.csv")
+    result = run("check", "t.csv", "--treated", "[bold]a[/bold]")
+    assert re.search(r"treated +\[bold\]a\[/bold\]", result.out)
+    assert ":smile:" in result.out
+    assert r"[/red]\x1b[2J" in result.out
+    assert "Only treated patients switched" in result.out
+    assert "[/x]" in run("check", "t.csv", "--arm", "[/x]").err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("check", "Name the trial's data file"),
+        ("check absent.csv", "no such file"),
+        ("check plan.toml", "--plan plan.toml"),
+        ("check --plan absent.toml", "Cannot read the plan"),
+        ("check TRIAL --time nope", "'nope'"),
+        ("check TRIAL --where OS", "COLUMN=VALUE"),
+        ("check TRIAL --covariates agee", "Did you mean 'age'"),
+        ("fit TRIAL --kappa 2", "kappa"),
+        ("fit TRIAL --kappa much", "Invalid value"),
+        ("fit TRIAL --draws 0", "draws must be"),
+        ("fit TRIAL --seed -1", "seed must be"),
+        ("fit TRIAL --horizon nan", "horizon"),
+        ("fit TRIAL --target-accept 1", "between 0 and 1"),
+        ("fit TRIAL --priors skeptical", "Did you mean 'sceptical'"),
+        ("fit TRIAL --switch-arm treated", "--switch-arm control"),
+        ("fit TRIAL --prior-overrides lam=Normal(0,1)", "Normal(mu=0, sigma=1)"),
+        ("fit TRIAL --prior-overrides lam=Norml", "Did you mean 'Normal'"),
+        ("fit TRIAL --covariates __import__('os').getcwd()", "formula"),
+        ("fit TRIAL --out TRIAL/results", "not a folder"),
+        ("report TRIAL", "--out"),
+        ("report TRIAL --out o --kappas 0,2", "kappa"),
+        ("report TRIAL --out o --scheduler nowhere", "Dask scheduler"),
+        ("study absent.toml", "Cannot read"),
+    ],
+)
+def test_a_mistake_exits_2_before_sampling(run, trial, monkeypatch, arguments, said):
+    monkeypatch.setattr("nutpie.sample", pytest.fail)
+    result = run(*(word.replace("TRIAL", str(trial)) for word in arguments.split()))
+    assert (result.code, result.out) == (2, "")
+    assert said in result.err
+    assert not list(Path().iterdir())
+
+
+def test_a_bug_is_not_passed_off_as_a_mistake(run, trial, monkeypatch):
+    monkeypatch.setattr("switching_pymc.report.inputs.read_trial", lambda *_, **__: int("x"))
+    with pytest.raises(ValueError, match="invalid literal"):
+        run("check", trial)
+    monkeypatch.undo()
+    monkeypatch.setattr("switching_pymc.report.single_fit.fit", lambda *_, **__: sp.Prior(1))
+    with pytest.raises(ValueError, match="by name"):
+        run("fit", trial)
+
+
+def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkeypatch, tmp_path):
+    first = run("fit", trial, *SHORT, "--covariates", "never=age", "--out", "first")
+    assert first.code == 0
+    assert re.search(r"never-switchers +-?\d", first.out)
+    assert "NOT converged" in first.out
+    assert "Warning: The effective sample size" in first.err
+    assert "Warning:" not in first.out
+    assert "--force" in run("fit", trial, "--out", "first").err
+
+    monkeypatch.chdir(tmp_path / "first" / "tables")
+    second = run("fit", "--plan", "../plan.toml", "--out", "../../second", "--json", "--quiet")
+    assert second.json["converged"] is False
+    assert second.json["diagnostics"]["problems"]
+    assert all(line.startswith("Warning: ") for line in second.err.splitlines())
+    for name in ("results.json", "plan.toml", "tables/effects.csv"):
+        assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
+
+
+def test_the_demo_is_labelled_replaces_only_itself_and_leaves_a_plan_that_runs(run, monkeypatch):
+    result = run("demo", *SHORT, "--kappas", "0", "--placebo-replicates", 0)
+    page = Path("demo-results/report.html").resolve()
+    assert result.code == 0
+    for said in ("SIMULATED", "Never-switchers, sceptical", "NOT converged", f"Report: {page}"):
+        assert said in result.out
+    assert "Fitting: 3/3" in result.err
+    assert "Simulated data" in page.read_text(encoding="utf-8")
+    again = run("check", "--plan", "demo-results/plan.toml", "--json")
+    assert (again.err, again.json["data"]["simulated"]) == ("", True)
+    pd.testing.assert_frame_equal(
+        sp.read_trial(page.with_name("simulated_trial.csv")), sp.load_example()
+    )
+
+    monkeypatch.setattr(
+        "switching_pymc.cli.analyses._report", lambda run, *_: run.save({"tables": {}}, {}, "new")
+    )
+    assert run("demo").code == 0
+    assert page.read_text() == "new"
+    page.with_name("plan.toml").write_text("title = 'Mine'")
+    assert "--force" in run("demo").err
+
+
+def test_a_study_resumes_extends_and_refuses_other_settings(run):
+    Path("s.toml").write_text(STUDY)
+    first = run("study", "s.toml", "--cores", 1)
+    assert first.code == 0
+    assert "Scenario: =[bold]null (3 simulated trials)" in first.out
+    more = run("study", "s.toml", "--cores", 1, "--replicates", 5, "--json")
+    assert "Study: 6/10" in more.err
+    assert [row["replicates"] for row in more.json["tables"]["summary"]] == [5, 5]
+    assert pd.read_csv("s-results/summary.csv")["scenario"][0] == "'=[bold]null"
+    afresh = run("study", "s-results/study-plan.toml", "--cores", 1, "--out", "again", "--json")
+    assert afresh.json == more.json
+    other = run("study", "s.toml", "--seed", more.json["seed"] + 1)
+    assert other.code == 2
+    assert "other settings" in other.err
+
+
+def test_a_study_runs_on_a_scheduler(run):
+    from distributed import LocalCluster
+
+    Path("s.toml").write_text(f"seed = 1\n{STUDY}")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        remote = run("study", "s.toml", "--scheduler", cluster.scheduler_address, "--json")
+        assert cluster.scheduler.n_tasks == 6
+    assert remote.json == run("study", "s.toml", "--cores", 1, "--out", "here", "--json").json

@@ -1,0 +1,66 @@
+"""One small report, on a trial whose every name and label is awkward."""
+
+import json
+import warnings
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from switching_pymc.model.simulation import simulate
+from switching_pymc.report.writer import write_report
+
+
+@pytest.fixture(scope="session")
+def awkward():
+    return SimpleNamespace(
+        title="<script>alert(1)</script> costs $5 & $6",
+        endpoint="<img src=x onerror=alert(2)> death",
+        treated="$x^{2$ <b>new</b>",
+        control="=HYPERLINK(1)",
+        covariate="=cmd|<i>$age$",
+        time="<u>time</u>",
+    )
+
+
+@pytest.fixture(scope="session")
+def report(tmp_path_factory, awkward):
+    """Too short to converge, which is also worth testing."""
+    folder = tmp_path_factory.mktemp("report")
+    data = simulate(n=160, seed=3)
+    data.loc[data["switch_time"].first_valid_index(), "switch_time"] = 0
+    data = data.assign(
+        id=[f"PATIENT-{number}" for number in range(len(data))],
+        arm=np.where(data["arm"], awkward.treated, awkward.control),
+        **{awkward.covariate: np.random.default_rng(3).integers(2, size=len(data))},
+    )
+    data.rename(columns={"time": awkward.time}).to_csv(folder / "trial.csv", index=False)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        page = write_report(
+            folder / "trial.csv",
+            folder / "results",
+            time=awkward.time,
+            treated=awkward.treated,
+            time_unit="years",
+            covariates={"never": [awkward.covariate]},
+            title=awkward.title,
+            endpoint=awkward.endpoint,
+            simulated=True,
+            kappas=[0],
+            placebo_replicates=2,
+            draws=60,
+            tune=100,
+            chains=2,
+            cores=1,
+            progress=False,
+        )
+    return SimpleNamespace(
+        data=data,
+        file=folder / "trial.csv",
+        out=page.parent,
+        page=page,
+        html=page.read_text(encoding="utf-8"),
+        numbers=json.loads((page.parent / "results.json").read_text(), parse_constant=pytest.fail),
+        warnings=[str(each.message) for each in caught],
+    )

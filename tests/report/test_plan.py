@@ -1,0 +1,130 @@
+import inspect
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import switching_pymc as sp
+from switching_pymc.report.inputs import load_trial, model_options
+from switching_pymc.report.options import MODEL, OPTIONS, READING, SAMPLER, Plan
+from switching_pymc.report.plan import make_plan, plan_text, read_plan
+from switching_pymc.report.run import prepare
+
+SAVED = Path(__file__).parents[1] / "saved"
+
+
+@pytest.mark.parametrize(
+    ("function", "group", "not_options"),
+    [
+        ("read_trial", READING, {"source"}),
+        ("build_model", MODEL, {"data"}),
+        ("fit", SAMPLER, {"model", "progress", "check", "log_likelihood"}),
+    ],
+)
+def test_every_argument_is_an_option_with_the_same_default(function, group, not_options):
+    arguments = inspect.signature(getattr(sp, function)).parameters
+    options = {n: o.default for n, o in OPTIONS.items() if o.metadata["group"] == group}
+    assert options == {n: a.default for n, a in arguments.items() if n not in not_options}
+
+
+def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "project" / "results").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "project")
+    options = {
+        "file": "data/trial.csv",
+        "title": 'a "title"\n# with $ and \\ é',
+        "where": {"a b": ["x", 2]},
+        "covariates": {"never": ("age",), "switch": "log(age)"},
+        "prior_overrides": {"lam": sp.Prior("Normal", mu=0, sigma=1)},
+        "kappas": np.linspace(0, 1, 4),
+        "seed": np.int64(7),
+        "censor_time": "",
+        "shared_lambda": False,
+    }
+    plan = make_plan(None, options)
+    Path("results/plan.toml").write_text(plan_text(plan, Path("results"), "report"), "utf-8")
+    monkeypatch.chdir(tmp_path)
+    Path("project").rename("moved")
+    again = read_plan("moved/results/plan.toml")
+    assert again.file.resolve() == tmp_path.resolve() / "moved/data/trial.csv"
+    assert replace(again, file=plan.file) == plan
+    assert model_options(again)["prior_overrides"] == options["prior_overrides"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("kapa = 1", "Unknown option 'kapa'. Did you mean 'kappa'.*switch_time"),
+        ("draws = 1.5", "draws must be a whole number"),
+        ("kappa = true", "kappa must be a number"),
+        ("kappas = 0.5", "list of numbers"),
+        ("covariates = [1]", "list of columns"),
+        ("where = 'OS'", "table of columns"),
+        ("prior_overrides.lam = 1", "distribution"),
+        ("format_version = 2", "Upgrade"),
+        ("kappa = ", "not valid TOML"),
+    ],
+)
+def test_a_bad_plan_is_explained(tmp_path, text, message):
+    (tmp_path / "plan.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_plan(tmp_path / "plan.toml")
+
+
+def test_the_plan_of_the_first_release_still_runs_and_options_override_it():
+    plan = make_plan(SAVED / "plan.toml", {"kappa": 0.25, "seed": None})
+    run = prepare("fit", replace(plan, version=None))
+    assert (run.analysis.kappa, run.plan.seed, run.analysis.priors) == (0.25, 1, "sceptical")
+    assert run.analysis.design.blocks["never"] == ["np.log(age)", "sex[T.M]"]
+
+
+def test_changed_data_are_refused_unless_they_are_named_afresh(tmp_path):
+    for name in ("plan.toml", "trial.csv"):
+        shutil.copy(SAVED / name, tmp_path)
+    with (tmp_path / "trial.csv").open("a") as file:
+        file.write("\n")
+    with pytest.raises(ValueError, match="has changed since"):
+        load_trial(read_plan(tmp_path / "plan.toml"))
+    with pytest.warns(UserWarning, match="applies the plan to other data"):
+        plan = make_plan(tmp_path / "plan.toml", {"file": tmp_path / "trial.csv"})
+    assert load_trial(plan).plan.sha256 not in (None, read_plan(SAVED / "plan.toml").sha256)
+
+
+def test_a_table_from_python_has_a_checksum_and_keeps_its_labels():
+    data = sp.load_example()
+    trial = load_trial(Plan(), data)
+    pd.testing.assert_frame_equal(trial.data, data)
+    assert trial.facts()["simulated"]
+    assert trial.facts()["time_unit"] == "years"
+    with pytest.warns(UserWarning, match="other data"):
+        load_trial(trial.plan, data[1:])
+
+
+def test_each_kind_of_repair_is_counted():
+    data = sp.load_example().assign(id=lambda d: [f"P ({n})" for n in d.index])
+    data["flag"] = data["switch_time"].notna()
+    stayed = data.index[~data["flag"]]
+    died = data.index[data["flag"] & (data["event"] == 1)][:2]
+    data.loc[stayed[:8], "time"] = 0
+    data.loc[died, "switch_time"] = data.loc[died, "time"]
+    data.loc[stayed[8:11], "switch_time"] = data.loc[stayed[8:11], "time"] / 2
+    with pytest.warns(sp.TrialDataWarning):
+        repairs = load_trial(Plan(switched="flag"), data).repairs
+    counts = {what.split(",")[0]: count for what, count in repairs.items()}
+    assert counts == {
+        "Times of zero": 8,
+        "Switches at the very time of the event": 2,
+        "Switch times ignored": 3,
+    }
+
+
+def test_patients_left_out_of_a_join_are_counted(tmp_path):
+    data = sp.load_example().assign(id=lambda d: d.index)
+    data[["id", "arm"]].to_csv(tmp_path / "subjects.csv", index=False)
+    with pytest.warns(sp.TrialDataWarning):
+        trial = load_trial(Plan(subjects=tmp_path / "subjects.csv"), data.drop(columns="arm")[7:])
+    assert trial.repairs == {"Patients in the subjects' file with no outcome, left out": 7}
+    assert len(trial.plan.subjects_sha256) == 64

@@ -1,0 +1,142 @@
+import errno
+import json
+import signal
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import switching_pymc as sp
+from switching_pymc.model.diagnostics import Diagnostics
+from switching_pymc.report import results
+from switching_pymc.report.folder import Folder, OutputError
+from switching_pymc.report.saving import json_text, write_csv
+
+SAVED = Path(__file__).parents[1] / "saved"
+
+
+def contents(folder):
+    return {
+        p.relative_to(folder).as_posix(): p.read_text() for p in folder.rglob("*") if p.is_file()
+    }
+
+
+def fill(folder, text, *names, then=None):
+    with folder.filling() as place:
+        for name in names:
+            (place / name).parent.mkdir(exist_ok=True)
+            (place / name).write_text(text)
+        if then:
+            raise then
+
+
+def test_json_has_no_token_that_a_strict_parser_refuses():
+    table = pd.DataFrame({"x": [np.nan, np.inf, -np.inf, -1.5], "n": np.arange(4)})
+    rows = json.loads(json_text({"t": table, "b": np.True_}), parse_constant=pytest.fail)
+    assert [row["x"] for row in rows["t"]] == [None, "inf", "-inf", -1.5]
+    assert rows["b"] is True
+
+
+def test_csv_disarms_text_and_leaves_negative_numbers(tmp_path):
+    texts = ["=1+1", "+1", "-x", "@a", "\t=1", "a=b"]
+    write_csv(pd.DataFrame({"=name": texts, "value": -0.25}), tmp_path / "t.csv")
+    saved = pd.read_csv(tmp_path / "t.csv")
+    assert list(saved["'=name"]) == [f"'{text}" for text in texts[:-1]] + ["a=b"]
+    assert list(saved["value"]) == [-0.25] * 6
+
+
+def test_force_replaces_every_earlier_result_and_nothing_else(tmp_path):
+    fill(Folder(tmp_path), "old", "report.html", "tables/placebo.csv")
+    (tmp_path / "tables" / "mine.csv").write_text("mine")
+    with pytest.raises(OutputError, match="earlier results"):
+        Folder(tmp_path).check()
+    with pytest.raises(OutputError, match="earlier results"):
+        fill(Folder(tmp_path), "new", "report.html")
+    fill(Folder(tmp_path, force=True), "new", "report.html")
+    assert contents(tmp_path) == {"report.html": "new", "tables/mine.csv": "mine"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "Full"), OutputError)],
+)
+def test_a_stop_while_writing_leaves_the_earlier_results_whole(tmp_path, fault, raised):
+    fill(Folder(tmp_path), "old", "report.html")
+    with pytest.raises(raised):
+        fill(Folder(tmp_path, force=True), "new", "report.html", "plan.toml", then=fault)
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+    assert contents(tmp_path) == {"report.html": "old"}
+
+
+def test_ctrl_c_while_files_move_does_not_split_them(tmp_path, monkeypatch):
+    move = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *p: (signal.raise_signal(signal.SIGINT), move(*p)))
+    fill(Folder(tmp_path), "new", "report.html", "plan.toml")
+    assert contents(tmp_path) == {"report.html": "new", "plan.toml": "new"}
+
+
+def test_checking_finds_what_would_fail_and_makes_nothing(tmp_path, monkeypatch):
+    Folder(tmp_path / "new" / "deep").check()
+    assert not list(tmp_path.iterdir())
+    (tmp_path / "fit.nc").write_text("data")
+    with pytest.raises(OutputError, match="is not a folder"):
+        Folder(tmp_path / "fit.nc" / "results").check()
+    with pytest.raises(OutputError, match="would replace the data"):
+        Folder(tmp_path, force=True).check([tmp_path / "fit.nc"])
+    with pytest.raises(OutputError, match="need a folder"):
+        Folder(tmp_path / "page.html").check()
+
+    def refuse(*_, **__):  # as chmod would, except to root
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(tempfile, "mkdtemp", refuse)
+    with pytest.raises(OutputError, match="Permission denied"):
+        Folder(tmp_path / "new").check()
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "divergences", "sampler", "tried"),
+    [
+        (1.0, 0, {}, [None]),
+        (1.0, 2, {}, [None, 0.99]),
+        (1.0, 2, {"target_accept": 0.8}, [0.8]),
+        (1.4, 2, {}, [None]),
+    ],
+)
+def test_only_divergences_earn_a_second_fit(monkeypatch, r_hat, divergences, sampler, tried):
+    calls = []
+    monkeypatch.setattr(results, "fit", lambda _, **given: calls.append(given.get("target_accept")))
+    monkeypatch.setattr(results, "diagnose", lambda _: Diagnostics(r_hat, 999, divergences))
+    results.careful_fit(None, sampler)
+    assert calls == tried
+
+
+@pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
+def test_a_fit_saved_by_either_generation_feeds_every_function(generation, monkeypatch):
+    import arviz as az
+    import formulaic
+    from matplotlib.figure import Figure
+
+    from switching_pymc.report.figures import effects
+
+    monkeypatch.setattr(formulaic.Formula, "__call__", pytest.fail, raising=False)
+    monkeypatch.setattr("switching_pymc.model.covariates.formula_matrix", pytest.fail)
+    idata = az.from_netcdf(SAVED / f"fit_{generation}.nc")
+    expected = pd.read_csv(SAVED / f"effects_{generation}.csv", index_col=["stratum", "estimand"])
+    table = sp.principal_effects(idata)
+    np.testing.assert_allclose(table["median"], expected["median"], rtol=1e-3, atol=1e-4)
+    assert table.attrs["time_unit"] == "years"
+    estimands = [
+        *(function(idata, "never") for function in (sp.ace, sp.mean_survival, sp.stratum_share)),
+        *(function(idata, [1.0]) for function in (sp.dce, sp.cdce, sp.survival, sp.dce_bounds)),
+        *(function(idata, 2.0) for function in (sp.rmst, sp.rmst_difference)),
+        sp.parameters(idata)["lam"],
+        sp.ace(sp.prior_given_control(idata, seed=1)),
+    ]
+    assert all(np.isfinite(sp.summarize(draws)["median"]).all() for draws in estimands)
+    assert not sp.diagnose(idata).converged
+    assert ("sex = M", "never") in sp.baseline_by_stratum(idata).index
+    assert sp.predictive_checks(idata, draws=100, seed=1).summary()["p_value"].notna().any()
+    assert effects.dce(idata, ax=Figure().subplots()).lines
