@@ -21,13 +21,13 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
         help="Concorde's immdef.rda or immdef.csv, or its folder; by default SWITCHING_PYMC_DATA, "
         "and failing that the bundled trial stands in",
     )
-    parser.add_argument("--budget", type=float, help="seconds a sampler a cell of the grid (4)")
+    parser.add_argument("--budget", type=float, help="seconds a sampler a cell of the grid (3)")
     parser.add_argument("--quick", action="store_true", help="short runs, to check the harness")
     options = parser.parse_args(arguments)
     for section in set(options.sections) - set(SECTIONS):
         parser.error(f"there is no section {section!r}; choose from {', '.join(SECTIONS)}")
     if options.budget is None:
-        options.budget = 0.5 if options.quick else 4.0
+        options.budget = 0.5 if options.quick else 3.0
     if not 0.1 <= options.budget < float("inf"):
         parser.error("--budget must be a number of seconds, at least 0.1")
     if options.data and not Path(options.data).exists():
