@@ -71,7 +71,7 @@ def _parameter(name: str) -> inspect.Parameter:
         show_default=False if default in (None, name) else shown.lower(),
         rich_help_panel=about["group"],
     )
-    annotation = Annotated[kind | None, option]
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

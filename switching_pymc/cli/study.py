@@ -47,7 +47,8 @@ def study(
     changes = {"replicates": replicates, "seed": seed}
     with users_input():
         file = file.expanduser()
-        arguments = read_study(file) | {k: v for k, v in changes.items() if v is not None}
+        arguments = read_study(file)
+        arguments.update({name: value for name, value in changes.items() if value is not None})
         text = file.read_text(encoding="utf-8-sig")
         folder = study_folder((out or file.with_name(f"{file.stem}-results")).expanduser(), force)
         folder.check()

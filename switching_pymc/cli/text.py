@@ -59,8 +59,10 @@ def show_finding(document: Mapping[str, Any]) -> None:
     )
     figures = (
         f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
-        f"{fits['min_ess'].min():.0f}, divergences {fits['divergences'].sum()}"
+        f"{fits['min_ess'].min():.0f}, {fits['divergences'].sum() or 'no'} divergent steps"
     )
+    if fits["max_r_hat"].isna().all():
+        figures = "there are too few chains or draws to judge"
     say(f"\n{wrapped(f'{verdict}; {figures}.')}\n")
 
 

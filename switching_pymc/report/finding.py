@@ -30,6 +30,13 @@ class Estimate:
     def direction(self) -> str | None:
         return "benefit" if self.lower > 0 else "harm" if self.upper < 0 else None
 
+    @property
+    def told(self) -> str:
+        """What follows "the interval" in a sentence."""
+        if not self.converged:
+            return "is unreliable"
+        return f"shows {self.direction}" if self.direction else "includes zero"
+
 
 @dataclass(frozen=True)
 class Placebo:
@@ -127,11 +134,13 @@ def _verdict(
     status: str, tested: str | None, checks: Sequence[Check], words: Wording
 ) -> tuple[str, str]:
     effect, never = _EFFECTS.get(tested or "", ""), words.never
-    not_absence = "This is not evidence of no effect."
+    doubts = _doubts(checks)
+    not_absence = "This does not mean that there is no effect."
+    leaning = f", starting assumptions that lean toward {words.leans}" * (tested == words.leans)
     return {
         "not_converged": (
             "No conclusion: the model's fit did not converge.",
-            "The numbers on this page are unreliable. Do not quote them.",
+            "The estimates are unreliable. Do not quote them.",
         ),
         "assumed": (
             f"No conclusion: this analysis assumes {_EFFECTS[words.leans]}.",
@@ -139,16 +148,15 @@ def _verdict(
         ),
         "inconclusive": (
             f"The trial does not show whether treatment helps or harms {never}.",
-            f"Under both sets of priors the data allow either. {not_absence}",
+            f"Under both sets of priors (starting assumptions) either is possible. {not_absence}",
         ),
         "prior_dependent": (
             f"The trial does not establish {effect} for {never}.",
-            f"It appears only under the paper's priors, which lean toward {words.leans}. "
-            f"{_doubts(checks)} {not_absence}",
+            f"It appears only under {PRIORS['paper']}{leaning}. {doubts} {not_absence}",
         ),
         "suggested": (
             f"{effect.capitalize()} for {never} is suggested, but not established.",
-            _doubts(checks),
+            doubts,
         ),
         "supported": (
             f"The trial supports {effect} for {never}.",
@@ -172,10 +180,12 @@ def _doubts(checks: Sequence[Check]) -> str:
 
 def _priors(evidence: Evidence, tested: str | None) -> Check:
     found = {priors: evidence.main(priors).direction for priors in PRIORS}
-    text = "The interval " + " and ".join(
-        f"{f'shows {found[priors]}' if found[priors] else 'includes zero'} under {name}"
-        for priors, name in PRIORS.items()
-    )
+    paper, sceptical = (evidence.main(priors).told for priors in PRIORS)
+    text = f"The interval {paper} under {PRIORS['paper']} and {sceptical} under the sceptical ones"
+    if paper == sceptical:
+        text = f"The interval {paper} under both sets of priors"
+    if evidence.kappa == 1:
+        text = f"At kappa = 1 any priors show {evidence.words.leans}, by assumption"
     if tested and found["sceptical"] == tested != found["paper"]:
         return Check("paper's priors", "failed", f"{text}.")
     outcome = "moot" if tested is None else "passed" if found["sceptical"] else "failed"
@@ -191,10 +201,7 @@ def _sweep(evidence: Evidence, tested: str | None) -> Check:
         groups: dict[str, list[str]] = {}
         for kappa in kappas:
             effect = evidence.effects[priors][kappa]
-            seen = f"shows {effect.direction}" if effect.direction else "includes zero"
-            groups.setdefault(seen if effect.converged else "is unreliable", []).append(
-                f"{kappa:g}"
-            )
+            groups.setdefault(effect.told, []).append(f"{kappa:g}")
             if priors in evidence.showing(tested):
                 lost |= effect.converged and effect.direction != tested
                 doubtful |= not effect.converged
@@ -250,6 +257,8 @@ def _alerts(evidence: Evidence) -> tuple[str, ...]:
     if count := sum(run.not_converged + run.failed for run in evidence.placebo.values()):
         total = sum(len(run.medians) + run.failed for run in evidence.placebo.values())
         alerts.append(f"{count} of the {total} short refits in the placebo check did not converge.")
+    if evidence.intention_to_treat.converged and evidence.intention_to_treat.direction == "harm":
+        alerts.append("Across all patients as randomised, the treated arm did worse.")
     if evidence.overridden:
         alerts.append("Some of the sceptical priors were replaced, so they may favour an effect.")
     return tuple(alerts)

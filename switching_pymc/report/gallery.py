@@ -27,6 +27,7 @@ from .results import Results
 _SIZE = (5.0, 4.1)
 # The browser sets the text, so it has every script. The salt makes the same run the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "switching-pymc"}
+_SHARED = {"dce": "ylim", "switchers": "ylim", "timing": "ylim", "sweep": "xlim", "trace": "xlim"}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
@@ -35,7 +36,7 @@ def draw_figures(results: Results, progress: bool) -> dict[str, str]:
     drawings, axes = _drawings(results), {}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        with track("Figures", 2 * len(drawings), progress) as advance:
+        with track("Drawing", 2 * len(drawings), progress) as advance:
             for name, draw in drawings.items():
                 # Not pyplot's figure, so that the caller's backend and windows are left alone.
                 axes[name] = Figure(_SIZE, layout="constrained").subplots()
@@ -51,7 +52,7 @@ def draw_figures(results: Results, progress: bool) -> dict[str, str]:
 
 def _share_scales(axes: dict[str, Axes]) -> None:
     """Panels that are compared side by side get one scale for the effect."""
-    for name, limit in (("dce", "ylim"), ("sweep", "xlim"), ("trace", "xlim")):
+    for name, limit in _SHARED.items():
         pair = [axes[f"{name}_{priors}"] for priors in PRIOR_SETS]
         ends = [getattr(ax, f"get_{limit}")() for ax in pair]
         for ax in pair:
@@ -60,20 +61,18 @@ def _share_scales(axes: dict[str, Axes]) -> None:
 
 def _drawings(results: Results) -> dict[str, Callable[..., Any]]:
     run = results.run
-    detailed = results.fits[run.plan.priors]
-    drawings = {
+    drawings: dict[str, Callable[..., Any]] = {
         "kaplan_meier": partial(descriptive.kaplan_meier, run.trial.data),
-        "switch_timing": partial(descriptive.switch_timing, detailed),
-        "ace_by_switch_time": partial(effects.ace_by_switch_time, detailed),
-        "dce_switchers": partial(effects.dce, detailed, "switchers"),
+        "switch_timing": partial(descriptive.switch_timing, results.fits["paper"]),
         "predictive": partial(predictive.predictive_survival, results.predictive),
-        "p_values": partial(predictive.predictive_p_values, results.predictive),
     }
     for name, sweep in results.sweeps.items():
         idata = results.fits[name]
         drawings |= {
             f"survival_{name}": partial(effects.survival, idata, "never"),
             f"dce_{name}": partial(effects.dce, idata, "never"),
+            f"switchers_{name}": partial(effects.dce, idata, "switchers"),
+            f"timing_{name}": partial(effects.ace_by_switch_time, idata),
             f"prior_{name}": partial(prior.prior_and_posterior, idata),
             f"trace_{name}": partial(_chains, idata, run.horizon),
             f"sweep_{name}": partial(sweeps.sweep, sweep, rmst_difference, run.horizon, "never"),

@@ -70,7 +70,8 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     elif plan.file is None:
         raise ValueError("Name the trial's data file, or a plan whose 'file' does.")
     plan = _with_checksums(plan)
-    options = plan.group(READING) | {"censor_time": plan.censor_time or None}
+    options = plan.group(READING)
+    options["censor_time"] = plan.censor_time or None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrialDataWarning)
         data = read_trial(plan.file if frame is None else frame, **options)

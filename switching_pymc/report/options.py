@@ -59,9 +59,7 @@ class Plan:
     covariates: Any = _option(
         MODEL, "covariates", "age,sex or a formula; never=age,sex for one sub-model. Repeatable."
     )
-    priors: str = _option(
-        MODEL, "text", "paper or sceptical. A report fits both, and details these.", "paper"
-    )
+    priors: str = _option(MODEL, "text", "paper or sceptical. A report fits both.", "paper")
     prior_overrides: dict[str, Any] | None = _option(
         MODEL, "priors", "Such as 'lam=Normal(mu=0, sigma=1)'. Repeatable."
     )

@@ -49,12 +49,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         ignored=ignored_note(analysis),
         predictive=results.predictive,
         fit_name=fit_name,
-        infinite_notes=[
-            f"Under {PRIORS[name]}: {note}"
-            for name in PRIORS
-            for note in results.effects[name].notes
-            if "infinite" in note
-        ],
+        unbounded=any("infinite" in n for notes in document["notes"].values() for n in notes),
     )
 
 
@@ -68,10 +63,10 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
     elif form == "p":
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     elif form == "interval":
-        # Two digits of the interval's width, or of the estimate if the interval has no end.
+        # To a hundredth of the interval's width, or of the estimate if the interval has no end.
         sizes = (row["upper"] - row["lower"], row["estimate"], 1.0)
         size = next(abs(size) for size in sizes if size and math.isfinite(size))
-        text = format_value(value, min(size / 20, abs(value) / 2) if value else 0.0)
+        text = format_value(value, min(size / 100, abs(value) / 2) if value else 0.0)
     elif form is not None:
         text = format(value, form)
     elif column == "p_positive":

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -27,6 +27,8 @@ from .inputs import model_options
 from .run import Run
 from .tables import convergence_table, effects_table, flat, priors_table
 
+# The priors and kappa, or ("itt", None).
+FitKey: TypeAlias = tuple[str, float | None]
 # An R-hat below this is too high for the ends of an interval, but shows no second mode.
 NEARLY_MIXED = 1.05
 _SMALL_STEPS = 0.99
@@ -34,11 +36,11 @@ _SMALL_STEPS = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`fits`, `effects` and the first part of each key of `diagnostics` are by priors or "itt"."""
+    """`fits` and `effects` are the main ones, by priors or "itt". `diagnostics` has every fit."""
 
     run: Run
     fits: dict[str, InferenceData]
-    diagnostics: dict[tuple[str, float | None], Diagnostics]
+    diagnostics: dict[FitKey, Diagnostics]
     effects: dict[str, SummaryTable]
     sweeps: dict[str, Sweep]
     target_accept: list[float]
@@ -63,28 +65,36 @@ def careful_fit(analysis: Analysis, sampler: dict[str, Any]) -> tuple[InferenceD
     return idata, found
 
 
-def analyse(run: Run, progress: bool = True) -> Results:
+def _fit_all(
+    run: Run, kappas: list[float], progress: bool
+) -> tuple[dict[FitKey, InferenceData], dict[FitKey, Diagnostics]]:
     """Every fit has the run's seed, so that `fit` alone repeats any one of them."""
-    plan, data = run.plan, run.trial.data
-    kappas = sorted({plan.kappa, *plan.kappas})
-    analyses: dict[tuple[str, float | None], Analysis] = {
+    analyses: dict[FitKey, Analysis] = {
         (priors, kappa): replace(run.analysis, priors=priors, kappa=kappa)
         for priors in PRIOR_SETS
         for kappa in kappas
     }
-    analyses["itt", None] = describe_itt_analysis(data, plan.time_scale)
-    every, diagnostics = {}, {}
+    analyses["itt", None] = describe_itt_analysis(run.trial.data, run.plan.time_scale)
+    fits, diagnostics = {}, {}
     with track("Fitting", len(analyses), progress) as advance:
         for key, analysis in analyses.items():
-            every[key], diagnostics[key] = careful_fit(analysis, run.sampler)
+            fits[key], diagnostics[key] = careful_fit(analysis, run.sampler)
             advance()
     for key, found in diagnostics.items():
         for message in (*found.problems, *found.cautions):
-            warnings.warn(f"The fit with {fit_name(*key)}: {message}", FitWarning, stacklevel=3)
+            warnings.warn(f"The fit with {fit_name(*key)}: {message}", FitWarning, stacklevel=5)
+    return fits, diagnostics
+
+
+def analyse(run: Run, progress: bool = True) -> Results:
+    plan, data = run.plan, run.trial.data
+    kappas = sorted({plan.kappa, *plan.kappas})
+    every, diagnostics = _fit_all(run, kappas, progress)
 
     def sweep(priors: str) -> Sweep:
-        parts = ({k: whole[priors, k] for k in kappas} for whole in (every, diagnostics))
-        return Sweep("kappa", *parts, plan.seed)
+        swept = {kappa: every[priors, kappa] for kappa in kappas}
+        verdicts = {kappa: diagnostics[priors, kappa] for kappa in kappas}
+        return Sweep("kappa", swept, verdicts, run.sampler["seed"])
 
     fits = {name: idata for (name, kappa), idata in every.items() if kappa in (plan.kappa, None)}
     steps: dict[str, Callable[[], Any]] = {
@@ -139,7 +149,7 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
         for (name, k), found in results.diagnostics.items()
         if k in (run.plan.kappa, None)
     }
-    estimands = {"rmst_difference": (rmst_difference, run.horizon), "ace": (ace,)}
+    estimands: dict[str, Any] = {"rmst_difference": (rmst_difference, run.horizon), "ace": (ace,)}
     parts = {
         "effects": [
             effects_table(summary, name, analyses[name], main[name])

@@ -26,10 +26,8 @@ def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[st
     document = saving.document(
         "study", seed=study.seed, settings=study.settings, tables={"summary": summary}
     )
-    plan = tomllib.loads(text) | {
-        "seed": study.seed,
-        "replicates": int(summary["replicates"].max()),
-    }
+    plan = tomllib.loads(text)
+    plan.update(seed=study.seed, replicates=int(summary["replicates"].max()))
     for options in (plan.get("trial", {}), *plan["scenarios"].values()):
         if "covariates" in options:
             options["covariates"] = seen_from(folder.path, source.parent / options["covariates"])

@@ -76,6 +76,7 @@ def run_report(run: Run, progress: bool = True) -> dict[str, Any]:
         title=run.plan.title,
         converged=all(found.converged for found in results.diagnostics.values()),
         finding=asdict(conclude(evidence_of(results, tables))),
+        notes={name: effects.notes for name, effects in results.effects.items()},
         tables=tables,
     )
     page = render_page(document, results, draw_figures(results, progress))

@@ -58,7 +58,11 @@ def with_placebo(run):
         (with_placebo(placebo(unmixed=30)), "suggested", "not be tested by the placebo check"),
         (with_placebo(placebo(0, 0, failed=9)), "suggested", "not be tested by the placebo check"),
         (evidence(overridden=True), "suggested", "not be tested by the sceptical priors"),
-        (evidence((FLAT, UP, UP), (FLAT, UP, UP)), "inconclusive", "not evidence of no effect"),
+        (
+            evidence((FLAT, UP, UP), (FLAT, UP, UP)),
+            "inconclusive",
+            "does not mean that there is no effect",
+        ),
         (evidence(paper=(STUCK, UP, UP)), "not_converged", "Do not quote"),
         (evidence(sceptical=(STUCK, UP, UP)), "not_converged", "Do not quote"),
         (evidence(kappa=1), "assumed", "assumes a benefit"),
@@ -94,6 +98,22 @@ def test_every_unconverged_fit_raises_an_alert_whatever_the_verdict():
     assert fits == "1 fit did not converge: intention to treat."
     assert refits.startswith("3 of the 198 ")
     assert conclude(evidence()).alerts == ()
+
+
+@pytest.mark.parametrize("case", [evidence(kappa=1), evidence((STUCK,) * 3, (STUCK,) * 3)])
+def test_no_check_reads_a_benefit_from_an_assumption_or_a_broken_fit(case):
+    assert "shows benefit" not in conclude(case).checks[0].text
+
+
+def test_harm_to_all_patients_is_never_hidden_behind_a_benefit_for_some():
+    finding = conclude(evidence(intention_to_treat=DOWN))
+    assert finding.alerts == ("Across all patients as randomised, the treated arm did worse.",)
+
+
+def test_the_priors_lean_is_not_blamed_for_an_effect_that_goes_against_it():
+    finding = conclude(evidence(sceptical=(FLAT,) * 3, words=DISCONTINUATION))
+    assert finding.status == "prior_dependent"
+    assert "lean" not in finding.reason
 
 
 def test_an_effect_is_announced_exactly_when_everything_agrees():

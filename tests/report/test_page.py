@@ -39,7 +39,7 @@ def test_the_page_loads_with_no_errors_and_no_requests(opened, report):
     page, events = opened
     assert [event for event in events if not event.startswith("data:")] == [report.page.as_uri()]
     images = page.eval_on_selector_all("img", "all => all.map(i => [i.naturalWidth, i.alt])")
-    assert len(images) == 18
+    assert len(images) == 19
     assert all(width > 0 and alt for width, alt in images)
     links = page.eval_on_selector_all("a", "all => all.map(a => a.getAttribute('href'))")
     assert all(page.locator(link).count() == 1 for link in links)
@@ -65,7 +65,7 @@ def test_the_numbers_on_the_page_are_those_of_the_json(opened, report):
             )
             assert abs(value - float(shown)) <= 0.5001 * 10.0 ** shown.as_tuple().exponent, place
     shown_tables = {place.split("/")[0] for place, _ in cells}
-    assert shown_tables == set(report.numbers["tables"]) - {"priors", "predictive"}
+    assert shown_tables == set(report.numbers["tables"]) - {"priors"}
     finding = report.numbers["finding"]
     assert page.locator(".sentence").all_inner_texts() == finding["sentences"]
     assert page.inner_text("#headline") == finding["headline"]
