@@ -9,13 +9,21 @@ from benchmarks import augmentation, plain_graph, trials
 from switching_pymc.model.analysis import describe_analysis
 
 
+def standard_error(draws, method):
+    """By hand, since ArviZ 0.23's `mcse` fails under NumPy 2.4."""
+    dims = ("chain", "draw")
+    if method == "sd":
+        return standard_error((draws - draws.mean(dims)) ** 2, "mean") / (2 * draws.std(dims))
+    return draws.std(dims) / np.sqrt(az.ess(draws, method="mean"))
+
+
 def assert_same_posterior(analysis, iterations):
     """Means and standard deviations, each within four Monte Carlo standard errors."""
     imputed = augmentation.sample(analysis, iterations=iterations, burn_in=1000, chains=2, seed=1)
     fitted = sp.parameters(sp.fit(analysis, chains=2, seed=1, progress=False, check=False))
     for method, statistic in [("mean", "mean"), ("sd", "std")]:
         first, second = (getattr(d, statistic)(("chain", "draw")) for d in (imputed, fitted))
-        errors = [az.mcse(draws, method=method) for draws in (imputed, fitted)]
+        errors = [standard_error(draws, method) for draws in (imputed, fitted)]
         for name in analysis.parameter_names:
             error = np.hypot(errors[0][name], errors[1][name])
             assert (abs(first[name] - second[name]) < 4 * error).all(), (name, method)
