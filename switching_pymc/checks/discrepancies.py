@@ -11,6 +11,8 @@ from scipy.special import log_expit
 from ..numerics.laws import Laws
 from ..numerics.weibull import Array, Weibull
 
+_FEWEST_AT_RISK = 20
+
 
 @dataclass(frozen=True)
 class CompletedTrial:
@@ -94,15 +96,17 @@ def kaplan_meier_curves(
     return found
 
 
-def largest_gaps(observed: Array, replicated: Array, patients: int) -> tuple[Array, Array]:
+def largest_gaps(pair: Array, times: Array, followed: Array) -> Array:
     """How far each curve strays from the replicates' mean, in their standard deviations.
 
-    On the arcsine scale, the first few events count for no more than later ones.
+    `pair` holds an arm's observed and replicated curves at `times`, and `followed` its patients'
+    times. Chance alone makes big gaps at both ends of a curve. So the scale is the arcsine, and
+    times with few patients at risk are left out.
     """
-    observed, replicated = np.arcsin(np.sqrt(observed)), np.arcsin(np.sqrt(replicated))
-    centre, spread = replicated.mean(axis=0), replicated.std(axis=0).clip(0.5 / np.sqrt(patients))
-    first, second = ((abs(c - centre) / spread).max(axis=1) for c in (observed, replicated))
-    return first, second
+    last = np.sort(followed)[-min(_FEWEST_AT_RISK, len(followed))]
+    scaled = np.arcsin(np.sqrt(pair[..., times <= max(last, times[0])]))
+    centre, spread = scaled[1].mean(axis=0), scaled[1].std(axis=0)
+    return (abs(scaled - centre) / spread.clip(0.5 / np.sqrt(len(followed)))).max(axis=-1)
 
 
 def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Weibull, Array]:

@@ -22,6 +22,7 @@ from ..model.replication import censoring_times
 from ..model.sampling import plain_seed
 from ..model.simulation import observe
 from ..numerics.weibull import Array
+from ..trial.table import validate_trial
 from .discrepancies import CompletedTrial, curves, largest_gaps, measures
 from .imputation import draw_never, draw_switch_times, in_chunks
 from .patients import with_strata
@@ -144,6 +145,7 @@ def predictive_checks(
     >>> predictive_checks(idata, seed=1).summary()  # doctest: +SKIP
     """
     analysis, seed = with_strata(idata), plain_seed(seed)
+    validate_trial(analysis.data)  # at_parameters allows a single arm
     check_count("draws", draws, 100)
     steps = np.linspace(0, analysis.data["time"].max(), 301)[1:]
     grid = steps if times is None else np.unique(checked_times(times))
@@ -156,8 +158,8 @@ def predictive_checks(
     by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}
     by_measure = {key: pair for key, pair in pairs.items() if pair.ndim == 2}
     for code, arm in enumerate(("control", "treated")):
-        patients = int((analysis.data["arm"] == code).sum())
-        by_measure[_GAP, arm] = np.array(largest_gaps(*by_curve[arm], patients))
+        followed = analysis.data.loc[analysis.data["arm"] == code, "time"].to_numpy()
+        by_measure[_GAP, arm] = largest_gaps(by_curve[arm], grid, followed)
     table = _p_value_table(by_measure, wording(analysis.switch_arm))
     over_time = {name: _curve_table(pair, grid) for name, pair in by_curve.items()}
     notes = (*convergence_notes(idata), *_notes(analysis, table, draws))

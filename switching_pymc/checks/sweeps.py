@@ -245,7 +245,7 @@ def _sweep(
 
 
 def _fits_at_hand(reuse: Any) -> list[tuple[Analysis, InferenceData]]:
-    if groups_of(reuse):
+    if groups_of(reuse) or not isinstance(reuse, Iterable):
         reuse = [reuse]
     fits = reuse.values() if isinstance(reuse, Mapping) else reuse
     return [(read_analysis(idata), idata) for idata in fits]
