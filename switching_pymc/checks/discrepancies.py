@@ -4,6 +4,7 @@ Arrays are (draw, patient). As in `numerics`, "control" is the arm in which swit
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_expit
@@ -112,7 +113,7 @@ def largest_gaps(pair: Array, times: Array, followed: Array) -> Array:
 def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Weibull, Array]:
     """At kappa 0, each patient's Weibull given their switch time, and the duration under it."""
     switch_time = np.where(trial.never, 1.0, trial.switch_time)
-    cases = [trial.never & trial.in_switch_arm, trial.never, trial.in_switch_arm, True]
+    cases: list[Any] = [trial.never & trial.in_switch_arm, trial.never, trial.in_switch_arm, True]
     options = (
         laws.never_control,
         laws.never_treated,
