@@ -17,7 +17,7 @@ _DEMO = {
     "out": Path("demo-results"),
     "title": "Demonstration on a simulated trial",
     "seed": 1,
-    "kappas": "0,0.5,1",
+    "kappas": "0,0.25,0.5",
     "placebo_replicates": 10,
 }
 
@@ -26,7 +26,7 @@ _DEMO = {
 def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
     """Write a report on the bundled simulated trial, offline, in ./demo-results.
 
-    To be quick it uses seed 1, kappas 0, 0.5 and 1, and 10 placebo trials. It replaces its own
+    To be quick it uses seed 1, kappas 0, 0.25 and 0.5, and 10 placebo trials. It replaces its own
     earlier results.
     """
     from ..report.run import prepare_demo

@@ -43,6 +43,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         unit=unit,
         horizon_text=duration(run.horizon, unit),
         follow_up=duration(follow_up, unit),
+        time_scale=duration(analysis.time_scale, unit),
         extrapolated=run.horizon > follow_up,
         covariates=analysis.design.sources,
         blocks=analysis.design.blocks,

@@ -12,16 +12,19 @@ ENDS = ("median", "lower", "upper")
 def printed(row: Mapping[str, Any]) -> tuple[str, ...]:
     """A median and its interval, to the digits that the least precise of the three supports.
 
-    A small value keeps a digit of its own, so that an end near zero still shows its side.
+    A value never loses more than a few per cent to that, so a long tail does not blur the median
+    and an end near zero still shows its side.
     """
     if row.get("estimand") == "share":
         return tuple(percent(row[end]) for end in ENDS)
     errors = [row[f"{end}_mcse"] for end in ENDS]
     common = max(filter(math.isfinite, errors), default=0.0)
-    return tuple(
-        format_value(row[end], max(own, min(common, abs(row[end]))))
-        for end, own in zip(ENDS, errors, strict=True)
-    )
+    texts = []
+    for value, own in zip((row[end] for end in ENDS), errors, strict=True):
+        error = max(own, min(common, abs(value) / 20))
+        # However uncertain, a value keeps its first digit: the end of a long tail is not 0.
+        texts.append(format_value(value, min(error, abs(value))))
+    return tuple(texts)
 
 
 def percent(share: float) -> str:

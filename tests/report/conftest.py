@@ -49,6 +49,7 @@ def report(tmp_path_factory, awkward):
             simulated=True,
             kappas=[0],
             placebo_replicates=2,
+            seed=1,
             draws=60,
             tune=100,
             chains=2,
