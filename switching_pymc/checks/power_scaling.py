@@ -4,7 +4,7 @@ import xarray as xr
 
 from ..model.compat import InferenceData, groups_of, inference_data
 from ..model.record import read_analysis
-from ..model.sampling import _log_likelihood_group
+from ..model.sampling import log_likelihood_group
 
 
 def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> InferenceData:
@@ -49,7 +49,7 @@ def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> In
 def with_log_likelihood(idata: InferenceData) -> dict[str, xr.Dataset]:
     """The groups of a fit, with the log-likelihood at its own kappa."""
     groups = groups_of(idata)
-    return groups | {"log_likelihood": _log_likelihood_group(read_analysis(idata), groups)}
+    return groups | {"log_likelihood": log_likelihood_group(read_analysis(idata), groups)}
 
 
 def _check_estimand(name: str, draws: xr.DataArray, posterior: xr.Dataset) -> None:

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import arviz as az
 import numpy as np
 import xarray as xr
-from scipy.special import gammaln
 
 from .analysis import Analysis
 from .compat import InferenceData, groups_of
 from .names import other_arm
 from .params import Draws
 from .pointwise import pointwise_log_likelihood
-from .prior_sets import sceptical_priors, stated_priors
+from .prior_sets import sceptical_prior, stated_priors
 from .record import flat_draws, parameters, read_analysis
 
 LARGEST_R_HAT = 1.01
+# Above this, long chains are more likely to be in different modes than merely slow.
+NEARLY_MIXED = 1.05
 SMALLEST_ESS = 400
 # In one patient's log-likelihood, relative to its size where that is above 1.
 LARGEST_QUADRATURE_ERROR = 1e-3
@@ -89,7 +90,7 @@ def diagnose(idata: InferenceData) -> Diagnostics:
 def convergence(idata: InferenceData) -> Diagnostics:
     """The checks of `diagnose` that concern the sampler alone."""
     posterior = parameters(idata)
-    stats = groups_of(idata).get("sample_stats", {})
+    stats = groups_of(idata).get("sample_stats", xr.Dataset())
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     problems = []
     if posterior.sizes["chain"] < 2 or posterior.sizes["draw"] < 8:
@@ -117,7 +118,7 @@ def convergence(idata: InferenceData) -> Diagnostics:
     if divergences:
         problems.append(
             f"The sampler had {_divergences(divergences)}, so it may have missed part of the "
-            "posterior. Refit with target_accept=0.99. If divergences remain, the data say too "
+            "posterior. Refit with target_accept=0.995. If divergences remain, the data say too "
             "little about some parameter: use fewer covariates or tighter priors."
         )
     return Diagnostics(r_hat, ess, divergences, problems=tuple(problems))
@@ -138,10 +139,10 @@ def _largest(values: xr.Dataset) -> tuple[str, float]:
 
 def _r_hat_message(name: str, r_hat: float, posterior: xr.Dataset) -> str:
     finding = f"R-hat is {r_hat:.3f} for {name}, above {LARGEST_R_HAT}"
-    if r_hat < 1.1 or posterior.sizes["draw"] < 200:
+    if r_hat < NEARLY_MIXED or posterior.sizes["draw"] < 200:
         return f"{finding}: the chains do not agree yet. Increase draws and tune."
     return (
-        f"{finding}: the chains disagree, most likely because the posterior has more than one "
+        f"{finding}: the chains disagree, perhaps because the posterior has more than one "
         "mode, as when the two strata can trade places. Do not report pooled results. Compare the "
         "chains with az.plot_trace, and try more draws, the other set of priors, fewer covariates "
         "or a smaller kappa."
@@ -162,13 +163,12 @@ def _prior_conflict(analysis: Analysis, posterior: xr.Dataset) -> tuple[str, ...
     if not all(name in posterior for name in priors):
         return ()
     scaled = {name.removesuffix("_scaled"): posterior[name].to_numpy() for name in priors}
-    functions = (np.log, np.exp, gammaln, np.maximum)
     far = []
     for name in (f"never_{arm}_log_rate", f"switcher_{arm}_log_rate"):
         prior = priors[f"{name}_scaled"]
         if isinstance(prior, str):
             with np.errstate(all="ignore"):
-                centre, sd = sceptical_priors(analysis, scaled, functions, analysis.kappa)[name]
+                centre, sd = sceptical_prior(analysis, name, scaled, analysis.kappa)
         elif prior.name == "Normal":
             precision = prior.arguments.get("tau", 1)
             centre, sd = prior.arguments.get("mu", 0), prior.arguments.get("sigma", precision**-0.5)

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..numerics.likelihood.entry import load_kernel
 from ..numerics.posterior.density import independent_log_prior, log_posterior
 from ..numerics.weibull import Array
 from .analysis import Analysis, sampled_name
 from .names import ARMS
 from .params import Draws
-from .pointwise import kernel_order, slope_order
+from .pointwise import batches_of, kernel_order, slope_order
 from .prior_sets import stated_priors
 from .prior_spec import Prior
-from .record import outcome_matrix
 from .scaling import own_units
 
 Density = Callable[[Array], tuple[float, Array]]
@@ -73,11 +71,11 @@ def direct_posterior(analysis: Analysis) -> DirectPosterior | None:
     sceptical: list[bool] = []
     for sampled, prior in stated_priors(analysis).items():
         name = sampled.removesuffix("_scaled")
-        row = _table_row(name, prior)
-        if row is None:
-            return None
         columns = analysis.design.blocks[name[:-5]] if name.endswith("_coef") else None
         count = len(columns) if columns else 1
+        row = _table_row(name, prior, count if columns else None)
+        if row is None:
+            return None
         positions[name] = slice(len(rows), len(rows) + count) if columns else len(rows)
         rows.extend(np.column_stack([np.broadcast_to(value, count) for value in row]))
         sceptical.extend([isinstance(prior, str)] * count)
@@ -95,9 +93,13 @@ def _range_of(name: str) -> str:
     return "share" if name == "p_never" else "positive" if name.endswith("_shape") else "real"
 
 
-def _table_row(name: str, prior: Prior | str) -> tuple[Any, ...] | None:
+def _table_row(name: str, prior: Prior | str, size: int | None) -> tuple[Any, ...] | None:
     if isinstance(prior, str):
         return (0, 0, 0, 0, 0)
+    # An invalid prior is left to the PyMC model, which says what is wrong with it.
+    for key, value in prior.arguments.items():
+        if np.shape(value) not in ((), (size,)) or (key != "mu" and np.min(value) <= 0):
+            return None
     try:
         return _TABLE_ROWS[_range_of(name), prior.name](**prior.arguments)
     except (KeyError, TypeError):
@@ -115,18 +117,10 @@ def _density(
         if block in design.blocks:
             row[design.positions(block)] = index[positions[f"{block}_coef"]]
     source = np.concatenate([[where[name] for name in kernel_order(analysis)], slopes.ravel()])
-    fixed = (
-        table,
-        source,
-        sceptical[source] & (source >= 0),
-        outcome_matrix(analysis.data),
-        analysis.in_switch_arm.astype(float),
-        ((design.matrix - design.centre) / design.spread).copy("C"),
-        analysis.kappa,
-        analysis.time_scale,
-    )
-    load_kernel()
-    return lambda x: log_posterior(x, *fixed)
+    standardised = (design.matrix - design.centre) / design.spread
+    batches = batches_of(analysis, standardised, analysis.time_scale)
+    active, kappa = sceptical[source] & (source >= 0), analysis.kappa
+    return lambda x: log_posterior(x, table, source, active, batches, kappa)
 
 
 def _itt_density(analysis: Analysis, positions: dict[str, Any], table: Array) -> Density:

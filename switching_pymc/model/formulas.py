@@ -2,6 +2,7 @@
 
 import ast
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,13 @@ def formula_columns(formula: str) -> list[str]:
 
 def formula_matrix(formula: str, trial: pd.DataFrame, patients: pd.DataFrame) -> pd.DataFrame:
     """The formula's columns for `patients`, with the contrasts and knots that `trial` gives."""
+    from formulaic.errors import DataMismatchWarning
+
     formula_columns(formula)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            # Otherwise a level that the trial lacks would be coded as the reference level.
+            warnings.simplefilter("error", DataMismatchWarning)
             matrix = _parse(formula).get_model_matrix(trial, na_action="ignore", context={})
             if patients is not trial:
                 matrix = matrix.model_spec.get_model_matrix(patients, context={})

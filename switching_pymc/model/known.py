@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -71,15 +72,17 @@ def at_parameters(
 
 def as_posterior(analysis: Analysis, draws: Draws, chains: int = 1) -> xr.Dataset:
     """The inverse of `flat_draws`."""
-    posterior = xr.Dataset()
+    length = len(next(iter(draws.values()))) // chains
+    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(length)}
+    variables = {}
     for name, values in draws.items():
-        by_chain = values.reshape(chains, -1, *values.shape[1:])
-        coords: dict[str, Any] = {"chain": range(chains), "draw": range(by_chain.shape[1])}
+        dims = ["chain", "draw"]
         if values.ndim > 1:
             block = name.removesuffix("_scaled").removesuffix("_coef")
-            coords[coef_dim(analysis.design, block)] = analysis.design.blocks[block]
-        posterior[name] = xr.DataArray(by_chain, coords, dims=list(coords))
-    return posterior
+            dims.append(coef_dim(analysis.design, block))
+            coords[dims[-1]] = analysis.design.blocks[block]
+        variables[name] = (dims, values.reshape(chains, length, *values.shape[1:]))
+    return xr.Dataset(variables, coords)
 
 
 def _at(

@@ -4,7 +4,6 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
@@ -12,7 +11,8 @@ from pytensor.link.numba.dispatch import basic as numba_backend
 
 from ..numerics.jit import source_digest
 from ..numerics.likelihood import entry
-from ..numerics.likelihood.entry import fill_log_likelihood, load_kernel
+from ..numerics.likelihood.batches import arrange
+from ..numerics.likelihood.entry import load_kernel, log_likelihood
 from ..numerics.weibull import Array
 from .compat import with_gradient
 
@@ -22,20 +22,9 @@ _INPUT_DIMENSIONS = (1, 2, 1, 2, 0, 0)
 def _evaluate(
     theta: Array, outcome: Array, in_switch_arm: Array, design: Array, kappa: Array, scale: Array
 ) -> tuple[Array, Array]:
-    values, jacobian = np.full(len(outcome), np.nan), np.empty((len(outcome), len(theta)))
-    # The kernel needs contiguous arrays, which PyTensor does not promise.
-    fill_log_likelihood(
-        values,
-        jacobian,
-        theta.copy(),
-        outcome.copy(),
-        in_switch_arm.copy(),
-        design.copy(),
-        kappa.item(),
-        scale.item(),
-        1.0,
-    )
-    return values, jacobian
+    # Fresh copies have one array type, so one compiled kernel serves every caller.
+    batches = arrange(outcome.copy(), in_switch_arm.copy(), design.copy(), scale.item())
+    return log_likelihood(theta.copy(), batches, len(outcome), kappa.item(), 1.0)
 
 
 def _gradient(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
@@ -49,7 +38,7 @@ def _gradient(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[An
 class PatientLogLikelihood(Op):
     """Each patient's log-likelihood, and its Jacobian in the first input, from one pass.
 
-    The inputs are those of `fill_log_likelihood`.
+    The inputs are those of `_evaluate`.
     """
 
     __props__ = ()

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from ..numerics.laws import Laws, PotentialOutcomes
 from ..numerics.likelihood import layout
 from ..numerics.weibull import Array, Weibull
+from .names import WEIBULL_BLOCKS
 from .op import PatientLogLikelihood
 from .record import OUTCOME_FIELDS
 from .replication import censoring_times
@@ -94,11 +95,13 @@ def _replicate(
     theta, unit = theta.ravel(), scale.item()
     slopes = theta[layout.PARAMETERS :].reshape(layout.PREDICTORS, design.shape[1])
     predictors = theta[: layout.PREDICTORS, np.newaxis] + slopes @ design.T
+    weibulls = enumerate(WEIBULL_BLOCKS, start=layout.SWITCH)
     laws = Laws(
-        predictors[layout.NEVER],
-        *(Weibull(theta[layout.SHAPE + k], predictors[k]) for k in range(1, layout.PREDICTORS)),
-        *theta[[layout.LAM_CONTROL, layout.LAM_TREATED]],
-        kappa.item(),
+        never_logit=predictors[layout.NEVER],
+        lam_control=theta[layout.LAM_CONTROL],
+        lam_treated=theta[layout.LAM_TREATED],
+        kappa=kappa.item(),
+        **{block: Weibull(theta[layout.SHAPE + k], predictors[k]) for k, block in weibulls},
     )
     drawn = laws.sample(rng, len(data))
     outcomes = PotentialOutcomes(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from ..numerics.likelihood.entry import fill_log_likelihood, load_kernel
+from ..numerics.likelihood.batches import arrange
+from ..numerics.likelihood.entry import load_kernel, log_likelihood
 from ..numerics.weibull import Array, Weibull
 from .analysis import Analysis
 from .names import ARMS, BLOCKS, WEIBULL_BLOCKS, lam_name, real_name
@@ -49,24 +50,30 @@ def kernel_parameters(analysis: Analysis, draws: Draws) -> Array:
 
 def pointwise_log_likelihood(analysis: Analysis, draws: Draws, fineness: float = 1.0) -> Array:
     """The log-likelihood by draw and patient. A `fineness` above 1 refines the quadrature."""
-    outcome = outcome_matrix(analysis.data)
     if analysis.intention_to_treat:
-        return _itt_log_likelihood(analysis, draws, outcome)
-    thetas = kernel_parameters(analysis, draws)
-    values = np.full((len(thetas), len(outcome)), np.nan)
-    jacobian = np.empty((len(outcome), thetas.shape[1]))
-    patients = (outcome, analysis.in_switch_arm.astype(float), analysis.design.matrix.copy("C"))
-    load_kernel()
-    for theta, row in zip(np.ascontiguousarray(thetas), values, strict=True):
-        fill_log_likelihood(row, jacobian, theta, *patients, analysis.kappa, 1.0, float(fineness))
+        return _itt_log_likelihood(analysis, draws)
+    thetas, batches = (
+        kernel_parameters(analysis, draws),
+        batches_of(analysis, analysis.design.matrix, 1.0),
+    )
+    values = np.empty((len(thetas), len(analysis.data)))
+    for theta, row in zip(thetas, values, strict=True):
+        row[:] = log_likelihood(theta.copy(), batches, len(row), analysis.kappa, float(fineness))[0]
     return values
 
 
-def _itt_log_likelihood(analysis: Analysis, draws: Draws, outcome: Array) -> Array:
-    arm = analysis.data["arm"].to_numpy()
+def batches_of(analysis: Analysis, design: Array, time_scale: float) -> Array:
+    """The patients as the kernel takes them. Loads the kernel too."""
+    load_kernel()
+    in_switch_arm = analysis.in_switch_arm.astype(float)
+    return arrange(outcome_matrix(analysis.data), in_switch_arm, design.copy("C"), time_scale)
+
+
+def _itt_log_likelihood(analysis: Analysis, draws: Draws) -> Array:
+    arm, time, event = (analysis.data[name].to_numpy() for name in ("arm", "time", "event"))
     shape, log_rate = (
         np.column_stack([draws[f"{name}_{part}"] for name in ARMS])[:, arm]
         for part in ("shape", "log_rate")
     )
-    law, time, event = Weibull(shape, log_rate), outcome[:, 0], outcome[:, 1]
+    law = Weibull(shape, log_rate)
     return event * law.log_hazard(time) - law.cumulative_hazard(time)

@@ -1,12 +1,17 @@
 """What the priors of the arm with hidden switches imply, given what the other arm has shown."""
 
-import pymc as pm
+import numpy as np
 
-from .build import model_of
+from ..numerics.weibull import Array
+from .analysis import Analysis
 from .compat import InferenceData, groups_of, inference_data
-from .names import other_arm
-from .prior_sets import stated_priors
-from .record import parameters, read_analysis, record_groups
+from .known import as_posterior
+from .names import other_arm, real_name
+from .params import Draws
+from .prior_sets import sceptical_prior, stated_priors
+from .prior_spec import Prior
+from .record import flat_draws, parameters, read_analysis, record_groups
+from .scaling import own_units
 
 
 def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> InferenceData:
@@ -32,13 +37,35 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     posterior = groups_of(idata)["posterior"]
     if not all(name in posterior for name in priors):
         raise ValueError("This needs draws from fit or pm.sample, with their _scaled variables.")
-    derived = [name.removesuffix("_scaled") for name in redrawn if name.endswith("_scaled")]
-    with model_of(analysis):
-        drawn = pm.sample_posterior_predictive(
-            posterior[[name for name in priors if name not in redrawn]],
-            var_names=redrawn + derived,
-            random_seed=seed,
-            progressbar=False,
-        )
-    mixed = parameters(idata).assign(groups_of(drawn)["posterior_predictive"].data_vars)
+    rng, sampled = np.random.default_rng(seed), flat_draws(posterior[list(priors)])
+    scaled = {name.removesuffix("_scaled"): values for name, values in sampled.items()}
+    for name in redrawn:
+        parameter = name.removesuffix("_scaled")
+        scaled[parameter] = _draw(analysis, parameter, priors[name], scaled, rng)
+    design = analysis.design
+    draws = scaled | own_units(
+        analysis, scaled, np.log(analysis.time_scale), design.centre, design.spread
+    )
+    fitted = parameters(idata)
+    mixed = as_posterior(analysis, draws, fitted.sizes["chain"]).assign_coords(fitted.coords)
     return inference_data({"posterior": mixed, **record_groups(analysis)})
+
+
+def _draw(
+    analysis: Analysis, name: str, prior: Prior | str, scaled: Draws, rng: np.random.Generator
+) -> Array:
+    size = scaled[name].shape
+    if isinstance(prior, Prior):
+        import pymc as pm
+
+        law = getattr(pm, prior.name).dist(**prior.arguments, size=size)
+        return pm.draw(law, random_seed=rng, mode="FAST_COMPILE")
+    centre, sd = sceptical_prior(analysis, name, scaled, analysis.kappa)
+    if name.endswith("_coef"):
+        design, block = analysis.design, name.removesuffix("_coef")
+        in_other_arm = np.zeros((size[0], len(design.columns)))
+        if (other := real_name(block, "treated")) in design.blocks:
+            in_other_arm[:, design.positions(other)] = scaled[f"{other}_coef"]
+        centre = centre[:, np.newaxis] * in_other_arm[:, design.positions(block)]
+    values = rng.normal(centre, sd, size)
+    return np.exp(values) if name.endswith("_shape") else values

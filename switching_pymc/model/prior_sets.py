@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+from scipy.special import gammaln
+
 from ..numerics.posterior import sceptical
 from .analysis import Analysis, sampled_name
 from .compat import InferenceData
@@ -79,16 +82,20 @@ def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
     return stated_priors(read_analysis(idata))
 
 
-def sceptical_priors(
-    analysis: Analysis, scaled: dict[str, Any], functions: tuple[Any, ...], kappa: Any
-) -> dict[str, Any]:
-    """The (centre, sd) of each sceptical prior by parameter name, given the values in `scaled`.
+def sceptical_prior(
+    analysis: Analysis,
+    name: str,
+    scaled: dict[str, Any],
+    kappa: Any,
+    functions: tuple[Any, ...] = (np.log, np.exp, gammaln, np.maximum),
+) -> tuple[Any, Any]:
+    """The centre and sd of one parameter's sceptical prior, given the earlier ones in `scaled`.
 
-    `functions` are those of `no_effect_rule`. A centre that needs a shape which `scaled` does not
-    hold yet is not to be used.
+    For slopes, the centre is to be multiplied by the same stratum's slopes in the other arm.
     """
 
     def value(role: str) -> Any:
+        # Only the priors of later parameters, which are not returned, use this stand-in.
         return scaled.get(real_name(role, analysis.switch_arm), 1.0)
 
     priors = sceptical.no_effect_rule(*functions)(
@@ -97,5 +104,4 @@ def sceptical_priors(
         [value(lam_name(arm, analysis.shared_lambda)) for arm in ARMS],
         kappa,
     )
-    names = (real_name(role, analysis.switch_arm) for role in SCEPTICAL)
-    return dict(zip(names, priors, strict=True))
+    return priors[list(SCEPTICAL).index(real_name(name, analysis.switch_arm))]

@@ -1,5 +1,6 @@
 """The priors as PyMC variables."""
 
+import inspect
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ import pytensor.tensor as pt
 
 from .analysis import Analysis
 from .names import real_name, unknown_name
-from .prior_sets import sceptical_priors, stated_priors
+from .prior_sets import sceptical_prior, stated_priors
 from .prior_spec import Prior
 from .record import coef_dim
 
@@ -26,7 +27,7 @@ def add_priors(analysis: Analysis, kappa: Any) -> dict[str, Any]:
         if isinstance(prior, Prior):
             variables[parameter] = _variable(name, prior, dims, name in analysis.prior_overrides)
             continue
-        centre, spread = sceptical_priors(analysis, variables, _FUNCTIONS, kappa)[parameter]
+        centre, spread = sceptical_prior(analysis, parameter, variables, kappa, _FUNCTIONS)
         if dims:
             in_other_arm = slopes_on_all_columns(analysis, variables, real_name(block, "treated"))
             centre = centre * in_other_arm[analysis.design.positions(block)]
@@ -52,7 +53,9 @@ def _variable(name: str, prior: Prior, dims: str | None, overridden: bool) -> An
     if overridden:
         size = len(pm.modelcontext(None).coords[dims]) if dims else None
         _check(name, prior, family, size)
-    return family(name, **prior.arguments, dims=dims)
+    # PyTensor 2 would hold plain numbers such as 100 in a narrow type, and round what it derives.
+    arguments = {key: np.asarray(value, dtype=float) for key, value in prior.arguments.items()}
+    return family(name, **arguments, dims=dims)
 
 
 def _families() -> list[str]:
@@ -62,7 +65,14 @@ def _families() -> list[str]:
 
 def _check(name: str, prior: Prior, family: Any, size: int | None) -> None:
     """Refuse a prior that PyMC cannot evaluate, or that allows impossible values."""
+    arguments = inspect.signature(family.dist).parameters.values()
+    allowed = [a.name for a in arguments if a.kind is a.POSITIONAL_OR_KEYWORD]
     for key, value in prior.arguments.items():
+        if key not in allowed:
+            raise ValueError(
+                f"{prior!r} is not a valid prior for {name}. "
+                + unknown_name("argument", key, allowed)
+            )
         if isinstance(value, list) and len(value) != size:
             need = f"one number, or {size}: one a covariate" if size else "one number"
             raise ValueError(f"Argument {key} of the prior for {name} must be {need}.")

@@ -15,13 +15,14 @@ import xarray as xr
 from .. import __version__
 from .analysis import Analysis
 from .compat import InferenceData, groups_of, inference_data, low_rank_mass_matrix
-from .diagnostics import FitWarning, diagnose
+from .diagnostics import NEARLY_MIXED, FitWarning, convergence, diagnose
 from .pointwise import pointwise_log_likelihood
 from .provenance import data_groups
 from .record import analysis_in, flat_draws, record_groups
-from .targets import target_for
+from .targets import Target, target_for
 
-_TARGET_ACCEPT = 0.9
+TARGET_ACCEPT = 0.9
+_SMALL_STEPS = 0.98
 # From nutpie's names to those that ArviZ looks for.
 _SAMPLE_STATS = {
     "diverging": "diverging",
@@ -61,11 +62,12 @@ def fit(
         The same seed gives the same draws on the same machine, whatever `cores` is. The seed used
         is kept in ``idata.posterior.attrs["seed"]``.
     tune
-        Warm-up draws a chain. By default 300, and more with covariates.
+        Warm-up draws a chain. By default 200, and more with covariates.
     cores
         How many chains run at once. By default, as many as there are cores.
     target_accept
-        NUTS's target acceptance rate, by default 0.9. Raise it to remove divergences.
+        NUTS's target acceptance rate. By default 0.9; if the chains then agree but a transition
+        diverged, the model is sampled again at 0.98.
     progress
         Show a progress bar in a terminal or a notebook.
     check
@@ -79,30 +81,22 @@ def fit(
     """
     analysis, groups, pymc_model = _unpack(model)
     if tune is None:
-        tune = 300 + 5 * sum(map(len, analysis.design.blocks.values()))
+        tune = 200 + 8 * sum(map(len, analysis.design.blocks.values()))
     for name, count in {"draws": draws, "chains": chains, "tune": tune, "cores": cores}.items():
         check_count(name, 1 if name == "cores" and count is None else count)
-    target_accept = _TARGET_ACCEPT if target_accept is None else target_accept
-    if not 0 < target_accept < 1:
+    if target_accept is not None and not 0 < target_accept < 1:
         raise ValueError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
     seed = plain_seed(seed)
 
     with _note_if_slow("Compiling the model; later fits will skip this.", progress):
         target = target_for(analysis, pymc_model)
-    settings = {"draws": int(draws), "chains": int(chains), "tune": int(tune)}
-    raw = _run(target.compiled, seed, cores, progress, target_accept=target_accept, **settings)
-    groups["posterior"] = posterior = target.posterior(raw["posterior"])
-    posterior.attrs = {
-        "inference_library": "nutpie",
-        "inference_library_version": nutpie.__version__,
-        "switching_pymc_version": __version__,
-        "seed": seed,
-        "tuning_steps": int(tune),
-        "target_accept": target_accept,
-    }
-    groups["sample_stats"] = raw["sample_stats"][list(_SAMPLE_STATS)].rename(_SAMPLE_STATS)
+    settings = {"draws": int(draws), "chains": int(chains), "tune": int(tune), "seed": seed}
+    for rate in (TARGET_ACCEPT, _SMALL_STEPS) if target_accept is None else (target_accept,):
+        groups |= _sample(target, settings | {"target_accept": rate}, cores, progress)
+        if not _needs_smaller_steps(groups):
+            break
     if log_likelihood:
-        groups["log_likelihood"] = _log_likelihood_group(analysis, groups)
+        groups["log_likelihood"] = log_likelihood_group(analysis, groups)
     idata = inference_data(groups)
     if check:
         found = diagnose(idata)
@@ -151,13 +145,12 @@ def _note_if_slow(note: str, wanted: bool) -> Iterator[None]:
         timer.cancel()
 
 
-def _run(
-    compiled: Any, seed: int, cores: int | None, progress: bool, **settings: Any
+def _sample(
+    target: Target, settings: dict[str, Any], cores: int | None, progress: bool
 ) -> dict[str, xr.Dataset]:
     # Left to block, nutpie answers Ctrl-C by returning part of a fit as if it were whole.
     running = nutpie.sample(
-        compiled,
-        seed=seed,
+        target.compiled,
         cores=cores,
         progress_bar=progress,
         save_warmup=False,
@@ -166,13 +159,30 @@ def _run(
         **settings,
     )
     try:
-        return groups_of(running.wait())
+        raw = groups_of(running.wait())
     except KeyboardInterrupt:
         running.cancel()
         raise
+    posterior = target.posterior(raw["posterior"])
+    posterior.attrs = {
+        "inference_library": "nutpie",
+        "inference_library_version": nutpie.__version__,
+        "switching_pymc_version": __version__,
+        "seed": settings["seed"],
+        "tuning_steps": settings["tune"],
+        "target_accept": settings["target_accept"],
+    }
+    stats = raw["sample_stats"][list(_SAMPLE_STATS)].rename(_SAMPLE_STATS)
+    return {"posterior": posterior, "sample_stats": stats}
 
 
-def _log_likelihood_group(analysis: Analysis, groups: dict[str, xr.Dataset]) -> xr.Dataset:
+def _needs_smaller_steps(groups: dict[str, xr.Dataset]) -> bool:
+    """Chains that disagree are never run again: a luckier run could hide a second mode."""
+    diverged = bool(groups["sample_stats"]["diverging"].any())
+    return diverged and convergence(inference_data(groups)).max_r_hat < NEARLY_MIXED
+
+
+def log_likelihood_group(analysis: Analysis, groups: dict[str, xr.Dataset]) -> xr.Dataset:
     posterior = groups["posterior"]
     values = pointwise_log_likelihood(analysis, flat_draws(posterior[analysis.parameter_names]))
     coords = {dim: posterior[dim] for dim in ("chain", "draw")}

@@ -1,5 +1,6 @@
 """What nutpie samples for a model, compiled as seldom as possible."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable
 from typing import Any
@@ -74,8 +75,11 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
         key = repr((structure_of(model), shapes))
     if key not in graphs:
         graphs[key] = nutpie.compile_pymc_model(model)
-    used = {variable.name for variable in graphs[key].shared_var_keys}
-    compiled = graphs[key].with_data(**{name: data[name] for name in used & set(data)})
+    compiled = graphs[key]
+    for name, values in data.items():
+        # nutpie does not know the data that only travel with the fit.
+        with contextlib.suppress(KeyError):
+            compiled = compiled.with_data(**{name: values})
     if as_built:
         # PyMC's own starts would depend on the data that the graph was first compiled with.
         start = _scattered_start(compiled.n_dim)

@@ -6,20 +6,20 @@ import numpy as np
 
 from ..jit import fast_exp, fast_log, inlined, subroutine
 from ..weibull import Array
+from .batches import HAD_EVENT, HAD_SWITCH, HAS_REST, LOG_REST, LOG_TIME, LOG_WAIT
 from .layout import (
-    EVENT,
     LAM_CONTROL,
     NEVER,
     NEVER_CONTROL,
     RESULTS,
     SHAPE,
     SWITCH,
-    SWITCH_TIME,
-    SWITCHED,
     SWITCHER_CONTROL,
-    TIME,
     VALUE,
 )
+
+# A log rate whose exponential is 0.
+_NO_HAZARD = -1e4
 
 
 @subroutine
@@ -41,26 +41,21 @@ def mix(first: float, second: float) -> tuple[float, float]:
 
 
 @subroutine
-def control_arm(outcome: Array, predictors: Array, theta: Array) -> Array:
-    """A result for each column of `outcome` and `predictors`."""
-    n = outcome.shape[1]
-    event, switched = outcome[EVENT], outcome[SWITCHED]
+def control_arm(fields: Array, predictors: Array, theta: Array) -> Array:
+    """A result for each patient of a batch."""
+    event, switched, n = fields[HAD_EVENT], fields[HAD_SWITCH], fields.shape[1]
+    log_t, log_s, log_rest = fields[LOG_TIME], fields[LOG_WAIT], fields[LOG_REST]
     never_shape, switch_shape = theta[SHAPE + NEVER_CONTROL], theta[SHAPE + SWITCH]
     rest_shape, lam = theta[SHAPE + SWITCHER_CONTROL], theta[LAM_CONTROL]
     p, log_p, log_q = strata_shares(predictors[NEVER])
 
     # Short loops over few arrays, because those vectorise.
-    log_t, log_s, log_rest = np.empty(n), np.empty(n), np.empty(n)
-    for i in range(n):
-        rest = outcome[TIME, i] - outcome[SWITCH_TIME, i]
-        log_t[i], log_s[i] = fast_log(outcome[TIME, i]), fast_log(outcome[SWITCH_TIME, i])
-        log_rest[i] = fast_log(rest if rest > 0 else 1.0)
     never_hazard, never = _weibull(log_t, event, predictors[NEVER_CONTROL], never_shape)
     switch_hazard, wait = _weibull(log_s, switched, predictors[SWITCH], switch_shape)
     rest_rate = np.empty(n)
     for i in range(n):
-        has_rest = outcome[TIME, i] > outcome[SWITCH_TIME, i]
-        rest_rate[i] = predictors[SWITCHER_CONTROL, i] + lam * log_s[i] if has_rest else -1e4
+        log_rate = predictors[SWITCHER_CONTROL, i] + lam * log_s[i]
+        rest_rate[i] = log_rate if fields[HAS_REST, i] else _NO_HAZARD
     rest_hazard, rest = _weibull(log_rest, event, rest_rate, rest_shape)
 
     share, value = np.empty(n), np.empty(n)

@@ -63,17 +63,31 @@ def has_converged(series: Array) -> bool:
 
 
 @subroutine
-def interpolate(series: Array, x: Array, low: float, high: float, summed: bool) -> Array:
-    """The series at each `x`, or, if `summed`, one column with the sum of those."""
+def interpolate(series: Array, x: Array, low: float, high: float) -> Array:
     unit, previous, current = _first_polynomials(x, low, high)
-    result = np.zeros((RESULTS, 1 if summed else len(x)))
+    result = np.zeros((RESULTS, len(x)))
     for degree in range(series.shape[1]):
-        total = _next_polynomial(unit, previous, current)
         for row in range(RESULTS):
             coefficient = series[row, degree]
-            if summed:
-                result[row, 0] += coefficient * total
-            else:
-                for i in range(len(x)):
-                    result[row, i] += coefficient * previous[i]
+            for i in range(len(x)):
+                result[row, i] += coefficient * current[i]
+        _next_polynomial(unit, previous, current)
+    return result
+
+
+@subroutine
+def polynomial_sums(sums: Array, x: Array, low: float, high: float) -> None:
+    """Fill `sums` with each Chebyshev polynomial's sum over `x`."""
+    unit, previous, current = _first_polynomials(x, low, high)
+    for degree in range(len(sums)):
+        sums[degree] = _next_polynomial(unit, previous, current)
+
+
+@subroutine
+def interpolate_sum(series: Array, sums: Array) -> Array:
+    """The sum of what `interpolate` gives, as one column, from the `polynomial_sums`."""
+    result = np.zeros((RESULTS, 1))
+    for degree in range(series.shape[1]):
+        for row in range(RESULTS):
+            result[row, 0] += series[row, degree] * sums[degree]
     return result

@@ -1,80 +1,66 @@
-"""The entry point: sorts patients into those who need integrals and those who do not."""
+"""The likelihood of all the patients: closed forms, integrals or interpolation, batch by batch."""
 
 import math
 
 import numpy as np
 
-from ..jit import fast_log, subroutine
+from ..jit import subroutine
 from ..weibull import Array
-from .control import control_arm
-from .interpolation import DEGREES, chebyshev_points, chebyshev_series, has_converged, interpolate
-from .layout import (
-    EVENT,
-    PARAMETERS,
-    PREDICTORS,
-    SHAPE,
-    SWITCH_TIME,
-    SWITCHED,
-    TIME,
-    VALUE,
+from .batches import (
+    CONTROL,
+    COVARIATES,
+    HIGH,
+    KIND,
+    LOG_TIME,
+    LOW,
+    ROW,
+    SUMS,
+    TREATED_EVENT,
+    UNIT,
+    batch_at,
 )
+from .control import control_arm
+from .interpolation import (
+    DEGREES,
+    chebyshev_points,
+    chebyshev_series,
+    has_converged,
+    interpolate,
+    interpolate_sum,
+)
+from .layout import PARAMETERS, PREDICTORS, SHAPE, VALUE
 from .treated import treated_arm
-
-# The other two groups are the treated who were censored, and those who had an event.
-_CONTROL = 0
-# Patients are taken this many at a time, so that the work stays in cache however many there are.
-_BATCH = 1024
 
 
 @subroutine
 def evaluate(
-    values: Array,
-    jacobian: Array,
-    theta: Array,
-    outcome: Array,
-    in_switch_arm: Array,
-    design: Array,
-    kappa: float,
-    time_scale: float,
-    fineness: float,
+    values: Array, jacobian: Array, theta: Array, batches: Array, kappa: float, fineness: float
 ) -> None:
     """Write each patient's log-likelihood into `values` and its gradient into `jacobian`.
 
-    If those have a single row, it receives the sums over all patients instead.
-    `theta` holds the parameters of `layout`, for times divided by `time_scale`, and then a slope
-    for each column of `design` for each predictor. The values are densities in the unit of
-    `outcome`. A `fineness` above 1 refines the quadrature and turns interpolation off. Where the
-    likelihood is zero or cannot be computed, the value is ``-inf`` and the gradient 0.
+    If those have a single row, it receives the sums over all patients instead. `theta` holds the
+    parameters of `layout`, and then each predictor's slopes. A `fineness` above 1 refines the
+    quadrature and turns interpolation off. Where the likelihood is zero or cannot be computed,
+    the value is ``-inf`` and the gradient 0.
     """
     if not _is_valid(theta, kappa):
         values[:], jacobian[:] = -math.inf, 0.0
         return
-    summed = len(values) == 1
+    summed, start = len(values) == 1, 0
     if summed:
         values[:], jacobian[:] = 0.0, 0.0
-    members, counts = np.empty((3, len(outcome)), np.int64), np.zeros(3, np.int64)
-    for i in range(len(outcome)):
-        group = (in_switch_arm[i] == 0) * (1 + (outcome[i, EVENT] > 0))
-        members[group, counts[group]] = i
-        counts[group] += 1
-
-    for group in range(3):
-        for start in range(0, counts[group], _BATCH):
-            rows = members[group, start : min(start + _BATCH, counts[group])]
-            seen, covariates = _gather(outcome, rows), _gather(design, rows)
-            for i in range(len(rows)):
-                seen[TIME, i] /= time_scale
-                seen[SWITCH_TIME, i] /= time_scale
-            if group == _CONTROL:
-                result = control_arm(seen, _predictors(theta, covariates, len(rows)), theta)
-            else:
-                result = _treated(seen, covariates, theta, kappa, fineness, summed)
-            if summed:
-                densities = _row_sum(seen, EVENT) + _row_sum(seen, SWITCHED)
-                values[0] += _row_sum(result, VALUE) - densities * math.log(time_scale)
-                _add_up(jacobian[0], result, covariates)
-            else:
-                _store(values, jacobian, rows, result, seen, covariates, math.log(time_scale))
+    while start < len(batches):
+        header, fields, start = batch_at(batches, start)
+        covariates = fields[COVARIATES:]
+        if header[KIND] == CONTROL:
+            result = control_arm(fields, _predictors(theta, covariates, fields.shape[1]), theta)
+        else:
+            result = _treated(header, fields, theta, kappa, fineness, summed)
+        if summed:
+            values[0] += _row_sum(result, VALUE) + _row_sum(fields, UNIT)
+            _add_up(jacobian[0], result, covariates)
+        else:
+            _store(values, jacobian, result, fields)
 
     for i in range(len(values)):
         if not abs(values[i] + _row_sum(jacobian, i)) < 1e300:
@@ -99,16 +85,6 @@ def _row_sum(matrix: Array, row: int) -> float:
 
 
 @subroutine
-def _gather(table: Array, rows: Array) -> Array:
-    """Those rows as columns, so that loops over patients vectorise."""
-    gathered = np.empty((table.shape[1], len(rows)))
-    for column in range(table.shape[1]):
-        for i in range(len(rows)):
-            gathered[column, i] = table[np.uint64(rows[i]), column]
-    return gathered
-
-
-@subroutine
 def _predictors(theta: Array, covariates: Array, count: int) -> Array:
     predictors, width = np.empty((PREDICTORS, count)), len(covariates)
     for block in range(PREDICTORS):
@@ -124,49 +100,43 @@ def _predictors(theta: Array, covariates: Array, count: int) -> Array:
 
 @subroutine
 def _treated(
-    seen: Array, covariates: Array, theta: Array, kappa: float, fineness: float, summed: bool
+    header: Array, fields: Array, theta: Array, kappa: float, fineness: float, summed: bool
 ) -> Array:
     """A result for each patient, or, if `summed`, any results with the same sum."""
-    n, event = seen.shape[1], seen[EVENT, 0] > 0
-    log_time = np.empty(n)
-    for i in range(n):
-        log_time[i] = fast_log(seen[TIME, i])
-    if len(covariates) == 0 and fineness == 1:
-        low = high = log_time[0]
-        for i in range(n):
-            low, high = min(low, log_time[i]), max(high, log_time[i])
-        low, high = low - 1e-3, high + 1e-3
-        for count in DEGREES:
-            if 1.5 * count > n:
-                break
-            points = chebyshev_points(low, high, count)
-            predictors = _predictors(theta, covariates, count)
-            at_points = treated_arm(points, event, predictors, theta, kappa, fineness)
-            series = chebyshev_series(points, at_points, low, high)
-            if has_converged(series):
-                return interpolate(series, log_time, low, high, summed)
-    return treated_arm(log_time, event, _predictors(theta, covariates, n), theta, kappa, fineness)
+    log_time, covariates, low, high = (
+        fields[LOG_TIME],
+        fields[COVARIATES:],
+        header[LOW],
+        header[HIGH],
+    )
+    event = header[KIND] == TREATED_EVENT
+    for count in DEGREES:
+        if len(covariates) or fineness != 1 or 1.5 * count > len(log_time):
+            break
+        points = chebyshev_points(low, high, count)
+        predictors = _predictors(theta, covariates, count)
+        at_points = treated_arm(points, event, predictors, theta, kappa, fineness)
+        series = chebyshev_series(points, at_points, low, high)
+        if has_converged(series):
+            if summed:
+                return interpolate_sum(series, header[SUMS:])
+            return interpolate(series, log_time, low, high)
+    predictors = _predictors(theta, covariates, len(log_time))
+    return treated_arm(log_time, event, predictors, theta, kappa, fineness)
 
 
 @subroutine
-def _store(
-    values: Array,
-    jacobian: Array,
-    rows: Array,
-    result: Array,
-    seen: Array,
-    covariates: Array,
-    log_time_scale: float,
-) -> None:
-    width = len(covariates)
-    for i, row in enumerate(rows):
-        values[row] = result[VALUE, i] - (seen[EVENT, i] + seen[SWITCHED, i]) * log_time_scale
+def _store(values: Array, jacobian: Array, result: Array, fields: Array) -> None:
+    width = len(fields) - COVARIATES
+    for i in range(fields.shape[1]):
+        row = int(fields[ROW, i])
+        values[row] = result[VALUE, i] + fields[UNIT, i]
         for parameter in range(PARAMETERS):
             jacobian[row, parameter] = result[parameter, i]
         for column in range(width):
             for block in range(PREDICTORS):
                 slope = PARAMETERS + block * width + column
-                jacobian[row, slope] = result[block, i] * covariates[column, i]
+                jacobian[row, slope] = result[block, i] * fields[COVARIATES + column, i]
 
 
 @subroutine

@@ -77,7 +77,7 @@ def line(
 
 @inlined
 def _tail_nodes(steps: float, stretch: float) -> int:
-    """How many stretched nodes cover a tail of this many even steps; the last covers past itself."""
+    """How many stretched nodes cover a tail of this many even steps, and a little beyond."""
     return math.ceil(stretch * math.log(min(max(steps / stretch, 1.0), 1e6)) - 0.8)
 
 
@@ -140,7 +140,7 @@ def sum_of_two(
 
 @inlined
 def core_extension(rate: float, steepness: float) -> float:
-    """How far the integrand, falling at `rate`, must fall before stretched steps can take a cliff."""
+    """How far an integrand falling at `rate` must fall before stretched steps can take a cliff."""
     return max(NEGLIGIBLE - 2 * math.pi * math.sqrt(STRETCH * rate / steepness), 0.0)
 
 

@@ -70,7 +70,9 @@ def treated_arm(
         offsets[GAIN, i] = log_time[i]
         offsets[WAIT, i] = offsets[REST, i] = log_time[i] - log_kappa
         if independent:
-            offsets[WAIT, i] = -predictors[SWITCH, i] / theta[SHAPE + SWITCH]
+            # About the patient's typical log switch time, rounded so that the nodes stand still.
+            typical = -predictors[SWITCH, i] / theta[SHAPE + SWITCH]
+            offsets[WAIT, i] = np.floor(16 * typical + 0.37) / 16
 
     last, whole = ENDS if event else OUTLASTS, new_nodes(1)
     if independent:

@@ -1,1 +1,1 @@
-"""The log posterior and its gradient in one compiled call, so that `fit` has no graph to compile."""
+"""The log posterior and its gradient in one call, so that `fit` has no graph to compile."""

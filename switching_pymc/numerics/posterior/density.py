@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..jit import kernel, subroutine
-from ..likelihood.entry import fill_log_likelihood
+from ..likelihood.entry import log_likelihood
 from ..likelihood.layout import (
     LAM_CONTROL,
     LAM_TREATED,
@@ -50,11 +50,8 @@ def log_posterior(
     table: Array,
     source: Array,
     sceptical: Array,
-    outcome: Array,
-    in_switch_arm: Array,
-    design: Array,
+    batches: Array,
     kappa: float,
-    time_scale: float,
 ) -> tuple[float, Array]:
     """The value and the gradient at `x`.
 
@@ -66,10 +63,7 @@ def log_posterior(
     for k in range(len(source)):
         if source[k] >= 0:
             theta[k] = math.exp(x[source[k]]) if _is_shape(k) else x[source[k]]
-    total, by_theta = np.full(1, np.nan), np.zeros((1, len(theta)))
-    fill_log_likelihood(
-        total, by_theta, theta, outcome, in_switch_arm, design, kappa, time_scale, 1.0
-    )
+    total, by_theta = log_likelihood(theta, batches, 1, kappa, 1.0)
     value += total[0]
 
     if sceptical.any():

@@ -1,0 +1,47 @@
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from switching_pymc.numerics import jit
+from switching_pymc.numerics.weibull import Weibull
+
+
+@numba.njit
+def exp_and_log(x):
+    return [jit.fast_exp(value) for value in x], [jit.fast_log(value) for value in x]
+
+
+def test_exp_and_log_match_numpy():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(-700, 700, 5000), rng.normal(size=5000)])
+    np.testing.assert_allclose(exp_and_log(x)[0], np.exp(x), rtol=1e-13)
+    np.testing.assert_allclose(exp_and_log(np.exp(x))[1], x, rtol=1e-15, atol=1e-15)
+
+
+def test_the_ends_of_the_range():
+    exp, log = exp_and_log(np.array([-np.inf, -800.0, 0.0, np.inf, np.nan]))
+    np.testing.assert_allclose(exp, [0, 0, 1, np.exp(709), np.nan], rtol=1e-12)
+    np.testing.assert_array_equal(log[2:], [-np.inf, np.inf, np.nan])
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    def unwritable(self):
+        raise PermissionError
+
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", unwritable)
+
+    def double(x):
+        return 2 * x
+
+    assert jit.kernel(double)(2.5) == 5
+
+
+@pytest.mark.parametrize(("shape", "log_rate"), [(0.5, 1.0), (1.0, 0.0), (2.5, -3.0)])
+def test_weibull_matches_scipy(shape, log_rate):
+    law, time = Weibull(shape, log_rate), np.array([0.01, 1.0, 4.0])
+    oracle = stats.weibull_min(shape, scale=np.exp(-log_rate / shape))
+    np.testing.assert_allclose(law.survival(time), oracle.sf(time))
+    np.testing.assert_allclose(law.log_density(time), oracle.logpdf(time))
+    assert np.exp(law.log_mean()) == pytest.approx(oracle.mean())
+    assert law.time_at(np.log(2)) == pytest.approx(oracle.median())
