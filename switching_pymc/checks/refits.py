@@ -40,10 +40,11 @@ class Sampler:
 
     def fit(self, analysis: Analysis, seed: int) -> InferenceData:
         # The sampler is slow to import, and comparators never need it.
-        from ..model.sampling import fit
+        from ..model.sampling import TARGET_ACCEPT, fit
 
         options: dict[str, Any] = {"cores": 1, "progress": False, "check": False}
-        return fit(analysis, **vars(self), seed=seed, **options)
+        # With the rate given, a divergence is counted and does not cost a second run.
+        return fit(analysis, **vars(self), seed=seed, target_accept=TARGET_ACCEPT, **options)
 
 
 def mixing(idata: InferenceData) -> Record:

@@ -25,7 +25,7 @@ def mean_parts(cohort: Cohort, strata: Strata) -> Array:
         if isinstance(strata, Window):
             return average(law.log_mean() + log_switch_moment(laws.switch, power, strata))
         with np.errstate(over="ignore"):
-            return average(law.log_mean()) * strata**power
+            return average(law.log_mean()) * np.asarray(strata) ** power
 
     if isinstance(strata, str):
         parts = [average(law.log_mean()) for law in (laws.never_control, laws.never_treated)]
