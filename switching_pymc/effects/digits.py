@@ -10,7 +10,8 @@ _EXACT_DIGITS, _MOST_DIGITS = 4, 6
 def format_value(value: float, error: float) -> str:
     """`value` to the last digit that its standard `error` moves by at most two.
 
-    It always keeps one significant digit of the larger of the two, and four if there is no error.
+    It keeps one significant digit of a value of 1 or more, which must never read as 0; otherwise
+    one of the larger of the two; and four if there is no error.
 
     >>> format_value(2.6543, 0.03), format_value(968.7, 11), format_value(0.38123, 0.0009)
     ('2.7', '970', '0.381')
@@ -18,7 +19,7 @@ def format_value(value: float, error: float) -> str:
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else ("infinite" if value > 0 else "-infinite")
     error = abs(value) if math.isinf(error) else (error if error > 0 else 0.0)
-    size = max(abs(value), error)
+    size = abs(value) if abs(value) >= 1 else min(max(abs(value), error), 0.9)
     if size == 0:
         return "0"
     leading = math.floor(math.log10(size))

@@ -155,7 +155,8 @@ def _quadrature_error(analysis: Analysis, draws: Draws) -> float:
     some = {name: values[chosen] for name, values in draws.items()}
     usual, finer = (pointwise_log_likelihood(analysis, some, fineness) for fineness in (1, 2))
     with np.errstate(invalid="ignore"):
-        return float(np.max(np.abs(usual - finer) / np.maximum(1, np.abs(finer))))
+        errors = np.abs(usual - finer) / np.maximum(1, np.abs(finer))
+    return float(np.where(np.isnan(errors), np.inf, errors).max())
 
 
 def _prior_conflict(analysis: Analysis, posterior: xr.Dataset) -> tuple[str, ...]:

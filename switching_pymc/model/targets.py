@@ -10,6 +10,7 @@ import numpy as np
 import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
+from scipy.optimize import Bounds, minimize
 
 from ..numerics.weibull import Array
 from .analysis import Analysis
@@ -18,6 +19,8 @@ from .known import as_posterior
 from .prior_sets import stated_priors
 from .provenance import is_as_built, structure_of
 
+# Few enough steps to leave the starts much further apart than the posterior is wide.
+_UPHILL_STEPS, _START_LIMIT = 3, 1.5
 _GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
 _GRAPHS_OF_CHANGED_MODELS: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
@@ -47,6 +50,30 @@ def _scattered_start(size: int) -> Callable[[Any], Array]:
     return lambda seed: np.random.default_rng(seed).uniform(-1, 1, size)
 
 
+def _settled_start(direct: DirectPosterior) -> Callable[[Any], Array]:
+    """A scattered start, moved some way uphill within its own basin.
+
+    From far down the slope, NUTS's first step can fling a chain to absurd and costly values.
+    """
+    limits = np.full(direct.size, np.inf)
+    for name, where in direct.positions.items():
+        if name.endswith(("_shape", "_coef")) or name.startswith("lam"):
+            limits[where] = _START_LIMIT
+
+    def loss(point: Array, scale: float) -> tuple[float, Array]:
+        value, gradient = direct.density(point)
+        return -value / scale, -gradient / scale
+
+    def start(seed: Any) -> Array:
+        point, bounds = _scattered_start(direct.size)(seed), Bounds(-limits, limits)
+        # Unscaled, the first step would jump to a corner of the bounds, whatever the start.
+        scale = max(float(np.linalg.norm(direct.density(point)[1])), 1.0)
+        options = {"maxiter": _UPHILL_STEPS}
+        return minimize(loss, point, (scale,), "L-BFGS-B", True, bounds=bounds, options=options).x
+
+    return start
+
+
 def _direct_target(direct: DirectPosterior) -> Target:
     def posterior(raw: xr.Dataset) -> xr.Dataset:
         draws = direct.draws(raw["point"].to_numpy().reshape(-1, direct.size))
@@ -59,7 +86,7 @@ def _direct_target(direct: DirectPosterior) -> Target:
         expanded_dtypes=[np.dtype(float)],
         expanded_shapes=[(direct.size,)],
         expanded_names=["point"],
-        make_initial_point_fn=_scattered_start(direct.size),
+        make_initial_point_fn=_settled_start(direct),
     )
     return Target(compiled, posterior)
 

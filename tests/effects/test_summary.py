@@ -83,6 +83,7 @@ def test_monte_carlo_errors_match_theory():
         (2.654321, 0, "2.654"),
         (2.5e11, 1e9, "2.50e+11"),
         (37.0, np.inf, "40"),
+        (-1550.0, 40_000, "-2000"),
         (np.inf, np.nan, "infinite"),
         (np.nan, np.nan, "undefined"),
         (0.0, 0.0, "0"),

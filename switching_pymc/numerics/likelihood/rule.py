@@ -23,8 +23,9 @@ MARGIN = 2.0
 STRETCH = 1.2
 # Mass below exp(-NEGLIGIBLE) of the total is left out.
 NEGLIGIBLE = 12.5
-# Bounds the cost at absurd parameters, which the sampler visits during warm-up.
-MOST_CORE_NODES = 200
+# Absurd parameters, which warm-up visits, would need more than this. They get no value at all:
+# a coarser rule would make a rough surface on which a chain can stay stuck.
+MOST_CORE_NODES = 800
 # Steps come from a ladder of ratio exp(1 / 16), set off so that round shapes fall between rungs.
 _RUNGS, _RUNG_OFFSET = 16.0, 0.37
 
@@ -54,7 +55,8 @@ def line(
     start: float, low: float, high: float, end: float, step: float, fineness: float
 ) -> tuple[Array, Array]:
     """Nodes and log weights from `start` to `end`, evenly spaced between `low` and `high`."""
-    step = max(step, (min(high, end) - low) / MOST_CORE_NODES)
+    if not min(high, end) - low < MOST_CORE_NODES * step:
+        return np.zeros(2), np.full(2, np.nan)
     step = math.exp((math.floor(math.log(step) * _RUNGS) + _RUNG_OFFSET) / _RUNGS) / fineness
     # A finer rule also reaches further, so that comparing the two tests every approximation.
     extra, stretch = 3.0 * (fineness - 1.0), STRETCH * fineness
