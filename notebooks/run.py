@@ -23,6 +23,7 @@ NEEDS_DATA = "2-concorde"
 # A warning prints as "file:line: Category: text", then the line of code that raised it.
 WARNING_PLACE = re.compile(r"^\S.*?:\d+: (\w*Warning: .*\n)(?:  \S.*\n)?", re.MULTILINE)
 PROGRESS_LINE = re.compile(r"^.+: \d+/\d+(?:, about .+ left)?\n", re.MULTILINE)
+SLOW_SHUTDOWN = re.compile(r"^.+ - distributed\.nanny - .+ still alive after .+\n", re.MULTILINE)
 PROGRESS_BAR = re.compile(r"<progress|━|\.nutpie|application/vnd\.jupyter\.widget")
 ABSOLUTE_PATH = re.compile(r"(?<![\w./:<)])/[\w.-]+/[\w.-]+|\b[A-Z]:\\\w+")
 
@@ -48,7 +49,8 @@ def tidy(notebook):
         if cell.cell_type == "code":
             outputs = join_streams(out for out in cell.outputs if not is_progress_bar(out))
             for stream in (out for out in outputs if out.get("name") == "stderr"):
-                stream.text = WARNING_PLACE.sub(r"\1", PROGRESS_LINE.sub("", stream.text))
+                text = SLOW_SHUTDOWN.sub("", PROGRESS_LINE.sub("", stream.text))
+                stream.text = WARNING_PLACE.sub(r"\1", text)
             cell.outputs = [out for out in outputs if "text" not in out or out.text.strip()]
 
 
