@@ -169,6 +169,17 @@ def test_divergences_earn_one_more_run_with_smaller_steps(small, monkeypatch):
     assert default.posterior.attrs["target_accept"] == 0.98
 
 
+@pytest.mark.parametrize(
+    ("apart", "diverged", "again"), [(0, False, False), (0, True, True), (1, True, False)]
+)
+def test_chains_that_disagree_are_not_run_again(concorde_fit, apart, diverged, again):
+    groups = groups_of(concorde_fit(1))
+    posterior, stats = groups["posterior"], groups["sample_stats"]
+    groups["posterior"] = posterior.assign(lam=posterior["lam"] + apart * posterior["chain"])
+    groups["sample_stats"] = stats.assign(diverging=stats["diverging"] | diverged)
+    assert sampling._needs_smaller_steps(groups) == again
+
+
 def test_diagnose_sees_each_fault(concorde_fit):
     groups = groups_of(concorde_fit(1))
     assert not sp.diagnose(inference_data(groups)).problems

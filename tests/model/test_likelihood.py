@@ -147,6 +147,24 @@ def test_absurd_parameters_give_minus_infinity_at_worst(spread):
         assert np.all(evaluate(analysis, np.full(13, value))[0] == -np.inf)
 
 
+def test_what_the_rule_cannot_resolve_gets_no_value():
+    # A chain once stuck here, on a log-likelihood that was wrong by 6.
+    values = [0.33, 0.153, -1.22, 1.65, -0.82, 1.25, -2.35, 1.57, -0.54, 0.73, -1.37, 3.49]
+    analysis = describe_patients(sp.load_example(), 0)
+    draw = single_draw(dict(zip(PAPER_MEANS, values, strict=True)), analysis.design)
+    usual, finer = (pointwise_log_likelihood(analysis, draw, f).sum() for f in (1, 2))
+    assert usual == -np.inf or usual == pytest.approx(finer, abs=0.01)
+
+
+@pytest.mark.parametrize("lam", [1e-4, 0.003, 0.01, 0.05])
+@pytest.mark.parametrize("kappa", [0, 0.01])
+def test_a_patient_whom_only_never_switchers_explain(kappa, lam):
+    params = PAPER_MEANS | {"lam": lam, "switcher_treated_log_rate": 5.5, "switch_shape": 0.8}
+    found = sp.log_likelihood(treated([0.01, 2.9], 0), params, kappa)
+    expected = [slow_likelihood.log_likelihood(params, kappa, 1, t, 0, np.nan) for t in (0.01, 2.9)]
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
 def test_deep_tails_do_not_underflow():
     params = PAPER_MEANS | {"p_never": 0, "lam": 0, "switcher_treated_log_rate": 7}
     found = sp.log_likelihood(treated([3.0], 0), params, 0)[0]

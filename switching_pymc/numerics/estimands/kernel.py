@@ -265,4 +265,4 @@ def integrate(
             if count >= _BATCH or p == len(points) - 1:
                 _evaluate_cells(kind, kappa, law, v_row, w_row, cells, count, rule, v, w, values)
                 _sum_cells(by_pair, mass, owners[:count], points[:, 5], column, out[row])
-                count = 0
+                count = np.int64(0)

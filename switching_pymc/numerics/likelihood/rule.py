@@ -23,9 +23,9 @@ MARGIN = 2.0
 STRETCH = 1.2
 # Mass below exp(-NEGLIGIBLE) of the total is left out.
 NEGLIGIBLE = 12.5
-# Absurd parameters, which warm-up visits, would need more than this. They get no value at all:
-# a coarser rule would make a rough surface on which a chain can stay stuck.
-MOST_CORE_NODES = 800
+# Absurd parameters, which warm-up visits, would need more than these, on an axis and in all.
+# They get no value: a coarser rule would make a rough surface on which chains stay stuck.
+MOST_CORE_NODES, MOST_NODES = 3000, 750_000
 # Steps come from a ladder of ratio exp(1 / 16), set off so that round shapes fall between rungs.
 _RUNGS, _RUNG_OFFSET = 16.0, 0.37
 
@@ -163,4 +163,9 @@ def early_reach(
     steepening, depth = fast_log(lam / switch_shape), fast_exp(log_depth)
     if switch_shape * (low + steepening - 1.5) / lam > depth + NEGLIGIBLE:
         return 0.0
-    return max(min((high + steepening + 1.5) / lam, (depth + slack) / switch_shape), 0.0)
+    # With a small lam the cliff is so wide that the integrand fades well before its end: within
+    # y / lam of its peak, where y**2 / (2 + y) = q.
+    q = NEGLIGIBLE * lam / switch_shape
+    past_peak = min((q + math.sqrt(q * q + 8 * q)) / 2, 1.5)
+    to_cliff = min(high + steepening + 1.5, max(high + steepening, 0.0) + past_peak) / lam
+    return max(min(to_cliff, (depth + slack) / switch_shape), 0.0)
