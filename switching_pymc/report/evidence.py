@@ -7,11 +7,12 @@ import pandas as pd
 from ..checks.placebo import PlaceboCheck
 from ..effects.wording import duration, wording
 from ..model.analysis import sampled_name
+from ..model.diagnostics import NEARLY_MIXED
 from ..model.names import real_name
 from ..model.prior_sets import SCEPTICAL
 from .finding import PRIORS, Estimate, Evidence, Placebo
 from .printing import printed
-from .results import NEARLY_MIXED, Results, fit_name
+from .results import Results, fit_name
 
 
 def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidence:

@@ -22,7 +22,6 @@ def printed(row: Mapping[str, Any]) -> tuple[str, ...]:
     texts = []
     for value, own in zip((row[end] for end in ENDS), errors, strict=True):
         error = max(own, min(common, abs(value) / 20))
-        # However uncertain, a value keeps its first digit: the end of a long tail is not 0.
         texts.append(format_value(value, min(error, abs(value))))
     return tuple(texts)
 

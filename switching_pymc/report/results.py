@@ -29,9 +29,6 @@ from .tables import convergence_table, effects_table, flat, priors_table
 
 # The priors and kappa, or ("itt", None).
 FitKey: TypeAlias = tuple[str, float | None]
-# An R-hat below this is too high for the ends of an interval, but shows no second mode.
-NEARLY_MIXED = 1.05
-_SMALL_STEPS = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +50,6 @@ def fit_name(name: str, kappa: float | None) -> str:
     return "intention to treat" if name == "itt" else f"{PRIORS[name]} at kappa {kappa:g}"
 
 
-def careful_fit(analysis: Analysis, sampler: dict[str, Any]) -> tuple[InferenceData, Diagnostics]:
-    """A fit, made again with smaller steps if some diverged and the user chose no step size.
-
-    Chains that disagree are never run again: a luckier run could hide a second mode.
-    """
-    idata = fit(analysis, **sampler, progress=False, check=False)
-    found = diagnose(idata)
-    if found.divergences and found.max_r_hat < NEARLY_MIXED and "target_accept" not in sampler:
-        return careful_fit(analysis, sampler | {"target_accept": _SMALL_STEPS})
-    return idata, found
-
-
 def _fit_all(
     run: Run, kappas: list[float], progress: bool
 ) -> tuple[dict[FitKey, InferenceData], dict[FitKey, Diagnostics]]:
@@ -78,7 +63,8 @@ def _fit_all(
     fits, diagnostics = {}, {}
     with track("Fitting", len(analyses), progress) as advance:
         for key, analysis in analyses.items():
-            fits[key], diagnostics[key] = careful_fit(analysis, run.sampler)
+            fits[key] = fit(analysis, **run.sampler, progress=False, check=False)
+            diagnostics[key] = diagnose(fits[key])
             advance()
     for key, found in diagnostics.items():
         for message in (*found.problems, *found.cautions):

@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.model.diagnostics import Diagnostics
-from switching_pymc.report import results
 from switching_pymc.report.folder import Folder, OutputError
 from switching_pymc.report.saving import json_text, write_csv
 
@@ -94,23 +92,6 @@ def test_checking_finds_what_would_fail_and_makes_nothing(tmp_path, monkeypatch)
     monkeypatch.setattr(tempfile, "mkdtemp", refuse)
     with pytest.raises(OutputError, match="Permission denied"):
         Folder(tmp_path / "new").check()
-
-
-@pytest.mark.parametrize(
-    ("r_hat", "divergences", "sampler", "tried"),
-    [
-        (1.0, 0, {}, [None]),
-        (1.0, 2, {}, [None, 0.99]),
-        (1.0, 2, {"target_accept": 0.8}, [0.8]),
-        (1.4, 2, {}, [None]),
-    ],
-)
-def test_only_divergences_earn_a_second_fit(monkeypatch, r_hat, divergences, sampler, tried):
-    calls = []
-    monkeypatch.setattr(results, "fit", lambda _, **given: calls.append(given.get("target_accept")))
-    monkeypatch.setattr(results, "diagnose", lambda _: Diagnostics(r_hat, 999, divergences))
-    results.careful_fit(None, sampler)
-    assert calls == tried
 
 
 @pytest.mark.parametrize("generation", ["pymc5", "pymc6"])

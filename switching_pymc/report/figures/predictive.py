@@ -29,7 +29,11 @@ def predictive_survival(checks: PredictiveChecks, *, ax: Axes | None = None) -> 
         curve, colour = checks.curves.loc[arm], style.ARM_COLOURS[arm]
         label, times = style.arm_label(arm, analysis.data), curve.index.to_numpy()
         band = curve[["replicated", "lower", "upper"]].to_numpy().T
-        line: dict[str, Any] = {"color": colour, "linewidth": 1.8, "linestyle": style.ARM_LINES[arm]}
+        line: dict[str, Any] = {
+            "color": colour,
+            "linewidth": 1.8,
+            "linestyle": style.ARM_LINES[arm],
+        }
         seen = observed[observed["arm"] == code]
         ax.step(seen["time"], seen["survival"], where="post", label=f"{label}, observed", **line)
         thin = {"linewidth": 1, "linestyle": ":", "label": f"{label}, replicated"}
@@ -76,7 +80,11 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     lines = zip(("never", "switchers", "switch_time"), (0, 2, 6), ("-", "--", ":"), strict=True)
     for name, colour, dashes in lines:
         label = labels[name] if name == "switch_time" else f"{labels[name]}' event times"
-        line: dict[str, Any] = {"color": style.PALETTE[colour], "linestyle": dashes, "label": label.capitalize()}
+        line: dict[str, Any] = {
+            "color": style.PALETTE[colour],
+            "linestyle": dashes,
+            "label": label.capitalize(),
+        }
         ax.plot(checks.curves.loc[name]["p_value"], linewidth=1.5, **line)
     ax.axhspan(0, TAIL, **_SHADE)
     ax.axhspan(1 - TAIL, 1, **_SHADE)

@@ -45,6 +45,7 @@ def prior_and_posterior(
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.25 * ax.get_ylim()[1]), ylabel="Density")
     ax.set_xlabel(style.with_unit("ACE, treated minus control", analysis.time_unit))
     notes = caption(idata, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
+    notes.append("A prior near zero does not rule out false findings: run the placebo check.")
     style.set_title(ax, f"Prior and posterior of the effect for {words.never}", notes)
     style.add_legend(ax, loc="upper right")
     return ax
