@@ -113,13 +113,13 @@ def prior_sweep(
     with the treated log rates' sd widened from 0.5 to 1 and to 2 (under discontinuation, the
     control log rates'); and the other set of priors.
 
+    The other arguments and the result are those of `kappa_sweep`, with names in place of kappas.
+
     Parameters
     ----------
     alternatives
         Your own fits in place of those: for each name, the options of `build_model` that differ
         from `model_options`. Its ``prior_overrides`` are added to those of `model_options`.
-
-    The other arguments and the result are those of `kappa_sweep`, with names in place of kappas.
 
     Examples
     --------

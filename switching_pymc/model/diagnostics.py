@@ -183,5 +183,5 @@ def _prior_conflict(analysis: Analysis, posterior: xr.Dataset) -> tuple[str, ...
     return (
         f"The posterior lies far in the tail of the prior for {' and '.join(far)}. The prior "
         "conflicts with the data, and it shapes the effect within each stratum. Compare with "
-        f"priors={other_set!r}, widen it with prior_overrides, or run prior_sweep.",
+        f"priors={other_set!r}, and run placebo_check. Widening the prior alone is no remedy.",
     )

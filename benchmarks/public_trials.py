@@ -1,0 +1,65 @@
+"""Fit the public trials, and print Markdown: python benchmarks/public_trials.py DATA_FOLDER."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+import switching_pymc as sp
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "posterior.json"
+SAMPLER = {"seed": 1, "progress": False, "check": False}
+BOTH_ARMS = {"other_arm_switches": "ignore"}
+
+
+def interval(median: float, lower: float, upper: float) -> str:
+    return f"{median:.2f} ({lower:.2f}, {upper:.2f})"
+
+
+def checked(idata: object) -> str:
+    found = sp.diagnose(idata)
+    return f"{found.max_r_hat:.3f} | {found.min_ess:.0f} | {found.divergences}"
+
+
+def concorde(folder: Path) -> None:
+    print("| `kappa` | `fit` | Independent sampler | Paper | R-hat | ESS | Divergences |")
+    print("| --- " * 7 + "|")
+    for case in json.loads(REFERENCE.read_text())["kappa"]:
+        idata = sp.fit(sp.build_model(sp.load_immdef(folder), case["kappa"]), draws=5000, **SAMPLER)
+        found = sp.summarize(sp.ace(idata)).iloc[0, :3]
+        columns = (interval(*ace) for ace in (found, case["ours"]["ace"], case["paper"]["ace"]))
+        print(f"| {case['kappa']} | {' | '.join(columns)} | {checked(idata)} |", flush=True)
+
+
+def other_trials(folder: Path) -> Iterator[tuple[str, pd.DataFrame, dict]]:
+    columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs", "switched": "RD.obs"}
+    data = sp.read_trial(folder / "discontinuation.csv", **columns)
+    yield "Discontinuation", data, {"covariates": ["x1", "x2", "x3"], "switch_arm": "treated"}
+    columns = {"arm": "bras.f", "treated": "MTA", "time": "ady", "switch_time": "dco"}
+    data = sp.read_trial(folder / "shilong.rda", **columns, keep="last")
+    yield "SHIVA", data, {"covariates": ["agerand", "sex.f", "tt_Lnum"], **BOTH_ARMS}
+    columns = {"arm": "TRT01P", "treated": "Active", "start": "RANDDT", "time": "OSDT"}
+    data = sp.read_trial(folder / "adsl.rda", **columns, event="DIED", switch_time="XODT")
+    yield "ADSL", data, {"covariates": ["SEX", "STRAT1V", "STRAT2V"], **BOTH_ARMS}
+
+
+def main(folder: Path) -> None:
+    warnings.simplefilter("ignore", sp.TrialDataWarning)
+    concorde(folder)
+    print("\n| Trial | Priors | `kappa` | R-hat | ESS | Divergences | Median ACE in each chain |")
+    print("| --- " * 7 + "|")
+    for name, data, options in other_trials(folder):
+        for priors in ("paper", "sceptical"):
+            for kappa in (0, 0.5):
+                idata = sp.fit(sp.build_model(data, kappa, priors=priors, **options), **SAMPLER)
+                medians = ", ".join(
+                    f"{float(f'{m:.2g}'):g}" for m in sp.ace(idata).median("draw").values
+                )
+                print(f"| {name} | {priors} | {kappa} | {checked(idata)} | {medians} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,51 @@
+"""The README and the manual are true of the code."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import switching_pymc as sp
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = {name: getattr(sp, name) for name in sp.__all__ if name != "plots"}
+PUBLIC |= {f"plots.{name}": getattr(sp.plots, name) for name in sp.plots.__all__}
+
+
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in BLOCK.findall(page.read_text("utf-8")):
+        exec(compile(block, page.name, "exec"), namespace)
+    plt.close("all")
+    assert namespace["sp"] is sp
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names_are_documented(name):
+    docstring = inspect.getdoc(PUBLIC[name])
+    assert f".{name}\n" in (ROOT / "docs" / "api.md").read_text("utf-8")
+    if inspect.isfunction(PUBLIC[name]):
+        assert ">>>" in docstring or re.search(r"``[^`]*[=(\[][^`]*``", docstring), (
+            "a formula or an example"
+        )
+
+
+def test_the_models_docstring_examples():
+    from switching_pymc.model import names, prior_spec, simulation
+
+    for module in (names, prior_spec, simulation):
+        result = doctest.testmod(module)
+        assert result.attempted
+        assert not result.failed
