@@ -15,6 +15,8 @@ SWITCHER_RATIO_SD, SWITCHER_SHAPE_SD, SWITCHER_SLOPE_SD = 0.35, 0.2, 0.5
 # For kappa Y0 + W to spread like Y0, W needs a smaller shape. The log shape that comes closest in
 # likelihood falls by about SHAPE_FALL * kappa. That holds only near no effect, so its sd widens.
 SHAPE_FALL, SHAPE_WIDENING = 1.7, 0.3
+# Both stop at this kappa: still smaller shapes are implausible, and make NUTS diverge.
+SHAPE_KAPPA = 0.75
 # A sum of two Weibulls starts more steeply than its spread suggests, by this much in log shape.
 STEEPER_START = 0.2
 # At kappa = 1 no effect is impossible, so the centre stops at a gain of this share of E[Y0].
@@ -53,7 +55,8 @@ def no_effect_rule(log: Any, exp: Any, log_gamma: Any, maximum: Any) -> Callable
         after_switch = exp(log_rest - log_switcher)
         # A Weibull's shape is about 1 over its coefficient of variation; this is that of S + rest.
         variation = ((1 - after_switch) / switch) ** 2 + (after_switch / switcher_control) ** 2
-        fall, widening = SHAPE_FALL * kappa, SHAPE_WIDENING * kappa
+        capped = kappa - maximum(kappa - SHAPE_KAPPA, 0.0)
+        fall, widening = SHAPE_FALL * capped, SHAPE_WIDENING * capped
         return (
             (log(never_control) - fall, NEVER_SHAPE_SD + widening),
             (never_treated * never, never_treated * never_noise),
