@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..model.analysis import Analysis
+from ..model.analysis import Analysis, check_count
 from ..model.compat import InferenceData, groups_of
 from ..model.record import flat_draws, parameters, read_analysis
-from ..model.sampling import check_count, plain_seed
+from ..model.sampling import plain_seed
 from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS
-from ..model.analysis import Analysis, describe_analysis
+from ..model.analysis import Analysis, check_count, describe_analysis
 from ..model.compat import InferenceData
 from ..model.record import outcome_matrix, read_analysis
 from .comparators import check_horizon
@@ -20,7 +20,6 @@ from .refits import CHAINS, DRAWS, NO_MIXING, Sampler, exact_interval, mixing, s
 from .replicates import (
     Task,
     Workers,
-    check_count,
     check_executor,
     or_error,
     replicate_seeds,

@@ -14,7 +14,7 @@ from ..effects.strata import checked_times
 from ..effects.summary import quantiles
 from ..effects.tables import convergence_notes
 from ..effects.wording import Wording, ignored_note, wording
-from ..model.analysis import Analysis
+from ..model.analysis import Analysis, check_count
 from ..model.compat import InferenceData
 from ..model.params import Draws
 from ..model.record import flat_draws, parameters
@@ -26,7 +26,6 @@ from ..trial.table import validate_trial
 from .discrepancies import CompletedTrial, curves, largest_gaps, measures
 from .imputation import draw_never, draw_switch_times, in_chunks
 from .patients import with_strata
-from .replicates import check_count
 
 # A p-value this near 0 or 1 is called extreme.
 TAIL = 0.025

@@ -8,10 +8,9 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from ..effects.summary import summarize
-from ..model.analysis import Analysis
+from ..model.analysis import Analysis, check_count
 from ..model.compat import InferenceData
 from .journal import Record
-from .replicates import check_count
 
 DRAWS = 1000
 CHAINS = 2

@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
+from ..model.analysis import check_count
 from .journal import Journal, Key, Record
 from .progress import track
 
@@ -32,12 +33,6 @@ _TURN = threading.Lock()
 
 class WorkersLostError(RuntimeError):
     """The workers went away before the replicates were done."""
-
-
-def check_count(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def replicate_seeds(seed: int, replicate: int) -> tuple[np.random.Generator, int]:

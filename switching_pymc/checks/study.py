@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..model.analysis import describe_analysis
+from ..model.analysis import check_count, describe_analysis
 from ..model.names import unknown_name
 from ..model.prior_spec import Prior
 from ..trial.errors import TrialDataError
@@ -18,7 +18,6 @@ from .refits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from .replicates import (
     Task,
     Workers,
-    check_count,
     check_executor,
     or_error,
     replicate_seeds,

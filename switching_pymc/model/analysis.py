@@ -150,6 +150,12 @@ def check_choice(option: str, value: Any, choices: tuple[str, ...]) -> None:
         raise ValueError(unknown_name(f"value of {option}:", value, choices))
 
 
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
 def _checked_overrides(overrides: Any, analysis: Analysis) -> dict[str, Prior]:
     example = "such as {'lam': Prior('Normal', mu=0, sigma=1)}"
     if not isinstance(overrides, Mapping | None):

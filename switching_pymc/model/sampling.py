@@ -13,7 +13,7 @@ import nutpie
 import xarray as xr
 
 from .. import __version__
-from .analysis import Analysis
+from .analysis import Analysis, check_count
 from .compat import InferenceData, groups_of, inference_data, low_rank_mass_matrix
 from .diagnostics import NEARLY_MIXED, FitWarning, convergence, diagnose
 from .pointwise import pointwise_log_likelihood
@@ -103,11 +103,6 @@ def fit(
         for message in (*found.problems, *found.cautions):
             warnings.warn(message, FitWarning, stacklevel=2)
     return idata
-
-
-def check_count(name: str, count: Any) -> None:
-    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
-        raise ValueError(f"{name} must be a whole number of at least 1, not {count!r}.")
 
 
 def plain_seed(seed: Any) -> int:

@@ -13,8 +13,8 @@ import pandas as pd
 from .. import __version__
 from ..checks.comparators import check_horizon
 from ..checks.journal import open_journal
-from ..checks.replicates import Workers, check_count, check_executor, run_replicates
-from ..model.analysis import Analysis, describe_analysis, describe_itt_analysis
+from ..checks.replicates import Workers, check_executor, run_replicates
+from ..model.analysis import Analysis, check_count, describe_analysis, describe_itt_analysis
 from ..model.params import check_kappa
 from ..model.sampling import plain_seed
 from ..trial.datasets import load_example
