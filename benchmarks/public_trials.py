@@ -1,5 +1,6 @@
 """Fit the public trials, and print Markdown: python benchmarks/public_trials.py DATA_FOLDER."""
 
+import itertools
 import json
 import sys
 import warnings
@@ -49,16 +50,19 @@ def other_trials(folder: Path) -> Iterator[tuple[str, pd.DataFrame, dict]]:
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", sp.TrialDataWarning)
     concorde(folder)
-    print("\n| Trial | Priors | `kappa` | R-hat | ESS | Divergences | Median ACE in each chain |")
-    print("| --- " * 7 + "|")
+    print("\n| Trial | Priors | `kappa` | Draws | R-hat | ESS | Divergences | ACE by chain |")
+    print("| --- " * 8 + "|")
     for name, data, options in other_trials(folder):
-        for priors in ("paper", "sceptical"):
-            for kappa in (0, 0.5):
-                idata = sp.fit(sp.build_model(data, kappa, priors=priors, **options), **SAMPLER)
-                medians = ", ".join(
-                    f"{float(f'{m:.2g}'):g}" for m in sp.ace(idata).median("draw").values
-                )
-                print(f"| {name} | {priors} | {kappa} | {checked(idata)} | {medians} |", flush=True)
+        for priors, kappa in itertools.product(("paper", "sceptical"), (0, 0.5)):
+            model = sp.build_model(data, kappa, priors=priors, **options)
+            for draws in (1000, 8000):
+                idata = sp.fit(model, draws=draws, **SAMPLER)
+                medians = (f"{float(f'{m:.2g}'):g}" for m in sp.ace(idata).median("draw").values)
+                row = (name, priors, kappa, draws, checked(idata), ", ".join(medians))
+                print("|", " | ".join(map(str, row)), "|", flush=True)
+                # More draws help a slow chain, but not chains in different modes.
+                if (found := sp.diagnose(idata)).converged or found.max_r_hat > 1.05:
+                    break
 
 
 if __name__ == "__main__":
