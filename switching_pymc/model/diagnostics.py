@@ -141,6 +141,10 @@ def _r_hat_message(name: str, r_hat: float, posterior: xr.Dataset) -> str:
     finding = f"R-hat is {r_hat:.3f} for {name}, above {LARGEST_R_HAT}"
     if r_hat < NEARLY_MIXED or posterior.sizes["draw"] < 200:
         return f"{finding}: the chains do not agree yet. Increase draws and tune."
+    if len(shares := np.atleast_1d(posterior.attrs.get("mode_shares", []))) > 1:
+        finding += (
+            f" (a search found modes with about {shares[0]:.0%} and {shares[1]:.0%} of the mass)"
+        )
     return (
         f"{finding}: the chains disagree, perhaps because the posterior has more than one "
         "mode, as when the two strata can trade places. Do not report pooled results. Compare the "

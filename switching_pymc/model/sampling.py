@@ -49,8 +49,8 @@ def fit(
 ) -> InferenceData:
     """Sample a model with nutpie's NUTS, and warn if the result should not be trusted.
 
-    It gives the same posterior as `pm.sample`, much sooner. Chains start far apart, so that R-hat
-    can show a second mode.
+    It gives the same posterior as `pm.sample`, much sooner. Chains start far apart, and in each
+    mode with real mass that a search finds, so that R-hat can show a second mode.
 
     Parameters
     ----------
@@ -89,7 +89,7 @@ def fit(
     seed = plain_seed(seed)
 
     with _note_if_slow("Compiling the model; later fits will skip this.", progress):
-        target = target_for(analysis, pymc_model)
+        target = target_for(analysis, pymc_model, seed)
     settings = {"draws": int(draws), "chains": int(chains), "tune": int(tune), "seed": seed}
     for rate in (TARGET_ACCEPT, _SMALL_STEPS) if target_accept is None else (target_accept,):
         groups |= _sample(target, settings | {"target_accept": rate}, cores, progress)
@@ -140,24 +140,39 @@ def _note_if_slow(note: str, wanted: bool) -> Iterator[None]:
         timer.cancel()
 
 
-def _sample(
-    target: Target, settings: dict[str, Any], cores: int | None, progress: bool
-) -> dict[str, xr.Dataset]:
+def _run(compiled: Any, **options: Any) -> dict[str, xr.Dataset]:
     # Left to block, nutpie answers Ctrl-C by returning part of a fit as if it were whole.
     running = nutpie.sample(
-        target.compiled,
-        cores=cores,
-        progress_bar=progress,
+        compiled,
         save_warmup=False,
         blocking=False,
         **low_rank_mass_matrix(nutpie.sample),
-        **settings,
+        **options,
     )
     try:
-        raw = groups_of(running.wait())
+        groups = groups_of(running.wait())
     except KeyboardInterrupt:
         running.cancel()
         raise
+    stats = groups["sample_stats"][list(_SAMPLE_STATS)].rename(_SAMPLE_STATS)
+    return {"posterior": groups["posterior"], "sample_stats": stats}
+
+
+def _sample(
+    target: Target, settings: dict[str, Any], cores: int | None, progress: bool
+) -> dict[str, xr.Dataset]:
+    """The chains, shared out among the ways to start."""
+    chains, runs = np.arange(settings["chains"]), []
+    for index, compiled in enumerate(target.compiled[: len(chains)]):
+        own = {
+            "chains": len(chains[index :: len(target.compiled)]),
+            "seed": settings["seed"] ^ index,
+        }
+        runs.append(_run(compiled, cores=cores, progress_bar=progress, **settings | own))
+    raw = runs[0]
+    if len(runs) > 1:
+        joined = {name: xr.concat([run[name] for run in runs], "chain") for name in raw}
+        raw = {name: group.assign_coords(chain=chains) for name, group in joined.items()}
     posterior = target.posterior(raw["posterior"])
     posterior.attrs = {
         "inference_library": "nutpie",
@@ -167,8 +182,9 @@ def _sample(
         "tuning_steps": settings["tune"],
         "target_accept": settings["target_accept"],
     }
-    stats = raw["sample_stats"][list(_SAMPLE_STATS)].rename(_SAMPLE_STATS)
-    return {"posterior": posterior, "sample_stats": stats}
+    if len(target.mode_shares) > 1:
+        posterior.attrs["mode_shares"] = target.mode_shares
+    return raw | {"posterior": posterior}
 
 
 def _needs_smaller_steps(groups: dict[str, xr.Dataset]) -> bool:

@@ -10,34 +10,32 @@ import numpy as np
 import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
-from scipy.optimize import Bounds, minimize
 
-from ..numerics.weibull import Array
 from .analysis import Analysis
 from .direct import DirectPosterior, direct_posterior
 from .known import as_posterior
 from .prior_sets import stated_priors
 from .provenance import is_as_built, structure_of
+from .starts import Start, scattered_start, starts_for
 
-# Few enough steps to leave the starts much further apart than the posterior is wide.
-_UPHILL_STEPS, _START_LIMIT = 3, 1.5
 _GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
 _GRAPHS_OF_CHANGED_MODELS: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 @dataclasses.dataclass(frozen=True)
 class Target:
-    """A nutpie model, and how to turn the posterior group that it gives into ours."""
+    """A nutpie model for each way to start, and how to turn its posterior group into ours."""
 
-    compiled: Any
+    compiled: list[Any]
     posterior: Callable[[xr.Dataset], xr.Dataset]
+    mode_shares: list[float]
 
 
-def target_for(analysis: Analysis, model: Any | None) -> Target:
+def target_for(analysis: Analysis, model: Any | None, seed: int) -> Target:
     """The kernels alone where they can stand for `model`; otherwise its PyMC graph."""
     if model is None or is_as_built(model):
         if (direct := direct_posterior(analysis)) is not None:
-            return _direct_target(direct)
+            return _direct_target(direct, seed)
         if model is None:
             from .build import model_of
 
@@ -45,50 +43,24 @@ def target_for(analysis: Analysis, model: Any | None) -> Target:
     return _graph_target(analysis, model)
 
 
-def _scattered_start(size: int) -> Callable[[Any], Array]:
-    # Chains start far apart, so that R-hat can see a second mode.
-    return lambda seed: np.random.default_rng(seed).uniform(-1, 1, size)
-
-
-def _settled_start(direct: DirectPosterior) -> Callable[[Any], Array]:
-    """A scattered start, moved some way uphill within its own basin.
-
-    From far down the slope, NUTS's first step can fling a chain to absurd and costly values.
-    """
-    limits = np.full(direct.size, np.inf)
-    for name, where in direct.positions.items():
-        if name.endswith(("_shape", "_coef")) or name.startswith("lam"):
-            limits[where] = _START_LIMIT
-
-    def loss(point: Array, scale: float) -> tuple[float, Array]:
-        value, gradient = direct.density(point)
-        return -value / scale, -gradient / scale
-
-    def start(seed: Any) -> Array:
-        point, bounds = _scattered_start(direct.size)(seed), Bounds(-limits, limits)
-        # Unscaled, the first step would jump to a corner of the bounds, whatever the start.
-        scale = max(float(np.linalg.norm(direct.density(point)[1])), 1.0)
-        options = {"maxiter": _UPHILL_STEPS}
-        return minimize(loss, point, (scale,), "L-BFGS-B", True, bounds=bounds, options=options).x
-
-    return start
-
-
-def _direct_target(direct: DirectPosterior) -> Target:
+def _direct_target(direct: DirectPosterior, seed: int) -> Target:
     def posterior(raw: xr.Dataset) -> xr.Dataset:
         draws = direct.draws(raw["point"].to_numpy().reshape(-1, direct.size))
         return as_posterior(direct.analysis, draws, raw.sizes["chain"])
 
-    compiled = from_pyfunc(
-        direct.size,
-        make_logp_fn=lambda: direct.density,
-        make_expand_fn=lambda *seeds: lambda point: {"point": point},
-        expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(direct.size,)],
-        expanded_names=["point"],
-        make_initial_point_fn=_settled_start(direct),
-    )
-    return Target(compiled, posterior)
+    def starting_from(start: Start) -> Any:
+        return from_pyfunc(
+            direct.size,
+            make_logp_fn=lambda: direct.density,
+            make_expand_fn=lambda *seeds: lambda point: {"point": point},
+            expanded_dtypes=[np.dtype(float)],
+            expanded_shapes=[(direct.size,)],
+            expanded_names=["point"],
+            make_initial_point_fn=start,
+        )
+
+    starts, shares = starts_for(direct, seed)
+    return Target([starting_from(start) for start in starts], posterior, shares)
 
 
 def _graph_target(analysis: Analysis, model: Any) -> Target:
@@ -109,7 +81,7 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
             compiled = compiled.with_data(**{name: values})
     if as_built:
         # PyMC's own starts would depend on the data that the graph was first compiled with.
-        start = _scattered_start(compiled.n_dim)
+        start = scattered_start(compiled.n_dim)
         compiled = dataclasses.replace(compiled, initial_point_func=start)
     names = [variable.name for variable in model.unobserved_RVs]
-    return Target(compiled, lambda raw: raw[names])
+    return Target([compiled], lambda raw: raw[names], [])
