@@ -4,16 +4,19 @@ import functools
 import hashlib
 import inspect
 import math
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_BARE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOG_2 = math.log(2.0)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
 _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
@@ -30,19 +33,39 @@ def c_function(signature: Any, function: Callable[..., Any]) -> Any:
     return _cached(functools.partial(numba.cfunc, signature, **_OPTIONS), function)
 
 
-def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+def awaits_caching(function: Callable[..., Any]) -> bool:
+    """Whether `function` could be kept on disk, and is not yet."""
+    try:
+        folder = Path(FunctionCache(_stamped(function)).cache_path)
+    except RuntimeError:
+        return False
+    edited = Path(inspect.getfile(function)).stat().st_mtime
+    indexes = folder.glob("*{}-*.py{}{}*.nbi".format(function.__qualname__, *sys.version_info))
+    return not any(index.stat().st_mtime >= edited for index in indexes)
+
+
+def _stamped(function: Callable[..., Any]) -> Callable[..., Any]:
     # Numba's cache notices edits to this function's file only, not to those that it calls.
     digest = source_digest(Path(inspect.getfile(function)).parent)
     function.__qualname__ = f"{function.__name__}_{digest}"
+    return function
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     try:
-        return decorator(cache=True)(function)
+        return decorator(cache=True)(_stamped(function))
     except RuntimeError:
         return decorator(cache=False)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Compile as part of a `kernel`. Python cannot call it, which saves compiling a wrapper."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """Compile as part of a `c_function`. Python cannot call it, which saves compiling a wrapper."""
+    return numba.njit(**_BARE, **_OPTIONS)(function)
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """A `subroutine` of a `kernel`. It is inlined, so that fresh and cached code round alike."""
+    return numba.njit(forceinline=True, **_BARE, **_OPTIONS)(function)
 
 
 @functools.cache

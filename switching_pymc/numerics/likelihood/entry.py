@@ -4,7 +4,10 @@ Numba copies a called function into its caller and optimises it again, which wou
 seconds to compiling each PyMC model. Called by symbol, the kernel is compiled once, on disk.
 """
 
+import contextlib
 import functools
+import subprocess
+import sys
 from typing import Any
 
 import numba
@@ -12,7 +15,7 @@ import numpy as np
 from llvmlite import binding
 from numba import types
 
-from ..jit import c_function, kernel
+from ..jit import awaits_caching, c_function, kernel
 from ..weibull import Array
 from .batches import WIDTH
 from .kernel import evaluate
@@ -49,9 +52,20 @@ def _from_pointers(
 @functools.cache
 def load_kernel() -> Any:
     """Compile or load the kernel. Call this before any code that uses `log_likelihood`."""
-    compiled = c_function(_SIGNATURE, _from_pointers)
+    if awaits_caching(_from_pointers) and sys.executable:
+        # The process that compiles would call other copies of the subroutines than those on disk.
+        # They round differently, so its draws would not repeat later. If this fails, compile here.
+        script = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m._compile()"
+        with contextlib.suppress(OSError):
+            command = [sys.executable, "-c", script, *map(str, sys.path)]
+            subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    compiled = _compile()
     binding.add_symbol(_SYMBOL, compiled.address)
     return compiled
+
+
+def _compile() -> Any:
+    return c_function(_SIGNATURE, _from_pointers)
 
 
 @kernel

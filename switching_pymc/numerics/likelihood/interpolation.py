@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import subroutine
+from ..jit import leaf, subroutine
 from ..weibull import Array
 from .layout import RESULTS, VALUE
 
@@ -21,7 +21,7 @@ def chebyshev_points(low: float, high: float, count: int) -> Array:
     return points
 
 
-@subroutine
+@leaf
 def _first_polynomials(x: Array, low: float, high: float) -> tuple[Array, Array, Array]:
     """`x` mapped to [-1, 1], and there the Chebyshev polynomials of degree -1 and 0."""
     unit = np.empty(len(x))
@@ -30,7 +30,7 @@ def _first_polynomials(x: Array, low: float, high: float) -> tuple[Array, Array,
     return unit, unit.copy(), np.ones(len(x))
 
 
-@subroutine
+@leaf
 def _next_polynomial(unit: Array, previous: Array, current: Array) -> float:
     """Move both on by one degree. Returns the sum of `current` as it was."""
     total = 0.0
@@ -75,7 +75,7 @@ def interpolate(series: Array, x: Array, low: float, high: float) -> Array:
     return result
 
 
-@subroutine
+@leaf
 def polynomial_sums(sums: Array, x: Array, low: float, high: float) -> None:
     """Fill `sums` with each Chebyshev polynomial's sum over `x`."""
     unit, previous, current = _first_polynomials(x, low, high)

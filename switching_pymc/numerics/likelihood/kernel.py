@@ -31,6 +31,8 @@ from .interpolation import (
 from .layout import PARAMETERS, PREDICTORS, SHAPE, VALUE
 from .treated import treated_arm
 
+_TURNS = (*DEGREES, 0)
+
 
 @subroutine
 def evaluate(
@@ -110,19 +112,20 @@ def _treated(
         header[HIGH],
     )
     event = header[KIND] == TREATED_EVENT
-    for count in DEGREES:
-        if len(covariates) or fineness != 1 or 1.5 * count > len(log_time):
+    # The last turn is the patients themselves.
+    for count in _TURNS:
+        direct = count == 0 or len(covariates) > 0 or fineness != 1 or 1.5 * count > len(log_time)
+        points = log_time if direct else chebyshev_points(low, high, count)
+        predictors = _predictors(theta, covariates, len(points))
+        result = treated_arm(points, event, predictors, theta, kappa, fineness)
+        if direct:
             break
-        points = chebyshev_points(low, high, count)
-        predictors = _predictors(theta, covariates, count)
-        at_points = treated_arm(points, event, predictors, theta, kappa, fineness)
-        series = chebyshev_series(points, at_points, low, high)
+        series = chebyshev_series(points, result, low, high)
         if has_converged(series):
             if summed:
                 return interpolate_sum(series, header[SUMS:])
             return interpolate(series, log_time, low, high)
-    predictors = _predictors(theta, covariates, len(log_time))
-    return treated_arm(log_time, event, predictors, theta, kappa, fineness)
+    return result
 
 
 @subroutine

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import kernel, subroutine
+from ..jit import kernel, leaf
 from ..likelihood.entry import log_likelihood
 from ..likelihood.layout import (
     LAM_CONTROL,
@@ -27,11 +27,16 @@ from .sceptical import no_effect_rule
 CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS = range(5)
 _DIFFERENCE = 1e-5
 
-_no_effect = subroutine(no_effect_rule(math.log, math.exp, math.lgamma, max))
+_no_effect = leaf(no_effect_rule(math.log, math.exp, math.lgamma, max))
 
 
 @kernel
 def independent_log_prior(x: Array, table: Array) -> tuple[float, Array]:
+    return _independent_log_prior(x, table)
+
+
+@leaf
+def _independent_log_prior(x: Array, table: Array) -> tuple[float, Array]:
     value, gradient = 0.0, np.empty(len(x))
     for i in range(len(x)):
         distance = x[i] - table[i, CENTRE]
@@ -58,7 +63,7 @@ def log_posterior(
     For each of the likelihood's parameters, `source` gives its position in `x`, or -1 for a slope
     fixed at 0, and `sceptical` whether it has that prior instead of a row of `table`.
     """
-    value, gradient = independent_log_prior(x, table)
+    value, gradient = _independent_log_prior(x, table)
     theta = np.zeros(len(source))
     for k in range(len(source)):
         if source[k] >= 0:
@@ -85,17 +90,17 @@ def log_posterior(
     return value, gradient
 
 
-@subroutine
+@leaf
 def _is_shape(k: int) -> bool:
     return SHAPE < k < SHAPE + PREDICTORS
 
 
-@subroutine
+@leaf
 def _normal(x: float, centre: float, sd: float) -> float:
     return -(((x - centre) / sd) ** 2) / 2 - math.log(sd)
 
 
-@subroutine
+@leaf
 def _sceptical_log_prior(theta: Array, active: Array, kappa: float) -> float:
     a = theta[SHAPE:]
     priors = _no_effect(
