@@ -44,10 +44,12 @@ def test_the_papers_p_values(checks):
 def test_the_papers_early_misfit_of_switchers(checks):
     """The paper finds extreme values from 0.17 to 0.54 years, and only for switchers."""
     p = checks.curves["p_value"]
+    # Not beyond 2.5% by more than three Monte Carlo errors: the lowest true values are about 3%.
+    tail = 0.025 - 3 * np.sqrt(0.025 * 0.975 / 2000)
     assert p["switchers"].loc[0.17:0.54].max() < 0.05
-    assert p["switchers"].loc[1.0:].between(0.025, 0.975).all()
-    assert p["never"].between(0.025, 0.975).all()
-    assert p["switch_time"].between(0.025, 0.975).all()
+    assert p["switchers"].loc[1.0:].between(tail, 1 - tail).all()
+    assert p["never"].between(tail, 1 - tail).all()
+    assert p["switch_time"].between(tail, 1 - tail).all()
 
 
 def test_the_observed_curves_are_the_trials(checks, concorde):
