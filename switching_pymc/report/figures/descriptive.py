@@ -40,6 +40,10 @@ def kaplan_meier(
         Whether to print the numbers at risk under the axis.
     ax
         The axes to draw on; by default, those of a new figure.
+
+    Examples
+    --------
+    >>> plots.kaplan_meier(data)  # doctest: +SKIP
     """
     analysis = None if isinstance(source, pd.DataFrame) else read_analysis(source)
     data = validate_trial(source, both_arms=False) if analysis is None else analysis.data
@@ -78,6 +82,10 @@ def switch_timing(source: pd.DataFrame | InferenceData, *, ax: Axes | None = Non
 
     `source` is a trial table or a fit. Switches in the treated arm alone are called
     discontinuations.
+
+    Examples
+    --------
+    >>> plots.switch_timing(data)  # doctest: +SKIP
     """
     analysis = None if isinstance(source, pd.DataFrame) else read_analysis(source)
     data = validate_trial(source, both_arms=False) if analysis is None else analysis.data

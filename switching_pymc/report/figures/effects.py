@@ -37,6 +37,10 @@ def survival(
     """Each arm's survival curve, by default for both never-switchers and switchers.
 
     The arguments are those of `dce`.
+
+    Examples
+    --------
+    >>> plots.survival(idata)  # doctest: +SKIP
     """
     analysis = read_analysis(idata)
     both = stratum is None and not analysis.intention_to_treat
@@ -85,6 +89,10 @@ def dce(
         Covariates to average over in place of the trial's patients.
     ax
         The axes to draw on; by default, those of a new figure.
+
+    Examples
+    --------
+    >>> plots.dce(idata, "never")  # doctest: +SKIP
     """
     analysis = read_analysis(idata)
     stratum = _one_stratum(stratum, analysis)
@@ -115,6 +123,10 @@ def ace_by_switch_time(
     """The average causal effect for switchers, against the time at which they would switch.
 
     `switch_times` span follow-up by default. The other arguments are those of `dce`.
+
+    Examples
+    --------
+    >>> plots.ace_by_switch_time(idata)  # doctest: +SKIP
     """
     analysis = _with_strata(idata)
     words, unit = wording(analysis.switch_arm), analysis.time_unit
@@ -145,6 +157,10 @@ def dce_by_switch_time(
 
     By default `switch_times` are about ten round times within follow-up. The other arguments are
     those of `dce`.
+
+    Examples
+    --------
+    >>> plots.dce_by_switch_time(idata)  # doctest: +SKIP
     """
     text = (
         "Distributional causal effect for {words.switchers}",
@@ -161,7 +177,12 @@ def cdce_by_switch_time(
     patients: pd.DataFrame | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The posterior median conditional DCE, drawn as in `dce_by_switch_time`."""
+    """The posterior median conditional DCE, drawn as in `dce_by_switch_time`.
+
+    Examples
+    --------
+    >>> plots.cdce_by_switch_time(idata)  # doctest: +SKIP
+    """
     text = (
         "Conditional distributional causal effect for {words.switchers}",
         "Among those who would be event-free at that {words.event} time in both arms.",

@@ -22,6 +22,10 @@ def prior_and_posterior(
 
     The prior is that of `prior_given_control`, drawn with `seed`. Where the two look alike, the
     data have said little. The legend gives each median, `prob` interval and chance of benefit.
+
+    Examples
+    --------
+    >>> plots.prior_and_posterior(idata)  # doctest: +SKIP
     """
     analysis = read_analysis(idata)
     words, posterior = wording(analysis.switch_arm), ace(idata, "never")
