@@ -2,11 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from references import PAPER_MEANS
+from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.model.direct import direct_posterior
 from switching_pymc.model.names import BLOCKS
+from switching_pymc.model.params import single_draw
+from switching_pymc.model.pointwise import batches_of, kernel_parameters
+from switching_pymc.numerics.likelihood.entry import log_likelihood
 
 COLUMNS = ["age", "score", "marker", "frail", "site"]
 
@@ -56,11 +60,28 @@ def test_slopes_and_effects_are_recovered(kappa):
     )
     true = np.concatenate([params[f"{block}_coef"] for block in BLOCKS])
     errors = (slopes.mean(axis=0) - true) / slopes.std(axis=0)
-    assert np.abs(errors).max() < 4
+    # Judged together, since the slopes are correlated.
+    misses = slopes.mean(axis=0) - true
+    assert misses @ np.linalg.solve(np.cov(slopes.T), misses) < stats.chi2(len(true)).isf(1e-3)
     assert np.sqrt(np.mean(errors**2)) < 1.4
     truth = sp.at_parameters(data, params, kappa, covariates=COLUMNS)
     for effect in (sp.ace, sp.stratum_share, lambda fit: sp.rmst_difference(fit, 3.0)):
         assert 0.001 < (effect(idata) < effect(truth).item()).mean() < 0.999
+
+
+@pytest.mark.parametrize("kappa", [0, 0.5])
+def test_the_slopes_scores_average_zero_at_the_truth(kappa):
+    """Across 40,000 patients this shows a bias that one trial's recovery could not."""
+    rng, n = np.random.default_rng(2), 40_000
+    params = {name: value for name, value in PAPER_MEANS.items() if name != "p_never"}
+    params |= {f"{block}_coef": rng.normal(0, 0.35, 6) / [10, 1, 1, 1, 1, 1] for block in BLOCKS}
+    params["never_intercept"] = -0.5
+    data = sp.simulate(params, kappa, n=n, seed=rng, covariates=baseline(n, rng))
+    analysis = describe_analysis(data, kappa, covariates=COLUMNS)
+    theta = kernel_parameters(analysis, single_draw(params, analysis.design))[0]
+    batches = batches_of(analysis, analysis.design.matrix, 1.0)
+    scores = log_likelihood(theta, batches, n, analysis.kappa, 1.0)[1]
+    assert np.abs(scores.mean(axis=0) / scores.std(axis=0) * np.sqrt(n)).max() < 4
 
 
 def test_a_second_mode_with_real_mass_always_gets_a_chain(public_data):
