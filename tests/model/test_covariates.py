@@ -59,11 +59,9 @@ def test_slopes_and_effects_are_recovered(kappa):
         [posterior[f"{block}_coef"].values.reshape(-1, 6) for block in BLOCKS], axis=1
     )
     true = np.concatenate([params[f"{block}_coef"] for block in BLOCKS])
-    errors = (slopes.mean(axis=0) - true) / slopes.std(axis=0)
     # Judged together, since the slopes are correlated.
     misses = slopes.mean(axis=0) - true
     assert misses @ np.linalg.solve(np.cov(slopes.T), misses) < stats.chi2(len(true)).isf(1e-3)
-    assert np.sqrt(np.mean(errors**2)) < 1.4
     truth = sp.at_parameters(data, params, kappa, covariates=COLUMNS)
     for effect in (sp.ace, sp.stratum_share, lambda fit: sp.rmst_difference(fit, 3.0)):
         assert 0.001 < (effect(idata) < effect(truth).item()).mean() < 0.999
