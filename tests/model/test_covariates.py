@@ -32,8 +32,9 @@ def trial():
     return sp.simulate(n=200, seed=1).join(baseline(200, np.random.default_rng(0)))
 
 
-@pytest.mark.parametrize("kappa", [0, 0.5])
-def test_slopes_and_effects_are_recovered(kappa):
+# A covariance of 36 slopes from few draws overstates the distance, so take many where it is cheap.
+@pytest.mark.parametrize(("kappa", "draws"), [(0, 3000), (0.5, 300)])
+def test_slopes_and_effects_are_recovered(kappa, draws):
     rng = np.random.default_rng(1)
     params = {name: value for name, value in PAPER_MEANS.items() if name != "p_never"}
     # Treated log rates that the paper's priors find plausible, so that the truth can be covered.
@@ -47,7 +48,7 @@ def test_slopes_and_effects_are_recovered(kappa):
     idata = sp.fit(
         sp.build_model(data, kappa, covariates=COLUMNS),
         seed=1,
-        draws=300,
+        draws=draws,
         chains=2,
         progress=False,
         check=False,
