@@ -8,7 +8,7 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.model.params import single_draw
+from switching_pymc.model.parameters import single_draw
 from switching_pymc.model.pointwise import pointwise_log_likelihood
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"

@@ -18,8 +18,8 @@ from scipy.special import expit
 
 from switching_pymc.model.analysis import Analysis
 from switching_pymc.model.names import BLOCKS, WEIBULL_BLOCKS
-from switching_pymc.model.prior_sets import stated_priors
-from switching_pymc.numerics.weibull import Array
+from switching_pymc.model.outcomes.paper import stated_priors
+from switching_pymc.numerics.arrays import Array
 
 from .trials import in_own_units, scaled_trial
 

@@ -12,10 +12,10 @@ from scipy.special import logit
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.build import model_of
-from switching_pymc.model.direct import direct_posterior
-from switching_pymc.model.params import Draws
-from switching_pymc.numerics.weibull import Array
+from switching_pymc.model.graph.build import model_of
+from switching_pymc.model.parameters import Draws
+from switching_pymc.numerics.arrays import Array
+from switching_pymc.sampling.log_posterior import direct_posterior
 
 from . import plain_graph
 

@@ -15,8 +15,8 @@ import pytensor.tensor as pt
 from scipy.special import log_expit
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.prior_sets import stated_priors
-from switching_pymc.numerics.weibull import Array
+from switching_pymc.model.outcomes.paper import stated_priors
+from switching_pymc.numerics.arrays import Array
 
 from .trials import scaled_trial
 

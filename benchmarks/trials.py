@@ -8,11 +8,11 @@ import xarray as xr
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis, describe_analysis
-from switching_pymc.model.known import as_posterior
+from switching_pymc.model.fixed_parameters import as_posterior
 from switching_pymc.model.names import BLOCKS
 from switching_pymc.model.scaling import own_units
 from switching_pymc.model.simulation import CONCORDE_MEANS
-from switching_pymc.numerics.weibull import Array
+from switching_pymc.numerics.arrays import Array
 
 SEED = 2026
 

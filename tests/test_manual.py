@@ -43,7 +43,8 @@ def test_public_names_are_documented(name):
 
 
 def test_the_models_docstring_examples():
-    from switching_pymc.model import names, prior_spec, simulation
+    from switching_pymc.model import names, simulation
+    from switching_pymc.model import prior as prior_spec
 
     for module in (names, prior_spec, simulation):
         result = doctest.testmod(module)

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from switching_pymc.checks.refits import DRAWS
-from switching_pymc.checks.scenarios import Scenario
-from switching_pymc.checks.study import operating_characteristics
+from switching_pymc.checks.short_fits import DRAWS
+from switching_pymc.studies.scenarios import Scenario
+from switching_pymc.studies.study import operating_characteristics
 
 SEED = 2026
 # Trials like Concorde: 1,000 patients, followed for 1.5 to 3 years.

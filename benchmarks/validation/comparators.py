@@ -2,8 +2,8 @@
 
 from common import SCENARIOS, parser, percent, print_scores, print_table, run_options
 
-from switching_pymc.checks.comparators import METHODS
-from switching_pymc.checks.study import operating_characteristics
+from switching_pymc.adjustments.comparison import METHODS
+from switching_pymc.studies.study import operating_characteristics
 
 options = parser(__doc__, replicates=100).parse_args()
 study = operating_characteristics(SCENARIOS, list(METHODS), **run_options(options, "comparators"))

@@ -1,1 +1,1 @@
-"""Sweeps, placebo and predictive checks, simulation studies and comparators."""
+"""Sweeps, placebo and predictive checks, and imputed strata."""

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import log_expit
 
+from ..numerics.arrays import Array
+from ..numerics.families.weibull import Weibull
 from ..numerics.laws import Laws
-from ..numerics.weibull import Array, Weibull
 
 _FEWEST_AT_RISK = 20
 

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from ..errors import InputError
 from ..model.analysis import Analysis
-from ..model.params import Draws
+from ..model.parameters import Draws
 from ..model.pointwise import pointwise_log_likelihood
+from ..numerics.arrays import Array
+from ..numerics.families.weibull import Weibull
 from ..numerics.laws import Laws
-from ..numerics.weibull import Array, Weibull
 
 # How many pairs of a draw and a patient are worked on at once.
 _CHUNK = 100_000
@@ -43,7 +45,7 @@ def never_probability(analysis: Analysis, draws: Draws) -> Array:
         probability = expit(analysis.laws(draws).never_logit + (as_never - as_switcher))
     if np.isnan(probability).any():
         row = np.isnan(probability).any(axis=0).argmax() + 1
-        raise ValueError(
+        raise InputError(
             f"What was seen of the patient in row {row} is impossible at these parameters, in "
             "either stratum. Check the parameters' values and their time unit."
         )

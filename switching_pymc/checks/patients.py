@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..model.analysis import Analysis, check_count
+from ..errors import InputError, check_count
+from ..model.analysis import Analysis
 from ..model.compat import InferenceData, groups_of
 from ..model.record import flat_draws, parameters, read_analysis
-from ..model.sampling import plain_seed
+from ..sampling.fit import plain_seed
 from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
 
 
@@ -91,7 +92,7 @@ def impute_switch_times(
 def with_strata(idata: InferenceData) -> Analysis:
     analysis = read_analysis(idata)
     if analysis.intention_to_treat:
-        raise ValueError(
+        raise InputError(
             "This needs principal strata, and an intention-to-treat fit has none. Fit build_model."
         )
     return analysis

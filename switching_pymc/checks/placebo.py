@@ -1,6 +1,5 @@
 """The user's own analysis, run on trials in which assignment cannot matter."""
 
-import warnings
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,13 +10,12 @@ import xarray as xr
 
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS
-from ..model.analysis import Analysis, check_count, describe_analysis
+from ..errors import InputError, check_count, check_time, warn
+from ..model.analysis import Analysis, describe_analysis
 from ..model.compat import InferenceData
 from ..model.record import outcome_matrix, read_analysis
-from .comparators import check_horizon
-from .journal import FilePath, Key, Record, open_journal
-from .refits import CHAINS, DRAWS, NO_MIXING, Sampler, exact_interval, mixing, summary_row
-from .replicates import (
+from ..numerics.intervals import exact_interval
+from ..parallel.executors import (
     Task,
     Workers,
     check_executor,
@@ -25,7 +23,9 @@ from .replicates import (
     replicate_seeds,
     run_replicates,
 )
-from .scenarios import digest
+from ..parallel.journal import FilePath, Key, Record, open_journal
+from ..studies.scenarios import digest
+from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
 
 _REAL = ("real",)
 
@@ -142,7 +142,7 @@ def placebo_check(
     """
     analysis = describe_analysis(data, kappa, priors=priors, **model_options)
     sampler = Sampler(draws, chains, tune)
-    horizon = None if horizon is None else check_horizon(horizon)
+    horizon = None if horizon is None else check_time("horizon", horizon)
     check_count("replicates", replicates)
     check_executor(executor)
     settings = _settings(analysis)
@@ -187,7 +187,7 @@ def _row(idata: InferenceData, horizon: float | None) -> Record:
 def _row_of_given_fit(idata: InferenceData, settings: Record, horizon: float | None) -> Record:
     fitted = _settings(read_analysis(idata))
     if differing := [name for name in settings if settings[name] != fitted[name]]:
-        raise ValueError(
+        raise InputError(
             f"idata is a fit of another analysis: it differs in {', '.join(differing)}. Give "
             "placebo_check the data and options of that fit, or leave idata out."
         )
@@ -217,10 +217,9 @@ def _rate(happened: pd.Series) -> tuple[float, ...]:
 
 def _warn_of_failures(real: pd.Series, estimates: pd.DataFrame) -> None:
     if real["error"]:
-        warnings.warn(f"The fit of the real trial failed. {real['error']}", stacklevel=3)
+        warn(f"The fit of the real trial failed. {real['error']}")
     if len(errors := estimates["error"][estimates["error"] != ""]):
-        warnings.warn(
+        warn(
             f"{len(errors)} of {len(estimates)} refits failed, and the rates leave them out. "
-            f"The first: {errors.iloc[0]}",
-            stacklevel=3,
+            f"The first: {errors.iloc[0]}"
         )

@@ -2,9 +2,10 @@
 
 import xarray as xr
 
+from ..errors import InputError
 from ..model.compat import InferenceData, groups_of, inference_data
 from ..model.record import read_analysis
-from ..model.sampling import log_likelihood_group
+from ..sampling.fit import log_likelihood_group
 
 
 def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> InferenceData:
@@ -32,7 +33,7 @@ def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> In
     """
     import pymc as pm
 
-    from ..model.build import model_of
+    from ..model.graph.build import model_of
 
     model, posterior = model_of(read_analysis(idata)), groups_of(idata)["posterior"]
     for name, draws in estimands.items():
@@ -54,12 +55,12 @@ def with_log_likelihood(idata: InferenceData) -> dict[str, xr.Dataset]:
 
 def _check_estimand(name: str, draws: xr.DataArray, posterior: xr.Dataset) -> None:
     if name in posterior.variables:
-        raise ValueError(f"The posterior already has a {name!r}. Give the estimand another name.")
+        raise InputError(f"The posterior already has a {name!r}. Give the estimand another name.")
     if not isinstance(draws, xr.DataArray) or not all(
         dim in draws.dims and draws.get_index(dim).equals(posterior.get_index(dim))
         for dim in ("chain", "draw")
     ):
-        raise ValueError(
+        raise InputError(
             f"{name} must be draws of an estimand with this fit's chains and draws, such as "
             "ace(idata)."
         )

@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..effects.digits import format_probability
+from ..effects.rounding import format_probability
 from ..effects.strata import checked_times
 from ..effects.summary import quantiles
 from ..effects.tables import convergence_notes
-from ..effects.wording import Wording, ignored_note, wording
-from ..model.analysis import Analysis, check_count
+from ..errors import check_count
+from ..model.analysis import Analysis
+from ..model.censoring import censoring_times
 from ..model.compat import InferenceData
-from ..model.params import Draws
+from ..model.parameters import Draws
 from ..model.record import flat_draws, parameters
-from ..model.replication import censoring_times
-from ..model.sampling import plain_seed
 from ..model.simulation import observe
-from ..numerics.weibull import Array
+from ..numerics.arrays import Array
+from ..sampling.fit import plain_seed
 from ..trial.table import validate_trial
+from ..trial.wording import Wording, ignored_note, wording
 from .discrepancies import CompletedTrial, curves, largest_gaps, measures
 from .imputation import draw_never, draw_switch_times, in_chunks
 from .patients import with_strata

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..effects.display import Row, SummaryTable
 from ..effects.estimands import ace
 from ..effects.summary import COLUMNS, monte_carlo_errors, summarize
-from ..effects.wording import ignored_note, wording
+from ..effects.summary_table import Row, SummaryTable
+from ..errors import InputError, unknown_name
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.diagnostics import Diagnostics
-from ..model.names import unknown_name
 from ..model.record import read_analysis
+from ..sampling.diagnostics import Diagnostics
+from ..trial.wording import ignored_note, wording
 from .sweep_wording import EFFECTS, conclusion_text, estimand_title, own_name
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
@@ -112,7 +112,7 @@ class Sweep:
         >>> sweep.summary(dce, [1, 2, 3], "switchers")  # doctest: +SKIP
         """
         if not callable(estimand):
-            raise ValueError(
+            raise InputError(
                 f"The estimand must be a function of a fit, not {estimand!r}. Use, for example, "
                 "summary(sp.ace, 'switchers') or summary(sp.rmst_difference, 3, 'never')."
             )
@@ -158,10 +158,10 @@ class Sweep:
         (0.0, 0.25)
         """
         if reference is not None and reference not in self.fits:
-            raise ValueError(unknown_name("reference", reference, self.fits))
+            raise InputError(unknown_name("reference", reference, self.fits))
         table = self.summary(estimand, *args, prob=prob, **kwargs)
         if len(table) != len(self.fits) or not table.attrs["is_effect"]:
-            raise ValueError(
+            raise InputError(
                 f"A conclusion is about one effect. Pass one of {', '.join(EFFECTS)} with one "
                 "stratum and one time, as conclusion(sp.dce, 2, 'never'); or else use summary."
             )

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..effects import estimands
-from ..effects.wording import Wording, duration, wording
 from ..model.analysis import Analysis
+from ..trial.wording import Wording, duration, wording
 
 # The estimands whose sign means benefit or harm.
 EFFECTS = ("ace", "rmst_difference", "dce", "cdce")

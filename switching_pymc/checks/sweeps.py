@@ -1,6 +1,5 @@
 """The same trial refitted under other values of kappa, or other priors."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model.analysis import Analysis, check_choice, describe_analysis
+from ..errors import FitWarning, InputError, check_choice, warn
+from ..model.analysis import Analysis, describe_analysis
 from ..model.compat import InferenceData, groups_of, inference_data
-from ..model.diagnostics import FitWarning, diagnose
-from ..model.names import ARMS, lam_name, other_arm
-from ..model.params import check_kappa
-from ..model.prior_spec import Prior
+from ..model.names import lam_name
+from ..model.parameters import check_kappa
+from ..model.prior import Prior
 from ..model.record import read_analysis, record_groups
-from ..model.sampling import fit, plain_seed
+from ..parallel.progress import track
+from ..sampling.diagnostics import diagnose
+from ..sampling.fit import fit, plain_seed
+from ..trial.arms import ARMS, other_arm
 from ..trial.table import validate_trial
 from .power_scaling import with_log_likelihood
-from .progress import track
 from .sweep_result import Sweep, fit_label
 
 _MODEL_OPTIONS = (
@@ -143,14 +144,14 @@ def _checked_kappas(kappas: Any) -> list[float]:
     listed = isinstance(kappas, Iterable) and not isinstance(kappas, str)
     values = sorted({check_kappa(kappa) + 0.0 for kappa in kappas}) if listed else []
     if not values:
-        raise ValueError(f"kappas must list values from 0 to 1, as [0, 0.5, 1], not {kappas!r}.")
+        raise InputError(f"kappas must list values from 0 to 1, as [0, 0.5, 1], not {kappas!r}.")
     return values
 
 
 def _checked_alternatives(alternatives: Any) -> Mapping[str, Mapping[str, Any]]:
     named = alternatives.items() if isinstance(alternatives, Mapping) else ()
     if not named or not all(isinstance(k, str) and isinstance(v, Mapping) for k, v in named):
-        raise ValueError(
+        raise InputError(
             "alternatives must give each fit a name and a dict of build_model's options, as "
             f"{{'paper': {{}}, 'sceptical': {{'priors': 'sceptical'}}}}, not {alternatives!r}."
         )
@@ -163,7 +164,7 @@ def _checked_analysis(data: pd.DataFrame, kappa: float, options: Mapping[str, An
     analysis = describe_analysis(data, kappa, **options)
     if analysis.prior_overrides:
         # Only PyMC can tell whether a user's prior is valid, and it is slow to import.
-        from ..model.build import model_of
+        from ..model.graph.build import model_of
 
         model_of(analysis)
     return analysis
@@ -240,7 +241,7 @@ def _sweep(
             advance()
     for key, found in diagnostics.items():
         for message in (*found.problems, *found.cautions):
-            warnings.warn(f"Fit '{fit_label(over, key)}': {message}", FitWarning, stacklevel=3)
+            warn(FitWarning(f"Fit '{fit_label(over, key)}': {message}"))
     return Sweep(over, fits, diagnostics, seed)
 
 

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..report.folder import FIT, PAGE, PLAN
-from ..report.options import MODEL, READING, REPORT, RESULTS, SAMPLER, Plan
-from ..report.plan import read_plan
+from ..report.runs.folder import FIT, PAGE, PLAN
+from ..report.runs.options import MODEL, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import fail, in_flags, say, users_input, wrapped
 from .text import SIMULATED, show_finding, show_reading
 
 if TYPE_CHECKING:
-    from ..report.run import Run
+    from ..report.runs.run import Run
 
 _DEMO = {
     "out": Path("demo-results"),
@@ -29,7 +29,7 @@ def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **optio
     To be quick it uses seed 1, kappas 0, 0.25 and 0.5, and 10 placebo trials. It replaces its own
     earlier results.
     """
-    from ..report.run import prepare_demo
+    from ..report.runs.run import prepare_demo
 
     with users_input():
         given = {name: value for name, value in options.items() if value is not None}
@@ -51,8 +51,8 @@ def _holds_demo(plan: Plan) -> bool:
 @with_options(READING, MODEL, "simulated")
 def check(file: File = None, plan: PlanFile = None, json: Json = False, **options: Any) -> None:
     """Validate a data file, and show how it was read."""
-    from ..report.inputs import load_trial, model_options
-    from ..report.saving import document, json_text
+    from ..report.runs.inputs import load_trial, model_options
+    from ..report.runs.saving import document, json_text
     from ..trial.table import ROLES
 
     with users_input():
@@ -113,10 +113,10 @@ def fit(
     """
     with users_input():
         chosen = plan_from(file, plan, options)
-        from ..report.run import prepare
+        from ..report.runs.run import prepare
 
         run = prepare("fit", chosen, force=force)
-    from ..report.saving import json_text
+    from ..report.runs.saving import json_text
     from ..report.single_fit import run_fit
 
     document, effects, diagnostics = run_fit(run, progress=not quiet)
@@ -146,15 +146,15 @@ def report(
     """Run the whole analysis, and write a page that a clinician can read to the --out folder."""
     with users_input():
         chosen = plan_from(file, plan, options)
-        from ..report.run import prepare
+        from ..report.runs.run import prepare
 
         run = prepare("report", chosen, force=force, executor=scheduler)
     _report(run, json, quiet)
 
 
 def _report(run: "Run", json: bool, quiet: bool) -> None:
-    from ..checks.replicates import WorkersLostError
-    from ..report.saving import json_text
+    from ..parallel.executors import WorkersLostError
+    from ..report.runs.saving import json_text
     from ..report.writer import run_report
 
     try:

@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ..errors import InputError
 from ..model.names import BLOCKS
-from ..report.options import OPTIONS, Plan
-from ..report.plan import make_plan
+from ..report.runs.options import OPTIONS, Plan
+from ..report.runs.plan import make_plan
 
 File = Annotated[
     Path | None,
@@ -83,7 +84,7 @@ def flag_of(name: str) -> str:
 
 def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) -> Plan:
     if file is not None and file.suffix == ".toml":
-        raise ValueError(f"{file} looks like a plan, not data. Give it as --plan {file}")
+        raise InputError(f"{file} looks like a plan, not data. Give it as --plan {file}")
     options = {
         name: _PARSERS.get(OPTIONS[name].metadata["kind"], lambda same: same)(value)
         for name, value in flags.items()
@@ -96,14 +97,14 @@ def _numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.replace(",", " ").split()]
     except ValueError:
-        raise ValueError(f"Write a list of numbers as 0,0.5,1, not {text!r}.") from None
+        raise InputError(f"Write a list of numbers as 0,0.5,1, not {text!r}.") from None
 
 
 def _filter(items: list[str]) -> dict[str, Any]:
     values: dict[str, list[str]] = {}
     for item in items:
         if not (parts := re.fullmatch(r"(.+?)==?(.*)", item, re.DOTALL)):
-            raise ValueError(f"Write --where as COLUMN=VALUE, such as PARAMCD=OS, not {item!r}.")
+            raise InputError(f"Write --where as COLUMN=VALUE, such as PARAMCD=OS, not {item!r}.")
         values.setdefault(parts[1].strip(), []).append(parts[2].strip())
     return {column: kept if len(kept) > 1 else kept[0] for column, kept in values.items()}
 
@@ -130,11 +131,11 @@ def _priors(items: list[str]) -> dict[str, Any]:
     for item in items:
         problem = f"Write a prior as 'lam=Normal(mu=0, sigma=1)', not {item!r}."
         if not (parts := re.fullmatch(r"\s*(\w+)\s*=\s*(\w+)\s*(?:\((.*)\))?\s*", item)):
-            raise ValueError(problem)
+            raise InputError(problem)
         try:
             arguments = tomllib.loads(f"arguments = {{{parts[3] or ''}}}")["arguments"]
         except tomllib.TOMLDecodeError:
-            raise ValueError(problem) from None
+            raise InputError(problem) from None
         priors[parts[1]] = {"distribution": parts[2], **arguments}
     return priors
 

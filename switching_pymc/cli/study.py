@@ -36,11 +36,11 @@ def study(
 
     Replicates are saved as they finish. Run the same command again to resume or extend a study.
     """
-    from ..checks.replicates import WorkersLostError
-    from ..checks.study import operating_characteristics
-    from ..checks.study_file import read_study
-    from ..report.saving import json_text
-    from ..report.study_files import JOURNAL, save_study, study_folder
+    from ..parallel.executors import WorkersLostError
+    from ..report.runs.saving import json_text
+    from ..report.runs.study_files import JOURNAL, save_study, study_folder
+    from ..studies.study import operating_characteristics
+    from ..studies.study_file import read_study
 
     if scheduler and cores:
         fail("--cores counts local processes, and --scheduler uses none. Give only one of them.")

@@ -1,7 +1,6 @@
 """How a command speaks and stops: plain warnings, a user's mistakes, and Ctrl-C."""
 
 import _thread
-import dis
 import functools
 import logging
 import os
@@ -15,16 +14,15 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from types import FrameType
 from typing import Any, NoReturn
 
 import typer
 
-from ..report.folder import OutputError
-from ..report.options import OPTIONS, RECORD
+from ..errors import InputError, is_ours
+from ..report.runs.folder import OutputError
+from ..report.runs.options import OPTIONS, RECORD
 from .flags import flag_of
 
-_PACKAGE = __name__.partition(".")[0]
 _KEYWORDS = "|".join([*(n for n, o in OPTIONS.items() if o.metadata["group"] != RECORD), "force"])
 # A quoted name or value is the user's own, and is matched only so that it is passed over.
 _ARGUMENT = re.compile(
@@ -77,26 +75,11 @@ def fail(message: str, code: int = 2) -> NoReturn:
 
 @contextmanager
 def users_input() -> Iterator[None]:
-    """Here a ValueError that the package raises on purpose is a mistake. Any other is a bug."""
+    """Here an `InputError` is the user's mistake. Any other error is a bug."""
     try:
         yield
-    except ValueError as error:
-        if not _is_deliberate(error):
-            raise
+    except InputError as error:
         fail(str(error))
-
-
-def _is_deliberate(error: BaseException) -> bool:
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    if last is None or not _is_ours(last.tb_frame):
-        return False
-    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
-
-
-def _is_ours(frame: FrameType) -> bool:
-    return frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -123,7 +106,7 @@ def _own_warnings_only() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
         source = next(f for f in frames if not f.f_globals["__name__"].endswith("warnings"))
-        if _is_ours(source) and str(message) not in shown:
+        if is_ours(source) and str(message) not in shown:
             shown.add(str(message))
             say(f"Warning: {in_flags(str(message))}", error=True)
 

@@ -67,8 +67,8 @@ def show_finding(document: Mapping[str, Any]) -> None:
 
 
 def _show_effects(document: Mapping[str, Any]) -> None:
-    from ..effects.wording import wording
     from ..report.printing import printed
+    from ..trial.wording import wording
 
     never = wording(document["model"]["switch_arm"]).never.capitalize()
     labels = {

@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..model.compat import InferenceData
-from ..model.names import ARMS
+from ..numerics.arrays import Array
 from ..numerics.estimands import curves
 from ..numerics.estimands.cohort import Cohort, Strata
 from ..numerics.estimands.means import mean_parts, weibull_restricted_mean
-from ..numerics.weibull import Array, Weibull
-from .source import Source, read_source
+from ..numerics.families.weibull import Weibull
+from ..trial.arms import ARMS
+from .over_draws import Source, read_source
 from .strata import Stratum, checked_times, resolve_stratum
 
 
@@ -131,7 +133,7 @@ def cdce(
     _require_strata(source, "cdce")
     strata = resolve_stratum(stratum, source.analysis, default="switchers")
     if isinstance(strata, str):
-        raise ValueError(
+        raise InputError(
             f"cdce conditions on outliving the switch time, which not everyone in {strata!r} has. "
             "Its stratum is 'switchers', a switch time, an array of them, or Between(low, high). "
             "Use dce for 'never' and 'all'."
@@ -157,7 +159,7 @@ def rmst(
     """
     source, grid = read_source(idata, patients), checked_times(horizon, "horizon")
     if not grid.all():
-        raise ValueError(f"horizon must be positive, not {horizon!r}.")
+        raise InputError(f"horizon must be positive, not {horizon!r}.")
     strata = resolve_stratum(stratum, source.analysis)
     values = _by_arm(source, strata, grid, curves.restricted_mean, weibull_restricted_mean)
     horizons = {"time": grid} if np.ndim(horizon) else {}
@@ -189,7 +191,7 @@ def stratum_share(
     source = read_source(idata, patients)
     strata = resolve_stratum(stratum, source.analysis)
     if isinstance(strata, np.ndarray):
-        raise ValueError(
+        raise InputError(
             "Switch times are continuous, so the share who would switch at exactly one time is 0. "
             "Ask for 'all', 'never', 'switchers' or Between(low, high)."
         )
@@ -265,7 +267,7 @@ def _switch_times(asked: Any, strata: Strata) -> dict[str, Array]:
 
 def _require_strata(source: Source, estimand: str) -> None:
     if source.analysis.intention_to_treat:
-        raise ValueError(
+        raise InputError(
             f"{estimand} is about a principal stratum, and an intention-to-treat fit has only "
             "'all'. Use dce on this fit, or fit build_model."
         )

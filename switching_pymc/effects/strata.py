@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..model.analysis import Analysis
+from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Strata, Window
-from ..numerics.weibull import Array
 
 _ALLOWED = (
     "A stratum is 'all', 'never', 'switchers', a positive switch time, an array of switch times, "
@@ -38,7 +39,7 @@ class Between:
     def __post_init__(self) -> None:
         ends: tuple[Any, Any] = (self.low, self.high)
         if not (all(isinstance(end, Real) for end in ends) and 0 <= self.low < self.high):
-            raise ValueError(
+            raise InputError(
                 f"Between needs numbers with 0 <= low < high, not low={self.low!r} and "
                 f"high={self.high!r}. Use np.inf for no upper limit, or a plain number for "
                 "those who would switch at one time."
@@ -53,7 +54,7 @@ def resolve_stratum(stratum: Stratum | None, analysis: Analysis, default: str = 
     if analysis.intention_to_treat:
         if stratum is None or (isinstance(stratum, str) and stratum == "all"):
             return "all"
-        raise ValueError(
+        raise InputError(
             f"An intention-to-treat fit has no principal strata, so its only stratum is 'all', "
             f"not {stratum!r}. Fit build_model for effects within strata."
         )
@@ -64,7 +65,7 @@ def resolve_stratum(stratum: Stratum | None, analysis: Analysis, default: str = 
         return SWITCHERS if stratum == "switchers" else stratum
     times = _as_numbers(stratum)
     if times is None or not (times > 0).all():
-        raise ValueError(f"Unknown stratum {stratum!r}. {_ALLOWED}")
+        raise InputError(f"Unknown stratum {stratum!r}. {_ALLOWED}")
     return times
 
 
@@ -72,7 +73,7 @@ def checked_times(times: ArrayLike, name: str = "times") -> Array:
     """Times from randomisation as a 1-D array."""
     values = _as_numbers(times)
     if values is None or (values < 0).any():
-        raise ValueError(
+        raise InputError(
             f"{name} must be a number or a 1-D array of numbers in the data's time unit, each "
             f"finite and not negative, not {times!r}."
         )

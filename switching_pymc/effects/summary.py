@@ -1,13 +1,13 @@
 """Posterior summaries that stay honest when draws are infinite, undefined or all alike."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..numerics.weibull import Array
+from ..errors import InputError, check_probability, warn
+from ..numerics.arrays import Array
 
 COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
 _SAMPLE_DIMS = ("chain", "draw")
@@ -43,15 +43,13 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
 
 
 def warn_if_undefined(draws: xr.DataArray) -> None:
-    """Warn the caller's caller of any NaN draws."""
     if undefined := int(draws.isnull().sum()):
-        warnings.warn(
+        message = (
             f"{undefined} of {draws.size} draws of {draws.name or 'this quantity'} are undefined "
             "(NaN) and are left out of the summary. An average effect is undefined where both "
-            "arms' means are infinite; rmst_difference is always finite.",
-            RuntimeWarning,
-            stacklevel=3,
+            "arms' means are infinite; rmst_difference is always finite."
         )
+        warn(RuntimeWarning(message))
 
 
 def summarize_quietly(draws: xr.DataArray, prob: float) -> pd.DataFrame:
@@ -68,8 +66,7 @@ def summarize_quietly(draws: xr.DataArray, prob: float) -> pd.DataFrame:
 
 def interval_levels(prob: float) -> tuple[float, float, float]:
     """The quantile levels of the median and of the interval's two ends."""
-    if not isinstance(prob, float | np.floating) or not 0 < prob < 1:
-        raise ValueError(f"prob must be a number between 0 and 1, such as 0.95, not {prob!r}.")
+    check_probability("prob", prob)
     return 0.5, (1 - prob) / 2, (1 + prob) / 2
 
 
@@ -120,7 +117,7 @@ def _share_error(happened: Array, share: float) -> float:
 def _by_row(draws: xr.DataArray) -> tuple[Array, pd.Index]:
     """The draws as (row, chain, draw), and the rows' labels."""
     if not isinstance(draws, xr.DataArray) or not set(_SAMPLE_DIMS) <= set(draws.dims):
-        raise ValueError(
+        raise InputError(
             "summarize takes an xarray.DataArray with the dimensions chain and draw, such as "
             "ace(idata) or parameters(idata)['lam']. For a whole fit, use principal_effects."
         )

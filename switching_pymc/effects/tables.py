@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.covariates import baseline_column
-from ..model.diagnostics import convergence
 from ..model.record import parameters
+from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
-from ..numerics.weibull import Array
-from .display import Row, SummaryTable
+from ..sampling.diagnostics import convergence
+from ..trial.wording import assumption_notes, duration, ignored_note, wording
 from .estimands import ace, rmst_difference, stratum_share
-from .source import read_source
+from .over_draws import read_source
 from .strata import checked_times
 from .summary import interval_levels, monte_carlo_errors, summarize_quietly, warn_if_undefined
-from .wording import assumption_notes, duration, ignored_note, wording
+from .summary_table import Row, SummaryTable
 
 _STRATA = ("never", "switchers")
 
@@ -59,7 +60,7 @@ def principal_effects(
     interval_levels(prob)
     follow_up = float(analysis.data["time"].max())
     if horizon is not None and np.ndim(horizon):
-        raise ValueError("horizon must be one number. For several, use rmst_difference.")
+        raise InputError("horizon must be one number. For several, use rmst_difference.")
     horizon = follow_up if horizon is None else checked_times(horizon, "horizon").item()
     draws = _effect_draws(idata, analysis, horizon, patients)
     warn_if_undefined(draws["all", "ace"])
@@ -107,7 +108,7 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
     source = read_source(idata)
     analysis, words = source.analysis, wording(source.analysis.switch_arm)
     if "never" not in analysis.design.blocks:
-        raise ValueError(
+        raise InputError(
             "In this fit no covariate predicts the stratum, so the strata look alike at baseline "
             "by assumption. Fit build_model with covariates=, and if that is a dict, give some "
             "to its 'never' sub-model."

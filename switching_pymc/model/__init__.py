@@ -1,1 +1,1 @@
-"""Scaling, priors, the likelihood Op, the model builders, sampling and simulation."""
+"""The model: its options, parameters, priors, graph and record."""

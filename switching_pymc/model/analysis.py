@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, TrialDataError, check_choice, unknown_name
+from ..numerics.arrays import Array
 from ..numerics.laws import Laws
-from ..numerics.weibull import Array
-from ..trial.errors import TrialDataError
+from ..trial.arms import ARMS, other_arm
 from ..trial.table import validate_trial
 from .covariates import Covariates, Design, build_design, check_estimable
-from .names import ARMS, other_arm, parameter_names, unknown_name
-from .params import Draws, check_kappa, laws_of
-from .prior_spec import PRIOR_SETS, Prior
+from .names import parameter_names
+from .parameters import Draws, check_kappa, laws_of
+from .prior import PRIOR_SETS, Prior
 
 # The priors were written for a trial whose longest follow-up is three time units.
 SCALED_FOLLOW_UP = 3.0
@@ -86,7 +87,7 @@ def describe_patients(
     check_choice("switch_arm", switch_arm, ARMS)
     check_choice("other_arm_switches", other_arm_switches, ("error", "ignore"))
     if not isinstance(shared_lambda, bool | np.bool_):
-        raise ValueError(f"shared_lambda must be True or False, not {shared_lambda!r}.")
+        raise InputError(f"shared_lambda must be True or False, not {shared_lambda!r}.")
     data = validate_trial(data, both_arms=False)
     ignored = _other_arm_switches(data, switch_arm, other_arm_switches)
     data["switch_time"] = data["switch_time"].mask(ignored)
@@ -145,27 +146,16 @@ def sampled_name(parameter: str) -> str:
     return f"{parameter}_scaled" if rescaled else parameter
 
 
-def check_choice(option: str, value: Any, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(unknown_name(f"value of {option}:", value, choices))
-
-
-def check_count(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
 def _checked_overrides(overrides: Any, analysis: Analysis) -> dict[str, Prior]:
     example = "such as {'lam': Prior('Normal', mu=0, sigma=1)}"
     if not isinstance(overrides, Mapping | None):
-        raise ValueError(f"prior_overrides must be a dict, {example}.")
+        raise InputError(f"prior_overrides must be a dict, {example}.")
     sampled = [sampled_name(name) for name in analysis.parameter_names]
     for name, prior in (overrides or {}).items():
         if name not in sampled:
-            raise ValueError(unknown_name("variable in prior_overrides:", name, sampled))
+            raise InputError(unknown_name("variable in prior_overrides:", name, sampled))
         if not isinstance(prior, Prior):
-            raise ValueError(f"prior_overrides[{name!r}] must be a Prior, {example}.")
+            raise InputError(f"prior_overrides[{name!r}] must be a Prior, {example}.")
     return dict(overrides or {})
 
 
@@ -182,7 +172,7 @@ def _time_scale(data: pd.DataFrame, chosen: Any) -> float:
     if chosen is None:
         return float(data["time"].max()) / SCALED_FOLLOW_UP
     if not isinstance(chosen, int | float | np.number) or not 0 < chosen < np.inf:
-        raise ValueError(
+        raise InputError(
             f"time_scale must be a positive number in the data's time unit, not {chosen!r}. "
             "Leave it out to use a third of the longest follow-up."
         )

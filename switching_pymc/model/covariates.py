@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..numerics.weibull import Array
-from ..trial.errors import TrialDataError
+from ..errors import InputError, TrialDataError, unknown_name
+from ..numerics.arrays import Array
 from .formulas import formula_columns, formula_matrix
-from .names import BLOCKS, unknown_name
+from .names import BLOCKS
 
 Terms: TypeAlias = str | Sequence[str]
 Covariates: TypeAlias = Terms | Mapping[str, Terms] | None
@@ -45,7 +45,7 @@ class Design:
     def matrix_for(self, patients: pd.DataFrame, trial: pd.DataFrame) -> Array:
         """The same columns for other patients, coded as they were in `trial`."""
         if not isinstance(patients, pd.DataFrame) or len(patients) == 0:
-            raise ValueError("patients must be a DataFrame of covariates with at least one row.")
+            raise InputError("patients must be a DataFrame of covariates with at least one row.")
         coded = _baseline(trial, self.sources)
         frames = _encode(self.terms, coded, _coded_like(coded, patients))
         return _join(frames, len(patients))[self.columns].to_numpy(dtype=float)
@@ -90,7 +90,7 @@ def _terms_by_block(covariates: Covariates, data: pd.DataFrame) -> dict[str, str
     by_block = covariates if isinstance(covariates, Mapping) else dict.fromkeys(BLOCKS, covariates)
     for block in by_block:
         if block not in BLOCKS:
-            raise ValueError(unknown_name("sub-model", block, BLOCKS))
+            raise InputError(unknown_name("sub-model", block, BLOCKS))
     terms: dict[str, str | list[str]] = {}
     for block in BLOCKS:
         asked = by_block.get(block)
@@ -98,7 +98,7 @@ def _terms_by_block(covariates: Covariates, data: pd.DataFrame) -> dict[str, str
             terms[block] = [asked] if asked in data.columns else asked
         elif asked is not None:
             if isinstance(asked, pd.DataFrame) or not all(isinstance(n, str) for n in asked):
-                raise ValueError("covariates must be column names, a formula, or a dict of these.")
+                raise InputError("covariates must be column names, a formula, or a dict of these.")
             terms[block] = list(asked)
             for name in {name for name in asked if terms[block].count(name) > 1}:
                 raise TrialDataError(f"Covariate {name!r} is listed twice. List it once.")

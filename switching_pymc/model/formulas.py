@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..trial.errors import TrialDataError
+from ..errors import InputError, TrialDataError
 
 _MATHS = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum")
 _FUNCTIONS = frozenset(
@@ -60,12 +60,12 @@ def _parse(formula: str) -> Any:
     try:
         parsed = Formula(formula.strip().removeprefix("~"))
     except Exception as error:
-        raise ValueError(
+        raise InputError(
             f"The covariate formula {formula!r} cannot be read: {_first_line(error)} "
             "Write it like 'age + C(site) + log(cd4)', with odd column names in `backticks`."
         ) from error
     if not isinstance(parsed, SimpleFormula):
-        raise ValueError(f"Give only the right-hand side of the covariate formula {formula!r}.")
+        raise InputError(f"Give only the right-hand side of the covariate formula {formula!r}.")
     return parsed
 
 
@@ -93,7 +93,7 @@ def _expression_columns(expression: str) -> list[str]:
             raise refusal
         return [name for child in children for name in columns(child)]
 
-    refusal = ValueError(
+    refusal = InputError(
         f"The formula term {expression!r} is not allowed. Terms may use columns, arithmetic and "
         f"{', '.join(sorted(_FUNCTIONS))}. Compute anything else as a column of the table."
     )

@@ -1,9 +1,9 @@
 """The names of the sub-models and their parameters, and how discontinuation mirrors them."""
 
-import difflib
 from collections.abc import Iterable
 
-ARMS = ("control", "treated")
+from ..trial.arms import ARMS, other_arm
+
 WEIBULL_BLOCKS = (
     "switch",
     "never_control",
@@ -12,10 +12,6 @@ WEIBULL_BLOCKS = (
     "switcher_treated",
 )
 BLOCKS = ("never", *WEIBULL_BLOCKS)
-
-
-def other_arm(arm: str) -> str:
-    return ARMS[1 - ARMS.index(arm)]
 
 
 def real_name(role: str, switch_arm: str) -> str:
@@ -42,11 +38,3 @@ def parameter_names(shared_lambda: bool, with_covariates: Iterable[str] = ()) ->
         *dict.fromkeys(lam_name(arm, shared_lambda) for arm in ARMS),
         *slopes,
     ]
-
-
-def unknown_name(kind: str, name: object, allowed: Iterable[object]) -> str:
-    """An error message that suggests the nearest right name and lists them all."""
-    choices = [str(choice) for choice in allowed]
-    nearest = difflib.get_close_matches(str(name), choices, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}."

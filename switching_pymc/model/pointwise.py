@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
+from ..numerics.arrays import Array
+from ..numerics.families.weibull import Weibull
 from ..numerics.likelihood.batches import arrange
 from ..numerics.likelihood.entry import load_kernel, log_likelihood
-from ..numerics.weibull import Array, Weibull
+from ..trial.arms import ARMS
 from .analysis import Analysis
-from .names import ARMS, BLOCKS, WEIBULL_BLOCKS, lam_name, real_name
-from .params import Draws
+from .names import BLOCKS, WEIBULL_BLOCKS, lam_name, real_name
+from .parameters import Draws
 from .record import outcome_matrix
 
 # Stands in for the infinite logit of a share that is exactly 0 or 1.

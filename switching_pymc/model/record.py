@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..numerics.weibull import Array
+from ..errors import InputError
+from ..numerics.arrays import Array
 from .analysis import Analysis
 from .compat import InferenceData, groups_of
 from .covariates import Design, baseline_column
-from .params import Draws, check_kappa
-from .prior_spec import Prior
+from .parameters import Draws, check_kappa
+from .prior import Prior
 
 FORMAT_VERSION = 1
 # A patient who was not seen to switch has switched = 0 and switch_time = time.
@@ -135,18 +136,18 @@ def _checked_record(
 ) -> tuple[xr.Dataset, dict[str, Any]]:
     constant = groups.get("constant_data", xr.Dataset())
     if "format_version" not in constant or "settings" not in constant.coords:
-        raise ValueError(
+        raise InputError(
             f"This {holder} is not a fit of a switching_pymc model. Pass all of "
             "what fit or pm.sample returns for a model from build_model or build_itt_model, or "
             "the result of at_parameters."
         )
     if (stored := constant["format_version"].item()) > FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"This fit is in format {stored:g}, and this switching-pymc reads formats up to "
             f"{FORMAT_VERSION}. Upgrade the package to open it."
         )
     if "observed_data" not in groups:
-        raise ValueError("This fit has lost its observed_data group. Pass the whole fit.")
+        raise InputError("This fit has lost its observed_data group. Pass the whole fit.")
     return constant, json.loads(constant["settings"].item())
 
 
@@ -177,12 +178,12 @@ def parameters(idata: InferenceData) -> xr.Dataset:
     names = read_analysis(idata).parameter_names
     posterior = groups_of(idata).get("posterior", xr.Dataset())
     if missing := [name for name in names if name not in posterior]:
-        raise ValueError(
+        raise InputError(
             f"This fit has no posterior draws of {', '.join(missing)}. Sample the model with fit "
             "or pm.sample, and keep all of its variables."
         )
     if not {"chain", "draw"} <= set(posterior.dims):
-        raise ValueError(
+        raise InputError(
             "This fit has lost its chain or draw dimension. Select with lists or slices, as in "
             "idata.sel(chain=[0])."
         )

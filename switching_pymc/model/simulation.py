@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, check_choice
+from ..numerics.arrays import Array
 from ..numerics.laws import PotentialOutcomes
-from ..numerics.weibull import Array
-from .analysis import check_choice
+from ..trial.arms import ARMS
 from .covariates import build_design
-from .names import ARMS, real_name
-from .params import check_kappa, laws_of, single_draw
+from .names import real_name
+from .parameters import check_kappa, laws_of, single_draw
 from .record import OUTCOME_FIELDS
 
 # The posterior means that Mattei, Ding, Ballerini and Mealli report for Concorde, in years.
@@ -45,17 +46,17 @@ class TrialDesign:
     def __post_init__(self) -> None:
         check_choice("switch_arm", self.switch_arm, ARMS)
         if not isinstance(self.n, int | np.integer) or self.n < 2:
-            raise ValueError(f"n must be a whole number of at least 2, not {self.n!r}.")
+            raise InputError(f"n must be a whole number of at least 2, not {self.n!r}.")
         if not (0 < self.allocation < 1 and 0 < round(self.n * self.allocation) < self.n):
-            raise ValueError(
+            raise InputError(
                 "allocation is the share of patients who are treated, and must leave someone in "
                 f"each arm: {self.allocation!r} does not."
             )
         ends = self.follow_up
         if np.shape(ends) != (2,) or not (0 <= ends[0] <= ends[1] and 0 < ends[1] < np.inf):
-            raise ValueError(f"follow_up must be (shortest, longest), as (1.5, 3), not {ends!r}.")
+            raise InputError(f"follow_up must be (shortest, longest), as (1.5, 3), not {ends!r}.")
         if not 0 <= self.dropout_rate < np.inf:
-            raise ValueError(f"dropout_rate must be 0 or more, not {self.dropout_rate!r}.")
+            raise InputError(f"dropout_rate must be 0 or more, not {self.dropout_rate!r}.")
 
     def run(
         self, outcomes: PotentialOutcomes, rng: np.random.Generator, truth: bool = False
@@ -167,7 +168,7 @@ def simulate(
     table = plan.run(outcomes, rng, truth)
     for name in baseline.columns:
         if name in table:
-            raise ValueError(f"Covariate {name!r} has the name of a trial column. Rename it.")
+            raise InputError(f"Covariate {name!r} has the name of a trial column. Rename it.")
         table[name] = baseline[name]
     if time_unit is not None:
         table.attrs["time_unit"] = time_unit
@@ -180,6 +181,6 @@ def draw_baseline(
     if covariates is None:
         return pd.DataFrame(index=range(n))
     if not isinstance(covariates, pd.DataFrame) or covariates.empty:
-        raise ValueError("covariates must be a DataFrame with a column for each covariate.")
+        raise InputError("covariates must be a DataFrame with a column for each covariate.")
     rows = np.arange(n) if len(covariates) == n else rng.integers(len(covariates), size=n)
     return covariates.iloc[rows].reset_index(drop=True)

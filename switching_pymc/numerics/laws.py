@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from .weibull import Array, Numbers, Weibull
+from .arrays import Array, Numbers
+from .families.weibull import Weibull
 
 
 @dataclass(frozen=True)

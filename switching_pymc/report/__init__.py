@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""From a plan to saved results and a page."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..effects.digits import format_value
+from ..effects.rounding import format_value
 
 ENDS = ("median", "lower", "upper")
 

@@ -1,30 +1,30 @@
 """The whole analysis behind a report: its fits and checks, and their tables."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..checks.comparators import compare_methods
+from ..adjustments.comparison import compare_methods
 from ..checks.placebo import PlaceboCheck, placebo_check
 from ..checks.predictive import PredictiveChecks, predictive_checks
-from ..checks.progress import track
 from ..checks.sweep_result import Sweep
-from ..effects.display import SummaryTable
 from ..effects.estimands import ace, rmst_difference
+from ..effects.summary_table import SummaryTable
 from ..effects.tables import baseline_by_stratum, principal_effects
+from ..errors import FitWarning, warn
 from ..model.analysis import Analysis, describe_itt_analysis
 from ..model.compat import InferenceData, groups_of
-from ..model.diagnostics import Diagnostics, FitWarning, diagnose
-from ..model.prior_spec import PRIOR_SETS
+from ..model.prior import PRIOR_SETS
 from ..model.record import read_analysis
-from ..model.sampling import fit
+from ..parallel.progress import track
+from ..sampling.diagnostics import Diagnostics, diagnose
+from ..sampling.fit import fit
 from ..trial.describe import observed_patterns
-from .finding import PRIORS
-from .inputs import model_options
-from .run import Run
+from .finding.sentences import PRIORS
+from .runs.inputs import model_options
+from .runs.run import Run
 from .tables import convergence_table, effects_table, flat, priors_table
 
 # The priors and kappa, or ("itt", None).
@@ -68,7 +68,7 @@ def _fit_all(
             advance()
     for key, found in diagnostics.items():
         for message in (*found.problems, *found.cautions):
-            warnings.warn(f"The fit with {fit_name(*key)}: {message}", FitWarning, stacklevel=5)
+            warn(FitWarning(f"The fit with {fit_name(*key)}: {message}"))
     return fits, diagnostics
 
 

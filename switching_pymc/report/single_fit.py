@@ -1,16 +1,16 @@
 """One fit and its main table, as the ``fit`` command makes them."""
 
 import sys
-import warnings
 from dataclasses import asdict
 from typing import Any
 
-from ..effects.display import SummaryTable
+from ..effects.summary_table import SummaryTable
 from ..effects.tables import principal_effects
-from ..model.diagnostics import Diagnostics, FitWarning, diagnose
-from ..model.sampling import fit
-from .folder import FIT
-from .run import Run
+from ..errors import FitWarning, warn
+from ..sampling.diagnostics import Diagnostics, diagnose
+from ..sampling.fit import fit
+from .runs.folder import FIT
+from .runs.run import Run
 from .tables import effects_table
 
 
@@ -22,7 +22,7 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     idata = fit(run.analysis, **run.sampler, progress=progress and sys.stderr.isatty(), check=False)
     found = diagnose(idata)
     for message in (*found.problems, *found.cautions):
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(FitWarning(message))
     effects = principal_effects(idata, run.horizon)
     document = run.document(
         converged=found.converged,

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..effects.display import SummaryTable
+from ..effects.summary_table import SummaryTable
 from ..model.analysis import Analysis
-from ..model.diagnostics import Diagnostics
-from ..model.prior_sets import stated_priors
+from ..model.outcomes.paper import stated_priors
+from ..sampling.diagnostics import Diagnostics
 
 
 def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..checks.replicates import Workers
-from .evidence import evidence_of
-from .finding import conclude
-from .folder import PAGE
-from .gallery import draw_figures
-from .page import render_page
-from .plan import make_plan
+from ..parallel.executors import Workers
+from .finding.from_results import evidence_of
+from .finding.sentences import conclude
+from .page.gallery import draw_figures
+from .page.render import render_page
 from .results import analyse, tables_of
-from .run import Run, prepare
+from .runs.folder import PAGE
+from .runs.plan import make_plan
+from .runs.run import Run, prepare
 
 
 def write_report(

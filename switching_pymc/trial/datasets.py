@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .errors import TrialDataError
-from .reader import read_trial
+from ..errors import TrialDataError
+from .reading.reader import read_trial
 from .table import ROLES
 
 IMMDEF_URL = (

@@ -5,7 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from .table import ARMS, validate_trial
+from ..errors import check_probability
+from .arms import ARMS
+from .table import validate_trial
 
 
 def observed_patterns(data: pd.DataFrame) -> pd.DataFrame:
@@ -75,8 +77,7 @@ def kaplan_meier(data: pd.DataFrame, prob: float = 0.95) -> pd.DataFrame:
         ``survival``, ``lower`` and ``upper`` just after it, ``at_risk`` just before it, and
         ``events``.
     """
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob}.")
+    check_probability("prob", prob)
     table = validate_trial(data, both_arms=False)
     curves = [
         _curve(arm, patients["time"].to_numpy(), patients["event"].to_numpy() == 1, prob)

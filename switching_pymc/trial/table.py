@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from .errors import Origin, TrialDataError, listing, refuse, warn
+from ..errors import TrialDataError
+from .arms import ARMS
+from .messages import Origin, counting_repairs, listing, refuse, warn_of_data
 
 REQUIRED = ("arm", "time", "event", "switch_time")
 ROLES = (*REQUIRED, "censor_time")
-ARMS = ("control", "treated")
 
 Columns = Mapping[str, np.ndarray]
 """Float arrays by role. A role that could not be read at all is left out."""
@@ -56,7 +57,11 @@ def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFram
     problems += _repeat_problems(columns, origin)
     refuse(problems)
     table = data.reset_index(drop=True).copy()
-    for role, values in finish(columns, origin).items():
+    with counting_repairs(data) as repairs:
+        finished = finish(columns, origin)
+    if repairs:
+        table.attrs["repairs"] = dict(repairs)
+    for role, values in finished.items():
         if table[role].dtype != values.dtype or values is not columns[role]:
             table[role] = values
     return table
@@ -217,5 +222,10 @@ def _repair(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
             f"{origin.column('switch_time')} equals the time of the event: moved just before it "
             f"({origin.rows(tied, switch, time)})."
         )
-    warn(" ".join(notes))
+    zeros = np.concatenate([columns[role] == 0 for role in repaired])
+    counted = {
+        "Times of zero, moved to half the trial's shortest duration": zeros,
+        "Switches at the very time of the event, moved before it": tied,
+    }
+    warn_of_data(" ".join(notes), counted)
     return repaired

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from switching_pymc.checks.placebo import PlaceboCheck, placebo_check, placebo_trial
-from switching_pymc.checks.refits import Sampler
+from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.effects.estimands import rmst_difference
 from switching_pymc.effects.summary import summarize
 from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.known import at_parameters
+from switching_pymc.model.fixed_parameters import at_parameters
 from switching_pymc.model.simulation import CONCORDE_MEANS, simulate
 
 QUIET = {"executor": 1, "progress": False}

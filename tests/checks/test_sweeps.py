@@ -15,10 +15,10 @@ import switching_pymc as sp
 from switching_pymc.checks import sweeps
 from switching_pymc.checks.power_scaling import with_log_densities
 from switching_pymc.model.compat import groups_of
-from switching_pymc.model.diagnostics import Diagnostics
 from switching_pymc.model.record import read_analysis
+from switching_pymc.sampling.diagnostics import Diagnostics
 
-pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.model.diagnostics.FitWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 
 KAPPAS = [0.0, 0.25, 0.5, 0.75, 1.0]
 QUICK = {"draws": 20, "chains": 2, "tune": 40, "seed": 1, "progress": False}

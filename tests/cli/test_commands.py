@@ -9,7 +9,7 @@ import switching_pymc as sp
 from switching_pymc.cli import app
 from switching_pymc.cli.flags import flag_of, plan_from
 from switching_pymc.cli.terminal import in_flags
-from switching_pymc.report.options import OPTIONS, RECORD
+from switching_pymc.report.runs.options import OPTIONS, RECORD
 
 SHORT = ("--draws", 40, "--tune", 80, "--chains", 2, "--cores", 1)
 STUDY = """
@@ -117,7 +117,7 @@ def test_a_mistake_exits_2_before_sampling(run, trial, monkeypatch, arguments, s
 
 
 def test_a_bug_is_not_passed_off_as_a_mistake(run, trial, monkeypatch):
-    monkeypatch.setattr("switching_pymc.report.inputs.read_trial", lambda *_, **__: int("x"))
+    monkeypatch.setattr("switching_pymc.report.runs.inputs.read_trial", lambda *_, **__: int("x"))
     with pytest.raises(ValueError, match="invalid literal"):
         run("check", trial)
     monkeypatch.undo()

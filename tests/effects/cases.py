@@ -6,7 +6,7 @@ from references import LIKELIHOOD, PAPER_MEANS, patients
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_itt_analysis, describe_patients
 from switching_pymc.model.compat import inference_data
-from switching_pymc.model.known import as_posterior
+from switching_pymc.model.fixed_parameters import as_posterior
 from switching_pymc.model.names import BLOCKS, WEIBULL_BLOCKS, real_name
 from switching_pymc.model.record import record_groups
 

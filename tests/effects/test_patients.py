@@ -9,7 +9,7 @@ from references import patients
 from scipy.special import expit
 
 import switching_pymc as sp
-from switching_pymc.effects import source
+from switching_pymc.effects import over_draws as source
 from switching_pymc.numerics.estimands import rate_grid
 
 TIMES = [0.3, 1.0, 3.0, 8.0]

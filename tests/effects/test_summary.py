@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import switching_pymc as sp
-from switching_pymc.effects.digits import format_probability, format_value
+from switching_pymc.effects.rounding import format_probability, format_value
 from switching_pymc.effects.summary import monte_carlo_errors
 
 

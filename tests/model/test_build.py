@@ -6,12 +6,12 @@ from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis, describe_itt_analysis
-from switching_pymc.model.build import model_of
 from switching_pymc.model.compat import groups_of
-from switching_pymc.model.direct import direct_posterior
+from switching_pymc.model.graph.build import model_of
 from switching_pymc.model.names import real_name
 from switching_pymc.model.pointwise import pointwise_log_likelihood
 from switching_pymc.model.record import flat_draws, read_analysis
+from switching_pymc.sampling.log_posterior import direct_posterior
 
 OVERRIDES = {
     "p_never": sp.Prior("Beta", alpha=2, beta=5),

@@ -6,11 +6,11 @@ from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.direct import direct_posterior
 from switching_pymc.model.names import BLOCKS
-from switching_pymc.model.params import single_draw
+from switching_pymc.model.parameters import single_draw
 from switching_pymc.model.pointwise import batches_of, kernel_parameters
 from switching_pymc.numerics.likelihood.entry import log_likelihood
+from switching_pymc.sampling.log_posterior import direct_posterior
 
 COLUMNS = ["age", "score", "marker", "frail", "site"]
 

@@ -6,7 +6,7 @@ from references import LIKELIHOOD, PAPER_MEANS, patients
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.model.params import single_draw
+from switching_pymc.model.parameters import single_draw
 from switching_pymc.model.pointwise import batches_of, kernel_parameters, pointwise_log_likelihood
 from switching_pymc.numerics.likelihood.entry import log_likelihood
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from switching_pymc.numerics import jit
-from switching_pymc.numerics.weibull import Weibull
+from switching_pymc.numerics.families.weibull import Weibull
 
 
 @numba.njit

@@ -15,7 +15,7 @@ from switching_pymc.cli import main
 
 SAVED = Path(__file__).parents[1] / "saved"
 RELEASE = SAVED / "c341824"
-STUDY = Path(__file__).parents[1] / "checks" / "saved_study"
+STUDY = Path(__file__).parents[1] / "studies" / "saved_study"
 PROMISED = json.loads((RELEASE / "promises.json").read_text())
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -55,13 +55,9 @@ def test_the_keys_of_check(capsys):
 
 
 def rerun(kind, folder):
-    for file in (SAVED / "trial.csv", RELEASE / f"{kind}_plan.toml"):
-        shutil.copy(file, folder)
-    (folder / "plans").mkdir()
-    plan = (folder / f"{kind}_plan.toml").rename(folder / "plans" / "plan.toml")
-    command(kind, "--plan", plan, "--out", folder / "out", "--cores", 1, "--quiet")
-    assert_kept(kind, surface.layout(folder / "out"))
-    return folder / "out"
+    command(kind, "--plan", RELEASE / f"{kind}_plan.toml", "--out", folder, "--cores", 1, "--quiet")
+    assert_kept(kind, surface.layout(folder))
+    return folder
 
 
 def test_a_fits_plan_repeats_its_results(tmp_path):

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from switching_pymc.effects.wording import DISCONTINUATION, SWITCHING
-from switching_pymc.report.finding import Estimate, Evidence, Placebo, conclude
+from switching_pymc.report.finding.sentences import Estimate, Evidence, Placebo, conclude
 from switching_pymc.report.printing import percent, printed
+from switching_pymc.trial.wording import DISCONTINUATION, SWITCHING
 
 
 def estimate(*numbers, converged=True):

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.report.plan import read_plan
+from switching_pymc.report.runs.plan import read_plan
 
 BROWSER_FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.report.inputs import load_trial, model_options
-from switching_pymc.report.options import MODEL, OPTIONS, READING, SAMPLER, Plan
-from switching_pymc.report.plan import make_plan, plan_text, read_plan
-from switching_pymc.report.run import prepare
+from switching_pymc.report.runs.inputs import load_trial, model_options
+from switching_pymc.report.runs.options import MODEL, OPTIONS, READING, SAMPLER, Plan
+from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
+from switching_pymc.report.runs.run import prepare
 
 SAVED = Path(__file__).parents[1] / "saved"
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.report.folder import Folder, OutputError
-from switching_pymc.report.saving import json_text, write_csv
+from switching_pymc.report.runs.folder import Folder, OutputError
+from switching_pymc.report.runs.saving import json_text, write_csv
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -100,7 +100,7 @@ def test_a_fit_saved_by_either_generation_feeds_every_function(generation, monke
     import formulaic
     from matplotlib.figure import Figure
 
-    from switching_pymc.report.figures import effects
+    from switching_pymc.plots import effects
 
     monkeypatch.setattr(formulaic.Formula, "__call__", pytest.fail, raising=False)
     monkeypatch.setattr("switching_pymc.model.covariates.formula_matrix", pytest.fail)

@@ -18,8 +18,8 @@ import pytest
 import rdata
 
 import switching_pymc as sp
-from switching_pymc.trial import limits
-from switching_pymc.trial.formats import r
+from switching_pymc.trial.reading import limits
+from switching_pymc.trial.reading.formats import r
 
 SAS = Path(__file__).with_name("dates.sas7bdat.gz")
 

@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import log_expit, softmax
 
+from ..arrays import Array
+from ..families.weibull import Weibull
 from ..laws import Laws
-from ..weibull import Array, Weibull
 
 
 class Window(NamedTuple):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, Numbers
 from ..laws import Laws
-from ..weibull import Array, Numbers
 from . import kernel
 from .cohort import SWITCHERS, Cohort, Strata, Window
 from .means import weibull_restricted_mean

@@ -10,8 +10,8 @@ runs over a batch, so that it is long enough to vectorise.
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import fast_exp, fast_log, inlined, kernel, subroutine
-from ..weibull import Array
 from .rules import (
     FINENESS,
     MOST_NODES,

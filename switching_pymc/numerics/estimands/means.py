@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, hyp1f1, logsumexp
 
-from ..weibull import Array, Numbers, Weibull
+from ..arrays import Array, Numbers
+from ..families.weibull import Weibull
 from .cohort import SWITCHERS, Cohort, Strata, Window
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from ..weibull import Array
+from ..arrays import Array
 
 # The log of the factor by which the Chebyshev terms must have shrunk. The first is about 0.1.
 _DECAY = 6.5

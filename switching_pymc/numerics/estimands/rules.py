@@ -6,8 +6,8 @@ in the tails, which also absorbs the singular ends of shapes below 1.
 
 import math
 
+from ..arrays import Array
 from ..jit import fast_exp, fast_log, inlined, subroutine
-from ..weibull import Array
 
 MOST_NODES = 512
 TINY = 1e-300

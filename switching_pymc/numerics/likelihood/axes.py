@@ -6,8 +6,8 @@ A patient's depth is about minus their log-likelihood: how far into a tail the m
 
 import math
 
+from ..arrays import Array
 from ..jit import inlined, subroutine
-from ..weibull import Array
 from .layout import (
     GAIN,
     LAM_CONTROL,

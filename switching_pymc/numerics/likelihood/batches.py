@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import fast_log, inlined, kernel
-from ..weibull import Array
 from .interpolation import DEGREES, polynomial_sums
 from .layout import EVENT, SWITCH_TIME, SWITCHED, TIME
 

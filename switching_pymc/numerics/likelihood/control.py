@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import fast_exp, fast_log, inlined, subroutine
-from ..weibull import Array
 from .batches import HAD_EVENT, HAD_SWITCH, HAS_REST, LOG_REST, LOG_TIME, LOG_WAIT
 from .layout import (
     LAM_CONTROL,

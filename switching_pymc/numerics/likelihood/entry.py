@@ -15,11 +15,11 @@ import numpy as np
 from llvmlite import binding
 from numba import types
 
+from ..arrays import Array
 from ..jit import awaits_caching, c_function, kernel
-from ..weibull import Array
 from .batches import WIDTH
-from .kernel import evaluate
 from .layout import PARAMETERS, PREDICTORS
+from .paper import evaluate
 
 _SYMBOL = "switching_pymc_log_likelihood"
 _SIGNATURE = types.void(

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import leaf, subroutine
-from ..weibull import Array
 from .layout import RESULTS, VALUE
 
 # Tried in turn, until the last Chebyshev coefficients of the log-likelihood fall below TOLERANCE.

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import fast_exp, fast_log, inlined, subroutine
-from ..weibull import Array
 
 # Step times shape. The trapezoid rule's error on a cliff falls as exp(-pi**2 / STEP).
 STEP = 0.74

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import fast_exp, fast_log, subroutine
-from ..weibull import Array
 from .control import mix
 from .layout import (
     GAIN,

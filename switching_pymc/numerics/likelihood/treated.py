@@ -9,26 +9,12 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import fast_log, subroutine
-from ..weibull import Array
 from .axes import never_axis, switch_time_nodes, switcher_axes
 from .control import strata_shares
-from .layout import (
-    GAIN,
-    NEVER,
-    REST,
-    RESULTS,
-    SHAPE,
-    SWITCH,
-    VALUE,
-    WAIT,
-)
-from .rule import (
-    LOG_LEFT,
-    LOG_RIGHT,
-    LOG_WEIGHT,
-    MOST_NODES,
-)
+from .layout import GAIN, NEVER, REST, RESULTS, SHAPE, SWITCH, VALUE, WAIT
+from .rule import LOG_LEFT, LOG_RIGHT, LOG_WEIGHT, MOST_NODES
 from .terms import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, add_term, new_nodes
 
 # Below this, kappa * Y0 is lost in rounding.

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..jit import kernel, leaf
 from ..likelihood.entry import log_likelihood
 from ..likelihood.layout import (
@@ -18,7 +19,6 @@ from ..likelihood.layout import (
     SWITCHER_CONTROL,
     SWITCHER_TREATED,
 )
-from ..weibull import Array
 from .sceptical import no_effect_rule
 
 # The columns of a table of independent priors. On the unconstrained scale, Jacobian included,

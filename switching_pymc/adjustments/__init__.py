@@ -1,0 +1,1 @@
+"""The frequentist methods. They need no PyMC."""

@@ -1,0 +1,108 @@
+"""A user's mistakes, the package's warnings, and checks of arguments. It imports nothing slow."""
+
+import contextlib
+import difflib
+import math
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+
+class InputError(ValueError):
+    """A mistake in the user's arguments or files. The message gives the cause and the remedy."""
+
+
+class TrialDataError(InputError):
+    """The data cannot be read as a trial. The message lists each problem and its remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     data = sp.read_trial("trial.csv")
+    ... except sp.TrialDataError as error:
+    ...     print(error)
+    """
+
+
+class TrialDataWarning(UserWarning):
+    """The data were repaired, or read on an assumption. The message names the rows.
+
+    ``repairs`` counts the patients affected by each kind of repair, and names none of them.
+
+    Examples
+    --------
+    >>> warnings.simplefilter("error", sp.TrialDataWarning)  # refuse repairs
+    """
+
+    def __init__(self, *message: object, repairs: Mapping[str, int] | None = None) -> None:
+        super().__init__(*message)
+        self.repairs = dict(repairs or {})
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, or has another reason not to be taken at face value."""
+
+
+def is_ours(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__", "").partition(".")[0] == __package__
+
+
+def warn(warning: Warning | str) -> None:
+    """Warn at the user's own line, however deep in the package the call is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and is_ours(frame):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+def unknown_name(kind: str, name: object, allowed: Iterable[object]) -> str:
+    """An error message that suggests the nearest right name and lists them all."""
+    choices = [str(choice) for choice in allowed]
+    nearest = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}."
+
+
+def check_names(kind: str, names: Iterable[Any], allowed: Iterable[Any]) -> None:
+    choices = list(allowed)
+    for name in names:
+        if not any(isinstance(name, str | Real) and name == choice for choice in choices):
+            raise InputError(unknown_name(kind, name, choices))
+
+
+def check_choice(option: str, value: Any, choices: Iterable[str]) -> None:
+    check_names(f"value of {option}:", [value], choices)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if not (is_number(value) and isinstance(value, Integral) and int(value) >= least):
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_probability(name: str, value: Any) -> float:
+    with contextlib.suppress(TypeError, ValueError):
+        if 0 < value < 1:
+            return float(value)
+    raise InputError(f"{name} must be a number between 0 and 1, such as 0.95, not {value!r}.")
+
+
+def check_time(name: str, value: Any, remedy: str = "") -> float:
+    if not (is_number(value) and 0 < value < math.inf):
+        raise InputError(
+            f"{name} must be one positive time, in the data's unit, not {value!r}.{remedy}"
+        )
+    return float(value)

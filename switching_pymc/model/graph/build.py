@@ -1,0 +1,163 @@
+"""From an analysis to its PyMC model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from ...trial.arms import ARMS
+from ..analysis import Analysis, describe_analysis, describe_itt_analysis
+from ..covariates import Covariates
+from ..pointwise import kernel_order, slope_order
+from ..prior import Prior
+from ..record import coef_dim, record_groups
+from ..scaling import own_units
+from .observed import add_itt_outcome, add_outcome
+from .provenance import remember_as_built
+from .sampled import add_priors, slopes_on_all_columns
+
+
+def build_model(
+    data: pd.DataFrame,
+    kappa: float = 0.0,
+    *,
+    covariates: Covariates = None,
+    priors: str = "paper",
+    prior_overrides: Mapping[str, Prior] | None = None,
+    shared_lambda: bool = True,
+    switch_arm: str = "control",
+    other_arm_switches: str = "error",
+    time_scale: float | None = None,
+) -> pm.Model:
+    """The principal-stratification model of a trial, ready for `fit` or `pm.sample`.
+
+    A patient either never switches or would switch at a Weibull time ``S``. Event times are
+    Weibull within each stratum, with ``Y1 = kappa * Y0 + Weibull``. Whatever was not seen is
+    integrated out, so only the parameters are sampled.
+
+    Parameters
+    ----------
+    data
+        A trial table, as `read_trial` returns.
+    kappa
+        How closely a patient's two outcomes are tied, from 0 (independent within a stratum) to 1
+        (assumes benefit for everyone; under discontinuation, harm). The data say little about
+        it: use `kappa_sweep`.
+    covariates
+        Baseline covariates: a list of columns, a formula such as ``"age + C(site)"``, or a dict
+        of these for any of the sub-models ``never``, ``switch``, ``never_control``,
+        ``switcher_control``, ``never_treated`` and ``switcher_treated``.
+    priors
+        ``"paper"``, which favours a benefit for never-switchers (under discontinuation, harm),
+        or ``"sceptical"``, which is centred on no effect.
+    prior_overrides
+        A `Prior` for any sampled variable, in place of the one that `priors` gives it.
+    shared_lambda
+        Whether the switch time acts on both arms' hazards through one ``lam``, or through
+        ``lam_control`` and ``lam_treated``.
+    switch_arm
+        ``"control"`` for switching, ``"treated"`` for discontinuation.
+    other_arm_switches
+        ``"error"``, or ``"ignore"`` to count switches in the other arm as part of that arm's
+        treatment.
+    time_scale
+        The unit of time for which the priors are stated, in the data's unit. By default a third
+        of the longest follow-up, so that days and years give the same answer.
+
+    Examples
+    --------
+    >>> with build_model(load_example(), kappa=0.5):  # doctest: +SKIP
+    ...     idata = pm.sample()
+    """
+    return model_of(
+        describe_analysis(
+            data,
+            kappa,
+            covariates=covariates,
+            priors=priors,
+            prior_overrides=prior_overrides,
+            shared_lambda=shared_lambda,
+            switch_arm=switch_arm,
+            other_arm_switches=other_arm_switches,
+            time_scale=time_scale,
+        )
+    )
+
+
+def build_itt_model(data: pd.DataFrame, *, time_scale: float | None = None) -> pm.Model:
+    """The intention-to-treat model: one Weibull for each arm as randomised, ignoring switches.
+
+    The priors are vague: ``Gamma(0.01, scale 100)`` for shapes, ``Normal(0, 100)`` for log rates.
+    The estimand functions read its fits for the stratum ``"all"``.
+
+    Examples
+    --------
+    >>> summarize(ace(fit(build_itt_model(load_example()))))  # doctest: +SKIP
+    """
+    return model_of(describe_itt_analysis(data, time_scale))
+
+
+def model_of(analysis: Analysis) -> pm.Model:
+    """Everything that depends on the patients or on kappa is `pm.Data`, so it can be swapped."""
+    # model=None keeps this one apart from any model whose context is open.
+    with pm.Model(model=None) as model:
+        stored = _add_data(model, analysis)
+        variables = add_priors(analysis, stored.get("kappa"))
+        _add_own_units(analysis, variables, stored)
+        add_likelihood = _add_itt_likelihood if analysis.intention_to_treat else _add_likelihood
+        add_likelihood(analysis, variables, stored)
+    remember_as_built(model)
+    return model
+
+
+def _add_data(model: pm.Model, analysis: Analysis) -> dict[str, Any]:
+    stored = {}
+    for group in record_groups(analysis).values():
+        model.add_coords({name: values.to_numpy() for name, values in group.coords.items()})
+        for name, values in group.items():
+            label = "outcome_data" if name == "outcome" else name
+            stored[str(name)] = pm.Data(label, values.to_numpy(), dims=values.dims or None)
+    for block, columns in analysis.design.blocks.items():
+        model.add_coord(coef_dim(analysis.design, block), columns)
+    return stored
+
+
+def _add_own_units(analysis: Analysis, variables: dict[str, Any], stored: dict[str, Any]) -> None:
+    """Derive each parameter that is sampled on another scale, under its plain name."""
+    scaling = (stored.get("covariate_centre"), stored.get("covariate_spread"))
+    for name, value in own_units(
+        analysis, variables, pt.log(stored["time_scale"]), *scaling
+    ).items():
+        block = name.removesuffix("_coef")
+        pm.Deterministic(name, value, dims=coef_dim(analysis.design, block) if value.ndim else None)
+
+
+def _add_likelihood(analysis: Analysis, variables: dict[str, Any], stored: dict[str, Any]) -> None:
+    if "p_never" in variables:
+        variables = variables | {"never_intercept": pm.math.logit(variables["p_never"])}
+    theta = pt.stack([variables[name] for name in kernel_order(analysis)])
+    if analysis.design.columns:
+        design = (stored["design"] - stored["covariate_centre"]) / stored["covariate_spread"]
+        slopes = [slopes_on_all_columns(analysis, variables, b) for b in slope_order(analysis)]
+        theta = pt.concatenate([theta, *slopes])
+    else:
+        design = np.zeros((1, 0))
+    in_switch_arm = pt.eq(stored["assigned_arm"], ARMS.index(analysis.switch_arm))
+    add_outcome(
+        analysis.data,
+        stored["outcome"],
+        *(theta, in_switch_arm, design, stored["kappa"], stored["time_scale"]),
+    )
+
+
+def _add_itt_likelihood(
+    analysis: Analysis, variables: dict[str, Any], stored: dict[str, Any]
+) -> None:
+    shape, log_rate = (
+        pt.where(stored["assigned_arm"], variables[f"treated_{part}"], variables[f"control_{part}"])
+        for part in ("shape", "log_rate")
+    )
+    add_itt_outcome(analysis.data, stored["outcome"], shape, log_rate, stored["time_scale"])

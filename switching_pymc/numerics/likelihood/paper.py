@@ -1,0 +1,155 @@
+"""The likelihood of all the patients: closed forms, integrals or interpolation, batch by batch."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..jit import subroutine
+from .batches import (
+    CONTROL,
+    COVARIATES,
+    HIGH,
+    KIND,
+    LOG_TIME,
+    LOW,
+    ROW,
+    SUMS,
+    TREATED_EVENT,
+    UNIT,
+    batch_at,
+)
+from .control import control_arm
+from .interpolation import (
+    DEGREES,
+    chebyshev_points,
+    chebyshev_series,
+    has_converged,
+    interpolate,
+    interpolate_sum,
+)
+from .layout import PARAMETERS, PREDICTORS, SHAPE, VALUE
+from .treated import treated_arm
+
+_TURNS = (*DEGREES, 0)
+
+
+@subroutine
+def evaluate(
+    values: Array, jacobian: Array, theta: Array, batches: Array, kappa: float, fineness: float
+) -> None:
+    """Write each patient's log-likelihood into `values` and its gradient into `jacobian`.
+
+    If those have a single row, it receives the sums over all patients instead. `theta` holds the
+    parameters of `layout`, and then each predictor's slopes. A `fineness` above 1 refines the
+    quadrature and turns interpolation off. Where the likelihood is zero or cannot be computed,
+    the value is ``-inf`` and the gradient 0.
+    """
+    if not _is_valid(theta, kappa):
+        values[:], jacobian[:] = -math.inf, 0.0
+        return
+    summed, start = len(values) == 1, 0
+    if summed:
+        values[:], jacobian[:] = 0.0, 0.0
+    while start < len(batches):
+        header, fields, start = batch_at(batches, start)
+        covariates = fields[COVARIATES:]
+        if header[KIND] == CONTROL:
+            result = control_arm(fields, _predictors(theta, covariates, fields.shape[1]), theta)
+        else:
+            result = _treated(header, fields, theta, kappa, fineness, summed)
+        if summed:
+            values[0] += _row_sum(result, VALUE) + _row_sum(fields, UNIT)
+            _add_up(jacobian[0], result, covariates)
+        else:
+            _store(values, jacobian, result, fields)
+
+    for i in range(len(values)):
+        if not abs(values[i] + _row_sum(jacobian, i)) < 1e300:
+            values[i], jacobian[i] = -math.inf, 0.0
+
+
+@subroutine
+def _is_valid(theta: Array, kappa: float) -> bool:
+    for index, value in enumerate(theta):
+        is_shape = SHAPE < index < SHAPE + PREDICTORS
+        if not (1e-8 < value < 1e8 if is_shape else abs(value) < 1e100):
+            return False
+    return 0 <= kappa <= 1
+
+
+@subroutine
+def _row_sum(matrix: Array, row: int) -> float:
+    total = 0.0
+    for i in range(matrix.shape[1]):
+        total += matrix[row, i]
+    return total
+
+
+@subroutine
+def _predictors(theta: Array, covariates: Array, count: int) -> Array:
+    predictors, width = np.empty((PREDICTORS, count)), len(covariates)
+    for block in range(PREDICTORS):
+        intercept = theta[block]
+        for i in range(count):
+            predictors[block, i] = intercept
+        for column in range(width):
+            slope = theta[PARAMETERS + block * width + column]
+            for i in range(count):
+                predictors[block, i] += slope * covariates[column, i]
+    return predictors
+
+
+@subroutine
+def _treated(
+    header: Array, fields: Array, theta: Array, kappa: float, fineness: float, summed: bool
+) -> Array:
+    """A result for each patient, or, if `summed`, any results with the same sum."""
+    log_time, covariates, low, high = (
+        fields[LOG_TIME],
+        fields[COVARIATES:],
+        header[LOW],
+        header[HIGH],
+    )
+    event = header[KIND] == TREATED_EVENT
+    # The last turn is the patients themselves.
+    for count in _TURNS:
+        direct = count == 0 or len(covariates) > 0 or fineness != 1 or 1.5 * count > len(log_time)
+        points = log_time if direct else chebyshev_points(low, high, count)
+        predictors = _predictors(theta, covariates, len(points))
+        result = treated_arm(points, event, predictors, theta, kappa, fineness)
+        if direct:
+            break
+        series = chebyshev_series(points, result, low, high)
+        if has_converged(series):
+            if summed:
+                return interpolate_sum(series, header[SUMS:])
+            return interpolate(series, log_time, low, high)
+    return result
+
+
+@subroutine
+def _store(values: Array, jacobian: Array, result: Array, fields: Array) -> None:
+    width = len(fields) - COVARIATES
+    for i in range(fields.shape[1]):
+        row = int(fields[ROW, i])
+        values[row] = result[VALUE, i] + fields[UNIT, i]
+        for parameter in range(PARAMETERS):
+            jacobian[row, parameter] = result[parameter, i]
+        for column in range(width):
+            for block in range(PREDICTORS):
+                slope = PARAMETERS + block * width + column
+                jacobian[row, slope] = result[block, i] * fields[COVARIATES + column, i]
+
+
+@subroutine
+def _add_up(gradient: Array, result: Array, covariates: Array) -> None:
+    width = len(covariates)
+    for parameter in range(PARAMETERS):
+        gradient[parameter] += _row_sum(result, parameter)
+    for column in range(width):
+        for block in range(PREDICTORS):
+            total = 0.0
+            for i in range(result.shape[1]):
+                total += result[block, i] * covariates[column, i]
+            gradient[PARAMETERS + block * width + column] += total

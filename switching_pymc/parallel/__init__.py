@@ -1,0 +1,1 @@
+"""Seeded replicates on any executor, with a journal and progress."""

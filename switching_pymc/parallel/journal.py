@@ -1,0 +1,138 @@
+"""Finished replicates on disk, as JSON lines: a header, then one line for each result."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError, warn
+
+FORMAT_VERSION = 1
+_PACKAGE = "switching-pymc"
+_ABSENT = "not set"
+
+Key: TypeAlias = tuple[str | int, ...]
+Record: TypeAlias = dict[str, Any]
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+@dataclass
+class Journal:
+    """The settings of a run and its results so far. Without a `path` it lives in memory."""
+
+    kind: str
+    settings: Record
+    seed: int
+    path: Path | None = None
+    version: str = __version__
+    results: dict[Key, Record] = field(default_factory=dict)
+
+    def add(self, key: Key, result: Record) -> None:
+        if key not in self.results:
+            self._append({"key": key, "result": result})
+            self.results[key] = result
+
+    def warn_if_other_version(self) -> None:
+        if self.version != __version__:
+            warn(
+                f"{self.path} was begun with switching-pymc {self.version}, and {__version__} "
+                "will add to it. If one version must stand behind every replicate, save to a "
+                "new file."
+            )
+
+    def _append(self, entry: Record) -> None:
+        if self.path is not None:
+            with self.path.open("ab") as file:
+                file.write(_text(entry).encode() + b"\n")
+
+
+def open_journal(kind: str, settings: Record, seed: int | None, path: FilePath | None) -> Journal:
+    """Resume the run at `path` if it has these settings, or begin one.
+
+    With no `seed`, a resumed run keeps its own and a new one gets a random one.
+    """
+    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+    settings = json.loads(_text(settings))
+    file = None if path is None else Path(path).expanduser()
+    if file is not None and file.exists() and (file.is_dir() or file.stat().st_size):
+        journal = read_journal(kind, file)
+        asked = {**settings, "seed": journal.seed if seed is None else int(seed)}
+        if changes := list(_differences({**journal.settings, "seed": journal.seed}, asked)):
+            raise InputError(
+                f"{file} holds a {kind} with other settings: {'; '.join(changes)}. Go back to "
+                "those settings to resume it, or save to a new file."
+            )
+        _drop_torn_line(file)
+        return journal
+    journal = Journal(kind, settings, secrets.randbits(32) if seed is None else int(seed), file)
+    if file is not None:
+        file.parent.mkdir(parents=True, exist_ok=True)
+    header = {"package": _PACKAGE, "format": FORMAT_VERSION, "version": __version__, "kind": kind}
+    journal._append({**header, "seed": journal.seed, "settings": settings})
+    return journal
+
+
+def read_journal(kind: str, path: FilePath) -> Journal:
+    """What is saved at `path`. A last line that a crash cut short is left out."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{file} is a folder. Name a file, such as {file / 'saved.jsonl'}.")
+    *lines, _ = file.read_bytes().split(b"\n")
+    header = _checked_header(_parsed(lines[0]) if lines else {}, kind, file)
+    journal = Journal(kind, header["settings"], header["seed"], file, header["version"])
+    for number, line in enumerate(lines[1:], start=2):
+        entry = _parsed(line)
+        if not (isinstance(entry.get("key"), list) and isinstance(entry.get("result"), dict)):
+            raise InputError(
+                f"Line {number} of {file} is damaged. Delete that line, and its replicate will "
+                "be run again."
+            )
+        journal.results.setdefault(tuple(entry["key"]), entry["result"])
+    return journal
+
+
+def _checked_header(header: Record, kind: str, file: Path) -> Record:
+    if header.get("package") == _PACKAGE and header.get("format", 0) > FORMAT_VERSION:
+        raise InputError(
+            f"{file} is in format {header['format']}, and this switching-pymc reads formats up "
+            f"to {FORMAT_VERSION}. Upgrade the package to open it."
+        )
+    complete = {"settings", "seed", "version"} <= header.keys()
+    if header.get("package") != _PACKAGE or header.get("kind") != kind or not complete:
+        raise InputError(f"{file} is not a saved {kind}, and was left as it is. Name another file.")
+    return header
+
+
+def _parsed(line: bytes) -> Record:
+    try:
+        entry = json.loads(line)
+    except ValueError:
+        return {}
+    return entry if isinstance(entry, dict) else {}
+
+
+def _text(entry: Record) -> str:
+    return json.dumps(entry, default=lambda value: value.tolist())
+
+
+def _drop_torn_line(file: Path) -> None:
+    content = file.read_bytes()
+    if not content.endswith(b"\n"):
+        os.truncate(file, content.rindex(b"\n") + 1)
+
+
+def _differences(saved: Any, asked: Any, name: str = "") -> Iterator[str]:
+    if isinstance(saved, dict) and isinstance(asked, dict):
+        for key in {**saved, **asked}:
+            inner = f"{name}.{key}" if name else key
+            yield from _differences(saved.get(key, _ABSENT), asked.get(key, _ABSENT), inner)
+    elif saved != asked:
+        was, now = ("set" if isinstance(value, dict) else value for value in (saved, asked))
+        yield f"{name} was {was} and is now {now}"

@@ -1,0 +1,27 @@
+"""Figures. Each takes a fit, a result or a trial table, and an optional Matplotlib `ax`."""
+
+from .descriptive import kaplan_meier, switch_timing
+from .effects import ace_by_switch_time, cdce_by_switch_time, dce, dce_by_switch_time, survival
+from .placebo_trials import placebo
+from .predictive import predictive_over_time, predictive_p_values, predictive_survival
+from .prior import prior_and_posterior
+from .study import operating_characteristics
+from .sweeps import sweep, sweep_panels
+
+__all__ = [
+    "ace_by_switch_time",
+    "cdce_by_switch_time",
+    "dce",
+    "dce_by_switch_time",
+    "kaplan_meier",
+    "operating_characteristics",
+    "placebo",
+    "predictive_over_time",
+    "predictive_p_values",
+    "predictive_survival",
+    "prior_and_posterior",
+    "survival",
+    "sweep",
+    "sweep_panels",
+    "switch_timing",
+]

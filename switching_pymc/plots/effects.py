@@ -1,0 +1,272 @@
+"""Figures of the causal effects. Each returns the Matplotlib axes that it drew on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ..effects import estimands
+from ..effects.strata import Stratum, checked_times, resolve_stratum
+from ..effects.summary import interval
+from ..errors import InputError
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData
+from ..model.record import read_analysis
+from ..numerics.arrays import Array
+from ..trial.arms import ARMS
+from ..trial.wording import duration, wording
+from . import style
+from .captions import band_note, caption
+
+_DCE_LABEL = "Difference in survival probability\n(treated minus control)"
+
+
+def survival(
+    idata: InferenceData,
+    stratum: Stratum | None = None,
+    *,
+    times: ArrayLike | None = None,
+    prob: float = 0.95,
+    patients: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each arm's survival curve, by default for both never-switchers and switchers.
+
+    The arguments are those of `dce`.
+
+    Examples
+    --------
+    >>> plots.survival(idata)  # doctest: +SKIP
+    """
+    analysis = read_analysis(idata)
+    both = stratum is None and not analysis.intention_to_treat
+    strata = ["never", "switchers"] if both else [_one_stratum(stratum, analysis)]
+    grid = _time_grid(times, analysis, strata[0])
+    bands = [interval(estimands.survival(idata, grid, s, patients=patients), prob) for s in strata]
+    names = [_stratum_name(each, analysis) for each in strata]
+    ax = style.axes_or_new(ax)
+    for name, band, dashes in zip(names, bands, ("-", "--"), strict=False):
+        for position, arm in enumerate(ARMS):
+            label = style.arm_label(arm, analysis.data) + (f", {name}" if both else "")
+            line = {"label": label, "linestyle": dashes if both else style.ARM_LINES[arm]}
+            style.draw_band(ax, grid, band[:, position], style.ARM_COLOURS[arm], **line)
+            ax.collections[-1].set_alpha(0.1)
+    ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
+    title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
+    _finish(ax, grid, analysis, title, caption(idata, band_note(prob), patients))
+    return ax
+
+
+def dce(
+    idata: InferenceData,
+    stratum: Stratum | None = None,
+    *,
+    times: ArrayLike | None = None,
+    prob: float = 0.95,
+    bounds: bool = True,
+    patients: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The distributional causal effect over time, with its credible band.
+
+    Parameters
+    ----------
+    idata
+        A fit, of either kind.
+    stratum
+        One stratum; by default never-switchers, or everyone in an intention-to-treat fit.
+    times
+        The times to draw. By default they run a fifth past follow-up, which is shaded.
+    prob
+        The probability of the pointwise credible band.
+    bounds
+        For never-switchers, whether to add the posterior medians of `dce_bounds`.
+    patients
+        Covariates to average over in place of the trial's patients.
+    ax
+        The axes to draw on; by default, those of a new figure.
+
+    Examples
+    --------
+    >>> plots.dce(idata, "never")  # doctest: +SKIP
+    """
+    analysis = read_analysis(idata)
+    stratum = _one_stratum(stratum, analysis)
+    grid = _time_grid(times, analysis, stratum)
+    band = interval(estimands.dce(idata, grid, stratum, patients=patients), prob)
+    ax = style.axes_or_new(ax)
+    style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="DCE")
+    if bounds and isinstance(stratum, str) and stratum == "never":
+        lower, upper = interval(estimands.dce_bounds(idata, grid, patients=patients))[0].T
+        label = f"Bounds, for any split of the {wording(analysis.switch_arm).other_arm} arm"
+        ax.plot(grid, lower, color="black", linestyle=":", linewidth=1.3, label=label)
+        ax.plot(grid, upper, color="black", linestyle=":", linewidth=1.3)
+    style.zero_line(ax)
+    ax.set_ylabel(_DCE_LABEL)
+    title = f"Distributional causal effect for {_stratum_name(stratum, analysis)}"
+    _finish(ax, grid, analysis, title, caption(idata, band_note(prob), patients))
+    return ax
+
+
+def ace_by_switch_time(
+    idata: InferenceData,
+    switch_times: ArrayLike | None = None,
+    *,
+    prob: float = 0.95,
+    patients: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The average causal effect for switchers, against the time at which they would switch.
+
+    `switch_times` span follow-up by default. The other arguments are those of `dce`.
+
+    Examples
+    --------
+    >>> plots.ace_by_switch_time(idata)  # doctest: +SKIP
+    """
+    analysis = _with_strata(idata)
+    words, unit = wording(analysis.switch_arm), analysis.time_unit
+    spread = np.linspace(0.02, 1, 50) * _follow_up(analysis)
+    grid = (
+        spread if switch_times is None else np.unique(checked_times(switch_times, "switch_times"))
+    )
+    band = interval(estimands.ace(idata, grid, patients=patients), prob)
+    ax = style.axes_or_new(ax)
+    style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="ACE")
+    style.zero_line(ax)
+    ax.set_ylabel(style.with_unit("Difference in mean time,\ntreated minus control", unit))
+    notes = caption(idata, f"{band_note(prob)} Means extrapolate beyond follow-up.", patients)
+    _finish(ax, grid, analysis, f"Average causal effect for {words.switchers}", notes)
+    ax.set_xlabel(style.with_unit(f"Time of {words.event}", unit))
+    return ax
+
+
+def dce_by_switch_time(
+    idata: InferenceData,
+    switch_times: ArrayLike | None = None,
+    *,
+    times: ArrayLike | None = None,
+    patients: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The posterior median DCE over time, as one curve for each switch time.
+
+    By default `switch_times` are about ten round times within follow-up. The other arguments are
+    those of `dce`.
+
+    Examples
+    --------
+    >>> plots.dce_by_switch_time(idata)  # doctest: +SKIP
+    """
+    text = (
+        "Distributional causal effect for {words.switchers}",
+        "Until the {words.event}, the {words.arm} arm has no events by definition.",
+    )
+    return _family(estimands.dce, text, idata, switch_times, times, patients, ax)
+
+
+def cdce_by_switch_time(
+    idata: InferenceData,
+    switch_times: ArrayLike | None = None,
+    *,
+    times: ArrayLike | None = None,
+    patients: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The posterior median conditional DCE, drawn as in `dce_by_switch_time`.
+
+    Examples
+    --------
+    >>> plots.cdce_by_switch_time(idata)  # doctest: +SKIP
+    """
+    text = (
+        "Conditional distributional causal effect for {words.switchers}",
+        "Among those who would be event-free at that {words.event} time in both arms.",
+    )
+    return _family(estimands.cdce, text, idata, switch_times, times, patients, ax)
+
+
+def _family(
+    estimand: Callable[..., xr.DataArray],
+    text: tuple[str, str],
+    idata: InferenceData,
+    switch_times: ArrayLike | None,
+    times: ArrayLike | None,
+    patients: pd.DataFrame | None,
+    ax: Axes | None,
+) -> Axes:
+    analysis = _with_strata(idata)
+    words, follow_up = wording(analysis.switch_arm), _follow_up(analysis)
+    if switch_times is None:
+        ticks = np.asarray(MaxNLocator(12, steps=style.STEPS).tick_values(0, follow_up))
+        switch_times = ticks[(ticks > 0) & (ticks < 0.99 * follow_up)]
+    switches = np.unique(checked_times(switch_times, "switch_times"))
+    grid = _time_grid(times, analysis, switches)
+    medians = interval(estimand(idata, grid, switches, patients=patients))[0].T
+    ax = style.axes_or_new(ax, (7.8, 4.4))
+    for s, median, colour in zip(
+        switches, medians, style.ordered_colours(len(switches)), strict=True
+    ):
+        ax.plot(grid, median, color=colour, linewidth=1.5, label=duration(s, None))
+    style.zero_line(ax)
+    ax.set_ylabel(_DCE_LABEL)
+    key = style.with_unit(f"Time of {words.event}", analysis.time_unit).replace(" (", "\n(", 1)
+    legend = {"title": key, "title_fontsize": 9, "loc": "upper left", "bbox_to_anchor": (1, 1)}
+    title, meaning = (part.format(words=words) for part in text)
+    notes = caption(idata, f"{meaning} Posterior medians, with no intervals.", patients)
+    _finish(ax, grid, analysis, title, notes, **legend)
+    return ax
+
+
+def _finish(
+    ax: Axes, grid: Array, analysis: Analysis, title: str, notes: list[str], /, **legend: Any
+) -> None:
+    if grid[-1] > 0:
+        ax.set_xlim(0, grid[-1])
+    style.shade_beyond_follow_up(ax, _follow_up(analysis))
+    style.time_axis(ax, analysis.time_unit)
+    style.set_title(ax, title, notes)
+    if len(ax.get_legend_handles_labels()[1]) > 1 or legend:
+        style.add_legend(ax, **legend)
+
+
+def _follow_up(analysis: Analysis) -> float:
+    return float(analysis.data["time"].max())
+
+
+def _time_grid(times: ArrayLike | None, analysis: Analysis, stratum: Any) -> Array:
+    """The user's times in order, or an even grid through the kink at each switch time."""
+    if times is not None:
+        return np.unique(checked_times(times))
+    # Each time costs far more with covariates.
+    grid = np.linspace(0, 1.2 * _follow_up(analysis), 31 if analysis.design.columns else 61)
+    kinks = resolve_stratum(stratum, analysis)
+    return np.union1d(grid, kinks[kinks < grid[-1]]) if isinstance(kinks, np.ndarray) else grid
+
+
+def _one_stratum(stratum: Stratum | None, analysis: Analysis) -> Stratum:
+    resolved = resolve_stratum(stratum, analysis)
+    if np.ndim(stratum):  # type: ignore[arg-type]
+        raise InputError(
+            "This figure shows one stratum. For several switch times, use dce_by_switch_time."
+        )
+    return str(resolved) if stratum is None else stratum
+
+
+def _stratum_name(stratum: Stratum, analysis: Analysis) -> str:
+    return wording(analysis.switch_arm).stratum(stratum, analysis.time_unit)
+
+
+def _with_strata(idata: InferenceData) -> Analysis:
+    analysis = read_analysis(idata)
+    if analysis.intention_to_treat:
+        raise InputError(
+            "An intention-to-treat fit has no switch times to draw effects by. Use dce or "
+            "survival on this fit, or fit build_model."
+        )
+    return analysis

@@ -1,0 +1,86 @@
+"""The real estimate beside those from trials with no effect."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..checks.placebo import PlaceboCheck
+from ..trial.wording import duration, wording
+from .style import (
+    EFFECT_COLOUR,
+    GREY,
+    PALETTE,
+    add_legend,
+    axes_or_new,
+    set_title,
+    with_unit,
+    zero_line,
+)
+
+
+def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
+    """Plot each placebo trial's median and 95% interval, in order, with the real trial's last.
+
+    The true effect in every placebo trial is zero, so few intervals should miss the zero line.
+
+    Examples
+    --------
+    >>> sp.plots.placebo(sp.placebo_check(data, seed=1))  # doctest: +SKIP
+    """
+    ax, words = axes_or_new(ax), wording(check.switch_arm)
+    refits = check.estimates[check.estimates["error"] == ""].sort_values("median")
+    median, lower, upper = refits[["median", "lower", "upper"]].to_numpy(float).T
+    place, real_place = np.arange(1, len(refits) + 1), 1.06 * len(refits) + 1
+    real = check.observed[["median", "lower", "upper"]].to_numpy(float)
+    bottom, top = _limits(np.append(median, real), lower, upper)
+
+    false = (lower > 0) | (upper < 0)
+    width = float(np.clip(170 / max(len(refits), 1), 0.4, 2))
+    groups = ((false, PALETTE[1], "excludes zero"), (~false, "#A6A6A6", "includes zero"))
+    for chosen, colour, label in groups:
+        if chosen.any():
+            ends = np.clip([lower[chosen], upper[chosen]], bottom, top)
+            ax.vlines(
+                place[chosen], *ends, color=colour, linewidth=width, label=f"Interval {label}"
+            )
+    doubtful = ~refits["converged"].to_numpy(bool)
+    ax.plot(place[~doubtful], median[~doubtful], ".", color=GREY, markersize=2 + width)
+    if doubtful.any():
+        ax.plot(place[doubtful], median[doubtful], "kx", markersize=4, label="Not converged")
+    if not check.observed["error"]:
+        label = "Real trial" if check.observed["converged"] else "Real trial (not converged)"
+        ax.vlines(real_place, *np.clip(real[1:], bottom, top), color=EFFECT_COLOUR, linewidth=2.5)
+        ax.plot(real_place, real[0], "D", color=EFFECT_COLOUR, label=label)
+        ax.axhline(real[0], color=EFFECT_COLOUR, linewidth=0.8, linestyle=":")
+    zero_line(ax)
+
+    unit = check.time_unit
+    name = "ACE" if check.horizon is None else f"RMST difference to {duration(check.horizon, unit)}"
+    ax.set(xticks=[], ylim=(bottom, top), xlabel="Placebo trials, in order of their estimates")
+    ax.set_ylabel(with_unit(name, unit))
+    if ax.get_legend_handles_labels()[0]:
+        add_legend(ax, loc="upper left", ncols=2)
+    set_title(ax, f"Placebo check of the effect on {words.never}", [_verdict(check)])
+    return ax
+
+
+def _limits(shown: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
+    """Room for all of `shown` and most intervals: a few have tails that would flatten the rest."""
+    ends = [np.quantile(e, q, method="nearest") for e, q in ((lower, 0.1), (upper, 0.9)) if len(e)]
+    values = np.concatenate([shown, ends, [0.0]])
+    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    span = (high - low) or 1.0
+    return low - 0.08 * span, high + 0.25 * span
+
+
+def _verdict(check: PlaceboCheck) -> str:
+    counts = check.summary()["value"]
+    fitted = int(counts["replicates"] - counts["failed"])
+    if not fitted:
+        return "Every refit failed."
+    failed = f" Another {counts['failed']:.0f} failed." if counts["failed"] else ""
+    priors = "the paper's" if check.priors == "paper" else check.priors
+    return (
+        f"Of {fitted} trials with no effect, {check.benefit_rate:.0%} show a benefit and "
+        f"{check.harm_rate:.0%} harm; about 2.5% should show each.{failed} Medians and 95% "
+        f"intervals, with {priors} priors at kappa = {check.kappa:g}."
+    )

@@ -1,0 +1,106 @@
+"""What all figures share: colours, labels, bands and the mark beyond follow-up.
+
+Nothing here changes Matplotlib's global settings.
+"""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from ..numerics.arrays import Array
+from ..trial.arms import ARMS
+
+# Okabe and Ito's colours, which stay apart under every common colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+ARM_COLOURS = {"control": PALETTE[1], "treated": PALETTE[0]}
+ARM_LINES = {"control": "-", "treated": "--"}
+EFFECT_COLOUR = "#00694D"
+GREY = "#595959"
+FIGURE_SIZE = (7.0, 4.4)
+# Round multiples, for ticks, bins and families of curves.
+STEPS = (1, 2, 2.5, 5, 10)
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
+    """`ax`, or the axes of a new pyplot figure, with a light grid and an open frame."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(True, color="#000000", alpha=0.08, linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib draws as it is: ``$`` starts no formula, ``_`` hides no legend entry."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def with_unit(label: str, time_unit: str | None) -> str:
+    """An axis label such as "Time since randomisation (years)", already `literal`."""
+    return literal(f"{label} ({time_unit or 'time unit of the data'})")
+
+
+def time_axis(ax: Axes, time_unit: str | None) -> None:
+    ax.set_xlabel(with_unit("Time since randomisation", time_unit))
+
+
+def arm_label(arm: str, data: pd.DataFrame) -> str:
+    """ "Control" or "Treated", with the trial's own name for the arm, already `literal`."""
+    own = str(data.attrs.get("arm_labels", ARMS)[ARMS.index(arm)])
+    plain = own.lower() in (arm, "0", "1", "0.0", "1.0")
+    return literal(arm.capitalize() if plain else f"{arm.capitalize()} ({own})")
+
+
+def set_title(ax: Axes, title: str, notes: Sequence[str | None] = ()) -> None:
+    """A title on the left, with any `notes` in small print under it. Both stay literal."""
+    width = max(30, int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 17))
+    unbroken = [
+        note.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}") for note in notes if note
+    ]
+    lines = [line for note in unbroken for line in textwrap.wrap(note, width)]
+    ax.set_title(literal(title), loc="left", fontsize=11, pad=7 + 10.5 * len(lines))
+    for earlier in [text for text in ax.texts if text.get_gid() == "notes"]:
+        earlier.remove()
+    if lines:
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        small = literal("\n".join(lines))
+        ax.annotate(small, (0, 1), (0, 4), va="bottom", size=8, color=GREY, gid="notes", **place)
+
+
+def shade_beyond_follow_up(ax: Axes, follow_up: float) -> None:
+    """Shade the times after `follow_up`, if any are in view. Call it once the limits are set."""
+    left, right = ax.get_xlim()
+    marked = any(patch.get_gid() == "beyond" for patch in ax.patches)
+    if right > follow_up and not marked:
+        shade: dict[str, Any] = {"color": "#000000", "alpha": 0.07, "linewidth": 0, "zorder": 0}
+        ax.axvspan(max(left, follow_up), right, label="Beyond follow-up", gid="beyond", **shade)
+        ax.set_xlim(left, right)
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+
+
+def draw_band(ax: Axes, x: Array, interval: Array, colour: Any, **line: Any) -> None:
+    """The median, lower and upper rows of `interval`, as a line in a pale band."""
+    median, lower, upper = np.where(np.isfinite(interval), interval, np.nan)
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
+    ax.plot(x, median, color=colour, **{"linewidth": 1.8, **line})
+
+
+def ordered_colours(count: int) -> Array:
+    """Colours from dark to light, for curves in a natural order."""
+    return colormaps["viridis"](np.linspace(0, 0.88, count))
+
+
+def add_legend(ax: Axes, **options: Any) -> None:
+    ax.legend(**{"framealpha": 0.85, "edgecolor": "none", "fontsize": 9, **options})

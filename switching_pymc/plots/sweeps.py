@@ -1,0 +1,165 @@
+"""Figures of a sweep over kappa or over priors."""
+
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..checks.sweep_result import Estimand, Sweep
+from ..effects.estimands import ace
+from ..errors import InputError
+from ..numerics.arrays import Array
+from . import effects, style
+from .captions import band_note
+
+# By finding: the colour, the marker, and what is added to the fit's name.
+_MARKS = {
+    "assumed": (style.GREY, "s", "\n(assumes its result)"),
+    "not converged": (style.PALETTE[1], "X", "\n(NOT converged)"),
+}
+_PANEL_SIZE = (4.0, 3.3)
+
+
+def sweep(
+    result: Sweep,
+    estimand: Estimand = ace,
+    /,
+    *args: Any,
+    prob: float = 0.95,
+    ax: Axes | None = None,
+    **kwargs: Any,
+) -> Axes:
+    """One estimand's median and interval in each fit of a sweep.
+
+    The arguments are those of the sweep's ``summary``, and must give one number for each fit. By
+    default it is the never-switchers' ACE.
+
+    Examples
+    --------
+    >>> sp.plots.sweep(sp.kappa_sweep(data), sp.rmst_difference, 3, "never")  # doctest: +SKIP
+    """
+    _require_sweep(result)
+    table = result.summary(estimand, *args, prob=prob, **kwargs)
+    if len(table) != len(result.fits):
+        raise InputError(
+            "This figure shows one number for each fit: ask for one stratum and one time. For "
+            "curves, use sweep_panels."
+        )
+    ax = style.axes_or_new(ax, (7.0, 2.0 + 0.42 * len(table)))
+    values = table[["median", "lower", "upper"]].to_numpy(float)
+    left, right = _limits(values, table.attrs["is_effect"])
+    labels = []
+    for row, (key, finding) in enumerate(zip(result.fits, table["finding"], strict=True)):
+        colour, marker, flag = _MARKS.get(finding, (style.EFFECT_COLOUR, "o", ""))
+        ends = values[row, 1:].clip(left, right)
+        ax.hlines(row, *ends, color=colour, linewidth=2, linestyle="--" if flag else "-")
+        ax.plot(values[row, 0], row, marker, color=colour, markersize=7)
+        for end, true_end, arrow in zip(ends, values[row, 1:], "<>", strict=True):
+            if end != true_end:
+                ax.plot(end, row, arrow, color=colour, clip_on=False)
+        labels.append(style.literal(result.label(key)) + flag)
+    if table.attrs["is_effect"]:
+        ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
+    ax.set_yticks(range(len(table)), labels)
+    ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5))
+    ax.set_xlabel(style.literal(table.attrs["title"]))
+    subject = "kappa" if result.over == "kappa" else "the priors"
+    style.set_title(ax, f"Sensitivity to {subject}", [" ".join([band_note(prob), *table.notes])])
+    return ax
+
+
+def sweep_panels(
+    result: Sweep,
+    figure: Callable[..., Axes] = effects.dce,
+    /,
+    *args: Any,
+    ax: Sequence[Axes] | Array | None = None,
+    **kwargs: Any,
+) -> Array:
+    """Draw ``figure(fit, *args, **kwargs)`` for each fit of a sweep, on common scales.
+
+    The paper's panels are `dce` (the default), `ace_by_switch_time`, `dce_by_switch_time` and
+    `cdce_by_switch_time`. `ax`, if given, holds axes for each fit. Returns an array of the axes.
+
+    Examples
+    --------
+    >>> sp.plots.sweep_panels(sweep, sp.plots.ace_by_switch_time)  # doctest: +SKIP
+    """
+    _require_sweep(result)
+    count = len(result.fits)
+    axes = _grid(count) if ax is None else np.ravel(np.asarray(ax, dtype=object))
+    if len(axes) < count:
+        raise InputError(f"ax must hold axes for each of the {count} fits, not {len(axes)}.")
+    axes = axes[:count]
+    for panel, idata in zip(axes, result.fits.values(), strict=True):
+        figure(idata, *args, ax=panel, **kwargs)
+    limits = np.array([panel.get_ylim() for panel in axes])
+    notes = [_small_print(panel) for panel in axes]
+    # A figure of our own says once what every panel would repeat.
+    common = [note for note in notes[0] if ax is None and all(note in each for each in notes)]
+    if ax is None:
+        _share_headings(axes, common)
+    for panel, key, own in zip(axes, result.fits, notes, strict=True):
+        panel.set_ylim(limits.min(), limits.max())
+        flag = "" if result.diagnostics[key].converged else " (NOT converged)"
+        rest = " ".join(note for note in own if note not in common)
+        style.set_title(panel, result.label(key) + flag, [rest])
+    return axes
+
+
+def _require_sweep(result: Any) -> None:
+    if not isinstance(result, Sweep):
+        raise InputError(
+            "This figure takes the result of kappa_sweep or prior_sweep, not this "
+            f"{type(result).__name__}."
+        )
+
+
+def _limits(values: Array, with_zero: bool) -> tuple[float, float]:
+    """Room for every median. An interval far longer than the rest is cut, and gets an arrow."""
+    medians, widths = values[:, 0], values[:, 2] - values[:, 1]
+    widths = widths[np.isfinite(widths)]
+    reach = 6 * np.median(widths) if len(widths) else 0.0
+    with np.errstate(invalid="ignore"):
+        shown = np.append(values.T.clip(medians - reach, medians + reach), [0.0] * with_zero)
+    shown = shown[np.isfinite(shown)]
+    low, high = (shown.min(), shown.max()) if len(shown) else (0.0, 0.0)
+    margin = 0.05 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+def _grid(count: int) -> Array:
+    from matplotlib import pyplot
+
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    size = (_PANEL_SIZE[0] * columns + 1, _PANEL_SIZE[1] * rows + 0.7)
+    canvas = pyplot.figure(figsize=size, layout="constrained")
+    return np.array([canvas.add_subplot(rows, columns, place + 1) for place in range(count)])
+
+
+def _small_print(ax: Axes) -> list[str]:
+    """The sentences under a panel's title."""
+    text = " ".join(note.get_text() for note in ax.texts if note.get_gid() == "notes")
+    return re.split(r"(?<=\.) ", text.replace("-\n", "-").replace("\n", " ").replace(r"\$", "$"))
+
+
+def _share_headings(axes: Array, notes: Sequence[str]) -> None:
+    """One title, one legend and one note for the figure, and one axis label for each row."""
+    canvas, legend = axes[0].figure, axes[0].get_legend()
+    canvas.suptitle(axes[0].get_title("left"), x=0.01, ha="left", fontsize=13)
+    lines = textwrap.fill(" ".join(notes), int(15 * canvas.get_figwidth()))
+    canvas.supxlabel(style.literal(lines), x=0.01, ha="left", fontsize=8, color=style.GREY)
+    if legend is not None:
+        handles, labels = axes[0].get_legend_handles_labels()
+        labels = [textwrap.fill(label, 20) for label in labels]
+        key = {"title": legend.get_title().get_text(), "title_fontsize": 9, "fontsize": 9}
+        canvas.legend(handles, labels, loc="outside right center", frameon=False, **key)
+    for panel in axes:
+        if panel.get_legend() is not None:
+            panel.get_legend().remove()
+        if not panel.get_subplotspec().is_first_col():
+            panel.set_ylabel("")

@@ -1,1 +1,0 @@
-"""Matplotlib figures, exported as switching_pymc.plots."""

@@ -1,0 +1,1 @@
+"""The rule behind the report's finding, and its sentences."""

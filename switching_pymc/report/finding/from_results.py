@@ -1,0 +1,57 @@
+"""From the results' tables to the few numbers that the finding rests on."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ...checks.placebo import PlaceboCheck
+from ...model.analysis import sampled_name
+from ...model.names import real_name
+from ...model.outcomes.paper import SCEPTICAL
+from ...sampling.diagnostics import NEARLY_MIXED
+from ...trial.wording import duration, wording
+from ..printing import printed
+from ..results import Results, fit_name
+from .sentences import PRIORS, Estimate, Evidence, Placebo
+
+
+def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidence:
+    run, analysis = results.run, results.run.analysis
+    effects = {
+        (r["analysis"], r["stratum"], r["estimand"]): r for _, r in tables["effects"].iterrows()
+    }
+    swept = tables["kappa_sweep"].query("estimand == 'rmst_difference'")
+    by_kappa: dict[str, dict[float, Estimate]] = {priors: {} for priors in PRIORS}
+    for _, row in swept.iterrows():
+        by_kappa[row["analysis"]][row["kappa"]] = _estimate(row)
+    sceptical = {sampled_name(real_name(role, analysis.switch_arm)) for role in SCEPTICAL}
+    return Evidence(
+        words=wording(analysis.switch_arm),
+        kappa=analysis.kappa,
+        horizon=duration(run.horizon, unit := analysis.time_unit or "time units"),
+        unit=unit,
+        share=_estimate(effects["sceptical", "never", "share"]),
+        effects=by_kappa,
+        intention_to_treat=_estimate(effects["itt", "all", "rmst_difference"]),
+        placebo={priors: _placebo(check) for priors, check in results.placebo.items()},
+        unconverged=[fit_name(*key) for key, d in results.diagnostics.items() if not d.converged],
+        overridden=bool(sceptical & set(analysis.prior_overrides)),
+    )
+
+
+def _estimate(row: pd.Series) -> Estimate:
+    return Estimate(row["median"], row["lower"], row["upper"], printed(row), bool(row["converged"]))
+
+
+def _placebo(check: PlaceboCheck) -> Placebo:
+    fitted = check.estimates[check.estimates["error"] == ""]
+    return Placebo(
+        medians=fitted["median"].tolist(),
+        shown={
+            "benefit": int((fitted["lower"] > 0).sum()),
+            "harm": int((fitted["upper"] < 0).sum()),
+        },
+        not_converged=int((~fitted["converged"]).sum()),
+        unmixed=int((~(fitted["max_r_hat"] < NEARLY_MIXED)).sum()),
+        failed=len(check.estimates) - len(fitted),
+    )

@@ -1,0 +1,117 @@
+"""The folder of results: checked before sampling, and filled all at once or not at all."""
+
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError
+
+PAGE, NUMBERS, PLAN, FIT = "report.html", "results.json", "plan.toml", "fit.nc"
+TABLES = (
+    *("effects", "patterns", "baseline", "comparators"),
+    *("kappa_sweep", "placebo", "predictive", "convergence", "priors"),
+)
+# All that `fit` or `report` may write. Replacing results removes them all, so that none is stale.
+RESULT_FILES = (
+    *(PAGE, NUMBERS, PLAN, FIT),
+    *(f"fits/{name}.nc" for name in ("paper", "sceptical", "itt")),
+    *(f"tables/{name}.csv" for name in TABLES),
+)
+
+
+class OutputError(InputError):
+    """The results cannot go where they were sent."""
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where the files called `names` go. Other files there are never touched."""
+
+    path: Path
+    force: bool = False
+    names: tuple[str, ...] = RESULT_FILES
+
+    def check(self, inputs: Iterable[Path | None] = ()) -> None:
+        """Find now what would stop `filling` later. It leaves nothing behind."""
+        if self.path.suffix in (".html", ".nc") and not self.path.is_dir():
+            raise OutputError(f"{self.path} names a file, but results need a folder. Name one.")
+        with self._explained():
+            targets = [self.path / name for name in self.names]
+            for parent in dict.fromkeys(target.parent for target in targets):
+                _probe(parent)
+            sources = {path.resolve() for path in inputs if path is not None}
+            for target in targets:
+                if target.is_dir() or target.resolve() in sources:
+                    what = "a folder" if target.is_dir() else "the data"
+                    raise OutputError(
+                        f"A result would replace {what} {target}. Choose another out=."
+                    )
+        self._refuse_to_replace()
+
+    @contextmanager
+    def filling(self) -> Iterator[Path]:
+        """A place to write in. Its files move into the folder only if the block finishes."""
+        with self._explained():
+            self.path.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self.path) as place:
+                yield Path(place)
+                self._refuse_to_replace()
+                with _uninterrupted():
+                    self._move_in(Path(place))
+
+    def _move_in(self, place: Path) -> None:
+        # The first names say that a run is whole, so they go first and come back last.
+        for name in self.names:
+            (self.path / name).unlink(missing_ok=True)
+        for name in reversed(self.names):
+            if (place / name).exists():
+                (self.path / name).parent.mkdir(exist_ok=True)
+                (place / name).replace(self.path / name)
+
+    def _refuse_to_replace(self) -> None:
+        earlier = [name for name in self.names if (self.path / name).exists()]
+        if earlier and not self.force:
+            more = f" and {len(earlier) - 3} more" if len(earlier) > 3 else ""
+            raise OutputError(
+                f"{self.path} holds earlier results ({', '.join(earlier[:3])}{more}). Choose "
+                "another folder, or replace them with force=True."
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OutputError(
+                f"Cannot write results to {self.path}: {error.strerror or error}. Choose a folder "
+                "that you may write to, on a disk with room."
+            ) from error
+
+
+def _probe(folder: Path) -> None:
+    """Write in `folder` or, if it is still to be made, in the nearest one above it."""
+    above = (folder, *folder.absolute().parents)
+    nearest = next(path for path in above if path.exists() or path.is_symlink())
+    if not nearest.is_dir():
+        raise OutputError(f"Cannot write results to {folder}: {nearest} is not a folder.")
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=nearest) as place:
+        (Path(place) / "probe").write_bytes(b"\n")
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C is too late once files are moving: stopping would leave parts of two runs."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    stops = (signal.SIGINT, signal.SIGTERM)
+    handlers = {stop: signal.signal(stop, signal.SIG_IGN) for stop in stops}
+    try:
+        yield
+    finally:
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)

@@ -1,0 +1,103 @@
+"""The trial that a plan names, and how it was read. Nothing here imports PyMC."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, TrialDataWarning, warn
+from ...model.prior import Prior
+from ...trial.arms import ARMS
+from ...trial.reading.reader import read_trial
+from .options import MODEL, READING, Plan
+from .plan import CHECKSUMS, checksum, warn_if_other_data
+
+_OTHER_WARNINGS = "Other warnings from reading the data, which the run printed"
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The trial table, the plan with the checksums found, and counts of what reading changed."""
+
+    data: pd.DataFrame
+    plan: Plan
+    repairs: dict[str, int]
+
+    def facts(self) -> dict[str, Any]:
+        """How the data were read, with nothing about any one patient."""
+        data, plan = self.data, self.plan
+        labels = data.attrs.get("arm_labels", (0, 1))
+        arms = [
+            {
+                "arm": ARMS[code],
+                "label": str(labels[code]),
+                "patients": len(patients),
+                "events": int(patients["event"].sum()),
+                "switches": int(patients["switch_time"].count()),
+                "longest_time": float(patients["time"].max()),
+            }
+            for code, patients in data.groupby("arm")
+        ]
+        return {
+            "file": plan.file and plan.file.name,
+            "sha256": plan.sha256,
+            "subjects": plan.subjects and plan.subjects.name,
+            "subjects_sha256": plan.subjects_sha256,
+            "simulated": plan.simulated,
+            "time_unit": data.attrs.get("time_unit"),
+            "arms": arms,
+            "repairs": self.repairs,
+        }
+
+
+def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
+    """Read the plan's file, or `frame` in its place."""
+    if frame is not None:
+        found = hashlib.sha256(as_csv(frame).encode(errors="replace")).hexdigest()
+        warn_if_other_data(plan.sha256, found, "this table")
+        plan = replace(plan, file=None, sha256=found)
+    elif plan.file is None:
+        raise InputError("Name the trial's data file, or a plan whose 'file' does.")
+    plan = _with_checksums(plan)
+    options = plan.group(READING)
+    options["censor_time"] = plan.censor_time or None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TrialDataWarning)
+        data = read_trial(plan.file if frame is None else frame, **options)
+    ours = [each.message for each in caught if isinstance(each.message, TrialDataWarning)]
+    for warning in ours:
+        warn(warning)
+    # The warnings name patients, so the results get only counts.
+    others = sum(not warning.repairs for warning in ours)
+    repairs = data.attrs.get("repairs", {}) | ({_OTHER_WARNINGS: others} if others else {})
+    if plan.simulated or data.attrs.get("simulated"):
+        plan, data.attrs["simulated"] = replace(plan, simulated=True), True
+    return Trial(data, plan, repairs)
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """The text whose checksum stands for a table that came from no file."""
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
+def model_options(plan: Plan) -> dict[str, Any]:
+    """The plan's arguments of `build_model`, but for `kappa` and `priors`."""
+    options = {k: v for k, v in plan.group(MODEL).items() if k not in ("kappa", "priors")}
+    overrides = {name: Prior.from_dict(p) for name, p in (plan.prior_overrides or {}).items()}
+    return options | {"prior_overrides": overrides}
+
+
+def _with_checksums(plan: Plan) -> Plan:
+    found: dict[str, Any] = {}
+    for name, key in CHECKSUMS.items():
+        if (path := getattr(plan, name)) is None:
+            continue
+        planned, found[key] = getattr(plan, key), checksum(path)
+        if planned and found[key] and planned.lower() != found[key]:
+            raise InputError(
+                f"{path} has changed since the plan was written: its checksum differs. To analyse "
+                f"it as it is now, name it on the command line, or remove {key} from the plan."
+            )
+    return replace(plan, **found)

@@ -1,0 +1,147 @@
+"""A run from start to end: every check that can come before sampling, and the saving after it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+
+from ... import __version__
+from ...errors import InputError, check_count, check_time, warn
+from ...model.analysis import Analysis, describe_analysis, describe_itt_analysis
+from ...model.parameters import check_kappa
+from ...parallel.executors import Workers, check_executor, run_replicates
+from ...parallel.journal import open_journal
+from ...sampling.fit import plain_seed
+from ...trial.datasets import load_example
+from . import saving
+from .folder import NUMBERS, PAGE, PLAN, RESULT_FILES, Folder
+from .inputs import Trial, as_csv, load_trial, model_options
+from .options import MODEL, SAMPLER, Plan
+from .plan import plan_text
+
+_DEMO_DATA = "simulated_trial.csv"
+_LIBRARIES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`command` is "fit" or "report". The plan has its seed and checksums filled in."""
+
+    command: str
+    plan: Plan
+    trial: Trial
+    analysis: Analysis
+    folder: Folder | None
+    executor: Workers = None
+    # Further files to save, by name.
+    texts: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def horizon(self) -> float:
+        return self.plan.horizon or float(self.analysis.data["time"].max())
+
+    @property
+    def sampler(self) -> dict[str, Any]:
+        return self.plan.group(SAMPLER)
+
+    def document(self, **content: Any) -> dict[str, Any]:
+        """What goes into the JSON: `content`, then how it was made."""
+        analysis, plan = self.analysis, self.plan
+        model = plan.group(MODEL) | {"time_scale": analysis.time_scale}
+        return saving.document(
+            self.command,
+            simulated=plan.simulated,
+            horizon=self.horizon,
+            **content,
+            data=self.trial.facts(),
+            model=model | {"ignored_switches": analysis.ignored_switches},
+            sampler={name: value for name, value in self.sampler.items() if name != "cores"},
+            versions={"python": python_version(), **{name: version(name) for name in _LIBRARIES}},
+        )
+
+    def save(
+        self, document: Mapping[str, Any], fits: Mapping[str, Any], page: str | None = None
+    ) -> None:
+        """Write the results, with `fits` by file name, if the run has a folder."""
+        if self.folder is None:
+            return
+        with self.folder.filling() as place:
+            for name, idata in fits.items():
+                saving.write_fit(idata, place / name)
+            for name, table in document["tables"].items():
+                labels = {"simulated": self.plan.simulated}
+                saving.write_csv(table, place / "tables" / f"{name}.csv", **labels)
+            for name, text in self.texts.items():
+                saving.write_text(text, place / name)
+            saving.write_text(saving.json_text(document), place / NUMBERS)
+            saving.write_text(plan_text(self.plan, self.folder.path, self.command), place / PLAN)
+            if page is not None:
+                saving.write_text(page, place / PAGE)
+
+
+def prepare(
+    command: str,
+    plan: Plan,
+    *,
+    force: bool = False,
+    frame: pd.DataFrame | None = None,
+    executor: Workers = None,
+) -> Run:
+    """Read the data and check the options and the folder. A mistake raises ValueError."""
+    if command == "report" and plan.out is None:
+        raise InputError("A report needs a folder for its results. Name one with out=.")
+    folder = None if plan.out is None else Folder(plan.out, force)
+    if folder:
+        folder.check([plan.file, plan.subjects])
+    _check_numbers(plan)
+    trial = load_trial(plan, frame)
+    analysis = describe_analysis(trial.data, plan.kappa, priors=plan.priors, **model_options(plan))
+    if command == "report":
+        describe_itt_analysis(trial.data)
+    if analysis.prior_overrides:
+        # Only PyMC can tell whether a prior is valid, and it is slow to import.
+        from ...model.graph.build import model_of
+
+        model_of(analysis)
+    if plan.version not in (None, __version__):
+        warn(
+            f"The plan was written by switching-pymc {plan.version}, and this is {__version__}. "
+            "The draws may differ."
+        )
+    check_executor(executor)
+    if isinstance(executor, str):
+        # An empty task finds a wrong address now, and not after all the fits.
+        run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
+    settled = replace(trial.plan, seed=plain_seed(plan.seed), version=__version__)
+    return Run(command, settled, trial, analysis, folder, executor or plan.cores)
+
+
+def prepare_demo(plan: Plan, force: bool) -> Run:
+    """A report on the bundled trial, which is saved with it so that its plan can be run again."""
+    frame = load_example()
+    run = prepare(
+        "report", replace(plan, time_unit=frame.attrs["time_unit"]), force=force, frame=frame
+    )
+    folder = Folder(Path(plan.out or ""), force, (*RESULT_FILES, _DEMO_DATA))
+    folder.check()
+    plan = replace(run.plan, file=folder.path / _DEMO_DATA)
+    trial = replace(run.trial, plan=plan)
+    return replace(run, plan=plan, trial=trial, folder=folder, texts={_DEMO_DATA: as_csv(frame)})
+
+
+def _check_numbers(plan: Plan) -> None:
+    for name in ("draws", "chains", "tune", "cores"):
+        if (count := getattr(plan, name)) is not None:
+            check_count(name, count)
+    check_count("placebo_replicates", plan.placebo_replicates, least=0)
+    if plan.target_accept is not None and not 0 < plan.target_accept < 1:
+        raise InputError(f"target_accept must lie between 0 and 1, not {plan.target_accept}.")
+    if plan.horizon is not None:
+        check_time("horizon", plan.horizon)
+    for kappa in plan.kappas:
+        check_kappa(kappa)
+    plain_seed(plan.seed)

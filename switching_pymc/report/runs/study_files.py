@@ -1,0 +1,40 @@
+"""A simulation study run from its file, with its results saved in a folder."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ...studies.scores import Study
+from . import saving
+from .folder import Folder
+from .plan import seen_from
+
+JOURNAL = "replicates.jsonl"
+_NAMES = ("study.json", "study-plan.toml", "summary.csv", "estimates.csv")
+
+
+def study_folder(out: Path, force: bool) -> Folder:
+    """Summaries beside a journal were made from it, so a resumed study replaces them."""
+    return Folder(out, force or (out / JOURNAL).is_file(), _NAMES)
+
+
+def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[str, Any]:
+    """Save the study that the file `source` described in `text`. Returns what is saved as JSON."""
+    summary = study.summary().reset_index()
+    document = saving.document(
+        "study", seed=study.seed, settings=study.settings, tables={"summary": summary}
+    )
+    plan = tomllib.loads(text)
+    plan.update(seed=study.seed, replicates=int(summary["replicates"].max()))
+    for options in (plan.get("trial", {}), *plan["scenarios"].values()):
+        if "covariates" in options:
+            options["covariates"] = seen_from(folder.path, source.parent / options["covariates"])
+    with folder.filling() as place:
+        numbers, repeat, scores, estimates = (place / name for name in _NAMES)
+        saving.write_text(saving.json_text(document), numbers)
+        saving.write_text(tomli_w.dumps(plan), repeat)
+        saving.write_csv(summary, scores)
+        saving.write_csv(study.estimates, estimates)
+    return document

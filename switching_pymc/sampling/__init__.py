@@ -1,0 +1,1 @@
+"""Sampling a model, and judging the result."""

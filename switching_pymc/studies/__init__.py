@@ -1,0 +1,1 @@
+"""Simulation studies: scenarios, their true effects, and scores."""

@@ -1,0 +1,248 @@
+"""Operating characteristics: how analyses fare over many simulated trials."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..adjustments.comparison import METHODS, Question
+from ..adjustments.rpsftm import describe_trial
+from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
+from ..errors import InputError, TrialDataError, check_count, unknown_name, warn
+from ..model.analysis import describe_analysis
+from ..model.prior import Prior
+from ..numerics.intervals import critical_value, finding
+from ..parallel.executors import (
+    Task,
+    Workers,
+    check_executor,
+    or_error,
+    replicate_seeds,
+    run_replicates,
+)
+from ..parallel.journal import FilePath, Key, Record, open_journal
+from .scenarios import Scenario, common_time_ratio, horizon_of, scenario_settings
+from .scores import Study, study_of
+from .truth import EFFECTS, STRATA
+
+Spec: TypeAlias = str | Mapping[str, Any]
+
+ESTIMANDS = tuple(f"{stratum}_{effect}" for stratum in STRATA for effect in EFFECTS)
+_MODEL_OPTIONS = ("kappa", "covariates", "priors", "prior_overrides", "shared_lambda", "time_scale")
+# What each comparator is scored against, where that is not a hazard ratio.
+_TARGETS = {
+    "itt_logrank": "test",
+    "itt_rmst": "all_rmst",
+    "rpsftm": "time_ratio",
+    "fdce": "never_dce",
+    "complier": "never_dce",
+}
+_TRIAL_RUNS = 20
+
+
+def operating_characteristics(
+    scenarios: Mapping[str, Scenario],
+    analyses: Mapping[str, Spec] | Sequence[str],
+    *,
+    replicates: int = 200,
+    seed: int | None = None,
+    estimands: Sequence[str] = ("never_ace", "never_rmst"),
+    draws: int = DRAWS,
+    chains: int = CHAINS,
+    tune: int | None = None,
+    executor: Workers = None,
+    save: FilePath | None = None,
+    progress: bool = True,
+) -> Study:
+    """Measure bias, coverage, interval width and power, for scenarios by analyses.
+
+    Parameters
+    ----------
+    scenarios
+        Each `Scenario`, by a name of your choice.
+    analyses
+        By a name of your choice, a dict of `build_model`'s options, or the name of a row of
+        `compare_methods`. A list of such row names will also do. All see the same trials.
+    replicates
+        The number of trials in each scenario.
+    seed
+        Trial ``i`` is ``scenario.simulate([seed, i])``, on any executor.
+    estimands
+        What the model's analyses are scored on: ``never``, ``switchers`` or ``all``, then
+        ``_ace``, ``_rmst`` or ``_dce``. Each comparator has its own estimand.
+    draws, chains, tune
+        As in `fit`, for each fit.
+    executor
+        By default, a process for each core. Or a number of processes, where 1 is this one; any
+        `concurrent.futures.Executor`; a Dask client; or a Dask scheduler's address.
+    save
+        A file to which each result is added as it comes. If it exists, the study resumes from
+        it; only `replicates` may then differ.
+    progress
+        Whether to show progress on standard error.
+
+    Examples
+    --------
+    >>> study = sp.operating_characteristics(
+    ...     {"no effect": sp.Scenario(time_ratio=1)},
+    ...     {"sceptical": {"priors": "sceptical"}, "structural": "rpsftm"},
+    ...     seed=1,
+    ... )
+    >>> study.summary()
+    """
+    _check_scenarios(scenarios)
+    specs, estimands = _checked_analyses(analyses, scenarios), _checked_estimands(estimands)
+    sampler = Sampler(draws, chains, tune)
+    check_count("replicates", replicates)
+    check_executor(executor)
+    settings = {
+        "scenarios": {name: scenario_settings(s) for name, s in scenarios.items()},
+        "analyses": {name: _spec_settings(spec) for name, spec in specs.items()},
+        "estimands": estimands,
+        **vars(sampler),
+    }
+    journal = open_journal("study", settings, seed, save)
+    truths = {name: _truths(scenario) for name, scenario in scenarios.items()}
+    tasks: dict[Key, Task] = {
+        (world, name, replicate): partial(
+            _analyse, scenario, spec, _targets(spec, estimands, truths[world]),
+            sampler, journal.seed, replicate,
+        )
+        for replicate in range(replicates)
+        for world, scenario in scenarios.items()
+        for name, spec in specs.items()
+    }  # fmt: skip
+    study = study_of(journal, run_replicates(tasks, journal, executor, "Study", progress))
+    if len(errors := study.estimates["error"][study.estimates["error"] != ""]):
+        warn(
+            f"Some analyses failed: see the summary's column 'failed'. The first: {errors.iloc[0]}"
+        )
+    return study
+
+
+def _analyse(
+    scenario: Scenario,
+    spec: Spec,
+    truths: dict[str, float],
+    sampler: Sampler,
+    seed: int,
+    replicate: int,
+) -> Record:
+    rng, sampler_seed = replicate_seeds(seed, replicate)
+    data = scenario.simulate(rng)
+    if isinstance(spec, str):
+        rows = dict.fromkeys(truths, or_error(_compare, data, scenario, spec))
+    else:
+        rows = or_error(_estimate, data, scenario, spec, list(truths), sampler, sampler_seed)
+    # A fit that failed has one error for all its estimands.
+    return {name: {"truth": truth, **rows.get(name, rows)} for name, truth in truths.items()}
+
+
+def _compare(data: pd.DataFrame, scenario: Scenario, method: str) -> Record:
+    analysis = describe_trial(data, scenario.switch_arm, "error")
+    question = Question(analysis, horizon_of(scenario), critical_value(0.95))
+    result = METHODS[method].compute(question)
+    return {
+        **{name: float(getattr(result, name)) for name in ("estimate", "lower", "upper")},
+        "finding": question.finding(result.z),
+        "converged": True,
+    }
+
+
+def _estimate(
+    data: pd.DataFrame,
+    scenario: Scenario,
+    options: Mapping[str, Any],
+    estimands: list[str],
+    sampler: Sampler,
+    seed: int,
+) -> dict[str, Record]:
+    idata = sampler.fit(describe_analysis(data, switch_arm=scenario.switch_arm, **options), seed)
+    diagnostics, rows = mixing(idata), {}
+    for name in estimands:
+        stratum, effect = name.split("_")
+        rows[name] = row = summary_row(EFFECTS[effect](idata, horizon_of(scenario), stratum))
+        if "error" not in row:
+            lower, upper = row["lower"], row["upper"]
+            rows[name] = {"estimate": row["median"], "lower": lower, "upper": upper}
+            rows[name] |= {"finding": finding(lower, upper), **diagnostics}
+    return rows
+
+
+def _truths(scenario: Scenario) -> dict[str, float]:
+    effects, ratio = scenario.true_effects(), common_time_ratio(scenario)
+    truths = {name: float(effects.loc[tuple(name.split("_"))]) for name in ESTIMANDS}
+    # With any effect, the hazards are not proportional, and no one ratio is the true one.
+    hazard_ratio = 1.0 if ratio == 1 else np.nan
+    return truths | {"time_ratio": ratio, "hazard_ratio": hazard_ratio, "test": np.nan}
+
+
+def _targets(spec: Spec, estimands: list[str], truths: dict[str, float]) -> dict[str, float]:
+    names = [_TARGETS.get(spec, "hazard_ratio")] if isinstance(spec, str) else estimands
+    return {name: truths[name] for name in names}
+
+
+def _check_scenarios(scenarios: Any) -> None:
+    if not _is_named(scenarios) or not all(isinstance(s, Scenario) for s in scenarios.values()):
+        raise InputError(
+            "scenarios must be a dict of scenarios by name, such as "
+            "{'no effect': Scenario(time_ratio=1)}."
+        )
+
+
+def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[str, Spec]:
+    if isinstance(analyses, list | tuple) and all(isinstance(name, str) for name in analyses):
+        analyses = {name: name for name in analyses}
+    if not _is_named(analyses) or not all(isinstance(s, str | Mapping) for s in analyses.values()):
+        raise InputError(
+            "analyses must be a dict, by name, of build_model's options or of comparators, such "
+            "as {'sceptical': {'priors': 'sceptical'}, 'structural': 'rpsftm'}."
+        )
+    for name, spec in analyses.items():
+        if isinstance(spec, str):
+            if spec not in METHODS:
+                raise InputError(unknown_name("comparator", spec, METHODS))
+            continue
+        for option in spec:
+            if option not in _MODEL_OPTIONS:
+                raise InputError(unknown_name(f"option of {name!r}:", option, _MODEL_OPTIONS))
+        for world, scenario in scenarios.items():
+            try:
+                _try_out(scenario, spec)
+            except (ValueError, TypeError) as error:
+                raise InputError(f"Analysis {name!r} of scenario {world!r}: {error}") from error
+    return {name: spec if isinstance(spec, str) else dict(spec) for name, spec in analyses.items()}
+
+
+def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
+    """Meet a mistake now, not in every replicate. A small trial may fail by chance."""
+    for attempt in range(_TRIAL_RUNS):
+        try:
+            describe_analysis(scenario.simulate(attempt), switch_arm=scenario.switch_arm, **options)
+            return
+        except TrialDataError:
+            if attempt == _TRIAL_RUNS - 1:
+                raise
+
+
+def _checked_estimands(estimands: Sequence[str]) -> list[str]:
+    names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
+    for name in names or [""]:
+        if name not in ESTIMANDS:
+            raise InputError(unknown_name("estimand", name, ESTIMANDS))
+    return list(dict.fromkeys(names))
+
+
+def _spec_settings(spec: Spec) -> Any:
+    if isinstance(spec, str):
+        return spec
+    overrides: Mapping[str, Prior] = spec.get("prior_overrides") or {}
+    stored = {name: prior.to_dict() for name, prior in overrides.items()}
+    defaults = {"kappa": 0.0, "priors": "paper", "shared_lambda": True}
+    return {**dict.fromkeys(_MODEL_OPTIONS), **defaults, **spec, "prior_overrides": stored}
+
+
+def _is_named(things: Any) -> bool:
+    return isinstance(things, Mapping) and bool(things) and all(isinstance(n, str) for n in things)

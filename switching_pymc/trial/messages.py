@@ -1,0 +1,92 @@
+"""How a message about trial data points at the user's own rows, and how repairs are counted."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import TrialDataError, TrialDataWarning, warn
+
+SHOWN = 5
+_REPAIRS: ContextVar[Counter[str]] = ContextVar("repairs")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How the user knows a table's rows (``line 7, id P102``) and columns."""
+
+    labels: pd.Index
+    noun: str = "row"
+    ids: pd.Series | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+
+    def column(self, role: str) -> str:
+        name = self.names.get(role, role)
+        return f"Column {name!r}" if name == role else f"Column {name!r} ({role})"
+
+    def rows(self, mask: Any, values: Any = None, against: Any = None) -> str:
+        """The first few rows of ``mask``, each with its value and the time that it is held to."""
+        positions = np.flatnonzero(mask)
+        shown = "; ".join(self._row(at, values, against) for at in positions[:SHOWN])
+        more = len(positions) - SHOWN
+        return f"{shown}; and {more:,} more" if more > 0 else shown
+
+    def _row(self, at: int, values: Any, against: Any) -> str:
+        text = f"{self.noun} {self.labels[at]}"
+        if self.ids is not None and not pd.isna(self.ids.iloc[at]):
+            text += f", id {show(self.ids.iloc[at], quote=False)}"
+        if values is not None:
+            text += f": {show(pd.Series(values).iloc[at])}"
+        if against is not None:
+            text += f" against {show(pd.Series(against).iloc[at])}"
+        return text
+
+
+def show(value: Any, *, quote: bool = True) -> str:
+    """A value as the user would write it, on one short line."""
+    if isinstance(value, str):
+        text = repr(value if len(value) <= 40 else value[:37] + "...")
+        return text if quote else text[1:-1]
+    if pd.isna(value) is True:
+        return "empty"
+    if isinstance(value, float | np.floating):
+        return f"{value:.12g}"
+    return str(value).removesuffix(" 00:00:00")
+
+
+def listing(values: Iterable[Any], limit: int = 8) -> str:
+    items = list(values)
+    shown = ", ".join(show(item) for item in items[:limit])
+    return f"{shown} and {len(items) - limit:,} more" if len(items) > limit else shown
+
+
+def refuse(problems: Sequence[str]) -> None:
+    """Raise one error that lists every problem, if there is any."""
+    if len(problems) == 1:
+        raise TrialDataError(problems[0])
+    if problems:
+        lines = "".join(f"\n- {problem}" for problem in problems)
+        raise TrialDataError(f"The trial data have {len(problems)} problems:{lines}")
+
+
+def warn_of_data(message: str, repairs: Mapping[str, Any] | None = None) -> None:
+    """`repairs` gives, for each kind of repair made, a mask of the patients that it affects."""
+    counts = {kind: int(rows.sum()) for kind, rows in (repairs or {}).items() if rows.any()}
+    _REPAIRS.get(Counter()).update(counts)
+    warn(TrialDataWarning(message, repairs=counts))
+
+
+@contextmanager
+def counting_repairs(source: Any) -> Iterator[Counter[str]]:
+    """The repairs that `source` has had, if it is a table, and then those made in the block."""
+    earlier = source.attrs.get("repairs") if isinstance(source, pd.DataFrame) else None
+    token = _REPAIRS.set(repairs := Counter(earlier if isinstance(earlier, Mapping) else {}))
+    try:
+        yield repairs
+    finally:
+        _REPAIRS.reset(token)

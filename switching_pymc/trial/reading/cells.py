@@ -1,0 +1,182 @@
+"""Give each column its type, by the conventions that the whole file shows."""
+
+import datetime as dt
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import TrialDataError
+from ..messages import listing, show
+from .dates import depends_on_order, is_date, parse_date, possible_orders
+from .decimals import decimal_marks, is_number, parse_number
+from .source import Source
+from .words import map_cells, no_value, tidy
+
+Parser = Callable[[str], Any]
+
+_SAMPLED = 200
+_TRUTH = {"true": True, "false": False}
+
+
+def interpret(
+    source: Source,
+    *,
+    measured: Collection[str],
+    verbatim: Collection[str],
+    decimal: str | None,
+    date_order: str | None,
+) -> Source:
+    """Turn text into numbers and dates.
+
+    In the ``measured`` columns every cell that can be converted is, so that the rest can be
+    reported. Any other column is converted whole or not at all, and ``verbatim`` ones never.
+    """
+    columns = {name: _tidied(column, name in measured) for name, column in source.frame.items()}
+    texts = {
+        name: [cell for cell in column.unique() if isinstance(cell, str) and not no_value(cell)]
+        for name, column in columns.items()
+        if name not in verbatim and _hashable_objects(column)
+    }
+    dated = {name: cells for name, cells in texts.items() if _mostly(is_date, cells)}
+    numeric = {
+        name: cells
+        for name, cells in texts.items()
+        if name not in dated and (name in measured or _mostly(is_number, cells))
+    }
+    if decimal is None:
+        marks = decimal_marks(numeric, source.separator)
+    else:
+        marks = dict.fromkeys(numeric, decimal)
+    parsers: dict[str, Parser] = {n: partial(parse_number, mark=m) for n, m in marks.items()}
+    parsers |= _date_parsers(dated, measured, date_order)
+    for name in sorted(dated.keys() & measured):
+        _check_not_half_converted(name, columns[name], dated[name])
+    # Where even the times are text, the source's types say nothing about what is a code.
+    typed = source.typed and not any(numeric.get(name) for name in _longest(texts, measured))
+    for name, cells in texts.items():
+        if name in measured or not _is_code(cells, typed):
+            parser = parsers.get(name, lambda text: _TRUTH.get(text.lower()))
+            columns[name] = _converted(columns[name], parser, partly=name in measured)
+    frame = pd.DataFrame({name: cells.reset_index(drop=True) for name, cells in columns.items()})
+    frame = frame.set_axis(source.frame.index)
+    return replace(source, frame=frame[frame.notna().any(axis="columns").to_numpy()])
+
+
+def _longest(texts: dict[str, list[str]], measured: Collection[str]) -> list[str]:
+    """The measured columns with too many distinct texts to be flags."""
+    return [name for name in measured if len(texts.get(name, ())) > 3]
+
+
+def _hashable_objects(column: pd.Series) -> bool:
+    return column.dtype == object and not _holds_containers(column)
+
+
+def _holds_containers(column: pd.Series) -> bool:
+    if not pd.api.types.infer_dtype(column).startswith("mixed"):
+        return False
+    return not all(map(pd.api.types.is_scalar, column))
+
+
+def _tidied(column: pd.Series, measured: bool) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if not measured and all(tidy(level) == level for level in column.cat.categories):
+            return column
+    elif column.dtype == np.float64:
+        return column.where(column.notna())  # R's NA is a NaN on which NumPy warns
+    elif column.dtype.kind not in "OU":
+        return column
+    if _holds_containers(column):
+        return column.astype(str).astype(object) if measured else column
+    return map_cells(column, tidy)
+
+
+def _mostly(test: Callable[[str], bool], cells: list[str]) -> bool:
+    sample = cells[:_SAMPLED]
+    return 2 * sum(map(test, sample)) >= len(sample) > 0
+
+
+def _is_code(cells: list[str], typed: bool) -> bool:
+    """Digits that name something, like site 007, or that are too many for a float to hold."""
+    if not cells or not all(map(str.isdigit, cells)):
+        return False
+    return typed or any(len(cell) > 15 or (len(cell) > 1 and cell[0] == "0") for cell in cells)
+
+
+def _date_parsers(
+    dated: dict[str, list[str]], measured: Collection[str], date_order: str | None
+) -> dict[str, Parser]:
+    """A parser for each column of dates. One that is not needed, and is in doubt, stays text."""
+    distinct = {cell for cells in dated.values() for cell in cells}
+    orders = [date_order] if date_order else possible_orders(distinct)
+    parsers: dict[str, Parser] = {}
+    for name, cells in dated.items():
+        if len(orders) == 1 or not any(map(depends_on_order, cells)):
+            parsers[name] = partial(parse_date, order=(orders or ["ymd"])[0])
+        elif name in measured:
+            raise TrialDataError(_order_problem(name, cells, distinct, orders))
+    return parsers
+
+
+def _order_problem(name: str, cells: list[str], distinct: set[str], orders: list[str]) -> str:
+    options = "date_order='dmy' (day first), 'mdy' (month first) or 'ymd' (year first)"
+    if orders:
+        return (
+            f"Column {name!r} holds dates such as {show(next(filter(depends_on_order, cells)))}, "
+            f"and none in the file shows which number is the day. Say so with {options}."
+        )
+    doubtful = sorted(filter(depends_on_order, distinct))
+    misfits = [[cell for cell in doubtful if not parse_date(cell, way)] for way in ("dmy", "mdy")]
+    return (
+        f"The dates in column {name!r} cannot be trusted, as the file mixes orders: compare "
+        f"{listing(cell for cells in misfits for cell in cells[:1])}. Write them all one way; "
+        f"{options} lists those that differ."
+    )
+
+
+def _check_not_half_converted(name: str, column: pd.Series, texts: list[str]) -> None:
+    """Excel set to another country swaps the day and month where it can, and leaves the rest."""
+    native = [cell for cell in column.unique() if isinstance(cell, dt.date)]
+    swappable = len(native) >= 2 and all(cell.day <= 12 for cell in native)
+    if swappable and (text := next(filter(depends_on_order, texts), None)):
+        raise TrialDataError(
+            f"Column {name!r} mixes dates, all on days 1 to 12 ({show(native[0])}), with text "
+            f"({show(text)}). A spreadsheet may have swapped their days and months. Import the "
+            "original again with that column as text."
+        )
+
+
+def _converted(column: pd.Series, parse: Parser, *, partly: bool) -> pd.Series:
+    def convert(cell: Any) -> Any:
+        if isinstance(cell, str):
+            value = parse(cell)
+            return cell if value is None and not no_value(cell) else value
+        return float(cell) if isinstance(cell, Decimal) else cell
+
+    converted = map_cells(column, convert)
+    kind = pd.api.types.infer_dtype(converted)
+    if kind in ("floating", "integer", "mixed-integer-float", "empty"):
+        return converted.astype(float) if partly or kind != "empty" else column
+    if partly:
+        return converted
+    if kind == "boolean":
+        return converted.astype("boolean" if converted.isna().any() else bool)
+    if all(isinstance(cell, dt.date) for cell in converted.dropna().unique()):
+        return calendar_days(converted)[0]
+    return column
+
+
+def calendar_days(column: pd.Series) -> tuple[pd.Series, np.ndarray]:
+    """The column's dates without their time of day, and which of its cells are something else."""
+    if column.dtype.kind == "M":
+        column = pd.Series(pd.DatetimeIndex(column).tz_localize(None), column.index)
+        days = column.to_numpy().astype("datetime64[D]")
+    else:
+        dates = map_cells(column, lambda c: c.isoformat()[:10] if isinstance(c, dt.date) else None)
+        days = dates.to_numpy().astype("datetime64[D]")
+    other = np.isnat(days) & column.notna().to_numpy()
+    return pd.Series(days.astype("datetime64[s]"), column.index), other

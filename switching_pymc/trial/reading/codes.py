@@ -1,0 +1,124 @@
+"""Arms and yes-or-no columns, from codes or labels to 0 and 1."""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..messages import Origin, listing, show
+from .words import CENSORED, EVENT, NO, YES, label_key, label_keys, map_cells
+
+_CONTROLS = {"control", "placebo"}
+_SWITCHED = {"switched", "switch", "switcher"}
+_STAYED = {"not switched", "no switch", "non-switcher", "never"}
+
+
+@dataclass
+class Reading:
+    """The trial's columns as floats, as far as they could be read, and what stood in the way."""
+
+    origin: Origin
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    reported: dict[str, np.ndarray] = field(default_factory=dict)
+    """Cells that are NaN because they were unreadable, not because they were empty."""
+    problems: list[str] = field(default_factory=list)
+
+
+def read_arm(
+    reading: Reading, column: pd.Series, value_labels: Mapping[Any, str], treated: Any
+) -> list[str] | None:
+    """Set ``arm``, and return the source's own labels for control and treated, if it has any."""
+    keys, subject = label_keys(column), reading.origin.column("arm")
+    spellings = column.groupby(keys.to_numpy(), sort=False).first().drop("", errors="ignore")
+    labels = {key: value_labels.get(cell, cell) for key, cell in spellings.items()}
+    if len(labels) > 2:
+        counts = keys[keys != ""].value_counts()
+        reading.problems.append(
+            f"{subject} must hold two arms, but holds {listing(labels.values())}. The rarest is at "
+            f"{reading.origin.rows(keys == counts.index[-1])}. Correct it, or keep two arms with "
+            f"where={{{column.name!r}: [..., ...]}}."
+        )
+        return None
+    chosen = _treated_keys(labels, treated)
+    if chosen is None:
+        found = f"{subject} holds {listing(labels.values())}"
+        reading.problems.append(
+            f"{found}, which is only one arm. The analysis needs both arms."
+            if len(labels) == 1
+            else f"{found}. Say which of them is the treated arm with treated=."
+            if treated is None
+            else f"{found}, and treated={treated!r} is not one of them. Correct treated=."
+        )
+        return None
+    reading.columns["arm"] = np.where(keys == "", np.nan, keys.isin(chosen))
+    ordered = sorted(labels, key=lambda key: key in chosen)
+    named = not {label_key(label) for label in labels.values()} <= YES | NO
+    texts = [labels[key] if isinstance(labels[key], str) else show(labels[key]) for key in ordered]
+    return texts if named else None
+
+
+def _treated_keys(labels: Mapping[str, Any], treated: Any) -> set[str] | None:
+    """Which value marks the treated arm. None if that is not certain."""
+    words = {key: label_key(label) for key, label in labels.items()}
+    if treated is not None:
+        goal = label_key(treated)
+        for chosen in (
+            {key for key, word in words.items() if word == goal},
+            {key for key in words if key == goal},
+            {key for key in words for side in (YES, NO) if {key, goal} <= side},
+        ):
+            if len(chosen) == 1:
+                return chosen
+        return None if labels else set()
+    # Single letters may as well be the initials of two drugs.
+    yes, no = YES - {"t"} | {"treated"}, NO - {"f"} | {"control"}
+    chosen = {key for key, word in words.items() if word in yes}
+    others = {key for key, word in words.items() if word in no}
+    if chosen | others == words.keys() and len(chosen) <= 1 and len(others) <= 1:
+        return chosen
+    # Labelled codes count only where the label bears the code out: 0 may be "Active".
+    if words.keys() == {"0", "1"} and words["0"] in _CONTROLS and words["1"] not in _CONTROLS:
+        return {"1"}
+    return None
+
+
+def read_flag(
+    reading: Reading, role: str, column: pd.Series, value_labels: Mapping[Any, str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """An ``event``, ``censored`` or ``switched`` column as 1, 0 or NaN, and its bad cells."""
+    yes, no, rule = {
+        "event": (EVENT, CENSORED, "1 or yes for an event, and 0 or no for censoring"),
+        "censored": (CENSORED, EVENT, "0 for an event, and a positive code for censoring"),
+        "switched": (_SWITCHED, _STAYED, "1 or yes for a switch, and 0 or no for none"),
+    }[role]
+
+    def meaning(cell: Any) -> float:
+        code = role == "censored" and label_key(cell).isdigit() and label_key(cell) != "0"
+        return 1.0 if code else _truth(cell, YES | yes, NO | no)
+
+    labelled = {code: _truth(word, YES | yes, NO | no) for code, word in value_labels.items()}
+    # Once a label contradicts its code, as in 0 for "Dead", no bare code can be trusted.
+    contradicted = any(1 - value == meaning(code) for code, value in labelled.items())
+
+    def read(cell: Any) -> float:
+        value = labelled.get(cell, np.nan)
+        return value if contradicted or not np.isnan(value) else meaning(cell)
+
+    values = map_cells(column, read, np.nan).to_numpy(float)
+    unreadable = np.isnan(values) & column.notna().to_numpy()
+    if unreadable.any():
+        remedy = "Recode it"
+        if role == "event":
+            remedy += ", or use censored= for a column in which 0 is the event"
+        reading.problems.append(
+            f"{reading.origin.column(role)} must be {rule} "
+            f"({reading.origin.rows(unreadable, column)}). {remedy}."
+        )
+    return values, unreadable
+
+
+def _truth(cell: Any, yes: Set[str], no: Set[str]) -> float:
+    word = label_key(cell).rstrip(".")
+    return 1.0 if word in yes else 0.0 if word in no else np.nan

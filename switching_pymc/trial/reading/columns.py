@@ -1,0 +1,140 @@
+"""Find the user's columns, and carry the rest into the trial table as covariates."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..messages import Origin, listing, show, warn_of_data
+from ..table import ROLES
+from .decimals import is_number
+from .source import Source, matches, unique_names
+from .words import label_key, map_cells, name_key
+
+ID_NAMES = (
+    *("USUBJID", "id", "SUBJID", "subject_id", "patient_id", "participant_id"),
+    *("PATID", "PTID", "subject", "patient"),
+)
+_MOST_LEVELS = 50
+
+
+def find_id(*tables: Source) -> str | None:
+    """The first of the usual names for a patient's id that every table has."""
+    columns = [table.frame.columns for table in tables]
+    return next((name for name in ID_NAMES if all(matches(c, name) for c in columns)), None)
+
+
+def locate(wanted: Mapping[str, str], columns: Iterable[str]) -> dict[str, str]:
+    """The column for each role, where exactly one fits."""
+    found = {role: matches(columns, name) for role, name in wanted.items()}
+    return {role: names[0] for role, names in found.items() if len(names) == 1}
+
+
+def absent(option: str, name: str, columns: Sequence[str]) -> str:
+    """The problem of a column that cannot be found, with the likeliest remedy."""
+    if several := matches(columns, name):
+        return f"{option}={name!r} could mean {listing(several)}. Give the exact name."
+    keys = {name_key(column): column for column in columns}
+    close = difflib.get_close_matches(name_key(name), keys, n=1)
+    hint = f" Did you mean {keys[close[0]]!r}?" if close else ""
+    if option == "event" and (flag := matches(columns, "CNSR")):
+        hint = f" For ADaM data, use censored={flag[0]!r}."
+    return f"There is no column {name!r}: name the right one with {option}=.{hint}"
+
+
+def role_problems(names: Mapping[str, str]) -> Iterator[str]:
+    """Columns that exist, but cannot mean what they were named for."""
+    event = names.get("event", "")
+    if name_key(event) in ("cnsr", "censored"):
+        yield (
+            f"event={event!r} would swap events and censoring, as 1 there means censored. Use "
+            f"censored={event!r}, or rename the column if 1 does mean an event."
+        )
+    elif name_key(event) in ("cens", "censor", "censoring"):
+        warn_of_data(
+            f"Column {event!r} is read as 1 for an event. If 1 means censored, use censored=."
+        )
+    roles: dict[str, str] = {}
+    for role, name in names.items():
+        if roles.setdefault(name, role) != role and role != "censor_time":
+            yield f"Column {name!r} is named for both {roles[name]} and {role}. Each needs its own."
+
+
+def covariates(source: Source, names: Mapping[str, str]) -> dict[str, pd.Series]:
+    """The id and every column without a role, typed. One with a role's name gets ``_source``."""
+    used = {name for role, name in names.items() if role != "id"}
+    kept = [name for name in source.frame if name not in used]
+    origin = source.origin(names)
+    result = {}
+    for name in kept:
+        column, final = source.frame[name], name
+        if name == names.get("id"):
+            column = _ids(column)
+            final = "id" if name_key(name) == "id" and "id" not in kept else name
+        else:
+            column = _covariate(column, source.value_labels.get(name, {}), origin)
+        if name in ROLES:
+            (final,) = unique_names([f"{name}_source"], kept)
+        result[final] = column.reset_index(drop=True)
+    return result
+
+
+def _ids(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "O":
+        return _plain_numbers(column) if column.dtype.kind in "iuf" else column
+    texts = map_cells(column, lambda cell: cell if isinstance(cell, str) else label_key(cell))
+    texts = texts.infer_objects()
+    whole = texts.notna().all() and texts.str.fullmatch(r"0|[1-9][0-9]{0,17}").all()
+    return texts.astype(np.int64) if whole else texts
+
+
+def _covariate(column: pd.Series, labels: Mapping[object, str], origin: Origin) -> pd.Series:
+    if labels and column.dropna().isin(list(labels)).all():
+        levels = list(dict.fromkeys(labels.values()))
+        column = column.map(labels).astype(pd.CategoricalDtype(levels))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if column.dtype.kind in "iuf":
+        return _plain_numbers(column)
+    if column.dtype.kind == "b" and column.notna().all():
+        return column.astype(bool)
+    if column.dtype.kind == "O" and all(map(pd.api.types.is_scalar, column)):
+        return _text(column, origin)
+    return column
+
+
+def _plain_numbers(column: pd.Series) -> pd.Series:
+    """Integers or floats, whichever way the format happened to store them."""
+    if column.dtype.kind in "iu" and column.notna().all():
+        return column.astype(np.int64) if column.max() < 2**63 else column
+    values = column.astype(float)
+    whole = ((values == values.round()) & (values.abs() < 2**53)).all()
+    return values.astype(np.int64) if whole else values
+
+
+def _text(column: pd.Series, origin: Origin) -> pd.Series:
+    """Text with one spelling a level. A model takes it for categories, so say if it may not be."""
+    name = column.name
+    column = map_cells(column, lambda cell: cell if isinstance(cell, str) else show(cell))
+    counts = column.value_counts()
+    if counts.empty:
+        return column.astype(float)
+    if len(counts) > 10:
+        words = [text for text in counts.index if not is_number(text)]
+        if 0 < len(words) <= len(counts) / 5:
+            warn_of_data(
+                f"Column {name!r} is kept as text, as not all of it is numbers "
+                f"({origin.rows(column.isin(words), column)}). Correct those cells before using it "
+                "as a covariate."
+            )
+    usual: dict[str, str] = {}
+    if len(counts) <= _MOST_LEVELS:
+        spelling = {t: usual.setdefault(" ".join(t.casefold().split()), t) for t in counts.index}
+        if strays := [text for text, level in spelling.items() if text != level]:
+            warn_of_data(
+                f"In column {name!r}, {listing(strays)} differ from other values only in case or "
+                f"spacing, and are read as {listing(spelling[text] for text in strays)}."
+            )
+            column = map_cells(column, spelling.get)
+    return column.infer_objects()

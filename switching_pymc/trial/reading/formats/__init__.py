@@ -1,0 +1,134 @@
+"""From a file to its cells. The content decides the format, whatever the file is called."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ....errors import TrialDataError, TrialDataWarning
+from ...messages import listing
+from ..limits import check_bytes, check_shape, read_limited
+from ..source import Request, Source, unique_names
+from . import excel, parquet, r, statistical, text
+
+Reader = Callable[[bytes, Request], Source]
+
+_PACKERS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_FORMATS: list[tuple[bytes, str, Reader]] = [
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "an Excel workbook", excel.read),
+    (rb"PAR1", "Parquet", parquet.read),
+    (rb"\x00{12}\xc2\xea\x81\x60", "a SAS data set", statistical.read_sas),
+    (rb"HEADER RECORD\*{7}LIB", "a SAS transport file", statistical.read_xport),
+    (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", "a Stata data set", statistical.read_stata),
+    (rb"\$FL[23]", "an SPSS data set", statistical.read_spss),
+    (rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]|A\r?\n[23]\r?\n", "R data", r.read),
+]
+
+
+def load(source: str | os.PathLike[str] | pd.DataFrame, request: Request) -> Source:
+    """The table in a file or a DataFrame, with one clean name for each column."""
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source)
+    elif isinstance(source, str | os.PathLike):
+        try:
+            table = _from_file(Path(source).expanduser(), request)
+        except TrialDataError as error:
+            raise TrialDataError(f"Cannot read {os.fspath(source)!r}. {error}") from error.__cause__
+    else:
+        raise TrialDataError(
+            f"The trial must be a file's path or a pandas DataFrame, not {type(source).__name__}."
+        )
+    check_shape(*table.frame.shape)
+    return _with_clean_names(table, request)
+
+
+def _from_frame(frame: pd.DataFrame) -> Source:
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis(frame.columns.get_level_values(-1), axis="columns")
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    return Source(frame.reset_index(levels) if levels else frame)
+
+
+def _from_file(path: Path, request: Request) -> Source:
+    kind = "a compressed file"
+    try:
+        content = _unpack(_content(path))
+        kind, reader = next(
+            ((kind, reader) for start, kind, reader in _FORMATS if re.match(start, content)),
+            ("a text table", text.read),
+        )
+        return reader(content, request)
+    except (TrialDataError, TrialDataWarning, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    # Each library fails in its own way on a damaged file, and a Rust panic is no Exception.
+    except BaseException as error:
+        detail = " ".join(str(error).split())[:100] or type(error).__name__
+        raise TrialDataError(
+            f"It starts as {kind} but is truncated or damaged ({detail}). Export it again."
+        ) from error
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise TrialDataError("It is a folder. Name the data file in it.")
+        check_bytes(path.stat().st_size)
+        with path.open("rb") as stream:
+            return read_limited(stream)
+    except FileNotFoundError:
+        raise TrialDataError("There is no such file. Check the path.") from None
+    except OSError as error:
+        raise TrialDataError(f"{error.strerror}. Check the path, and who may read it.") from None
+
+
+def _unpack(content: bytes) -> bytes:
+    """Remove the compression here, under the limit, so that no library meets any."""
+    for _ in range(3):
+        opener = next((op for start, op in _PACKERS.items() if re.match(start, content)), None)
+        if opener is not None:
+            content = read_limited(opener(io.BytesIO(content)))
+        elif content.startswith(b"PK\x03\x04") and (member := _zipped_file(content)) is not None:
+            content = member
+        else:
+            return content
+    raise TrialDataError("It is compressed several times over. Unpack it first.")
+
+
+def _zipped_file(content: bytes) -> bytes | None:
+    """The one file in a zip archive, or None if the archive is a workbook."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()))
+        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
+        if excel.WORKBOOK in names:
+            return None
+        if len(names) != 1:
+            raise TrialDataError(
+                f"It is an archive of {listing(names, 3)}, neither one data file nor an .xlsx "
+                "workbook. Unpack it, or save it as .xlsx or CSV."
+            )
+        with archive.open(names[0]) as stream:
+            return read_limited(stream)
+
+
+def _with_clean_names(table: Source, request: Request) -> Source:
+    names = [" ".join(str(name).replace("\ufeff", "").split()) for name in table.frame.columns]
+    index = pd.Index(names)
+    if repeated := [name for name in index[index.duplicated()].unique() if request.score([name])]:
+        raise TrialDataError(
+            f"More than one column is named {listing(repeated)}. Rename or remove the wrong one."
+        )
+    names = unique_names(name or f"column_{at + 1}" for at, name in enumerate(names))
+    return replace(table, frame=table.frame.set_axis(names, axis="columns"))

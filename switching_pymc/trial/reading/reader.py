@@ -1,0 +1,222 @@
+"""From a file or a DataFrame to the trial table."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ...errors import TrialDataError
+from ..messages import counting_repairs, listing, refuse
+from . import columns, rows, times
+from .assembly import assemble
+from .cells import interpret
+from .dates import ORDERS
+from .decimals import MARKS
+from .formats import load
+from .source import Request, Source, matches
+
+Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+def read_trial(
+    source: Table,
+    *,
+    arm: str = "arm",
+    time: str = "time",
+    event: str = "event",
+    switch_time: str = "switch_time",
+    censor_time: str | None = "censor_time",
+    switched: str | None = None,
+    censored: str | None = None,
+    treated: str | float | None = None,
+    start: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
+    id: str | None = None,
+    subjects: Table | None = None,
+    keep: str | None = None,
+    table: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a trial into the table that every other function takes.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        Delimited text, Excel, SAS, Stata, SPSS, R data or Parquet, compressed or not.
+    arm, time, event, switch_time, censor_time : str
+        The source's columns for the randomised arm, the time of the event or censoring, whether
+        the event was seen, the time of the switch (empty if there was none) and, optionally,
+        when follow-up would have ended. Case and spacing do not matter.
+    switched : str, optional
+        A column that says who switched. The others' switch times are then ignored as filler.
+    censored : str, optional
+        In place of ``event``, a column with 0 for an event and any positive code for censoring,
+        as ADaM's ``CNSR``.
+    treated : str or number, optional
+        The treated arm's label. Needed unless the arms are 0 and 1.
+    start : str, optional
+        The column of randomisation dates, where times are dates. A time is then
+        ``date - start + 1`` days.
+    where : dict, optional
+        Keep the rows with this value, or one of this list of values, in each column.
+    time_unit : str, optional
+        The unit of the times: ``"days"``, ``"weeks"``, ``"months"`` or ``"years"``. Dates are
+        converted to it; durations are only labelled with it.
+    id : str, optional
+        The column of patients' ids. By default ``USUBJID``, ``id``, ``SUBJID`` or the like.
+    subjects : path or pandas.DataFrame, optional
+        A table with one row a patient, such as ADSL, joined on the id for the columns that
+        ``source`` lacks.
+    keep : {"last"}, optional
+        With several rows a patient, take the outcome from the last and covariates from the first.
+    table : str, optional
+        The Excel sheet or R object, where more than one has the columns named.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order in dates like 01/02/2020, where the file does not show it.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file does not show it.
+    encoding : str, optional
+        The code page of text that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a patient: ``arm``, ``time``, ``event``, ``switch_time``, ``censor_time`` if there
+        is one, then the id and the other columns. ``attrs`` holds ``time_unit`` and
+        ``arm_labels`` (control, treated) where they are known, and counts of any ``repairs``.
+
+    Raises
+    ------
+    TrialDataError
+        With every problem found, its rows and its remedy.
+
+    Warns
+    -----
+    TrialDataWarning
+        When a time of zero, or a switch at the very time of the event, is moved.
+
+    Examples
+    --------
+    >>> data = sp.read_trial(
+    ...     "adtte.xpt", subjects="adsl.xpt", where={"PARAMCD": "OS"}, arm="TRT01P",
+    ...     treated="Active", start="RANDDT", time="ADT", censored="CNSR", switch_time="XODT",
+    ... )
+    """
+    _check_options(event, censored, where, keep=keep, date_order=date_order, decimal=decimal)
+    outcome = {"event": event} if censored is None else {"censored": censored}
+    required = {"time": time, "arm": arm, **outcome, "switch_time": switch_time}
+    optional = {"censor_time": censor_time, "switched": switched, "start": start, "id": id}
+    wanted = {role: str(name) for role, name in required.items()}
+    wanted |= {role: str(name) for role, name in optional.items() if name is not None}
+    filters = dict(where or {})
+    request = Request([*wanted.values(), *filters], table, encoding)
+    with counting_repairs(source) as repairs:
+        tables = _load(source, subjects, wanted, request)
+        wanted = _settle_names(tables, wanted, filters)
+        tables = [_typed(each, wanted, decimal, date_order) for each in tables]
+        patients = _patients(tables, wanted, filters)
+        unit = None if time_unit is None else times.unit_name(time_unit)
+        data = assemble(patients, wanted, treated, unit, keep)
+    if repairs:
+        data.attrs["repairs"] = dict(repairs)
+    if isinstance(source, pd.DataFrame):
+        data.attrs = _inherited(source.attrs, wanted, treated) | data.attrs
+    return data
+
+
+def _check_options(event: str, censored: str | None, where: Any, **choices: str | None) -> None:
+    allowed = {"keep": ("last",), "date_order": ORDERS, "decimal": MARKS}
+    problems = [
+        f"{option}={value!r} is not allowed. Use {listing(allowed[option])}, or leave it out."
+        for option, value in choices.items()
+        if value is not None and value not in allowed[option]
+    ]
+    if censored is not None and event not in ("event", None):
+        problems.append("censored= stands in for event=. Give only one of them.")
+    if where is not None and not isinstance(where, Mapping):
+        problems.append("where= must map columns to values, as in where={'PARAMCD': 'OS'}.")
+    refuse(problems)
+
+
+def _load(
+    source: Table, subjects: Table | None, wanted: Mapping[str, str], request: Request
+) -> list[Source]:
+    """The source and, if there is one, the table of subjects."""
+    main = load(source, request)
+    if subjects is None:
+        return [main]
+    lacking = [name for name in request.names if not matches(main.frame.columns, name)]
+    ids = [wanted["id"]] if "id" in wanted else columns.ID_NAMES
+    return [main, load(subjects, Request([*lacking, *ids], encoding=request.encoding))]
+
+
+def _settle_names(
+    tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any]
+) -> dict[str, str]:
+    """The names sought, with the id and without an absent ``censor_time``. All must exist."""
+    wanted = dict(wanted)
+    present = list(tables[0].frame.columns)
+    for subjects in tables[1:]:
+        present += [name for name in subjects.frame if not matches(present, name)]
+    if wanted.get("censor_time") == "censor_time" and not matches(present, "censor_time"):
+        del wanted["censor_time"]
+    if "id" not in wanted and (usual := columns.find_id(*tables)):
+        wanted["id"] = usual
+    sought = [*wanted.items(), *(("where", str(name)) for name in where)]
+    problems = [
+        columns.absent(option, name, present)
+        for option, name in sought
+        if len(matches(present, name)) != 1
+    ]
+    if problems:
+        # On one line, as a file that is no table at all also ends here.
+        raise TrialDataError(f"{' '.join(problems)} The columns are {listing(present, 60)}.")
+    if len(tables) > 1 and not all("id" in columns.locate(wanted, t.frame) for t in tables):
+        raise TrialDataError("subjects= needs an id column in both tables. Name it with id=.")
+    refuse(list(columns.role_problems(columns.locate(wanted, present))))
+    return wanted
+
+
+def _typed(
+    source: Source, wanted: Mapping[str, str], decimal: str | None, date_order: str | None
+) -> Source:
+    names = columns.locate(wanted, source.frame)
+    measured = {name for role, name in names.items() if role not in ("id", "arm")}
+    verbatim = {names["id"]} if "id" in names else set()
+    source = interpret(
+        source, measured=measured, verbatim=verbatim, decimal=decimal, date_order=date_order
+    )
+    if source.frame.empty:
+        raise TrialDataError("The table has no rows. It needs one row a patient, below a header.")
+    return source
+
+
+def _patients(tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any]) -> Source:
+    """The rows that ``where`` keeps, with the subjects' columns beside them."""
+
+    def filtered(source: Source) -> Source:
+        found = columns.locate({name: str(name) for name in where}, source.frame)
+        return rows.select(source, {column: where[name] for name, column in found.items()})
+
+    main = tables[0]
+    patients = filtered(main)
+    for subjects in tables[1:]:
+        names, subject_names = (columns.locate(wanted, each.frame) for each in tables)
+        patients = filtered(rows.join(patients, subjects, names, subject_names))
+        rows.warn_of_absent(filtered(subjects), subject_names, main.frame[names["id"]])
+    refuse(list(rows.endpoint_problems(patients.frame)))
+    return patients
+
+
+def _inherited(attrs: Mapping[Any, Any], wanted: Mapping[str, str], treated: Any) -> dict[str, Any]:
+    """The labels of a trial table that is read again, as far as they still hold."""
+    holds = {
+        "simulated": True,
+        "time_unit": wanted["time"] == "time",
+        "arm_labels": wanted["arm"] == "arm" and treated is None,
+    }
+    return {key: attrs[key] for key, valid in holds.items() if valid and key in attrs}
