@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 # Tests and benchmarks choose their own parallelism.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint docs notebooks bench wheel
+.PHONY: demo test quick lint docs notebooks bench wheel
 
 demo: $(VENV)/.has-package
 	$(BIN)/switching-pymc demo
 
 test: $(VENV)/.has-test
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_OPTIONS)
+
+quick:
+	$(MAKE) test PYTEST_OPTIONS='-m "not slow" $(PYTEST_OPTIONS)'
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -8,7 +8,6 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.model.parameters import single_draw
 from switching_pymc.model.pointwise import pointwise_log_likelihood
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
@@ -38,7 +37,7 @@ def against_finer_rule(
         params["p_never"] = rng.choice([0, 0.4])
         kappa = rng.choice([0, 1e-6, 1e-3, 0.01, 0.05, 0.25, 0.5, 1])
         analysis = describe_patients(patients, kappa, shared_lambda=False)
-        draw = single_draw(params, analysis.design)
+        draw = analysis.outcome.single_draw(params)
         errors.append(
             relative_error(*(pointwise_log_likelihood(analysis, draw, f) for f in (1, 2.5)))
         )

@@ -17,8 +17,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.names import BLOCKS, WEIBULL_BLOCKS
-from switching_pymc.model.outcomes.paper import stated_priors
+from switching_pymc.model.names import BLOCKS, DURATIONS
 from switching_pymc.numerics.arrays import Array
 
 from .trials import in_own_units, scaled_trial
@@ -53,7 +52,7 @@ def sample(
     scaled = {"lam": draws[:, SWITCHER_CONTROL, LAM]}
     for row, block in enumerate(BLOCKS):
         scaled[f"{block}_coef"] = draws[:, row, FIRST_SLOPE:]
-        if block in WEIBULL_BLOCKS:
+        if block in DURATIONS:
             scaled[f"{block}_shape"] = draws[:, row, SHAPE]
             scaled[f"{block}_log_rate"] = draws[:, row, INTERCEPT]
     scaled["never_intercept"] = draws[:, NEVER, INTERCEPT]
@@ -87,7 +86,10 @@ def run_chain(analysis: Analysis, iterations: int, burn_in: int, seed: int) -> A
 
 def _prior_table(analysis: Analysis, width: int) -> Array:
     """The share's prior is left out: it is uniform, which `_update_share` relies on."""
-    priors, table = stated_priors(analysis), np.ones((len(BLOCKS), width, 2))
+    priors, table = (
+        {each.sampled: prior for each, prior in analysis.outcome.priors.items()},
+        np.ones((len(BLOCKS), width, 2)),
+    )
     for row, block in enumerate(BLOCKS):
         for name, where in {
             f"{block}_log_rate_scaled": INTERCEPT,

@@ -15,7 +15,6 @@ import pytensor.tensor as pt
 from scipy.special import log_expit
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.outcomes.paper import stated_priors
 from switching_pymc.numerics.arrays import Array
 
 from .trials import scaled_trial
@@ -94,7 +93,9 @@ def build_model(analysis: Analysis) -> pm.Model:
     with pm.Model() as model:
         data = {name: pm.Data(name, values) for name, values in graph_data(analysis).items()}
         values = {}
-        for name, prior in stated_priors(analysis).items():
+        for name, prior in {
+            each.sampled: prior for each, prior in analysis.outcome.priors.items()
+        }.items():
             shape = (len(analysis.design.columns),) if "_coef" in name else ()
             variable = getattr(pm, prior.name)(name, **prior.arguments, shape=shape)
             values[name.removesuffix("_scaled")] = variable

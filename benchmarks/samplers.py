@@ -6,7 +6,7 @@ import nutpie
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis
 from switching_pymc.model.compat import groups_of, low_rank_mass_matrix
-from switching_pymc.model.record import flat_draws
+from switching_pymc.model.fitted import flat_draws
 
 from . import augmentation
 from .gradients import compiled_plain_graph

@@ -8,9 +8,8 @@ import xarray as xr
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis, describe_analysis
-from switching_pymc.model.fixed_parameters import as_posterior
+from switching_pymc.model.fitted import as_posterior
 from switching_pymc.model.names import BLOCKS
-from switching_pymc.model.scaling import own_units
 from switching_pymc.model.simulation import CONCORDE_MEANS
 from switching_pymc.numerics.arrays import Array
 
@@ -76,6 +75,5 @@ def scaled_trial(analysis: Analysis) -> ScaledTrial:
 
 def in_own_units(analysis: Analysis, scaled: dict[str, Array], chains: int) -> xr.Dataset:
     """What `sp.parameters` gives, from draws on the priors' scale with the chains end to end."""
-    design = analysis.design
-    own = own_units(analysis, scaled, np.log(analysis.time_scale), design.centre, design.spread)
+    own = analysis.own_units(scaled)
     return as_posterior(analysis, scaled | own, chains)[analysis.parameter_names]

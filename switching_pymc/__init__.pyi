@@ -25,13 +25,13 @@ from .effects.tables import principal_effects as principal_effects
 from .errors import FitWarning as FitWarning
 from .errors import TrialDataError as TrialDataError
 from .errors import TrialDataWarning as TrialDataWarning
+from .model.fitted import parameters as parameters
+from .model.fitted import priors_of as priors_of
 from .model.fixed_parameters import at_parameters as at_parameters
 from .model.fixed_parameters import log_likelihood as log_likelihood
 from .model.graph.build import build_itt_model as build_itt_model
 from .model.graph.build import build_model as build_model
-from .model.outcomes.paper import priors_of as priors_of
 from .model.prior import Prior as Prior
-from .model.record import parameters as parameters
 from .model.simulation import simulate as simulate
 from .report.writer import write_report as write_report
 from .sampling.diagnostics import diagnose as diagnose

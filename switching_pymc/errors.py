@@ -106,3 +106,22 @@ def check_time(name: str, value: Any, remedy: str = "") -> float:
             f"{name} must be one positive time, in the data's unit, not {value!r}.{remedy}"
         )
     return float(value)
+
+
+def check_format(what: object, stated: Any, newest: int) -> None:
+    if not (is_number(stated) and stated <= newest):
+        raise InputError(
+            f"{what} is in format {stated!r}, and this switching-pymc reads formats up to "
+            f"{newest}. Upgrade the package to open it."
+        )
+
+
+def check_result(value: Any, kind: type, makers: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"This takes the result of {makers}, not this {type(value).__name__}.")
+
+
+def is_named(things: Any, kind: Any) -> bool:
+    """Whether `things` is a dict of at least one `kind`, by name."""
+    pairs = things.items() if isinstance(things, Mapping) else ()
+    return bool(pairs) and all(isinstance(k, str) and isinstance(v, kind) for k, v in pairs)

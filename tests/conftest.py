@@ -1,6 +1,8 @@
 """Fixtures that every test may use."""
 
+import functools
 import os
+import pickle
 from pathlib import Path
 
 import pytest
@@ -26,14 +28,20 @@ def concorde(public_data):
 
 
 @pytest.fixture(scope="session")
-def concorde_fit(concorde):
-    """``concorde_fit(kappa)``: the default analysis, sampled once. Do not change the result."""
-    import functools
-
+def concorde_fit(concorde, tmp_path_factory, worker_id):
+    """``concorde_fit(kappa)``: the default analysis, sampled once for all the workers."""
     import switching_pymc as sp
 
-    @functools.cache
-    def fitted(kappa=0.0):
-        return sp.fit(sp.build_model(concorde, kappa), seed=1, progress=False)
+    own = tmp_path_factory.getbasetemp()
+    shared = own if worker_id == "master" else own.parent
 
-    return fitted
+    @functools.cache
+    def fitted(kappa):
+        file = shared / f"concorde-{kappa:g}.pickle"
+        if not file.exists():
+            idata = sp.fit(sp.build_model(concorde, kappa), seed=1, progress=False, check=False)
+            (own / "partial").write_bytes(pickle.dumps(idata))
+            (own / "partial").replace(file)
+        return pickle.loads(file.read_bytes())
+
+    return lambda kappa=0.0: fitted(float(kappa))

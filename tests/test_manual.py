@@ -17,6 +17,7 @@ PUBLIC = {name: getattr(sp, name) for name in sp.__all__ if name != "plots"}
 PUBLIC |= {f"plots.{name}": getattr(sp.plots, name) for name in sp.plots.__all__}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 @pytest.mark.parametrize(
     "page",

@@ -3,7 +3,8 @@
 from common import SEED, parser, print_mixing, print_table, run_options
 
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.studies.calibration import calibration_ranks, uniformity
+
+from .ranks import calibration_ranks, uniformity
 
 options = parser(__doc__, replicates=200).parse_args()
 for seed, kappa in enumerate((0, 0.5), start=SEED):

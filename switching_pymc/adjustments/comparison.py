@@ -9,14 +9,14 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..errors import check_time
-from ..model.analysis import Analysis
 from ..numerics.arrays import Array
 from ..numerics.intervals import critical_value, finding
 from ..numerics.regression import NotEstimableError, cox, log_rank_z
 from ..trial.arms import other_arm
-from ..trial.wording import duration, wording
+from ..trial.switching import SwitchingTrial, describe_trial
+from ..trial.wording import duration
 from .curve_summaries import CurveSummary, summarise_curve
-from .rpsftm import describe_trial, g_estimate
+from .rpsftm import g_estimate
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,16 @@ class Estimate:
 class Question:
     """A trial, the horizon for its survival curves, and the normal quantile of the intervals."""
 
-    analysis: Analysis
+    trial: SwitchingTrial
     horizon: float
     critical: float
 
     def columns(self) -> list[Array]:
         names = ("time", "event", "arm", "switch_time")
-        return [self.analysis.data[name].to_numpy() for name in names]
+        return [self.trial.data[name].to_numpy() for name in names]
 
     def curve(self, arm: str, *, area: bool = False) -> CurveSummary:
-        data = self.analysis.data
+        data = self.trial.data
         patients = data[data["arm"] == int(arm == "treated")]
         return summarise_curve(patients, self.horizon, f"{arm} patients", area=area)
 
@@ -98,26 +98,26 @@ def _time_varying(question: Question) -> Estimate:
 
 def _structural(question: Question) -> Estimate:
     z = _log_rank(question).z
-    result = g_estimate(question.analysis, question.critical)
+    result = g_estimate(question.trial, question.critical)
     psi, (low, high) = result.psi, result.interval
     note = " ".join((f"psi = {psi:.3f} ({low:.3f}, {high:.3f}).", *result.notes))
     return Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, note)
 
 
 def _fdce(question: Question) -> Estimate:
-    analysis, arm = question.analysis, question.analysis.switch_arm
-    stayers = analysis.data[analysis.in_switch_arm & analysis.data["switch_time"].isna()]
-    name = f"{arm} patients who did not {wording(arm).verb}"
+    trial, arm = question.trial, question.trial.switch_arm
+    stayers = trial.data[trial.in_switch_arm & trial.data["switch_time"].isna()]
+    name = f"{arm} patients who did not {trial.words.verb}"
     stayed, other = summarise_curve(stayers, question.horizon, name), question.curve(other_arm(arm))
     value = other.value - stayed.value if arm == "control" else stayed.value - other.value
     return question.difference(value, stayed.influence, other.influence)
 
 
 def _complier(question: Question) -> Estimate:
-    analysis, arm = question.analysis, question.analysis.switch_arm
-    stayed = analysis.data["switch_time"].isna().to_numpy()[analysis.in_switch_arm]
+    trial, arm = question.trial, question.trial.switch_arm
+    stayed = trial.data["switch_time"].isna().to_numpy()[trial.in_switch_arm]
     if not (share := stayed.mean()):
-        raise NotEstimableError(f"Every {arm} patient was seen to {wording(arm).verb}.")
+        raise NotEstimableError(f"Every {arm} patient was seen to {trial.words.verb}.")
     control, treated = question.curve("control"), question.curve("treated")
     value = (treated.value - control.value) / share
     # The delta method: the share and the switching arm's curve come from the same patients.
@@ -220,13 +220,20 @@ def compare_methods(
     --------
     >>> sp.compare_methods(sp.load_example())[["measure", "estimate", "lower", "upper"]]
     """
-    analysis = describe_trial(data, switch_arm, other_arm_switches)
+    return compare(describe_trial(data, switch_arm, other_arm_switches), horizon, prob)
+
+
+def compare(trial: SwitchingTrial, horizon: float | None, prob: float = 0.95) -> pd.DataFrame:
     if horizon is None:
-        horizon = default_horizon(analysis.data.groupby("arm")["time"].max().min())
-    question = Question(analysis, check_time("horizon", horizon), critical_value(prob))
+        horizon = default_horizon(trial.data.groupby("arm")["time"].max().min())
+    question = Question(trial, check_time("horizon", horizon), critical_value(prob))
     rows = {name: _row(method, question) for name, method in METHODS.items()}
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("method")
-    table.attrs = {**data.attrs, "horizon": horizon, "ignored_switches": analysis.ignored_switches}
+    table.attrs = {
+        **trial.data.attrs,
+        "horizon": horizon,
+        "ignored_switches": trial.ignored_switches,
+    }
     return table
 
 
@@ -236,17 +243,17 @@ def default_horizon(follow_up: float) -> float:
 
 
 def _row(method: Method, question: Question) -> dict[str, Any]:
-    analysis = question.analysis
-    horizon = duration(question.horizon, analysis.time_unit)
-    words = {**vars(wording(analysis.switch_arm)), "horizon": horizon}
+    trial = question.trial
+    horizon = duration(question.horizon, trial.time_unit)
+    words = {**vars(trial.words), "horizon": horizon}
     try:
         result = method.compute(question)
     except NotEstimableError as error:
         result = Estimate(np.nan, np.nan, np.nan, np.nan, str(error))
     note = result.note
-    if analysis.ignored_switches and method.estimates != _ASSIGNMENT:
-        arm = other_arm(analysis.switch_arm)
-        note = f"{note} Ignores {analysis.ignored_switches} switches in the {arm} arm.".strip()
+    if trial.ignored_switches and method.estimates != _ASSIGNMENT:
+        arm = other_arm(trial.switch_arm)
+        note = f"{note} Ignores {trial.ignored_switches} switches in the {arm} arm.".strip()
     return {
         "label": method.label.format(**words),
         "measure": method.measure.format(**words),

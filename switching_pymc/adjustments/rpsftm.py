@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-from ..model.analysis import Analysis, describe_patients
 from ..numerics.arrays import Array
 from ..numerics.intervals import critical_value
 from ..numerics.regression import NotEstimableError, log_rank_z
-from ..trial.table import validate_trial
+from ..trial.switching import SwitchingTrial, describe_trial
 
 _GRID_POINTS = 301
 _BISECTIONS = 20
@@ -79,31 +78,24 @@ def rpsftm(
     >>> result = sp.rpsftm(sp.load_example())
     >>> result.psi, result.interval
     """
-    analysis = describe_trial(data, switch_arm, other_arm_switches)
+    trial = describe_trial(data, switch_arm, other_arm_switches)
     if np.shape(limits) != (2,) or not -50 < limits[0] < limits[1] < 50:
         raise InputError(f"limits must be (lowest, highest) psi, as (-3, 3), not {limits!r}.")
-    result = g_estimate(analysis, critical_value(prob), recensor, limits)
-    if _NO_RECENSORING in result.notes:
+    result = g_estimate(trial, critical_value(prob), recensor, limits)
+    if recensor and "censor_time" not in trial.data:
         remedy = "Give read_trial each patient's end of follow-up, or pass recensor=False."
         warn(f"{_NO_RECENSORING} {remedy}")
     return result
 
 
-def describe_trial(data: pd.DataFrame, switch_arm: str, other_arm_switches: str) -> Analysis:
-    """A checked two-arm trial, with the switches that the principal analysis would use."""
-    return describe_patients(
-        validate_trial(data), 0.0, switch_arm=switch_arm, other_arm_switches=other_arm_switches
-    )
-
-
 def g_estimate(
-    analysis: Analysis,
+    trial: SwitchingTrial,
     critical: float,
     recensor: bool = True,
     limits: tuple[float, float] = _DEFAULT_LIMITS,
 ) -> StructuralFit:
-    notes = [_NO_RECENSORING] if recensor and "censor_time" not in analysis.data else []
-    statistic = _statistic(analysis, recensor and not notes)
+    notes = [_NO_RECENSORING] if recensor and "censor_time" not in trial.data else []
+    statistic = _statistic(trial, recensor and not notes)
     grid = np.linspace(*limits, _GRID_POINTS)
     z = np.array([statistic(psi) for psi in grid])
     roots = _crossings(statistic, grid, z, 0.0)
@@ -126,15 +118,15 @@ def g_estimate(
     return StructuralFit(roots[(len(roots) - 1) // 2], (lower, upper), curve, tuple(notes))
 
 
-def _statistic(analysis: Analysis, recensor: bool) -> Callable[[float], float]:
+def _statistic(trial: SwitchingTrial, recensor: bool) -> Callable[[float], float]:
     """The log-rank statistic of the untreated times, as a function of psi."""
-    data = analysis.data
+    data = trial.data
     arm, time, event = (data[name].to_numpy() for name in ("arm", "time", "event"))
     as_assigned = data["switch_time"].fillna(data["time"]).to_numpy()
     time_on = np.where(arm == 1, as_assigned, time - as_assigned)
     end = np.full(len(data), np.inf)
     if recensor and data["switch_time"].notna().any():
-        end = np.where(analysis.in_switch_arm, np.maximum(data["censor_time"], time), np.inf)
+        end = np.where(trial.in_switch_arm, np.maximum(data["censor_time"], time), np.inf)
 
     def statistic(psi: float) -> float:
         untreated = (time - time_on) + np.exp(psi) * time_on

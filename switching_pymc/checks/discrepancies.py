@@ -3,14 +3,14 @@
 Arrays are (draw, patient). As in `numerics`, "control" is the arm in which switching is seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import log_expit
 
 from ..numerics.arrays import Array
-from ..numerics.families.weibull import Weibull
+from ..numerics.families.family import Family
 from ..numerics.laws import Laws
 
 _FEWEST_AT_RISK = 20
@@ -48,7 +48,7 @@ def measures(trial: CompletedTrial, laws: Laws) -> dict[tuple[str, str], Array]:
     """Each measure for each draw, by (measure, group). NaN where it is not defined."""
     switch_deviance = _deviance(laws.switch, trial.wait, trial.switched)
     bic = deviance = np.full(len(trial.time), np.nan)
-    if not laws.kappa:
+    if laws.closed_form:
         law, duration = _outcome_law(trial, laws)
         deviance = _deviance(law, duration, trial.event).sum(axis=1)
         # The penalty of the BIC is the same for both trials, so it is left out.
@@ -111,8 +111,8 @@ def largest_gaps(pair: Array, times: Array, followed: Array) -> Array:
     return (abs(scaled - centre) / spread.clip(0.5 / np.sqrt(len(followed)))).max(axis=-1)
 
 
-def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Weibull, Array]:
-    """At kappa 0, each patient's Weibull given their switch time, and the duration under it."""
+def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Family, Array]:
+    """Each patient's law given their switch time, and the duration under it."""
     switch_time = np.where(trial.never, 1.0, trial.switch_time)
     cases: list[Any] = [trial.never & trial.in_switch_arm, trial.never, trial.in_switch_arm, True]
     options = (
@@ -121,10 +121,8 @@ def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Weibull, Array]:
         laws.control_after_switch(switch_time),
         laws.treated_given_switch(switch_time),
     )
-    law = Weibull(
-        np.select(cases, [option.shape for option in options]),
-        np.select(cases, [option.log_rate for option in options]),
-    )
+    chosen = {name: np.select(cases, [vars(o)[name] for o in options]) for name in vars(options[0])}
+    law = replace(options[0], **chosen)
     return law, np.where(trial.can_switch, trial.time - trial.wait, trial.time)
 
 
@@ -135,11 +133,11 @@ def _stratum_log_likelihood(trial: CompletedTrial, laws: Laws) -> Array:
     return np.where(trial.never, log_expit(laws.never_logit), log_expit(-laws.never_logit) + timing)
 
 
-def _log_likelihood(law: Weibull, duration: Array, ended: Array) -> Array:
+def _log_likelihood(law: Family, duration: Array, ended: Array) -> Array:
     return np.where(ended, law.log_hazard(duration), 0.0) - law.cumulative_hazard(duration)
 
 
-def _deviance(law: Weibull, duration: Array, ended: Array) -> Array:
+def _deviance(law: Family, duration: Array, ended: Array) -> Array:
     """``-2 (M + d log(d - M))``, with ``M = d - H`` the martingale residual."""
     hazard = law.cumulative_hazard(duration)
     return -2 * (np.where(ended, 1 + np.log(hazard), 0.0) - hazard)

@@ -3,17 +3,11 @@
 import numpy as np
 
 from ..errors import InputError
-from ..model.analysis import Analysis
-from ..model.compat import InferenceData, groups_of, inference_data
-from ..model.fixed_parameters import as_posterior
-from ..model.names import real_name
-from ..model.outcomes.paper import sceptical_prior, stated_priors
-from ..model.parameters import Draws
-from ..model.prior import Prior
-from ..model.record import flat_draws, parameters, read_analysis, record_groups
-from ..model.scaling import own_units
+from ..model.compat import InferenceData
+from ..model.fitted import as_inference_data, as_posterior, read_fit
+from ..model.outcomes.outcome import Outcome
+from ..model.parameters import Draws, Parameter
 from ..numerics.arrays import Array
-from ..trial.arms import other_arm
 
 
 def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> InferenceData:
@@ -27,47 +21,29 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     --------
     >>> summarize(ace(prior_given_control(idata), "never"))  # doctest: +SKIP
     """
-    analysis = read_analysis(idata)
-    if analysis.intention_to_treat:
-        raise InputError("An intention-to-treat fit has only vague priors. Pass a build_model fit.")
-    priors, arm = stated_priors(analysis), other_arm(analysis.switch_arm)
-    redrawn = [name for name in priors if arm in name.split("_")]
-    if flat := [name for name in redrawn if "Flat" in getattr(priors[name], "name", "")]:
-        raise InputError(
-            f"Nothing can be drawn from the flat prior of {flat[0]}. Use a proper one."
-        )
-    posterior = groups_of(idata)["posterior"]
-    if not all(name in posterior for name in priors):
+    fitted, rng = read_fit(idata), np.random.default_rng(seed)
+    analysis, outcome, scaled = fitted.analysis, fitted.analysis.outcome, fitted.scaled_draws
+    outcome.require_strata("prior_given_control")
+    if scaled is None:
         raise InputError("This needs draws from fit or pm.sample, with their _scaled variables.")
-    rng, sampled = np.random.default_rng(seed), flat_draws(posterior[list(priors)])
-    scaled = {name.removesuffix("_scaled"): values for name, values in sampled.items()}
-    for name in redrawn:
-        parameter = name.removesuffix("_scaled")
-        scaled[parameter] = _draw(analysis, parameter, priors[name], scaled, rng)
-    design = analysis.design
-    draws = scaled | own_units(
-        analysis, scaled, np.log(analysis.time_scale), design.centre, design.spread
+    for each in outcome.hidden:
+        scaled[each.name] = _draw(outcome, each, scaled, rng)
+    posterior = as_posterior(
+        analysis, scaled | analysis.own_units(scaled), fitted.posterior.sizes["chain"]
     )
-    fitted = parameters(idata)
-    mixed = as_posterior(analysis, draws, fitted.sizes["chain"]).assign_coords(fitted.coords)
-    return inference_data({"posterior": mixed, **record_groups(analysis)})
+    return as_inference_data(analysis, posterior.assign_coords(fitted.posterior.coords))
 
 
-def _draw(
-    analysis: Analysis, name: str, prior: Prior | str, scaled: Draws, rng: np.random.Generator
-) -> Array:
-    size = scaled[name].shape
-    if isinstance(prior, Prior):
-        import pymc as pm
+def _draw(outcome: Outcome, each: Parameter, scaled: Draws, rng: np.random.Generator) -> Array:
+    prior, size = outcome.priors[each], scaled[each.name].shape
+    if isinstance(prior, str):
+        values = rng.normal(*outcome.dependent_prior(each.name, scaled, outcome.axis_value), size)
+        return np.exp(values) if each.support == "positive" else values
+    if "Flat" in prior.name:
+        raise InputError(
+            f"Nothing can be drawn from the flat prior of {each.sampled}. Use a proper one."
+        )
+    import pymc as pm
 
-        law = getattr(pm, prior.name).dist(**prior.arguments, size=size)
-        return pm.draw(law, random_seed=rng, mode="FAST_COMPILE")
-    centre, sd = sceptical_prior(analysis, name, scaled, analysis.kappa)
-    if name.endswith("_coef"):
-        design, block = analysis.design, name.removesuffix("_coef")
-        in_other_arm = np.zeros((size[0], len(design.columns)))
-        if (other := real_name(block, "treated")) in design.blocks:
-            in_other_arm[:, design.positions(other)] = scaled[f"{other}_coef"]
-        centre = centre[:, np.newaxis] * in_other_arm[:, design.positions(block)]
-    values = rng.normal(centre, sd, size)
-    return np.exp(values) if name.endswith("_shape") else values
+    law = getattr(pm, prior.name).dist(**prior.arguments, size=size)
+    return pm.draw(law, random_seed=rng, mode="FAST_COMPILE")

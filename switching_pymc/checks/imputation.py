@@ -4,7 +4,7 @@ Arrays are (draw, patient). As in `numerics`, "control" is the arm in which swit
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ from scipy.special import expit
 
 from ..errors import InputError
 from ..model.analysis import Analysis
-from ..model.parameters import Draws
+from ..model.outcomes.outcome import CERTAIN_LOGIT
+from ..model.parameters import Draws, count_draws
 from ..model.pointwise import pointwise_log_likelihood
 from ..numerics.arrays import Array
-from ..numerics.families.weibull import Weibull
 from ..numerics.laws import Laws
 
 # How many pairs of a draw and a patient are worked on at once.
@@ -23,23 +23,22 @@ _CHUNK = 100_000
 _SLICE_STEPS = 24
 # By then a slice's box is narrower than floating point.
 _MOST_SHRINKS = 200
-_CERTAIN_LOGIT = 1e50
-_TINY = np.finfo(float).tiny
 
 
 def in_chunks(draws: Draws, patients: int) -> Iterator[Draws]:
     size = max(1, _CHUNK // patients)
-    for start in range(0, len(draws["switch_shape"]), size):
+    for start in range(0, count_draws(draws), size):
         yield {name: values[start : start + size] for name, values in draws.items()}
 
 
 def never_probability(analysis: Analysis, draws: Draws) -> Array:
     """Bayes' rule, from each patient's likelihood as a never-switcher and as a switcher."""
-    others = {name: values for name, values in draws.items() if name != "p_never"}
-    certain = np.full_like(draws["switch_shape"], _CERTAIN_LOGIT)
+    ones = np.ones(count_draws(draws))
     as_never, as_switcher = (
-        pointwise_log_likelihood(analysis, others | {"never_intercept": logit})
-        for logit in (certain, -certain)
+        pointwise_log_likelihood(
+            analysis, draws | {"p_never": expit(logit * ones), "never_intercept": logit * ones}
+        )
+        for logit in (CERTAIN_LOGIT, -CERTAIN_LOGIT)
     )
     with np.errstate(invalid="ignore"):
         probability = expit(analysis.laws(draws).never_logit + (as_never - as_switcher))
@@ -69,46 +68,10 @@ def draw_switch_times(
     hazard = laws.switch.cumulative_hazard(time) + rng.standard_exponential(never.shape)
     later = np.maximum(laws.switch.time_at(hazard), np.nextafter(time, np.inf))
     switch_time = np.where(np.isnan(seen), later, seen)
-    for ended, weigh in ((1, _after_event), (0, _after_censoring)):
+    for ended, weigh in ((1, type(laws).after_event), (0, type(laws).after_censoring)):
         chosen = ~never & ~analysis.in_switch_arm & (event == ended)
         switch_time[chosen] = _slice_sample(weigh, _take(laws, chosen), time[chosen], rng)
-    return np.where(never, np.inf, switch_time.clip(_TINY, np.finfo(float).max))
-
-
-def _after_censoring(laws: Laws, time: Array, point: Array) -> tuple[Array, Array]:
-    """``S`` and ``Y0`` at the quantiles `point`, and ``log P(Y1 > time | S, Y0)``."""
-    switch = _quantile(laws.switch, point[0])
-    if laws.kappa:
-        rest = _quantile(laws.control_after_switch(switch), point[1])
-        time = time - laws.kappa * (switch + rest)
-    return switch, -laws.treated_given_switch(switch).cumulative_hazard(time)
-
-
-def _after_event(laws: Laws, time: Array, point: Array) -> tuple[Array, Array]:
-    """``S`` at the quantile ``point[0]``, and a log weight whose mean is ``f(Y1 = time | S)``."""
-    if not laws.kappa:
-        switch = _quantile(laws.switch, point[0])
-        return switch, laws.treated_given_switch(switch).log_density(time)
-    switch = _quantile(laws.switch, point[0] * _chance_below(laws.switch, time / laws.kappa))
-    left = time - laws.kappa * switch
-    rest, gain = laws.control_after_switch(switch), laws.treated_given_switch(switch)
-    rest = rest.shifted(-rest.shape * np.log(laws.kappa))
-    # The two parts add up to `left`. Drawing the smaller and weighing the larger keeps the weight
-    # bounded, although a shape below 1 makes a density infinite at 0.
-    terms = []
-    for smaller, larger in ((rest, gain), (gain, rest)):
-        chance = _chance_below(smaller, left / 2)
-        remainder = left - _quantile(smaller, point[1] * chance)
-        terms.append(np.log(chance) + larger.log_density(remainder))
-    return switch, np.logaddexp(*terms)
-
-
-def _chance_below(law: Weibull, time: Array) -> Array:
-    return -np.expm1(-law.cumulative_hazard(time))
-
-
-def _quantile(law: Weibull, level: Array) -> Array:
-    return np.maximum(law.time_at(-np.log1p(-level)), _TINY)
+    return np.where(never, np.inf, switch_time.clip(np.finfo(float).tiny, np.finfo(float).max))
 
 
 @np.errstate(all="ignore")
@@ -123,7 +86,7 @@ def _slice_sample(
     Each step first proposes from the whole square, so a chain forgets its start at once where the
     weight is flat, and closes in geometrically where it is peaked.
     """
-    point = rng.random((2 if laws.kappa else 1, len(time)))
+    point = rng.random((1 if laws.closed_form else 2, len(time)))
     switch, height = weigh(laws, time, point)
     height = np.fmax(height, -np.inf)
     for _ in range(_SLICE_STEPS):
@@ -151,5 +114,6 @@ def _take(laws: Any, chosen: Array) -> Any:
     """The laws at a (draw, patient) mask, or those of flat laws at some positions."""
     if isinstance(laws, np.ndarray):
         return (np.broadcast_to(laws, chosen.shape) if chosen.ndim > 1 else laws)[chosen]
-    names = [field.name for field in fields(laws) if field.name != "kappa"]
-    return replace(laws, **{name: _take(getattr(laws, name), chosen) for name in names})
+    if not is_dataclass(laws) or isinstance(laws, type):
+        return laws
+    return replace(laws, **{name: _take(part, chosen) for name, part in vars(laws).items()})

@@ -1,13 +1,15 @@
 """What a fit says about each patient's stratum."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError, check_count
-from ..model.analysis import Analysis
-from ..model.compat import InferenceData, groups_of
-from ..model.record import flat_draws, parameters, read_analysis
+from ..errors import check_count
+from ..model.compat import InferenceData
+from ..model.fitted import Fitted, read_fit
+from ..model.parameters import count_draws
 from ..sampling.fit import plain_seed
 from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
 
@@ -38,12 +40,11 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
     --------
     >>> patient_strata(idata).groupby("arm")["p_never"].mean()  # doctest: +SKIP
     """
-    analysis, posterior = with_strata(idata), _thinned(idata, draws)
-    chunks = in_chunks(flat_draws(posterior), len(analysis.data))
+    fitted = _thinned(idata, draws, "patient_strata")
+    analysis, chunks = fitted.analysis, in_chunks(fitted.draws, len(fitted.patients))
     total = sum(never_probability(analysis, chunk).sum(axis=0) for chunk in chunks)
     table = analysis.data[["arm", "time", "event", "switch_time"]]
-    table = table.assign(p_never=total / (posterior.sizes["chain"] * posterior.sizes["draw"]))
-    return table.set_axis(_patients(idata))
+    return table.assign(p_never=total / count_draws(fitted.draws)).set_axis(fitted.patients)
 
 
 def impute_switch_times(
@@ -72,39 +73,20 @@ def impute_switch_times(
     --------
     >>> (impute_switch_times(idata, seed=1) < 1).mean(["chain", "draw"])  # doctest: +SKIP
     """
-    analysis, posterior = with_strata(idata), _thinned(idata, draws)
-    rng = np.random.default_rng(plain_seed(seed))
+    fitted = _thinned(idata, draws, "impute_switch_times")
+    analysis, rng = fitted.analysis, np.random.default_rng(plain_seed(seed))
     times = [
         draw_switch_times(analysis, chunk, draw_never(analysis, chunk, rng), rng)
-        for chunk in in_chunks(flat_draws(posterior), len(analysis.data))
+        for chunk in in_chunks(fitted.draws, len(analysis.data))
     ]
-    coords = {dim: posterior.get_index(dim) for dim in ("chain", "draw")}
-    coords["patient"] = _patients(idata)
-    return xr.DataArray(
-        np.concatenate(times).reshape([len(labels) for labels in coords.values()]),
-        coords,
-        dims=list(coords),
-        name="switch_time",
-        attrs={"time_unit": analysis.time_unit} if analysis.time_unit else {},
-    )
+    result = fitted.labelled("switch_time", np.concatenate(times), {"patient": fitted.patients})
+    return result.assign_attrs({"time_unit": analysis.time_unit} if analysis.time_unit else {})
 
 
-def with_strata(idata: InferenceData) -> Analysis:
-    analysis = read_analysis(idata)
-    if analysis.intention_to_treat:
-        raise InputError(
-            "This needs principal strata, and an intention-to-treat fit has none. Fit build_model."
-        )
-    return analysis
-
-
-def _thinned(idata: InferenceData, draws: int) -> xr.Dataset:
-    check_count("draws", draws)
-    posterior = parameters(idata)
-    length = posterior.sizes["draw"]
-    kept = min(length, -(-draws // posterior.sizes["chain"]))
-    return posterior.isel(draw=np.arange(kept) * length // kept)
-
-
-def _patients(idata: InferenceData) -> pd.Index:
-    return groups_of(idata)["observed_data"].get_index("patient")
+def _thinned(idata: InferenceData, draws: int, purpose: str) -> Fitted:
+    fitted = read_fit(idata)
+    fitted.analysis.outcome.require_strata(purpose)
+    posterior, length = fitted.posterior, fitted.posterior.sizes["draw"]
+    kept = min(length, -(-check_count("draws", draws) // posterior.sizes["chain"]))
+    thinned = posterior.isel(draw=np.arange(kept) * length // kept)
+    return replace(fitted, groups=fitted.groups | {"posterior": thinned})

@@ -10,11 +10,13 @@ import xarray as xr
 
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS
-from ..errors import InputError, check_count, check_time, warn
+from ..errors import InputError, check_count, check_names, check_time, warn
 from ..model.analysis import Analysis, describe_analysis
 from ..model.compat import InferenceData
-from ..model.record import outcome_matrix, read_analysis
-from ..numerics.intervals import exact_interval
+from ..model.fitted import Fitted, read_fit
+from ..model.record import outcome_matrix
+from ..model.spec import MODEL_OPTIONS, UNSTATED
+from ..numerics.intervals import exact_interval, finding
 from ..parallel.executors import (
     Task,
     Workers,
@@ -23,8 +25,7 @@ from ..parallel.executors import (
     replicate_seeds,
     run_replicates,
 )
-from ..parallel.journal import FilePath, Key, Record, open_journal
-from ..studies.scenarios import digest
+from ..parallel.journal import FilePath, Key, Record, digest, open_journal
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
 
 _REAL = ("real",)
@@ -61,12 +62,12 @@ class PlaceboCheck:
     @property
     def benefit_rate(self) -> float:
         """How often the 95% interval lies above zero. A calibrated analysis gives 0.025."""
-        return float((self._fitted()["lower"] > 0).mean())
+        return float(shows(self, "benefit").mean())
 
     @property
     def harm_rate(self) -> float:
         """How often the 95% interval lies below zero."""
-        return float((self._fitted()["upper"] < 0).mean())
+        return float(shows(self, "harm").mean())
 
     def summary(self) -> pd.DataFrame:
         """The check as a table with the columns ``value``, ``lower`` and ``upper``.
@@ -76,10 +77,10 @@ class PlaceboCheck:
         ``real_estimate``; ``share_below_real``, the share of those medians that lie below the
         real one; and the counts of ``replicates``, ``not_converged`` and ``failed``.
         """
-        fitted, real = self._fitted(), self.observed
+        fitted, real = fitted_rows(self), self.observed
         rows = {
-            "benefit_rate": _rate(fitted["lower"] > 0),
-            "harm_rate": _rate(fitted["upper"] < 0),
+            "benefit_rate": _rate(shows(self, "benefit")),
+            "harm_rate": _rate(shows(self, "harm")),
             "placebo_estimate": tuple(fitted["median"].quantile([0.5, 0.025, 0.975])),
             "real_estimate": tuple(real[["median", "lower", "upper"]]),
             "share_below_real": () if real["error"] else _rate(fitted["median"] < real["median"]),
@@ -91,8 +92,15 @@ class PlaceboCheck:
         named = [dict(zip(columns, row, strict=False)) for row in rows.values()]
         return pd.DataFrame(named, list(rows), columns, dtype=float)
 
-    def _fitted(self) -> pd.DataFrame:
-        return self.estimates[self.estimates["error"] == ""]
+
+def fitted_rows(check: PlaceboCheck) -> pd.DataFrame:
+    return check.estimates[check.estimates["error"] == ""]
+
+
+def shows(check: PlaceboCheck, direction: str) -> pd.Series:
+    """For each of the `fitted_rows`, whether this is its `finding`."""
+    rows = fitted_rows(check)
+    return pd.Series(finding(rows["lower"], rows["upper"]) == direction, rows.index)
 
 
 def placebo_check(
@@ -140,15 +148,33 @@ def placebo_check(
     >>> check = sp.placebo_check(sp.load_example(), priors="sceptical", seed=1)
     >>> check.benefit_rate, check.summary()
     """
+    check_names("model option", model_options, MODEL_OPTIONS)
     analysis = describe_analysis(data, kappa, priors=priors, **model_options)
+    analysis.check_overrides()
     sampler = Sampler(draws, chains, tune)
+    return run_placebo(
+        analysis, sampler, replicates, seed, executor, idata, horizon, save, progress
+    )
+
+
+def run_placebo(
+    analysis: Analysis,
+    sampler: Sampler,
+    replicates: int,
+    seed: int | None,
+    executor: Workers,
+    idata: InferenceData | None,
+    horizon: float | None,
+    save: FilePath | None,
+    progress: bool,
+) -> PlaceboCheck:
     horizon = None if horizon is None else check_time("horizon", horizon)
     check_count("replicates", replicates)
     check_executor(executor)
     settings = _settings(analysis)
-    observed = None if idata is None else _row_of_given_fit(idata, settings, horizon)
+    observed = None if idata is None else _row_of_given_fit(read_fit(idata), settings, horizon)
     settings |= {"horizon": horizon, **vars(sampler)}
-    journal = open_journal("placebo check", settings, seed, save)
+    journal = open_journal("placebo check", settings, seed, save, UNSTATED)
     refit = partial(or_error, _refit, analysis, sampler, horizon, journal.seed)
     tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
     tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
@@ -156,7 +182,7 @@ def placebo_check(
     real = _table([observed or results.pop(_REAL)]).iloc[0].rename("real")
     estimates = _table(list(results.values())).rename_axis("replicate")
     _warn_of_failures(real, estimates)
-    described = (analysis.kappa, priors, analysis.switch_arm, horizon, analysis.time_unit)
+    described = (analysis.kappa, analysis.priors, analysis.switch_arm, horizon, analysis.time_unit)
     return PlaceboCheck(estimates, real, *described, journal.seed)
 
 
@@ -177,15 +203,15 @@ def _refit(
     return _row(sampler.fit(placebo, sampler_seed), horizon)
 
 
-def _row(idata: InferenceData, horizon: float | None) -> Record:
+def _row(idata: Fitted, horizon: float | None) -> Record:
     effect: xr.DataArray = (
         ace(idata, "never") if horizon is None else rmst_difference(idata, horizon, "never")
     )
     return summary_row(effect) | mixing(idata)
 
 
-def _row_of_given_fit(idata: InferenceData, settings: Record, horizon: float | None) -> Record:
-    fitted = _settings(read_analysis(idata))
+def _row_of_given_fit(idata: Fitted, settings: Record, horizon: float | None) -> Record:
+    fitted = _settings(idata.analysis)
     if differing := [name for name in settings if settings[name] != fitted[name]]:
         raise InputError(
             f"idata is a fit of another analysis: it differs in {', '.join(differing)}. Give "
@@ -197,13 +223,7 @@ def _row_of_given_fit(idata: InferenceData, settings: Record, horizon: float | N
 def _settings(analysis: Analysis) -> Record:
     arm = analysis.data["arm"].to_numpy()
     values = np.column_stack([arm, outcome_matrix(analysis.data), analysis.design.matrix])
-    plain = ("kappa", "priors", "switch_arm", "shared_lambda", "time_scale", "intention_to_treat")
-    return {
-        "data": digest(values),
-        **{name: getattr(analysis, name) for name in plain},
-        "covariates": analysis.design.blocks,
-        "prior_overrides": {k: prior.to_dict() for k, prior in analysis.prior_overrides.items()},
-    }
+    return {"data": digest(values), **analysis.to_dict()}
 
 
 def _table(results: list[Record]) -> pd.DataFrame:

@@ -4,8 +4,8 @@ import xarray as xr
 
 from ..errors import InputError
 from ..model.compat import InferenceData, groups_of, inference_data
-from ..model.record import read_analysis
-from ..sampling.fit import log_likelihood_group
+from ..model.fitted import read_fit
+from ..model.pointwise import log_likelihood_group
 
 
 def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> InferenceData:
@@ -35,22 +35,17 @@ def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> In
 
     from ..model.graph.build import model_of
 
-    model, posterior = model_of(read_analysis(idata)), groups_of(idata)["posterior"]
+    fitted = read_fit(idata)
+    model, posterior = model_of(fitted.analysis), fitted.groups["posterior"]
     for name, draws in estimands.items():
         _check_estimand(name, draws, posterior)
-    groups = with_log_likelihood(idata)
+    groups = fitted.groups | {"log_likelihood": log_likelihood_group(fitted)}
     log_prior = pm.stats.compute_log_prior(
         inference_data({"posterior": posterior}), model=model, progressbar=False
     )
     groups["log_prior"] = groups_of(log_prior)["log_prior"]
     groups["posterior"] = posterior.assign(_with_own_dims(estimands))
     return inference_data(groups)
-
-
-def with_log_likelihood(idata: InferenceData) -> dict[str, xr.Dataset]:
-    """The groups of a fit, with the log-likelihood at its own kappa."""
-    groups = groups_of(idata)
-    return groups | {"log_likelihood": log_likelihood_group(read_analysis(idata), groups)}
 
 
 def _check_estimand(name: str, draws: xr.DataArray, posterior: xr.Dataset) -> None:

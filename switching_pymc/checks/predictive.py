@@ -1,7 +1,5 @@
 """Posterior predictive checks: does the trial look like trials drawn from its own fit?"""
 
-import html
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..effects.layout import html_with_notes, text_with_notes
 from ..effects.rounding import format_probability
 from ..effects.strata import checked_times
 from ..effects.summary import quantiles
@@ -17,21 +16,20 @@ from ..errors import check_count
 from ..model.analysis import Analysis
 from ..model.censoring import censoring_times
 from ..model.compat import InferenceData
-from ..model.parameters import Draws
-from ..model.record import flat_draws, parameters
+from ..model.fitted import read_fit
+from ..model.parameters import Draws, count_draws
 from ..model.simulation import observe
 from ..numerics.arrays import Array
 from ..sampling.fit import plain_seed
 from ..trial.table import validate_trial
-from ..trial.wording import Wording, ignored_note, wording
+from ..trial.wording import Wording
 from .discrepancies import CompletedTrial, curves, largest_gaps, measures
 from .imputation import draw_never, draw_switch_times, in_chunks
-from .patients import with_strata
 
 # A p-value this near 0 or 1 is called extreme.
 TAIL = 0.025
 _GAP = "kaplan_meier_gap"
-_NEED_KAPPA_ZERO = (("bic", "all"), ("deviance", "survival"))
+_NEED_CLOSED_FORM = (("bic", "all"), ("deviance", "survival"))
 _MEASURES = {
     "bic": "BIC",
     "deviance": "Deviance",
@@ -101,13 +99,11 @@ class PredictiveChecks:
         return pd.DataFrame({"p-value": text, "": flags}, table.index)
 
     def __repr__(self) -> str:
-        notes = [self.verdict, *self.notes]
-        lines = [textwrap.fill(f"- {note}", 79, subsequent_indent="  ") for note in notes]
-        return "\n".join([*map(str.rstrip, self.readable().to_string().split("\n")), "", *lines])
+        lines = map(str.rstrip, self.readable().to_string().split("\n"))
+        return text_with_notes(lines, [self.verdict, *self.notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in (self.verdict, *self.notes))
-        return f"<div>{self.readable().to_html(border=0)}<ul>{notes}</ul></div>"
+        return html_with_notes(self.readable(), [self.verdict, *self.notes])
 
 
 def predictive_checks(
@@ -144,13 +140,16 @@ def predictive_checks(
     --------
     >>> predictive_checks(idata, seed=1).summary()  # doctest: +SKIP
     """
-    analysis, seed = with_strata(idata), plain_seed(seed)
-    validate_trial(analysis.data)  # at_parameters allows a single arm
+    fitted, seed = read_fit(idata), plain_seed(seed)
+    analysis = fitted.analysis
+    analysis.outcome.require_strata("predictive_checks")
+    if analysis.data["arm"].nunique() < 2:  # at_parameters allows it
+        validate_trial(analysis.data)
     check_count("draws", draws, 100)
-    steps = np.linspace(0, analysis.data["time"].max(), 301)[1:]
+    steps = np.linspace(0, analysis.follow_up, 301)[1:]
     grid = steps if times is None else np.unique(checked_times(times))
-    rng, posterior = np.random.default_rng(seed), flat_draws(parameters(idata))
-    chosen = np.arange(draws) * len(posterior["switch_shape"]) // draws
+    rng, posterior = np.random.default_rng(seed), fitted.draws
+    chosen = np.arange(draws) * count_draws(posterior) // draws
     chunks = in_chunks({name: v[chosen] for name, v in posterior.items()}, len(analysis.data))
     parts = [_compare(analysis, chunk, grid, rng) for chunk in chunks]
     pairs = {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
@@ -160,9 +159,9 @@ def predictive_checks(
     for code, arm in enumerate(("control", "treated")):
         followed = analysis.data.loc[analysis.data["arm"] == code, "time"].to_numpy()
         by_measure[_GAP, arm] = largest_gaps(by_curve[arm], grid, followed)
-    table = _p_value_table(by_measure, wording(analysis.switch_arm))
+    table = _p_value_table(by_measure, analysis.words)
     over_time = {name: _curve_table(pair, grid) for name, pair in by_curve.items()}
-    notes = (*convergence_notes(idata), *_notes(analysis, table, draws))
+    notes = (*convergence_notes(fitted), *_notes(analysis, table, draws))
     return PredictiveChecks(table, pd.concat(over_time, names=["curve"]), notes, idata, seed)
 
 
@@ -193,7 +192,7 @@ def _compare(
 def _completed(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> CompletedTrial:
     never, data = draw_never(analysis, draws, rng), analysis.data
     time, event = (np.broadcast_to(v, never.shape) for v in (data["time"], data["event"] == 1))
-    if analysis.kappa:
+    if analysis.outcome.statement.no_closed_form:
         # No measure that remains needs the value of an unseen switch time.
         seen = data["switch_time"].fillna(np.finfo(float).max).to_numpy()
         switch_time = np.where(never, np.inf, seen)
@@ -203,7 +202,7 @@ def _completed(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> Co
 
 
 def _replicate(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> CompletedTrial:
-    shape = (len(draws["switch_shape"]), len(analysis.data))
+    shape = (count_draws(draws), len(analysis.data))
     outcomes = analysis.laws(draws).sample(rng, shape)
     # Copies of a trial have its reverse Kaplan-Meier estimate, so one call serves every draw.
     columns = analysis.data.filter(["time", "event", "censor_time"])
@@ -241,19 +240,15 @@ def _curve_table(pair: Array, times: Array) -> pd.DataFrame:
 
 
 def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
-    data, words = analysis.data, wording(analysis.switch_arm)
+    data = analysis.data
     notes = [
         f"Each p-value is the share of {draws} replicated trials whose measure exceeds the real "
         "trial's. Values near 0 or 1 show misfit; for a Kaplan-Meier gap, only those near 0."
     ]
     undefined = table["p_value"].isna()
-    if analysis.kappa:
-        undefined &= ~table.index.isin(_NEED_KAPPA_ZERO)
-        notes.append(
-            f"The BIC and the deviance of event times are not defined at kappa = "
-            f"{analysis.kappa:g}: above 0, the {words.other_arm} arm's times are not Weibull "
-            "within a stratum."
-        )
+    if reason := analysis.outcome.statement.no_closed_form:
+        undefined &= ~table.index.isin(_NEED_CLOSED_FORM)
+        notes.append(f"The BIC and the deviance of event times are not defined {reason}.")
     if undefined.any():
         notes.append(f"There are too few events for: {'; '.join(table['label'][undefined])}.")
     unknown = (data["event"] == 1) & data.reindex(columns=["censor_time"])["censor_time"].isna()
@@ -262,4 +257,4 @@ def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
             f"censor_time is unknown for {unknown.sum()} of the patients with an event, so the "
             "ends of their follow-up were drawn from the reverse Kaplan-Meier estimate."
         )
-    return [*notes, *filter(None, [ignored_note(analysis)])]
+    return [*notes, *analysis.ignored_notes]

@@ -9,7 +9,8 @@ import xarray as xr
 from ..effects.summary import summarize
 from ..errors import check_count
 from ..model.analysis import Analysis
-from ..model.compat import InferenceData
+from ..model.compat import groups_of
+from ..model.fitted import Fitted
 from ..parallel.journal import Record
 
 DRAWS = 1000
@@ -37,16 +38,17 @@ class Sampler:
         if self.tune is not None:
             check_count("tune", self.tune)
 
-    def fit(self, analysis: Analysis, seed: int) -> InferenceData:
+    def fit(self, analysis: Analysis, seed: int) -> Fitted:
         # The sampler is slow to import, and comparators never need it.
         from ..sampling.fit import TARGET_ACCEPT, fit
 
         options: dict[str, Any] = {"cores": 1, "progress": False, "check": False}
         # With the rate given, a divergence is counted and does not cost a second run.
-        return fit(analysis, **vars(self), seed=seed, target_accept=TARGET_ACCEPT, **options)
+        idata = fit(analysis, **vars(self), seed=seed, target_accept=TARGET_ACCEPT, **options)
+        return Fitted(analysis, groups_of(idata))
 
 
-def mixing(idata: InferenceData) -> Record:
+def mixing(idata: Fitted) -> Record:
     from ..sampling.diagnostics import convergence
 
     found = convergence(idata)

@@ -11,12 +11,12 @@ import xarray as xr
 from ..effects.estimands import ace
 from ..effects.summary import COLUMNS, monte_carlo_errors, summarize
 from ..effects.summary_table import Row, SummaryTable
-from ..errors import InputError, unknown_name
+from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.record import read_analysis
+from ..model.fitted import read_analysis, read_fit
+from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics
-from ..trial.wording import ignored_note, wording
 from .sweep_wording import EFFECTS, conclusion_text, estimand_title, own_name
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
@@ -27,6 +27,8 @@ _CLOSE_CALL = 2.0
 class SweepTable(SummaryTable):
     """The columns of `summarize` for each fit of a sweep, then ``converged`` and ``finding``."""
 
+    _columns = (*COLUMNS, "converged", "finding")
+
     def readable(self) -> pd.DataFrame:
         text = super().readable().drop(columns=["R-hat", "ESS"])
         if not any(row.is_effect for row in self.rows):
@@ -34,11 +36,6 @@ class SweepTable(SummaryTable):
         if (self["finding"] != "").any():
             text["Finding"] = self["finding"].replace("not converged", "NOT CONVERGED").to_numpy()
         return text
-
-    def _is_intact(self) -> bool:
-        errors = getattr(self, "errors", None)
-        same_rows = errors is not None and self.index.equals(errors.index)
-        return same_rows and tuple(self) == (*COLUMNS, "converged", "finding")
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,13 +113,22 @@ class Sweep:
                 f"The estimand must be a function of a fit, not {estimand!r}. Use, for example, "
                 "summary(sp.ace, 'switchers') or summary(sp.rmst_difference, 3, 'never')."
             )
-        draws = {key: estimand(idata, *args, **kwargs) for key, idata in self.fits.items()}
-        is_effect = own_name(estimand) in EFFECTS
-        parts = {key: self._rows_of(key, values, prob, is_effect) for key, values in draws.items()}
-        first, table = next(iter(draws.values())), pd.concat(parts, names=[self.over])
-        title = estimand_title(estimand, args, kwargs, first, self._analyses()[0])
+        decoded = {key: read_fit(idata) for key, idata in self.fits.items()}
+        analyses, is_effect = [f.analysis for f in decoded.values()], own_name(estimand) in EFFECTS
+        # A user's function gets the inference data itself.
+        fits, parts, errors = decoded if own_name(estimand) else self.fits, {}, []
+        for (key, idata), analysis in zip(fits.items(), analyses, strict=True):
+            draws, converged = estimand(idata, *args, **kwargs), self.diagnostics[key].converged
+            part, found = summarize(draws, prob), "" if converged else "not converged"
+            if converged and is_effect:
+                assumed = analysis.outcome.statement.assumes
+                found = "assumed" if assumed else finding(part["lower"], part["upper"])
+            parts[key] = part.assign(converged=converged, finding=found)
+            errors.append(monte_carlo_errors(draws, prob))
+        table = pd.concat(parts, names=[self.over])
+        title = estimand_title(estimand, args, kwargs, draws, analyses[0])
         dims = table.index.names[1:]
-        if first.ndim == 2:
+        if draws.ndim == 2:
             table = table.droplevel(1)
             rows = [Row(title, self.label(key), is_effect) for key in table.index]
         else:
@@ -131,12 +137,11 @@ class Sweep:
                 for key, *at in table.index
             ]
         result = SweepTable(table)
-        errors = [monte_carlo_errors(values, prob) for values in draws.values()]
         result.errors = pd.concat(errors).set_axis(table.index)
         result.rows, result.prob = tuple(rows), prob
         result.attrs.update(title=title, is_effect=is_effect)
-        verdict = self._conclude(result, None).text if is_effect and first.ndim == 2 else None
-        result.notes = tuple(self._notes(verdict))
+        verdict = self._conclude(result, None).text if is_effect and draws.ndim == 2 else None
+        result.notes = tuple(self._notes(verdict, analyses))
         return result
 
     def conclusion(
@@ -157,8 +162,7 @@ class Sweep:
         >>> sweep.conclusion(rmst_difference, 3, "never").holds  # doctest: +SKIP
         (0.0, 0.25)
         """
-        if reference is not None and reference not in self.fits:
-            raise InputError(unknown_name("reference", reference, self.fits))
+        check_names("reference", [] if reference is None else [reference], self.fits)
         table = self.summary(estimand, *args, prob=prob, **kwargs)
         if len(table) != len(self.fits) or not table.attrs["is_effect"]:
             raise InputError(
@@ -166,16 +170,6 @@ class Sweep:
                 "stratum and one time, as conclusion(sp.dce, 2, 'never'); or else use summary."
             )
         return self._conclude(table, reference)
-
-    def _rows_of(self, key: Any, draws: xr.DataArray, prob: float, is_effect: bool) -> pd.DataFrame:
-        rows, converged = summarize(draws, prob), self.diagnostics[key].converged
-        finding: Any = "" if converged else "not converged"
-        if converged and is_effect:
-            sides = [rows["lower"] > 0, rows["upper"] < 0]
-            finding = np.select(sides, ["benefit", "harm"], "inconclusive")
-            if read_analysis(self.fits[key]).kappa == 1:
-                finding = "assumed"
-        return rows.assign(converged=converged, finding=finding)
 
     def _conclude(self, table: SweepTable, reference: Any) -> Conclusion:
         findings = dict(zip(self.fits, map(str, table["finding"]), strict=True))
@@ -186,26 +180,21 @@ class Sweep:
         errors = table.errors[ends].replace(np.inf, np.nan)
         near = (table[ends].abs() < _CLOSE_CALL * errors).any(axis=1)
         close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
-        words = wording(self._analyses()[0].switch_arm)
+        words = read_analysis(next(iter(self.fits.values()))).words
         text = conclusion_text(self.over, findings, close, table.prob, words)
         return Conclusion(finding, holds, findings, text)
 
-    def _analyses(self) -> list[Analysis]:
-        return [read_analysis(idata) for idata in self.fits.values()]
-
-    def _notes(self, verdict: str | None) -> list[str]:
-        analyses = self._analyses()
-        first, words = analyses[0], wording(analyses[0].switch_arm)
-        notes = [verdict]
+    def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:
+        (first, last), notes = (analyses[at].outcome.statement for at in (0, -1)), [verdict]
         if not all(found.converged for found in self.diagnostics.values()):
             notes.append("Do not report a fit that has not converged; .diagnostics says why.")
-        if self.over == "kappa":
-            if verdict is None and analyses[-1].kappa == 1:
-                notes.append(words.kappa_note(1))
-            notes.append(words.priors_note(first.priors))
-        else:
-            notes.append(words.kappa_note(first.kappa))
-        return [note for note in (*notes, ignored_note(first)) if note]
+        if self.over != analyses[0].outcome.axis:
+            notes.append(first.axis)
+        elif verdict is None and last.assumes:
+            notes.append(last.axis)
+        if self.over != "priors":
+            notes.append(first.priors)
+        return [note for note in (*notes, *analyses[0].ignored_notes) if note]
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -215,7 +204,7 @@ class Sweep:
 
 
 def fit_label(over: str, key: Any) -> str:
-    return f"kappa = {key:g}" if over == "kappa" else str(key)
+    return key if isinstance(key, str) else f"{over} = {key:g}"
 
 
 def _position(dims: Sequence[str], labels: Sequence[Any]) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..effects import estimands
+from ..effects.strata import stratum_name
 from ..model.analysis import Analysis
-from ..trial.wording import Wording, duration, wording
+from ..trial.wording import Wording, duration, listed
 
 # The estimands whose sign means benefit or harm.
 EFFECTS = ("ace", "rmst_difference", "dce", "cdce")
@@ -26,11 +27,7 @@ _UNITLESS = {
     "stratum_share": "Share",
     "dce_bounds": "Bounds on the DCE",
 }
-_INTERVAL_IS = {
-    "benefit": "shows a benefit",
-    "harm": "shows harm",
-    "inconclusive": "includes zero",
-}
+_INTERVAL_IS = {"benefit": "shows a benefit", "harm": "shows harm", "inconclusive": "includes zero"}
 
 
 def own_name(estimand: Callable[..., Any]) -> str | None:
@@ -58,7 +55,7 @@ def estimand_title(
     stratum = given.get("stratum")
     if stratum is None or "switch_time" in draws.dims:
         stratum = "never" if stratum is None and name != "cdce" else "switchers"
-    title += f" for {wording(analysis.switch_arm).stratum(stratum, unit)}"
+    title += f" for {stratum_name(stratum, analysis)}"
     if given.get("patients") is not None:
         title += " like those supplied"
     return f"{title}, in {unit}" if unit and name in _IN_TIME_UNITS else title
@@ -87,6 +84,6 @@ def conclusion_text(
 def _listed(over: str, keys: Sequence[Any]) -> str:
     if not keys:
         return ""
-    *others, last = [f"{key:g}" if over == "kappa" else f"'{key}'" for key in keys]
-    names = f"{', '.join(others)} and {last}" if others else last
-    return f"at kappa = {names}" if over == "kappa" else f"under {names}"
+    if isinstance(keys[0], str):
+        return "under " + listed([f"'{key}'" for key in keys])
+    return f"at {over} = " + listed([f"{key:g}" for key in keys])

@@ -7,30 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import FitWarning, InputError, check_choice, warn
-from ..model.analysis import Analysis, describe_analysis
+from ..errors import InputError, check_names, is_named
+from ..model.analysis import Analysis, bind
 from ..model.compat import InferenceData, groups_of, inference_data
+from ..model.fitted import Fitted, read_analysis
 from ..model.names import lam_name
-from ..model.parameters import check_kappa
+from ..model.pointwise import log_likelihood_group
 from ..model.prior import Prior
-from ..model.record import read_analysis, record_groups
-from ..parallel.progress import track
-from ..sampling.diagnostics import diagnose
-from ..sampling.fit import fit, plain_seed
+from ..model.record import record_groups
+from ..model.spec import MODEL_OPTIONS, Spec, check_kappa
+from ..sampling.fit import plain_seed
+from ..sampling.series import fit_each
 from ..trial.arms import ARMS, other_arm
 from ..trial.table import validate_trial
-from .power_scaling import with_log_likelihood
 from .sweep_result import Sweep, fit_label
 
-_MODEL_OPTIONS = (
-    "covariates",
-    "priors",
-    "prior_overrides",
-    "shared_lambda",
-    "switch_arm",
-    "other_arm_switches",
-    "time_scale",
-)
 _LAM_PRIORS = {
     "lam variance 1": Prior("Normal", mu=0, sigma=1),
     "lam variance 10": Prior("Normal", mu=0, sigma=10**0.5),
@@ -85,7 +76,7 @@ def kappa_sweep(
     >>> sweep.summary(rmst_difference, 3, "never")  # doctest: +SKIP
     """
     values = _checked_kappas(kappas)
-    analysis = _checked_analysis(data, values[0], model_options)
+    analysis = _checked_analysis(validate_trial(data), values[0], model_options)
     analyses = {kappa: replace(analysis, kappa=kappa) for kappa in values}
     sampler = dict(draws=draws, chains=chains, tune=tune, cores=cores, target_accept=target_accept)
     return _sweep("kappa", analyses, sampler, seed, progress, log_likelihood, reuse)
@@ -131,11 +122,16 @@ def prior_sweep(
     given = _checked_analysis(data, kappa, model_options)
     if alternatives is None:
         analyses = _default_alternatives(given)
-    else:
+    elif is_named(alternatives, Mapping):
         analyses = {
             name: _checked_analysis(data, kappa, _combined(model_options, given, changes))
-            for name, changes in _checked_alternatives(alternatives).items()
+            for name, changes in alternatives.items()
         }
+    else:
+        raise InputError(
+            "alternatives must give each fit a name and a dict of build_model's options, as "
+            f"{{'paper': {{}}, 'sceptical': {{'priors': 'sceptical'}}}}, not {alternatives!r}."
+        )
     sampler = dict(draws=draws, chains=chains, tune=tune, cores=cores, target_accept=target_accept)
     return _sweep("priors", analyses, sampler, seed, progress, log_likelihood, reuse)
 
@@ -148,25 +144,10 @@ def _checked_kappas(kappas: Any) -> list[float]:
     return values
 
 
-def _checked_alternatives(alternatives: Any) -> Mapping[str, Mapping[str, Any]]:
-    named = alternatives.items() if isinstance(alternatives, Mapping) else ()
-    if not named or not all(isinstance(k, str) and isinstance(v, Mapping) for k, v in named):
-        raise InputError(
-            "alternatives must give each fit a name and a dict of build_model's options, as "
-            f"{{'paper': {{}}, 'sceptical': {{'priors': 'sceptical'}}}}, not {alternatives!r}."
-        )
-    return alternatives
-
-
-def _checked_analysis(data: pd.DataFrame, kappa: float, options: Mapping[str, Any]) -> Analysis:
-    for name in options:
-        check_choice("model option", name, _MODEL_OPTIONS)
-    analysis = describe_analysis(data, kappa, **options)
-    if analysis.prior_overrides:
-        # Only PyMC can tell whether a user's prior is valid, and it is slow to import.
-        from ..model.graph.build import model_of
-
-        model_of(analysis)
+def _checked_analysis(table: pd.DataFrame, kappa: float, options: Mapping[str, Any]) -> Analysis:
+    check_names("model option", options, [name for name in MODEL_OPTIONS if name != "kappa"])
+    analysis = bind(Spec(kappa=kappa, **options), table)
+    analysis.check_overrides()
     return analysis
 
 
@@ -228,30 +209,30 @@ def _sweep(
     log_likelihood: bool,
     reuse: Any,
 ) -> Sweep:
-    seed, fits, diagnostics = plain_seed(seed), {}, {}
-    at_hand = _fits_at_hand(reuse)
-    with track(f"Sweep over {over}", len(analyses), progress) as advance:
-        for key, analysis in analyses.items():
-            idata = next((f for fitted, f in at_hand if _is_same(fitted, analysis)), None)
-            if idata is None:
-                idata = fit(analysis, **sampler, seed=seed, progress=False, check=False)
-            # A group that pm.compute_log_likelihood added may be for another kappa.
-            fits[key] = inference_data(with_log_likelihood(idata)) if log_likelihood else idata
-            diagnostics[key] = diagnose(idata)
-            advance()
-    for key, found in diagnostics.items():
-        for message in (*found.problems, *found.cautions):
-            warn(FitWarning(f"Fit '{fit_label(over, key)}': {message}"))
+    seed, at_hand = plain_seed(seed), _fits_at_hand(analyses, reuse)
+    fits, diagnostics = fit_each(
+        analyses,
+        {**sampler, "seed": seed},
+        lambda key: f"Fit '{fit_label(over, key)}': ",
+        f"Sweep over {over}",
+        progress,
+        at_hand,
+    )
+    for key, idata in fits.items() if log_likelihood else ():
+        # A group that pm.compute_log_likelihood added may be for another kappa.
+        fitted = Fitted(analyses[key], groups_of(idata))
+        fits[key] = inference_data(fitted.groups | {"log_likelihood": log_likelihood_group(fitted)})
     return Sweep(over, fits, diagnostics, seed)
 
 
-def _fits_at_hand(reuse: Any) -> list[tuple[Analysis, InferenceData]]:
+def _fits_at_hand(analyses: Mapping[Any, Analysis], reuse: Any) -> dict[Any, InferenceData]:
+    """The first of the user's fits that is of each analysis, where one is."""
     if groups_of(reuse) or not isinstance(reuse, Iterable):
         reuse = [reuse]
-    fits = reuse.values() if isinstance(reuse, Mapping) else reuse
-    return [(read_analysis(idata), idata) for idata in fits]
-
-
-def _is_same(first: Analysis, second: Analysis) -> bool:
-    pairs = zip(record_groups(first).values(), record_groups(second).values(), strict=True)
-    return all(one.equals(other) for one, other in pairs)
+    found: dict[Any, InferenceData] = {}
+    for idata in reuse.values() if isinstance(reuse, Mapping) else reuse:
+        record = record_groups(read_analysis(idata))
+        for key, analysis in analyses.items():
+            if all(group.equals(record[name]) for name, group in record_groups(analysis).items()):
+                found.setdefault(key, idata)
+    return found

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..model.spec import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
-from ..report.runs.options import MODEL, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.options import READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import fail, in_flags, say, users_input, wrapped
@@ -51,18 +52,16 @@ def _holds_demo(plan: Plan) -> bool:
 @with_options(READING, MODEL, "simulated")
 def check(file: File = None, plan: PlanFile = None, json: Json = False, **options: Any) -> None:
     """Validate a data file, and show how it was read."""
-    from ..report.runs.inputs import load_trial, model_options
+    from ..report.runs.inputs import load_trial
     from ..report.runs.saving import document, json_text
     from ..trial.table import ROLES
 
     with users_input():
         trial = load_trial(chosen := plan_from(file, plan, options))
         if chosen.group(MODEL) != Plan().group(MODEL):
-            from ..model.analysis import describe_analysis
+            from ..model.analysis import bind
 
-            describe_analysis(
-                trial.data, chosen.kappa, priors=chosen.priors, **model_options(chosen)
-            )
+            bind(chosen.spec(), trial.data)
     facts = trial.facts()
     others = [str(name) for name in trial.data if name not in (*ROLES, "id")]
     advice = _advice(facts, chosen)
@@ -116,6 +115,7 @@ def fit(
         from ..report.runs.run import prepare
 
         run = prepare("fit", chosen, force=force)
+    from ..effects.tables import SEE_DIAGNOSE
     from ..report.runs.saving import json_text
     from ..report.single_fit import run_fit
 
@@ -124,7 +124,8 @@ def fit(
         say(json_text(document).rstrip())
         return
     show_reading(document["data"])
-    effects.notes = [in_flags(note) if "diagnose(" in note else note for note in effects.notes]
+    # The diagnosis follows the table here, so its pointer to diagnose is dropped.
+    effects.notes = [note.replace(SEE_DIAGNOSE, "") for note in effects.notes]
     say(f"{effects!r}\n")
     for line in str(diagnostics).splitlines():
         say(wrapped(in_flags(line)))

@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from ..effects.layout import printable
 from ..errors import InputError, is_ours
 from ..report.runs.folder import OutputError
 from ..report.runs.options import OPTIONS, RECORD
@@ -33,15 +34,13 @@ _PHRASES = {
     "give read_trial the": "give the",
     "with prior_overrides": "with --prior-overrides",
     "or save to a new file": "or name another folder with --out",
-    "; diagnose(idata) says what to try": "",
 }
-_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def say(text: str = "", *, error: bool = False) -> None:
     """Print text as it is: no markup is read, and no control code reaches the terminal."""
     stream = sys.stderr if error else sys.stdout
-    text = _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], text)
+    text = printable(text, keep="\t\n")
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 

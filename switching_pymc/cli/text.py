@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rich.cells import cell_len
-
+from ..effects.layout import aligned
 from .terminal import say, wrapped
 
 SIMULATED = "SIMULATED DATA: no patient in this trial is real."
@@ -12,15 +11,7 @@ _OUTCOMES = {"passed": " (holds)", "failed": " (DOES NOT HOLD)", "unknown": " (n
 
 
 def show_table(rows: Sequence[Sequence[object]], labels: int = 1) -> None:
-    """Rows under a header, with the first `labels` columns on the left. Nothing is cut short."""
-    cells = [[str(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        padded = [
-            c + g if at < labels else g + c for at, (c, g) in enumerate(zip(row, gaps, strict=True))
-        ]
-        say("  ".join(padded).rstrip())
+    say("\n".join(aligned(rows, labels)))
 
 
 def show_reading(facts: Mapping[str, Any]) -> None:
@@ -67,7 +58,7 @@ def show_finding(document: Mapping[str, Any]) -> None:
 
 
 def _show_effects(document: Mapping[str, Any]) -> None:
-    from ..report.printing import printed
+    from ..effects.rounding import printed
     from ..trial.wording import wording
 
     never = wording(document["model"]["switch_arm"]).never.capitalize()

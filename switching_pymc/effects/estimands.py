@@ -1,6 +1,5 @@
 """The causal estimands, draw by draw. An effect is always treated minus control."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..model.compat import InferenceData
 from ..numerics.arrays import Array
-from ..numerics.estimands import curves
-from ..numerics.estimands.cohort import Cohort, Strata
-from ..numerics.estimands.means import mean_parts, weibull_restricted_mean
-from ..numerics.families.weibull import Weibull
 from ..trial.arms import ARMS
-from .over_draws import Source, read_source
-from .strata import Stratum, checked_times, resolve_stratum
+from .over_draws import read_source
+from .strata import Stratum, checked_times
 
 
 def mean_survival(
@@ -28,13 +23,9 @@ def mean_survival(
     A mean extrapolates beyond follow-up, and may be infinite. See `ace` for why, and for the
     arguments.
     """
-    source = read_source(idata, patients)
-    strata = resolve_stratum(stratum, source.analysis)
-    means = _mean_parts(source, strata)
-    if source.analysis.kappa:
-        means[:, 1] += source.analysis.kappa * means[:, 0]
-    coords = {"arm": list(ARMS), **_switch_times(stratum, strata)}
-    return source.labelled("mean_survival", _real_arms(source, means), coords)
+    source = read_source(idata, patients, stratum)
+    means = source.over_draws(lambda cohort: cohort.means(source.strata))
+    return source.labelled("mean_survival", means[:, :: source.sign], {"arm": list(ARMS)})
 
 
 def ace(
@@ -71,13 +62,9 @@ def ace(
     --------
     >>> summarize(ace(idata, "never"))  # doctest: +SKIP
     """
-    source = read_source(idata, patients)
-    strata = resolve_stratum(stratum, source.analysis)
-    baseline, added = _mean_parts(source, strata).swapaxes(0, 1)
-    lost = 1 - source.analysis.kappa
-    with np.errstate(invalid="ignore"):
-        effect = added - lost * baseline if lost else added
-    return source.labelled("ace", source.sign * effect, _switch_times(stratum, strata))
+    source = read_source(idata, patients, stratum)
+    effect = source.over_draws(lambda cohort: cohort.ace(source.strata))
+    return source.labelled("ace", source.sign * effect, {})
 
 
 def survival(
@@ -95,11 +82,9 @@ def survival(
     --------
     >>> survival(idata, [1, 2, 3], "never").to_dataframe()  # doctest: +SKIP
     """
-    source, grid = read_source(idata, patients), checked_times(times)
-    strata = resolve_stratum(stratum, source.analysis)
-    values = _by_arm(source, strata, grid, curves.survival, Weibull.survival)
-    coords = {"arm": list(ARMS), "time": grid, **_switch_times(stratum, strata)}
-    return source.labelled("survival", values, coords)
+    source, grid = read_source(idata, patients, stratum), checked_times(times)
+    values = source.by_arm("survival", grid)
+    return source.labelled("survival", values, {"arm": list(ARMS), "time": grid})
 
 
 def dce(
@@ -129,20 +114,17 @@ def cdce(
     who would also live that long under treatment. Under discontinuation the condition is
     ``Y0 > S``. `stratum` defaults to ``"switchers"``; the arguments are those of `survival`.
     """
-    source, grid = read_source(idata, patients), checked_times(times)
-    _require_strata(source, "cdce")
-    strata = resolve_stratum(stratum, source.analysis, default="switchers")
+    source = read_source(idata, patients, "switchers" if stratum is None else stratum)
+    strata, grid = source.strata, checked_times(times)
+    source.analysis.outcome.require_strata("cdce")
     if isinstance(strata, str):
         raise InputError(
             f"cdce conditions on outliving the switch time, which not everyone in {strata!r} has. "
             "Its stratum is 'switchers', a switch time, an array of them, or Between(low, high). "
             "Use dce for 'never' and 'all'."
         )
-    values = source.over_times(
-        lambda cohort, y: curves.conditional_difference(cohort, strata, y), grid, _count(strata)
-    )
-    coords = {"time": grid, **_switch_times(stratum, strata)}
-    return source.labelled("cdce", source.sign * values.swapaxes(1, 2), coords)
+    values = source.over_times(lambda cohort, y: cohort.conditional_difference(strata, y), grid)
+    return source.labelled("cdce", source.sign * values.swapaxes(1, 2), {"time": grid})
 
 
 def rmst(
@@ -157,14 +139,11 @@ def rmst(
     It is the area under `survival` up to `horizon`. An array of horizons adds the dimension
     ``time``. See `ace` for the other arguments.
     """
-    source, grid = read_source(idata, patients), checked_times(horizon, "horizon")
+    source, grid = read_source(idata, patients, stratum), checked_times(horizon, "horizon")
     if not grid.all():
         raise InputError(f"horizon must be positive, not {horizon!r}.")
-    strata = resolve_stratum(stratum, source.analysis)
-    values = _by_arm(source, strata, grid, curves.restricted_mean, weibull_restricted_mean)
-    horizons = {"time": grid} if np.ndim(horizon) else {}
-    coords = {"arm": list(ARMS), **horizons, **_switch_times(stratum, strata)}
-    return source.labelled("rmst", values, coords)
+    coords = {"arm": list(ARMS), **({"time": grid} if np.ndim(horizon) else {})}
+    return source.labelled("rmst", source.by_arm("restricted_mean", grid), coords)
 
 
 def rmst_difference(
@@ -188,17 +167,13 @@ def stratum_share(
 
     A single switch time has no share: use `Between`. See `ace` for the arguments.
     """
-    source = read_source(idata, patients)
-    strata = resolve_stratum(stratum, source.analysis)
-    if isinstance(strata, np.ndarray):
+    source = read_source(idata, patients, stratum)
+    if isinstance(source.strata, np.ndarray):
         raise InputError(
             "Switch times are continuous, so the share who would switch at exactly one time is 0. "
             "Ask for 'all', 'never', 'switchers' or Between(low, high)."
         )
-    if source.analysis.intention_to_treat:
-        share = np.ones_like(source.draws["control_shape"])
-    else:
-        share = source.over_draws(lambda cohort: cohort.share(strata))
+    share = source.over_draws(lambda cohort: cohort.share(source.strata))
     return source.labelled("stratum_share", share, {})
 
 
@@ -214,60 +189,16 @@ def dce_bounds(
     arm's survival that is bounded.
     """
     source, grid = read_source(idata, patients), checked_times(times)
-    _require_strata(source, "dce_bounds")
+    source.analysis.outcome.require_strata("dce_bounds")
 
-    def bounds(cohort: Cohort, y: Array) -> Array:
-        known = curves.survival(cohort, "never", y, treated=False)
-        return np.sort(source.sign * (curves.never_treated_bounds(cohort, y) - known), axis=1)
+    def bounds(cohort: Any, y: Array) -> Array:
+        known = cohort.survival("never", y, treated=False)
+        return np.sort(source.sign * (cohort.never_treated_bounds(y) - known), axis=1)
 
     values = source.over_times(bounds, grid).swapaxes(1, 2)
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})
 
 
-def _mean_parts(source: Source, strata: Strata) -> Array:
-    if source.analysis.intention_to_treat:
-        with np.errstate(over="ignore"):
-            return np.exp(np.hstack([law.log_mean() for law in source.arm_laws()]))
-    return source.over_draws(lambda cohort: mean_parts(cohort, strata), _count(strata))
-
-
-def _by_arm(
-    source: Source,
-    strata: Strata,
-    times: Array,
-    within_stratum: Callable[[Cohort, Strata, Array, bool], Array],
-    of_weibull: Callable[[Weibull, Array], Array],
-) -> Array:
-    """A curve as (draw, arm, time, stratum)."""
-    if source.analysis.intention_to_treat:
-        return np.hstack([of_weibull(law, times) for law in source.arm_laws()])
-
-    def both_arms(cohort: Cohort, y: Array) -> Array:
-        return np.stack([within_stratum(cohort, strata, y, arm) for arm in (False, True)], 1)
-
-    return _real_arms(source, source.over_times(both_arms, times, _count(strata))).swapaxes(2, 3)
-
-
-def _real_arms(source: Source, switching_arm_first: Array) -> Array:
-    return switching_arm_first if source.sign > 0 else switching_arm_first[:, ::-1]
-
-
 def _difference(name: str, arms: xr.DataArray) -> xr.DataArray:
     effect = arms.sel(arm="treated", drop=True) - arms.sel(arm="control", drop=True)
     return effect.rename(name).assign_attrs(arms.attrs)
-
-
-def _count(strata: Strata) -> int:
-    return len(strata) if isinstance(strata, np.ndarray) else 1
-
-
-def _switch_times(asked: Any, strata: Strata) -> dict[str, Array]:
-    return {"switch_time": strata} if isinstance(strata, np.ndarray) and np.ndim(asked) else {}
-
-
-def _require_strata(source: Source, estimand: str) -> None:
-    if source.analysis.intention_to_treat:
-        raise InputError(
-            f"{estimand} is about a principal stratum, and an intention-to-treat fit has only "
-            "'all'. Use dce on this fit, or fit build_model."
-        )

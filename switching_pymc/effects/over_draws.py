@@ -11,13 +11,11 @@ import xarray as xr
 from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.parameters import Draws
-from ..model.record import flat_draws, parameters, read_analysis
+from ..model.fitted import Fitted, read_fit
+from ..model.parameters import count_draws
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import Cohort
-from ..numerics.families.weibull import Weibull
-from ..numerics.laws import Laws
-from ..trial.arms import ARMS
+from ..numerics.estimands.cohort import Strata
+from .strata import resolve_stratum
 
 # Roughly how many numbers the largest working array of a chunk may hold.
 _CHUNK_NUMBERS = 3_000_000
@@ -26,95 +24,82 @@ _BLOCK_TIMES = 64
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The draws of a fit, and the distinct design `rows` to average over."""
+    """The draws of a fit, the distinct design `rows` to average over, and the stratum asked for."""
 
-    analysis: Analysis
-    draws: Draws
-    samples: dict[str, Array]
+    fitted: Fitted
     rows: Array
     row_of_patient: Array
+    strata: Strata
+    # The coordinate of the switch times, if an array of them was asked for.
+    switch_times: dict[str, Any]
 
     @property
-    def sign(self) -> float:
-        """What turns the switching arm's shortfall into treated minus control."""
-        return 1.0 if self.analysis.switch_arm == "control" else -1.0
+    def analysis(self) -> Analysis:
+        return self.fitted.analysis
 
-    def arm_laws(self) -> list[Weibull]:
-        """The two laws of an intention-to-treat fit, as (draw, 1, 1)."""
-        return [
-            Weibull(
-                *(self.draws[f"{arm}_{part}"].reshape(-1, 1, 1) for part in ("shape", "log_rate"))
-            )
-            for arm in ARMS
-        ]
+    @property
+    def sign(self) -> int:
+        """Cohorts put the switching arm first: this factor, or step, restores the real arms."""
+        return 1 if self.analysis.switch_arm == "control" else -1
 
-    def over_draws(self, function: Callable[[Cohort], Array], points: int = 1) -> Array:
-        """`function` of every draw, where each draw gives about `points` numbers."""
-        fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
+    def over_draws(self, function: Callable[[Any], Array], points: int = 1) -> Array:
+        """`function` of the outcome's cohort in each draw, giving `points` numbers a stratum."""
+        points *= len(self.strata) if isinstance(self.strata, np.ndarray) else 1
         size = max(1, _CHUNK_NUMBERS // (len(self.rows) * (4 * points + 100)))
-        order = np.arange(len(self.draws["switch_shape"]))
+        order = np.arange(count_draws(self.fitted.draws))
         if len(self.rows) > 1:
             # A chunk costs as much as its most varied draw, so like draws go together.
-            order = np.argsort(np.concatenate([_variety(laws) for laws in self._laws(order, size)]))
-        values = np.concatenate(
-            [function(Cohort(laws, fraction)) for laws in self._laws(order, size)]
-        )
+            order = np.argsort(np.concatenate([c.variety() for c in self._cohorts(order, size)]))
+        values = np.concatenate([function(cohort) for cohort in self._cohorts(order, size)])
         return values[np.argsort(order)]
 
-    def over_times(
-        self, curve: Callable[[Cohort, Array], Array], times: Array, strata: int = 1
-    ) -> Array:
+    def over_times(self, curve: Callable[[Any, Array], Array], times: Array) -> Array:
         """`curve`, whose last axis is time, for every draw and a block of `times` at once."""
         blocks = np.array_split(times, -(-len(times) // _BLOCK_TIMES))
         return self.over_draws(
             lambda cohort: np.concatenate([curve(cohort, block) for block in blocks], axis=-1),
-            strata * len(blocks[0]),
+            len(blocks[0]),
         )
 
-    def _laws(self, order: Array, size: int) -> Iterator[Laws]:
+    def by_arm(self, curve: str, times: Array) -> Array:
+        """One of a cohort's curves, as (draw, arm, time, stratum)."""
+
+        def both_arms(cohort: Any, y: Array) -> Array:
+            return np.stack(
+                [getattr(cohort, curve)(self.strata, y, arm) for arm in (False, True)], 1
+            )
+
+        return self.over_times(both_arms, times)[:, :: self.sign].swapaxes(2, 3)
+
+    def _cohorts(self, order: Array, size: int) -> Iterator[Any]:
+        outcome, draws = self.analysis.outcome, self.fitted.draws
+        fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
         for start in range(0, len(order), size):
-            chunk = {
-                name: values[order[start : start + size]] for name, values in self.draws.items()
-            }
-            yield self.analysis.laws(chunk, self.rows)
+            chunk = {name: values[order[start : start + size]] for name, values in draws.items()}
+            yield outcome.cohort(outcome.laws(chunk, self.rows), fraction)
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
-        """`values`, whose first axis is the draw, with the fit's chains and further `coords`."""
-        coords = {**self.samples, **coords}
-        shape = [len(labels) for labels in coords.values()]
-        attrs = {
-            "time_unit": self.analysis.time_unit,
-            "ignored_switches": self.analysis.ignored_switches,
-        }
-        return xr.DataArray(
-            values.reshape(shape) + 0.0,  # turns -0.0 into 0.0
-            coords,
-            dims=list(coords),
-            name=name,
-            attrs={key: value for key, value in attrs.items() if value},
-        )
+        values = values + 0.0  # turns -0.0 into 0.0
+        attrs = {key: getattr(self.analysis, key) for key in ("time_unit", "ignored_switches")}
+        draws = self.fitted.labelled(name, values, {**coords, **self.switch_times})
+        return draws.assign_attrs({key: value for key, value in attrs.items() if value})
 
 
-def _variety(laws: Laws) -> Array:
-    """How widely the switchers' log rates differ between patients, in each draw."""
-    first, second = (
-        np.ptp(law.log_rate, axis=1) for law in (laws.switcher_control, laws.switcher_treated)
-    )
-    return (1 + first) * (1 + second)
-
-
-def read_source(idata: InferenceData, patients: pd.DataFrame | None = None) -> Source:
-    analysis, posterior = read_analysis(idata), parameters(idata)
-    design = analysis.design
+def read_source(
+    idata: InferenceData, patients: pd.DataFrame | None = None, stratum: Any = None
+) -> Source:
+    fitted = read_fit(idata)
+    design, data = fitted.analysis.design, fitted.analysis.data
     if patients is not None and not design.columns:
         raise InputError(
             "This fit has no covariates, so it gives every patient the same effects and patients= "
             "cannot select a subgroup. Leave it out, or fit build_model with covariates=."
         )
-    matrix = design.matrix if patients is None else design.matrix_for(patients, analysis.data)
+    matrix = design.matrix if patients is None else design.matrix_for(patients, data)
     if design.columns:
         rows, row_of_patient = np.unique(matrix, axis=0, return_inverse=True)
     else:
         rows, row_of_patient = matrix[:1], np.zeros(len(matrix), dtype=int)
-    samples = {dim: posterior[dim].to_numpy() for dim in ("chain", "draw")}
-    return Source(analysis, flat_draws(posterior), samples, rows, row_of_patient.ravel())
+    strata = resolve_stratum(stratum, fitted.analysis)
+    switch_times = {"switch_time": strata} if np.ndim(stratum) else {}
+    return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times)

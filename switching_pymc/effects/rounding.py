@@ -1,10 +1,13 @@
 """Numbers as text, with no more digits than their Monte Carlo error supports."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 _EXACT_DIGITS, _MOST_DIGITS = 4, 6
+ENDS = ("median", "lower", "upper")
 
 
 def format_value(value: float, error: float) -> str:
@@ -52,3 +55,33 @@ def format_summary(summary: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
             formatter = format_probability if name == "p_positive" else format_value
             text[name] = list(map(formatter, values, errors[name]))
     return pd.DataFrame(text, summary.index)
+
+
+def printed(row: Mapping[str, Any]) -> tuple[str, ...]:
+    """A median and its interval, to the digits that the least precise of the three supports.
+
+    A value never loses more than a few per cent to that, so a long tail does not blur the median
+    and an end near zero still shows its side.
+    """
+    if row.get("estimand") == "share":
+        return tuple(percent(row[end]) for end in ENDS)
+    errors = [row[f"{end}_mcse"] for end in ENDS]
+    common = max(filter(math.isfinite, errors), default=0.0)
+    texts = []
+    for value, own in zip((row[end] for end in ENDS), errors, strict=True):
+        error = max(own, min(common, abs(value) / 20))
+        texts.append(format_value(value, min(error, abs(value))))
+    return tuple(texts)
+
+
+def percent(share: float) -> str:
+    """A share to the nearest per cent, which is never rounded to none or all."""
+    return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def format_in_interval(value: float, estimate: float, lower: float, upper: float) -> str:
+    """To a hundredth of the interval's width, or of the estimate if the interval has no end."""
+    size = next(
+        abs(size) for size in (upper - lower, estimate, 1.0) if size and math.isfinite(size)
+    )
+    return format_value(value, min(size / 100, abs(value) / 2) if value else 0.0)

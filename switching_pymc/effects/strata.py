@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..model.analysis import Analysis
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Strata, Window
+from ..trial.wording import duration
 
 _ALLOWED = (
     "A stratum is 'all', 'never', 'switchers', a positive switch time, an array of switch times, "
@@ -49,16 +50,12 @@ class Between:
 Stratum: TypeAlias = str | Between | ArrayLike
 
 
-def resolve_stratum(stratum: Stratum | None, analysis: Analysis, default: str = "never") -> Strata:
+def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
     """The checked stratum, as `numerics` takes it."""
-    if analysis.intention_to_treat:
-        if stratum is None or (isinstance(stratum, str) and stratum == "all"):
-            return "all"
-        raise InputError(
-            f"An intention-to-treat fit has no principal strata, so its only stratum is 'all', "
-            f"not {stratum!r}. Fit build_model for effects within strata."
-        )
-    stratum = default if stratum is None else stratum
+    if stratum is None:
+        stratum = "never" if analysis.outcome.strata else "all"
+    if not (isinstance(stratum, str) and stratum == "all"):
+        analysis.outcome.require_strata(f"The stratum {stratum!r}")
     if isinstance(stratum, Between):
         return Window(float(stratum.low), float(stratum.high))
     if isinstance(stratum, str) and stratum in ("all", "never", "switchers"):
@@ -87,3 +84,17 @@ def _as_numbers(given: Any) -> Array | None:
         return None
     valid = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
     return values.astype(float) if valid and np.isfinite(values).all() else None
+
+
+def stratum_name(stratum: Stratum, analysis: Analysis) -> str:
+    """A stratum in lower case, such as "switchers between 1 and 2 years"."""
+    switchers, unit = analysis.words.switchers, analysis.time_unit
+    if isinstance(stratum, str):
+        return analysis.words.stratum(stratum)
+    if not isinstance(stratum, Between):
+        return f"{switchers} at {duration(np.asarray(stratum).item(), unit)}"
+    if stratum.high == np.inf:
+        return f"{switchers} after {duration(stratum.low, unit)}"
+    if stratum.low == 0:
+        return f"{switchers} by {duration(stratum.high, unit)}"
+    return f"{switchers} between {duration(stratum.low, None)} and {duration(stratum.high, unit)}"

@@ -1,13 +1,12 @@
 """A table of summaries that prints only the digits it can stand behind, and its notes."""
 
-import html
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from .layout import aligned, html_with_notes, text_with_notes
 from .rounding import format_summary
 from .summary import COLUMNS
 
@@ -29,6 +28,7 @@ class SummaryTable(pd.DataFrame):
     """
 
     _metadata: ClassVar[list[str]] = ["errors", "rows", "prob", "notes"]
+    _columns: ClassVar[tuple[str, ...]] = COLUMNS
     errors: pd.DataFrame
     rows: Sequence[Row]
     prob: float
@@ -60,29 +60,22 @@ class SummaryTable(pd.DataFrame):
             return super().__repr__()
         text = self.readable()
         cells = [["", *text.columns], *([f"  {key[1]}", *row] for key, row in text.iterrows())]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines, group = [_aligned(cells[0], widths)], None
-        for row, line in zip(self.rows, cells[1:], strict=True):
+        header, *body = aligned(cells)
+        lines, group = [header], None
+        for row, line in zip(self.rows, body, strict=True):
             if row.group != group:
                 lines.append(group := row.group)
-            lines.append(_aligned(line, widths))
-        notes = [textwrap.fill(f"- {note}", 79, subsequent_indent="  ") for note in self.notes]
-        return "\n".join([*lines, "", *notes])
+            lines.append(line)
+        return text_with_notes(lines, self.notes)
 
     def _repr_html_(self) -> Any:
         if not self._is_intact():
             return super()._repr_html_()
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        # Notebooks would otherwise read the text between two dollar signs as a formula.
-        opening = '<div class="tex2jax_ignore mathjax_ignore">'
-        return f"{opening}{self.readable().to_html(border=0)}<ul>{notes}</ul></div>"
+        return html_with_notes(self.readable(), self.notes)
 
     def _is_intact(self) -> bool:
         """False once rows or columns have been changed in place."""
         errors = getattr(self, "errors", None)
-        return errors is not None and self.index.equals(errors.index) and tuple(self) == COLUMNS
-
-
-def _aligned(cells: Sequence[str], widths: Sequence[int]) -> str:
-    numbers = (cell.rjust(width) for cell, width in zip(cells[1:], widths[1:], strict=True))
-    return "  ".join([cells[0].ljust(widths[0]), *numbers]).rstrip()
+        return (
+            errors is not None and self.index.equals(errors.index) and tuple(self) == self._columns
+        )

@@ -10,18 +10,19 @@ from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.covariates import baseline_column
-from ..model.record import parameters
+from ..model.fitted import Fitted, read_fit
+from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..sampling.diagnostics import convergence
-from ..trial.wording import assumption_notes, duration, ignored_note, wording
+from ..trial.wording import duration
 from .estimands import ace, rmst_difference, stratum_share
 from .over_draws import read_source
 from .strata import checked_times
 from .summary import interval_levels, monte_carlo_errors, summarize_quietly, warn_if_undefined
 from .summary_table import Row, SummaryTable
 
-_STRATA = ("never", "switchers")
+SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 
 
 def principal_effects(
@@ -56,16 +57,17 @@ def principal_effects(
     --------
     >>> principal_effects(idata).loc[("never", "rmst_difference"), "median"]  # doctest: +SKIP
     """
-    analysis = read_source(idata, patients).analysis
+    fitted = read_fit(idata)
+    analysis = fitted.analysis
     interval_levels(prob)
-    follow_up = float(analysis.data["time"].max())
+    follow_up = analysis.follow_up
     if horizon is not None and np.ndim(horizon):
         raise InputError("horizon must be one number. For several, use rmst_difference.")
     horizon = follow_up if horizon is None else checked_times(horizon, "horizon").item()
-    draws = _effect_draws(idata, analysis, horizon, patients)
+    draws = _effect_draws(fitted, horizon, patients)
     warn_if_undefined(draws["all", "ace"])
 
-    unit, words = analysis.time_unit, wording(analysis.switch_arm)
+    unit, words = analysis.time_unit, analysis.words
     in_unit, beyond = f", in {unit}" if unit else "", " (extrapolated beyond follow-up)"
     groups = {
         "share": "Share of patients",
@@ -75,16 +77,18 @@ def principal_effects(
     }
     rows = [Row(groups[name], words.stratum(key), name != "share") for key, name in draws]
     notes = [
-        *convergence_notes(idata),
+        *convergence_notes(fitted),
         "The RMST difference is the event-free time gained up to the horizon. The ACE is the "
         f"difference in mean times, and rests on Weibull tails past {duration(follow_up, unit)}, "
         "where there are no data.",
         *_infinite_notes(draws["all", "ace"], analysis),
-        *assumption_notes(analysis),
+        *analysis.outcome.statement.notes,
+        *analysis.ignored_notes,
         *patients_notes(patients),
     ]
     table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
     table.attrs.update(horizon=horizon, time_unit=unit, ignored_switches=analysis.ignored_switches)
+    table.attrs["infinite_draws"] = int((~np.isfinite(draws["all", "ace"])).sum())
     return table
 
 
@@ -106,7 +110,7 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
     >>> baseline_by_stratum(idata).loc["age"]  # doctest: +SKIP
     """
     source = read_source(idata)
-    analysis, words = source.analysis, wording(source.analysis.switch_arm)
+    analysis, words = source.analysis, source.analysis.words
     if "never" not in analysis.design.blocks:
         raise InputError(
             "In this fit no covariate predicts the stratum, so the strata look alike at baseline "
@@ -126,36 +130,35 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
     draws = {(c, s): values.sel(characteristic=c, stratum=s) for c in kinds for s in labels}
     rows = [Row(f"{c} ({kinds[c]})", labels[s], s == "difference") for c, s in draws]
     notes = [
-        *convergence_notes(idata),
+        *convergence_notes(source.fitted),
         "Each patient is weighted by their probability of being in the stratum, given their "
         f"covariates. A difference is {words.never} minus {words.switchers}.",
-        *filter(None, [ignored_note(analysis)]),
+        *analysis.ignored_notes,
     ]
     return _table(draws, ["characteristic", "stratum"], rows, prob, notes)
 
 
-def convergence_notes(idata: InferenceData) -> list[str]:
+def convergence_notes(fitted: Fitted) -> list[str]:
     """A warning for the notes of a table or figure, if the chains cannot be trusted."""
-    sizes = parameters(idata).sizes
-    if sizes["chain"] * sizes["draw"] == 1 or (found := convergence(idata)).converged:
+    if count_draws(fitted.draws) == 1 or (found := convergence(fitted)).converged:
         return []
     verdict = str(found).splitlines()[0]
     if np.isnan(found.max_r_hat):
         verdict = "There are too few chains or draws to judge convergence."
-    return [f"{verdict} Do not report these results; diagnose(idata) says what to try."]
+    return [f"{verdict} Do not report these results{SEE_DIAGNOSE}."]
 
 
 def _effect_draws(
-    idata: InferenceData, analysis: Analysis, horizon: float, patients: pd.DataFrame | None
+    idata: Fitted, horizon: float, patients: pd.DataFrame | None
 ) -> dict[tuple[str, str], xr.DataArray]:
-    strata = ("all",) if analysis.intention_to_treat else _STRATA
+    strata = idata.analysis.outcome.strata or ("all",)
     effects = {
         "rmst_difference": {
             s: rmst_difference(idata, horizon, s, patients=patients) for s in strata
         },
         "ace": {s: ace(idata, s, patients=patients) for s in strata},
     }
-    if not analysis.intention_to_treat:
+    if len(strata) > 1:
         shares = {s: stratum_share(idata, s, patients=patients) for s in strata}
         for name, effect in effects.items():
             never, switchers = (shares[s] * effect[s].where(shares[s] > 0, 0.0) for s in strata)
@@ -168,13 +171,8 @@ def _infinite_notes(effect: xr.DataArray, analysis: Analysis) -> list[str]:
     infinite, undefined = int(np.isinf(effect).sum()), int(effect.isnull().sum())
     if not infinite + undefined:
         return []
-    words = wording(analysis.switch_arm)
     note = f"A mean is infinite in {infinite + undefined} of {effect.size} draws"
-    if not analysis.intention_to_treat:
-        note += (
-            f": where lam / shape >= switch_shape, the earliest {words.switchers} live so long "
-            "that their average has no limit"
-        )
+    note += analysis.outcome.statement.infinite_means
     if undefined:
         note += f". In {undefined} it is so in both arms; that ACE is undefined and is left out"
     return [f"{note}. The RMST difference is not affected."]

@@ -16,7 +16,8 @@ def _major_version(package: str) -> int:
 
 
 _USES_DATATREE = _major_version("arviz") >= 1
-_USES_PULLBACK = _major_version("pytensor") >= 3
+# The method in which an Op gives its reverse-mode gradient.
+GRADIENT_METHOD = "pullback" if _major_version("pytensor") >= 3 else "L_op"
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> InferenceData:
@@ -42,13 +43,3 @@ def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
     if type(idata).__name__ == "InferenceData":
         return {name: idata[name] for name in idata.groups()}
     return {}
-
-
-def with_gradient(rule: Callable[..., Any]) -> Callable[[type], type]:
-    """Give an Op class its reverse-mode `rule`, under the name that this PyTensor looks for."""
-
-    def attach(op_class: type) -> type:
-        setattr(op_class, "pullback" if _USES_PULLBACK else "L_op", rule)
-        return op_class
-
-    return attach

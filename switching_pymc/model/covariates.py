@@ -7,15 +7,15 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, TrialDataError, unknown_name
+from ..errors import InputError, TrialDataError, check_names, unknown_name
 from ..numerics.arrays import Array
+from ..trial.table import REQUIRED
 from .formulas import formula_columns, formula_matrix
 from .names import BLOCKS
 
 Terms: TypeAlias = str | Sequence[str]
 Covariates: TypeAlias = Terms | Mapping[str, Terms] | None
 
-_NOT_BASELINE = ("arm", "time", "event", "switch_time")
 _MOST_LEVELS = 50
 
 
@@ -88,9 +88,7 @@ def check_estimable(design: Design) -> None:
 
 def _terms_by_block(covariates: Covariates, data: pd.DataFrame) -> dict[str, str | list[str]]:
     by_block = covariates if isinstance(covariates, Mapping) else dict.fromkeys(BLOCKS, covariates)
-    for block in by_block:
-        if block not in BLOCKS:
-            raise InputError(unknown_name("sub-model", block, BLOCKS))
+    check_names("sub-model", by_block, BLOCKS)
     terms: dict[str, str | list[str]] = {}
     for block in BLOCKS:
         asked = by_block.get(block)
@@ -138,7 +136,7 @@ def _baseline(data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """The named columns, each as numbers or as a categorical."""
     columns = {}
     for name in names:
-        if name in _NOT_BASELINE:
+        if name in REQUIRED:
             raise TrialDataError(
                 f"{name!r} cannot be a covariate: covariates must be known before randomisation."
             )

@@ -3,17 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..numerics.arrays import Array
-from .analysis import Analysis, describe_patients
-from .compat import InferenceData, inference_data
+from .analysis import describe_patients
+from .compat import InferenceData
 from .covariates import Covariates
-from .parameters import Draws, shares_lambda, single_draw
+from .fitted import as_inference_data, as_posterior
+from .names import options_of
 from .pointwise import pointwise_log_likelihood
-from .record import coef_dim, record_groups
+from .spec import model_options
 
 
 def log_likelihood(
@@ -44,8 +43,8 @@ def log_likelihood(
     --------
     >>> log_likelihood(data, params, kappa=0.5).sum()  # doctest: +SKIP
     """
-    analysis, draw = _at(data, params, kappa, covariates, switch_arm, other_arm_switches)
-    return pointwise_log_likelihood(analysis, draw)[0]
+    analysis = describe_patients(data, **model_options(locals()), **options_of(params))
+    return pointwise_log_likelihood(analysis, analysis.outcome.single_draw(params))[0]
 
 
 def at_parameters(
@@ -66,39 +65,5 @@ def at_parameters(
     --------
     >>> ace(at_parameters(data, params, kappa=0.5), "never").item()  # doctest: +SKIP
     """
-    analysis, draw = _at(data, params, kappa, covariates, switch_arm, other_arm_switches)
-    return inference_data({"posterior": as_posterior(analysis, draw), **record_groups(analysis)})
-
-
-def as_posterior(analysis: Analysis, draws: Draws, chains: int = 1) -> xr.Dataset:
-    """The inverse of `flat_draws`."""
-    length = len(next(iter(draws.values()))) // chains
-    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(length)}
-    variables = {}
-    for name, values in draws.items():
-        dims = ["chain", "draw"]
-        if values.ndim > 1:
-            block = name.removesuffix("_scaled").removesuffix("_coef")
-            dims.append(coef_dim(analysis.design, block))
-            coords[dims[-1]] = analysis.design.blocks[block]
-        variables[name] = (dims, values.reshape(chains, length, *values.shape[1:]))
-    return xr.Dataset(variables, coords)
-
-
-def _at(
-    data: pd.DataFrame,
-    params: Mapping[str, Any],
-    kappa: float,
-    covariates: Covariates,
-    switch_arm: str,
-    other_arm_switches: str,
-) -> tuple[Analysis, Draws]:
-    analysis = describe_patients(
-        data,
-        kappa,
-        covariates=covariates,
-        shared_lambda=shares_lambda(params),
-        switch_arm=switch_arm,
-        other_arm_switches=other_arm_switches,
-    )
-    return analysis, single_draw(params, analysis.design)
+    analysis = describe_patients(data, **model_options(locals()), **options_of(params))
+    return as_inference_data(analysis, as_posterior(analysis, analysis.outcome.single_draw(params)))

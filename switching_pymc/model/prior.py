@@ -4,11 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
-
-PRIOR_SETS = ("paper", "sceptical")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -32,6 +28,8 @@ class Prior:
     arguments: dict[str, Any]
 
     def __init__(self, name: str, /, **arguments: Any) -> None:
+        import numpy as np  # not at the top, so that --help answers at once
+
         if not isinstance(name, str):
             raise InputError(f"Give the distribution by name, as Prior('Normal'), not {name!r}.")
         for key, value in arguments.items():

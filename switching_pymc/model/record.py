@@ -11,18 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError
+from ..errors import InputError, check_format
 from ..numerics.arrays import Array
+from ..numerics.likelihood.layout import OUTCOME_FIELDS
 from .analysis import Analysis
-from .compat import InferenceData, groups_of
-from .covariates import Design, baseline_column
-from .parameters import Draws, check_kappa
-from .prior import Prior
+from .covariates import Design, baseline_column, build_design
+from .spec import MODEL_OPTIONS, Spec
 
 FORMAT_VERSION = 1
-# A patient who was not seen to switch has switched = 0 and switch_time = time.
-OUTCOME_FIELDS = ("time", "event", "switched", "switch_time")
-_PLAIN_SETTINGS = ("switch_arm", "shared_lambda", "priors", "ignored_switches")
 _KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
 
 
@@ -31,10 +27,6 @@ def outcome_matrix(data: pd.DataFrame) -> Array:
     switched = ~np.isnan(switch_time)
     columns = (time, data["event"].to_numpy(), switched, np.where(switched, switch_time, time))
     return np.column_stack(columns).astype(float, order="C")
-
-
-def coef_dim(design: Design, block: str) -> str:
-    return "covariate" if design.blocks[block] == design.columns else f"{block}_covariate"
 
 
 def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
@@ -49,8 +41,8 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }
     coords = {"patient": patient, "settings": [_settings_text(analysis, baseline, bool(has_ids))]}
-    if not analysis.intention_to_treat:
-        variables["kappa"] = ((), analysis.kappa)
+    if axis := analysis.outcome.axis:
+        variables[axis] = ((), analysis.outcome.axis_value)
     if "censor_time" in data:
         # PyMC refuses NaN in data.
         variables["censor_time"] = ("patient", data["censor_time"].fillna(-1).to_numpy(dtype=float))
@@ -68,6 +60,12 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     return {"constant_data": xr.Dataset(variables, coords), "observed_data": observed}
 
 
+def fixed_options(analysis: Analysis) -> dict[str, Any]:
+    """The options that shape a model's graph: all but the numbers that `pm.set_data` can swap."""
+    numbers = ("time_scale", analysis.outcome.axis)
+    return {name: value for name, value in analysis.to_dict().items() if name not in numbers}
+
+
 def _plain_ids(ids: pd.Series) -> Array:
     return ids.to_numpy(dtype=np.int64) if ids.dtype.kind in "iu" else ids.to_numpy(dtype=str)
 
@@ -77,9 +75,10 @@ def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: 
     return json.dumps(
         {
             "package": "switching-pymc",
-            "intention_to_treat": analysis.intention_to_treat,
-            **{name: getattr(analysis, name) for name in _PLAIN_SETTINGS},
-            "prior_overrides": {k: p.to_dict() for k, p in analysis.prior_overrides.items()},
+            **fixed_options(analysis),
+            # How format 1 names the model.
+            "intention_to_treat": not analysis.outcome.strata,
+            "ignored_switches": analysis.ignored_switches,
             "terms": analysis.design.terms,
             "blocks": analysis.design.blocks,
             "baseline_types": {
@@ -90,11 +89,6 @@ def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: 
             "attrs": {name: attrs[name] for name in _KEPT_ATTRS if name in attrs},
         }
     )
-
-
-def read_analysis(idata: InferenceData) -> Analysis:
-    """The analysis behind a fit. Evaluates no formula."""
-    return analysis_in(groups_of(idata), type(idata).__name__)
 
 
 def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
@@ -120,15 +114,11 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
         else:
             data[name] = values.astype(np.int64 if kind == "int64" else float)
     data.attrs.update(settings["attrs"])
-    return Analysis(
-        data=data,
-        design=_read_design(constant, settings),
-        time_scale=float(constant["time_scale"].item()),
-        kappa=check_kappa(constant["kappa"].item()) if "kappa" in constant else 0.0,
-        prior_overrides={k: Prior.from_dict(p) for k, p in settings["prior_overrides"].items()},
-        intention_to_treat=settings["intention_to_treat"],
-        **{name: settings[name] for name in _PLAIN_SETTINGS},
-    )
+    numbers = {name: constant[name].item() for name in MODEL_OPTIONS if name in constant}
+    released = {"model": "itt" if settings["intention_to_treat"] else "paper"}
+    spec = Spec.from_dict(released | settings | numbers | {"covariates": settings["terms"]})
+    design, ignored = _read_design(constant, settings), settings["ignored_switches"]
+    return Analysis(**spec.options(), data=data, design=design, ignored_switches=ignored)
 
 
 def _checked_record(
@@ -141,11 +131,7 @@ def _checked_record(
             "what fit or pm.sample returns for a model from build_model or build_itt_model, or "
             "the result of at_parameters."
         )
-    if (stored := constant["format_version"].item()) > FORMAT_VERSION:
-        raise InputError(
-            f"This fit is in format {stored:g}, and this switching-pymc reads formats up to "
-            f"{FORMAT_VERSION}. Upgrade the package to open it."
-        )
+    check_format("This fit", int(constant["format_version"].item()), FORMAT_VERSION)
     if "observed_data" not in groups:
         raise InputError("This fit has lost its observed_data group. Pass the whole fit.")
     return constant, json.loads(constant["settings"].item())
@@ -153,8 +139,7 @@ def _checked_record(
 
 def _read_design(constant: xr.Dataset, settings: dict[str, Any]) -> Design:
     if "design" not in constant:
-        nothing = np.empty(0)
-        return Design({}, {}, [], np.empty((constant.sizes["patient"], 0)), nothing, nothing)
+        return build_design(pd.DataFrame(index=range(constant.sizes["patient"])), None)
     return Design(
         terms=settings["terms"],
         blocks=settings["blocks"],
@@ -163,36 +148,3 @@ def _read_design(constant: xr.Dataset, settings: dict[str, Any]) -> Design:
         centre=constant["covariate_centre"].to_numpy(),
         spread=constant["covariate_spread"].to_numpy(),
     )
-
-
-def parameters(idata: InferenceData) -> xr.Dataset:
-    """The posterior draws of the model's parameters, in the data's own units.
-
-    Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
-    each covariate as it was given.
-
-    Examples
-    --------
-    >>> parameters(idata)["p_never"].mean()  # doctest: +SKIP
-    """
-    names = read_analysis(idata).parameter_names
-    posterior = groups_of(idata).get("posterior", xr.Dataset())
-    if missing := [name for name in names if name not in posterior]:
-        raise InputError(
-            f"This fit has no posterior draws of {', '.join(missing)}. Sample the model with fit "
-            "or pm.sample, and keep all of its variables."
-        )
-    if not {"chain", "draw"} <= set(posterior.dims):
-        raise InputError(
-            "This fit has lost its chain or draw dimension. Select with lists or slices, as in "
-            "idata.sel(chain=[0])."
-        )
-    return posterior[names].transpose("chain", "draw", ...)
-
-
-def flat_draws(posterior: xr.Dataset) -> Draws:
-    """The result of `parameters` as arrays, with the chains laid end to end on the first axis."""
-    return {
-        str(name): values.to_numpy().reshape(-1, *values.shape[2:])
-        for name, values in posterior.items()
-    }

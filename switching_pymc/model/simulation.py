@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice
+from ..errors import InputError, check_choice, check_count, is_number
 from ..numerics.arrays import Array
 from ..numerics.laws import PotentialOutcomes
 from ..trial.arms import ARMS
 from .covariates import build_design
-from .names import real_name
-from .parameters import check_kappa, laws_of, single_draw
-from .record import OUTCOME_FIELDS
+from .names import options_of, real_name
+from .outcomes import outcome_of
+from .spec import Spec
 
 # The posterior means that Mattei, Ding, Ballerini and Mealli report for Concorde, in years.
 CONCORDE_MEANS = {
@@ -45,21 +45,28 @@ class TrialDesign:
 
     def __post_init__(self) -> None:
         check_choice("switch_arm", self.switch_arm, ARMS)
-        if not isinstance(self.n, int | np.integer) or self.n < 2:
-            raise InputError(f"n must be a whole number of at least 2, not {self.n!r}.")
+        check_count("n", self.n, 2)
+        for name in ("allocation", "dropout_rate"):
+            if not is_number(getattr(self, name)):
+                raise InputError(f"{name} must be a number, not {getattr(self, name)!r}.")
         if not (0 < self.allocation < 1 and 0 < round(self.n * self.allocation) < self.n):
             raise InputError(
                 "allocation is the share of patients who are treated, and must leave someone in "
                 f"each arm: {self.allocation!r} does not."
             )
         ends = self.follow_up
-        if np.shape(ends) != (2,) or not (0 <= ends[0] <= ends[1] and 0 < ends[1] < np.inf):
+        two_times = np.shape(ends) == (2,) and all(map(is_number, ends))
+        if not (two_times and 0 <= ends[0] <= ends[1] and 0 < ends[1] < np.inf):
             raise InputError(f"follow_up must be (shortest, longest), as (1.5, 3), not {ends!r}.")
         if not 0 <= self.dropout_rate < np.inf:
             raise InputError(f"dropout_rate must be 0 or more, not {self.dropout_rate!r}.")
 
     def run(
-        self, outcomes: PotentialOutcomes, rng: np.random.Generator, truth: bool = False
+        self,
+        outcomes: PotentialOutcomes,
+        baseline: pd.DataFrame,
+        rng: np.random.Generator,
+        truth: bool,
     ) -> pd.DataFrame:
         """The trial table of `n` patients with these outcomes, "control" being `switch_arm`."""
         arm = rng.permutation(np.arange(self.n) < round(self.n * self.allocation)).astype(np.int64)
@@ -67,12 +74,18 @@ class TrialDesign:
         if self.dropout_rate:
             censor_time = np.minimum(censor_time, rng.exponential(1 / self.dropout_rate, self.n))
         seen = observe(outcomes, arm == ARMS.index(self.switch_arm), censor_time)
-        table = trial_table(arm, seen).assign(censor_time=censor_time)
+        time, event, switched, wait = seen.T
+        table = pd.DataFrame({"arm": arm, "time": time, "event": event.astype(np.int64)})
+        table = table.assign(switch_time=np.where(switched, wait, np.nan), censor_time=censor_time)
         if truth:
             table["true_never"] = np.isinf(outcomes.switch_time)
             table["true_switch_time"] = np.where(table["true_never"], np.nan, outcomes.switch_time)
             for name in ARMS:
                 table[f"true_time_{name}"] = getattr(outcomes, real_name(name, self.switch_arm))
+        for name in baseline.columns:
+            if name in table:
+                raise InputError(f"Covariate {name!r} has the name of a trial column. Rename it.")
+            table[name] = baseline[name]
         table.attrs["simulated"] = True
         return table
 
@@ -88,26 +101,8 @@ def observe(outcomes: PotentialOutcomes, in_switch_arm: Array, censor_time: Arra
     event_time = np.where(in_switch_arm, control, outcomes.treated)
     time = np.clip(event_time, np.finfo(float).tiny, censor_time)
     switched = in_switch_arm & (outcomes.switch_time <= time)
-    fields = (
-        time,
-        event_time <= censor_time,
-        switched,
-        np.where(switched, outcomes.switch_time, time),
-    )
-    return np.stack(fields, axis=-1)
-
-
-def trial_table(arm: Array, outcome: Array) -> pd.DataFrame:
-    """The trial table for one set of outcomes from `observe`."""
-    seen = dict(zip(OUTCOME_FIELDS, outcome.T, strict=True))
-    return pd.DataFrame(
-        {
-            "arm": arm.astype(np.int64),
-            "time": seen["time"],
-            "event": seen["event"].astype(np.int64),
-            "switch_time": np.where(seen["switched"] == 1, seen["switch_time"], np.nan),
-        }
-    )
+    wait = np.where(switched, outcomes.switch_time, time)
+    return np.stack([time, event_time <= censor_time, switched, wait], axis=-1)
 
 
 def simulate(
@@ -161,15 +156,11 @@ def simulate(
     rng = np.random.default_rng(seed)
     baseline = draw_baseline(covariates, n, rng)
     design = build_design(baseline, list(baseline.columns))
-    draw = single_draw(CONCORDE_MEANS if params is None else params, design)
-    laws = laws_of(draw, check_kappa(kappa), switch_arm, design, design.matrix)
-    drawn = laws.sample(rng, (1, n))
-    outcomes = PotentialOutcomes(drawn.switch_time[0], drawn.control[0], drawn.treated[0])
-    table = plan.run(outcomes, rng, truth)
-    for name in baseline.columns:
-        if name in table:
-            raise InputError(f"Covariate {name!r} has the name of a trial column. Rename it.")
-        table[name] = baseline[name]
+    params = CONCORDE_MEANS if params is None else params
+    spec = Spec(kappa=kappa, switch_arm=switch_arm, **options_of(params))
+    outcome = outcome_of(spec, design)
+    outcomes = outcome.laws(outcome.single_draw(params), design.matrix).sample(rng, (1, n)).flat()
+    table = plan.run(outcomes, baseline, rng, truth)
     if time_unit is not None:
         table.attrs["time_unit"] = time_unit
     return table

@@ -46,8 +46,7 @@ def awaits_caching(function: Callable[..., Any]) -> bool:
 
 def _stamped(function: Callable[..., Any]) -> Callable[..., Any]:
     # Numba's cache notices edits to this function's file only, not to those that it calls.
-    digest = source_digest(Path(inspect.getfile(function)).parent)
-    function.__qualname__ = f"{function.__name__}_{digest}"
+    function.__qualname__ = f"{function.__name__}_{source_digest()}"
     return function
 
 
@@ -69,9 +68,9 @@ def leaf(function: Callable[..., Any]) -> Any:
 
 
 @functools.cache
-def source_digest(folder: Path) -> str:
-    """Changes whenever the source of the kernels in `folder` does."""
-    files = [Path(__file__), *sorted(folder.glob("*.py"))]
+def source_digest() -> str:
+    """Changes with any file of `numerics`, which holds all that a kernel may call."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

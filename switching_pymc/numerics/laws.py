@@ -4,13 +4,13 @@ Everything in `numerics` is written for switching in the control arm. Under disc
 arms change places before they get here, so "control" is always the arm whose switches are seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from .arrays import Array, Numbers
-from .families.weibull import Weibull
+from .families.family import Family
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,10 @@ class PotentialOutcomes:
     control: Array
     treated: Array
 
+    def flat(self, unit: float = 1.0) -> "PotentialOutcomes":
+        """One patient after another, with times multiplied by `unit`."""
+        return PotentialOutcomes(*(unit * times.ravel() for times in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Laws:
@@ -30,11 +34,11 @@ class Laws:
     """
 
     never_logit: Array
-    switch: Weibull
-    never_control: Weibull
-    switcher_control: Weibull
-    never_treated: Weibull
-    switcher_treated: Weibull
+    switch: Family
+    never_control: Family
+    switcher_control: Family
+    never_treated: Family
+    switcher_treated: Family
     lam_control: Array
     lam_treated: Array
     kappa: float
@@ -43,11 +47,16 @@ class Laws:
     def p_never(self) -> Array:
         return expit(self.never_logit)
 
-    def control_after_switch(self, switch_time: Numbers) -> Weibull:
+    @property
+    def closed_form(self) -> bool:
+        """Whether, given the stratum and ``S``, a treated time is one member of the family."""
+        return not self.kappa
+
+    def control_after_switch(self, switch_time: Numbers) -> Family:
         """The law of ``Y0 - S`` given ``S``."""
         return self.switcher_control.shifted(self.lam_control * np.log(switch_time))
 
-    def treated_given_switch(self, switch_time: Numbers) -> Weibull:
+    def treated_given_switch(self, switch_time: Numbers) -> Family:
         """The law of ``Y1 - kappa Y0`` given ``S``."""
         return self.switcher_treated.shifted(self.lam_treated * np.log(switch_time))
 
@@ -66,3 +75,63 @@ class Laws:
         )
         treated = added + self.kappa * control if self.kappa else added
         return PotentialOutcomes(np.where(never, np.inf, switch_time), control, treated)
+
+    def after_censoring(self, time: Array, point: Array) -> tuple[Array, Array]:
+        """``S`` and ``Y0`` at the quantiles `point`, and ``log P(Y1 > time | S, Y0)``."""
+        switch = _quantile(self.switch, point[0])
+        if self.kappa:
+            rest = _quantile(self.control_after_switch(switch), point[1])
+            time = time - self.kappa * (switch + rest)
+        return switch, -self.treated_given_switch(switch).cumulative_hazard(time)
+
+    def after_event(self, time: Array, point: Array) -> tuple[Array, Array]:
+        """``S`` at the quantile ``point[0]``, and a log weight with mean ``f(Y1 = time | S)``."""
+        if not self.kappa:
+            switch = _quantile(self.switch, point[0])
+            return switch, self.treated_given_switch(switch).log_density(time)
+        switch = _quantile(self.switch, point[0] * _chance_below(self.switch, time / self.kappa))
+        left = time - self.kappa * switch
+        rest, gain = self.control_after_switch(switch), self.treated_given_switch(switch)
+        rest = rest.stretched(self.kappa)
+        # The two parts add up to `left`. Drawing the smaller and weighing the larger keeps the
+        # weight bounded, although a shape below 1 makes a density infinite at 0.
+        terms = []
+        for smaller, larger in ((rest, gain), (gain, rest)):
+            chance = _chance_below(smaller, left / 2)
+            remainder = left - _quantile(smaller, point[1] * chance)
+            terms.append(np.log(chance) + larger.log_density(remainder))
+        return switch, np.logaddexp(*terms)
+
+
+def _chance_below(law: Family, time: Array) -> Array:
+    return -np.expm1(-law.cumulative_hazard(time))
+
+
+def _quantile(law: Family, level: Array) -> Array:
+    return np.maximum(law.time_at(-np.log1p(-level)), np.finfo(float).tiny)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The factors that turn a patient's time in the switching arm into that in another world."""
+
+    never: Numbers
+    before_switch: Numbers
+    after_switch: Numbers
+
+    def applied_to(self, outcomes: PotentialOutcomes) -> PotentialOutcomes:
+        time, never = outcomes.control, np.isinf(outcomes.switch_time)
+        before = np.minimum(outcomes.switch_time, time)
+        stretched = self.after_switch * time + (self.before_switch - self.after_switch) * before
+        other = np.where(never, self.never * time, stretched)
+        return PotentialOutcomes(outcomes.switch_time, time, other)
+
+    def of_laws(self, laws: Laws) -> Laws:
+        """Laws whose control arm has the stretched times."""
+        later = laws.switcher_control.shifted(-laws.lam_control * np.log(self.before_switch))
+        return replace(
+            laws,
+            never_control=laws.never_control.stretched(self.never),
+            switch=laws.switch.stretched(self.before_switch),
+            switcher_control=later.stretched(self.after_switch),
+        )

@@ -1,5 +1,6 @@
 """Finished replicates on disk, as JSON lines: a header, then one line for each result."""
 
+import hashlib
 import json
 import os
 import secrets
@@ -11,7 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import __version__
-from ..errors import InputError, warn
+from ..errors import InputError, check_count, check_format, warn
+from ..numerics.arrays import Array
 
 FORMAT_VERSION = 1
 _PACKAGE = "switching-pymc"
@@ -52,26 +54,34 @@ class Journal:
                 file.write(_text(entry).encode() + b"\n")
 
 
-def open_journal(kind: str, settings: Record, seed: int | None, path: FilePath | None) -> Journal:
+def open_journal(
+    kind: str,
+    settings: Record,
+    seed: int | None,
+    path: FilePath | None,
+    unstated: Record | None = None,
+) -> Journal:
     """Resume the run at `path` if it has these settings, or begin one.
 
-    With no `seed`, a resumed run keeps its own and a new one gets a random one.
+    With no `seed`, a resumed run keeps its own and a new one gets a random one. A setting
+    that one release writes and another does not is taken to have its value in `unstated`.
     """
-    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+    seed = None if seed is None else check_count("seed", seed, least=0)
     settings = json.loads(_text(settings))
     file = None if path is None else Path(path).expanduser()
     if file is not None and file.exists() and (file.is_dir() or file.stat().st_size):
         journal = read_journal(kind, file)
-        asked = {**settings, "seed": journal.seed if seed is None else int(seed)}
-        if changes := list(_differences({**journal.settings, "seed": journal.seed}, asked)):
+        asked = {**settings, "seed": journal.seed if seed is None else seed}
+        if changes := list(
+            _differences({**journal.settings, "seed": journal.seed}, asked, unstated or {})
+        ):
             raise InputError(
                 f"{file} holds a {kind} with other settings: {'; '.join(changes)}. Go back to "
                 "those settings to resume it, or save to a new file."
             )
         _drop_torn_line(file)
         return journal
-    journal = Journal(kind, settings, secrets.randbits(32) if seed is None else int(seed), file)
+    journal = Journal(kind, settings, secrets.randbits(32) if seed is None else seed, file)
     if file is not None:
         file.parent.mkdir(parents=True, exist_ok=True)
     header = {"package": _PACKAGE, "format": FORMAT_VERSION, "version": __version__, "kind": kind}
@@ -99,11 +109,8 @@ def read_journal(kind: str, path: FilePath) -> Journal:
 
 
 def _checked_header(header: Record, kind: str, file: Path) -> Record:
-    if header.get("package") == _PACKAGE and header.get("format", 0) > FORMAT_VERSION:
-        raise InputError(
-            f"{file} is in format {header['format']}, and this switching-pymc reads formats up "
-            f"to {FORMAT_VERSION}. Upgrade the package to open it."
-        )
+    if header.get("package") == _PACKAGE:
+        check_format(file, header.get("format", 0), FORMAT_VERSION)
     complete = {"settings", "seed", "version"} <= header.keys()
     if header.get("package") != _PACKAGE or header.get("kind") != kind or not complete:
         raise InputError(f"{file} is not a saved {kind}, and was left as it is. Name another file.")
@@ -128,11 +135,17 @@ def _drop_torn_line(file: Path) -> None:
         os.truncate(file, content.rindex(b"\n") + 1)
 
 
-def _differences(saved: Any, asked: Any, name: str = "") -> Iterator[str]:
+def _differences(saved: Any, asked: Any, unstated: Record, name: str = "") -> Iterator[str]:
     if isinstance(saved, dict) and isinstance(asked, dict):
         for key in {**saved, **asked}:
             inner = f"{name}.{key}" if name else key
-            yield from _differences(saved.get(key, _ABSENT), asked.get(key, _ABSENT), inner)
+            was, now = (side.get(key, unstated.get(key, _ABSENT)) for side in (saved, asked))
+            yield from _differences(was, now, unstated, inner)
     elif saved != asked:
         was, now = ("set" if isinstance(value, dict) else value for value in (saved, asked))
         yield f"{name} was {was} and is now {now}"
+
+
+def digest(values: Array) -> str:
+    text = " ".join(f"{value:.12g}" for value in np.ravel(values))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

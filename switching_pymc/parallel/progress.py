@@ -13,14 +13,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 def track(
     label: str, total: int, show: bool = True, *, done: int = 0
 ) -> Iterator[Callable[[], None]]:
-    """Give a function to call after each of `total` steps, of which `done` are already over.
-
-    Examples
-    --------
-    >>> with track("Fitting", 3, show=False) as advance:
-    ...     for _ in range(3):
-    ...         advance()
-    """
+    """Give a function to call after each of `total` steps, of which `done` are already over."""
     if not show or sys.stderr is None:
         yield lambda: None
     elif sys.stderr.isatty():

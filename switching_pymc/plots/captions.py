@@ -3,23 +3,15 @@
 import pandas as pd
 
 from ..effects.tables import convergence_notes, patients_notes
-from ..model.compat import InferenceData
-from ..model.record import read_analysis
-from ..trial.wording import ignored_note, wording
+from ..model.fitted import Fitted
 
 
 def band_note(prob: float) -> str:
     return f"Posterior median and {100 * prob:g}% credible interval."
 
 
-def caption(idata: InferenceData, drawn: str, patients: pd.DataFrame | None = None) -> list[str]:
+def caption(fitted: Fitted, drawn: str, patients: pd.DataFrame | None = None) -> list[str]:
     """What is `drawn`, then the analysis behind it and anything that qualifies it."""
-    analysis = read_analysis(idata)
-    settings = "Intention to treat."
-    if not analysis.intention_to_treat:
-        assumed = f" (assumes {wording(analysis.switch_arm).leans})" if analysis.kappa == 1 else ""
-        priors = "the paper's" if analysis.priors == "paper" else analysis.priors
-        changed = ", some replaced" if analysis.prior_overrides else ""
-        settings = f"kappa = {analysis.kappa:g}{assumed}; {priors} priors{changed}."
-    notes = [f"{drawn} {settings}", ignored_note(analysis), *patients_notes(patients)]
-    return [note for note in notes if note] + convergence_notes(idata)
+    analysis = fitted.analysis
+    notes = [f"{drawn} {analysis.outcome.statement.caption}", *analysis.ignored_notes]
+    return [*notes, *patients_notes(patients), *convergence_notes(fitted)]

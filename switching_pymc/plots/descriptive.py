@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from ..effects.estimands import survival
 from ..effects.summary import interval
 from ..model.compat import InferenceData
-from ..model.record import read_analysis
+from ..model.fitted import Fitted, read_fit
 from ..trial import describe
 from ..trial.arms import ARMS
 from ..trial.table import validate_trial
-from ..trial.wording import SWITCHING, ignored_note, wording
+from ..trial.wording import SWITCHING, wording
 from . import style
 from .captions import caption
 
@@ -45,29 +45,23 @@ def kaplan_meier(
     --------
     >>> plots.kaplan_meier(data)  # doctest: +SKIP
     """
-    analysis = None if isinstance(source, pd.DataFrame) else read_analysis(source)
-    data = validate_trial(source, both_arms=False) if analysis is None else analysis.data
+    data, fitted = _table_and_fit(source)
     curves, follow_up = describe.kaplan_meier(data, prob), data["time"].max()
     ax = style.axes_or_new(ax, (7.0, 5.0) if at_risk else style.FIGURE_SIZE)
     for code, curve in curves.groupby("arm"):
         arm = ARMS[code]
         colour, time = style.ARM_COLOURS[arm], curve["time"]
-        band: dict[str, Any] = {"step": "post", "color": colour, "alpha": 0.15, "linewidth": 0}
-        ax.fill_between(time, curve["lower"], curve["upper"], **band)
-        line: dict[str, Any] = {
-            "color": colour,
-            "linestyle": style.ARM_LINES[arm],
-            "linewidth": 1.4,
-        }
-        ax.step(time, curve["survival"], where="post", label=style.arm_label(arm, data), **line)
+        ends = curve["lower"], curve["upper"]
+        ax.fill_between(time, *ends, step="post", color=colour, alpha=0.15, linewidth=0)
+        style.draw_steps(ax, curve, arm, style.arm_label(arm, data), 1.4)
     notes = [f"Bands are pointwise {100 * prob:g}% confidence intervals."]
-    if analysis is not None:
+    if fitted:
         times = np.linspace(0, follow_up, 25)
-        fitted = interval(survival(source, times, "all"))[0]
-        for arm, median in zip(ARMS, fitted, strict=True):
+        medians = interval(survival(fitted, times, "all"))[0]
+        for arm, median in zip(ARMS, medians, strict=True):
             darker = 0.55 * np.array(to_rgb(style.ARM_COLOURS[arm]))
             ax.plot(times, median, ":", color=darker, label=f"{arm.capitalize()}, fitted")
-        notes = caption(source, f"{notes[0]} Fitted curves are posterior medians.")
+        notes = caption(fitted, f"{notes[0]} Fitted curves are posterior medians.")
     ax.set(xlim=(0, follow_up * 1.02), ylim=(0, 1.02), ylabel="Probability of no event yet")
     style.time_axis(ax, data.attrs.get("time_unit"))
     style.set_title(ax, "Kaplan-Meier survival, as randomised", notes)
@@ -87,8 +81,7 @@ def switch_timing(source: pd.DataFrame | InferenceData, *, ax: Axes | None = Non
     --------
     >>> plots.switch_timing(data)  # doctest: +SKIP
     """
-    analysis = None if isinstance(source, pd.DataFrame) else read_analysis(source)
-    data = validate_trial(source, both_arms=False) if analysis is None else analysis.data
+    data, fitted = _table_and_fit(source)
     seen = {
         ARMS[code]: times for code, times in data.groupby("arm")["switch_time"] if times.count()
     }
@@ -111,11 +104,17 @@ def switch_timing(source: pd.DataFrame | InferenceData, *, ax: Axes | None = Non
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     style.time_axis(ax, data.attrs.get("time_unit"))
     note = f"Censoring hides late {words.events}." if seen else "None was seen."
-    ignored = ignored_note(analysis) if analysis else None
-    style.set_title(ax, f"Timing of {words.events}", [note, ignored])
+    ignored = fitted.analysis.ignored_notes if fitted else []
+    style.set_title(ax, f"Timing of {words.events}", [note, *ignored])
     if seen:
         style.add_legend(ax)
     return ax
+
+
+def _table_and_fit(source: Any) -> tuple[pd.DataFrame, Fitted | None]:
+    if isinstance(source, pd.DataFrame):
+        return validate_trial(source, both_arms=False), None
+    return (fitted := read_fit(source)).analysis.data, fitted
 
 
 def _numbers_at_risk(ax: Axes, data: pd.DataFrame) -> None:
@@ -124,12 +123,9 @@ def _numbers_at_risk(ax: Axes, data: pd.DataFrame) -> None:
     ax.set_xticks(ticks)
 
     def put(text: str, time: float, row: int, shift: float = 0, **font: Any) -> None:
-        place: dict[str, Any] = {
-            "xycoords": ax.get_xaxis_transform(),
-            "textcoords": "offset points",
-        }
+        place = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", **font}
         ax.annotate(
-            text, (time, 0), (shift, -44 - 13 * row), size=9, annotation_clip=False, **place, **font
+            text, (time, 0), (shift, -44 - 13 * row), size=9, annotation_clip=False, **place
         )
 
     put("At risk", 0, 0, -20, ha="right", color=style.GREY)

@@ -11,15 +11,15 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..effects import estimands
-from ..effects.strata import Stratum, checked_times, resolve_stratum
+from ..effects.strata import Stratum, checked_times, resolve_stratum, stratum_name
 from ..effects.summary import interval
 from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.record import read_analysis
+from ..model.fitted import read_fit
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from ..trial.wording import duration, wording
+from ..trial.wording import duration
 from . import style
 from .captions import band_note, caption
 
@@ -43,12 +43,12 @@ def survival(
     --------
     >>> plots.survival(idata)  # doctest: +SKIP
     """
-    analysis = read_analysis(idata)
-    both = stratum is None and not analysis.intention_to_treat
-    strata = ["never", "switchers"] if both else [_one_stratum(stratum, analysis)]
+    analysis = (fitted := read_fit(idata)).analysis
+    both = stratum is None and bool(analysis.outcome.strata)
+    strata = [*analysis.outcome.strata] if both else [_one_stratum(stratum, analysis)]
     grid = _time_grid(times, analysis, strata[0])
-    bands = [interval(estimands.survival(idata, grid, s, patients=patients), prob) for s in strata]
-    names = [_stratum_name(each, analysis) for each in strata]
+    bands = [interval(estimands.survival(fitted, grid, s, patients=patients), prob) for s in strata]
+    names = [stratum_name(each, analysis) for each in strata]
     ax = style.axes_or_new(ax)
     for name, band, dashes in zip(names, bands, ("-", "--"), strict=False):
         for position, arm in enumerate(ARMS):
@@ -58,7 +58,7 @@ def survival(
             ax.collections[-1].set_alpha(0.1)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
-    _finish(ax, grid, analysis, title, caption(idata, band_note(prob), patients))
+    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients))
     return ax
 
 
@@ -95,21 +95,21 @@ def dce(
     --------
     >>> plots.dce(idata, "never")  # doctest: +SKIP
     """
-    analysis = read_analysis(idata)
+    analysis = (fitted := read_fit(idata)).analysis
     stratum = _one_stratum(stratum, analysis)
     grid = _time_grid(times, analysis, stratum)
-    band = interval(estimands.dce(idata, grid, stratum, patients=patients), prob)
+    band = interval(estimands.dce(fitted, grid, stratum, patients=patients), prob)
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="DCE")
     if bounds and isinstance(stratum, str) and stratum == "never":
-        lower, upper = interval(estimands.dce_bounds(idata, grid, patients=patients))[0].T
-        label = f"Bounds, for any split of the {wording(analysis.switch_arm).other_arm} arm"
+        lower, upper = interval(estimands.dce_bounds(fitted, grid, patients=patients))[0].T
+        label = f"Bounds, for any split of the {analysis.words.other_arm} arm"
         ax.plot(grid, lower, color="black", linestyle=":", linewidth=1.3, label=label)
         ax.plot(grid, upper, color="black", linestyle=":", linewidth=1.3)
     style.zero_line(ax)
     ax.set_ylabel(_DCE_LABEL)
-    title = f"Distributional causal effect for {_stratum_name(stratum, analysis)}"
-    _finish(ax, grid, analysis, title, caption(idata, band_note(prob), patients))
+    title = f"Distributional causal effect for {stratum_name(stratum, analysis)}"
+    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients))
     return ax
 
 
@@ -129,18 +129,19 @@ def ace_by_switch_time(
     --------
     >>> plots.ace_by_switch_time(idata)  # doctest: +SKIP
     """
-    analysis = _with_strata(idata)
-    words, unit = wording(analysis.switch_arm), analysis.time_unit
-    spread = np.linspace(0.02, 1, 50) * _follow_up(analysis)
+    analysis = (fitted := read_fit(idata)).analysis
+    analysis.outcome.require_strata("A figure by switch time")
+    words, unit = analysis.words, analysis.time_unit
+    spread = np.linspace(0.02, 1, 50) * analysis.follow_up
     grid = (
         spread if switch_times is None else np.unique(checked_times(switch_times, "switch_times"))
     )
-    band = interval(estimands.ace(idata, grid, patients=patients), prob)
+    band = interval(estimands.ace(fitted, grid, patients=patients), prob)
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="ACE")
     style.zero_line(ax)
     ax.set_ylabel(style.with_unit("Difference in mean time,\ntreated minus control", unit))
-    notes = caption(idata, f"{band_note(prob)} Means extrapolate beyond follow-up.", patients)
+    notes = caption(fitted, f"{band_note(prob)} Means extrapolate beyond follow-up.", patients)
     _finish(ax, grid, analysis, f"Average causal effect for {words.switchers}", notes)
     ax.set_xlabel(style.with_unit(f"Time of {words.event}", unit))
     return ax
@@ -200,14 +201,15 @@ def _family(
     patients: pd.DataFrame | None,
     ax: Axes | None,
 ) -> Axes:
-    analysis = _with_strata(idata)
-    words, follow_up = wording(analysis.switch_arm), _follow_up(analysis)
+    analysis = (fitted := read_fit(idata)).analysis
+    analysis.outcome.require_strata("A figure by switch time")
+    words, follow_up = analysis.words, analysis.follow_up
     if switch_times is None:
         ticks = np.asarray(MaxNLocator(12, steps=style.STEPS).tick_values(0, follow_up))
         switch_times = ticks[(ticks > 0) & (ticks < 0.99 * follow_up)]
     switches = np.unique(checked_times(switch_times, "switch_times"))
     grid = _time_grid(times, analysis, switches)
-    medians = interval(estimand(idata, grid, switches, patients=patients))[0].T
+    medians = interval(estimand(fitted, grid, switches, patients=patients))[0].T
     ax = style.axes_or_new(ax, (7.8, 4.4))
     for s, median, colour in zip(
         switches, medians, style.ordered_colours(len(switches)), strict=True
@@ -218,7 +220,7 @@ def _family(
     key = style.with_unit(f"Time of {words.event}", analysis.time_unit).replace(" (", "\n(", 1)
     legend = {"title": key, "title_fontsize": 9, "loc": "upper left", "bbox_to_anchor": (1, 1)}
     title, meaning = (part.format(words=words) for part in text)
-    notes = caption(idata, f"{meaning} Posterior medians, with no intervals.", patients)
+    notes = caption(fitted, f"{meaning} Posterior medians, with no intervals.", patients)
     _finish(ax, grid, analysis, title, notes, **legend)
     return ax
 
@@ -228,15 +230,11 @@ def _finish(
 ) -> None:
     if grid[-1] > 0:
         ax.set_xlim(0, grid[-1])
-    style.shade_beyond_follow_up(ax, _follow_up(analysis))
+    style.shade_beyond_follow_up(ax, analysis.follow_up)
     style.time_axis(ax, analysis.time_unit)
     style.set_title(ax, title, notes)
     if len(ax.get_legend_handles_labels()[1]) > 1 or legend:
         style.add_legend(ax, **legend)
-
-
-def _follow_up(analysis: Analysis) -> float:
-    return float(analysis.data["time"].max())
 
 
 def _time_grid(times: ArrayLike | None, analysis: Analysis, stratum: Any) -> Array:
@@ -244,7 +242,7 @@ def _time_grid(times: ArrayLike | None, analysis: Analysis, stratum: Any) -> Arr
     if times is not None:
         return np.unique(checked_times(times))
     # Each time costs far more with covariates.
-    grid = np.linspace(0, 1.2 * _follow_up(analysis), 31 if analysis.design.columns else 61)
+    grid = np.linspace(0, 1.2 * analysis.follow_up, 31 if analysis.design.columns else 61)
     kinks = resolve_stratum(stratum, analysis)
     return np.union1d(grid, kinks[kinks < grid[-1]]) if isinstance(kinks, np.ndarray) else grid
 
@@ -256,17 +254,3 @@ def _one_stratum(stratum: Stratum | None, analysis: Analysis) -> Stratum:
             "This figure shows one stratum. For several switch times, use dce_by_switch_time."
         )
     return str(resolved) if stratum is None else stratum
-
-
-def _stratum_name(stratum: Stratum, analysis: Analysis) -> str:
-    return wording(analysis.switch_arm).stratum(stratum, analysis.time_unit)
-
-
-def _with_strata(idata: InferenceData) -> Analysis:
-    analysis = read_analysis(idata)
-    if analysis.intention_to_treat:
-        raise InputError(
-            "An intention-to-treat fit has no switch times to draw effects by. Use dce or "
-            "survival on this fit, or fit build_model."
-        )
-    return analysis

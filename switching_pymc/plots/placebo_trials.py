@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..checks.placebo import PlaceboCheck
+from ..checks.placebo import PlaceboCheck, fitted_rows
+from ..numerics.intervals import finding
 from ..trial.wording import duration, wording
 from .style import (
     EFFECT_COLOUR,
@@ -27,13 +28,13 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     >>> sp.plots.placebo(sp.placebo_check(data, seed=1))  # doctest: +SKIP
     """
     ax, words = axes_or_new(ax), wording(check.switch_arm)
-    refits = check.estimates[check.estimates["error"] == ""].sort_values("median")
+    refits = fitted_rows(check).sort_values("median")
     median, lower, upper = refits[["median", "lower", "upper"]].to_numpy(float).T
     place, real_place = np.arange(1, len(refits) + 1), 1.06 * len(refits) + 1
     real = check.observed[["median", "lower", "upper"]].to_numpy(float)
     bottom, top = _limits(np.append(median, real), lower, upper)
 
-    false = (lower > 0) | (upper < 0)
+    false = finding(lower, upper) != "inconclusive"
     width = float(np.clip(170 / max(len(refits), 1), 0.4, 2))
     groups = ((false, PALETTE[1], "excludes zero"), (~false, "#A6A6A6", "includes zero"))
     for chosen, colour, label in groups:

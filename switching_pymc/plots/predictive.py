@@ -5,11 +5,10 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from ..checks.predictive import TAIL, PredictiveChecks, group_labels
-from ..errors import InputError
-from ..model.record import read_analysis
+from ..errors import check_result
+from ..model.fitted import read_fit
 from ..trial.arms import ARMS
 from ..trial.describe import kaplan_meier
-from ..trial.wording import wording
 from . import style
 from .captions import caption
 
@@ -24,26 +23,21 @@ def predictive_survival(checks: PredictiveChecks, *, ax: Axes | None = None) -> 
     --------
     >>> sp.plots.predictive_survival(sp.predictive_checks(idata))  # doctest: +SKIP
     """
-    ax, analysis = _axes(checks, ax), read_analysis(checks.idata)
+    ax, fitted = _axes(checks, ax), read_fit(checks.idata)
+    analysis = fitted.analysis
     observed = kaplan_meier(analysis.data)
     for code, arm in enumerate(ARMS):
         curve, colour = checks.curves.loc[arm], style.ARM_COLOURS[arm]
         label, times = style.arm_label(arm, analysis.data), curve.index.to_numpy()
         band = curve[["replicated", "lower", "upper"]].to_numpy().T
-        line: dict[str, Any] = {
-            "color": colour,
-            "linewidth": 1.8,
-            "linestyle": style.ARM_LINES[arm],
-        }
-        seen = observed[observed["arm"] == code]
-        ax.step(seen["time"], seen["survival"], where="post", label=f"{label}, observed", **line)
+        style.draw_steps(ax, observed[observed["arm"] == code], arm, f"{label}, observed", 1.8)
         thin = {"linewidth": 1, "linestyle": ":", "label": f"{label}, replicated"}
         style.draw_band(ax, times, band, colour, **thin)
     ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Probability of no event yet")
     style.time_axis(ax, analysis.time_unit)
     style.add_legend(ax)
     drawn = "Kaplan-Meier curves, with the median and pointwise 95% band of the replicates'."
-    _title(ax, checks, "The trial beside its replicates", drawn)
+    style.set_title(ax, "The trial beside its replicates", caption(fitted, drawn))
     return ax
 
 
@@ -65,7 +59,8 @@ def predictive_p_values(checks: PredictiveChecks, *, ax: Axes | None = None) -> 
     ax.fill_betweenx([-0.5, two_sided[-1] + 0.5], 1 - TAIL, 1, **_SHADE)
     ax.set_yticks(table.index, table["label"], fontsize=9)
     ax.set(xlim=(0, 1), ylim=(len(table) - 0.5, -0.5), xlabel=_P_VALUE)
-    _title(ax, checks, "Posterior predictive checks", "A value in the shade shows misfit.")
+    notes = caption(read_fit(checks.idata), "A value in the shade shows misfit.")
+    style.set_title(ax, "Posterior predictive checks", notes)
     return ax
 
 
@@ -76,17 +71,14 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     --------
     >>> sp.plots.predictive_over_time(sp.predictive_checks(idata))  # doctest: +SKIP
     """
-    ax, analysis = _axes(checks, ax), read_analysis(checks.idata)
-    labels = group_labels(wording(analysis.switch_arm))
+    ax, fitted = _axes(checks, ax), read_fit(checks.idata)
+    analysis = fitted.analysis
+    labels = group_labels(analysis.words)
     lines = zip(("never", "switchers", "switch_time"), (0, 2, 6), ("-", "--", ":"), strict=True)
     for name, colour, dashes in lines:
         label = labels[name] if name == "switch_time" else f"{labels[name]}' event times"
-        line: dict[str, Any] = {
-            "color": style.PALETTE[colour],
-            "linestyle": dashes,
-            "label": label.capitalize(),
-        }
-        ax.plot(checks.curves.loc[name]["p_value"], linewidth=1.5, **line)
+        p_values, shade = checks.curves.loc[name]["p_value"], style.PALETTE[colour]
+        ax.plot(p_values, linewidth=1.5, color=shade, linestyle=dashes, label=label.capitalize())
     ax.axhspan(0, TAIL, **_SHADE)
     ax.axhspan(1 - TAIL, 1, **_SHADE)
     ax.set(xlim=(0, None), ylim=(0, 1), ylabel=_P_VALUE)
@@ -96,17 +88,10 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
         "The chance that a replicate's curve lies above the trial's. Brief visits to the shade "
         "happen by chance; long ones show misfit."
     )
-    _title(ax, checks, "Kaplan-Meier checks over time", drawn)
+    style.set_title(ax, "Kaplan-Meier checks over time", caption(fitted, drawn))
     return ax
 
 
 def _axes(checks: Any, ax: Axes | None, size: tuple[float, float] = style.FIGURE_SIZE) -> Axes:
-    if not isinstance(checks, PredictiveChecks):
-        raise InputError(
-            f"This figure takes the result of predictive_checks, not this {type(checks).__name__}."
-        )
+    check_result(checks, PredictiveChecks, "predictive_checks")
     return style.axes_or_new(ax, size)
-
-
-def _title(ax: Axes, checks: PredictiveChecks, title: str, drawn: str) -> None:
-    style.set_title(ax, title, caption(checks.idata, drawn))

@@ -9,8 +9,7 @@ from ..effects.estimands import ace
 from ..effects.rounding import format_summary
 from ..effects.summary import interval, monte_carlo_errors, summarize
 from ..model.compat import InferenceData
-from ..model.record import read_analysis
-from ..trial.wording import wording
+from ..model.fitted import read_fit
 from . import style
 from .captions import caption
 
@@ -27,9 +26,9 @@ def prior_and_posterior(
     --------
     >>> plots.prior_and_posterior(idata)  # doctest: +SKIP
     """
-    analysis = read_analysis(idata)
-    words, posterior = wording(analysis.switch_arm), ace(idata, "never")
-    prior = ace(prior_given_control(idata, seed=seed), "never")
+    analysis = (fitted := read_fit(idata)).analysis
+    words, posterior = analysis.words, ace(fitted, "never")
+    prior = ace(prior_given_control(fitted, seed=seed), "never")
     curves = {
         f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
         "Posterior": (posterior, style.EFFECT_COLOUR, "-"),
@@ -48,7 +47,7 @@ def prior_and_posterior(
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.25 * ax.get_ylim()[1]), ylabel="Density")
     ax.set_xlabel(style.with_unit("ACE, treated minus control", analysis.time_unit))
-    notes = caption(idata, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
+    notes = caption(fitted, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
     notes.append("A prior near zero does not rule out false findings: run the placebo check.")
     style.set_title(ax, f"Prior and posterior of the effect for {words.never}", notes)
     style.add_legend(ax, loc="upper right")

@@ -97,6 +97,12 @@ def draw_band(ax: Axes, x: Array, interval: Array, colour: Any, **line: Any) -> 
     ax.plot(x, median, color=colour, **{"linewidth": 1.8, **line})
 
 
+def draw_steps(ax: Axes, curve: pd.DataFrame, arm: str, label: str, width: float) -> None:
+    """An arm's Kaplan-Meier curve."""
+    line: dict[str, Any] = {"color": ARM_COLOURS[arm], "linestyle": ARM_LINES[arm]}
+    ax.step(curve["time"], curve["survival"], where="post", label=label, linewidth=width, **line)
+
+
 def ordered_colours(count: int) -> Array:
     """Colours from dark to light, for curves in a natural order."""
     return colormaps["viridis"](np.linspace(0, 0.88, count))

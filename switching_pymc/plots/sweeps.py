@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from ..checks.sweep_result import Estimand, Sweep
 from ..effects.estimands import ace
-from ..errors import InputError
+from ..errors import InputError, check_result
 from ..numerics.arrays import Array
 from . import effects, style
 from .captions import band_note
@@ -20,6 +20,7 @@ _MARKS = {
     "assumed": (style.GREY, "s", "\n(assumes its result)"),
     "not converged": (style.PALETTE[1], "X", "\n(NOT converged)"),
 }
+_MAKERS = "kappa_sweep or prior_sweep"
 _PANEL_SIZE = (4.0, 3.3)
 
 
@@ -41,7 +42,7 @@ def sweep(
     --------
     >>> sp.plots.sweep(sp.kappa_sweep(data), sp.rmst_difference, 3, "never")  # doctest: +SKIP
     """
-    _require_sweep(result)
+    check_result(result, Sweep, _MAKERS)
     table = result.summary(estimand, *args, prob=prob, **kwargs)
     if len(table) != len(result.fits):
         raise InputError(
@@ -66,7 +67,7 @@ def sweep(
     ax.set_yticks(range(len(table)), labels)
     ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5))
     ax.set_xlabel(style.literal(table.attrs["title"]))
-    subject = "kappa" if result.over == "kappa" else "the priors"
+    subject = "the priors" if result.over == "priors" else result.over
     style.set_title(ax, f"Sensitivity to {subject}", [" ".join([band_note(prob), *table.notes])])
     return ax
 
@@ -88,7 +89,7 @@ def sweep_panels(
     --------
     >>> sp.plots.sweep_panels(sweep, sp.plots.ace_by_switch_time)  # doctest: +SKIP
     """
-    _require_sweep(result)
+    check_result(result, Sweep, _MAKERS)
     count = len(result.fits)
     axes = _grid(count) if ax is None else np.ravel(np.asarray(ax, dtype=object))
     if len(axes) < count:
@@ -108,14 +109,6 @@ def sweep_panels(
         rest = " ".join(note for note in own if note not in common)
         style.set_title(panel, result.label(key) + flag, [rest])
     return axes
-
-
-def _require_sweep(result: Any) -> None:
-    if not isinstance(result, Sweep):
-        raise InputError(
-            "This figure takes the result of kappa_sweep or prior_sweep, not this "
-            f"{type(result).__name__}."
-        )
 
 
 def _limits(values: Array, with_zero: bool) -> tuple[float, float]:

@@ -1,29 +1,26 @@
 """The whole analysis behind a report: its fits and checks, and their tables."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..adjustments.comparison import compare_methods
-from ..checks.placebo import PlaceboCheck, placebo_check
+from ..adjustments.comparison import compare
+from ..checks.placebo import PlaceboCheck, run_placebo
 from ..checks.predictive import PredictiveChecks, predictive_checks
+from ..checks.short_fits import Sampler
 from ..checks.sweep_result import Sweep
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary_table import SummaryTable
 from ..effects.tables import baseline_by_stratum, principal_effects
-from ..errors import FitWarning, warn
-from ..model.analysis import Analysis, describe_itt_analysis
-from ..model.compat import InferenceData, groups_of
-from ..model.prior import PRIOR_SETS
-from ..model.record import read_analysis
+from ..model.compat import groups_of
+from ..model.fitted import Fitted
+from ..model.spec import PRIOR_SETS
 from ..parallel.progress import track
-from ..sampling.diagnostics import Diagnostics, diagnose
-from ..sampling.fit import fit
+from ..sampling.diagnostics import Diagnostics
+from ..sampling.series import fit_each
 from ..trial.describe import observed_patterns
 from .finding.sentences import PRIORS
-from .runs.inputs import model_options
 from .runs.run import Run
 from .tables import convergence_table, effects_table, flat, priors_table
 
@@ -36,7 +33,7 @@ class Results:
     """`fits` and `effects` are the main ones, by priors or "itt". `diagnostics` has every fit."""
 
     run: Run
-    fits: dict[str, InferenceData]
+    fits: dict[str, Fitted]
     diagnostics: dict[FitKey, Diagnostics]
     effects: dict[str, SummaryTable]
     sweeps: dict[str, Sweep]
@@ -50,32 +47,18 @@ def fit_name(name: str, kappa: float | None) -> str:
     return "intention to treat" if name == "itt" else f"{PRIORS[name]} at kappa {kappa:g}"
 
 
-def _fit_all(
-    run: Run, kappas: list[float], progress: bool
-) -> tuple[dict[FitKey, InferenceData], dict[FitKey, Diagnostics]]:
-    """Every fit has the run's seed, so that `fit` alone repeats any one of them."""
-    analyses: dict[FitKey, Analysis] = {
+def analyse(run: Run, progress: bool = True) -> Results:
+    plan, kappas = run.plan, sorted({run.plan.kappa, *run.plan.kappas})
+    analyses: dict[FitKey, Any] = {
         (priors, kappa): replace(run.analysis, priors=priors, kappa=kappa)
         for priors in PRIOR_SETS
         for kappa in kappas
     }
-    analyses["itt", None] = describe_itt_analysis(run.trial.data, run.plan.time_scale)
-    fits, diagnostics = {}, {}
-    with track("Fitting", len(analyses), progress) as advance:
-        for key, analysis in analyses.items():
-            fits[key] = fit(analysis, **run.sampler, progress=False, check=False)
-            diagnostics[key] = diagnose(fits[key])
-            advance()
-    for key, found in diagnostics.items():
-        for message in (*found.problems, *found.cautions):
-            warn(FitWarning(f"The fit with {fit_name(*key)}: {message}"))
-    return fits, diagnostics
-
-
-def analyse(run: Run, progress: bool = True) -> Results:
-    plan, data = run.plan, run.trial.data
-    kappas = sorted({plan.kappa, *plan.kappas})
-    every, diagnostics = _fit_all(run, kappas, progress)
+    analyses["itt", None] = run.itt
+    sampled, diagnostics = fit_each(
+        analyses, run.sampler, lambda key: f"The fit with {fit_name(*key)}: ", "Fitting", progress
+    )
+    every = {key: Fitted(analyses[key], groups_of(idata)) for key, idata in sampled.items()}
 
     def sweep(priors: str) -> Sweep:
         swept = {kappa: every[priors, kappa] for kappa in kappas}
@@ -83,71 +66,37 @@ def analyse(run: Run, progress: bool = True) -> Results:
         return Sweep("kappa", swept, verdicts, run.sampler["seed"])
 
     fits = {name: idata for (name, kappa), idata in every.items() if kappa in (plan.kappa, None)}
-    steps: dict[str, Callable[[], Any]] = {
-        "effects": lambda: {name: principal_effects(f, run.horizon) for name, f in fits.items()},
-        "predictive": lambda: predictive_checks(fits[plan.priors], seed=plan.seed),
-        "comparators": lambda: compare_methods(
-            data,
-            horizon=plan.horizon,
-            switch_arm=plan.switch_arm,
-            other_arm_switches=plan.other_arm_switches,
-        ),
-    }
-    done = {}
-    with track("Effects and model checks", len(steps), progress) as advance:
-        for name, step in steps.items():
-            done[name] = step()
-            advance()
+    with track("Effects and model checks", 3, progress) as advance:
+        effects = {name: principal_effects(fitted, run.horizon) for name, fitted in fits.items()}
+        advance()
+        predictive = predictive_checks(fits[plan.priors], seed=plan.seed)
+        advance()
+        comparators = compare(run.analysis, plan.horizon)
+        advance()
     sweeps = {priors: sweep(priors) for priors in PRIOR_SETS}
-    accept = [groups_of(idata)["posterior"].attrs["target_accept"] for idata in every.values()]
-    placebo = _placebo(run, fits, progress)
-    return Results(
-        run, fits, diagnostics, sweeps=sweeps, target_accept=accept, placebo=placebo, **done
-    )
-
-
-def _placebo(run: Run, fits: dict[str, InferenceData], progress: bool) -> dict[str, PlaceboCheck]:
-    plan = run.plan
-    return {
-        priors: placebo_check(
-            run.trial.data,
-            plan.kappa,
-            priors=priors,
-            replicates=plan.placebo_replicates,
-            seed=plan.seed,
-            executor=run.executor,
-            idata=fits[priors],
-            horizon=run.horizon,
-            draws=max(plan.draws, 10),
-            tune=plan.tune,
-            progress=progress,
-            **model_options(plan),
+    rates = [fitted.posterior.attrs["target_accept"] for fitted in every.values()]
+    refits = Sampler(max(plan.draws, 10), tune=plan.tune), plan.placebo_replicates, plan.seed
+    placebo = {
+        name: run_placebo(
+            fits[name].analysis, *refits, run.executor, fits[name], run.horizon, None, progress
         )
-        for priors in (PRIOR_SETS if plan.placebo_replicates else ())
+        for name in (PRIOR_SETS if plan.placebo_replicates else ())
     }
+    return Results(run, fits, diagnostics, effects, sweeps, rates, placebo, predictive, comparators)
 
 
 def tables_of(results: Results) -> dict[str, pd.DataFrame]:
-    run = results.run
-    analyses = {name: read_analysis(idata) for name, idata in results.fits.items()}
-    main = {
-        name: found
-        for (name, k), found in results.diagnostics.items()
-        if k in (run.plan.kappa, None)
-    }
+    run, fits, main = results.run, results.fits, (results.run.plan.kappa, None)
+    converged = {name: d.converged for (name, k), d in results.diagnostics.items() if k in main}
     estimands: dict[str, Any] = {"rmst_difference": (rmst_difference, run.horizon), "ace": (ace,)}
     parts = {
         "effects": [
-            effects_table(summary, name, analyses[name], main[name])
+            effects_table(summary, name, fits[name].analysis, converged[name])
             for name, summary in results.effects.items()
         ],
         "patterns": [observed_patterns(run.trial.data).reset_index()],
         "baseline": [
-            flat(
-                baseline_by_stratum(results.fits[name]),
-                analysis=name,
-                converged=main[name].converged,
-            )
+            flat(baseline_by_stratum(fits[name]), analysis=name, converged=converged[name])
             for name in PRIOR_SETS
             if "never" in run.analysis.design.blocks
         ],
@@ -165,6 +114,6 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
         "convergence": [
             convergence_table(results.diagnostics).assign(target_accept=results.target_accept)
         ],
-        "priors": [priors_table({name: analyses[name] for name in PRIOR_SETS})],
+        "priors": [priors_table({name: fits[name].analysis for name in PRIOR_SETS})],
     }
     return {name: pd.concat(part, ignore_index=True) for name, part in parts.items() if part}

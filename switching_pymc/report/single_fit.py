@@ -6,9 +6,10 @@ from typing import Any
 
 from ..effects.summary_table import SummaryTable
 from ..effects.tables import principal_effects
-from ..errors import FitWarning, warn
-from ..sampling.diagnostics import Diagnostics, diagnose
-from ..sampling.fit import fit
+from ..model.compat import groups_of
+from ..model.fitted import Fitted
+from ..sampling.diagnostics import Diagnostics
+from ..sampling.series import fit_each
 from .runs.folder import FIT
 from .runs.run import Run
 from .tables import effects_table
@@ -19,16 +20,15 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     plan = run.plan
     if progress:
         print(f"Sampling {plan.chains} chains of {plan.draws} draws", file=sys.stderr, flush=True)
-    idata = fit(run.analysis, **run.sampler, progress=progress and sys.stderr.isatty(), check=False)
-    found = diagnose(idata)
-    for message in (*found.problems, *found.cautions):
-        warn(FitWarning(message))
-    effects = principal_effects(idata, run.horizon)
+    sampler = run.sampler | {"progress": progress and sys.stderr.isatty()}
+    fits, diagnostics = fit_each({FIT: run.analysis}, sampler, lambda _: "", "", progress=False)
+    fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
+    effects = principal_effects(fitted, run.horizon)
     document = run.document(
         converged=found.converged,
         diagnostics=asdict(found),
         notes=effects.notes,
-        tables={"effects": effects_table(effects, plan.priors, run.analysis, found)},
+        tables={"effects": effects_table(effects, plan.priors, run.analysis, found.converged)},
     )
-    run.save(document, {FIT: idata})
+    run.save(document, {FIT: fitted})
     return document, effects, found

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..effects.summary_table import SummaryTable
 from ..model.analysis import Analysis
-from ..model.outcomes.paper import stated_priors
 from ..sampling.diagnostics import Diagnostics
 
 
@@ -20,13 +19,13 @@ def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:
 
 
 def effects_table(
-    summary: SummaryTable, name: str, analysis: Analysis, found: Diagnostics
+    summary: SummaryTable, name: str, analysis: Analysis, converged: bool
 ) -> pd.DataFrame:
     """`principal_effects`, with all that a row needs in order to be read on its own."""
-    kappa = float("nan") if analysis.intention_to_treat else analysis.kappa
+    kappa = analysis.outcome.axis_value if analysis.outcome.axis == "kappa" else float("nan")
     table = flat(summary, analysis=name, kappa=kappa)
     return table.assign(
-        horizon=summary.attrs["horizon"], time_unit=analysis.time_unit, converged=found.converged
+        horizon=summary.attrs["horizon"], time_unit=analysis.time_unit, converged=converged
     )
 
 
@@ -49,7 +48,7 @@ def priors_table(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
         return f"{prior.name}({', '.join(f'{k}={v}' for k, v in prior.arguments.items())})"
 
     columns = {
-        name: {variable: described(prior) for variable, prior in stated_priors(analysis).items()}
+        name: {each.sampled: described(prior) for each, prior in analysis.outcome.priors.items()}
         for name, analysis in analyses.items()
     }
     return pd.DataFrame(columns).rename_axis("variable").reset_index()

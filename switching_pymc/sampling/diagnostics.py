@@ -7,13 +7,12 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
+from ..errors import FitWarning, warn
 from ..model.analysis import Analysis
-from ..model.compat import InferenceData, groups_of
-from ..model.outcomes.paper import sceptical_prior, stated_priors
-from ..model.parameters import Draws
+from ..model.compat import InferenceData
+from ..model.fitted import read_fit
+from ..model.parameters import Draws, count_draws
 from ..model.pointwise import pointwise_log_likelihood
-from ..model.record import flat_draws, parameters, read_analysis
-from ..trial.arms import other_arm
 
 LARGEST_R_HAT = 1.01
 # Above this, long chains are more likely to be in different modes than merely slow.
@@ -21,8 +20,6 @@ NEARLY_MIXED = 1.05
 SMALLEST_ESS = 400
 # In one patient's log-likelihood, relative to its size where that is above 1.
 LARGEST_QUADRATURE_ERROR = 1e-3
-# How many prior standard deviations out a posterior median may lie.
-PRIOR_TAIL = 3.0
 _RECHECKED_DRAWS = 12
 
 
@@ -66,10 +63,11 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     --------
     >>> print(diagnose(idata))  # doctest: +SKIP
     """
-    found, analysis = convergence(idata), read_analysis(idata)
-    if analysis.intention_to_treat:
+    fitted = read_fit(idata)
+    found, outcome, scaled = convergence(fitted), fitted.analysis.outcome, fitted.scaled_draws
+    if not outcome.strata:
         return found
-    error = _quadrature_error(analysis, flat_draws(parameters(idata)))
+    error = _quadrature_error(fitted.analysis, fitted.draws)
     inexact = (
         f"A finer quadrature rule changes a patient's log-likelihood by {error:.1g}, so the "
         "posterior may be distorted. This happens at extreme shapes or lam: look at "
@@ -79,14 +77,19 @@ def diagnose(idata: InferenceData) -> Diagnostics:
         found,
         quadrature_error=error,
         problems=found.problems + (() if error <= LARGEST_QUADRATURE_ERROR else (inexact,)),
-        cautions=_prior_conflict(analysis, groups_of(idata)["posterior"]),
+        cautions=outcome.cautions(scaled) if scaled else (),
     )
+
+
+def warn_of(found: Diagnostics, prefix: str = "") -> None:
+    for message in (*found.problems, *found.cautions):
+        warn(FitWarning(prefix + message))
 
 
 def convergence(idata: InferenceData) -> Diagnostics:
     """The checks of `diagnose` that concern the sampler alone."""
-    posterior = parameters(idata)
-    stats = groups_of(idata).get("sample_stats", xr.Dataset())
+    fitted = read_fit(idata)
+    posterior, stats = fitted.posterior, fitted.groups.get("sample_stats", xr.Dataset())
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     problems = []
     if posterior.sizes["chain"] < 2 or posterior.sizes["draw"] < 8:
@@ -150,38 +153,10 @@ def _r_hat_message(name: str, r_hat: float, posterior: xr.Dataset) -> str:
 
 
 def _quadrature_error(analysis: Analysis, draws: Draws) -> float:
-    count = len(draws["switch_shape"])
+    count = count_draws(draws)
     chosen = np.linspace(0, count - 1, min(count, _RECHECKED_DRAWS)).astype(int)
     some = {name: values[chosen] for name, values in draws.items()}
     usual, finer = (pointwise_log_likelihood(analysis, some, fineness) for fineness in (1, 2))
     with np.errstate(invalid="ignore"):
         errors = np.abs(usual - finer) / np.maximum(1, np.abs(finer))
     return float(np.where(np.isnan(errors), np.inf, errors).max())
-
-
-def _prior_conflict(analysis: Analysis, posterior: xr.Dataset) -> tuple[str, ...]:
-    priors, arm = stated_priors(analysis), other_arm(analysis.switch_arm)
-    if not all(name in posterior for name in priors):
-        return ()
-    scaled = {name.removesuffix("_scaled"): posterior[name].to_numpy() for name in priors}
-    far = []
-    for name in (f"never_{arm}_log_rate", f"switcher_{arm}_log_rate"):
-        prior = priors[f"{name}_scaled"]
-        if isinstance(prior, str):
-            with np.errstate(all="ignore"):
-                centre, sd = sceptical_prior(analysis, name, scaled, analysis.kappa)
-        elif prior.name == "Normal":
-            precision = prior.arguments.get("tau", 1)
-            centre, sd = prior.arguments.get("mu", 0), prior.arguments.get("sigma", precision**-0.5)
-        else:
-            continue
-        if (distance := abs(np.median((scaled[name] - centre) / sd))) > PRIOR_TAIL:
-            far.append(f"{name} ({distance:.1f} standard deviations out)")
-    if not far:
-        return ()
-    other_set = "sceptical" if analysis.priors == "paper" else "paper"
-    return (
-        f"The posterior lies far in the tail of the prior for {' and '.join(far)}. The prior "
-        "conflicts with the data, and it shapes the effect within each stratum. Compare with "
-        f"priors={other_set!r}, and run placebo_check. Widening the prior alone is no remedy.",
-    )

@@ -12,13 +12,14 @@ import nutpie
 import xarray as xr
 
 from .. import __version__
-from ..errors import FitWarning, InputError, check_count, warn
+from ..errors import InputError, check_count, check_probability
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData, groups_of, inference_data, low_rank_mass_matrix
+from ..model.fitted import Fitted
 from ..model.graph.provenance import data_groups
-from ..model.pointwise import pointwise_log_likelihood
-from ..model.record import analysis_in, flat_draws, record_groups
-from .diagnostics import NEARLY_MIXED, convergence, diagnose
+from ..model.pointwise import log_likelihood_group
+from ..model.record import analysis_in, record_groups
+from .diagnostics import NEARLY_MIXED, convergence, diagnose, warn_of
 from .nutpie_models import Target, target_for
 
 TARGET_ACCEPT = 0.9
@@ -82,10 +83,7 @@ def fit(
     analysis, groups, pymc_model = _unpack(model)
     if tune is None:
         tune = 200 + 8 * sum(map(len, analysis.design.blocks.values()))
-    for name, count in {"draws": draws, "chains": chains, "tune": tune, "cores": cores}.items():
-        check_count(name, 1 if name == "cores" and count is None else count)
-    if target_accept is not None and not 0 < target_accept < 1:
-        raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    check_sampler(draws=draws, chains=chains, tune=tune, cores=cores, target_accept=target_accept)
     seed = plain_seed(seed)
 
     with _note_if_slow("Compiling the model; later fits will skip this.", progress):
@@ -95,14 +93,20 @@ def fit(
         groups |= _sample(target, settings | {"target_accept": rate}, cores, progress)
         if not _needs_smaller_steps(groups):
             break
+    fitted = Fitted(analysis, groups)
     if log_likelihood:
-        groups["log_likelihood"] = log_likelihood_group(analysis, groups)
-    idata = inference_data(groups)
+        groups["log_likelihood"] = log_likelihood_group(fitted)
     if check:
-        found = diagnose(idata)
-        for message in (*found.problems, *found.cautions):
-            warn(FitWarning(message))
-    return idata
+        warn_of(diagnose(fitted))
+    return inference_data(groups)
+
+
+def check_sampler(*, target_accept: float | None = None, **counts: Any) -> None:
+    for name, count in counts.items():
+        if count is not None or name in ("draws", "chains"):
+            check_count(name, count)
+    if target_accept is not None:
+        check_probability("target_accept", target_accept)
 
 
 def plain_seed(seed: Any) -> int:
@@ -191,12 +195,3 @@ def _needs_smaller_steps(groups: dict[str, xr.Dataset]) -> bool:
     """Chains that disagree are never run again: a luckier run could hide a second mode."""
     diverged = bool(groups["sample_stats"]["diverging"].any())
     return diverged and convergence(inference_data(groups)).max_r_hat < NEARLY_MIXED
-
-
-def log_likelihood_group(analysis: Analysis, groups: dict[str, xr.Dataset]) -> xr.Dataset:
-    posterior = groups["posterior"]
-    values = pointwise_log_likelihood(analysis, flat_draws(posterior[analysis.parameter_names]))
-    coords = {dim: posterior[dim] for dim in ("chain", "draw")}
-    coords["patient"] = groups["observed_data"]["patient"]
-    shape = [len(labels) for labels in coords.values()]
-    return xr.Dataset({"outcome": (list(coords), values.reshape(shape))}, coords)

@@ -51,7 +51,7 @@ def starts_for(direct: DirectPosterior, seed: int) -> tuple[list[Start], list[fl
 
     Unless a search from scattered points finds several modes, chains simply start scattered.
     """
-    modes = [] if direct.analysis.intention_to_treat else _search(direct, seed)
+    modes = _search(direct, seed) if direct.analysis.outcome.strata else []
     if len(modes) < 2:
         # From far down the slope, NUTS's first step can fling a chain to absurd, costly values.
         return [lambda seed: _climb(direct, seed, _UPHILL_STEPS, _START_LIMIT)], [1.0]
@@ -64,9 +64,9 @@ def starts_for(direct: DirectPosterior, seed: int) -> tuple[list[Start], list[fl
 def _climb(direct: DirectPosterior, seed: Any, steps: int, limit: float) -> Array:
     """Uphill from a scattered point, with log shapes, slopes and `lam` held within `limit`."""
     limits = np.full(direct.size, np.inf)
-    for name, where in direct.positions.items():
-        if name.endswith(("_shape", "_coef")) or name.startswith("lam"):
-            limits[where] = limit
+    for name, each in direct.analysis.outcome.parameters.items():
+        if not each.is_level:
+            limits[direct.positions[name]] = limit
     point = scattered_start(direct.size)(seed)
     # Unscaled, the first step would jump to a corner of the bounds, whatever the start.
     scale = max(float(np.linalg.norm(direct.density(point)[1])), 1.0)

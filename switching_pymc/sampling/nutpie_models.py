@@ -12,9 +12,9 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..model.analysis import Analysis
-from ..model.fixed_parameters import as_posterior
+from ..model.fitted import as_posterior
 from ..model.graph.provenance import is_as_built, structure_of
-from ..model.outcomes.paper import stated_priors
+from ..model.record import fixed_options
 from .log_posterior import DirectPosterior, direct_posterior
 from .modes import Start, scattered_start, starts_for
 
@@ -68,7 +68,7 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
     shapes = [(name, values.shape) for name, values in data.items()]
     if as_built := is_as_built(model):
         graphs = _GRAPHS_BY_STRUCTURE
-        key = repr((stated_priors(analysis), analysis.design.blocks, analysis.switch_arm, shapes))
+        key = repr((fixed_options(analysis), shapes))
     else:
         graphs = _GRAPHS_OF_CHANGED_MODELS.setdefault(model, {})
         key = repr((structure_of(model), shapes))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..adjustments.comparison import METHODS, Question
-from ..adjustments.rpsftm import describe_trial
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
-from ..errors import InputError, TrialDataError, check_count, unknown_name, warn
+from ..effects.estimands import ace, dce, rmst_difference
+from ..errors import InputError, TrialDataError, check_count, check_names, is_named, warn
 from ..model.analysis import describe_analysis
-from ..model.prior import Prior
+from ..model.spec import MODEL_OPTIONS, UNSTATED, Spec
 from ..numerics.intervals import critical_value, finding
 from ..parallel.executors import (
     Task,
@@ -23,14 +23,18 @@ from ..parallel.executors import (
     run_replicates,
 )
 from ..parallel.journal import FilePath, Key, Record, open_journal
+from ..trial.switching import describe_trial
 from .scenarios import Scenario, common_time_ratio, horizon_of, scenario_settings
 from .scores import Study, study_of
 from .truth import EFFECTS, STRATA
 
-Spec: TypeAlias = str | Mapping[str, Any]
+Choice: TypeAlias = str | Mapping[str, Any]
 
 ESTIMANDS = tuple(f"{stratum}_{effect}" for stratum in STRATA for effect in EFFECTS)
-_MODEL_OPTIONS = ("kappa", "covariates", "priors", "prior_overrides", "shared_lambda", "time_scale")
+# A scenario settles which arm switches.
+_MODEL_OPTIONS = [
+    name for name in MODEL_OPTIONS if name not in ("switch_arm", "other_arm_switches")
+]
 # What each comparator is scored against, where that is not a hazard ratio.
 _TARGETS = {
     "itt_logrank": "test",
@@ -40,11 +44,17 @@ _TARGETS = {
     "complier": "never_dce",
 }
 _TRIAL_RUNS = 20
+# Each takes a fit, a horizon and a stratum.
+_EFFECTS: dict[str, Any] = {
+    "ace": lambda idata, _, s: ace(idata, s),
+    "rmst": rmst_difference,
+    "dce": dce,
+}
 
 
 def operating_characteristics(
     scenarios: Mapping[str, Scenario],
-    analyses: Mapping[str, Spec] | Sequence[str],
+    analyses: Mapping[str, Choice] | Sequence[str],
     *,
     replicates: int = 200,
     seed: int | None = None,
@@ -92,7 +102,9 @@ def operating_characteristics(
     ... )
     >>> study.summary()
     """
-    _check_scenarios(scenarios)
+    if not is_named(scenarios, Scenario):
+        example = "{'no effect': Scenario(time_ratio=1)}"
+        raise InputError(f"scenarios must be a dict of scenarios by name, such as {example}.")
     specs, estimands = _checked_analyses(analyses, scenarios), _checked_estimands(estimands)
     sampler = Sampler(draws, chains, tune)
     check_count("replicates", replicates)
@@ -103,7 +115,7 @@ def operating_characteristics(
         "estimands": estimands,
         **vars(sampler),
     }
-    journal = open_journal("study", settings, seed, save)
+    journal = open_journal("study", settings, seed, save, UNSTATED)
     truths = {name: _truths(scenario) for name, scenario in scenarios.items()}
     tasks: dict[Key, Task] = {
         (world, name, replicate): partial(
@@ -124,7 +136,7 @@ def operating_characteristics(
 
 def _analyse(
     scenario: Scenario,
-    spec: Spec,
+    spec: Choice,
     truths: dict[str, float],
     sampler: Sampler,
     seed: int,
@@ -163,7 +175,7 @@ def _estimate(
     diagnostics, rows = mixing(idata), {}
     for name in estimands:
         stratum, effect = name.split("_")
-        rows[name] = row = summary_row(EFFECTS[effect](idata, horizon_of(scenario), stratum))
+        rows[name] = row = summary_row(_EFFECTS[effect](idata, horizon_of(scenario), stratum))
         if "error" not in row:
             lower, upper = row["lower"], row["upper"]
             rows[name] = {"estimate": row["median"], "lower": lower, "upper": upper}
@@ -179,35 +191,24 @@ def _truths(scenario: Scenario) -> dict[str, float]:
     return truths | {"time_ratio": ratio, "hazard_ratio": hazard_ratio, "test": np.nan}
 
 
-def _targets(spec: Spec, estimands: list[str], truths: dict[str, float]) -> dict[str, float]:
+def _targets(spec: Choice, estimands: list[str], truths: dict[str, float]) -> dict[str, float]:
     names = [_TARGETS.get(spec, "hazard_ratio")] if isinstance(spec, str) else estimands
     return {name: truths[name] for name in names}
 
 
-def _check_scenarios(scenarios: Any) -> None:
-    if not _is_named(scenarios) or not all(isinstance(s, Scenario) for s in scenarios.values()):
-        raise InputError(
-            "scenarios must be a dict of scenarios by name, such as "
-            "{'no effect': Scenario(time_ratio=1)}."
-        )
-
-
-def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[str, Spec]:
+def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[str, Choice]:
     if isinstance(analyses, list | tuple) and all(isinstance(name, str) for name in analyses):
         analyses = {name: name for name in analyses}
-    if not _is_named(analyses) or not all(isinstance(s, str | Mapping) for s in analyses.values()):
+    if not is_named(analyses, str | Mapping):
         raise InputError(
             "analyses must be a dict, by name, of build_model's options or of comparators, such "
             "as {'sceptical': {'priors': 'sceptical'}, 'structural': 'rpsftm'}."
         )
     for name, spec in analyses.items():
         if isinstance(spec, str):
-            if spec not in METHODS:
-                raise InputError(unknown_name("comparator", spec, METHODS))
+            check_names("comparator", [spec], METHODS)
             continue
-        for option in spec:
-            if option not in _MODEL_OPTIONS:
-                raise InputError(unknown_name(f"option of {name!r}:", option, _MODEL_OPTIONS))
+        check_names(f"option of {name!r}:", spec, _MODEL_OPTIONS)
         for world, scenario in scenarios.items():
             try:
                 _try_out(scenario, spec)
@@ -220,8 +221,10 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
     """Meet a mistake now, not in every replicate. A small trial may fail by chance."""
     for attempt in range(_TRIAL_RUNS):
         try:
-            describe_analysis(scenario.simulate(attempt), switch_arm=scenario.switch_arm, **options)
-            return
+            data = scenario.simulate(attempt)
+            return describe_analysis(
+                data, switch_arm=scenario.switch_arm, **options
+            ).check_overrides()
         except TrialDataError:
             if attempt == _TRIAL_RUNS - 1:
                 raise
@@ -229,20 +232,12 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
 
 def _checked_estimands(estimands: Sequence[str]) -> list[str]:
     names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
-    for name in names or [""]:
-        if name not in ESTIMANDS:
-            raise InputError(unknown_name("estimand", name, ESTIMANDS))
+    check_names("estimand", names or [""], ESTIMANDS)
     return list(dict.fromkeys(names))
 
 
-def _spec_settings(spec: Spec) -> Any:
+def _spec_settings(spec: Choice) -> Any:
     if isinstance(spec, str):
         return spec
-    overrides: Mapping[str, Prior] = spec.get("prior_overrides") or {}
-    stored = {name: prior.to_dict() for name, prior in overrides.items()}
-    defaults = {"kappa": 0.0, "priors": "paper", "shared_lambda": True}
-    return {**dict.fromkeys(_MODEL_OPTIONS), **defaults, **spec, "prior_overrides": stored}
-
-
-def _is_named(things: Any) -> bool:
-    return isinstance(things, Mapping) and bool(things) and all(isinstance(n, str) for n in things)
+    stored = Spec(**spec).to_dict()
+    return {name: stored[name] for name in _MODEL_OPTIONS}

@@ -1,15 +1,14 @@
 """A simulation study, written as TOML."""
 
 import tomllib
-from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, unknown_name
-from ..model.prior import Prior
+from ..errors import InputError, check_names
+from ..model.spec import Spec
 from ..parallel.journal import FilePath
 from .scenarios import Scenario
 
@@ -39,7 +38,7 @@ def read_study(path: FilePath) -> dict[str, Any]:
 
 
 def _arguments(content: dict[str, Any], folder: Path) -> dict[str, Any]:
-    _check_keys("setting", content, (*_SETTINGS, *_TABLES))
+    check_names("setting", content, (*_SETTINGS, *_TABLES))
     shared, scenarios, analyses = (_table(name, content.get(name, {})) for name in _TABLES)
     if not scenarios or not analyses:
         raise InputError(
@@ -57,7 +56,7 @@ def _arguments(content: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _scenario(name: str, options: dict[str, Any], folder: Path) -> Scenario:
-    _check_keys(f"option of scenario {name!r}:", options, [part.name for part in fields(Scenario)])
+    check_names(f"option of scenario {name!r}:", options, [part.name for part in fields(Scenario)])
     try:
         if "covariates" in options:
             if not isinstance(options["covariates"], str):
@@ -73,17 +72,11 @@ def _scenario(name: str, options: dict[str, Any], folder: Path) -> Scenario:
 def _analysis(spec: Any) -> Any:
     if not isinstance(spec, dict) or "prior_overrides" not in spec:
         return spec
-    stored = _table("prior_overrides", spec["prior_overrides"])
-    return spec | {"prior_overrides": {name: Prior.from_dict(p) for name, p in stored.items()}}
+    stored = {"prior_overrides": _table("prior_overrides", spec["prior_overrides"])}
+    return spec | {"prior_overrides": Spec.from_dict(stored).prior_overrides}
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table of named values, not {value!r}.")
     return value
-
-
-def _check_keys(kind: str, table: dict[str, Any], allowed: Iterable[str]) -> None:
-    for key in table:
-        if key not in allowed:
-            raise InputError(unknown_name(kind, key, allowed))

@@ -6,8 +6,8 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from switching_pymc.adjustments.comparison import METHODS, Question, compare_methods
 from switching_pymc.adjustments.curve_summaries import summarise_curve
-from switching_pymc.adjustments.rpsftm import describe_trial
 from switching_pymc.studies.scenarios import Scenario
+from switching_pymc.trial.switching import describe_trial
 
 NUMBERS = ["estimate", "lower", "upper"]
 
@@ -76,6 +76,7 @@ def test_influences_give_greenwoods_variance(trial):
     assert np.linalg.norm(summarise_curve(trial, 24, "").influence) == pytest.approx(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch_arm", ["control", "treated"])
 @pytest.mark.parametrize("name", ["itt_rmst", "fdce", "complier"])
 def test_standard_errors_match_the_jackknife(name, switch_arm):

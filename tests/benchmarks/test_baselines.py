@@ -8,6 +8,8 @@ import switching_pymc as sp
 from benchmarks import augmentation, plain_graph, trials
 from switching_pymc.model.analysis import describe_analysis
 
+pytestmark = pytest.mark.slow
+
 
 def standard_error(draws, method):
     """By hand, since ArviZ 0.23's `mcse` fails under NumPy 2.4."""

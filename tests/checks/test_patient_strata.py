@@ -112,6 +112,7 @@ def test_a_fit_gives_calibrated_probabilities():
     assert_calibrated(p_never[trial["arm"] == 1], trial["true_never"][trial["arm"] == 1])
 
 
+@pytest.mark.slow
 def test_draws_follow_the_fit_in_any_chunks(concorde_fit, monkeypatch):
     idata = concorde_fit(0.5)
     drawn = impute_switch_times(idata, draws=40, seed=1)

@@ -18,6 +18,7 @@ def discontinuation_trial():
     return data.assign(age=np.random.default_rng(0).normal(60, 8, len(data)))
 
 
+@pytest.mark.slow
 def test_concorde_shows_a_false_benefit_with_the_papers_priors_only(concorde):
     options = {"replicates": 10, "seed": 1, "draws": 200, **QUIET}
     paper = placebo_check(concorde, **options)
@@ -44,6 +45,7 @@ def test_both_arms_come_from_the_switching_arm_at_their_real_sizes(switch_arm):
     assert placebo.design.centre == real.design.centre
 
 
+@pytest.mark.slow
 def test_covariates_discontinuation_a_given_fit_and_resuming(tmp_path, monkeypatch):
     data, model = discontinuation_trial(), {"switch_arm": "treated", "covariates": ["age"]}
     idata = Sampler(100).fit(describe_analysis(data, **model), 0)

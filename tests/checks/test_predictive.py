@@ -26,6 +26,7 @@ def checks(concorde_fit):
     return sp.predictive_checks(concorde_fit(0.0), draws=2000, seed=1)
 
 
+@pytest.mark.slow
 def test_the_papers_p_values(checks):
     paper = POSTERIOR["other"]["predictive_p_values"]
     expected = {
@@ -82,6 +83,7 @@ def test_a_wave_of_events_is_detected(kappa):
     assert "does not reproduce" in found.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kappa", "switch_arm"), [(0, "treated"), (0.5, "control")])
 def test_p_values_centre_on_a_half_at_the_true_parameters(kappa, switch_arm):
     tables, params = [], paper_means(switch_arm)
@@ -100,6 +102,7 @@ def test_p_values_centre_on_a_half_at_the_true_parameters(kappa, switch_arm):
     assert pd.concat(tables)["extreme"].mean() < 0.08
 
 
+@pytest.mark.slow
 def test_what_is_undefined_above_kappa_zero_is_named(concorde_fit):
     found = sp.predictive_checks(concorde_fit(0.5), draws=100, seed=1)
     p = found.summary()["p_value"]
@@ -145,6 +148,7 @@ def test_bad_arguments_are_named(bad):
         sp.predictive_checks(sp.at_parameters(sp.load_example(), PAPER_MEANS), **bad)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_pymc_replicates_trials_from_the_model():
     """In days, with a covariate, under discontinuation: each needs its own conversion."""

@@ -12,13 +12,13 @@ from references import PAPER_MEANS, POSTERIOR
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.checks import sweeps
 from switching_pymc.checks.power_scaling import with_log_densities
 from switching_pymc.model.compat import groups_of
-from switching_pymc.model.record import read_analysis
+from switching_pymc.model.fitted import read_analysis
+from switching_pymc.sampling import series
 from switching_pymc.sampling.diagnostics import Diagnostics
 
-pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")]
 
 KAPPAS = [0.0, 0.25, 0.5, 0.75, 1.0]
 QUICK = {"draws": 20, "chains": 2, "tune": 40, "seed": 1, "progress": False}
@@ -42,7 +42,7 @@ def small():
 def sampled(monkeypatch):
     """The analyses that a sweep samples."""
     seen = []
-    monkeypatch.setattr(sweeps, "fit", lambda a, **kw: seen.append(a) or sp.fit(a, **kw))
+    monkeypatch.setattr(series, "fit", lambda a, **kw: seen.append(a) or sp.fit(a, **kw))
     return seen
 
 
@@ -180,7 +180,9 @@ def test_the_default_priors_follow_the_roles_under_discontinuation():
 
 
 def test_the_defaults_start_from_the_analysis_as_given(small):
-    result = sp.prior_sweep(small, priors="sceptical", shared_lambda=False, **QUICK)
+    # Only the analyses matter here, and with more steps two flat lambdas can wander for minutes.
+    steps = QUICK | {"draws": 2, "tune": 1}
+    result = sp.prior_sweep(small, priors="sceptical", shared_lambda=False, **steps)
     analyses = {name: read_analysis(fit) for name, fit in result.fits.items()}
     assert [analysis.priors for analysis in analyses.values()] == ["sceptical"] * 5 + ["paper"] * 3
     assert set(analyses["lam flat"].prior_overrides) == {"lam_control", "lam_treated"}

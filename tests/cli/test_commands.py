@@ -121,11 +121,12 @@ def test_a_bug_is_not_passed_off_as_a_mistake(run, trial, monkeypatch):
     with pytest.raises(ValueError, match="invalid literal"):
         run("check", trial)
     monkeypatch.undo()
-    monkeypatch.setattr("switching_pymc.report.single_fit.fit", lambda *_, **__: sp.Prior(1))
+    monkeypatch.setattr("switching_pymc.sampling.series.fit", lambda *_, **__: sp.Prior(1))
     with pytest.raises(ValueError, match="by name"):
         run("fit", trial)
 
 
+@pytest.mark.slow
 def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkeypatch, tmp_path):
     first = run("fit", trial, *SHORT, "--covariates", "never=age", "--out", "first")
     assert first.code == 0
@@ -144,6 +145,7 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
         assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_the_demo_is_labelled_replaces_only_itself_and_leaves_a_plan_that_runs(run, monkeypatch):
     result = run("demo", *SHORT, "--kappas", "0", "--placebo-replicates", 0)
     page = Path("demo-results/report.html").resolve()

@@ -24,6 +24,7 @@ def test_help_and_check_import_nothing_slow(trial, first, unwanted):
     assert not imported & (HEAVY | unwanted)
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_sampling_stops_quietly_and_leaves_nothing(trial, tmp_path):
     command = [
         *COMMAND,

@@ -4,10 +4,10 @@ import numpy as np
 from references import LIKELIHOOD, PAPER_MEANS, patients
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_itt_analysis, describe_patients
+from switching_pymc.model.analysis import describe_analysis, describe_patients
 from switching_pymc.model.compat import inference_data
-from switching_pymc.model.fixed_parameters import as_posterior
-from switching_pymc.model.names import BLOCKS, WEIBULL_BLOCKS, real_name
+from switching_pymc.model.fitted import as_posterior
+from switching_pymc.model.names import BLOCKS, DURATIONS, real_name
 from switching_pymc.model.record import record_groups
 
 PARAMETER_SETS = {case["name"]: case for case in LIKELIHOOD["cases"]}
@@ -33,7 +33,7 @@ def wide_draws(seed, size=40):
     """Parameters from far wider ranges than any trial would give."""
     rng = np.random.default_rng(seed)
     draws = {"p_never": rng.uniform(0.05, 0.95, size)}
-    for block in WEIBULL_BLOCKS:
+    for block in DURATIONS:
         draws[f"{block}_shape"] = np.exp(rng.uniform(np.log(0.5), np.log(3.5), size))
         draws[f"{block}_log_rate"] = rng.uniform(-4, 1.5, size)
     return draws | {f"lam_{arm}": rng.uniform(-0.8, 0.8, size) for arm in ("control", "treated")}
@@ -85,4 +85,4 @@ def itt_fit(size=200):
         "treated_log_rate": -2.2,
     }
     draws = {name: rng.normal(centre, 0.05, size) for name, centre in centres.items()}
-    return as_fit(describe_itt_analysis(trial()), draws)
+    return as_fit(describe_analysis(trial(), model="itt"), draws)

@@ -10,7 +10,7 @@ from references import PAPER_MEANS, patients
 from scipy.integrate import quad
 
 import switching_pymc as sp
-from switching_pymc.model.record import flat_draws, read_analysis
+from switching_pymc.model.fitted import flat_draws, read_analysis
 
 TIMES = np.array([0.3, 1.2, 3.0])
 
@@ -25,6 +25,7 @@ def assert_matches_mean(value, sample):
     assert np.all(np.abs(value - sample.mean(axis=0)) <= 5 * error + 10 / len(sample))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "kappa"), list(zip(PARAMETER_SETS, cycle([0.6, 0, 0.02]))))
 def test_against_simulated_patients(name, kappa):
     idata = known(name, kappa)
@@ -92,6 +93,7 @@ class Slow:
         return total / self.integral(lambda s: 1.0, law, stratum.low, stratum.high)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 @pytest.mark.parametrize("kappa", [0.001, 0.3, 1])
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ def assert_agrees(draws, expected, rounding):
     assert (abs(sp.summarize(draws).iloc[0][ENDS] - expected) <= allowed).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", POSTERIOR["other"]["dce"], ids=lambda case: str(case["time"]))
 def test_distributional_effects(concorde_fit, case):
     draws = sp.dce(concorde_fit(float(case["kappa"])), case["time"], case["stratum"])

@@ -19,6 +19,7 @@ def fit(request):
     return wide_fit(request.param)
 
 
+@pytest.mark.slow
 def test_strata_add_up_to_everyone(fit):
     parts = ["never", sp.Between(0, 0.6), sp.Between(0.6, 2), sp.Between(2, np.inf)]
     shares = [sp.stratum_share(fit, part) for part in parts]
@@ -132,6 +133,7 @@ def test_an_empty_stratum_adds_nothing_to_everyone():
     assert np.isfinite(sp.dce(fit, 1, "switchers").item())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log_rate", [-60, 60])
 @pytest.mark.parametrize("shape", [0.05, 30])
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis, describe_itt_analysis
+from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.model.compat import groups_of
+from switching_pymc.model.fitted import flat_draws, read_analysis
 from switching_pymc.model.graph.build import model_of
 from switching_pymc.model.names import real_name
 from switching_pymc.model.pointwise import pointwise_log_likelihood
-from switching_pymc.model.record import flat_draws, read_analysis
 from switching_pymc.sampling.log_posterior import direct_posterior
 
 OVERRIDES = {
@@ -55,10 +55,11 @@ ANALYSES = {
         covariates={"switch": "age + sex"},
         prior_overrides=OVERRIDES,
     ),
-    "intention to treat": describe_itt_analysis,
+    "intention to treat": lambda data: describe_analysis(data, model="itt"),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANALYSES)
 def test_fit_samples_the_density_of_the_pymc_model(trial, name):
     analysis = ANALYSES[name](trial)
@@ -107,6 +108,7 @@ def test_the_papers_priors(trial):
         assert pm.logp(model[name], 0.7).eval(mode="FAST_COMPILE") == pytest.approx(law.logpdf(0.7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa", [0, 0.5, 0.9])
 def test_sceptical_priors_are_centred_on_no_effect(trial, kappa):
     model = sp.build_model(trial, kappa, priors="sceptical")
@@ -120,6 +122,7 @@ def test_sceptical_priors_are_centred_on_no_effect(trial, kappa):
     assert sp.parameters(prior)[kept].equals(sp.parameters(idata)[kept])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("priors", ["paper", "sceptical"])
 def test_swapping_the_arms_negates_the_effects(trial, priors):
     options = {"kappa": 0.4, "priors": priors, "covariates": ["age"]}

@@ -7,8 +7,7 @@ from scipy import stats
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.model.names import BLOCKS
-from switching_pymc.model.parameters import single_draw
-from switching_pymc.model.pointwise import batches_of, kernel_parameters
+from switching_pymc.model.pointwise import batches_of
 from switching_pymc.numerics.likelihood.entry import log_likelihood
 from switching_pymc.sampling.log_posterior import direct_posterior
 
@@ -33,6 +32,7 @@ def trial():
 
 
 # A covariance of 36 slopes from few draws overstates the distance, so take many where it is cheap.
+@pytest.mark.slow
 @pytest.mark.parametrize(("kappa", "draws"), [(0, 3000), (0.5, 300)])
 def test_slopes_and_effects_are_recovered(kappa, draws):
     rng = np.random.default_rng(1)
@@ -77,12 +77,15 @@ def test_the_slopes_scores_average_zero_at_the_truth(kappa):
     params["never_intercept"] = -0.5
     data = sp.simulate(params, kappa, n=n, seed=rng, covariates=baseline(n, rng))
     analysis = describe_analysis(data, kappa, covariates=COLUMNS)
-    theta = kernel_parameters(analysis, single_draw(params, analysis.design))[0]
+    theta = analysis.outcome.kernel_vector(analysis.outcome.single_draw(params))[0]
     batches = batches_of(analysis, analysis.design.matrix, 1.0)
-    scores = log_likelihood(theta, batches, n, analysis.kappa, 1.0)[1]
+    scores = log_likelihood(
+        analysis.outcome.kernel.address, theta, batches, n, analysis.kappa, 1.0
+    )[1]
     assert np.abs(scores.mean(axis=0) / scores.std(axis=0) * np.sqrt(n)).max() < 4
 
 
+@pytest.mark.slow
 def test_a_second_mode_with_real_mass_always_gets_a_chain(public_data):
     columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs", "switched": "RD.obs"}
     data = sp.read_trial(public_data / "discontinuation.csv", **columns)

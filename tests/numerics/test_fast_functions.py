@@ -1,3 +1,8 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numba
 import numpy as np
 import pytest
@@ -45,3 +50,17 @@ def test_weibull_matches_scipy(shape, log_rate):
     np.testing.assert_allclose(law.log_density(time), oracle.logpdf(time))
     assert np.exp(law.log_mean()) == pytest.approx(oracle.mean())
     assert law.time_at(np.log(2)) == pytest.approx(oracle.median())
+
+
+@pytest.mark.slow
+def test_an_edit_in_another_folder_recompiles_a_cached_kernel(tmp_path):
+    package, skipped = tmp_path / "switching_pymc", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(jit.__file__).parents[1], package, ignore=skipped)
+    (package / "numerics" / "posterior" / "probe.py").write_text(
+        "from ..jit import kernel\nfrom ..likelihood.probe import VALUE\n"
+        "@kernel\ndef value():\n    return VALUE\n"
+    )
+    script = "from switching_pymc.numerics.posterior.probe import value; print(value())"
+    for value in (1, 22):
+        (package / "numerics" / "likelihood" / "probe.py").write_text(f"VALUE = {value}")
+        assert int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) == value

@@ -11,6 +11,8 @@ import pytest
 from switching_pymc.studies.scenarios import Scenario
 from switching_pymc.studies.study import operating_characteristics
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 WORLDS = {"null": Scenario(time_ratio=1, n=300)}

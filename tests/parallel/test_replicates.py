@@ -126,8 +126,8 @@ def test_a_replicate_that_always_kills_its_worker_ends_in_advice(tmp_path):
 UNGUARDED_SCRIPT = """
 import os, sys, time
 from functools import partial
-from switching_pymc.checks.journal import open_journal
-from switching_pymc.checks.replicates import run_replicates
+from switching_pymc.parallel.journal import open_journal
+from switching_pymc.parallel.executors import run_replicates
 
 print("started", flush=True)
 def task(index):

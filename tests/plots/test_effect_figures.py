@@ -96,6 +96,7 @@ def test_one_stratum_at_a_time():
         effects.dce(plausible_fit(size=2), [1, 2])
 
 
+@pytest.mark.slow
 def test_prior_and_posterior(concorde_fit):
     ax = drawn(prior_and_posterior, concorde_fit(0.0))
     for outline in ax.patches[1::2]:

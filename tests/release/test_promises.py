@@ -60,6 +60,7 @@ def rerun(kind, folder):
     return folder
 
 
+@pytest.mark.slow
 def test_a_fits_plan_repeats_its_results(tmp_path):
     found = pd.read_csv(rerun("fit", tmp_path) / "tables" / "effects.csv")
     saved = pd.read_csv(RELEASE / "fit_effects.csv")
@@ -70,6 +71,7 @@ def test_a_fits_plan_repeats_its_results(tmp_path):
     assert (abs(found["median"] - saved["median"]) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_a_reports_plan_writes_every_file_key_and_column(tmp_path):
     assert "<h2" in (rerun("report", tmp_path) / "report.html").read_text("utf-8")
 

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from switching_pymc.report.finding.sentences import Estimate, Evidence, Placebo, conclude
-from switching_pymc.report.printing import percent, printed
+from switching_pymc.effects.rounding import percent, printed
+from switching_pymc.report.finding.rule import Estimate, Evidence, Placebo
+from switching_pymc.report.finding.sentences import conclude
 from switching_pymc.trial.wording import DISCONTINUATION, SWITCHING
 
 
@@ -116,6 +117,7 @@ def test_the_priors_lean_is_not_blamed_for_an_effect_that_goes_against_it():
     assert "lean" not in finding.reason
 
 
+@pytest.mark.slow
 def test_an_effect_is_announced_exactly_when_everything_agrees():
     rng, announced = np.random.default_rng(0), 0
     for _ in range(2000):

@@ -11,6 +11,8 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.report.runs.plan import read_plan
 
+pytestmark = pytest.mark.slow
+
 BROWSER_FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
     *("--disable-component-update", "--disable-sync"),

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.report.runs.inputs import load_trial, model_options
-from switching_pymc.report.runs.options import MODEL, OPTIONS, READING, SAMPLER, Plan
+from switching_pymc.model.spec import MODEL
+from switching_pymc.report.runs.inputs import load_trial
+from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
 from switching_pymc.report.runs.run import prepare
 
@@ -51,7 +52,7 @@ def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkey
     again = read_plan("moved/results/plan.toml")
     assert again.file.resolve() == tmp_path.resolve() / "moved/data/trial.csv"
     assert replace(again, file=plan.file) == plan
-    assert model_options(again)["prior_overrides"] == options["prior_overrides"]
+    assert again.spec().prior_overrides == options["prior_overrides"]
 
 
 @pytest.mark.parametrize(
@@ -128,3 +129,13 @@ def test_patients_left_out_of_a_join_are_counted(tmp_path):
         trial = load_trial(Plan(subjects=tmp_path / "subjects.csv"), data.drop(columns="arm")[7:])
     assert trial.repairs == {"Patients in the subjects' file with no outcome, left out": 7}
     assert len(trial.plan.subjects_sha256) == 64
+
+
+def test_repairs_travel_with_the_table():
+    data = sp.load_example()
+    data.loc[data.index[data["switch_time"].isna()][:3], "time"] = 0
+    with pytest.warns(sp.TrialDataWarning) as caught:
+        repaired = sp.read_trial(data)
+    assert list(caught[0].message.repairs.values()) == [3]
+    assert load_trial(Plan(), repaired).repairs == caught[0].message.repairs
+    assert "repairs" not in data.attrs

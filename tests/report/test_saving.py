@@ -94,6 +94,7 @@ def test_checking_finds_what_would_fail_and_makes_nothing(tmp_path, monkeypatch)
         Folder(tmp_path / "new").check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
 def test_a_fit_saved_by_either_generation_feeds_every_function(generation, monkeypatch):
     import arviz as az

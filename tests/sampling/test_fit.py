@@ -11,8 +11,10 @@ from references import POSTERIOR
 
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of, inference_data
-from switching_pymc.model.record import flat_draws, read_analysis
+from switching_pymc.model.fitted import flat_draws, read_analysis
 from switching_pymc.sampling import fit as sampling
+
+pytestmark = pytest.mark.slow
 
 QUICK = {"draws": 100, "tune": 100, "chains": 2, "progress": False, "check": False}
 # The reference posterior rests on at least this many effective draws.
@@ -107,7 +109,10 @@ def test_a_seed_repeats_whatever_the_cores(small):
 
 def test_refits_compile_nothing(small):
     sp.fit(sp.build_model(small), **QUICK)
-    other = sp.build_model(sp.simulate(n=200, seed=2), 0.3, priors="sceptical", shared_lambda=False)
+    # Under their vague priors two lambdas can wander for minutes.
+    lams = dict.fromkeys(("lam_control", "lam_treated"), sp.Prior("Normal", mu=0, sigma=0.5))
+    options = {"priors": "sceptical", "shared_lambda": False, "prior_overrides": lams}
+    other = sp.build_model(sp.simulate(n=200, seed=2), 0.3, **options)
     with event.install_recorder("numba:compile") as compiled:
         sp.fit(other, **QUICK)
     assert not compiled.buffer

@@ -53,6 +53,7 @@ def test_scores_and_their_errors_by_hand():
     )
 
 
+@pytest.mark.slow
 def test_an_unbiased_method_scores_as_one():
     world = Scenario(kappa=0.5, frailty=0.5, n=300)
     row = run({"frail": world}, replicates=200).summary().loc["frail", "itt_rmst", "all_rmst"]
@@ -81,6 +82,7 @@ def test_failures_are_counted_and_announced():
     assert 0 < row["failed"] == study.estimates["estimate"].isna().sum() < 12
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_serial_result():
     serial, local = (run(analyses=["rpsftm", "fdce"], executor=workers) for workers in (1, 2))
     pd.testing.assert_frame_equal(serial.estimates, local.estimates, check_exact=True)

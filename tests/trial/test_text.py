@@ -79,6 +79,7 @@ def written_at_random(trial, rng):
     return text.getvalue().encode(encoding), options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(150))
 def test_a_random_trial_in_a_random_dialect_reads_back(seed, saved):
     rng = np.random.default_rng(seed)

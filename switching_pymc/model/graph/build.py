@@ -9,15 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...trial.arms import ARMS
-from ..analysis import Analysis, describe_analysis, describe_itt_analysis
+from ..analysis import Analysis, describe_analysis
 from ..covariates import Covariates
-from ..pointwise import kernel_order, slope_order
+from ..parameters import slope_parameters
 from ..prior import Prior
-from ..record import coef_dim, record_groups
-from ..scaling import own_units
-from .observed import add_itt_outcome, add_outcome
+from ..record import record_groups
+from ..spec import model_options
+from .observed import add_observed
 from .provenance import remember_as_built
-from .sampled import add_priors, slopes_on_all_columns
+from .sampled import add_priors
 
 
 def build_model(
@@ -72,19 +72,7 @@ def build_model(
     >>> with build_model(load_example(), kappa=0.5):  # doctest: +SKIP
     ...     idata = pm.sample()
     """
-    return model_of(
-        describe_analysis(
-            data,
-            kappa,
-            covariates=covariates,
-            priors=priors,
-            prior_overrides=prior_overrides,
-            shared_lambda=shared_lambda,
-            switch_arm=switch_arm,
-            other_arm_switches=other_arm_switches,
-            time_scale=time_scale,
-        )
-    )
+    return model_of(describe_analysis(data, **model_options(locals())))
 
 
 def build_itt_model(data: pd.DataFrame, *, time_scale: float | None = None) -> pm.Model:
@@ -97,7 +85,7 @@ def build_itt_model(data: pd.DataFrame, *, time_scale: float | None = None) -> p
     --------
     >>> summarize(ace(fit(build_itt_model(load_example()))))  # doctest: +SKIP
     """
-    return model_of(describe_itt_analysis(data, time_scale))
+    return model_of(describe_analysis(data, model="itt", time_scale=time_scale))
 
 
 def model_of(analysis: Analysis) -> pm.Model:
@@ -105,59 +93,27 @@ def model_of(analysis: Analysis) -> pm.Model:
     # model=None keeps this one apart from any model whose context is open.
     with pm.Model(model=None) as model:
         stored = _add_data(model, analysis)
-        variables = add_priors(analysis, stored.get("kappa"))
-        _add_own_units(analysis, variables, stored)
-        add_likelihood = _add_itt_likelihood if analysis.intention_to_treat else _add_likelihood
-        add_likelihood(analysis, variables, stored)
+        outcome, axis = analysis.outcome, stored.get(analysis.outcome.axis, np.float64(0))
+        variables = add_priors(outcome, axis)
+        scale = stored["time_scale"]
+        centre, spread = stored.get("covariate_centre"), stored.get("covariate_spread")
+        for name, value in outcome.own_units(variables, pt.log(scale), centre, spread).items():
+            pm.Deterministic(name, value, dims=outcome.parameters[name].dim)
+        design = (stored["design"] - centre) / spread if "design" in stored else np.zeros((1, 0))
+        in_switch_arm = pt.eq(stored["assigned_arm"], ARMS.index(analysis.switch_arm))
+        theta = outcome.kernel_vector(variables, pt)
+        add_observed(analysis, stored["outcome"], theta, in_switch_arm, design, axis, scale)
     remember_as_built(model)
     return model
 
 
-def _add_data(model: pm.Model, analysis: Analysis) -> dict[str, Any]:
+def _add_data(model: pm.Model, analysis: Analysis) -> dict[Any, Any]:
     stored = {}
     for group in record_groups(analysis).values():
         model.add_coords({name: values.to_numpy() for name, values in group.coords.items()})
         for name, values in group.items():
             label = "outcome_data" if name == "outcome" else name
             stored[str(name)] = pm.Data(label, values.to_numpy(), dims=values.dims or None)
-    for block, columns in analysis.design.blocks.items():
-        model.add_coord(coef_dim(analysis.design, block), columns)
+    for each in slope_parameters(analysis.design):
+        model.add_coord(each.dim, each.columns)
     return stored
-
-
-def _add_own_units(analysis: Analysis, variables: dict[str, Any], stored: dict[str, Any]) -> None:
-    """Derive each parameter that is sampled on another scale, under its plain name."""
-    scaling = (stored.get("covariate_centre"), stored.get("covariate_spread"))
-    for name, value in own_units(
-        analysis, variables, pt.log(stored["time_scale"]), *scaling
-    ).items():
-        block = name.removesuffix("_coef")
-        pm.Deterministic(name, value, dims=coef_dim(analysis.design, block) if value.ndim else None)
-
-
-def _add_likelihood(analysis: Analysis, variables: dict[str, Any], stored: dict[str, Any]) -> None:
-    if "p_never" in variables:
-        variables = variables | {"never_intercept": pm.math.logit(variables["p_never"])}
-    theta = pt.stack([variables[name] for name in kernel_order(analysis)])
-    if analysis.design.columns:
-        design = (stored["design"] - stored["covariate_centre"]) / stored["covariate_spread"]
-        slopes = [slopes_on_all_columns(analysis, variables, b) for b in slope_order(analysis)]
-        theta = pt.concatenate([theta, *slopes])
-    else:
-        design = np.zeros((1, 0))
-    in_switch_arm = pt.eq(stored["assigned_arm"], ARMS.index(analysis.switch_arm))
-    add_outcome(
-        analysis.data,
-        stored["outcome"],
-        *(theta, in_switch_arm, design, stored["kappa"], stored["time_scale"]),
-    )
-
-
-def _add_itt_likelihood(
-    analysis: Analysis, variables: dict[str, Any], stored: dict[str, Any]
-) -> None:
-    shape, log_rate = (
-        pt.where(stored["assigned_arm"], variables[f"treated_{part}"], variables[f"control_{part}"])
-        for part in ("shape", "log_rate")
-    )
-    add_itt_outcome(analysis.data, stored["outcome"], shape, log_rate, stored["time_scale"])

@@ -11,20 +11,24 @@ from pytensor.link.numba.dispatch import basic as numba_backend
 
 from ...numerics.arrays import Array
 from ...numerics.jit import source_digest
-from ...numerics.likelihood import entry
 from ...numerics.likelihood.batches import arrange
-from ...numerics.likelihood.entry import load_kernel, log_likelihood
-from ..compat import with_gradient
+from ...numerics.likelihood.entry import Kernel, log_likelihood
+from ..compat import GRADIENT_METHOD
 
 _INPUT_DIMENSIONS = (1, 2, 1, 2, 0, 0)
 
 
-def _evaluate(
-    theta: Array, outcome: Array, in_switch_arm: Array, design: Array, kappa: Array, scale: Array
-) -> tuple[Array, Array]:
-    # Fresh copies have one array type, so one compiled kernel serves every caller.
-    batches = arrange(outcome.copy(), in_switch_arm.copy(), design.copy(), scale.item())
-    return log_likelihood(theta.copy(), batches, len(outcome), kappa.item(), 1.0)
+def _evaluator(address: Any, width: int) -> Any:
+    def evaluate(
+        theta: Array, outcome: Array, in_switch_arm: Array, design: Array, axis: Array, scale: Array
+    ) -> tuple[Array, Array]:
+        if design.shape[1] != width:
+            raise ValueError("The model's covariates have changed. Build a new model for them.")
+        # Fresh copies have one array type, so one compiled kernel serves every caller.
+        batches = arrange(outcome.copy(), in_switch_arm.copy(), design.copy(), scale.item())
+        return log_likelihood(address(), theta.copy(), batches, len(outcome), axis.item(), 1.0)
+
+    return evaluate
 
 
 def _gradient(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
@@ -34,14 +38,16 @@ def _gradient(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[An
     return [pt.dot(cotangents[0], outputs[1]), *unknown[1:]]
 
 
-@with_gradient(_gradient)
 class PatientLogLikelihood(Op):
     """Each patient's log-likelihood, and its Jacobian in the first input, from one pass.
 
-    The inputs are those of `_evaluate`.
+    The inputs are those in `_evaluator`. `width` is the number of the design's columns.
     """
 
-    __props__ = ()
+    __props__ = ("kernel", "width")
+
+    def __init__(self, kernel: Kernel, width: int) -> None:
+        self.kernel, self.width = kernel, width
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor_variable(value).astype("float64") for value in inputs]
@@ -50,22 +56,19 @@ class PatientLogLikelihood(Op):
         return Apply(self, tensors, [pt.dvector(), pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
-        load_kernel()
-        outputs[0][0], outputs[1][0] = _evaluate(*inputs)
+        outputs[0][0], outputs[1][0] = _evaluator(lambda: self.kernel.address, self.width)(*inputs)
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
         (parameters,), (patients, _), *_ = arguments[-1]
         return [(patients,), (patients, parameters)]
 
 
+setattr(PatientLogLikelihood, GRADIENT_METHOD, _gradient)
 # PyTensor's cache does not see the kernel's source.
-_CACHE_KEY = (
-    source_digest(Path(entry.__file__).parent)
-    + hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
-)
+_CACHE_KEY = source_digest() + hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
 @numba_backend.register_funcify_and_cache_key(PatientLogLikelihood)
-def _compile_op(op: Op, **options: Any) -> tuple[Any, str]:
-    load_kernel()
-    return numba_backend.numba_njit(_evaluate), _CACHE_KEY
+def _compile_op(op: PatientLogLikelihood, **options: Any) -> tuple[Any, str]:
+    evaluate = _evaluator(op.kernel.address_by_symbol(), op.width)
+    return numba_backend.numba_njit(evaluate), f"{_CACHE_KEY}{op.kernel.symbol}{op.width}"

@@ -1,1 +1,13 @@
-"""The outcome models."""
+"""The outcome models, by the name that a `Spec` gives them."""
+
+from ..covariates import Design
+from ..spec import Spec
+from .itt import IntentionToTreat
+from .outcome import Outcome
+from .paper import Paper
+
+OUTCOMES: dict[str, type[Outcome]] = {"paper": Paper, "itt": IntentionToTreat}
+
+
+def outcome_of(spec: Spec, design: Design) -> Outcome:
+    return OUTCOMES[spec.model](spec, design)

@@ -1,13 +1,12 @@
 """The patients that an estimand averages over, and their chances of being in a stratum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import log_expit, softmax
 
 from ..arrays import Array
-from ..families.weibull import Weibull
 from ..laws import Laws
 
 
@@ -44,6 +43,11 @@ class Cohort:
             log_chance = np.zeros_like(log_chance)
         return softmax(log_chance + np.log(self.fraction), axis=-1)
 
+    def variety(self) -> Array:
+        """How widely the switchers' log rates differ between patients, in each draw."""
+        laws = (self.laws.switcher_control, self.laws.switcher_treated)
+        return np.prod([1 + np.ptp(law.log_rate, axis=1) for law in laws], axis=0)
+
     def mix(self, never: Array, switchers: Array) -> Array:
         """The value for everyone, from those of the two strata. An empty one counts for nothing."""
         total = np.zeros_like(never)
@@ -62,5 +66,5 @@ class Cohort:
             with np.errstate(divide="ignore", invalid="ignore"):
                 within = np.log(-np.expm1(np.fmin(before - until, 0.0))) - before
             return (log_expit(-never_logit) + within)[:, np.newaxis]
-        by_time = Weibull(switch.shape[:, np.newaxis], switch.log_rate[:, np.newaxis])
+        by_time = replace(switch, **{k: v[:, np.newaxis] for k, v in vars(switch).items()})
         return log_expit(-never_logit)[:, np.newaxis] + by_time.log_density(strata[:, np.newaxis])

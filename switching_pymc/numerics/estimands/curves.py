@@ -1,4 +1,4 @@
-"""Survival probabilities and restricted means within a stratum, as (draw, stratum, time)."""
+"""The paper's estimands within a stratum. Curves are (draw, stratum, time)."""
 
 from dataclasses import dataclass
 
@@ -8,79 +8,89 @@ from ..arrays import Array, Numbers
 from ..laws import Laws
 from . import kernel
 from .cohort import SWITCHERS, Cohort, Strata, Window
-from .means import weibull_restricted_mean
+from .means import mean_parts
 from .rate_grid import RateGrid, rate_grid
 
 
-def survival(cohort: Cohort, strata: Strata, times: Array, treated: bool) -> Array:
-    """``P(Y > time)`` in one arm."""
-    if isinstance(strata, str) and strata == "all":
-        return cohort.mix(*(survival(cohort, s, times, treated) for s in ("never", SWITCHERS)))
-    integral = _survival_integral(cohort.laws, strata, times, treated)
-    return np.clip(1 + integral.average(cohort.weights(strata)), 0, 1)
+class PaperCohort(Cohort):
+    """The estimands of the paper's model, in which ``Y1 = kappa Y0 + W``."""
 
+    def means(self, strata: Strata) -> Array:
+        """``E[Y0]`` and ``E[Y1]``, as (draw, 2, stratum)."""
+        means = mean_parts(self, strata)
+        if self.laws.kappa:
+            means[:, 1] += self.laws.kappa * means[:, 0]
+        return means
 
-def restricted_mean(cohort: Cohort, strata: Strata, times: Array, treated: bool) -> Array:
-    """``E[min(Y, time)]`` in one arm."""
-    laws = cohort.laws
-    if isinstance(strata, str) and strata == "all":
-        parts = (restricted_mean(cohort, s, times, treated) for s in ("never", SWITCHERS))
-        return cohort.mix(*parts)
-    weights, slope = cohort.weights(strata), laws.kappa if treated else 1.0
-    if isinstance(strata, str) and not (treated and laws.kappa):
-        law = laws.never_treated if treated else laws.never_control
-        return np.stack(
-            [
-                (weights * weibull_restricted_mean(law, time)[:, np.newaxis]).sum(-1)
-                for time in times
-            ],
-            -1,
+    @np.errstate(invalid="ignore")
+    def ace(self, strata: Strata) -> Array:
+        """``E[W] - (1 - kappa) E[Y0]``, which is defined where the difference of means is not."""
+        (control, added), lost = mean_parts(self, strata).swapaxes(0, 1), 1 - self.laws.kappa
+        return added - lost * control if lost else added
+
+    def survival(self, strata: Strata, times: Array, treated: bool) -> Array:
+        """``P(Y > time)`` in one arm."""
+        if isinstance(strata, str) and strata == "all":
+            return self.mix(*(self.survival(s, times, treated) for s in ("never", SWITCHERS)))
+        integral = _survival_integral(self.laws, strata, times, treated)
+        return np.clip(1 + integral.average(self.weights(strata)), 0, 1)
+
+    def restricted_mean(self, strata: Strata, times: Array, treated: bool) -> Array:
+        """``E[min(Y, time)]`` in one arm."""
+        laws = self.laws
+        if isinstance(strata, str) and strata == "all":
+            parts = (self.restricted_mean(s, times, treated) for s in ("never", SWITCHERS))
+            return self.mix(*parts)
+        weights, slope = self.weights(strata), laws.kappa if treated else 1.0
+        if isinstance(strata, str) and not (treated and laws.kappa):
+            law = laws.never_treated if treated else laws.never_control
+            areas = [(weights * law.restricted_mean(time)[:, np.newaxis]).sum(-1) for time in times]
+            return np.stack(areas, -1)
+        kind = kernel.TREATED_AREA if treated else kernel.CONTROL_AREA
+        points = _points(strata, times, end=_last_switch(times, slope), less=times)
+        return times + _integral(laws, strata, kind, points).average(weights)
+
+    def conditional_difference(self, strata: Window | Array, times: Array) -> Array:
+        """``P(Y1 > y | Y1 > S) - P(Y0 > y | Y1 > S)``.
+
+        Only those with ``S < y`` add to the numerator: for the rest both probabilities are 1.
+        """
+        laws, weights = self.laws, self.weights(strata)
+
+        def chance(kind: int, y: Array, start: Numbers = 0.0, end: Numbers = np.inf) -> Array:
+            return _integral(laws, strata, kind, _points(strata, y, start, end), scale).average(
+                weights
+            )
+
+        # Errors must be small beside the denominator, so a first pass finds its size.
+        scale = np.ones((len(weights), 1))
+        scale = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1)).min(axis=1)
+        alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1))
+        gain = chance(kernel.TREATED, times, end=times)
+        if isinstance(strata, Window):
+            # Up to this switch time, Y0 > y implies Y1 > S; the integrand has a kink there.
+            implied = laws.kappa * times
+            gain -= chance(kernel.CONTROL, times, end=implied)
+            gain -= chance(kernel.CONTROL_AND_ALIVE, times, implied, times)
+        else:
+            gain -= chance(kernel.CONTROL_AND_ALIVE, times)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(times <= _earliest(strata), 0.0, np.clip(gain / alive, -1, 1))
+
+    def never_treated_bounds(self, times: Array) -> Array:
+        """The least and the most ``P(Y1 > time | never)`` can be, as (draw, 2, time).
+
+        Each patient's ``P(Y1 > time and never)`` lies between ``G1 - (1 - p)`` and ``min(p, G1)``.
+        """
+        never, switcher = (
+            1 + _survival_integral(self.laws, stratum, times, treated=True).each()
+            for stratum in ("never", SWITCHERS)
         )
-    kind = kernel.TREATED_AREA if treated else kernel.CONTROL_AREA
-    points = _points(strata, times, end=_last_switch(times, slope), less=times)
-    return times + _integral(laws, strata, kind, points).average(weights)
-
-
-def conditional_difference(cohort: Cohort, strata: Window | Array, times: Array) -> Array:
-    """``P(Y1 > y | Y1 > S) - P(Y0 > y | Y1 > S)``.
-
-    Only those with ``S < y`` add to the numerator: for the rest both probabilities are 1.
-    """
-    laws, weights = cohort.laws, cohort.weights(strata)
-
-    def chance(kind: int, y: Array, start: Numbers = 0.0, end: Numbers = np.inf) -> Array:
-        return _integral(laws, strata, kind, _points(strata, y, start, end), scale).average(weights)
-
-    # Errors must be small beside the denominator, so a first pass finds its size.
-    scale = np.ones((len(weights), 1))
-    scale = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1)).min(axis=1)
-    alive = chance(kernel.CONTROL_AND_ALIVE, np.zeros(1))
-    gain = chance(kernel.TREATED, times, end=times)
-    if isinstance(strata, Window):
-        # Up to this switch time, Y0 > y implies Y1 > S; the integrand has a kink there.
-        implied = laws.kappa * times
-        gain -= chance(kernel.CONTROL, times, end=implied)
-        gain -= chance(kernel.CONTROL_AND_ALIVE, times, implied, times)
-    else:
-        gain -= chance(kernel.CONTROL_AND_ALIVE, times)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(times <= _earliest(strata), 0.0, np.clip(gain / alive, -1, 1))
-
-
-def never_treated_bounds(cohort: Cohort, times: Array) -> Array:
-    """The least and the most ``P(Y1 > time | never)`` can be, as (draw, 2, time).
-
-    Each patient's ``P(Y1 > time and never)`` lies between ``G1 - (1 - p)`` and ``min(p, G1)``.
-    """
-    never, switcher = (
-        1 + _survival_integral(cohort.laws, stratum, times, treated=True).each()
-        for stratum in ("never", SWITCHERS)
-    )
-    with np.errstate(over="ignore"):
-        odds = np.exp(np.minimum(-cohort.laws.never_logit, 700))[:, np.newaxis]
-    switcher, weights = np.clip(switcher, 0, 1), cohort.weights("never")
-    ends = (never - odds * (1 - switcher), never + odds * switcher)
-    return np.stack([(np.clip(end, 0, 1) * weights).sum(-1) for end in ends], axis=1)
+        with np.errstate(over="ignore"):
+            odds = np.exp(np.minimum(-self.laws.never_logit, 700))[:, np.newaxis]
+        switcher, weights = np.clip(switcher, 0, 1), self.weights("never")
+        ends = (never - odds * (1 - switcher), never + odds * switcher)
+        return np.stack([(np.clip(end, 0, 1) * weights).sum(-1) for end in ends], axis=1)
 
 
 @dataclass(frozen=True)

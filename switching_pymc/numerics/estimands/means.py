@@ -1,10 +1,10 @@
 """Mean survival within a stratum, in closed form."""
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln, hyp1f1, logsumexp
+from scipy.special import gammainc, gammaincc, gammaln, logsumexp
 
 from ..arrays import Array, Numbers
-from ..families.weibull import Weibull
+from ..families.family import Family
 from .cohort import SWITCHERS, Cohort, Strata, Window
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
@@ -21,7 +21,7 @@ def mean_parts(cohort: Cohort, strata: Strata) -> Array:
         with np.errstate(over="ignore"):
             return (weights * np.where(weights > 0, np.exp(log_mean)[:, np.newaxis], 0.0)).sum(-1)
 
-    def after_switch(law: Weibull, lam: Array) -> Array:
+    def after_switch(law: Family, lam: Array) -> Array:
         power = -lam / law.shape
         if isinstance(strata, Window):
             return average(law.log_mean() + log_switch_moment(laws.switch, power, strata))
@@ -37,7 +37,7 @@ def mean_parts(cohort: Cohort, strata: Strata) -> Array:
     return np.stack([control, after_switch(laws.switcher_treated, laws.lam_treated)], axis=1)
 
 
-def log_switch_moment(switch: Weibull, power: Numbers, window: Window) -> Array:
+def log_switch_moment(switch: Family, power: Numbers, window: Window) -> Array:
     """``log E[S**power | S in window]``.
 
     It is infinite only if the window reaches down to 0 and ``power <= -switch.shape``.
@@ -74,16 +74,3 @@ def _log_moment_by_quadrature(power: Array, low: Array, high: Array) -> Array:
     log_weight = np.log(_WEIGHTS) + log_ratio - low * np.expm1(log_ratio)
     weighted = logsumexp(log_weight + power * (np.log(low) + log_ratio), axis=1)
     return weighted - logsumexp(log_weight, axis=1)
-
-
-def weibull_restricted_mean(law: Weibull, horizon: Numbers) -> Array:
-    """``E[min(T, horizon)]``, the area under the survival curve."""
-    hazard, order, log_mean, end = np.broadcast_arrays(
-        law.cumulative_hazard(horizon), 1 / law.shape, law.log_mean(), horizon
-    )
-    with np.errstate(over="ignore", invalid="ignore"):
-        area = np.exp(log_mean) * gammainc(order, hazard)
-    # Kummer's form is slower, but stays finite where the mean overflows or the gamma underflows.
-    early = ~((area > 0) & (area <= end))
-    area[early] = end[early] * hyp1f1(order[early], order[early] + 1, -hazard[early])
-    return area

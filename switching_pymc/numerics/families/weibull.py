@@ -1,45 +1,34 @@
-"""The Weibull law with survival ``exp(-exp(log_rate) * t**shape)``."""
-
-from dataclasses import dataclass
+"""The Weibull family, with survival ``exp(-exp(z))``."""
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammainc, gammaln, hyp1f1
 
 from ..arrays import Array, Numbers
+from .family import Family
 
 
-@dataclass(frozen=True)
-class Weibull:
-    """One law, or an array of laws: the fields and all arguments broadcast together."""
+class Weibull(Family):
+    title = "Weibull"
 
-    shape: Array
-    log_rate: Array
+    def standard_cumulative_hazard(self, z: Array) -> Array:
+        return np.exp(z)
 
-    def shifted(self, shift: Numbers) -> "Weibull":
-        """The law whose hazard is ``exp(shift)`` times this one's."""
-        return Weibull(self.shape, self.log_rate + shift)
+    def standard_log_hazard(self, z: Array) -> Array:
+        return z
 
-    def cumulative_hazard(self, time: Numbers) -> Array:
-        """``exp(log_rate) * time**shape``, and 0 before time 0."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.exp(self.log_rate + self.shape * np.log(np.maximum(time, 0.0)))
-
-    def survival(self, time: Numbers) -> Array:
-        return np.exp(-self.cumulative_hazard(time))
-
-    def log_hazard(self, time: Numbers) -> Array:
-        return np.log(self.shape) + self.log_rate + xlogy(self.shape - 1, time)
-
-    def log_density(self, time: Numbers) -> Array:
-        return self.log_hazard(time) - self.cumulative_hazard(time)
-
-    def time_at(self, cumulative_hazard: Numbers) -> Array:
-        """The inverse of `cumulative_hazard`; the median is ``time_at(log(2))``."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.exp((np.log(cumulative_hazard) - self.log_rate) / self.shape)
+    def standard_at(self, cumulative_hazard: Numbers) -> Array:
+        return np.log(cumulative_hazard)
 
     def log_mean(self) -> Array:
         return gammaln(1 + 1 / self.shape) - self.log_rate / self.shape
 
-    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
-        return self.time_at(rng.standard_exponential(size))
+    def restricted_mean(self, horizon: Numbers) -> Array:
+        hazard, order, log_mean, end = np.broadcast_arrays(
+            self.cumulative_hazard(horizon), 1 / self.shape, self.log_mean(), horizon
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            area = np.exp(log_mean) * gammainc(order, hazard)
+        # Kummer's form is slower, but is finite where the mean overflows or the gamma underflows.
+        early = ~((area > 0) & (area <= end))
+        area[early] = end[early] * hyp1f1(order[early], order[early] + 1, -hazard[early])
+        return area

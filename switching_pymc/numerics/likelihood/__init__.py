@@ -1,1 +1,1 @@
-"""Each patient's observed-data log-likelihood and its gradient, compiled. See `kernel`."""
+"""Each patient's observed-data log-likelihood and its gradient, compiled. See `entry`."""

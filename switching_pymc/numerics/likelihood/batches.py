@@ -15,7 +15,7 @@ from .layout import EVENT, SWITCH_TIME, SWITCHED, TIME
 
 CONTROL, TREATED_CENSORED, TREATED_EVENT = range(3)
 # The header. LOW and HIGH enclose the log times; the sums of the Chebyshev polynomials follow.
-KIND, COUNT, WIDTH, LOW, HIGH, SUMS = range(6)
+KIND, COUNT, WIDTH, LOG_SCALE, LOW, HIGH, SUMS = range(7)
 HEADER = SUMS + DEGREES[-1]
 # The fields. UNIT turns a density in scaled time into one in the data's; covariates follow.
 ROW, HAD_EVENT, HAD_SWITCH, HAS_REST, LOG_TIME, LOG_WAIT, LOG_REST, UNIT, COVARIATES = range(9)
@@ -63,7 +63,7 @@ def arrange(outcome: Array, in_switch_arm: Array, design: Array, time_scale: flo
                 for column in range(width):
                     fields[COVARIATES + column, i] = design[row, column]
                 low, high = min(low, log_time), max(high, log_time)
-            header[LOW], header[HIGH] = low - 1e-3, high + 1e-3
+            header[LOG_SCALE], header[LOW], header[HIGH] = log_scale, low - 1e-3, high + 1e-3
             if kind != CONTROL and width == 0:
                 polynomial_sums(header[SUMS:], fields[LOG_TIME], header[LOW], header[HIGH])
     return batches[:end]

@@ -50,13 +50,13 @@ def control_arm(fields: Array, predictors: Array, theta: Array) -> Array:
     p, log_p, log_q = strata_shares(predictors[NEVER])
 
     # Short loops over few arrays, because those vectorise.
-    never_hazard, never = _weibull(log_t, event, predictors[NEVER_CONTROL], never_shape)
-    switch_hazard, wait = _weibull(log_s, switched, predictors[SWITCH], switch_shape)
+    never_hazard, never = duration(log_t, event, predictors[NEVER_CONTROL], never_shape)
+    switch_hazard, wait = duration(log_s, switched, predictors[SWITCH], switch_shape)
     rest_rate = np.empty(n)
     for i in range(n):
         log_rate = predictors[SWITCHER_CONTROL, i] + lam * log_s[i]
         rest_rate[i] = log_rate if fields[HAS_REST, i] else _NO_HAZARD
-    rest_hazard, rest = _weibull(log_rest, event, rest_rate, rest_shape)
+    rest_hazard, rest = duration(log_rest, event, rest_rate, rest_shape)
 
     share, value = np.empty(n), np.empty(n)
     for i in range(n):
@@ -78,7 +78,7 @@ def control_arm(fields: Array, predictors: Array, theta: Array) -> Array:
 
 
 @subroutine
-def _weibull(log_time: Array, ended: Array, log_rate: Array, shape: float) -> tuple[Array, Array]:
+def duration(log_time: Array, ended: Array, log_rate: Array, shape: float) -> tuple[Array, Array]:
     """The cumulative hazard, and the log density where `ended`, else the log survival."""
     hazard, value, log_shape = np.empty(len(ended)), np.empty(len(ended)), math.log(shape)
     for i in range(len(ended)):
@@ -98,7 +98,7 @@ def _score(
     log_time: Array,
     shape: float,
 ) -> None:
-    """The derivatives of `_weibull` in its log rate and shape, times its stratum's share."""
+    """The derivatives of `duration` in its log rate and shape, times its stratum's share."""
     for i in range(len(share)):
         result[block, i] = score = share[i] * (ended[i] - hazard[i])
         result[SHAPE + block, i] = score * log_time[i] + share[i] * ended[i] / shape

@@ -1,31 +1,73 @@
-"""The kernel behind a C entry point.
+"""A likelihood kernel behind a C entry point.
 
 Numba copies a called function into its caller and optimises it again, which would add many
-seconds to compiling each PyMC model. Called by symbol, the kernel is compiled once, on disk.
+seconds to compiling each PyMC model. Called by its address, a kernel is compiled once, on disk,
+and what calls it serves every kernel.
 """
 
 import contextlib
 import functools
+import importlib
 import subprocess
 import sys
+from dataclasses import astuple, dataclass
+from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..jit import awaits_caching, c_function, kernel
-from .batches import WIDTH
-from .layout import PARAMETERS, PREDICTORS
-from .paper import evaluate
 
-_SYMBOL = "switching_pymc_log_likelihood"
 _SIGNATURE = types.void(
     *[types.CPointer(types.float64)] * 4, *[types.intp] * 3, *[types.float64] * 2
 )
-_by_symbol = types.ExternalFunction(_SYMBOL, _SIGNATURE)
+# Each kernel has a copy of `_from_pointers` in which this is its own.
+_evaluate: Any = None
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The function ``evaluate(values, jacobian, theta, batches, axis, fineness)`` of a module here.
+
+    It adds each patient's log-likelihood to `values` and its gradient in `theta` to
+    `jacobian`. If those have a single row, it receives the sums over all patients instead. `axis`
+    is the outcome's fixed sensitivity value, and a `fineness` above 1 refines any quadrature.
+    Where the likelihood is zero or cannot be computed, the value is ``-inf`` and the gradient 0.
+    """
+
+    module: str
+
+    @property
+    def symbol(self) -> str:
+        return "_".join(("switching_pymc", *astuple(self)))
+
+    @property
+    def address(self) -> int:
+        """Compiles or loads the kernel, on first use."""
+        return _load(self).address
+
+    def address_by_symbol(self) -> Any:
+        """A compiled function that gives `address`. Unlike the number, it may be cached on disk."""
+        binding.add_symbol(self.symbol, self.address)
+
+        def generate(context: Any, builder: Any, *_: Any) -> Any:
+            kind = ir.FunctionType(ir.VoidType(), [])
+            function = cgutils.get_or_insert_function(builder.module, kind, self.symbol)
+            return builder.ptrtoint(function, cgutils.intp_t)
+
+        return intrinsic(lambda typing_context: (types.intp(), generate))
+
+    def _entry(self) -> Any:
+        evaluate = importlib.import_module(f".{self.module}", __package__).evaluate
+        entry = FunctionType(_from_pointers.__code__, globals() | {"_evaluate": evaluate})
+        entry.__name__ = self.symbol
+        return entry
 
 
 def _from_pointers(
@@ -36,49 +78,59 @@ def _from_pointers(
     rows: int,
     parameters: int,
     length: int,
-    kappa: float,
+    axis: float,
     fineness: float,
 ) -> None:
-    evaluate(
-        numba.carray(values, rows),
-        numba.carray(jacobian, (rows, parameters)),
-        numba.carray(theta, parameters),
-        numba.carray(batches, length),
-        kappa,
-        fineness,
-    )
+    results, slopes = numba.carray(values, rows), numba.carray(jacobian, (rows, parameters))
+    inputs = numba.carray(theta, parameters), numba.carray(batches, length)
+    _evaluate(results, slopes, *inputs, axis, fineness)
+    for i in range(rows):
+        total = results[i]
+        for j in range(parameters):
+            total += slopes[i, j]
+        if not abs(total) < 1e300:
+            results[i], slopes[i] = -np.inf, 0.0
 
 
 @functools.cache
-def load_kernel() -> Any:
-    """Compile or load the kernel. Call this before any code that uses `log_likelihood`."""
-    if awaits_caching(_from_pointers) and sys.executable:
+def _load(which: Kernel) -> Any:
+    if awaits_caching(which._entry()) and sys.executable:
         # The process that compiles would call other copies of the subroutines than those on disk.
         # They round differently, so its draws would not repeat later. If this fails, compile here.
-        script = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m._compile()"
+        script = (
+            f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; "
+            f"m.c_function(m._SIGNATURE, m.{which!r}._entry())"
+        )
         with contextlib.suppress(OSError):
             command = [sys.executable, "-c", script, *map(str, sys.path)]
             subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-    compiled = _compile()
-    binding.add_symbol(_SYMBOL, compiled.address)
-    return compiled
+    return c_function(_SIGNATURE, which._entry())
 
 
-def _compile() -> Any:
-    return c_function(_SIGNATURE, _from_pointers)
+@intrinsic
+def _call(typing_context: Any, address: Any, arrays: Any, numbers: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        pairs = zip(arrays, cgutils.unpack_tuple(builder, given[1]), strict=True)
+        arguments = [
+            context.make_array(kind)(context, builder, array).data for kind, array in pairs
+        ]
+        arguments += cgutils.unpack_tuple(builder, given[2])
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(given[0], kind.as_pointer()), arguments)
+        return context.get_dummy_value()
+
+    return types.none(address, arrays, numbers), generate
 
 
 @kernel
 def log_likelihood(
-    theta: Array, batches: Array, rows: int, kappa: float, fineness: float
+    address: int, theta: Array, batches: Array, rows: int, axis: float, fineness: float
 ) -> tuple[Array, Array]:
-    """The values and the Jacobian of `kernel.evaluate`.
+    """The values and the Jacobian from the `Kernel` at `address`.
 
     `theta` must be contiguous. `rows` is the number of patients, or 1 for their sum.
     """
-    if len(theta) != PARAMETERS + PREDICTORS * batches[WIDTH]:
-        raise ValueError("The model's covariates have changed. Build a new model for them.")
-    values, jacobian = np.full(rows, np.nan), np.empty((rows, len(theta)))
-    pointers = (values.ctypes, jacobian.ctypes, theta.ctypes, batches.ctypes)
-    _by_symbol(*pointers, rows, len(theta), len(batches), kappa, fineness)
+    values, jacobian = np.zeros(rows), np.zeros((rows, len(theta)))
+    numbers = (rows, len(theta), len(batches), np.float64(axis), np.float64(fineness))
+    _call(address, (values, jacobian, theta, batches), numbers)
     return values, jacobian

@@ -11,7 +11,8 @@ PARAMETERS = 13
 VALUE = PARAMETERS
 RESULTS = PARAMETERS + 1
 
-# The columns of the outcome matrix.
+# The columns of the outcome matrix. Without a switch, switched is 0 and switch_time is time.
+OUTCOME_FIELDS = ("time", "event", "switched", "switch_time")
 TIME, EVENT, SWITCHED, SWITCH_TIME = range(4)
 
 # A treated patient's time is kappa * (WAIT + REST) + GAIN: the wait for the switch, the rest of

@@ -1,4 +1,4 @@
-"""The likelihood of all the patients: closed forms, integrals or interpolation, batch by batch."""
+"""The paper's likelihood: closed forms, integrals or interpolation, batch by batch."""
 
 import math
 
@@ -38,19 +38,11 @@ _TURNS = (*DEGREES, 0)
 def evaluate(
     values: Array, jacobian: Array, theta: Array, batches: Array, kappa: float, fineness: float
 ) -> None:
-    """Write each patient's log-likelihood into `values` and its gradient into `jacobian`.
-
-    If those have a single row, it receives the sums over all patients instead. `theta` holds the
-    parameters of `layout`, and then each predictor's slopes. A `fineness` above 1 refines the
-    quadrature and turns interpolation off. Where the likelihood is zero or cannot be computed,
-    the value is ``-inf`` and the gradient 0.
-    """
+    """See `Kernel`. `theta` holds the parameters of `layout`, and then each predictor's slopes."""
     if not _is_valid(theta, kappa):
-        values[:], jacobian[:] = -math.inf, 0.0
+        values[:] = -math.inf
         return
     summed, start = len(values) == 1, 0
-    if summed:
-        values[:], jacobian[:] = 0.0, 0.0
     while start < len(batches):
         header, fields, start = batch_at(batches, start)
         covariates = fields[COVARIATES:]
@@ -63,10 +55,6 @@ def evaluate(
             _add_up(jacobian[0], result, covariates)
         else:
             _store(values, jacobian, result, fields)
-
-    for i in range(len(values)):
-        if not abs(values[i] + _row_sum(jacobian, i)) < 1e300:
-            values[i], jacobian[i] = -math.inf, 0.0
 
 
 @subroutine
@@ -104,13 +92,12 @@ def _predictors(theta: Array, covariates: Array, count: int) -> Array:
 def _treated(
     header: Array, fields: Array, theta: Array, kappa: float, fineness: float, summed: bool
 ) -> Array:
-    """A result for each patient, or, if `summed`, any results with the same sum."""
-    log_time, covariates, low, high = (
-        fields[LOG_TIME],
-        fields[COVARIATES:],
-        header[LOW],
-        header[HIGH],
-    )
+    """A result for each patient, or, if `summed`, any results with the same sum.
+
+    A `fineness` above 1 turns interpolation off.
+    """
+    log_time, covariates = fields[LOG_TIME], fields[COVARIATES:]
+    low, high = header[LOW], header[HIGH]
     event = header[KIND] == TREATED_EVENT
     # The last turn is the patients themselves.
     for count in _TURNS:

@@ -19,20 +19,17 @@ from ..likelihood.layout import (
     SWITCHER_CONTROL,
     SWITCHER_TREATED,
 )
-from .sceptical import no_effect_rule
+from .sceptical import no_effect_rule, slope_prior
 
 # The columns of a table of independent priors. On the unconstrained scale, Jacobian included,
 # Normal, log-normal, Gamma, Beta, logistic and flat priors all have a log density of the form
 #     -PRECISION (x - CENTRE)**2 / 2 + LINEAR x - EXPONENTIAL exp(x) - SOFTPLUS log(1 + exp(x)).
-CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS = range(5)
+# Two flags follow: the kernel takes exp(x), and the prior is a sceptical one instead.
+CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS, POSITIVE, SCEPTICAL = range(7)
 _DIFFERENCE = 1e-5
 
 _no_effect = leaf(no_effect_rule(math.log, math.exp, math.lgamma, max))
-
-
-@kernel
-def independent_log_prior(x: Array, table: Array) -> tuple[float, Array]:
-    return _independent_log_prior(x, table)
+_slope_prior = leaf(slope_prior)
 
 
 @leaf
@@ -51,48 +48,40 @@ def _independent_log_prior(x: Array, table: Array) -> tuple[float, Array]:
 
 @kernel
 def log_posterior(
-    x: Array,
-    table: Array,
-    source: Array,
-    sceptical: Array,
-    batches: Array,
-    kappa: float,
+    x: Array, table: Array, source: Array, address: int, batches: Array, axis: float
 ) -> tuple[float, Array]:
-    """The value and the gradient at `x`.
+    """The value and the gradient at `x`, with the likelihood of the `Kernel` at `address`.
 
-    For each of the likelihood's parameters, `source` gives its position in `x`, or -1 for a slope
-    fixed at 0, and `sceptical` whether it has that prior instead of a row of `table`.
+    For each of the kernel's parameters, `source` gives its position in `x`, or -1 for a slope
+    fixed at 0.
     """
     value, gradient = _independent_log_prior(x, table)
     theta = np.zeros(len(source))
-    for k in range(len(source)):
-        if source[k] >= 0:
-            theta[k] = math.exp(x[source[k]]) if _is_shape(k) else x[source[k]]
-    total, by_theta = log_likelihood(theta, batches, 1, kappa, 1.0)
+    positive, sceptical = np.zeros(len(source), np.bool_), np.zeros(len(source), np.bool_)
+    for k, at in enumerate(source):
+        if at >= 0:
+            positive[k], sceptical[k] = table[at, POSITIVE], table[at, SCEPTICAL]
+            theta[k] = math.exp(x[at]) if positive[k] else x[at]
+    total, by_theta = log_likelihood(address, theta, batches, 1, axis, 1.0)
     value += total[0]
 
     if sceptical.any():
-        value += _sceptical_log_prior(theta, sceptical, kappa)
+        value += _sceptical_log_prior(theta, sceptical, axis)
         # Cheap beside the likelihood. NUTS stays exact, since the value is.
         for k in range(len(theta)):
-            held, step = theta[k], _DIFFERENCE * (theta[k] if _is_shape(k) else 1.0)
+            held, step = theta[k], _DIFFERENCE * (theta[k] if positive[k] else 1.0)
             theta[k] = held + step
-            above = _sceptical_log_prior(theta, sceptical, kappa)
+            above = _sceptical_log_prior(theta, sceptical, axis)
             theta[k] = held - step
-            by_theta[0, k] += (above - _sceptical_log_prior(theta, sceptical, kappa)) / (2 * step)
+            by_theta[0, k] += (above - _sceptical_log_prior(theta, sceptical, axis)) / (2 * step)
             theta[k] = held
 
-    for k in range(len(source)):
-        if source[k] >= 0:
-            gradient[source[k]] += by_theta[0, k] * (theta[k] if _is_shape(k) else 1.0)
+    for k, at in enumerate(source):
+        if at >= 0:
+            gradient[at] += by_theta[0, k] * (theta[k] if positive[k] else 1.0)
     if not abs(value + gradient.sum()) < 1e300:
         return -math.inf, np.zeros(len(x))
     return value, gradient
-
-
-@leaf
-def _is_shape(k: int) -> bool:
-    return SHAPE < k < SHAPE + PREDICTORS
 
 
 @leaf
@@ -102,14 +91,13 @@ def _normal(x: float, centre: float, sd: float) -> float:
 
 @leaf
 def _sceptical_log_prior(theta: Array, active: Array, kappa: float) -> float:
-    a = theta[SHAPE:]
+    a, value, width = theta[SHAPE:], 0.0, (len(theta) - PARAMETERS) // PREDICTORS
     priors = _no_effect(
         (a[SWITCH], a[NEVER_CONTROL], a[SWITCHER_CONTROL], a[NEVER_TREATED], a[SWITCHER_TREATED]),
         (theta[SWITCH], theta[NEVER_CONTROL], theta[SWITCHER_CONTROL]),
         (theta[LAM_CONTROL], theta[LAM_TREATED]),
         kappa,
     )
-    value, width = 0.0, (len(theta) - PARAMETERS) // PREDICTORS
     strata = ((NEVER_TREATED, NEVER_CONTROL, 0), (SWITCHER_TREATED, SWITCHER_CONTROL, 3))
     for treated, control, first in strata:
         shape, log_rate, slopes = priors[first], priors[first + 1], priors[first + 2]
@@ -119,8 +107,6 @@ def _sceptical_log_prior(theta: Array, active: Array, kappa: float) -> float:
             value += _normal(theta[treated], log_rate[0], log_rate[1])
         for column in range(PARAMETERS, PARAMETERS + width):
             if active[column + treated * width]:
-                distance = (
-                    theta[column + treated * width] - slopes[0] * theta[column + control * width]
-                )
-                value -= (distance / slopes[1]) ** 2 / 2
+                centre, sd = _slope_prior(slopes, theta[column + control * width])
+                value -= ((theta[column + treated * width] - centre) / sd) ** 2 / 2
     return value

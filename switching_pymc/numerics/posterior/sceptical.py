@@ -35,7 +35,7 @@ def no_effect_rule(log: Any, exp: Any, log_gamma: Any, maximum: Any) -> Callable
         """A (centre, sd) for the log shape, the log rate and the slopes of each treated block.
 
         `shapes` are those of the five Weibull blocks, and `log_rates` those of the first three.
-        The centre given for slopes is to be multiplied by the stratum's slopes under control.
+        For slopes, `slope_prior` completes it.
         """
         switch, never_control, switcher_control, never_treated, switcher_treated = shapes
         log_wait = (_LOG_LOG_2 - log_rates[0]) / switch
@@ -67,3 +67,8 @@ def no_effect_rule(log: Any, exp: Any, log_gamma: Any, maximum: Any) -> Callable
         )
 
     return rule
+
+
+def slope_prior(from_rule: tuple[Any, Any], under_control: Any) -> tuple[Any, Any]:
+    """The centre and sd of a treated slope, given the same stratum's slope under control."""
+    return from_rule[0] * under_control, from_rule[1]

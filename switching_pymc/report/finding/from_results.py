@@ -1,18 +1,17 @@
 """From the results' tables to the few numbers that the finding rests on."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
-from ...checks.placebo import PlaceboCheck
-from ...model.analysis import sampled_name
-from ...model.names import real_name
-from ...model.outcomes.paper import SCEPTICAL
+from ...checks.placebo import PlaceboCheck, fitted_rows, shows
+from ...effects.rounding import printed
 from ...sampling.diagnostics import NEARLY_MIXED
-from ...trial.wording import duration, wording
-from ..printing import printed
+from ...trial.wording import duration
 from ..results import Results, fit_name
-from .sentences import PRIORS, Estimate, Evidence, Placebo
+from .rule import Estimate, Evidence, Placebo
+from .sentences import PRIORS
 
 
 def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidence:
@@ -24,9 +23,10 @@ def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidenc
     by_kappa: dict[str, dict[float, Estimate]] = {priors: {} for priors in PRIORS}
     for _, row in swept.iterrows():
         by_kappa[row["analysis"]][row["kappa"]] = _estimate(row)
-    sceptical = {sampled_name(real_name(role, analysis.switch_arm)) for role in SCEPTICAL}
+    unchanged = replace(analysis, priors="sceptical", prior_overrides=None).outcome.priors
+    sceptical = {each.sampled for each, prior in unchanged.items() if isinstance(prior, str)}
     return Evidence(
-        words=wording(analysis.switch_arm),
+        words=analysis.words,
         kappa=analysis.kappa,
         horizon=duration(run.horizon, unit := analysis.time_unit or "time units"),
         unit=unit,
@@ -44,13 +44,10 @@ def _estimate(row: pd.Series) -> Estimate:
 
 
 def _placebo(check: PlaceboCheck) -> Placebo:
-    fitted = check.estimates[check.estimates["error"] == ""]
+    fitted = fitted_rows(check)
     return Placebo(
         medians=fitted["median"].tolist(),
-        shown={
-            "benefit": int((fitted["lower"] > 0).sum()),
-            "harm": int((fitted["upper"] < 0).sum()),
-        },
+        shown={way: int(shows(check, way).sum()) for way in ("benefit", "harm")},
         not_converged=int((~fitted["converged"]).sum()),
         unmixed=int((~(fitted["max_r_hat"] < NEARLY_MIXED)).sum()),
         failed=len(check.estimates) - len(fitted),

@@ -14,14 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...effects.estimands import rmst_difference
-from ...model.compat import InferenceData
-from ...model.prior import PRIOR_SETS
-from ...model.record import read_analysis
+from ...model.fitted import Fitted
+from ...model.spec import PRIOR_SETS
 from ...parallel.progress import track
 from ...plots import descriptive, effects, predictive, prior, style, sweeps
 from ...plots import placebo_trials as placebo
 from ...plots.captions import caption
-from ...trial.wording import wording
 from ..results import Results
 
 # Small enough to be read at a phone's width, and to stand two abreast on paper.
@@ -83,16 +81,16 @@ def _drawings(results: Results) -> dict[str, Callable[..., Any]]:
     return drawings
 
 
-def _chains(idata: InferenceData, horizon: float, *, ax: Axes) -> None:
+def _chains(idata: Fitted, horizon: float, *, ax: Axes) -> None:
     """Each chain's own distribution of the effect that the finding rests on."""
-    analysis = read_analysis(idata)
+    analysis = idata.analysis
     style.axes_or_new(ax)
     levels = np.linspace(0.005, 0.995, 100)
     for draws, colour in zip(rmst_difference(idata, horizon, "never").values, cycle(style.PALETTE)):
         ax.plot(np.quantile(draws, levels), levels, color=colour, linewidth=1.1)
     ax.set_xlabel(style.with_unit("RMST difference", analysis.time_unit))
     ax.set_ylabel("Share of the chain's draws below")
-    title = f"Agreement of the chains on {wording(analysis.switch_arm).never}"
+    title = f"Agreement of the chains on {analysis.words.never}"
     style.set_title(ax, title, caption(idata, "One curve a chain."))
 
 

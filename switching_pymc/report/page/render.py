@@ -7,10 +7,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from ...effects.rounding import format_probability, format_value
-from ...trial.wording import duration, ignored_note, wording
+from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
+from ...trial.wording import duration
 from ..finding.sentences import PRIORS
-from ..printing import ENDS, percent, printed
 from ..results import Results, fit_name
 
 Row = Mapping[str, Any]
@@ -34,23 +33,23 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         return [row for row in tables.get(table, ()) if wanted.items() <= row.items()]
 
     unit = analysis.time_unit or "time units"
-    follow_up = float(analysis.data["time"].max())
     environment.globals |= {"rows": rows, "number": number, "figures": figures, "PRIORS": PRIORS}
     return environment.get_template("report.html").render(
         **document,
         plan=run.plan,
-        words=wording(analysis.switch_arm),
+        words=analysis.words,
+        outcome=analysis.outcome,
         unit=unit,
         horizon_text=duration(run.horizon, unit),
-        follow_up=duration(follow_up, unit),
+        follow_up=duration(analysis.follow_up, unit),
         time_scale=duration(analysis.time_scale, unit),
-        extrapolated=run.horizon > follow_up,
+        extrapolated=run.horizon > analysis.follow_up,
         covariates=analysis.design.sources,
         blocks=analysis.design.blocks,
-        ignored=ignored_note(analysis),
+        ignored=" ".join(analysis.ignored_notes),
         predictive=results.predictive,
         fit_name=fit_name,
-        unbounded=any("infinite" in n for notes in document["notes"].values() for n in notes),
+        unbounded=any(table.attrs["infinite_draws"] for table in results.effects.values()),
     )
 
 
@@ -64,10 +63,7 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
     elif form == "p":
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     elif form == "interval":
-        # To a hundredth of the interval's width, or of the estimate if the interval has no end.
-        sizes = (row["upper"] - row["lower"], row["estimate"], 1.0)
-        size = next(abs(size) for size in sizes if size and math.isfinite(size))
-        text = format_value(value, min(size / 100, abs(value) / 2) if value else 0.0)
+        text = format_in_interval(value, row["estimate"], row["lower"], row["upper"])
     elif form is not None:
         text = format(value, form)
     elif column == "p_positive":

@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError, TrialDataWarning, warn
-from ...model.prior import Prior
 from ...trial.arms import ARMS
 from ...trial.reading.reader import read_trial
-from .options import MODEL, READING, Plan
+from .options import READING, Plan
 from .plan import CHECKSUMS, checksum, warn_if_other_data
 
 _OTHER_WARNINGS = "Other warnings from reading the data, which the run printed"
@@ -80,13 +79,6 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
 def as_csv(frame: pd.DataFrame) -> str:
     """The text whose checksum stands for a table that came from no file."""
     return frame.to_csv(index=False, lineterminator="\n")
-
-
-def model_options(plan: Plan) -> dict[str, Any]:
-    """The plan's arguments of `build_model`, but for `kappa` and `priors`."""
-    options = {k: v for k, v in plan.group(MODEL).items() if k not in ("kappa", "priors")}
-    overrides = {name: Prior.from_dict(p) for name, p in (plan.prior_overrides or {}).items()}
-    return options | {"prior_overrides": overrides}
 
 
 def _with_checksums(plan: Plan) -> Plan:

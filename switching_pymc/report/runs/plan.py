@@ -12,7 +12,7 @@ from typing import Any
 
 import tomli_w
 
-from ...errors import InputError, unknown_name, warn
+from ...errors import InputError, check_format, check_names, warn
 from .options import OPTIONS, Plan
 
 FORMAT_VERSION = 1
@@ -95,7 +95,7 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     file = Path(path).expanduser()
     try:
         content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-        _check_format(content.pop("format_version", FORMAT_VERSION))
+        check_format("It", content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
         return Plan(**_checked(content, file.resolve().parent))
     except OSError as error:
         raise InputError(f"Cannot read the plan {file}: {error.strerror}.") from error
@@ -115,19 +115,10 @@ def plan_text(plan: Plan, folder: Path, command: str) -> str:
     return _HEADER.format(command=command) + tomli_w.dumps(content)
 
 
-def _check_format(stated: Any) -> None:
-    if not _is(int)(stated) or stated > FORMAT_VERSION:
-        raise InputError(
-            f"format_version is {stated!r}, and this switching-pymc reads formats up to "
-            f"{FORMAT_VERSION}. Upgrade the package to run it."
-        )
-
-
 def _checked(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     checked = {}
+    check_names("option", options, OPTIONS)
     for name, given in options.items():
-        if name not in OPTIONS:
-            raise InputError(unknown_name("option", name, OPTIONS))
         if given is None:
             continue
         kind, value = OPTIONS[name].metadata["kind"], _plain(given)

@@ -11,16 +11,18 @@ import pandas as pd
 
 from ... import __version__
 from ...errors import InputError, check_count, check_time, warn
-from ...model.analysis import Analysis, describe_analysis, describe_itt_analysis
-from ...model.parameters import check_kappa
+from ...model.analysis import Analysis, bind
+from ...model.compat import inference_data
+from ...model.fitted import Fitted
+from ...model.spec import MODEL, Spec, check_kappa
 from ...parallel.executors import Workers, check_executor, run_replicates
 from ...parallel.journal import open_journal
-from ...sampling.fit import plain_seed
+from ...sampling.fit import check_sampler, plain_seed
 from ...trial.datasets import load_example
 from . import saving
 from .folder import NUMBERS, PAGE, PLAN, RESULT_FILES, Folder
-from .inputs import Trial, as_csv, load_trial, model_options
-from .options import MODEL, SAMPLER, Plan
+from .inputs import Trial, as_csv, load_trial
+from .options import SAMPLER, Plan
 from .plan import plan_text
 
 _DEMO_DATA = "simulated_trial.csv"
@@ -35,6 +37,7 @@ class Run:
     plan: Plan
     trial: Trial
     analysis: Analysis
+    itt: Analysis | None
     folder: Folder | None
     executor: Workers = None
     # Further files to save, by name.
@@ -42,7 +45,7 @@ class Run:
 
     @property
     def horizon(self) -> float:
-        return self.plan.horizon or float(self.analysis.data["time"].max())
+        return self.plan.horizon or self.analysis.follow_up
 
     @property
     def sampler(self) -> dict[str, Any]:
@@ -64,14 +67,14 @@ class Run:
         )
 
     def save(
-        self, document: Mapping[str, Any], fits: Mapping[str, Any], page: str | None = None
+        self, document: Mapping[str, Any], fits: Mapping[str, Fitted], page: str | None = None
     ) -> None:
         """Write the results, with `fits` by file name, if the run has a folder."""
         if self.folder is None:
             return
         with self.folder.filling() as place:
-            for name, idata in fits.items():
-                saving.write_fit(idata, place / name)
+            for name, fitted in fits.items():
+                saving.write_fit(inference_data(fitted.groups), place / name)
             for name, table in document["tables"].items():
                 labels = {"simulated": self.plan.simulated}
                 saving.write_csv(table, place / "tables" / f"{name}.csv", **labels)
@@ -99,14 +102,10 @@ def prepare(
         folder.check([plan.file, plan.subjects])
     _check_numbers(plan)
     trial = load_trial(plan, frame)
-    analysis = describe_analysis(trial.data, plan.kappa, priors=plan.priors, **model_options(plan))
-    if command == "report":
-        describe_itt_analysis(trial.data)
-    if analysis.prior_overrides:
-        # Only PyMC can tell whether a prior is valid, and it is slow to import.
-        from ...model.graph.build import model_of
-
-        model_of(analysis)
+    analysis = bind(plan.spec(), trial.data)
+    analysis.check_overrides()
+    as_randomised = Spec(model="itt", time_scale=plan.time_scale)
+    itt = bind(as_randomised, trial.data) if command == "report" else None
     if plan.version not in (None, __version__):
         warn(
             f"The plan was written by switching-pymc {plan.version}, and this is {__version__}. "
@@ -117,7 +116,7 @@ def prepare(
         # An empty task finds a wrong address now, and not after all the fits.
         run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
     settled = replace(trial.plan, seed=plain_seed(plan.seed), version=__version__)
-    return Run(command, settled, trial, analysis, folder, executor or plan.cores)
+    return Run(command, settled, trial, analysis, itt, folder, executor or plan.cores)
 
 
 def prepare_demo(plan: Plan, force: bool) -> Run:
@@ -134,12 +133,8 @@ def prepare_demo(plan: Plan, force: bool) -> Run:
 
 
 def _check_numbers(plan: Plan) -> None:
-    for name in ("draws", "chains", "tune", "cores"):
-        if (count := getattr(plan, name)) is not None:
-            check_count(name, count)
+    check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
     check_count("placebo_replicates", plan.placebo_replicates, least=0)
-    if plan.target_accept is not None and not 0 < plan.target_accept < 1:
-        raise InputError(f"target_accept must lie between 0 and 1, not {plan.target_accept}.")
     if plan.horizon is not None:
         check_time("horizon", plan.horizon)
     for kappa in plan.kappas:

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.validation.ranks import calibration_ranks, uniformity
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.studies.calibration import calibration_ranks, uniformity
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa", [0, 0.5])
 def test_the_truth_is_no_outlier_among_the_draws(kappa):
     ranks = calibration_ranks(

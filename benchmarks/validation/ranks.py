@@ -12,16 +12,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, gamma
 
-from ..checks.short_fits import NO_MIXING, Sampler, mixing
-from ..effects.estimands import ace
-from ..errors import InputError
-from ..model.analysis import describe_analysis, describe_patients, sampled_name
-from ..model.compat import groups_of
-from ..model.parameters import Draws, check_kappa
-from ..model.prior import Prior
-from ..model.simulation import CONCORDE_MEANS, simulate
-from ..parallel.executors import Task, Workers, or_error, replicate_seeds, run_replicates
-from ..parallel.journal import FilePath, Key, Record, open_journal
+from switching_pymc.checks.short_fits import NO_MIXING, Sampler, mixing
+from switching_pymc.effects.estimands import ace
+from switching_pymc.errors import InputError
+from switching_pymc.model.analysis import describe_analysis, describe_patients
+from switching_pymc.model.parameters import Parameter
+from switching_pymc.model.pointwise import pointwise_log_likelihood
+from switching_pymc.model.prior import Prior
+from switching_pymc.model.simulation import CONCORDE_MEANS, simulate
+from switching_pymc.model.spec import check_kappa
+from switching_pymc.parallel.executors import (
+    Task,
+    Workers,
+    or_error,
+    replicate_seeds,
+    run_replicates,
+)
+from switching_pymc.parallel.journal import FilePath, Key, Record, open_journal
 
 # With 99 draws there are 100 ranks.
 KEPT_DRAWS = 99
@@ -30,15 +37,16 @@ BINS = 10
 _MONTHS = 12.0
 
 
-def _prior_around(name: str, value: float) -> Prior:
-    if name == "p_never":
+def _prior_around(each: Parameter, value: float) -> Prior:
+    if each.support == "share":
         return Prior("Beta", alpha=8, beta=12)
-    if name.endswith("_shape"):
+    if each.support == "positive":
         return Prior("LogNormal", mu=round(float(np.log(value)), 2), sigma=0.2)
-    return Prior("Normal", mu=value, sigma=0.2 if name == "lam" else 0.5)
+    return Prior("Normal", mu=value, sigma=0.5 if each.is_level else 0.2)
 
 
-PRIORS = {name: _prior_around(name, value) for name, value in CONCORDE_MEANS.items()}
+_PARAMETERS = describe_patients(simulate(n=2, seed=0), 0.0).outcome.parameters
+PRIORS = {name: _prior_around(_PARAMETERS[name], value) for name, value in CONCORDE_MEANS.items()}
 
 
 def calibration_ranks(
@@ -91,18 +99,16 @@ def _ranks(kappa: float, n: int, sampler: Sampler, seed: int, replicate: int) ->
     years = simulate(truth, kappa, n=n, seed=rng)
     times = ("time", "switch_time", "censor_time")
     months = years.assign(**{name: years[name] * _MONTHS for name in times})
-    overrides = {sampled_name(name): prior for name, prior in PRIORS.items()}
+    known = describe_patients(years, kappa)
+    overrides = {_PARAMETERS[name].sampled: prior for name, prior in PRIORS.items()}
     analysis = describe_analysis(months, kappa, prior_overrides=overrides, time_scale=_MONTHS)
     idata = sampler.fit(analysis, sampler_seed)
 
-    posterior = groups_of(idata)["posterior"]
+    scaled = idata.scaled_draws or {}
     kept = np.linspace(0, sampler.draws * sampler.chains - 1, KEPT_DRAWS).astype(int)
     # The truth goes first, so that one call scores it and the draws.
-    values = {
-        name: np.append(truth[name], posterior[sampled_name(name)].to_numpy().ravel()[kept])
-        for name in PRIORS
-    }
-    values["log_likelihood"] = _log_likelihood(years, kappa, values)
+    values = {name: np.append(truth[name], scaled[name][kept]) for name in PRIORS}
+    values["log_likelihood"] = pointwise_log_likelihood(known, values).sum(axis=1)
     effect = ace(idata, "never").to_numpy().ravel()[kept]
     values["never_ace"] = np.append(_MONTHS * _never_ace(truth, kappa), effect)
     ranks = {name: int(np.sum(value[1:] < value[0])) for name, value in values.items()}
@@ -112,12 +118,6 @@ def _ranks(kappa: float, n: int, sampler: Sampler, seed: int, replicate: int) ->
 def _draw(prior: Prior, rng: np.random.Generator) -> float:
     """By NumPy, so that the check does not rest on the model's reading of its priors."""
     return float(getattr(rng, prior.name.lower())(*prior.arguments.values()))
-
-
-def _log_likelihood(data: pd.DataFrame, kappa: float, draws: Draws) -> np.ndarray:
-    from ..model.pointwise import pointwise_log_likelihood
-
-    return pointwise_log_likelihood(describe_patients(data, kappa), draws).sum(axis=1)
 
 
 def _never_ace(params: Mapping[str, float], kappa: float) -> float:

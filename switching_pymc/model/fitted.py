@@ -1,0 +1,131 @@
+"""A fit, decoded once: its analysis and its draws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+from ..numerics.arrays import Array
+from .analysis import Analysis
+from .compat import InferenceData, groups_of, inference_data
+from .parameters import Draws, count_draws
+from .prior import Prior
+from .record import analysis_in, record_groups
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The package's functions take this in place of inference data, and so decode nothing again."""
+
+    analysis: Analysis
+    groups: dict[str, xr.Dataset]
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        names = self.analysis.parameter_names
+        posterior = self.groups.get("posterior", xr.Dataset())
+        if missing := [name for name in names if name not in posterior]:
+            raise InputError(
+                f"This fit has no posterior draws of {', '.join(missing)}. Sample the model with "
+                "fit or pm.sample, and keep all of its variables."
+            )
+        if not {"chain", "draw"} <= set(posterior.dims):
+            raise InputError(
+                "This fit has lost its chain or draw dimension. Select with lists or slices, as in "
+                "idata.sel(chain=[0])."
+            )
+        return posterior[names].transpose("chain", "draw", ...)
+
+    @cached_property
+    def draws(self) -> Draws:
+        return flat_draws(self.posterior)
+
+    @property
+    def scaled_draws(self) -> Draws | None:
+        """By parameter, on the priors' scale. None unless they were sampled."""
+        names = {each.sampled: each.name for each in self.analysis.outcome.priors}
+        if not all(name in self.groups["posterior"] for name in names):
+            return None
+        sampled = self.groups["posterior"][list(names)].transpose("chain", "draw", ...)
+        return {names[name]: values for name, values in flat_draws(sampled).items()}
+
+    @property
+    def patients(self) -> pd.Index:
+        return self.groups["observed_data"].get_index("patient")
+
+    def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
+        """`values`, whose first axis is the draw, with the fit's chains and further `coords`."""
+        coords = {dim: self.posterior[dim].to_numpy() for dim in ("chain", "draw")} | dict(coords)
+        shape = [len(labels) for labels in coords.values()]
+        return xr.DataArray(values.reshape(shape), coords, dims=list(coords), name=name)
+
+
+def read_fit(idata: InferenceData) -> Fitted:
+    """Evaluates no formula."""
+    if isinstance(idata, Fitted):
+        return idata
+    groups = groups_of(idata)
+    return Fitted(analysis_in(groups, type(idata).__name__), groups)
+
+
+def read_analysis(idata: InferenceData) -> Analysis:
+    return read_fit(idata).analysis
+
+
+def parameters(idata: InferenceData) -> xr.Dataset:
+    """The posterior draws of the model's parameters, in the data's own units.
+
+    Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
+    each covariate as it was given.
+
+    Examples
+    --------
+    >>> parameters(idata)["p_never"].mean()  # doctest: +SKIP
+    """
+    return read_fit(idata).posterior
+
+
+def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
+    """The priors that a fit was made with, by sampled variable.
+
+    The keys are the names that ``prior_overrides`` takes. A sceptical prior depends on other
+    parameters, and is given in words.
+
+    Examples
+    --------
+    >>> priors_of(idata)["lam"]  # doctest: +SKIP
+    Prior('Normal', mu=0, sigma=100)
+    """
+    return {each.sampled: prior for each, prior in read_analysis(idata).outcome.priors.items()}
+
+
+def flat_draws(posterior: xr.Dataset) -> Draws:
+    """The result of `parameters` as arrays, with the chains laid end to end on the first axis."""
+    return {
+        str(name): values.to_numpy().reshape(-1, *values.shape[2:])
+        for name, values in posterior.items()
+    }
+
+
+def as_posterior(analysis: Analysis, draws: Draws, chains: int = 1) -> xr.Dataset:
+    """The inverse of `flat_draws`."""
+    length, known = count_draws(draws) // chains, analysis.outcome.parameters.values()
+    slopes = {name: each for each in known if each.dim for name in (each.name, each.sampled)}
+    variables = {
+        name: (
+            ["chain", "draw", *([slopes[name].dim] if name in slopes else [])],
+            values.reshape(chains, length, *values.shape[1:]),
+        )
+        for name, values in draws.items()
+    }
+    coords = {each.dim: list(each.columns) for each in slopes.values()}
+    return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(length), **coords})
+
+
+def as_inference_data(analysis: Analysis, posterior: xr.Dataset) -> InferenceData:
+    return inference_data({"posterior": posterior, **record_groups(analysis)})

@@ -1,0 +1,34 @@
+"""Several fits in turn, each diagnosed, with their warnings at the end."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..model.analysis import Analysis
+from ..model.compat import InferenceData
+from ..parallel.progress import track
+from .diagnostics import Diagnostics, diagnose, warn_of
+from .fit import fit
+
+
+def fit_each(
+    analyses: Mapping[Any, Analysis],
+    sampler: Mapping[str, Any],
+    prefix: Callable[[Any], str],
+    label: str,
+    progress: bool,
+    at_hand: Mapping[Any, InferenceData] | None = None,
+) -> tuple[dict[Any, InferenceData], dict[Any, Diagnostics]]:
+    """Every fit has the same seed, so that `fit` alone repeats any one of them.
+
+    A fit `at_hand` is not sampled again. `prefix` gives what starts the warnings about a fit.
+    """
+    fits, diagnostics, at_hand = {}, {}, at_hand or {}
+    options = {"progress": False, "check": False, **sampler}
+    with track(label, len(analyses), progress) as advance:
+        for key, analysis in analyses.items():
+            fits[key] = at_hand[key] if key in at_hand else fit(analysis, **options)
+            diagnostics[key] = diagnose(fits[key])
+            advance()
+    for key, found in diagnostics.items():
+        warn_of(found, prefix(key))
+    return fits, diagnostics

@@ -1,0 +1,76 @@
+"""A trial as a method for one arm's switching sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import TrialDataError, check_choice
+from ..numerics.arrays import Array
+from .arms import ARMS, other_arm
+from .table import validate_trial
+from .wording import Wording, wording
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SwitchingTrial:
+    """`data` is a valid trial table. Switches outside `switch_arm` may have been blanked."""
+
+    data: pd.DataFrame
+    switch_arm: str = "control"
+    ignored_switches: int = 0
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.data.attrs.get("time_unit")
+
+    @property
+    def follow_up(self) -> float:
+        return float(self.data["time"].max())
+
+    @property
+    def in_switch_arm(self) -> Array:
+        return self.data["arm"].to_numpy() == ARMS.index(self.switch_arm)
+
+    @property
+    def words(self) -> Wording:
+        return wording(self.switch_arm)
+
+    @property
+    def ignored_notes(self) -> list[str]:
+        """What became of the other arm's switches, if there were any."""
+        count, arm = self.ignored_switches, self.words.other_arm
+        noun, verb = ("switch", "was") if count == 1 else ("switches", "were")
+        effect = "that arm's outcomes include any effect of switching"
+        return [f"{count} {noun} in the {arm} arm {verb} ignored: {effect}."] if count else []
+
+
+def describe_trial(data: pd.DataFrame, switch_arm: str, other_arm_switches: str) -> SwitchingTrial:
+    return one_arms_switches(validate_trial(data), switch_arm, other_arm_switches)
+
+
+def one_arms_switches(data: pd.DataFrame, switch_arm: str, policy: str) -> SwitchingTrial:
+    """Refuse or blank the switches in the other arm of a table that is already valid."""
+    check_choice("switch_arm", switch_arm, ARMS)
+    check_choice("other_arm_switches", policy, ("error", "ignore"))
+    switched = data["switch_time"].notna().to_numpy()
+    outside = switched & (data["arm"].to_numpy() != ARMS.index(switch_arm))
+    expected, other = int((switched & ~outside).sum()), other_arm(switch_arm)
+    rows = ", ".join(str(row + 1) for row in np.flatnonzero(outside)[:5])
+    if outside.any() and not expected:
+        meaning = "discontinuation" if other == "treated" else "switching, not discontinuation"
+        raise TrialDataError(
+            f"All {outside.sum()} switches in column 'switch_time' are in the {other} arm (first "
+            f"rows: {rows}), but switch_arm is {switch_arm!r}. Either the arms are swapped (1 "
+            "must be the treated arm: see read_trial's treated=), or these times record "
+            f"{meaning}: then pass switch_arm={other!r}."
+        )
+    if outside.any() and policy == "error":
+        raise TrialDataError(
+            f"Column 'switch_time' has switches in both arms: {expected} in the {switch_arm} arm "
+            f"and {outside.sum()} in the {other} arm (first rows: {rows}). The model covers one "
+            "arm's switching. Pass other_arm_switches='ignore' to count the "
+            f"{other} arm's switches as part of being assigned to that arm."
+        )
+    data = data.assign(switch_time=data["switch_time"].mask(outside))
+    return SwitchingTrial(data=data, switch_arm=switch_arm, ignored_switches=int(outside.sum()))
