@@ -1,19 +1,16 @@
-"""Fit the public trials, and print Markdown: python benchmarks/public_trials.py DATA_FOLDER."""
+"""Fit the public trials, and print Markdown: python -m benchmarks.public_trials DATA_FOLDER."""
 
 import itertools
 import json
 import sys
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
-
-import pandas as pd
 
 import switching_pymc as sp
 
+from . import public_data
+
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "posterior.json"
 SAMPLER = {"seed": 1, "progress": False, "check": False}
-BOTH_ARMS = {"other_arm_switches": "ignore"}
 
 
 def interval(median: float, lower: float, upper: float) -> str:
@@ -35,26 +32,14 @@ def concorde(folder: Path) -> None:
         print(f"| {case['kappa']} | {' | '.join(columns)} | {checked(idata)} |", flush=True)
 
 
-def other_trials(folder: Path) -> Iterator[tuple[str, pd.DataFrame, dict]]:
-    columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs", "switched": "RD.obs"}
-    data = sp.read_trial(folder / "discontinuation.csv", **columns)
-    yield "Discontinuation", data, {"covariates": ["x1", "x2", "x3"], "switch_arm": "treated"}
-    columns = {"arm": "bras.f", "treated": "MTA", "time": "ady", "switch_time": "dco"}
-    data = sp.read_trial(folder / "shilong.rda", **columns, keep="last")
-    yield "SHIVA", data, {"covariates": ["agerand", "sex.f", "tt_Lnum"], **BOTH_ARMS}
-    columns = {"arm": "TRT01P", "treated": "Active", "start": "RANDDT", "time": "OSDT"}
-    data = sp.read_trial(folder / "adsl.rda", **columns, event="DIED", switch_time="XODT")
-    yield "ADSL", data, {"covariates": ["SEX", "STRAT1V", "STRAT2V"], **BOTH_ARMS}
-
-
 def main(folder: Path) -> None:
-    warnings.simplefilter("ignore", sp.TrialDataWarning)
     concorde(folder)
     print("\n| Trial | Priors | `kappa` | Draws | R-hat | ESS | Divergences | ACE by chain |")
     print("| --- " * 8 + "|")
-    for name, data, options in other_trials(folder):
+    for name in public_data.NAMES[1:]:
+        data, options, covariates = public_data.read(name, folder)
         for priors, kappa in itertools.product(("paper", "sceptical"), (0, 0.5)):
-            model = sp.build_model(data, kappa, priors=priors, **options)
+            model = sp.build_model(data, kappa, priors=priors, covariates=covariates, **options)
             for draws in (1000, 8000):
                 idata = sp.fit(model, draws=draws, **SAMPLER)
                 medians = (f"{float(f'{m:.2g}'):g}" for m in sp.ace(idata).median("draw").values)

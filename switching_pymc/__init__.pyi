@@ -7,6 +7,7 @@ from .checks.patients import patient_strata as patient_strata
 from .checks.placebo import placebo_check as placebo_check
 from .checks.power_scaling import with_log_densities as with_log_densities
 from .checks.predictive import predictive_checks as predictive_checks
+from .checks.sweeps import family_sweep as family_sweep
 from .checks.sweeps import kappa_sweep as kappa_sweep
 from .checks.sweeps import prior_sweep as prior_sweep
 from .effects.estimands import ace as ace

@@ -1,7 +1,5 @@
 """What a fit says about each patient's stratum."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -86,7 +84,4 @@ def impute_switch_times(
 def _thinned(idata: InferenceData, draws: int, purpose: str) -> Fitted:
     fitted = read_fit(idata)
     fitted.analysis.outcome.require_strata(purpose)
-    posterior, length = fitted.posterior, fitted.posterior.sizes["draw"]
-    kept = min(length, -(-check_count("draws", draws) // posterior.sizes["chain"]))
-    thinned = posterior.isel(draw=np.arange(kept) * length // kept)
-    return replace(fitted, groups=fitted.groups | {"posterior": thinned})
+    return fitted.thinned(-(-check_count("draws", draws) // fitted.posterior.sizes["chain"]))

@@ -27,6 +27,7 @@ from ..parallel.executors import (
 )
 from ..parallel.journal import FilePath, Key, Record, digest, open_journal
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
+from .sweep_result import usual_horizon
 
 _REAL = ("real",)
 
@@ -140,6 +141,8 @@ def placebo_check(
         A fit of this very analysis to the real data, to save making one.
     horizon
         Check the never-switchers' RMST difference up to this time, in place of their ACE.
+        That is the default, to the end of the shorter arm's follow-up, for any model but the
+        paper's Weibull one.
     draws, chains, tune
         As in `fit`, for each refit.
 
@@ -168,7 +171,7 @@ def run_placebo(
     save: FilePath | None,
     progress: bool,
 ) -> PlaceboCheck:
-    horizon = None if horizon is None else check_time("horizon", horizon)
+    horizon = usual_horizon([analysis]) if horizon is None else check_time("horizon", horizon)
     check_count("replicates", replicates)
     check_executor(executor)
     settings = _settings(analysis)

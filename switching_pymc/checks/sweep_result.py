@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..effects.estimands import ace
-from ..effects.summary import COLUMNS, monte_carlo_errors, summarize
+from ..effects.estimands import ace, rmst_difference
+from ..effects.summary import COLUMNS, monte_carlo_errors, summarize_quietly, warn_if_undefined
 from ..effects.summary_table import Row, SummaryTable
+from ..effects.tails import TAILS_NOTE, tails_decide
 from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import read_analysis, read_fit
 from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics
-from .sweep_wording import EFFECTS, conclusion_text, estimand_title, own_name
+from .loo import LOO_COLUMNS, loo_notes
+from .sweep_wording import EFFECTS, MEANS, conclusion_text, estimand_title, own_name
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
 # An end of an interval this many Monte Carlo errors from zero could fall on either side of it.
@@ -27,7 +29,10 @@ _CLOSE_CALL = 2.0
 class SweepTable(SummaryTable):
     """The columns of `summarize` for each fit of a sweep, then ``converged`` and ``finding``."""
 
-    _columns = (*COLUMNS, "converged", "finding")
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        scores = LOO_COLUMNS if self.index.names[0] == "family" else ()
+        return (*COLUMNS, "converged", "finding", *scores)
 
     def readable(self) -> pd.DataFrame:
         text = super().readable().drop(columns=["R-hat", "ESS"])
@@ -35,6 +40,10 @@ class SweepTable(SummaryTable):
             text = text.drop(columns="P(> 0)")
         if (self["finding"] != "").any():
             text["Finding"] = self["finding"].replace("not converged", "NOT CONVERGED").to_numpy()
+        if "elpd_loo" in self:
+            text["LOO"] = [f"{score:.1f}" for score in self["elpd_loo"]]
+            behind = zip(self["elpd_diff"], self["se_diff"], strict=True)
+            text["Behind (SE)"] = [f"{d:.1f} ({se:.1f})" if d else "best" for d, se in behind]
         return text
 
 
@@ -69,31 +78,38 @@ class Conclusion:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """The result of `kappa_sweep` or `prior_sweep`. It prints its `summary`.
+    """The result of any sweep. It prints its `summary`.
 
     Attributes
     ----------
     over
-        ``"kappa"`` or ``"priors"``.
+        ``"kappa"``, ``"priors"`` or ``"family"``.
     fits, diagnostics
         Each fit, and the result of `diagnose` for it, by kappa or by name.
     seed
         The seed of every fit that the sweep sampled.
+    loo
+        For `family_sweep`, by family: the leave-one-out score ``elpd_loo``, ``elpd_diff`` behind
+        the best, its standard error ``se_diff``, and how many patients' scores are ``unreliable``.
     """
 
     over: str
     fits: dict[Any, InferenceData]
     diagnostics: dict[Any, Diagnostics]
     seed: int
+    loo: pd.DataFrame | None = None
 
     def label(self, key: Any) -> str:
         """A fit's name in tables and figures, such as "kappa = 0.5"."""
         return fit_label(self.over, key)
 
     def summary(
-        self, estimand: Estimand = ace, /, *args: Any, prob: float = 0.95, **kwargs: Any
+        self, estimand: Estimand | None = None, /, *args: Any, prob: float = 0.95, **kwargs: Any
     ) -> SweepTable:
-        """Summarise ``estimand(fit, *args, **kwargs)``, by default the never-switchers' ACE.
+        """Summarise ``estimand(fit, *args, **kwargs)``.
+
+        By default it is the never-switchers' ACE for the paper's Weibull model, and otherwise their
+        RMST difference to the end of the shorter arm's follow-up.
 
         Returns
         -------
@@ -108,45 +124,53 @@ class Sweep:
         --------
         >>> sweep.summary(dce, [1, 2, 3], "switchers")  # doctest: +SKIP
         """
-        if not callable(estimand):
+        if not (estimand is None or callable(estimand)):
             raise InputError(
                 f"The estimand must be a function of a fit, not {estimand!r}. Use, for example, "
                 "summary(sp.ace, 'switchers') or summary(sp.rmst_difference, 3, 'never')."
             )
         decoded = {key: read_fit(idata) for key, idata in self.fits.items()}
-        analyses, is_effect = [f.analysis for f in decoded.values()], own_name(estimand) in EFFECTS
+        analyses = [fitted.analysis for fitted in decoded.values()]
+        if estimand is None:
+            horizon = usual_horizon(analyses)
+            estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
+        name, parts, errors, hidden = own_name(estimand), {}, [], []
         # A user's function gets the inference data itself.
-        fits, parts, errors = decoded if own_name(estimand) else self.fits, {}, []
+        fits, is_effect = decoded if name else self.fits, name in EFFECTS
         for (key, idata), analysis in zip(fits.items(), analyses, strict=True):
             draws, converged = estimand(idata, *args, **kwargs), self.diagnostics[key].converged
-            part, found = summarize(draws, prob), "" if converged else "not converged"
+            part, found = summarize_quietly(draws, prob), "" if converged else "not converged"
             if converged and is_effect:
                 assumed = analysis.outcome.statement.assumes
                 found = "assumed" if assumed else finding(part["lower"], part["upper"])
             parts[key] = part.assign(converged=converged, finding=found)
             errors.append(monte_carlo_errors(draws, prob))
+            hidden += list(tails_decide(draws, analysis.follow_up, prob) & (name in MEANS))
+            warn_if_undefined(draws)
         table = pd.concat(parts, names=[self.over])
-        title = estimand_title(estimand, args, kwargs, draws, analyses[0])
-        dims = table.index.names[1:]
-        if draws.ndim == 2:
-            table = table.droplevel(1)
-            rows = [Row(title, self.label(key), is_effect) for key in table.index]
-        else:
-            rows = [
-                Row(f"{title}; {self.label(key)}", _position(dims, at), is_effect)
-                for key, *at in table.index
-            ]
+        title, dims = estimand_title(estimand, args, kwargs, draws, analyses[0]), table.index.names
+        places = [
+            (f"{title}; {self.label(key)}", _position(dims[1:], at))
+            if draws.ndim > 2
+            else (title, self.label(key))
+            for key, *at in table.index
+        ]
+        rows = [Row(*place, is_effect, bool(h)) for place, h in zip(places, hidden, strict=True)]
+        table = table if draws.ndim > 2 else table.droplevel(1)
+        if self.loo is not None:
+            scores = self.loo.loc[table.index.get_level_values(0), list(LOO_COLUMNS)]
+            table = table.assign(**{column: v.to_numpy() for column, v in scores.items()})
         result = SweepTable(table)
         result.errors = pd.concat(errors).set_axis(table.index)
         result.rows, result.prob = tuple(rows), prob
         result.attrs.update(title=title, is_effect=is_effect)
         verdict = self._conclude(result, None).text if is_effect and draws.ndim == 2 else None
-        result.notes = tuple(self._notes(verdict, analyses))
+        result.notes = (*self._notes(verdict, analyses), *[TAILS_NOTE] * any(hidden))
         return result
 
     def conclusion(
         self,
-        estimand: Estimand = ace,
+        estimand: Estimand | None = None,
         /,
         *args: Any,
         reference: Any = None,
@@ -188,6 +212,7 @@ class Sweep:
         (first, last), notes = (analyses[at].outcome.statement for at in (0, -1)), [verdict]
         if not all(found.converged for found in self.diagnostics.values()):
             notes.append("Do not report a fit that has not converged; .diagnostics says why.")
+        notes += [] if self.loo is None else loo_notes(self.loo)
         if self.over != analyses[0].outcome.axis:
             notes.append(first.axis)
         elif verdict is None and last.assumes:
@@ -201,6 +226,13 @@ class Sweep:
 
     def _repr_html_(self) -> Any:
         return self.summary()._repr_html_()
+
+
+def usual_horizon(analyses: Sequence[Analysis]) -> float | None:
+    """Where a check's restricted mean ends by default; None where the ACE is the usual effect."""
+    if all(analysis.outcome.reports_means for analysis in analyses):
+        return None
+    return float(analyses[0].data.groupby("arm")["time"].max().min())
 
 
 def fit_label(over: str, key: Any) -> str:

@@ -14,6 +14,7 @@ from ..trial.wording import Wording, duration, listed
 
 # The estimands whose sign means benefit or harm.
 EFFECTS = ("ace", "rmst_difference", "dce", "cdce")
+MEANS = ("ace", "mean_survival")
 _IN_TIME_UNITS = {
     "ace": "ACE",
     "rmst_difference": "RMST difference",

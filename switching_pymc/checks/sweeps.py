@@ -1,4 +1,4 @@
-"""The same trial refitted under other values of kappa, or other priors."""
+"""The same trial refitted under other assumptions."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -16,10 +16,12 @@ from ..model.pointwise import log_likelihood_group
 from ..model.prior import Prior
 from ..model.record import record_groups
 from ..model.spec import MODEL_OPTIONS, Spec, check_kappa
+from ..numerics.families import FAMILIES
 from ..sampling.fit import plain_seed
 from ..sampling.series import fit_each
 from ..trial.arms import ARMS, other_arm
 from ..trial.table import validate_trial
+from .loo import loo_table
 from .sweep_result import Sweep, fit_label
 
 _LAM_PRIORS = {
@@ -46,7 +48,7 @@ def kappa_sweep(
 ) -> Sweep:
     """Fit the model at each kappa, to see whether a conclusion depends on it.
 
-    In ``Y1 = kappa * Y0 + Weibull``, kappa ties together two outcomes that are never seen in the
+    In ``Y1 = kappa * Y0 + W``, kappa ties together two outcomes that are never seen in the
     same patient, so the data say little about it. ``kappa = 1`` assumes a benefit (under
     discontinuation, harm), and so is no evidence of one.
 
@@ -75,11 +77,10 @@ def kappa_sweep(
     >>> sweep = kappa_sweep(load_example(), seed=1)  # doctest: +SKIP
     >>> sweep.summary(rmst_difference, 3, "never")  # doctest: +SKIP
     """
-    values = _checked_kappas(kappas)
-    analysis = _checked_analysis(validate_trial(data), values[0], model_options)
+    values = sorted({check_kappa(kappa) + 0.0 for kappa in _listed("kappas", kappas, "[0, 0.5]")})
+    analysis = _checked_analysis(validate_trial(data), model_options, model_options, "kappa")
     analyses = {kappa: replace(analysis, kappa=kappa) for kappa in values}
-    sampler = dict(draws=draws, chains=chains, tune=tune, cores=cores, target_accept=target_accept)
-    return _sweep("kappa", analyses, sampler, seed, progress, log_likelihood, reuse)
+    return _sweep("kappa", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
 
 
 def prior_sweep(
@@ -103,7 +104,7 @@ def prior_sweep(
     By default there are eight fits: the analysis as given, in which ``lam`` has variance 10,000;
     variances of 1 and 10 and a flat prior for ``lam``; a ``lam`` for each arm; the paper's priors
     with the treated log rates' sd widened from 0.5 to 1 and to 2 (under discontinuation, the
-    control log rates'); and the other set of priors.
+    control log rates'); and, for the Weibull family, the other set of priors.
 
     The other arguments and the result are those of `kappa_sweep`, with names in place of kappas.
 
@@ -119,12 +120,13 @@ def prior_sweep(
     >>> prior_sweep(load_example(), 0.5, {"paper": {}, "tight lam": tight})  # doctest: +SKIP
     """
     data = validate_trial(data)
-    given = _checked_analysis(data, kappa, model_options)
+    options = {**model_options, "kappa": kappa}
+    given = _checked_analysis(data, options, model_options, "kappa")
     if alternatives is None:
         analyses = _default_alternatives(given)
     elif is_named(alternatives, Mapping):
         analyses = {
-            name: _checked_analysis(data, kappa, _combined(model_options, given, changes))
+            name: _checked_analysis(data, _combined(options, given, changes), changes, "kappa")
             for name, changes in alternatives.items()
         }
     else:
@@ -132,23 +134,68 @@ def prior_sweep(
             "alternatives must give each fit a name and a dict of build_model's options, as "
             f"{{'paper': {{}}, 'sceptical': {{'priors': 'sceptical'}}}}, not {alternatives!r}."
         )
-    sampler = dict(draws=draws, chains=chains, tune=tune, cores=cores, target_accept=target_accept)
-    return _sweep("priors", analyses, sampler, seed, progress, log_likelihood, reuse)
+    return _sweep("priors", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
 
 
-def _checked_kappas(kappas: Any) -> list[float]:
-    listed = isinstance(kappas, Iterable) and not isinstance(kappas, str)
-    values = sorted({check_kappa(kappa) + 0.0 for kappa in kappas}) if listed else []
-    if not values:
-        raise InputError(f"kappas must list values from 0 to 1, as [0, 0.5, 1], not {kappas!r}.")
-    return values
+def family_sweep(
+    data: pd.DataFrame,
+    families: Iterable[str] = tuple(FAMILIES),
+    *,
+    model: str = "paper",
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | np.random.Generator | None = None,
+    tune: int | None = None,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+    reuse: Iterable[InferenceData] = (),
+    **model_options: Any,
+) -> Sweep:
+    """Fit the model in each survival family, to see which fit and whether the effect depends on it.
+
+    The strata are told apart through the shapes of their curves, so a wrong family biases the
+    effect. The summary adds each fit's leave-one-out score, and `plots.family_fits` draws the fits.
+
+    `model_options` may include ``kappa``. The other arguments and the result are those of
+    `kappa_sweep`, with families in place of kappas.
+
+    Examples
+    --------
+    >>> family_sweep(load_example(), ["weibull", "burr"], seed=1).loo  # doctest: +SKIP
+    """
+    names = _listed("families", families, "['weibull', 'burr']")
+    check_names("family", names, FAMILIES)
+    options = {**model_options, "family": names[0], "model": model}
+    given = _checked_analysis(validate_trial(data), options, model_options, "family")
+    analyses = {name: _changed(given, family=name) for name in names}
+    result = _sweep("family", analyses, log_likelihood=True, **_sampling(locals()))
+    return replace(result, loo=loo_table(result.fits))
 
 
-def _checked_analysis(table: pd.DataFrame, kappa: float, options: Mapping[str, Any]) -> Analysis:
-    check_names("model option", options, [name for name in MODEL_OPTIONS if name != "kappa"])
-    analysis = bind(Spec(kappa=kappa, **options), table)
-    analysis.check_overrides()
+def _listed(name: str, values: Any, example: str) -> list[Any]:
+    found = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if not found:
+        raise InputError(f"{name} must list at least one value, as {example}, not {values!r}.")
+    return found
+
+
+def _checked_analysis(
+    table: pd.DataFrame, options: Mapping[str, Any], users: Iterable[str], swept: str
+) -> Analysis:
+    """`users` names the options that came from the user, which may not include the one `swept`."""
+    check_names("model option", users, [name for name in MODEL_OPTIONS if name != swept])
+    return _changed(bind(Spec(**options), table))
+
+
+def _changed(given: Analysis, **changes: Any) -> Analysis:
+    (analysis := replace(given, **changes)).check_overrides()
     return analysis
+
+
+def _sampling(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    names = ("draws", "chains", "seed", "tune", "cores", "target_accept", "progress", "reuse")
+    return {name: arguments[name] for name in names}
 
 
 def _combined(
@@ -197,17 +244,21 @@ def _default_alternatives(given: Analysis) -> dict[str, Analysis]:
     for sd in (1, 2):
         wide = with_prior(log_rates, Prior("Normal", mu=0, sigma=sd), priors="paper")
         analyses[f"{start}{arm} log rates sd {sd}"] = wide
-    return analyses | {other_set: replace(given, priors=other_set)}
+    # The sceptical priors exist for the Weibull alone.
+    return analyses | (
+        {other_set: replace(given, priors=other_set)} if given.family == "weibull" else {}
+    )
 
 
 def _sweep(
     over: str,
     analyses: Mapping[Any, Analysis],
-    sampler: Mapping[str, Any],
+    *,
     seed: Any,
     progress: bool,
     log_likelihood: bool,
     reuse: Any,
+    **sampler: Any,
 ) -> Sweep:
     seed, at_hand = plain_seed(seed), _fits_at_hand(analyses, reuse)
     fits, diagnostics = fit_each(

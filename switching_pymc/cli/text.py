@@ -59,6 +59,7 @@ def show_finding(document: Mapping[str, Any]) -> None:
 
 def _show_effects(document: Mapping[str, Any]) -> None:
     from ..effects.rounding import printed
+    from ..effects.tails import NOT_SHOWN
     from ..trial.wording import wording
 
     never = wording(document["model"]["switch_arm"]).never.capitalize()
@@ -68,7 +69,9 @@ def _show_effects(document: Mapping[str, Any]) -> None:
         ("itt", "all"): "All patients, intention to treat",
     }
     cells = {
-        (row["analysis"], row["stratum"], row["estimand"]): "{} ({} to {})".format(*printed(row))
+        (row["analysis"], row["stratum"], row["estimand"]): NOT_SHOWN
+        if row["tails_decide"]
+        else "{} ({} to {})".format(*printed(row))
         for _, row in document["tables"]["effects"].iterrows()
     }
     rows = [

@@ -11,8 +11,9 @@ from ..errors import InputError
 from ..model.compat import InferenceData
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from .over_draws import read_source
+from .over_draws import Source, read_source
 from .strata import Stratum, checked_times
+from .tails import tails_decide
 
 
 def mean_survival(
@@ -25,7 +26,7 @@ def mean_survival(
     """
     source = read_source(idata, patients, stratum)
     means = source.over_draws(lambda cohort: cohort.means(source.strata))
-    return source.labelled("mean_survival", means[:, :: source.sign], {"arm": list(ARMS)})
+    return _mean(source, "mean_survival", means[:, :: source.sign], {"arm": list(ARMS)})
 
 
 def ace(
@@ -33,7 +34,7 @@ def ace(
 ) -> xr.DataArray:
     """The average causal effect ``E[Y1] - E[Y0]`` within a stratum, in the data's time unit.
 
-    It extrapolates the Weibull laws beyond follow-up; `rmst_difference` does not.
+    It extrapolates beyond follow-up; `rmst_difference` does not.
 
     Parameters
     ----------
@@ -56,7 +57,8 @@ def ace(
     -----
     ``E[Y | S = s]`` grows like ``s ** (-lam / shape)``. So over switch times that reach down to 0,
     a mean is infinite in a draw with ``lam / shape >= switch_shape``. If both arms' means are,
-    the effect is NaN, except at ``kappa = 1``.
+    the effect is NaN, except at ``kappa = 1``. A log-logistic duration has no finite mean if its
+    shape is at most 1, nor a Burr one if its shape is at most its tail.
 
     Examples
     --------
@@ -64,7 +66,7 @@ def ace(
     """
     source = read_source(idata, patients, stratum)
     effect = source.over_draws(lambda cohort: cohort.ace(source.strata))
-    return source.labelled("ace", source.sign * effect, {})
+    return _mean(source, "ace", source.sign * effect, {})
 
 
 def survival(
@@ -197,6 +199,13 @@ def dce_bounds(
 
     values = source.over_times(bounds, grid).swapaxes(1, 2)
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})
+
+
+def _mean(source: Source, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
+    """Marked, if the tails decide it, so that `summarize` can say so."""
+    means = source.labelled(name, values, coords)
+    decided = tails_decide(means, source.analysis.follow_up).any()
+    return means.assign_attrs(tails_decide=1) if decided else means
 
 
 def _difference(name: str, arms: xr.DataArray) -> xr.DataArray:

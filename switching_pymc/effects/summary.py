@@ -16,7 +16,8 @@ _SAMPLE_DIMS = ("chain", "draw")
 def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
     """Summarise the draws of an estimand.
 
-    Infinite draws count like any others. NaN draws are left out, with a warning.
+    Infinite draws count like any others. NaN draws are left out, with a warning. A mean
+    that the tails beyond follow-up decide gets a warning too.
 
     Parameters
     ----------
@@ -39,6 +40,12 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
     """
     summary = summarize_quietly(draws, prob)
     warn_if_undefined(draws)
+    if draws.attrs.get("tails_decide"):
+        message = (
+            f"The tails beyond follow-up decide {draws.name}, so these figures are no estimate. "
+            "Use the restricted mean (rmst or rmst_difference) instead."
+        )
+        warn(RuntimeWarning(message))
     return summary
 
 

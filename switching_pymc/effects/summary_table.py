@@ -9,6 +9,7 @@ import pandas as pd
 from .layout import aligned, html_with_notes, text_with_notes
 from .rounding import format_summary
 from .summary import COLUMNS
+from .tails import NOT_SHOWN
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Row:
     group: str
     label: str
     is_effect: bool
+    tails_decide: bool = False
 
 
 class SummaryTable(pd.DataFrame):
@@ -28,7 +30,6 @@ class SummaryTable(pd.DataFrame):
     """
 
     _metadata: ClassVar[list[str]] = ["errors", "rows", "prob", "notes"]
-    _columns: ClassVar[tuple[str, ...]] = COLUMNS
     errors: pd.DataFrame
     rows: Sequence[Row]
     prob: float
@@ -38,6 +39,8 @@ class SummaryTable(pd.DataFrame):
         """The table as text, with the same index and columns."""
         text = format_summary(self[list(COLUMNS)], self.errors.reindex(self.index))
         text.loc[[not row.is_effect for row in self.rows], "p_positive"] = ""
+        hidden = [row.tails_decide for row in self.rows]
+        text.loc[hidden, :], text.loc[hidden, "median"] = "", NOT_SHOWN
         return text
 
     def readable(self) -> pd.DataFrame:
@@ -45,7 +48,9 @@ class SummaryTable(pd.DataFrame):
         text = self.formatted()
         columns = {
             "Median": text["median"],
-            f"{100 * self.prob:g}% interval": text["lower"] + " to " + text["upper"],
+            f"{100 * self.prob:g}% interval": (text["lower"] + " to " + text["upper"]).replace(
+                " to ", ""
+            ),
             "P(> 0)": text["p_positive"],
             "R-hat": text["r_hat"],
             "ESS": text["ess"],
@@ -72,6 +77,10 @@ class SummaryTable(pd.DataFrame):
         if not self._is_intact():
             return super()._repr_html_()
         return html_with_notes(self.readable(), self.notes)
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return COLUMNS
 
     def _is_intact(self) -> bool:
         """False once rows or columns have been changed in place."""

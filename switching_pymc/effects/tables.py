@@ -21,6 +21,7 @@ from .over_draws import read_source
 from .strata import checked_times
 from .summary import interval_levels, monte_carlo_errors, summarize_quietly, warn_if_undefined
 from .summary_table import Row, SummaryTable
+from .tails import TAILS_NOTE, tails_decide
 
 SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 
@@ -75,12 +76,14 @@ def principal_effects(
         + (beyond if horizon > follow_up else ""),
         "ace": f"ACE{in_unit}{beyond}",
     }
-    rows = [Row(groups[name], words.stratum(key), name != "share") for key, name in draws]
+    hidden = {k for k, v in draws.items() if k[1] == "ace" and tails_decide(v, follow_up, prob)[0]}
+    rows = [Row(groups[n], words.stratum(s), n != "share", (s, n) in hidden) for s, n in draws]
     notes = [
         *convergence_notes(fitted),
         "The RMST difference is the event-free time gained up to the horizon. The ACE is the "
-        f"difference in mean times, and rests on Weibull tails past {duration(follow_up, unit)}, "
-        "where there are no data.",
+        f"difference in mean times, and rests on {analysis.outcome.family.title} tails past "
+        f"{duration(follow_up, unit)}, where there are no data.",
+        *([TAILS_NOTE] if hidden else []),
         *_infinite_notes(draws["all", "ace"], analysis),
         *analysis.outcome.statement.notes,
         *analysis.ignored_notes,
@@ -172,7 +175,12 @@ def _infinite_notes(effect: xr.DataArray, analysis: Analysis) -> list[str]:
     if not infinite + undefined:
         return []
     note = f"A mean is infinite in {infinite + undefined} of {effect.size} draws"
-    note += analysis.outcome.statement.infinite_means
+    family = analysis.outcome.family
+    reasons = [
+        family.no_mean and f"a {family.title} duration has no finite mean where {family.no_mean}"
+    ]
+    if reasons := list(filter(None, [*reasons, analysis.outcome.statement.infinite_means])):
+        note += f": {'; and '.join(reasons)}"
     if undefined:
         note += f". In {undefined} it is so in both arms; that ACE is undefined and is left out"
     return [f"{note}. The RMST difference is not affected."]

@@ -54,8 +54,13 @@ class Analysis(SwitchingTrial, Spec):
         scales = np.log(self.time_scale), self.design.centre, self.design.spread
         return self.outcome.own_units(scaled, *scales)
 
+    def check_override_names(self) -> None:
+        sampled = [each.sampled for each in self.outcome.parameters.values()]
+        check_names("variable in prior_overrides:", self.prior_overrides, sampled)
+
     def check_overrides(self) -> None:
         """Meet a mistake in a user's prior before any sampling."""
+        self.check_override_names()
         if self.prior_overrides:
             # Only PyMC can tell whether a prior is valid, and it is slow to import.
             from .graph.build import model_of
@@ -89,8 +94,7 @@ def bind(spec: Spec, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
     if to_fit:
         analysis.outcome.check_trial(analysis.data)
         check_estimable(analysis.design)
-        sampled = [each.sampled for each in analysis.outcome.parameters.values()]
-        check_names("variable in prior_overrides:", spec.prior_overrides, sampled)
+        analysis.check_override_names()
     return analysis
 
 

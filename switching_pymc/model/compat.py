@@ -43,3 +43,11 @@ def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
     if type(idata).__name__ == "InferenceData":
         return {name: idata[name] for name in idata.groups()}
     return {}
+
+
+def pointwise_loo(idata: InferenceData) -> tuple[Any, Any]:
+    """Each patient's leave-one-out score, and the Pareto k that says whether to trust it."""
+    import arviz as az
+
+    found = az.loo(idata, pointwise=True, reff=1.0)
+    return (found.elpd_i if _USES_DATATREE else found.loo_i).values, found.pareto_k.values

@@ -1,7 +1,7 @@
 """A fit, decoded once: its analysis and its draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -57,6 +57,12 @@ class Fitted:
     @property
     def patients(self) -> pd.Index:
         return self.groups["observed_data"].get_index("patient")
+
+    def thinned(self, most: int) -> "Fitted":
+        """With at most this many evenly spaced draws of each chain."""
+        length = self.posterior.sizes["draw"]
+        kept = np.arange(min(length, most)) * length // min(length, most)
+        return replace(self, groups=self.groups | {"posterior": self.posterior.isel(draw=kept)})
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         """`values`, whose first axis is the draw, with the fit's chains and further `coords`."""

@@ -20,6 +20,7 @@ def log_likelihood(
     params: Mapping[str, Any],
     kappa: float = 0.0,
     *,
+    family: str = "weibull",
     covariates: Covariates = None,
     switch_arm: str = "control",
     other_arm_switches: str = "error",
@@ -35,8 +36,9 @@ def log_likelihood(
         A trial table. Any number of rows, of either arm, will do.
     params
         Values in the data's own units, by name. Give ``lam``, or ``lam_control`` and
-        ``lam_treated``. Each ``_coef`` follows the order of `covariates`.
-    kappa, covariates, switch_arm, other_arm_switches
+        ``lam_treated``. Each ``_coef`` follows the order of `covariates`. The Burr family adds a
+        ``_tail`` beside each ``_shape``.
+    kappa, family, covariates, switch_arm, other_arm_switches
         As in `build_model`.
 
     Examples
@@ -52,6 +54,7 @@ def at_parameters(
     params: Mapping[str, Any],
     kappa: float = 0.0,
     *,
+    family: str = "weibull",
     covariates: Covariates = None,
     switch_arm: str = "control",
     other_arm_switches: str = "error",

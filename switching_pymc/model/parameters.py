@@ -7,19 +7,20 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.arrays import Array
+from ..numerics.families.family import Family
 from .covariates import Design
 
 # Values by name. The first axis is the draw; slopes have a second.
 Draws: TypeAlias = dict[str, Array]
 
-_SUPPORTS = {"shape": "positive", "share": "share"}
+_SUPPORTS = {"shape": "positive", "tail": "positive", "share": "share"}
 # These move with the covariates' origin, and a log rate with the time unit too.
 _LEVELS = ("intercept", "log_rate")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """`part` is its job in the sub-model `block`: share, intercept, shape, log_rate, lam or coef.
+    """`part` is its job in the sub-model `block`, such as shape, log_rate, tail or coef.
 
     Slopes have a value for each of `columns`, along the dimension `dim`. The hazard that a log rate
     scales goes as time to the sum of the parameters named in `time_powers`.
@@ -68,10 +69,11 @@ class Parameter:
         return value
 
 
-def duration_parameters(block: str, *more_powers: str) -> list[Parameter]:
+def duration_parameters(family: type[Family], block: str, *more_powers: str) -> list[Parameter]:
     shape = Parameter(f"{block}_shape", "shape", block)
     powers = (shape.name, *more_powers)
-    return [shape, Parameter(f"{block}_log_rate", "log_rate", block, time_powers=powers)]
+    log_rate = Parameter(f"{block}_log_rate", "log_rate", block, time_powers=powers)
+    return [shape, log_rate, *([Parameter(f"{block}_tail", "tail", block)] * family.has_tail())]
 
 
 def slope_parameters(design: Design) -> list[Parameter]:

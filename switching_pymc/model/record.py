@@ -18,7 +18,8 @@ from .analysis import Analysis
 from .covariates import Design, baseline_column, build_design
 from .spec import MODEL_OPTIONS, Spec
 
-FORMAT_VERSION = 1
+# Format 2 adds the family and the model's name. A fit that needs neither is saved as format 1.
+FORMAT_VERSION = 2
 _KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
 
 
@@ -36,7 +37,7 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     has_ids = "id" in data and data["id"].is_unique and data["id"].notna().all()
     patient = _plain_ids(data["id"]) if has_ids else np.arange(len(data))
     variables: dict[str, Any] = {
-        "format_version": ("settings", [FORMAT_VERSION]),
+        "format_version": ("settings", [1 if analysis.family == "weibull" else 2]),
         "time_scale": ((), analysis.time_scale),
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }

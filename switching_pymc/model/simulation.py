@@ -9,10 +9,11 @@ import pandas as pd
 
 from ..errors import InputError, check_choice, check_count, is_number
 from ..numerics.arrays import Array
+from ..numerics.families import FAMILIES
 from ..numerics.laws import PotentialOutcomes
 from ..trial.arms import ARMS
 from .covariates import build_design
-from .names import options_of, real_name
+from .names import DURATIONS, options_of, real_name
 from .outcomes import outcome_of
 from .spec import Spec
 
@@ -31,6 +32,13 @@ CONCORDE_MEANS = {
     "switcher_treated_log_rate": -2.10,
     "lam": 0.10,
 }
+
+
+def default_parameters(family: str) -> dict[str, float]:
+    tails = [
+        f"{block}_tail" for block in DURATIONS if FAMILIES[Spec(family=family).family].has_tail()
+    ]
+    return CONCORDE_MEANS | dict.fromkeys(tails, 0.37)
 
 
 @dataclass(frozen=True)
@@ -109,6 +117,7 @@ def simulate(
     params: Mapping[str, Any] | None = None,
     kappa: float = 0.0,
     *,
+    family: str = "weibull",
     n: int = 1000,
     seed: int | np.random.Generator | np.random.SeedSequence | None = None,
     allocation: float = 0.5,
@@ -124,8 +133,9 @@ def simulate(
     Parameters
     ----------
     params
-        Parameter values by name. By default, the paper's posterior means for Concorde, in years.
-    kappa, switch_arm
+        Parameter values by name. By default, the paper's posterior means for Concorde, in years,
+        with a tail of 0.37, its prior median, for each Burr duration.
+    kappa, family, switch_arm
         As in `build_model`.
     n
         The number of patients in both arms together.
@@ -156,8 +166,8 @@ def simulate(
     rng = np.random.default_rng(seed)
     baseline = draw_baseline(covariates, n, rng)
     design = build_design(baseline, list(baseline.columns))
-    params = CONCORDE_MEANS if params is None else params
-    spec = Spec(kappa=kappa, switch_arm=switch_arm, **options_of(params))
+    params = default_parameters(family) if params is None else params
+    spec = Spec(kappa=kappa, family=family, switch_arm=switch_arm, **options_of(params))
     outcome = outcome_of(spec, design)
     outcomes = outcome.laws(outcome.single_draw(params), design.matrix).sample(rng, (1, n)).flat()
     table = plan.run(outcomes, baseline, rng, truth)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
-from ..errors import InputError, check_choice, check_flag, check_time
+from ..errors import InputError, check_choice, check_flag, check_names, check_time
 from ..trial.arms import ARMS
 from .prior import Prior
 
@@ -30,6 +30,7 @@ class ModelOptions:
     covariates: Any = option(
         MODEL, "covariates", "age,sex or a formula; never=age,sex for one sub-model. Repeatable."
     )
+    family: str = option(MODEL, "text", "weibull, loglogistic, lognormal or burr.", "weibull")
     priors: str = option(MODEL, "text", "paper or sceptical. A report fits both.", "paper")
     prior_overrides: Any = option(
         MODEL, "priors", "Such as 'lam=Normal(mu=0, sigma=1)'. Repeatable."
@@ -55,10 +56,19 @@ class Spec(ModelOptions):
     model: str = "paper"
 
     def __post_init__(self) -> None:
+        from ..numerics.families import FAMILIES  # slow to import
+
         settle = partial(object.__setattr__, self)
         settle("kappa", check_kappa(self.kappa))
         settle("shared_lambda", check_flag("shared_lambda", self.shared_lambda))
         settle("prior_overrides", _checked_overrides(self.prior_overrides))
+        check_names("family", [self.family], FAMILIES)
+        if self.priors == "sceptical" and self.family != "weibull":
+            raise InputError(
+                f"The sceptical priors were made for the Weibull family, not for {self.family!r}. "
+                "For priors that are centred on no effect in any family, use the time-ratio "
+                "model: build_time_ratio_model."
+            )
         check_choice("priors", self.priors, PRIOR_SETS)
         check_choice("switch_arm", self.switch_arm, ARMS)
         if self.time_scale is not None:
@@ -106,4 +116,9 @@ def _checked_overrides(overrides: Any) -> dict[str, Prior]:
 
 
 # What a journal means by leaving an option out. Those of format 1 named the model by a flag.
-UNSTATED = Spec().to_dict() | {"intention_to_treat": False}
+UNSTATED = {
+    **vars(ModelOptions()),
+    "prior_overrides": {},
+    "model": Spec.model,
+    "intention_to_treat": False,
+}

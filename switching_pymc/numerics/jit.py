@@ -5,14 +5,15 @@ import hashlib
 import inspect
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
@@ -125,3 +126,35 @@ def fast_log(x: float) -> float:
     odd = c[1] + z4 * (c[3] + z4 * (c[5] + z4 * (c[7] + z4 * c[9])))
     value = numba.int32(exponent) * _LOG_2 + z * (even + z2 * odd)
     return -math.inf if x < 2.3e-308 else (value if x < math.inf else x)
+
+
+@inlined
+def fast_log1p(x: float) -> float:
+    """``log(1 + x)``, keeping the digits of a small `x` that the sum rounds away."""
+    total = 1.0 + x
+    return fast_log(total) + (x - (total - 1.0)) * (1.0 / total)
+
+
+def specialised(function: Any, suffix: str, names: Mapping[str, Any]) -> Callable[..., Any]:
+    """A copy of `function`, and of all the compiled code under it, in which `names` are rebound.
+
+    So one source serves every family, and each compiles to its own loops with nothing to look up.
+    The `suffix` keeps the copies' symbols apart when several are loaded in one process.
+    """
+
+    def copy(source: Any) -> Any:
+        used = {**source.__globals__, **names}
+        own = {
+            name: compiled(used[name])
+            for name in source.__code__.co_names
+            if is_jitted(used.get(name))
+        }
+        result = FunctionType(source.__code__, used | own, f"{source.__name__}_{suffix}")
+        result.__qualname__ = result.__name__
+        return result
+
+    @functools.cache
+    def compiled(original: Any) -> Any:
+        return numba.jit(**original.targetoptions)(copy(original.py_func))
+
+    return copy(function)

@@ -2,6 +2,7 @@
 
 from .descriptive import kaplan_meier, switch_timing
 from .effects import ace_by_switch_time, cdce_by_switch_time, dce, dce_by_switch_time, survival
+from .families import family_fits
 from .placebo_trials import placebo
 from .predictive import predictive_over_time, predictive_p_values, predictive_survival
 from .prior import prior_and_posterior
@@ -13,6 +14,7 @@ __all__ = [
     "cdce_by_switch_time",
     "dce",
     "dce_by_switch_time",
+    "family_fits",
     "kaplan_meier",
     "operating_characteristics",
     "placebo",

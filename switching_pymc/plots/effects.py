@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..effects import estimands
 from ..effects.strata import Stratum, checked_times, resolve_stratum, stratum_name
 from ..effects.summary import interval
+from ..effects.tails import TAILS_NOTE, tails_decide
 from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
@@ -136,12 +137,15 @@ def ace_by_switch_time(
     grid = (
         spread if switch_times is None else np.unique(checked_times(switch_times, "switch_times"))
     )
-    band = interval(estimands.ace(fitted, grid, patients=patients), prob)
+    effect = estimands.ace(fitted, grid, patients=patients)
+    hidden = tails_decide(effect, analysis.follow_up, prob)
+    band = np.where(hidden, np.nan, interval(effect, prob))
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="ACE")
     style.zero_line(ax)
     ax.set_ylabel(style.with_unit("Difference in mean time,\ntreated minus control", unit))
     notes = caption(fitted, f"{band_note(prob)} Means extrapolate beyond follow-up.", patients)
+    notes += [TAILS_NOTE] if hidden.any() else []
     _finish(ax, grid, analysis, f"Average causal effect for {words.switchers}", notes)
     ax.set_xlabel(style.with_unit(f"Time of {words.event}", unit))
     return ax

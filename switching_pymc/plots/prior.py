@@ -8,6 +8,7 @@ from ..checks.implied_priors import prior_given_control
 from ..effects.estimands import ace
 from ..effects.rounding import format_summary
 from ..effects.summary import interval, monte_carlo_errors, summarize
+from ..effects.tails import tails_decide
 from ..model.compat import InferenceData
 from ..model.fitted import read_fit
 from . import style
@@ -33,7 +34,10 @@ def prior_and_posterior(
         f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
         "Posterior": (posterior, style.EFFECT_COLOUR, "-"),
     }
-    labels = {name: _label(name, draws, prob) for name, (draws, _, _) in curves.items()}
+    labels = {
+        name: _label(name, draws, prob, analysis.follow_up)
+        for name, (draws, _, _) in curves.items()
+    }
     # Long tails would squeeze the bulk out of sight.
     ends = np.concatenate([interval(prior, 0.8), interval(posterior, 0.98), [0.0]])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
@@ -54,6 +58,8 @@ def prior_and_posterior(
     return ax
 
 
-def _label(name: str, draws: xr.DataArray, prob: float) -> str:
+def _label(name: str, draws: xr.DataArray, prob: float, follow_up: float) -> str:
+    if tails_decide(draws, follow_up, prob)[0]:
+        return f"{name}: the tails decide it; use the restricted mean"
     text = format_summary(summarize(draws, prob), monte_carlo_errors(draws, prob)).iloc[0]
     return "{}: {median} ({lower} to {upper}), P(> 0) {p_positive}".format(name, **text)

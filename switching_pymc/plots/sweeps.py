@@ -1,4 +1,4 @@
-"""Figures of a sweep over kappa or over priors."""
+"""Figures of a sweep ."""
 
 import re
 import textwrap
@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..checks.sweep_result import Estimand, Sweep
-from ..effects.estimands import ace
+from ..effects.tails import NOT_SHOWN
 from ..errors import InputError, check_result
 from ..numerics.arrays import Array
 from . import effects, style
@@ -20,13 +20,13 @@ _MARKS = {
     "assumed": (style.GREY, "s", "\n(assumes its result)"),
     "not converged": (style.PALETTE[1], "X", "\n(NOT converged)"),
 }
-_MAKERS = "kappa_sweep or prior_sweep"
+_MAKERS = "kappa_sweep or prior_sweep, or of another sweep"
 _PANEL_SIZE = (4.0, 3.3)
 
 
 def sweep(
     result: Sweep,
-    estimand: Estimand = ace,
+    estimand: Estimand | None = None,
     /,
     *args: Any,
     prob: float = 0.95,
@@ -35,8 +35,7 @@ def sweep(
 ) -> Axes:
     """One estimand's median and interval in each fit of a sweep.
 
-    The arguments are those of the sweep's ``summary``, and must give one number for each fit. By
-    default it is the never-switchers' ACE.
+    The arguments are those of the sweep's ``summary``, and must give one number for each fit.
 
     Examples
     --------
@@ -51,6 +50,8 @@ def sweep(
         )
     ax = style.axes_or_new(ax, (7.0, 2.0 + 0.42 * len(table)))
     values = table[["median", "lower", "upper"]].to_numpy(float)
+    hidden = [row.tails_decide for row in table.rows]
+    values = np.where(np.c_[hidden], np.nan, values)
     left, right = _limits(values, table.attrs["is_effect"])
     labels = []
     for row, (key, finding) in enumerate(zip(result.fits, table["finding"], strict=True)):
@@ -59,15 +60,15 @@ def sweep(
         ax.hlines(row, *ends, color=colour, linewidth=2, linestyle="--" if flag else "-")
         ax.plot(values[row, 0], row, marker, color=colour, markersize=7)
         for end, true_end, arrow in zip(ends, values[row, 1:], "<>", strict=True):
-            if end != true_end:
+            if end != true_end and not hidden[row]:
                 ax.plot(end, row, arrow, color=colour, clip_on=False)
-        labels.append(style.literal(result.label(key)) + flag)
+        labels.append(style.literal(result.label(key)) + flag + f"\n({NOT_SHOWN})" * hidden[row])
     if table.attrs["is_effect"]:
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set_yticks(range(len(table)), labels)
     ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5))
     ax.set_xlabel(style.literal(table.attrs["title"]))
-    subject = "the priors" if result.over == "priors" else result.over
+    subject = f"the {result.over}" if result.over in ("priors", "family") else result.over
     style.set_title(ax, f"Sensitivity to {subject}", [" ".join([band_note(prob), *table.notes])])
     return ax
 

@@ -15,6 +15,7 @@ def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:
     """A summary with its index as columns, its Monte Carlo errors, and `labels` in front."""
     errors = summary.errors.add_suffix("_mcse")
     table = pd.concat([pd.DataFrame(summary), errors], axis=1).reset_index()
+    table["tails_decide"] = [row.tails_decide for row in summary.rows]
     return table.assign(**labels)[list(dict.fromkeys([*labels, *table.columns]))]
 
 

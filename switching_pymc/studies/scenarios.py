@@ -12,7 +12,7 @@ from ..errors import InputError, check_flag, check_time, is_number
 from ..model.covariates import Design, build_design
 from ..model.names import DURATIONS, options_of, real_name
 from ..model.outcomes import OUTCOMES, outcome_of
-from ..model.simulation import CONCORDE_MEANS, TrialDesign, draw_baseline
+from ..model.simulation import TrialDesign, default_parameters, draw_baseline
 from ..model.spec import Spec, model_options
 from ..numerics.arrays import Array, Numbers
 from ..numerics.laws import Laws, Stretch
@@ -33,7 +33,7 @@ class Scenario:
 
     Parameters
     ----------
-    params, kappa, n, allocation, follow_up, dropout_rate, covariates, switch_arm
+    params, kappa, family, n, allocation, follow_up, dropout_rate, covariates, switch_arm
         As in `simulate`.
     time_ratio
         Make each patient's treated time this multiple of their control time: one number, or
@@ -69,6 +69,7 @@ class Scenario:
     covariates: pd.DataFrame | None = field(default=None, repr=False)
     switch_arm: str = "control"
     horizon: float | None = None
+    family: str = "weibull"
 
     def __post_init__(self) -> None:
         self._plan()
@@ -135,7 +136,7 @@ class Scenario:
     def _laws(self, matrix: Array, frailty: Numbers) -> Laws:
         """With a draw for each row of `frailty`, if it has rows."""
         outcome = outcome_of(self._spec(), self._design())
-        params = dict(CONCORDE_MEANS if self.params is None else self.params)
+        params = dict(default_parameters(self.family) if self.params is None else self.params)
         for each in outcome.hidden if self.time_ratio is not None else ():
             if (twin := real_name(each.name, "treated")) in params:
                 params.setdefault(each.name, params[twin])

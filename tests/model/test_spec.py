@@ -16,6 +16,7 @@ from switching_pymc.parallel.journal import open_journal
 OTHER_VALUES = {
     "kappa": 0.5,
     "covariates": ["x"],
+    "family": "burr",
     "priors": "sceptical",
     "prior_overrides": {"lam": sp.Prior("Normal", mu=0, sigma=1)},
     "shared_lambda": False,

@@ -106,7 +106,8 @@ def keys(value, path=""):
     if isinstance(value, dict):
         inner = (keys(item, f"{path}/{key}") for key, item in value.items())
         return sorted({path}.union(*inner))
-    inner = (keys(item, f"{path}[]") for item in (value if isinstance(value, list) else ()))
+    rows = [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+    inner = (keys(row, f"{path}[]") for row in rows)
     return sorted({path}.union(*inner))
 
 

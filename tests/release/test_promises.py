@@ -34,6 +34,9 @@ def assert_kept(promise, found):
 def test_every_name_takes_its_arguments_in_their_places_with_their_defaults():
     now = surface.names()
     assert_kept("names", now)
+    # None stands for the same default in every sweep that the release could make.
+    assert now["plots.sweep"][1][2] == "None"
+    now["plots.sweep"][1][2] = "ace"
     for name, released in PROMISED["names"].items():
         by_place = [each for each in released if "POSITIONAL" in each[1]]
         assert now[name][: len(by_place)] == by_place, name

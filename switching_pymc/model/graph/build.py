@@ -24,6 +24,7 @@ def build_model(
     data: pd.DataFrame,
     kappa: float = 0.0,
     *,
+    family: str = "weibull",
     covariates: Covariates = None,
     priors: str = "paper",
     prior_overrides: Mapping[str, Prior] | None = None,
@@ -34,9 +35,9 @@ def build_model(
 ) -> pm.Model:
     """The principal-stratification model of a trial, ready for `fit` or `pm.sample`.
 
-    A patient either never switches or would switch at a Weibull time ``S``. Event times are
-    Weibull within each stratum, with ``Y1 = kappa * Y0 + Weibull``. Whatever was not seen is
-    integrated out, so only the parameters are sampled.
+    A patient either never switches or would switch at a time ``S``. Within each stratum the event
+    times are tied by ``Y1 = kappa * Y0 + W``, where ``W`` is a further duration. Whatever was not
+    seen is integrated out, so only the parameters are sampled.
 
     Parameters
     ----------
@@ -46,13 +47,16 @@ def build_model(
         How closely a patient's two outcomes are tied, from 0 (independent within a stratum) to 1
         (assumes benefit for everyone; under discontinuation, harm). The data say little about
         it: use `kappa_sweep`.
+    family
+        The distribution of every duration: ``"weibull"``, ``"loglogistic"``, ``"lognormal"`` or
+        ``"burr"``. `family_sweep` compares them.
     covariates
         Baseline covariates: a list of columns, a formula such as ``"age + C(site)"``, or a dict
         of these for any of the sub-models ``never``, ``switch``, ``never_control``,
         ``switcher_control``, ``never_treated`` and ``switcher_treated``.
     priors
         ``"paper"``, which favours a benefit for never-switchers (under discontinuation, harm),
-        or ``"sceptical"``, which is centred on no effect.
+        or ``"sceptical"``, which is centred on no effect and needs the Weibull family.
     prior_overrides
         A `Prior` for any sampled variable, in place of the one that `priors` gives it.
     shared_lambda
@@ -75,17 +79,20 @@ def build_model(
     return model_of(describe_analysis(data, **model_options(locals())))
 
 
-def build_itt_model(data: pd.DataFrame, *, time_scale: float | None = None) -> pm.Model:
-    """The intention-to-treat model: one Weibull for each arm as randomised, ignoring switches.
+def build_itt_model(
+    data: pd.DataFrame, *, family: str = "weibull", time_scale: float | None = None
+) -> pm.Model:
+    """The intention-to-treat model: one curve for each arm as randomised, ignoring switches.
 
     The priors are vague: ``Gamma(0.01, scale 100)`` for shapes, ``Normal(0, 100)`` for log rates.
+    `family` is as in `build_model`.
     The estimand functions read its fits for the stratum ``"all"``.
 
     Examples
     --------
     >>> summarize(ace(fit(build_itt_model(load_example()))))  # doctest: +SKIP
     """
-    return model_of(describe_analysis(data, model="itt", time_scale=time_scale))
+    return model_of(describe_analysis(data, model="itt", **model_options(locals())))
 
 
 def model_of(analysis: Analysis) -> pm.Model:

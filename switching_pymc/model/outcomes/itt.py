@@ -9,15 +9,15 @@ import pandas as pd
 from ...numerics.arrays import Array
 from ...numerics.families.family import Family
 from ...numerics.laws import PotentialOutcomes
-from ...numerics.likelihood.entry import Kernel
 from ...trial.arms import ARMS
 from ..parameters import Draws, Parameter, duration_parameters
 from ..prior import Prior
-from .outcome import Outcome, Statement, require_events
+from .outcome import TAIL_PRIOR, Outcome, Statement, require_events
 
 _PRIORS = {
     "shape": Prior("Gamma", alpha=0.01, beta=0.01),
     "log_rate": Prior("Normal", mu=0, sigma=100),
+    "tail": TAIL_PRIOR,
 }
 
 
@@ -57,16 +57,16 @@ class WholeArms:
 class IntentionToTreat(Outcome):
     noun = "an intention-to-treat fit"
     cohort = WholeArms
-    kernel = Kernel("itt")
+    likelihood = "itt"
 
     def _parameters(self) -> list[Parameter]:
-        return [each for arm in ARMS for each in duration_parameters(arm)]
+        return [each for arm in ARMS for each in duration_parameters(self.family, arm)]
 
     def _priors(self) -> dict[str, Prior | str]:
         return {name: _PRIORS[each.part] for name, each in self.parameters.items()}
 
-    def _kernel_order(self) -> tuple[list[str], list[str]]:
-        return list(self.parameters), []
+    def _kernel_order(self) -> tuple[list[str], list[str], list[str]]:
+        return list(self.parameters), [], []
 
     def laws(self, draws: Draws, matrix: Array) -> ArmLaws:
         return ArmLaws(*(self.duration(draws, arm, matrix) for arm in ARMS))

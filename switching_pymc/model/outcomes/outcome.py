@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from ...errors import InputError, TrialDataError, unknown_name
 from ...numerics.arrays import Array
+from ...numerics.families import FAMILIES
 from ...numerics.families.family import Family
 from ...numerics.families.weibull import Weibull
 from ...numerics.likelihood.entry import Kernel
@@ -23,6 +24,7 @@ from ..spec import Spec
 
 # Stands in for the infinite logit of a share that is exactly 0 or 1.
 CERTAIN_LOGIT = 1e50
+TAIL_PRIOR = Prior("LogNormal", mu=-1, sigma=1.5)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Outcome(ABC):
     axis: ClassVar[str | None] = None
     # Made from `laws` and each row's share of the patients, it computes the estimands.
     cohort: ClassVar[Any]
-    kernel: ClassVar[Kernel]
+    # The module of `numerics.likelihood` that holds its kernel.
+    likelihood: ClassVar[str]
 
     spec: Spec
     design: Design
@@ -69,8 +72,8 @@ class Outcome(ABC):
         """By name, each after those that it depends on. Words stand for a `dependent_prior`."""
 
     @abstractmethod
-    def _kernel_order(self) -> tuple[list[str], list[str]]:
-        """The parameters that the kernel takes, and the sub-models whose slopes follow them."""
+    def _kernel_order(self) -> tuple[list[str], list[str], list[str]]:
+        """What the kernel takes: parameters, sub-models for slopes, and sub-models for tails."""
 
     @abstractmethod
     def laws(self, draws: Draws, matrix: Array) -> Any:
@@ -99,6 +102,19 @@ class Outcome(ABC):
     def hidden(self) -> list[Parameter]:
         """The parameters that only the arm with hidden switches can speak to."""
         return []
+
+    @property
+    def family(self) -> type[Family]:
+        return FAMILIES[self.spec.family]
+
+    @property
+    def reports_means(self) -> bool:
+        """Whether checks default to the ACE, as the paper does, and not to a restricted mean."""
+        return self.family is Weibull
+
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel(self.likelihood, self.spec.family)
 
     @property
     def axis_value(self) -> float:
@@ -150,10 +166,12 @@ class Outcome(ABC):
         return {each.name: expit(v) if each.support == "share" else v for each, v in values.items()}
 
     def _pack(self, values: Mapping[str, Any], xp: Any) -> Any:
-        names, blocks = self._kernel_order()
+        names, blocks, tails = self._kernel_order()
         parts = [xp.stack([values[name] for name in names], axis=-1)]
         if columns := self.design.columns:
             parts += [self.slopes(values, block, columns, xp) for block in blocks]
+        if tails and self.family.has_tail():
+            parts.append(xp.stack([values[f"{block}_tail"] for block in tails], axis=-1))
         return xp.concatenate(parts, axis=-1)
 
     def slopes(self, values: Mapping[str, Any], block: str, columns: Sequence[str], xp: Any) -> Any:
@@ -194,7 +212,7 @@ class Outcome(ABC):
     def duration(self, draws: Draws, block: str, matrix: Array) -> Family:
         """The law of one sub-model's duration."""
         own = [p for p in self.parameters.values() if p.block == block and not p.columns]
-        law = Weibull(**{each.part: draws[each.name][:, np.newaxis] for each in own})
+        law = self.family(**{each.part: draws[each.name][:, np.newaxis] for each in own})
         return law.shifted(self.shift(draws, block, matrix))
 
     def shift(self, draws: Draws, block: str, matrix: Array) -> Array | float:

@@ -10,14 +10,13 @@ from ...errors import TrialDataError
 from ...numerics.arrays import Array
 from ...numerics.estimands.curves import PaperCohort
 from ...numerics.laws import Laws
-from ...numerics.likelihood.entry import Kernel
 from ...numerics.posterior import sceptical
 from ...trial.arms import ARMS
 from ...trial.wording import wording
 from ..names import BLOCKS, DURATIONS, lam_name, real_name
 from ..parameters import Draws, Parameter, duration_parameters
 from ..prior import Prior
-from .outcome import Outcome, Statement, require_events
+from .outcome import TAIL_PRIOR, Outcome, Statement, require_events
 
 # How many prior standard deviations out a posterior median may lie.
 PRIOR_TAIL = 3.0
@@ -30,7 +29,8 @@ _TREATED_LOG_RATE = Prior("Normal", mu=0, sigma=0.5)
 
 
 def _block(name: str, shape: Prior, log_rate: Prior) -> dict[str, Prior]:
-    return {f"{name}_shape": shape, f"{name}_log_rate": log_rate, f"{name}_coef": _SLOPE}
+    priors = {"shape": shape, "log_rate": log_rate, "tail": TAIL_PRIOR, "coef": _SLOPE}
+    return {f"{name}_{part}": prior for part, prior in priors.items()}
 
 
 # By role, "control" being the arm that switches. Each comes after those that it may depend on.
@@ -66,7 +66,7 @@ class Paper(Outcome):
     strata = ("never", "switchers")
     axis = "kappa"
     cohort = PaperCohort
-    kernel = Kernel("paper")
+    likelihood = "paper"
 
     def _real(self, role: str) -> str:
         return real_name(role, self.spec.switch_arm)
@@ -82,7 +82,11 @@ class Paper(Outcome):
         share, intercept = ("p_never", "share"), ("never_intercept", "intercept")
         return [
             Parameter(*(intercept if "never" in self.design.blocks else share), "never"),
-            *(each for b in DURATIONS for each in duration_parameters(b, *lams.get(b, ()))),
+            *(
+                each
+                for b in DURATIONS
+                for each in duration_parameters(self.family, b, *lams.get(b, ()))
+            ),
             *(Parameter(name, "lam") for name in sorted(self._lams)),
         ]
 
@@ -90,10 +94,11 @@ class Paper(Outcome):
         by_role = {**_PAPER, **_SCEPTICAL} if self.spec.priors == "sceptical" else _PAPER
         return {self._real(role): prior for role, prior in by_role.items()}
 
-    def _kernel_order(self) -> tuple[list[str], list[str]]:
+    def _kernel_order(self) -> tuple[list[str], list[str], list[str]]:
         roles = [f"{block}_{part}" for part in ("log_rate", "shape") for block in DURATIONS]
         share = next(iter(self.parameters))
-        return [share, *map(self._real, roles), *self._lams], list(map(self._real, BLOCKS))
+        blocks = list(map(self._real, BLOCKS))
+        return [share, *map(self._real, roles), *self._lams], blocks, blocks[1:]
 
     def laws(self, draws: Draws, matrix: Array) -> Laws:
         intercept = logit(draws["p_never"]) if "p_never" in draws else draws["never_intercept"]
@@ -117,8 +122,8 @@ class Paper(Outcome):
 
     @property
     def hidden(self) -> list[Parameter]:
-        roles = (*_SCEPTICAL, "lam_treated")
-        return [each for each in self.priors if self._real(each.name) in roles]
+        blocks, lam = [self._real(block) for block in DURATIONS[3:]], self._real("lam_treated")
+        return [each for each in self.priors if each.block in blocks or each.name == lam]
 
     def dependent_prior(self, name: str, scaled: Draws, axis: Any, xp: Any = np) -> tuple[Any, Any]:
         def value(name: str) -> Any:
@@ -177,14 +182,14 @@ class Paper(Outcome):
         overrides = ", ".join(self.spec.prior_overrides)
         changed = overrides and ", some replaced"
         replaced = overrides and f" Replaced here: the priors of {overrides}."
-        convolved = f"above 0, the {other} arm's times are not Weibull within a stratum"
+        convolved = f"above 0, the {other} arm's times are not {self.family.title} within a stratum"
         return Statement(
             notes=[words.strata_note(), axis, priors + replaced],
             caption=f"kappa = {kappa:g}{assumed if assumes else ''}; {whose} priors{changed}.",
             axis=axis,
             priors=priors,
             assumes=assumes,
-            infinite_means=f": where lam / shape >= switch_shape, the earliest {words.switchers} "
+            infinite_means=f"where lam / shape >= switch_shape, the earliest {words.switchers} "
             "live so long that their average has no limit",
             no_closed_form=f"at kappa = {kappa:g}: {convolved}" if kappa else "",
         )

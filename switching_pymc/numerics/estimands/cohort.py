@@ -1,6 +1,6 @@
 """The patients that an estimand averages over, and their chances of being in a stratum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -66,5 +66,5 @@ class Cohort:
             with np.errstate(divide="ignore", invalid="ignore"):
                 within = np.log(-np.expm1(np.fmin(before - until, 0.0))) - before
             return (log_expit(-never_logit) + within)[:, np.newaxis]
-        by_time = replace(switch, **{k: v[:, np.newaxis] for k, v in vars(switch).items()})
+        by_time = switch.mapped(lambda values: values[:, np.newaxis])
         return log_expit(-never_logit)[:, np.newaxis] + by_time.log_density(strata[:, np.newaxis])

@@ -154,11 +154,12 @@ def _integral(
     blocks = list(zip((laws.switch, first, added), needed, strict=True))
     grid = rate_grid([law.log_rate if used else unused for law, used in blocks], depth.max())
     shapes = [law.shape if used else unused + 1 for law, used in blocks]
+    tails = [getattr(law, "tail", 1.0) + unused for law, _ in blocks]
     # Far into both tails the integrand is a narrow peak.
     fineness = np.sqrt(np.maximum(depth / 1.5, 1.0))
-    rows = grid.by_row(np.hstack([*shapes, *lams, fineness]))
+    rows = grid.by_row(np.hstack([*shapes, *lams, fineness, *tails]))
     nodes = [np.array(axis, dtype=float, order="C") for axis in grid.nodes]
     n_s, n_v, n_w = (axis.shape[1] for axis in nodes)
     values = np.zeros((len(rows), len(points), n_s, n_v * n_w))
-    kernel.integrate(kind, kappa, rows, *nodes, points, values)
+    kernel.integrator(type(laws.switch))(kind, kappa, rows, *nodes, points, values)
     return _Integral(grid, values)

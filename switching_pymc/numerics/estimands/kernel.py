@@ -8,18 +8,27 @@ A cell is one switch time at one ``y``. Cells are gathered in batches, and every
 runs over a batch, so that it is long enough to vectorise.
 """
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_exp, fast_log, inlined, kernel, subroutine
+from ..families.family import Family
+from ..jit import fast_exp, fast_log, inlined, kernel, specialised, subroutine
 from .rules import (
+    CERTAIN,
     FINENESS,
     MOST_NODES,
     TINY,
     V_LAM,
     V_SHAPE,
+    V_TAIL,
     W_LAM,
     W_SHAPE,
+    W_TAIL,
+    cumulative_hazard,
+    log_density_over_odds,
     logit_rule,
     safe_log,
     switch_rule,
@@ -31,19 +40,28 @@ CONTROL, TREATED, CONTROL_AND_ALIVE, CONTROL_AREA, TREATED_AREA = range(5)
 _BATCH = 160
 _PADDING = 32
 _CAPACITY = _BATCH + MOST_NODES + _PADDING
-_CERTAIN = 600.0  # a log hazard that leaves no survivor
 # The rows of `cells`: the inputs, then where the inner integral ends and starts, then scratch.
 _S, _Y, _MASS, _LIMIT, _START, _V_SHIFT, _W_SHIFT, _POWER, _WEIGHT = range(9)
 # The layers of the arrays that have a row for each log rate of V or W.
-# The first four hold the factors at four successive nodes.
+# The first four hold the factors at four successive nodes. _HAZARD is exp(z).
 _HAZARD, _TOTAL, _LAYERS = 4, 5, 6
+
+
+@inlined
+def _survival(odds: float, tail: float) -> float:
+    return fast_exp(-cumulative_hazard(odds, tail))
+
+
+@inlined
+def _density(odds: float, tail: float) -> float:
+    return fast_exp(log_density_over_odds(odds, tail))
 
 
 @subroutine
 def _place_cells(kind: int, kappa: float, law: Array, cells: Array, count: int) -> None:
     """Restate each event as ``V > least`` and ``kappa V + W > limit``.
 
-    The shifts take a log rate to the log cumulative hazard at the end of that law's range.
+    The shifts take a log rate to the z at the end of that law's range.
     """
     v_shape, w_shape, v_lam, w_lam = law[V_SHAPE], law[W_SHAPE], law[V_LAM], law[W_LAM]
     area = kind >= CONTROL_AREA
@@ -63,7 +81,7 @@ def _place_cells(kind: int, kappa: float, law: Array, cells: Array, count: int) 
 def _fill_hazards(rates: Array, shifts: Array, count: int, side: Array) -> None:
     for b in range(len(rates)):
         for i in range(count):
-            side[_HAZARD, b, i] = fast_exp(min(rates[b] + shifts[i], _CERTAIN))
+            side[_HAZARD, b, i] = fast_exp(min(rates[b] + shifts[i], CERTAIN))
 
 
 @inlined
@@ -86,13 +104,16 @@ def _add_products(v: Array, w: Array, count: int, out: Array) -> None:
 
 
 @subroutine
-def _independent_survival(with_w: bool, v: Array, w: Array, count: int, out: Array) -> None:
+def _independent_survival(
+    law: Array, with_w: bool, v: Array, w: Array, count: int, out: Array
+) -> None:
+    v_tail, w_tail = law[V_TAIL], law[W_TAIL]
     for b in range(out.shape[0]):
         for i in range(count):
-            v[0, b, i] = fast_exp(-v[_HAZARD, b, i])
+            v[0, b, i] = _survival(v[_HAZARD, b, i], v_tail)
     for c in range(out.shape[1]):
         for i in range(count):
-            w[0, c, i] = fast_exp(-w[_HAZARD, c, i]) if with_w else 1.0
+            w[0, c, i] = _survival(w[_HAZARD, c, i], w_tail) if with_w else 1.0
         for b in range(out.shape[0]):
             for i in range(count):
                 out[b, c, i] = v[0, b, i] * w[0, c, i]
@@ -103,7 +124,7 @@ def _convolved_survival(
     law: Array, rule: Array, shifted: bool, cells: Array, v: Array, w: Array, count: int, out: Array
 ) -> None:
     """The chance that ``kappa V`` passes the limit, or stops short and ``W`` covers the rest."""
-    v_shape = law[V_SHAPE]
+    v_shape, v_tail, w_tail = law[V_SHAPE], law[V_TAIL], law[W_TAIL]
     for b in range(out.shape[0]):
         for i in range(count):
             v[_TOTAL, b, i] = 0.0
@@ -123,18 +144,20 @@ def _convolved_survival(
         floor = 1e-200 if j == 0 else 0.0
         for b in range(out.shape[0]):
             for i in range(count):
-                mass = floor + cells[_WEIGHT, i] * fast_exp(-v[_HAZARD, b, i] * cells[_POWER, i])
+                mass = floor + cells[_WEIGHT, i] * _density(
+                    v[_HAZARD, b, i] * cells[_POWER, i], v_tail
+                )
                 v[j % 4, b, i], v[_TOTAL, b, i] = mass, mass + v[_TOTAL, b, i]
         for c in range(out.shape[1]):
             for i in range(count):
-                w[j % 4, c, i] = fast_exp(-w[_HAZARD, c, i] * w_power)
+                w[j % 4, c, i] = _survival(w[_HAZARD, c, i] * w_power, w_tail)
         if j % 4 == 3:
             _add_products(v, w, count, out)
     for b in range(out.shape[0]):
         for i in range(count):
             hazard, passed = v[_HAZARD, b, i], fast_exp(v_shape * fast_log(cells[_START, i]))
-            v[_HAZARD, b, i] = fast_exp(-hazard)
-            v[0, b, i] = fast_exp(-hazard * passed) - v[_HAZARD, b, i]
+            v[_HAZARD, b, i] = _survival(hazard, v_tail)
+            v[0, b, i] = _survival(hazard * passed, v_tail) - v[_HAZARD, b, i]
         for c in range(out.shape[1]):
             for i in range(count):
                 covered = out[b, c, i] / v[_TOTAL, b, i]
@@ -146,17 +169,19 @@ def _restricted_mean(
     law: Array, rule: Array, with_w: bool, cells: Array, v: Array, w: Array, count: int, out: Array
 ) -> None:
     """``y`` less the time lost, which is the convolution of the two distribution functions."""
-    total = 0.0
+    total, v_tail, w_tail = 0.0, law[V_TAIL], law[W_TAIL]
     for j in range(rule.shape[1]):
         weight = rule[2, j] * fast_exp(rule[0, j] + rule[1, j])
         v_power, w_power = fast_exp(law[V_SHAPE] * rule[0, j]), fast_exp(law[W_SHAPE] * rule[1, j])
         total += weight
         for b in range(out.shape[0]):
             for i in range(count):
-                v[j % 4, b, i] = weight * (1 - fast_exp(-v[_HAZARD, b, i] * v_power))
+                v[j % 4, b, i] = weight * (1 - _survival(v[_HAZARD, b, i] * v_power, v_tail))
         for c in range(out.shape[1]):
             for i in range(count):
-                w[j % 4, c, i] = 1 - fast_exp(-w[_HAZARD, c, i] * w_power) if with_w else 1.0
+                w[j % 4, c, i] = (
+                    1 - _survival(w[_HAZARD, c, i] * w_power, w_tail) if with_w else 1.0
+                )
         if j % 4 == 3:
             _add_products(v, w, count, out)
     for b in range(out.shape[0]):
@@ -191,10 +216,10 @@ def _evaluate_cells(
     _fill_hazards(w_rates, cells[_W_SHIFT], padded, w)
     with_w = kind != CONTROL and kind != CONTROL_AREA
     if kind == CONTROL or (kappa == 0 and kind < CONTROL_AREA):
-        _independent_survival(with_w, v, w, padded, out)
+        _independent_survival(law, with_w, v, w, padded, out)
         return
     nodes = logit_rule(
-        -_largest_log_hazard(v_rates[-1], cells, _V_SHIFT, count) / law[V_SHAPE],
+        -min(_largest_log_hazard(v_rates[-1], cells, _V_SHIFT, count) / law[V_SHAPE], 30.0),
         _largest_log_hazard(w_rates[-1], cells, _W_SHIFT, count) / law[W_SHAPE] if with_w else 0.0,
         law[FINENESS] * max(law[V_SHAPE], law[W_SHAPE]),
         law[V_SHAPE],
@@ -223,7 +248,12 @@ def _sum_cells(
                 out[point, k, m] += weight * column[m]
 
 
-@kernel
+@functools.cache
+def integrator(family: type[Family]) -> Any:
+    """`integrate` for one family. It compiles on first use."""
+    return kernel(specialised(integrate, family.__name__, family.compiled._asdict()))
+
+
 def integrate(
     kind: int,
     kappa: float,
@@ -248,7 +278,7 @@ def integrate(
     rule, owners = np.zeros((3, MOST_NODES)), np.zeros(_CAPACITY, np.int64)
     for row in range(len(laws)):
         law, v_row, w_row, count = laws[row], v_rates[row], w_rates[row], np.int64(0)
-        w_rate = w_row[-1] if kind == CONTROL_AND_ALIVE else -_CERTAIN
+        w_rate = w_row[-1] if kind == CONTROL_AND_ALIVE else -CERTAIN
         for p in range(len(points)):
             added = 0
             if points[p, 0] == points[p, 1]:

@@ -1,13 +1,10 @@
 """Mean survival within a stratum, in closed form."""
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln, logsumexp
 
 from ..arrays import Array, Numbers
 from ..families.family import Family
 from .cohort import SWITCHERS, Cohort, Strata, Window
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
 def mean_parts(cohort: Cohort, strata: Strata) -> Array:
@@ -38,39 +35,7 @@ def mean_parts(cohort: Cohort, strata: Strata) -> Array:
 
 
 def log_switch_moment(switch: Family, power: Numbers, window: Window) -> Array:
-    """``log E[S**power | S in window]``.
-
-    It is infinite only if the window reaches down to 0 and ``power <= -switch.shape``.
-    """
-    # S**power is a power of the cumulative hazard at S, which is a standard exponential.
-    exponent = power / switch.shape
+    """``log E[S**power | S in window]``. It can be infinite only if the window is open-ended."""
     if window == SWITCHERS:
-        moment = np.where(exponent > -1, gammaln(1 + exponent), np.inf)
-    else:
-        ends = (switch.cumulative_hazard(end) for end in window)
-        moment = _log_exponential_moment(*np.broadcast_arrays(exponent, *ends))
-    return moment - exponent * switch.log_rate
-
-
-def _log_exponential_moment(power: Array, low: Array, high: Array) -> Array:
-    """``log E[E**power | low < E < high]`` for a standard exponential ``E``."""
-    order = 1 + power
-    with np.errstate(all="ignore"):
-        mass, upper = np.empty(order.shape), low > order
-        mass[upper] = gammaincc(order[upper], low[upper]) - gammaincc(order[upper], high[upper])
-        lower = ~upper
-        mass[lower] = gammainc(order[lower], high[lower]) - gammainc(order[lower], low[lower])
-        moment = gammaln(order) + np.log(mass) + low - np.log(-np.expm1(low - high))
-    # SciPy's incomplete gamma needs a positive order, and its differences can cancel or underflow.
-    awkward = (low > 0) & ((order < 1e-3) | (low > 500) | (high < 1.001 * low) | ~(mass > 1e-250))
-    moment[awkward] = _log_moment_by_quadrature(power[awkward], low[awkward], high[awkward])
-    return np.where((low == 0) & (order <= 0), np.inf, moment)
-
-
-def _log_moment_by_quadrature(power: Array, low: Array, high: Array) -> Array:
-    power, low, high = (values[:, np.newaxis] for values in (power, low, high))
-    reach = np.minimum(high - low, 40 + 3 * np.maximum(power, 0))
-    log_ratio = np.log1p(reach / low) * (_NODES + 1) / 2
-    log_weight = np.log(_WEIGHTS) + log_ratio - low * np.expm1(log_ratio)
-    weighted = logsumexp(log_weight + power * (np.log(low) + log_ratio), axis=1)
-    return weighted - logsumexp(log_weight, axis=1)
+        return switch.log_moment(power / switch.shape) - power / switch.shape * switch.log_rate
+    return switch.log_moment_between(power, *window)

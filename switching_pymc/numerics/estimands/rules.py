@@ -1,4 +1,4 @@
-"""Quadrature rules that follow the mass of a Weibull law.
+"""Quadrature rules that follow the mass of a duration.
 
 Each is the trapezoid rule in a logit: evenly spaced wherever a law has its mass, and stretched
 in the tails, which also absorbs the singular ends of shapes below 1.
@@ -7,22 +7,52 @@ in the tails, which also absorbs the singular ends of shapes below 1.
 import math
 
 from ..arrays import Array
+from ..families.weibull import log_factor, z_at
 from ..jit import fast_exp, fast_log, inlined, subroutine
 
 MOST_NODES = 512
 TINY = 1e-300
+CERTAIN = 600.0  # a z that leaves no survivor
 # The columns of a row of laws. A fineness above 1 divides the step.
-S_SHAPE, V_SHAPE, W_SHAPE, V_LAM, W_LAM, FINENESS = range(6)
+S_SHAPE, V_SHAPE, W_SHAPE, V_LAM, W_LAM, FINENESS, S_TAIL, V_TAIL, W_TAIL = range(9)
 
 _STEP = 0.65  # in the log of the steepest cumulative hazard
 _STRETCH = 2.4  # steps in which the spacing of a tail grows by a factor of e
 _MARGIN = 3.0  # steps between the mass and the start of a tail
+_BULK = 0.7  # the cumulative hazard of S at its median
 _TAIL = 14.0  # a tail ends where it holds exp(-_TAIL)
 
 
 @inlined
 def safe_log(value: float) -> float:
     return fast_log(max(value, TINY))
+
+
+@inlined
+def cumulative_hazard(odds: float, tail: float) -> float:
+    """At ``z = log(odds)``. This and the next need the log only in families that use it."""
+    return -log_factor(safe_log(odds), odds, tail, 0.0)[0]
+
+
+@inlined
+def log_density_over_odds(odds: float, tail: float) -> float:
+    z = safe_log(odds)
+    return log_factor(z, odds, tail, 1.0)[0] - z
+
+
+@subroutine
+def _hazard_at(time: float, law: Array, rate: float) -> float:
+    z = rate + law[S_SHAPE] * math.log(time) if time > 0 else -math.inf
+    if not -700.0 < z < CERTAIN:
+        return 0.0 if z < 0 else math.inf
+    return cumulative_hazard(math.exp(z), law[S_TAIL])
+
+
+@subroutine
+def _time_beyond(start: float, further: float, law: Array, rate: float) -> float:
+    """When the cumulative hazard of ``S`` has grown by `further` since `start`."""
+    z = z_at(_hazard_at(start, law, rate) + further, law[S_TAIL])
+    return math.exp((z - rate) / law[S_SHAPE])
 
 
 @subroutine
@@ -35,7 +65,7 @@ def logit_rule(
     pace divided by `slowness`. Returns the number of nodes, a multiple of 4.
     """
     step = _STEP / max(steepest, 0.8)
-    left = min(max(left, -30.0), 0.0) - _MARGIN * step
+    left = min(left, 0.0) - _MARGIN * step
     right = max(min(right, 30.0), 0.0) + _MARGIN * step
     scale = _STRETCH * slowness * step
     first = left - scale * math.log1p(_TAIL / min(flattest, 1.0) / scale)
@@ -71,16 +101,15 @@ def switch_rule(
     """
     shape, fineness = law[S_SHAPE], law[FINENESS]
     low, high, start, end = span[0], span[1], span[2], span[3]
-    origin = start**shape
-    spent = (origin + 2 * _TAIL * fast_exp(-rates[0])) ** (1 / shape)
+    spent = _time_beyond(start, 2 * _TAIL, law, rates[0])
     width = max(min(end, spent, 1e300) - start, 1e-14 * start, TINY)
-    bulk = min((origin + fast_exp(-rates[-1])) ** (1 / shape) - start, width)
+    bulk = min(_time_beyond(start, _BULK, law, rates[-1]) - start, width)
     log_width, log_end = safe_log(width), safe_log(start + width)
     v_scale = -(v_rate + law[V_LAM] * log_end) / law[V_SHAPE]
     w_scale = -(w_rate + law[W_LAM] * safe_log(start + bulk)) / law[W_SHAPE]
     lam = max(abs(law[V_LAM]), abs(law[W_LAM]))
     count = logit_rule(
-        min(safe_log(bulk), w_scale) - log_width,
+        max(min(safe_log(bulk), w_scale), safe_log(max(bulk, 1e-14 * start)) - 30.0) - log_width,
         log_width - v_scale if end <= spent else 0.0,
         fineness * max(shape, law[V_SHAPE], law[W_SHAPE], 1.5 * lam),
         shape,
@@ -91,16 +120,19 @@ def switch_rule(
     for j in range(count):
         times[j] = max(start + width * fast_exp(rule[0, j]), TINY)
         log_time = fast_log(times[j])
-        rule[2, j] *= fast_exp(rule[0, j] + rule[1, j] + (shape - 1) * (log_time - log_end))
-        rule[0, j] = max(fast_exp(shape * log_time) - origin, 0.0)
-    before, within, window = origin - low**shape, end**shape - origin, high**shape - low**shape
+        rule[2, j] = fast_log(rule[2, j]) + rule[0, j] + rule[1, j] + log_width - log_time
+        rule[0, j] = shape * log_time
     for k in range(len(rates)):
-        rate, total = fast_exp(rates[k]), TINY
+        at_start, at_low = _hazard_at(start, law, rates[k]), _hazard_at(low, law, rates[k])
+        total = TINY
         for j in range(count):
-            rule[1, j] = rule[2, j] * fast_exp(-rate * rule[0, j])
+            z = min(rates[k] + rule[0, j], CERTAIN)
+            log_density = log_factor(z, fast_exp(z), law[S_TAIL], 1.0)[0]
+            rule[1, j] = fast_exp(min(rule[2, j] + log_density + at_start, CERTAIN))
             total += rule[1, j]
         rule[1, 0] += TINY
-        exact = math.exp(-rate * before) * math.expm1(-rate * within) / math.expm1(-rate * window)
+        exact = math.exp(at_low - at_start) * math.expm1(at_start - _hazard_at(end, law, rates[k]))
+        exact /= math.expm1(at_low - _hazard_at(high, law, rates[k]))
         for j in range(count):
             mass[j, k] = exact * (rule[1, j] / total)
     return count

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..families.weibull import log_factor
 from ..jit import fast_exp, fast_log, inlined, subroutine
 from .batches import HAD_EVENT, HAD_SWITCH, HAS_REST, LOG_REST, LOG_TIME, LOG_WAIT
 from .layout import (
@@ -15,11 +16,15 @@ from .layout import (
     SHAPE,
     SWITCH,
     SWITCHER_CONTROL,
+    TAILS,
     VALUE,
+    tail_of,
 )
 
 # A log rate whose exponential is 0.
 _NO_HAZARD = -1e4
+# Keeps products of hazards finite. Survival is 0 long before.
+LARGEST_Z = 600.0
 
 
 @subroutine
@@ -50,42 +55,50 @@ def control_arm(fields: Array, predictors: Array, theta: Array) -> Array:
     p, log_p, log_q = strata_shares(predictors[NEVER])
 
     # Short loops over few arrays, because those vectorise.
-    never_hazard, never = duration(log_t, event, predictors[NEVER_CONTROL], never_shape)
-    switch_hazard, wait = duration(log_s, switched, predictors[SWITCH], switch_shape)
+    never = duration(
+        log_t, event, predictors[NEVER_CONTROL], never_shape, tail_of(theta, NEVER_CONTROL)
+    )
+    wait = duration(log_s, switched, predictors[SWITCH], switch_shape, tail_of(theta, SWITCH))
     rest_rate = np.empty(n)
     for i in range(n):
         log_rate = predictors[SWITCHER_CONTROL, i] + lam * log_s[i]
         rest_rate[i] = log_rate if fields[HAS_REST, i] else _NO_HAZARD
-    rest_hazard, rest = duration(log_rest, event, rest_rate, rest_shape)
+    rest = duration(log_rest, event, rest_rate, rest_shape, tail_of(theta, SWITCHER_CONTROL))
 
     share, value = np.empty(n), np.empty(n)
     for i in range(n):
-        as_never = -math.inf if switched[i] > 0 else log_p[i] + never[i]
-        as_switcher = -math.inf if event[i] > switched[i] else log_q[i] + wait[i] + rest[i]
+        as_never = -math.inf if switched[i] > 0 else log_p[i] + never[0][i]
+        as_switcher = -math.inf if event[i] > switched[i] else log_q[i] + wait[0][i] + rest[0][i]
         share[i], value[i] = mix(as_never, as_switcher)
 
     result = np.zeros((RESULTS, n))
     for i in range(n):
         result[VALUE, i], result[NEVER, i] = value[i], share[i] - p[i]
-    _score(result, NEVER_CONTROL, share, event, never_hazard, log_t, never_shape)
+    _score(result, NEVER_CONTROL, share, event, never, log_t, never_shape)
     for i in range(n):
         share[i] = 1.0 - share[i]
-    _score(result, SWITCH, share, switched, switch_hazard, log_s, switch_shape)
-    _score(result, SWITCHER_CONTROL, share, event, rest_hazard, log_rest, rest_shape)
+    _score(result, SWITCH, share, switched, wait, log_s, switch_shape)
+    _score(result, SWITCHER_CONTROL, share, event, rest, log_rest, rest_shape)
     for i in range(n):
         result[LAM_CONTROL, i] = result[SWITCHER_CONTROL, i] * log_s[i]
     return result
 
 
 @subroutine
-def duration(log_time: Array, ended: Array, log_rate: Array, shape: float) -> tuple[Array, Array]:
-    """The cumulative hazard, and the log density where `ended`, else the log survival."""
-    hazard, value, log_shape = np.empty(len(ended)), np.empty(len(ended)), math.log(shape)
-    for i in range(len(ended)):
-        log_hazard = log_rate[i] + shape * log_time[i]
-        hazard[i] = fast_exp(log_hazard)
-        value[i] = ended[i] * (log_shape + log_hazard - log_time[i]) - hazard[i]
-    return hazard, value
+def duration(
+    log_time: Array, ended: Array, log_rate: Array, shape: float, tail: float
+) -> tuple[Array, Array, Array]:
+    """The log density where `ended`, else the log survival, and its derivatives in z and tail."""
+    n, log_shape = len(ended), math.log(shape)
+    value, by_z, by_tail = np.empty(n), np.empty(n), np.empty(n if TAILS else 0)
+    for i in range(n):
+        z = log_rate[i] + shape * log_time[i]
+        z = LARGEST_Z if z > LARGEST_Z else z
+        factor = log_factor(z, fast_exp(z), tail, ended[i])
+        value[i], by_z[i] = factor[0] + ended[i] * (log_shape - log_time[i]), factor[1]
+        if TAILS:
+            by_tail[i] = factor[2]
+    return value, by_z, by_tail
 
 
 @subroutine
@@ -94,11 +107,14 @@ def _score(
     block: int,
     share: Array,
     ended: Array,
-    hazard: Array,
+    factors: tuple[Array, Array, Array],
     log_time: Array,
     shape: float,
 ) -> None:
-    """The derivatives of `duration` in its log rate and shape, times its stratum's share."""
+    """The derivatives of a `duration` in its parameters, times its stratum's share."""
+    _, by_z, by_tail = factors
     for i in range(len(share)):
-        result[block, i] = score = share[i] * (ended[i] - hazard[i])
+        result[block, i] = score = share[i] * by_z[i]
         result[SHAPE + block, i] = score * log_time[i] + share[i] * ended[i] / shape
+    for i in range(len(by_tail)):
+        result[VALUE + block, i] = share[i] * by_tail[i]

@@ -11,7 +11,6 @@ import importlib
 import subprocess
 import sys
 from dataclasses import astuple, dataclass
-from types import FunctionType
 from typing import Any
 
 import numba
@@ -22,12 +21,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..arrays import Array
-from ..jit import awaits_caching, c_function, kernel
+from ..families import FAMILIES
+from ..jit import awaits_caching, c_function, kernel, specialised
 
 _SIGNATURE = types.void(
     *[types.CPointer(types.float64)] * 4, *[types.intp] * 3, *[types.float64] * 2
 )
-# Each kernel has a copy of `_from_pointers` in which this is its own.
+# Each kernel rebinds this to its own.
 _evaluate: Any = None
 
 
@@ -35,6 +35,7 @@ _evaluate: Any = None
 class Kernel:
     """The function ``evaluate(values, jacobian, theta, batches, axis, fineness)`` of a module here.
 
+    It is specialised to a `family`, and to the names that the module's ``rebound(family)`` gives.
     It adds each patient's log-likelihood to `values` and its gradient in `theta` to
     `jacobian`. If those have a single row, it receives the sums over all patients instead. `axis`
     is the outcome's fixed sensitivity value, and a `fineness` above 1 refines any quadrature.
@@ -42,6 +43,7 @@ class Kernel:
     """
 
     module: str
+    family: str
 
     @property
     def symbol(self) -> str:
@@ -64,10 +66,16 @@ class Kernel:
         return intrinsic(lambda typing_context: (types.intp(), generate))
 
     def _entry(self) -> Any:
-        evaluate = importlib.import_module(f".{self.module}", __package__).evaluate
-        entry = FunctionType(_from_pointers.__code__, globals() | {"_evaluate": evaluate})
-        entry.__name__ = self.symbol
-        return entry
+        module, family = (
+            importlib.import_module(f".{self.module}", __package__),
+            FAMILIES[self.family],
+        )
+        names = {
+            **family.compiled._asdict(),
+            "_evaluate": module.evaluate,
+            **module.rebound(family),
+        }
+        return specialised(_from_pointers, self.symbol, names)
 
 
 def _from_pointers(

@@ -1,26 +1,39 @@
 """The intention-to-treat likelihood: one censored duration a patient, whoever switched."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
+from ..families.family import Family
 from ..jit import subroutine
 from .batches import CONTROL, HAD_EVENT, KIND, LOG_SCALE, LOG_TIME, ROW, batch_at
 from .control import duration
+from .layout import TAILS
 
 
 @subroutine
 def evaluate(
     values: Array, jacobian: Array, theta: Array, batches: Array, axis: float, fineness: float
 ) -> None:
-    """See `Kernel`. `theta` holds the control arm's shape and log rate, then the treated arm's."""
+    """See `Kernel`. `theta` holds each arm's shape, log rate and any tail, control first."""
     start = 0
     while start < len(batches):
         header, fields, start = batch_at(batches, start)
-        at = 0 if header[KIND] == CONTROL else 2
-        shape, event, log_time = theta[at], fields[HAD_EVENT], fields[LOG_TIME]
-        hazard, value = duration(log_time, event, np.full(len(event), theta[at + 1]), shape)
+        at = 0 if header[KIND] == CONTROL else len(theta) // 2
+        shape, tail = theta[at], theta[at + 2] if TAILS else 1.0
+        event, log_time = fields[HAD_EVENT], fields[LOG_TIME]
+        value, by_z, by_tail = duration(
+            log_time, event, np.full(len(event), theta[at + 1]), shape, tail
+        )
         for i in range(len(event)):
-            row, score = int(fields[ROW, i]) if len(values) > 1 else 0, event[i] - hazard[i]
+            row = int(fields[ROW, i]) if len(values) > 1 else 0
             values[row] += value[i] - event[i] * header[LOG_SCALE]
-            jacobian[row, at] += score * log_time[i] + event[i] / shape
-            jacobian[row, at + 1] += score
+            jacobian[row, at] += by_z[i] * log_time[i] + event[i] / shape
+            jacobian[row, at + 1] += by_z[i]
+            if TAILS:
+                jacobian[row, at + 2] += by_tail[i]
+
+
+def rebound(family: type[Family]) -> dict[str, Any]:
+    return {"TAILS": 2 * family.has_tail()}

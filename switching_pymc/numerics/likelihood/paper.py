@@ -1,11 +1,15 @@
 """The paper's likelihood: closed forms, integrals or interpolation, batch by batch."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..families.family import Family
+from ..families.weibull import Weibull
 from ..jit import subroutine
+from . import family_axes, family_sums
 from .batches import (
     CONTROL,
     COVARIATES,
@@ -28,17 +32,33 @@ from .interpolation import (
     interpolate,
     interpolate_sum,
 )
-from .layout import PARAMETERS, PREDICTORS, SHAPE, VALUE
+from .layout import PARAMETERS, PREDICTORS, RESULTS, SHAPE, SWITCH, TAILS, VALUE
 from .treated import treated_arm
 
 _TURNS = (*DEGREES, 0)
+
+
+def rebound(family: type[Family]) -> dict[str, Any]:
+    """The Weibull keeps the sums and the rule that are tuned to it."""
+    return {} if family is Weibull else for_any_family(family)
+
+
+def for_any_family(family: type[Family]) -> dict[str, Any]:
+    tails = (PREDICTORS - SWITCH) * family.has_tail()
+    rule = ("never_axis", "switch_time_nodes", "switcher_axes")
+    return {
+        "TAILS": tails,
+        "RESULTS": RESULTS + tails,
+        "term_sums": family_sums.term_sums,
+        **{name: getattr(family_axes, name) for name in rule},
+    }
 
 
 @subroutine
 def evaluate(
     values: Array, jacobian: Array, theta: Array, batches: Array, kappa: float, fineness: float
 ) -> None:
-    """See `Kernel`. `theta` holds the parameters of `layout`, and then each predictor's slopes."""
+    """See `Kernel`. `theta` has the parameters of `layout`, each predictor's slopes, any tails."""
     if not _is_valid(theta, kappa):
         values[:] = -math.inf
         return
@@ -60,8 +80,9 @@ def evaluate(
 @subroutine
 def _is_valid(theta: Array, kappa: float) -> bool:
     for index, value in enumerate(theta):
-        is_shape = SHAPE < index < SHAPE + PREDICTORS
-        if not (1e-8 < value < 1e8 if is_shape else abs(value) < 1e100):
+        is_shape, is_tail = SHAPE < index < SHAPE + PREDICTORS, index >= len(theta) - TAILS
+        least = 1e-8 if is_shape else 1e-100 if is_tail else -1e100
+        if not least < value < (1e8 if is_shape or is_tail else 1e100):
             return False
     return 0 <= kappa <= 1
 
@@ -123,6 +144,8 @@ def _store(values: Array, jacobian: Array, result: Array, fields: Array) -> None
         values[row] = result[VALUE, i] + fields[UNIT, i]
         for parameter in range(PARAMETERS):
             jacobian[row, parameter] = result[parameter, i]
+        for tail in range(TAILS):
+            jacobian[row, tail - TAILS] = result[VALUE + SWITCH + tail, i]
         for column in range(width):
             for block in range(PREDICTORS):
                 slope = PARAMETERS + block * width + column
@@ -134,6 +157,8 @@ def _add_up(gradient: Array, result: Array, covariates: Array) -> None:
     width = len(covariates)
     for parameter in range(PARAMETERS):
         gradient[parameter] += _row_sum(result, parameter)
+    for tail in range(TAILS):
+        gradient[tail - TAILS] += _row_sum(result, VALUE + SWITCH + tail)
     for column in range(width):
         for block in range(PREDICTORS):
             total = 0.0

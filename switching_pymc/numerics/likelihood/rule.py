@@ -14,6 +14,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..jit import fast_exp, fast_log, inlined, subroutine
+from .layout import (
+    GAIN,
+    LAM_CONTROL,
+    LAM_TREATED,
+    REST,
+    SHAPE,
+    SWITCH,
+    SWITCHER_CONTROL,
+    SWITCHER_TREATED,
+    WAIT,
+)
 
 # Step times shape. The trapezoid rule's error on a cliff falls as exp(-pi**2 / STEP).
 STEP = 0.74
@@ -29,25 +40,13 @@ MOST_CORE_NODES, MOST_NODES = 3000, 750_000
 # Steps come from a ladder of ratio exp(1 / 16), set off so that round shapes fall between rungs.
 _RUNGS, _RUNG_OFFSET = 16.0, 0.37
 
+# Bounds on z are kept within this, so that the rule stays finite.
+WIDEST = 2000.0
+# With one axis nodes are cheap, so its step is this much finer.
+SINGLE_AXIS = 0.85
+
 # The rows of an axis.
 LOG_LEFT, LOG_RIGHT, LOG_WEIGHT = range(3)
-
-
-@inlined
-def step_for(steepest: float, log_depth: float) -> float:
-    """The step for the largest shape involved, finer where a deep tail narrows the peak."""
-    narrowing = math.sqrt(1.0 + min(fast_exp(log_depth), 100.0) / 12.0)
-    return STEP / (max(steepest, 1.0) * narrowing)
-
-
-@inlined
-def cutoff(log_hazard: float, shape: float, log_depth: float) -> float:
-    """The log of the fraction of a length beyond which a law has no mass that matters.
-
-    `log_hazard` is the law's log cumulative hazard over the whole length. The integral itself may
-    be as small as ``exp(-depth)``, so the law is followed that much further.
-    """
-    return (fast_log(NEGLIGIBLE + 5.0 + fast_exp(log_depth)) - log_hazard) / shape
 
 
 @subroutine
@@ -112,60 +111,24 @@ def split(
 
 
 @inlined
-def past_cliff(log_hazard: float, shape: float) -> float:
-    """How far from the middle of a split the core must run to take in a law's cliff."""
-    return max((max(log_hazard, 0.0) + MARGIN) / shape, MARGIN / max(shape, 1.0) + 0.5)
-
-
-@subroutine
-def sum_of_two(
-    rest_low: float,
-    rest_high: float,
-    rest_shape: float,
-    gain_high: float,
-    gain_shape: float,
-    log_depth: float,
-    event: bool,
-    fineness: float,
-) -> Array:
-    """The axis for ``kappa * REST + GAIN``, from bounds on their log cumulative hazards."""
-    return split(
-        -past_cliff(rest_high, rest_shape),
-        past_cliff(gain_high, gain_shape),
-        rest_shape,
-        gain_shape if event else 1.0,
-        cutoff(rest_low, rest_shape, log_depth),
-        step_for(max(rest_shape, gain_shape), log_depth),
-        fineness,
-    )
-
-
-@inlined
 def core_extension(rate: float, steepness: float) -> float:
     """How far an integrand falling at `rate` must fall before stretched steps can take a cliff."""
     return max(NEGLIGIBLE - 2 * math.pi * math.sqrt(STRETCH * rate / steepness), 0.0)
 
 
-@subroutine
-def early_reach(
-    lam: float, low: float, high: float, switch_shape: float, rate: float, log_depth: float
-) -> float:
-    """How much further the core must run towards early switches because of one `lam`.
+@inlined
+def widen(bounds: tuple[float, float], value: float) -> tuple[float, float]:
+    value = max(min(value, WIDEST), -WIDEST)
+    return min(bounds[0], value), max(bounds[1], value)
 
-    A law whose log cumulative hazard is between `low` and `high` at a typical switch time has a
-    cliff in ``log(s)`` too. The integrand falls at `rate` on the way to it.
-    """
-    if abs(lam) < 1e-9:
-        return 0.0
-    slack = core_extension(rate, abs(lam))
-    if lam < 0:
-        return max(min((low - 1.0) / lam, slack / rate), 0.0)
-    steepening, depth = fast_log(lam / switch_shape), fast_exp(log_depth)
-    if switch_shape * (low + steepening - 1.5) / lam > depth + NEGLIGIBLE:
-        return 0.0
-    # With a small lam the cliff is so wide that the integrand fades well before its end: within
-    # y / lam of its peak, where y**2 / (2 + y) = q.
-    q = NEGLIGIBLE * lam / switch_shape
-    past_peak = min((q + math.sqrt(q * q + 8 * q)) / 2, 1.5)
-    to_cliff = min(high + steepening + 1.5, max(high + steepening, 0.0) + past_peak) / lam
-    return max(min(to_cliff, (depth + slack) / switch_shape), 0.0)
+
+@inlined
+def switcher_hazards(
+    offsets: Array, predictors: Array, theta: Array, i: int
+) -> tuple[float, float, float]:
+    """The three log cumulative hazards over a patient's whole time, at a typical switch time."""
+    wait = predictors[SWITCH, i] + theta[SHAPE + SWITCH] * offsets[WAIT, i]
+    typical = offsets[WAIT, i] - max(wait, 0.0) / theta[SHAPE + SWITCH]
+    rest = predictors[SWITCHER_CONTROL, i] + theta[SHAPE + SWITCHER_CONTROL] * offsets[REST, i]
+    gain = predictors[SWITCHER_TREATED, i] + theta[SHAPE + SWITCHER_TREATED] * offsets[GAIN, i]
+    return wait, rest + theta[LAM_CONTROL] * typical, gain + theta[LAM_TREATED] * typical

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..jit import fast_log, subroutine
-from .axes import never_axis, switch_time_nodes, switcher_axes
 from .control import strata_shares
 from .layout import GAIN, NEVER, REST, RESULTS, SHAPE, SWITCH, VALUE, WAIT
+from .nodes import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, new_nodes
 from .rule import LOG_LEFT, LOG_RIGHT, LOG_WEIGHT, MOST_NODES
-from .terms import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, add_term, new_nodes
+from .terms import add_term
+from .weibull_axes import never_axis, switch_time_nodes, switcher_axes
 
 # Below this, kappa * Y0 is lost in rounding.
 _SMALLEST_KAPPA = 1e-30

@@ -104,6 +104,11 @@ def prepare(
     trial = load_trial(plan, frame)
     analysis = bind(plan.spec(), trial.data)
     analysis.check_overrides()
+    if command == "report":
+        try:
+            replace(analysis, priors="sceptical")
+        except InputError as error:
+            raise InputError(f"A report fits both sets of priors. {error}") from error
     as_randomised = Spec(model="itt", time_scale=plan.time_scale)
     itt = bind(as_randomised, trial.data) if command == "report" else None
     if plan.version not in (None, __version__):

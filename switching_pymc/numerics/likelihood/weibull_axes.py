@@ -1,4 +1,4 @@
-"""Each integral's axes, from the range of the cumulative hazards over a batch of patients.
+"""The Weibull's axes for each integral, from the range of its cumulative hazards over a batch.
 
 A patient's depth is about minus their log-likelihood: how far into a tail the mass may lie.
 `deepest` caps its log.
@@ -7,7 +7,7 @@ A patient's depth is about minus their log-likelihood: how far into a tail the m
 import math
 
 from ..arrays import Array
-from ..jit import inlined, subroutine
+from ..jit import fast_exp, fast_log, inlined, subroutine
 from .layout import (
     GAIN,
     LAM_CONTROL,
@@ -21,31 +21,20 @@ from .layout import (
     SWITCHER_TREATED,
     WAIT,
 )
+from .nodes import nodes_on_line
 from .rule import (
     LOG_RIGHT,
     MARGIN,
     NEGLIGIBLE,
+    SINGLE_AXIS,
+    STEP,
+    WIDEST,
     core_extension,
-    cutoff,
-    early_reach,
     line,
-    past_cliff,
     split,
-    step_for,
-    sum_of_two,
+    switcher_hazards,
+    widen,
 )
-from .terms import NODE_LOG_WEIGHT, new_nodes
-
-# Bounds on log hazards are kept within this, so that the rule stays finite.
-_WIDEST = 2000.0
-# With one axis nodes are cheap, so its step is this much finer.
-_SINGLE_AXIS = 0.85
-
-
-@inlined
-def _widen(bounds: tuple[float, float], value: float) -> tuple[float, float]:
-    value = max(min(value, _WIDEST), -_WIDEST)
-    return min(bounds[0], value), max(bounds[1], value)
 
 
 @subroutine
@@ -53,12 +42,12 @@ def never_axis(
     offsets: Array, event: bool, predictors: Array, theta: Array, fineness: float
 ) -> Array:
     rest_shape, gain_shape = theta[SHAPE + NEVER_CONTROL], theta[SHAPE + NEVER_TREATED]
-    rest = gain = depth = (_WIDEST, -_WIDEST)
+    rest = gain = depth = (WIDEST, -WIDEST)
     for i in range(offsets.shape[1]):
         log_rest = predictors[NEVER_CONTROL, i] + rest_shape * offsets[REST, i]
         log_gain = predictors[NEVER_TREATED, i] + gain_shape * offsets[GAIN, i]
-        rest, gain = _widen(rest, log_rest), _widen(gain, log_gain)
-        depth = _widen(depth, min(log_rest, log_gain))
+        rest, gain = widen(rest, log_rest), widen(gain, log_gain)
+        depth = widen(depth, min(log_rest, log_gain))
     return sum_of_two(rest[0], rest[1], rest_shape, gain[1], gain_shape, depth[1], event, fineness)
 
 
@@ -68,20 +57,16 @@ def switch_time_nodes(
 ) -> Array:
     """At ``kappa = 0``: log switch times, about each patient's own typical one."""
     shape, lam = theta[SHAPE + SWITCH], theta[LAM_TREATED]
-    gain = depth = (_WIDEST, -_WIDEST)
+    gain = depth = (WIDEST, -WIDEST)
     for i in range(offsets.shape[1]):
         log_gain = predictors[SWITCHER_TREATED, i] + lam * offsets[WAIT, i]
         log_gain += theta[SHAPE + SWITCHER_TREATED] * offsets[GAIN, i]
-        gain, depth = _widen(gain, log_gain), _widen(depth, min(log_gain, deepest[i]))
+        gain, depth = widen(gain, log_gain), widen(depth, min(log_gain, deepest[i]))
     rate = _early_rate(shape, 0.0, lam, event)
     low = -(MARGIN + 0.7) / shape - early_reach(lam, gain[0], gain[1], shape, rate, depth[1])
     end = cutoff(0.0, shape, depth[1])
-    step = step_for(max(1.0, 2 * abs(lam) / shape), depth[1]) / shape * _SINGLE_AXIS
-    log_waits, log_weights = line(low - NEGLIGIBLE / rate, low, math.inf, end, step, fineness)
-    nodes = new_nodes(len(log_waits))
-    for j in range(len(log_waits)):
-        nodes[WAIT, j], nodes[NODE_LOG_WEIGHT, j] = log_waits[j], log_weights[j]
-    return nodes
+    step = step_for(max(1.0, 2 * abs(lam) / shape), depth[1]) / shape * SINGLE_AXIS
+    return nodes_on_line(line(low - NEGLIGIBLE / rate, low, math.inf, end, step, fineness))
 
 
 @inlined
@@ -99,11 +84,11 @@ def switcher_axes(
     shape = theta[SHAPE + SWITCH]
     rest_shape, gain_shape = theta[SHAPE + SWITCHER_CONTROL], theta[SHAPE + SWITCHER_TREATED]
     rest_lam, gain_lam = theta[LAM_CONTROL], theta[LAM_TREATED]
-    wait = rest = gain = depth = (_WIDEST, -_WIDEST)
+    wait = rest = gain = depth = (WIDEST, -WIDEST)
     for i in range(offsets.shape[1]):
-        log_wait, log_rest, log_gain = _switcher_hazards(offsets, predictors, theta, i)
-        wait, rest, gain = _widen(wait, log_wait), _widen(rest, log_rest), _widen(gain, log_gain)
-        depth = _widen(depth, min(log_wait, log_rest, log_gain, deepest[i]))
+        log_wait, log_rest, log_gain = switcher_hazards(offsets, predictors, theta, i)
+        wait, rest, gain = widen(wait, log_wait), widen(rest, log_rest), widen(gain, log_gain)
+        depth = widen(depth, min(log_wait, log_rest, log_gain, deepest[i]))
 
     rate = _early_rate(shape, rest_lam, gain_lam, event)
     reach = max(
@@ -114,11 +99,11 @@ def switcher_axes(
         # The bounds mix different patients, so a long reach is worth working out for each.
         reach = 0.0
         for i in range(offsets.shape[1]):
-            log_wait, log_rest, log_gain = _switcher_hazards(offsets, predictors, theta, i)
+            log_wait, log_rest, log_gain = switcher_hazards(offsets, predictors, theta, i)
             own_depth = min(log_wait, log_rest, log_gain, deepest[i])
             for lam, log_hazard in ((rest_lam, log_rest), (gain_lam, log_gain)):
                 reach = max(reach, early_reach(lam, log_hazard, log_hazard, shape, rate, own_depth))
-        reach = reach if reach < _WIDEST else _WIDEST
+        reach = reach if reach < WIDEST else WIDEST
 
     # As u nears 1, what is left passes the scale of one duration and then of the other. In between,
     # an event's density may fall slowly.
@@ -156,12 +141,71 @@ def switcher_axes(
 
 
 @inlined
-def _switcher_hazards(
-    offsets: Array, predictors: Array, theta: Array, i: int
-) -> tuple[float, float, float]:
-    """The three log cumulative hazards over a patient's whole time, at a typical switch time."""
-    wait = predictors[SWITCH, i] + theta[SHAPE + SWITCH] * offsets[WAIT, i]
-    typical = offsets[WAIT, i] - max(wait, 0.0) / theta[SHAPE + SWITCH]
-    rest = predictors[SWITCHER_CONTROL, i] + theta[SHAPE + SWITCHER_CONTROL] * offsets[REST, i]
-    gain = predictors[SWITCHER_TREATED, i] + theta[SHAPE + SWITCHER_TREATED] * offsets[GAIN, i]
-    return wait, rest + theta[LAM_CONTROL] * typical, gain + theta[LAM_TREATED] * typical
+def step_for(steepest: float, log_depth: float) -> float:
+    """The step for the largest shape involved, finer where a deep tail narrows the peak."""
+    narrowing = math.sqrt(1.0 + min(fast_exp(log_depth), 100.0) / 12.0)
+    return STEP / (max(steepest, 1.0) * narrowing)
+
+
+@inlined
+def cutoff(log_hazard: float, shape: float, log_depth: float) -> float:
+    """The log of the fraction of a length beyond which a law has no mass that matters.
+
+    `log_hazard` is the law's log cumulative hazard over the whole length. The integral itself may
+    be as small as ``exp(-depth)``, so the law is followed that much further.
+    """
+    return (fast_log(NEGLIGIBLE + 5.0 + fast_exp(log_depth)) - log_hazard) / shape
+
+
+@inlined
+def past_cliff(log_hazard: float, shape: float) -> float:
+    """How far from the middle of a split the core must run to take in a law's cliff."""
+    return max((max(log_hazard, 0.0) + MARGIN) / shape, MARGIN / max(shape, 1.0) + 0.5)
+
+
+@subroutine
+def sum_of_two(
+    rest_low: float,
+    rest_high: float,
+    rest_shape: float,
+    gain_high: float,
+    gain_shape: float,
+    log_depth: float,
+    event: bool,
+    fineness: float,
+) -> Array:
+    """The axis for ``kappa * REST + GAIN``, from bounds on their log cumulative hazards."""
+    return split(
+        -past_cliff(rest_high, rest_shape),
+        past_cliff(gain_high, gain_shape),
+        rest_shape,
+        gain_shape if event else 1.0,
+        cutoff(rest_low, rest_shape, log_depth),
+        step_for(max(rest_shape, gain_shape), log_depth),
+        fineness,
+    )
+
+
+@subroutine
+def early_reach(
+    lam: float, low: float, high: float, switch_shape: float, rate: float, log_depth: float
+) -> float:
+    """How much further the core must run towards early switches because of one `lam`.
+
+    A law whose log cumulative hazard is between `low` and `high` at a typical switch time has a
+    cliff in ``log(s)`` too. The integrand falls at `rate` on the way to it.
+    """
+    if abs(lam) < 1e-9:
+        return 0.0
+    slack = core_extension(rate, abs(lam))
+    if lam < 0:
+        return max(min((low - 1.0) / lam, slack / rate), 0.0)
+    steepening, depth = fast_log(lam / switch_shape), fast_exp(log_depth)
+    if switch_shape * (low + steepening - 1.5) / lam > depth + NEGLIGIBLE:
+        return 0.0
+    # With a small lam the cliff is so wide that the integrand fades well before its end: within
+    # y / lam of its peak, where y**2 / (2 + y) = q.
+    q = NEGLIGIBLE * lam / switch_shape
+    past_peak = min((q + math.sqrt(q * q + 8 * q)) / 2, 1.5)
+    to_cliff = min(high + steepening + 1.5, max(high + steepening, 0.0) + past_peak) / lam
+    return max(min(to_cliff, (depth + slack) / switch_shape), 0.0)

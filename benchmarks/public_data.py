@@ -1,0 +1,30 @@
+"""The public trials, each with the options that its analysis needs, and its covariates."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import switching_pymc as sp
+
+NAMES = ("concorde", "adsl", "shiva", "discontinuation")
+_BOTH_ARMS = {"other_arm_switches": "ignore"}
+
+
+def read(name: str, folder: Path) -> tuple[pd.DataFrame, dict[str, Any], list[str] | None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sp.TrialDataWarning)
+        if name == "concorde":
+            return sp.load_immdef(folder), {}, None
+        if name == "adsl":
+            columns = {"arm": "TRT01P", "treated": "Active", "start": "RANDDT", "time": "OSDT"}
+            data = sp.read_trial(folder / "adsl.rda", **columns, event="DIED", switch_time="XODT")
+            return data, _BOTH_ARMS, ["SEX", "STRAT1V", "STRAT2V"]
+        if name == "shiva":
+            columns = {"arm": "bras.f", "treated": "MTA", "time": "ady", "switch_time": "dco"}
+            data = sp.read_trial(folder / "shilong.rda", **columns, keep="last", time_unit="days")
+            return data, _BOTH_ARMS, ["agerand", "sex.f", "tt_Lnum"]
+        columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs"}
+        data = sp.read_trial(folder / "discontinuation.csv", **columns, switched="RD.obs")
+        return data, {"switch_arm": "treated"}, ["x1", "x2", "x3"]

@@ -1,0 +1,151 @@
+"""A term's sums for any family.
+
+``exp(z)`` is the product of a factor for the patient and one for the node, as for the Weibull. The
+durations that take part fill three slots: the first, a middle one if there are three, and the last,
+which alone may outlast its time.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from ..families.weibull import log_factor
+from ..jit import fast_exp, inlined, leaf, subroutine
+from .control import LARGEST_Z, duration
+from .layout import GAIN, REST, TAILS, WAIT
+from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
+from .weibull_sums import exponentiate
+
+# The rows of the table after the nodes' own: each slot's log duration, z and exp(z).
+_LOG_DURATION, _Z, _ODDS = 4, 7, 10
+Three: TypeAlias = tuple[float, float, float]
+
+
+@subroutine
+def term_sums(
+    nodes: Array, parts: tuple[int, int, int], z: Array, shapes: Three, slopes: Three, tails: Three
+) -> tuple[Array, Array, Array]:
+    """See `weibull_sums.term_sums`."""
+    first = WAIT if parts[WAIT] != ABSENT else REST if parts[REST] != ABSENT else GAIN
+    last = GAIN if parts[GAIN] != ABSENT else REST if parts[REST] != ABSENT else WAIT
+    patients, ends, three = z.shape[1], 1.0 * (parts[last] == ENDS), ABSENT not in parts
+    totals, sums = np.ones(patients), np.zeros((BY_TAIL + 3, patients))
+    if first == last:
+        # A closed form, whose one node is at log duration 0.
+        at_zero, ended = np.zeros(patients), np.full(patients, ends)
+        log_scales, by_z, by_tail = duration(at_zero, ended, z[last], shapes[last], tails[last])
+        for i in range(patients):
+            sums[last, i], sums[BY_TAIL + last, i] = by_z[i], by_tail[i] if TAILS else 0.0
+        return log_scales, totals, sums
+
+    table, peaks = _tabulate(nodes, (first, REST, last), shapes, slopes)
+    shaped = shapes[first] * (shapes[REST] if three else 1.0) * (shapes[last] if ends else 1.0)
+    log_scales, own_tails = (
+        np.full(patients, math.log(shaped)),
+        (tails[first], tails[REST], tails[last]),
+    )
+    own = np.empty((6, patients))
+    for slot, k in enumerate((first, REST, last)):
+        for i in range(patients):
+            value = z[k, i] + peaks[slot]
+            own[slot, i] = value = LARGEST_Z if value > LARGEST_Z else value
+            own[3 + slot, i] = fast_exp(value)
+    for i in range(patients):
+        floor = 0.0
+        while True:
+            # Constant flags give each case a loop of its own, with nothing spare in it.
+            if three and ends:
+                found = _weighted_sums(table, own, i, own_tails, floor, True, 1.0)
+            elif three:
+                found = _weighted_sums(table, own, i, own_tails, floor, True, 0.0)
+            elif ends:
+                found = _weighted_sums(table, own, i, own_tails, floor, False, 1.0)
+            else:
+                found = _weighted_sums(table, own, i, own_tails, floor, False, 0.0)
+            if found[0] > 1e-250 or floor != 0.0:
+                break
+            floor = 1.0 - _largest_log_mass(table, own, i, own_tails, three, ends)
+            if not floor < DEEPEST:
+                break
+        totals[i], log_scales[i] = found[0], log_scales[i] - floor
+        # The middle slot goes first, as REST may be in another.
+        for k, by in ((REST, found[2]), (first, found[1]), (last, found[3])):
+            sums[k, i], sums[BY_TAIL + k, i], sums[BY_SHAPE + k, i] = by[0], by[3], by[1]
+            if k != WAIT:
+                sums[BY_LAM + k, i] = by[2]
+    return log_scales, totals, sums
+
+
+@subroutine
+def _tabulate(
+    nodes: Array, slots: tuple[int, int, int], shapes: Three, slopes: Three
+) -> tuple[Array, Array]:
+    """What all patients share at each node. Each slot's z is less its peak, which is returned."""
+    count = nodes.shape[1]
+    table, peaks = np.zeros((_ODDS + 3, -(-count // PADDING) * PADDING)), np.empty(3)
+    for j in range(count):
+        table[WAIT, j] = nodes[WAIT, j]
+    for j in range(table.shape[1]):
+        table[NODE_LOG_WEIGHT, j] = nodes[NODE_LOG_WEIGHT, j] if j < count else -1e300
+    for slot, k in enumerate(slots):
+        log_duration, z, odds = table[_LOG_DURATION + slot], table[_Z + slot], table[_ODDS + slot]
+        for j in range(count):
+            log_duration[j] = nodes[k, j]
+            odds[j] = z[j] = shapes[k] * nodes[k, j] + slopes[k] * nodes[WAIT, j]
+        peaks[slot] = peak = exponentiate(odds, count)
+        for j in range(count):
+            z[j] -= peak
+    return table, peaks
+
+
+@inlined
+def _factor(
+    table: Array, own: Array, i: int, j: int, slot: int, tails: Three, ends: float
+) -> Three:
+    z, odds = own[slot, i] + table[_Z + slot, j], own[3 + slot, i] * table[_ODDS + slot, j]
+    return log_factor(z, odds, tails[slot], ends)
+
+
+@leaf
+def _weighted_sums(
+    table: Array, own: Array, i: int, tails: Three, floor: float, three: bool, ends: float
+) -> tuple[float, Any, Any, Any]:
+    """The term times ``exp(floor)``, then each slot's derivatives in its z, shape, lam and tail."""
+    total = a_z = a_shape = a_tail = 0.0
+    b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = 0.0
+    for j in range(table.shape[1]):
+        a = _factor(table, own, i, j, 0, tails, 1.0)
+        b = _factor(table, own, i, j, 1, tails, 1.0)
+        c = _factor(table, own, i, j, 2, tails, ends)
+        mass = fast_exp(floor + table[NODE_LOG_WEIGHT, j] + a[0] + (b[0] if three else 0.0) + c[0])
+        by_a, by_b, by_c = mass * a[1], mass * b[1], mass * c[1]
+        total += mass
+        a_z, b_z, c_z = a_z + by_a, b_z + by_b, c_z + by_c
+        a_shape += by_a * table[_LOG_DURATION, j]
+        b_shape += by_b * table[_LOG_DURATION + 1, j]
+        c_shape += by_c * table[_LOG_DURATION + 2, j]
+        b_lam, c_lam = b_lam + by_b * table[WAIT, j], c_lam + by_c * table[WAIT, j]
+        if TAILS:
+            a_tail, b_tail, c_tail = (
+                a_tail + mass * a[2],
+                b_tail + mass * b[2],
+                c_tail + mass * c[2],
+            )
+    middle = (b_z, b_shape, b_lam, b_tail) if three else (0.0, 0.0, 0.0, 0.0)
+    return total, (a_z, a_shape, 0.0, a_tail), middle, (c_z, c_shape, c_lam, c_tail)
+
+
+@subroutine
+def _largest_log_mass(
+    table: Array, own: Array, i: int, tails: Three, three: bool, ends: float
+) -> float:
+    """What to take out of the exponent when a patient lies so deep in a tail that it underflows."""
+    largest = -math.inf
+    for j in range(table.shape[1]):
+        log_mass = table[NODE_LOG_WEIGHT, j]
+        for slot in range(0, 3, 1 if three else 2):
+            log_mass += _factor(table, own, i, j, slot, tails, ends if slot == 2 else 1.0)[0]
+        largest = max(largest, log_mass)
+    return largest

@@ -1,0 +1,197 @@
+"""Every family, against SciPy, the reference values, a dense grid and Monte Carlo."""
+
+import json
+
+import dense_likelihood
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from references import FOLDER, patients
+from scipy.integrate import quad
+
+import switching_pymc as sp
+from switching_pymc.model.analysis import describe_analysis, describe_patients
+from switching_pymc.model.fitted import as_inference_data, as_posterior
+from switching_pymc.model.names import DURATIONS
+from switching_pymc.model.pointwise import batches_of
+from switching_pymc.numerics.families import FAMILIES
+from switching_pymc.numerics.likelihood import entry
+from switching_pymc.sampling.log_posterior import direct_posterior
+
+CASES = json.loads((FOLDER / "family_likelihood.json").read_text())["cases"]
+NEW = ["loglogistic", "lognormal", "burr"]
+KAPPAS = (0, 1e-4, 0.05, 0.5, 1)
+RANGES = {"shape": (0.5, 3.5), "tail": (0.02, 4), "log_rate": (-3, 1.5), "lam": (-0.6, 0.6)}
+
+
+def random_params(rng, family, **options):
+    def value(each):
+        if each.part == "share":
+            return rng.choice([0.02, 0.4])
+        if each.support == "positive":
+            return np.exp(rng.uniform(*np.log(RANGES[each.part])))
+        return rng.uniform(*RANGES.get(each.part, (-0.3, 0.3)), len(each.columns) or None)
+
+    analysis = describe_patients(patients(), 0, family=family, shared_lambda=False, **options)
+    return {name: value(each) for name, each in analysis.outcome.parameters.items()}
+
+
+def treated(time, event):
+    return pd.DataFrame({"arm": 1, "time": time, "event": event, "switch_time": np.nan})
+
+
+def member(family, shape, log_rate, tail):
+    kind = FAMILIES[family]
+    law = kind(*np.atleast_1d(shape, log_rate, tail)[: 2 + kind.has_tail()])
+    return law, dense_likelihood.oracle(family, shape, log_rate, tail)
+
+
+@pytest.mark.parametrize("values", [(0.6, 1.0, 0.05), (1.0, 0.0, 2.5), (2.5, -3.0, 0.7)])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_matches_scipy(family, values):
+    (law, oracle), time = member(family, *values), np.array([0.01, 1.0, 4.0])
+    assert_allclose(law.survival(time), oracle.sf(time))
+    assert_allclose(law.log_density(time), oracle.logpdf(time))
+    assert_allclose(law.time_at(np.log(2)), oracle.median())
+    assert_allclose(np.exp(law.log_mean()), np.nan_to_num(oracle.mean(), nan=np.inf, posinf=np.inf))
+    assert_allclose(law.restricted_mean(time), [quad(oracle.sf, 0, t)[0] for t in time], 1e-6)
+    for power, low, high in [
+        (1, 0.5, 2),
+        (-3, 0.2, np.inf),
+        (0.2, 0, 9),
+        (4, 0, 3),
+        (1, 1, 1.0001),
+    ]:
+        moment = quad(lambda t, p=power: t**p * oracle.pdf(t), low, high, epsabs=0)[0]
+        expected = moment / (oracle.sf(low) - oracle.sf(high))
+        assert_allclose(np.exp(law.log_moment_between(power, low, high)), expected, 1e-6)
+
+
+@pytest.mark.parametrize("copies", [1, 30], ids=["direct", "interpolated"])
+@pytest.mark.parametrize(
+    "case",
+    [case for case in CASES if case["kappa"] is not None],
+    ids=lambda c: f"{c['family']}-{c['name']}-{c['kappa']}",
+)
+def test_reference_values(case, copies):
+    data, expected = pd.concat([patients()] * copies), np.tile(case["log_likelihood"], copies)
+    options = {"family": case["family"], "covariates": case["covariates"]}
+    found = sp.log_likelihood(data, case["params"], case["kappa"], **options)
+    assert np.all(np.abs(found - expected) <= 1e-3 * np.maximum(1, np.abs(expected)))
+
+
+@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("family", NEW)
+def test_against_a_dense_grid(family, seed):
+    rng, kappa = np.random.default_rng(seed), KAPPAS[seed % 5]
+    params, time, event = random_params(rng, family), np.exp(rng.uniform(-4, 1)), int(seed < 10)
+    found = sp.log_likelihood(treated([time], event), params, kappa, family=family)[0]
+    expected = dense_likelihood.log_likelihood(family, params, kappa, time, event)
+    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "kappa", "covariates", "copies"),
+    [
+        ("paper", 0, None, 12),
+        ("paper", 0, ["frail"], 1),
+        ("paper", 0.4, None, 12),
+        ("paper", 0.05, ["frail"], 1),
+        ("itt", 0, None, 1),
+    ],
+)
+@pytest.mark.parametrize("family", NEW)
+def test_gradient_matches_finite_differences(family, model, kappa, covariates, copies):
+    options = {"model": model, "covariates": covariates}
+    data, params = (
+        pd.concat([patients()] * copies),
+        random_params(np.random.default_rng(2), family, **options),
+    )
+    analysis = describe_patients(data, kappa, family=family, shared_lambda=False, **options)
+    outcome, batches = analysis.outcome, batches_of(analysis, analysis.design.matrix, 1.0)
+    theta = outcome.kernel_vector(outcome.single_draw(params))[0]
+
+    def at(point, rows=None):
+        return entry.log_likelihood(
+            outcome.kernel.address, point, batches, rows or len(data), kappa + 0.0, 1.0
+        )
+
+    values, jacobian = at(theta)
+    for column, step in enumerate(1e-6 * np.eye(len(theta))):
+        slope = (at(theta + step)[0] - at(theta - step)[0]) / 2e-6
+        assert_allclose(jacobian[:, column], slope, rtol=1e-5, atol=1e-6)
+    assert_allclose(np.append(*at(theta, 1)), [values.sum(), *jacobian.sum(axis=0)], atol=1e-8)
+
+
+@pytest.mark.parametrize("kappa", KAPPAS)
+@pytest.mark.parametrize("family", NEW)
+def test_density_integrates_to_one_minus_survival(family, kappa):
+    params = random_params(np.random.default_rng(3), family)
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    log_time = (np.log(2) - 5 * np.arange(8)[:, np.newaxis] + 2.5 * (nodes - 1)).ravel()
+    density = sp.log_likelihood(treated(np.exp(log_time), 1), params, kappa, family=family)
+    survival = np.exp(sp.log_likelihood(treated([2.0], 0), params, kappa, family=family)[0])
+    mass = 2.5 * np.tile(weights, 8) @ np.exp(density + log_time)
+    assert mass == pytest.approx(1 - survival, abs=3e-4)
+
+
+@pytest.mark.parametrize("kappa", [0, 0.4])
+@pytest.mark.parametrize(("family", "tail"), [("weibull", 1e-9), ("loglogistic", 1)])
+def test_burr_holds_two_other_families(family, tail, kappa):
+    params = random_params(np.random.default_rng(4), family)
+    burr = params | {f"{block}_tail": tail for block in DURATIONS}
+    both = [(patients(), params, kappa, family), (patients(), burr, kappa, "burr")]
+    assert_allclose(*(sp.log_likelihood(*given, family=name) for *given, name in both), atol=3e-4)
+    fits = [sp.at_parameters(*given, family=name) for *given, name in both]
+    assert_allclose(*(sp.rmst(fit, 2, "all") for fit in fits), atol=1e-4)
+    assert_allclose(*(sp.mean_survival(fit, sp.Between(0.5, 2)) for fit in fits), rtol=1e-4)
+
+
+@pytest.mark.parametrize("spread", [2, 6, 50, 1e6])
+@pytest.mark.parametrize("family", NEW)
+def test_absurd_parameters_give_minus_infinity_at_worst(family, spread):
+    rng = np.random.default_rng(5)
+    for kappa in (0, 1e-6, 0.5):
+        analysis = describe_patients(patients(), kappa, family=family)
+        density = direct_posterior(analysis)
+        for point in rng.normal(0, spread, (8, density.size)):
+            value, gradient = density.density(point)
+            assert value < np.inf and np.isfinite(gradient).all()
+
+
+@pytest.mark.parametrize("family", NEW)
+def test_a_change_of_time_unit_changes_nothing(family):
+    years = sp.simulate(family=family, n=200, seed=1).assign(x=np.arange(200) % 3)
+    days = years.assign(
+        **{name: years[name] * 365 for name in ("time", "switch_time", "censor_time")}
+    )
+    analyses = [describe_analysis(d, 0.3, family=family, covariates=["x"]) for d in (years, days)]
+    posteriors = [direct_posterior(analysis) for analysis in analyses]
+    points, effects = np.random.default_rng(0).normal(0, 0.3, (2, posteriors[0].size)), []
+    offsets = [posteriors[0].density(x)[0] - posteriors[1].density(x)[0] for x in points]
+    assert offsets[0] == pytest.approx(offsets[1])
+    for analysis, posterior, unit in zip(analyses, posteriors, (1, 365), strict=True):
+        fit = as_inference_data(analysis, as_posterior(analysis, posterior.draws(points)))
+        effects.append(sp.rmst_difference(fit, 2 * unit, "all") / unit)
+    assert_allclose(*effects, atol=1e-6)
+
+
+def test_an_unknown_family_is_refused_before_anything_compiles(monkeypatch):
+    monkeypatch.setattr(entry, "_load", pytest.fail)
+    data = sp.load_example()
+    for call in (
+        lambda name: sp.build_model(data, family=name),
+        lambda name: sp.build_itt_model(data, family=name),
+        lambda name: sp.log_likelihood(data, {}, family=name),
+        lambda name: sp.simulate(family=name),
+        lambda name: sp.Scenario(family=name),
+        lambda name: sp.family_sweep(data, ["weibull", name]),
+    ):
+        with pytest.raises(ValueError, match="weibull, loglogistic, lognormal, burr"):
+            call("gompertz")
+
+
+def test_the_sceptical_priors_point_to_the_time_ratio_model():
+    with pytest.raises(ValueError, match="time-ratio"):
+        sp.build_model(sp.load_example(), family="burr", priors="sceptical")
