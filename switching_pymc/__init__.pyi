@@ -8,6 +8,7 @@ from .checks.placebo import placebo_check as placebo_check
 from .checks.power_scaling import with_log_densities as with_log_densities
 from .checks.predictive import predictive_checks as predictive_checks
 from .checks.sweeps import family_sweep as family_sweep
+from .checks.sweeps import heterogeneity_sweep as heterogeneity_sweep
 from .checks.sweeps import kappa_sweep as kappa_sweep
 from .checks.sweeps import prior_sweep as prior_sweep
 from .effects.estimands import ace as ace
@@ -32,6 +33,7 @@ from .model.fixed_parameters import at_parameters as at_parameters
 from .model.fixed_parameters import log_likelihood as log_likelihood
 from .model.graph.build import build_itt_model as build_itt_model
 from .model.graph.build import build_model as build_model
+from .model.graph.build import build_time_ratio_model as build_time_ratio_model
 from .model.prior import Prior as Prior
 from .model.simulation import simulate as simulate
 from .report.writer import write_report as write_report

@@ -123,7 +123,8 @@ def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Family, Array]:
     )
     chosen = {name: np.select(cases, [vars(o)[name] for o in options]) for name in vars(options[0])}
     law = replace(options[0], **chosen)
-    return law, np.where(trial.can_switch, trial.time - trial.wait, trial.time)
+    spent = np.where(trial.in_switch_arm, trial.wait, laws.treated_delay(switch_time))
+    return law, np.where(trial.never, trial.time, trial.time - spent)
 
 
 def _stratum_log_likelihood(trial: CompletedTrial, laws: Laws) -> Array:

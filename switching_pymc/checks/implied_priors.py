@@ -15,7 +15,8 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
 
     Any estimand of the result is its prior, given what the fit says of the control arm; the vague
     priors of that arm would imply nothing useful alone. Under discontinuation the arms change
-    places. A shared ``lam`` keeps its posterior draws.
+    places. A shared ``lam`` keeps its posterior draws. In the time-ratio model the ratios
+    are drawn again.
 
     Examples
     --------

@@ -10,12 +10,12 @@ import xarray as xr
 
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS
-from ..errors import InputError, check_count, check_names, check_time, warn
-from ..model.analysis import Analysis, describe_analysis
+from ..errors import InputError, check_count, check_time, warn
+from ..model.analysis import Analysis, bind, users_spec
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from ..model.record import outcome_matrix
-from ..model.spec import MODEL_OPTIONS, UNSTATED
+from ..model.spec import UNSTATED
 from ..numerics.intervals import exact_interval, finding
 from ..parallel.executors import (
     Task,
@@ -26,6 +26,7 @@ from ..parallel.executors import (
     run_replicates,
 )
 from ..parallel.journal import FilePath, Key, Record, digest, open_journal
+from ..trial.table import validate_trial
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
 from .sweep_result import usual_horizon
 
@@ -47,6 +48,9 @@ class PlaceboCheck:
         The same row for the real trial.
     horizon
         That of the RMST difference, or None if the estimand is the ACE.
+    model, caption
+        Which model was checked, and its settings in words. `kappa` and `priors` apply to the
+        paper's model alone.
     seed
         Pass it to `placebo_check` to get the same result again.
     """
@@ -59,6 +63,8 @@ class PlaceboCheck:
     horizon: float | None
     time_unit: str | None
     seed: int
+    model: str = "paper"
+    caption: str = ""
 
     @property
     def benefit_rate(self) -> float:
@@ -108,6 +114,7 @@ def placebo_check(
     data: pd.DataFrame,
     kappa: float = 0.0,
     *,
+    model: str = "paper",
     priors: str = "paper",
     replicates: int = 100,
     seed: int | None = None,
@@ -131,6 +138,8 @@ def placebo_check(
     ----------
     data, kappa, priors, **model_options
         As in `build_model`.
+    model
+        ``"time_ratio"`` checks that model instead, with the options of `build_time_ratio_model`.
     replicates
         The number of placebo trials.
     seed
@@ -151,8 +160,8 @@ def placebo_check(
     >>> check = sp.placebo_check(sp.load_example(), priors="sceptical", seed=1)
     >>> check.benefit_rate, check.summary()
     """
-    check_names("model option", model_options, MODEL_OPTIONS)
-    analysis = describe_analysis(data, kappa, priors=priors, **model_options)
+    spec = users_spec({**model_options, "kappa": kappa, "priors": priors, "model": model})
+    analysis = bind(spec, validate_trial(data))
     analysis.check_overrides()
     sampler = Sampler(draws, chains, tune)
     return run_placebo(
@@ -186,7 +195,8 @@ def run_placebo(
     estimates = _table(list(results.values())).rename_axis("replicate")
     _warn_of_failures(real, estimates)
     described = (analysis.kappa, analysis.priors, analysis.switch_arm, horizon, analysis.time_unit)
-    return PlaceboCheck(estimates, real, *described, journal.seed)
+    named = analysis.model, analysis.outcome.statement.caption
+    return PlaceboCheck(estimates, real, *described, journal.seed, *named)
 
 
 def placebo_trial(analysis: Analysis, rng: np.random.Generator) -> Analysis:
@@ -215,7 +225,7 @@ def _row(idata: Fitted, horizon: float | None) -> Record:
 
 def _row_of_given_fit(idata: Fitted, settings: Record, horizon: float | None) -> Record:
     fitted = _settings(idata.analysis)
-    if differing := [name for name in settings if settings[name] != fitted[name]]:
+    if differing := [name for name in settings if settings[name] != fitted.get(name)]:
         raise InputError(
             f"idata is a fit of another analysis: it differs in {', '.join(differing)}. Give "
             "placebo_check the data and options of that fit, or leave idata out."

@@ -19,7 +19,7 @@ from ..model.fitted import read_analysis, read_fit
 from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics
 from .loo import LOO_COLUMNS, loo_notes
-from .sweep_wording import EFFECTS, MEANS, conclusion_text, estimand_title, own_name
+from .sweep_wording import EFFECTS, MEANS, conclusion_text, estimand_title, own_name, tipping_point
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
 # An end of an interval this many Monte Carlo errors from zero could fall on either side of it.
@@ -60,12 +60,16 @@ class Conclusion:
         and nor is one at ``kappa = 1``. Values between two kappas were not tried.
     findings
         Each fit's finding, as in `Sweep.summary`.
+    tipping_point
+        In a heterogeneity sweep, where the interval first reaches zero, by interpolation. It is
+        None if there is no effect to lose, or no converged fit loses it.
     """
 
     finding: str
     holds: tuple[Any, ...]
     findings: dict[Any, str]
     text: str
+    tipping_point: float | None = None
 
     @property
     def robust(self) -> bool:
@@ -83,7 +87,7 @@ class Sweep:
     Attributes
     ----------
     over
-        ``"kappa"``, ``"priors"`` or ``"family"``.
+        ``"kappa"``, ``"heterogeneity"``, ``"priors"`` or ``"family"``.
     fits, diagnostics
         Each fit, and the result of `diagnose` for it, by kappa or by name.
     seed
@@ -206,7 +210,10 @@ class Sweep:
         close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
         words = read_analysis(next(iter(self.fits.values()))).words
         text = conclusion_text(self.over, findings, close, table.prob, words)
-        return Conclusion(finding, holds, findings, text)
+        if self.over != "heterogeneity":
+            return Conclusion(finding, holds, findings, text)
+        point, told = tipping_point(table, findings, finding, words)
+        return Conclusion(finding, holds, findings, f"{text} {told}".strip(), point)
 
     def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:
         (first, last), notes = (analyses[at].outcome.statement for at in (0, -1)), [verdict]

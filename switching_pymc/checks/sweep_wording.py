@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..effects import estimands
 from ..effects.strata import stratum_name
 from ..model.analysis import Analysis
+from ..model.outcomes.time_ratio import allowed_factor
 from ..trial.wording import Wording, duration, listed
 
 # The estimands whose sign means benefit or harm.
@@ -57,6 +59,8 @@ def estimand_title(
     if stratum is None or "switch_time" in draws.dims:
         stratum = "never" if stratum is None and name != "cdce" else "switchers"
     title += f" for {stratum_name(stratum, analysis)}"
+    if not given.get("switching", True):
+        title += f", had nobody {analysis.words.past}"
     if given.get("patients") is not None:
         title += " like those supplied"
     return f"{title}, in {unit}" if unit and name in _IN_TIME_UNITS else title
@@ -88,3 +92,26 @@ def _listed(over: str, keys: Sequence[Any]) -> str:
     if isinstance(keys[0], str):
         return "under " + listed([f"'{key}'" for key in keys])
     return f"at {over} = " + listed([f"{key:g}" for key in keys])
+
+
+def tipping_point(
+    table: pd.DataFrame, findings: Mapping[float, str], found: str, words: Wording
+) -> tuple[float | None, str]:
+    """The heterogeneity at which an effect is lost, and what that means."""
+    usable = [value for value, seen in findings.items() if seen != "not converged"]
+    if found not in ("benefit", "harm") or findings[usable[0]] != found:
+        return None, ""
+    lost = next((at for at, value in enumerate(usable) if findings[value] != found), None)
+    point = usable[-1]
+    if lost is not None:
+        pair = usable[lost - 1 : lost + 1]
+        first, second = table.loc[pair, "lower" if found == "benefit" else "upper"]
+        share = first / (first - second) if np.isfinite(first - second) else 0.0
+        point = float(pair[0] + share * (pair[1] - pair[0]))
+    departure = (
+        f"the drug's effect on {words.switchers}, before or after their {words.event}, may differ "
+        f"from a common effect by a factor of up to {allowed_factor(point):.2g} either way"
+    )
+    if lost is None:
+        return None, f"No tipping point was reached: the {found} holds even if {departure}."
+    return point, f"The tipping point is near {point:.2g}: the {found} is lost once {departure}."

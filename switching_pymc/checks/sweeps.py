@@ -8,27 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_names, is_named
-from ..model.analysis import Analysis, bind
+from ..model.analysis import Analysis, bind, users_spec
 from ..model.compat import InferenceData, groups_of, inference_data
 from ..model.fitted import Fitted, read_analysis
 from ..model.names import lam_name
 from ..model.pointwise import log_likelihood_group
 from ..model.prior import Prior
 from ..model.record import record_groups
-from ..model.spec import MODEL_OPTIONS, Spec, check_kappa
+from ..model.spec import MODEL_OPTIONS, check_heterogeneity, check_kappa
 from ..numerics.families import FAMILIES
 from ..sampling.fit import plain_seed
 from ..sampling.series import fit_each
-from ..trial.arms import ARMS, other_arm
+from ..trial.arms import ARMS
 from ..trial.table import validate_trial
 from .loo import loo_table
 from .sweep_result import Sweep, fit_label
-
-_LAM_PRIORS = {
-    "lam variance 1": Prior("Normal", mu=0, sigma=1),
-    "lam variance 10": Prior("Normal", mu=0, sigma=10**0.5),
-    "lam flat": Prior("Flat"),
-}
 
 
 def kappa_sweep(
@@ -78,7 +72,9 @@ def kappa_sweep(
     >>> sweep.summary(rmst_difference, 3, "never")  # doctest: +SKIP
     """
     values = sorted({check_kappa(kappa) + 0.0 for kappa in _listed("kappas", kappas, "[0, 0.5]")})
-    analysis = _checked_analysis(validate_trial(data), model_options, model_options, "kappa")
+    # Given a kappa, a model that has none says so.
+    options = {**model_options, "kappa": 1.0}
+    analysis = _checked_analysis(validate_trial(data), options, model_options, "kappa")
     analyses = {kappa: replace(analysis, kappa=kappa) for kappa in values}
     return _sweep("kappa", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
 
@@ -88,6 +84,7 @@ def prior_sweep(
     kappa: float = 0.0,
     alternatives: Mapping[str, Mapping[str, Any]] | None = None,
     *,
+    model: str = "paper",
     draws: int = 1000,
     chains: int = 4,
     seed: int | np.random.Generator | None = None,
@@ -106,6 +103,9 @@ def prior_sweep(
     with the treated log rates' sd widened from 0.5 to 1 and to 2 (under discontinuation, the
     control log rates'); and, for the Weibull family, the other set of priors.
 
+    With ``model="time_ratio"`` there are five: as given, and a narrower and a wider prior for each
+    of ``never_time_ratio`` and ``lam``.
+
     The other arguments and the result are those of `kappa_sweep`, with names in place of kappas.
 
     Parameters
@@ -120,21 +120,55 @@ def prior_sweep(
     >>> prior_sweep(load_example(), 0.5, {"paper": {}, "tight lam": tight})  # doctest: +SKIP
     """
     data = validate_trial(data)
-    options = {**model_options, "kappa": kappa}
+    options = {**model_options, "kappa": kappa, "model": model}
     given = _checked_analysis(data, options, model_options, "kappa")
     if alternatives is None:
-        analyses = _default_alternatives(given)
-    elif is_named(alternatives, Mapping):
-        analyses = {
-            name: _checked_analysis(data, _combined(options, given, changes), changes, "kappa")
-            for name, changes in alternatives.items()
-        }
-    else:
+        alternatives = given.outcome.alternatives()
+    elif not is_named(alternatives, Mapping):
         raise InputError(
             "alternatives must give each fit a name and a dict of build_model's options, as "
             f"{{'paper': {{}}, 'sceptical': {{'priors': 'sceptical'}}}}, not {alternatives!r}."
         )
+    analyses = {
+        name: _checked_analysis(data, _combined(options, given, changes), changes, "kappa")
+        for name, changes in alternatives.items()
+    }
     return _sweep("priors", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
+
+
+def heterogeneity_sweep(
+    data: pd.DataFrame,
+    heterogeneities: Iterable[float] = (0, 0.15, 0.3, 0.5),
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | np.random.Generator | None = None,
+    tune: int | None = None,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+    log_likelihood: bool = True,
+    reuse: Iterable[InferenceData] = (),
+    **model_options: Any,
+) -> Sweep:
+    """Fit the time-ratio model as switchers are let depart further from a common effect.
+
+    Its ``conclusion()`` gives the tipping point: the heterogeneity at which a finding is lost.
+    `model_options` are those of `build_time_ratio_model`. The other arguments and the result are
+    those of `kappa_sweep`.
+
+    Examples
+    --------
+    >>> heterogeneity_sweep(load_example(), seed=1).conclusion()  # doctest: +SKIP
+    """
+    given = _listed("heterogeneities", heterogeneities, "[0, 0.3]")
+    values, options = (
+        sorted(set(map(check_heterogeneity, given))),
+        {"model": "time_ratio", **model_options},
+    )
+    analysis = _checked_analysis(validate_trial(data), options, model_options, "heterogeneity")
+    analyses = {value: _changed(analysis, heterogeneity=value) for value in values}
+    return _sweep("heterogeneity", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
 
 
 def family_sweep(
@@ -157,7 +191,8 @@ def family_sweep(
     The strata are told apart through the shapes of their curves, so a wrong family biases the
     effect. The summary adds each fit's leave-one-out score, and `plots.family_fits` draws the fits.
 
-    `model_options` may include ``kappa``. The other arguments and the result are those of
+    `model_options` may include ``kappa`` or, with ``model="time_ratio"``, ``heterogeneity``.
+    The other arguments and the result are those of
     `kappa_sweep`, with families in place of kappas.
 
     Examples
@@ -185,7 +220,7 @@ def _checked_analysis(
 ) -> Analysis:
     """`users` names the options that came from the user, which may not include the one `swept`."""
     check_names("model option", users, [name for name in MODEL_OPTIONS if name != swept])
-    return _changed(bind(Spec(**options), table))
+    return _changed(bind(users_spec(options), table))
 
 
 def _changed(given: Analysis, **changes: Any) -> Analysis:
@@ -209,10 +244,6 @@ def _combined(
     return combined
 
 
-def _lam_names(shared_lambda: bool) -> list[str]:
-    return [lam_name(arm, shared_lambda) for arm in ARMS]
-
-
 def _overrides_for(given: Analysis, shared_lambda: bool) -> dict[str, Prior]:
     """The overrides of `given`, for a model with one lam or two.
 
@@ -222,32 +253,11 @@ def _overrides_for(given: Analysis, shared_lambda: bool) -> dict[str, Prior]:
     if shared_lambda == given.shared_lambda:
         return overrides
     prior = overrides.get(lam_name(given.switch_arm, given.shared_lambda))
-    kept = {k: v for k, v in overrides.items() if k not in _lam_names(given.shared_lambda)}
-    return kept | (dict.fromkeys(_lam_names(shared_lambda), prior) if prior else {})
-
-
-def _default_alternatives(given: Analysis) -> dict[str, Analysis]:
-    def with_prior(names: Iterable[str], prior: Prior, **changes: Any) -> Analysis:
-        overrides = given.prior_overrides | dict.fromkeys(names, prior)
-        return replace(given, prior_overrides=overrides, **changes)
-
-    analyses = {given.priors: given}
-    for name, prior in _LAM_PRIORS.items():
-        analyses[name] = with_prior(_lam_names(given.shared_lambda), prior)
-    shared = not given.shared_lambda
-    analyses["one lambda" if shared else "two lambdas"] = replace(
-        given, shared_lambda=shared, prior_overrides=_overrides_for(given, shared)
+    old, new = (
+        [lam_name(arm, shared) for arm in ARMS] for shared in (not shared_lambda, shared_lambda)
     )
-    arm = other_arm(given.switch_arm)
-    log_rates = [f"{stratum}_{arm}_log_rate_scaled" for stratum in ("never", "switcher")]
-    start, other_set = ("", "sceptical") if given.priors == "paper" else ("paper, ", "paper")
-    for sd in (1, 2):
-        wide = with_prior(log_rates, Prior("Normal", mu=0, sigma=sd), priors="paper")
-        analyses[f"{start}{arm} log rates sd {sd}"] = wide
-    # The sceptical priors exist for the Weibull alone.
-    return analyses | (
-        {other_set: replace(given, priors=other_set)} if given.family == "weibull" else {}
-    )
+    kept = {name: value for name, value in overrides.items() if name not in old}
+    return kept | (dict.fromkeys(new, prior) if prior else {})
 
 
 def _sweep(

@@ -4,13 +4,13 @@ import inspect
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError
-from ..model.names import BLOCKS
 from ..report.runs.options import OPTIONS, Plan
 from ..report.runs.plan import make_plan
 
@@ -90,7 +90,16 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
         for name, value in flags.items()
         if value not in (None, [], ())
     }
-    return make_plan(plan, {**options, "file": file})
+    by_block = options.get("covariates")
+    shared = by_block.pop(None, None) if isinstance(by_block, dict) else None
+    chosen = make_plan(plan, {**options, "file": file})
+    if not shared:
+        return chosen
+    # They go to every sub-model, of this model, that has none of its own.
+    from ..model.outcomes import OUTCOMES
+
+    blocks = OUTCOMES[chosen.spec().model].blocks(chosen.switch_arm)
+    return replace(chosen, covariates=dict.fromkeys(blocks, shared) | chosen.covariates)
 
 
 def _numbers(text: str) -> list[float]:
@@ -110,7 +119,7 @@ def _filter(items: list[str]) -> dict[str, Any]:
 
 
 def _covariates(items: list[str]) -> Any:
-    """Terms with no sub-model's name go to every sub-model that has none of its own."""
+    """Terms with no sub-model's name stand alone, or beside others under the key None."""
     by_block: dict[str | None, list[str]] = {}
     for item in items:
         named = re.fullmatch(r"([a-z_]+)=(?!=)(.*)", item)
@@ -122,8 +131,7 @@ def _covariates(items: list[str]) -> Any:
         block: terms[0] if len(terms) == 1 else [term.strip("`") for term in terms]
         for block, terms in by_block.items()
     }
-    shared = chosen.pop(None, None)
-    return (dict.fromkeys(BLOCKS if shared else (), shared) | chosen) if chosen else shared
+    return chosen[None] if list(chosen) == [None] else chosen
 
 
 def _priors(items: list[str]) -> dict[str, Any]:

@@ -17,20 +17,28 @@ from .tails import tails_decide
 
 
 def mean_survival(
-    idata: InferenceData, stratum: Stratum | None = None, *, patients: pd.DataFrame | None = None
+    idata: InferenceData,
+    stratum: Stratum | None = None,
+    *,
+    patients: pd.DataFrame | None = None,
+    switching: bool = True,
 ) -> xr.DataArray:
     """``E[Y0]`` and ``E[Y1]`` within a stratum, along the dimension ``arm``.
 
     A mean extrapolates beyond follow-up, and may be infinite. See `ace` for why, and for the
     arguments.
     """
-    source = read_source(idata, patients, stratum)
+    source = read_source(idata, patients, stratum, switching)
     means = source.over_draws(lambda cohort: cohort.means(source.strata))
     return _mean(source, "mean_survival", means[:, :: source.sign], {"arm": list(ARMS)})
 
 
 def ace(
-    idata: InferenceData, stratum: Stratum | None = None, *, patients: pd.DataFrame | None = None
+    idata: InferenceData,
+    stratum: Stratum | None = None,
+    *,
+    patients: pd.DataFrame | None = None,
+    switching: bool = True,
 ) -> xr.DataArray:
     """The average causal effect ``E[Y1] - E[Y0]`` within a stratum, in the data's time unit.
 
@@ -47,6 +55,11 @@ def ace(
     patients
         Covariates, one row a patient, to average over in place of the trial's patients. Each is
         weighted by their probability of being in the stratum.
+    switching
+        False gives the outcome had nobody switched, which needs a time-ratio fit. It assumes
+        that the drug, taken from the start, would stretch the rest of a switcher's untreated
+        time as it does the time before the switch. Ask for the stratum ``"all"``: it changes
+        nothing for never-switchers.
 
     Returns
     -------
@@ -64,7 +77,7 @@ def ace(
     --------
     >>> summarize(ace(idata, "never"))  # doctest: +SKIP
     """
-    source = read_source(idata, patients, stratum)
+    source = read_source(idata, patients, stratum, switching)
     effect = source.over_draws(lambda cohort: cohort.ace(source.strata))
     return _mean(source, "ace", source.sign * effect, {})
 
@@ -75,6 +88,7 @@ def survival(
     stratum: Stratum | None = None,
     *,
     patients: pd.DataFrame | None = None,
+    switching: bool = True,
 ) -> xr.DataArray:
     """``P(Y0 > time)`` and ``P(Y1 > time)`` within a stratum, along ``arm`` and ``time``.
 
@@ -84,7 +98,7 @@ def survival(
     --------
     >>> survival(idata, [1, 2, 3], "never").to_dataframe()  # doctest: +SKIP
     """
-    source, grid = read_source(idata, patients, stratum), checked_times(times)
+    source, grid = read_source(idata, patients, stratum, switching), checked_times(times)
     values = source.by_arm("survival", grid)
     return source.labelled("survival", values, {"arm": list(ARMS), "time": grid})
 
@@ -95,12 +109,15 @@ def dce(
     stratum: Stratum | None = None,
     *,
     patients: pd.DataFrame | None = None,
+    switching: bool = True,
 ) -> xr.DataArray:
     """The distributional causal effect ``P(Y1 > time) - P(Y0 > time)`` within a stratum.
 
     The arguments are those of `survival`.
     """
-    return _difference("dce", survival(idata, times, stratum, patients=patients))
+    return _difference(
+        "dce", survival(idata, times, stratum, patients=patients, switching=switching)
+    )
 
 
 def cdce(
@@ -135,13 +152,17 @@ def rmst(
     stratum: Stratum | None = None,
     *,
     patients: pd.DataFrame | None = None,
+    switching: bool = True,
 ) -> xr.DataArray:
     """The restricted mean survival time ``E[min(Y, horizon)]`` of each ``arm`` within a stratum.
 
     It is the area under `survival` up to `horizon`. An array of horizons adds the dimension
     ``time``. See `ace` for the other arguments.
     """
-    source, grid = read_source(idata, patients, stratum), checked_times(horizon, "horizon")
+    source, grid = (
+        read_source(idata, patients, stratum, switching),
+        checked_times(horizon, "horizon"),
+    )
     if not grid.all():
         raise InputError(f"horizon must be positive, not {horizon!r}.")
     coords = {"arm": list(ARMS), **({"time": grid} if np.ndim(horizon) else {})}
@@ -154,12 +175,15 @@ def rmst_difference(
     stratum: Stratum | None = None,
     *,
     patients: pd.DataFrame | None = None,
+    switching: bool = True,
 ) -> xr.DataArray:
     """``E[min(Y1, horizon)] - E[min(Y0, horizon)]``: event-free time gained up to `horizon`.
 
     With a horizon inside follow-up it needs no extrapolation. The arguments are those of `rmst`.
     """
-    return _difference("rmst_difference", rmst(idata, horizon, stratum, patients=patients))
+    return _difference(
+        "rmst_difference", rmst(idata, horizon, stratum, patients=patients, switching=switching)
+    )
 
 
 def stratum_share(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError
+from ..errors import InputError, check_flag
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
@@ -32,6 +32,7 @@ class Source:
     strata: Strata
     # The coordinate of the switch times, if an array of them was asked for.
     switch_times: dict[str, Any]
+    switching: bool
 
     @property
     def analysis(self) -> Analysis:
@@ -76,7 +77,8 @@ class Source:
         fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
         for start in range(0, len(order), size):
             chunk = {name: values[order[start : start + size]] for name, values in draws.items()}
-            yield outcome.cohort(outcome.laws(chunk, self.rows), fraction)
+            cohort = outcome.cohort(outcome.laws(chunk, self.rows), fraction)
+            yield cohort if self.switching else cohort.had_nobody_switched()
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         values = values + 0.0  # turns -0.0 into 0.0
@@ -86,7 +88,10 @@ class Source:
 
 
 def read_source(
-    idata: InferenceData, patients: pd.DataFrame | None = None, stratum: Any = None
+    idata: InferenceData,
+    patients: pd.DataFrame | None = None,
+    stratum: Any = None,
+    switching: bool = True,
 ) -> Source:
     fitted = read_fit(idata)
     design, data = fitted.analysis.design, fitted.analysis.data
@@ -100,6 +105,8 @@ def read_source(
         rows, row_of_patient = np.unique(matrix, axis=0, return_inverse=True)
     else:
         rows, row_of_patient = matrix[:1], np.zeros(len(matrix), dtype=int)
+    if not check_flag("switching", switching):
+        fitted.analysis.outcome.require_no_switching()
     strata = resolve_stratum(stratum, fitted.analysis)
     switch_times = {"switch_time": strata} if np.ndim(stratum) else {}
-    return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times)
+    return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times, switching)

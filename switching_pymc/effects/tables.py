@@ -50,7 +50,8 @@ def principal_effects(
     -------
     pandas.DataFrame
         The columns of `summarize`, indexed by ``stratum`` (``"never"``, ``"switchers"``,
-        ``"all"``) and ``estimand`` (``"share"``, ``"rmst_difference"``, ``"ace"``). The values
+        ``"all"``) and ``estimand`` (``"share"``, ``"rmst_difference"``, ``"ace"``, and for a
+        time-ratio fit its three ratios by name). The values
         are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It prints
         only the digits that the Monte Carlo error supports, followed by its ``notes``.
 
@@ -78,6 +79,11 @@ def principal_effects(
     }
     hidden = {k for k, v in draws.items() if k[1] == "ace" and tails_decide(v, follow_up, prob)[0]}
     rows = [Row(groups[n], words.stratum(s), n != "share", (s, n) in hidden) for s, n in draws]
+    when = ("", f", before the {words.event}", f", after the {words.event}")
+    strata = ("never", "switchers", "switchers")
+    for (name, ratio), stratum, period in zip(fitted.ratios.items(), strata, when, strict=False):
+        draws[stratum, name] = ratio
+        rows.append(Row("Time ratio, treated over control", words.stratum(stratum) + period, False))
     notes = [
         *convergence_notes(fitted),
         "The RMST difference is the event-free time gained up to the horizon. The ACE is the "

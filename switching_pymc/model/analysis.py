@@ -1,5 +1,6 @@
 """The description of one analysis, apart from its PyMC graph: a `Spec` and its checked data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import check_names
+from ..errors import check_choice, check_names
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, one_arms_switches
@@ -16,7 +17,7 @@ from .covariates import Design, build_design, check_estimable
 from .outcomes import OUTCOMES, outcome_of
 from .outcomes.outcome import Outcome
 from .parameters import Draws
-from .spec import Spec
+from .spec import MODEL_OPTIONS, MODELS, Spec
 
 # The priors were written for a trial whose longest follow-up is three time units.
 SCALED_FOLLOW_UP = 3.0
@@ -51,8 +52,10 @@ class Analysis(SwitchingTrial, Spec):
         return self.outcome.laws(draws, self.design.matrix)
 
     def own_units(self, scaled: Draws) -> Draws:
+        """What is derived from the values on the priors' scale."""
         scales = np.log(self.time_scale), self.design.centre, self.design.spread
-        return self.outcome.own_units(scaled, *scales)
+        ratios = self.outcome.ratios(scaled, self.outcome.axis_value)
+        return self.outcome.own_units(scaled, *scales) | ratios
 
     def check_override_names(self) -> None:
         sampled = [each.sampled for each in self.outcome.parameters.values()]
@@ -79,6 +82,13 @@ class Analysis(SwitchingTrial, Spec):
         return replace(self, data=data, design=design, ignored_switches=0)
 
 
+def users_spec(options: Mapping[str, Any]) -> Spec:
+    """From options that a user gave by name."""
+    check_names("model option", options, MODEL_OPTIONS)
+    check_choice("model", options.get("model", "paper"), MODELS)
+    return Spec(**options)
+
+
 def bind(spec: Spec, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
     """The analysis of a `table` that is already valid. Unless it is `to_fit`, any rows will do."""
     trial = SwitchingTrial(data=table)
@@ -89,7 +99,9 @@ def bind(spec: Spec, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
         **spec.options(),
         data=trial.data,
         ignored_switches=trial.ignored_switches,
-        design=build_design(trial.data, spec.covariates),
+        design=build_design(
+            trial.data, spec.covariates, OUTCOMES[spec.model].blocks(spec.switch_arm)
+        ),
     )
     if to_fit:
         analysis.outcome.check_trial(analysis.data)

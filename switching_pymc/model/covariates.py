@@ -51,8 +51,10 @@ class Design:
         return _join(frames, len(patients))[self.columns].to_numpy(dtype=float)
 
 
-def build_design(data: pd.DataFrame, covariates: Covariates) -> Design:
-    terms = _terms_by_block(covariates, data)
+def build_design(
+    data: pd.DataFrame, covariates: Covariates, blocks: Sequence[str] = BLOCKS
+) -> Design:
+    terms = _terms_by_block(covariates, data, blocks)
     coded = _baseline(data, _sources(terms))
     frames = {block: frame for block, frame in _encode(terms, coded, coded).items() if frame.size}
     joined = _join(frames, len(data))
@@ -86,11 +88,13 @@ def check_estimable(design: Design) -> None:
                 )
 
 
-def _terms_by_block(covariates: Covariates, data: pd.DataFrame) -> dict[str, str | list[str]]:
-    by_block = covariates if isinstance(covariates, Mapping) else dict.fromkeys(BLOCKS, covariates)
-    check_names("sub-model", by_block, BLOCKS)
+def _terms_by_block(
+    covariates: Covariates, data: pd.DataFrame, blocks: Sequence[str]
+) -> dict[str, str | list[str]]:
+    by_block = covariates if isinstance(covariates, Mapping) else dict.fromkeys(blocks, covariates)
+    check_names("sub-model", by_block, blocks)
     terms: dict[str, str | list[str]] = {}
-    for block in BLOCKS:
+    for block in blocks:
         asked = by_block.get(block)
         if isinstance(asked, str):
             terms[block] = [asked] if asked in data.columns else asked

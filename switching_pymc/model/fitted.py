@@ -46,6 +46,11 @@ class Fitted:
         return flat_draws(self.posterior)
 
     @property
+    def ratios(self) -> dict[str, xr.DataArray]:
+        outcome, values = self.analysis.outcome, {str(k): v for k, v in self.posterior.items()}
+        return {k: v.rename(k) for k, v in outcome.ratios(values, outcome.axis_value).items()}
+
+    @property
     def scaled_draws(self) -> Draws | None:
         """By parameter, on the priors' scale. None unless they were sampled."""
         names = {each.sampled: each.name for each in self.analysis.outcome.priors}
@@ -87,13 +92,14 @@ def parameters(idata: InferenceData) -> xr.Dataset:
     """The posterior draws of the model's parameters, in the data's own units.
 
     Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
-    each covariate as it was given.
+    each covariate as it was given. A time-ratio fit also has its three ratios.
 
     Examples
     --------
     >>> parameters(idata)["p_never"].mean()  # doctest: +SKIP
     """
-    return read_fit(idata).posterior
+    fitted = read_fit(idata)
+    return fitted.posterior.assign(fitted.ratios)
 
 
 def priors_of(idata: InferenceData) -> dict[str, Prior | str]:

@@ -37,7 +37,9 @@ def log_likelihood(
     params
         Values in the data's own units, by name. Give ``lam``, or ``lam_control`` and
         ``lam_treated``. Each ``_coef`` follows the order of `covariates`. The Burr family adds a
-        ``_tail`` beside each ``_shape``.
+        ``_tail`` beside each ``_shape``. With ``never_time_ratio``, ``before_switch_time_ratio``
+        and ``after_switch_time_ratio`` in place of the treated arm's parameters, it is the
+        time-ratio model, which takes no `kappa`.
     kappa, family, covariates, switch_arm, other_arm_switches
         As in `build_model`.
 

@@ -26,4 +26,6 @@ def lam_name(arm: str, shared_lambda: bool) -> str:
 
 def options_of(params: Mapping[str, Any]) -> dict[str, Any]:
     """The options that the names of a user's parameters imply."""
+    if any(str(name).endswith("_time_ratio") for name in params):
+        return {"model": "time_ratio"}
     return {"shared_lambda": not ("lam_control" in params or "lam_treated" in params)}

@@ -13,7 +13,7 @@ from .covariates import Design
 # Values by name. The first axis is the draw; slopes have a second.
 Draws: TypeAlias = dict[str, Array]
 
-_SUPPORTS = {"shape": "positive", "tail": "positive", "share": "share"}
+_SUPPORTS = {"shape": "positive", "tail": "positive", "ratio": "positive", "share": "share"}
 # These move with the covariates' origin, and a log rate with the time unit too.
 _LEVELS = ("intercept", "log_rate")
 

@@ -15,7 +15,10 @@ from .record import outcome_matrix
 def pointwise_log_likelihood(analysis: Analysis, draws: Draws, fineness: float = 1.0) -> Array:
     """The log-likelihood by draw and patient. A `fineness` above 1 refines the quadrature."""
     outcome, batches = analysis.outcome, batches_of(analysis, analysis.design.matrix, 1.0)
-    address, settings = outcome.kernel.address, (outcome.axis_value, float(fineness))
+    address, settings = (
+        outcome.kernel.address,
+        (outcome.kernel_axis(outcome.axis_value), float(fineness)),
+    )
     values = np.empty((count_draws(draws), len(analysis.data)))
     for theta, row in zip(outcome.kernel_vector(draws), values, strict=True):
         row[:] = log_likelihood(address, theta.copy(), batches, len(row), *settings)[0]

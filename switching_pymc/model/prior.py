@@ -1,10 +1,13 @@
 """A prior as plain data, so that it can be written to TOML and netCDF."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, is_number
+
+NORMAL_95 = 1.959964
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -15,6 +18,7 @@ class Prior:
     ----------
     name
         For example ``"Normal"``, ``"Gamma"``, ``"Beta"``, ``"Flat"`` or ``"HalfFlat"``.
+        ``Prior("Ratio", low=0.5, high=2)`` is the log-normal with that 95% interval.
     **arguments
         As in PyMC. For slopes, a list gives each covariate its own value.
 
@@ -40,6 +44,8 @@ class Prior:
                     f"them, not {value!r}."
                 )
             arguments[key] = array.tolist()
+        if name == "Ratio":
+            name, arguments = "LogNormal", _between(arguments)
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "arguments", arguments)
 
@@ -64,3 +70,16 @@ class Prior:
             )
         arguments = dict(stored)
         return cls(arguments.pop("distribution"), **arguments)
+
+
+def _between(ends: Mapping[str, Any]) -> dict[str, float]:
+    low, high = ends.get("low"), ends.get("high")
+    if len(ends) != 2 or not (
+        is_number(low) and is_number(high) and 0 < ends["low"] < ends["high"]
+    ):
+        raise InputError(
+            "A Ratio prior takes the ends of its 95% interval, with 0 < low < high, as "
+            f"Prior('Ratio', low=0.5, high=2), not {dict(ends)!r}."
+        )
+    first, last = math.log(ends["low"]), math.log(ends["high"])
+    return {"mu": (first + last) / 2, "sigma": (last - first) / (2 * NORMAL_95)}

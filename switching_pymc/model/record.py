@@ -37,7 +37,7 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     has_ids = "id" in data and data["id"].is_unique and data["id"].notna().all()
     patient = _plain_ids(data["id"]) if has_ids else np.arange(len(data))
     variables: dict[str, Any] = {
-        "format_version": ("settings", [1 if analysis.family == "weibull" else 2]),
+        "format_version": ("settings", [1 if _in_format_1(analysis) else 2]),
         "time_scale": ((), analysis.time_scale),
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }
@@ -65,6 +65,10 @@ def fixed_options(analysis: Analysis) -> dict[str, Any]:
     """The options that shape a model's graph: all but the numbers that `pm.set_data` can swap."""
     numbers = ("time_scale", analysis.outcome.axis)
     return {name: value for name, value in analysis.to_dict().items() if name not in numbers}
+
+
+def _in_format_1(analysis: Analysis) -> bool:
+    return analysis.family == "weibull" and analysis.model in ("paper", "itt")
 
 
 def _plain_ids(ids: pd.Series) -> Array:

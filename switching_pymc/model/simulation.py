@@ -14,7 +14,7 @@ from ..numerics.laws import PotentialOutcomes
 from ..trial.arms import ARMS
 from .covariates import build_design
 from .names import DURATIONS, options_of, real_name
-from .outcomes import outcome_of
+from .outcomes import OUTCOMES, outcome_of
 from .spec import Spec
 
 # The posterior means that Mattei, Ding, Ballerini and Mealli report for Concorde, in years.
@@ -134,7 +134,8 @@ def simulate(
     ----------
     params
         Parameter values by name. By default, the paper's posterior means for Concorde, in years,
-        with a tail of 0.37, its prior median, for each Burr duration.
+        with a tail of 0.37, its prior median, for each Burr duration. The three time ratios of
+        `log_likelihood` select the time-ratio model.
     kappa, family, switch_arm
         As in `build_model`.
     n
@@ -165,9 +166,9 @@ def simulate(
     plan = TrialDesign(n, allocation, follow_up, dropout_rate, switch_arm)
     rng = np.random.default_rng(seed)
     baseline = draw_baseline(covariates, n, rng)
-    design = build_design(baseline, list(baseline.columns))
     params = default_parameters(family) if params is None else params
     spec = Spec(kappa=kappa, family=family, switch_arm=switch_arm, **options_of(params))
+    design = build_design(baseline, list(baseline), OUTCOMES[spec.model].blocks(switch_arm))
     outcome = outcome_of(spec, design)
     outcomes = outcome.laws(outcome.single_draw(params), design.matrix).sample(rng, (1, n)).flat()
     table = plan.run(outcomes, baseline, rng, truth)

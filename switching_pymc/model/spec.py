@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
-from ..errors import InputError, check_choice, check_flag, check_names, check_time
+from ..errors import InputError, check_choice, check_flag, check_names, check_time, is_number
 from ..trial.arms import ARMS
 from .prior import Prior
 
@@ -15,6 +15,8 @@ from .prior import Prior
 # The heading of these options in the command line's help.
 MODEL = "Model"
 PRIOR_SETS = ("paper", "sceptical")
+# Those that model= takes. Intention to treat has only its builder.
+MODELS = ("paper", "time_ratio")
 
 
 def option(group: str, kind: str, text: str, default: Any = None) -> Any:
@@ -24,13 +26,21 @@ def option(group: str, kind: str, text: str, default: Any = None) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
-    """The arguments of `build_model`, unchecked. Plans hold these too."""
+    """The builders' arguments, unchecked. Plans hold these too. None is the model's default."""
 
+    model: str = option(MODEL, "text", "paper or time_ratio.", "paper")
     kappa: float = option(MODEL, "number", "How closely the two outcomes are tied, 0 to 1.", 0.0)
+    heterogeneity: Any = option(
+        MODEL, "number", "time_ratio: how far switchers may depart from a common effect (0.3)."
+    )
     covariates: Any = option(
         MODEL, "covariates", "age,sex or a formula; never=age,sex for one sub-model. Repeatable."
     )
-    family: str = option(MODEL, "text", "weibull, loglogistic, lognormal or burr.", "weibull")
+    family: Any = option(
+        MODEL,
+        "text",
+        "weibull, loglogistic, lognormal or burr. By default weibull; time_ratio, burr.",
+    )
     priors: str = option(MODEL, "text", "paper or sceptical. A report fits both.", "paper")
     prior_overrides: Any = option(
         MODEL, "priors", "Such as 'lam=Normal(mu=0, sigma=1)'. Repeatable."
@@ -51,14 +61,24 @@ def model_options(named: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class Spec(ModelOptions):
-    """The options, checked, of the outcome model named `model`."""
-
-    model: str = "paper"
+    """The options, checked and with their defaults filled in."""
 
     def __post_init__(self) -> None:
-        from ..numerics.families import FAMILIES  # slow to import
+        from ..numerics.families import FAMILIES  # both are slow to import
+        from .outcomes import OUTCOMES
 
         settle = partial(object.__setattr__, self)
+        check_choice("model", self.model, OUTCOMES)
+        outcome = OUTCOMES[self.model]
+        for name, remedy in outcome.refuses.items():
+            if getattr(self, name) not in (None, getattr(ModelOptions, name)):
+                raise InputError(f"{name} is not an option of {outcome.noun}. {remedy}")
+            settle(name, getattr(ModelOptions, name))
+        for name, default in outcome.defaults.items():
+            if getattr(self, name) is None:
+                settle(name, default)
+        if self.heterogeneity is not None:
+            settle("heterogeneity", check_heterogeneity(self.heterogeneity))
         settle("kappa", check_kappa(self.kappa))
         settle("shared_lambda", check_flag("shared_lambda", self.shared_lambda))
         settle("prior_overrides", _checked_overrides(self.prior_overrides))
@@ -81,7 +101,13 @@ class Spec(ModelOptions):
     def to_dict(self) -> dict[str, Any]:
         """The options as the plain data that fits, plans and journals store."""
         priors = {name: prior.to_dict() for name, prior in self.prior_overrides.items()}
-        return self.options() | {"prior_overrides": priors}
+        options = self.options() | {"prior_overrides": priors}
+        return {name: value for name, value in options.items() if name not in self._refused()}
+
+    def _refused(self) -> Mapping[str, str]:
+        from .outcomes import OUTCOMES
+
+        return OUTCOMES[self.model].refuses
 
     @staticmethod
     def from_dict(stored: Mapping[str, Any]) -> "Spec":
@@ -105,6 +131,16 @@ def check_kappa(kappa: Any) -> float:
     return value
 
 
+def check_heterogeneity(value: Any) -> float:
+    if not (is_number(value) and 0 <= value <= 5):
+        raise InputError(
+            "heterogeneity is a standard deviation of log time ratios, from 0 to 5, not "
+            f"{value!r}. Use 0 for one common effect, 0.3 for the default, and heterogeneity_sweep "
+            "to try several."
+        )
+    return float(value) + 0.0
+
+
 def _checked_overrides(overrides: Any) -> dict[str, Prior]:
     example = "such as {'lam': Prior('Normal', mu=0, sigma=1)}"
     if not isinstance(overrides, Mapping | None):
@@ -119,6 +155,6 @@ def _checked_overrides(overrides: Any) -> dict[str, Prior]:
 UNSTATED = {
     **vars(ModelOptions()),
     "prior_overrides": {},
-    "model": Spec.model,
+    "family": "weibull",
     "intention_to_treat": False,
 }

@@ -4,7 +4,7 @@ Everything in `numerics` is written for switching in the control arm. Under disc
 arms change places before they get here, so "control" is always the arm whose switches are seen.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
@@ -60,6 +60,10 @@ class Laws:
         """The law of ``Y1 - kappa Y0`` given ``S``."""
         return self.switcher_treated.shifted(self.lam_treated * np.log(switch_time))
 
+    def treated_delay(self, switch_time: Array) -> Numbers:
+        """With a `closed_form`, what a switcher's treated time adds to `treated_given_switch`."""
+        return 0.0
+
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> PotentialOutcomes:
         never = rng.random(size) < self.p_never
         switch_time = np.maximum(self.switch.sample(rng, size), np.finfo(float).tiny)
@@ -78,18 +82,18 @@ class Laws:
 
     def after_censoring(self, time: Array, point: Array) -> tuple[Array, Array]:
         """``S`` and ``Y0`` at the quantiles `point`, and ``log P(Y1 > time | S, Y0)``."""
-        switch = _quantile(self.switch, point[0])
+        switch = quantile(self.switch, point[0])
         if self.kappa:
-            rest = _quantile(self.control_after_switch(switch), point[1])
+            rest = quantile(self.control_after_switch(switch), point[1])
             time = time - self.kappa * (switch + rest)
         return switch, -self.treated_given_switch(switch).cumulative_hazard(time)
 
     def after_event(self, time: Array, point: Array) -> tuple[Array, Array]:
         """``S`` at the quantile ``point[0]``, and a log weight with mean ``f(Y1 = time | S)``."""
         if not self.kappa:
-            switch = _quantile(self.switch, point[0])
+            switch = quantile(self.switch, point[0])
             return switch, self.treated_given_switch(switch).log_density(time)
-        switch = _quantile(self.switch, point[0] * _chance_below(self.switch, time / self.kappa))
+        switch = quantile(self.switch, point[0] * chance_below(self.switch, time / self.kappa))
         left = time - self.kappa * switch
         rest, gain = self.control_after_switch(switch), self.treated_given_switch(switch)
         rest = rest.stretched(self.kappa)
@@ -97,41 +101,15 @@ class Laws:
         # weight bounded, although a shape below 1 makes a density infinite at 0.
         terms = []
         for smaller, larger in ((rest, gain), (gain, rest)):
-            chance = _chance_below(smaller, left / 2)
-            remainder = left - _quantile(smaller, point[1] * chance)
+            chance = chance_below(smaller, left / 2)
+            remainder = left - quantile(smaller, point[1] * chance)
             terms.append(np.log(chance) + larger.log_density(remainder))
         return switch, np.logaddexp(*terms)
 
 
-def _chance_below(law: Family, time: Array) -> Array:
+def chance_below(law: Family, time: Array) -> Array:
     return -np.expm1(-law.cumulative_hazard(time))
 
 
-def _quantile(law: Family, level: Array) -> Array:
+def quantile(law: Family, level: Array) -> Array:
     return np.maximum(law.time_at(-np.log1p(-level)), np.finfo(float).tiny)
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """The factors that turn a patient's time in the switching arm into that in another world."""
-
-    never: Numbers
-    before_switch: Numbers
-    after_switch: Numbers
-
-    def applied_to(self, outcomes: PotentialOutcomes) -> PotentialOutcomes:
-        time, never = outcomes.control, np.isinf(outcomes.switch_time)
-        before = np.minimum(outcomes.switch_time, time)
-        stretched = self.after_switch * time + (self.before_switch - self.after_switch) * before
-        other = np.where(never, self.never * time, stretched)
-        return PotentialOutcomes(outcomes.switch_time, time, other)
-
-    def of_laws(self, laws: Laws) -> Laws:
-        """Laws whose control arm has the stretched times."""
-        later = laws.switcher_control.shifted(-laws.lam_control * np.log(self.before_switch))
-        return replace(
-            laws,
-            never_control=laws.never_control.stretched(self.never),
-            switch=laws.switch.stretched(self.before_switch),
-            switcher_control=later.stretched(self.after_switch),
-        )

@@ -34,6 +34,7 @@ def survival(
     times: ArrayLike | None = None,
     prob: float = 0.95,
     patients: pd.DataFrame | None = None,
+    switching: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Each arm's survival curve, by default for both never-switchers and switchers.
@@ -48,7 +49,10 @@ def survival(
     both = stratum is None and bool(analysis.outcome.strata)
     strata = [*analysis.outcome.strata] if both else [_one_stratum(stratum, analysis)]
     grid = _time_grid(times, analysis, strata[0])
-    bands = [interval(estimands.survival(fitted, grid, s, patients=patients), prob) for s in strata]
+    bands = [
+        interval(estimands.survival(fitted, grid, s, patients=patients, switching=switching), prob)
+        for s in strata
+    ]
     names = [stratum_name(each, analysis) for each in strata]
     ax = style.axes_or_new(ax)
     for name, band, dashes in zip(names, bands, ("-", "--"), strict=False):
@@ -59,6 +63,7 @@ def survival(
             ax.collections[-1].set_alpha(0.1)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
+    title += "" if switching else f", had nobody {analysis.words.past}"
     _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients))
     return ax
 
@@ -71,6 +76,7 @@ def dce(
     prob: float = 0.95,
     bounds: bool = True,
     patients: pd.DataFrame | None = None,
+    switching: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """The distributional causal effect over time, with its credible band.
@@ -89,6 +95,8 @@ def dce(
         For never-switchers, whether to add the posterior medians of `dce_bounds`.
     patients
         Covariates to average over in place of the trial's patients.
+    switching
+        False draws a time-ratio fit's outcome had nobody switched.
     ax
         The axes to draw on; by default, those of a new figure.
 
@@ -99,7 +107,9 @@ def dce(
     analysis = (fitted := read_fit(idata)).analysis
     stratum = _one_stratum(stratum, analysis)
     grid = _time_grid(times, analysis, stratum)
-    band = interval(estimands.dce(fitted, grid, stratum, patients=patients), prob)
+    band = interval(
+        estimands.dce(fitted, grid, stratum, patients=patients, switching=switching), prob
+    )
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="DCE")
     if bounds and isinstance(stratum, str) and stratum == "never":
@@ -110,6 +120,7 @@ def dce(
     style.zero_line(ax)
     ax.set_ylabel(_DCE_LABEL)
     title = f"Distributional causal effect for {stratum_name(stratum, analysis)}"
+    title += "" if switching else f", had nobody {analysis.words.past}"
     _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients))
     return ax
 

@@ -79,9 +79,8 @@ def _verdict(check: PlaceboCheck) -> str:
     if not fitted:
         return "Every refit failed."
     failed = f" Another {counts['failed']:.0f} failed." if counts["failed"] else ""
-    priors = "the paper's" if check.priors == "paper" else check.priors
     return (
         f"Of {fitted} trials with no effect, {check.benefit_rate:.0%} show a benefit and "
         f"{check.harm_rate:.0%} harm; about 2.5% should show each.{failed} Medians and 95% "
-        f"intervals, with {priors} priors at kappa = {check.kappa:g}."
+        f"intervals. {check.caption}"
     )

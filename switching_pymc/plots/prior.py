@@ -3,14 +3,15 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..checks.implied_priors import prior_given_control
 from ..effects.estimands import ace
 from ..effects.rounding import format_summary
-from ..effects.summary import interval, monte_carlo_errors, summarize
+from ..effects.summary import interval, monte_carlo_errors, summarize_quietly
 from ..effects.tails import tails_decide
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
+from ..model.fitted import Fitted, read_fit
 from . import style
 from .captions import caption
 
@@ -18,7 +19,7 @@ from .captions import caption
 def prior_and_posterior(
     idata: InferenceData, *, prob: float = 0.95, seed: int | None = 0, ax: Axes | None = None
 ) -> Axes:
-    """The prior and the posterior of the never-switchers' average causal effect.
+    """The prior and the posterior of the never-switchers' time ratio, or else of their ACE.
 
     The prior is that of `prior_given_control`, drawn with `seed`. Where the two look alike, the
     data have said little. The legend gives each median, `prob` interval and chance of benefit.
@@ -28,38 +29,59 @@ def prior_and_posterior(
     >>> plots.prior_and_posterior(idata)  # doctest: +SKIP
     """
     analysis = (fitted := read_fit(idata)).analysis
-    words, posterior = analysis.words, ace(fitted, "never")
-    prior = ace(prior_given_control(fitted, seed=seed), "never")
+    words, as_ratio = analysis.words, bool(fitted.ratios)
+    prior, posterior = map(_headline, (read_fit(prior_given_control(fitted, seed=seed)), fitted))
     curves = {
-        f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
+        "Prior" if as_ratio else f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
         "Posterior": (posterior, style.EFFECT_COLOUR, "-"),
     }
     labels = {
-        name: _label(name, draws, prob, analysis.follow_up)
+        name: _label(name, draws, prob, None if as_ratio else analysis.follow_up)
         for name, (draws, _, _) in curves.items()
     }
+    scale = np.log if as_ratio else np.asarray
     # Long tails would squeeze the bulk out of sight.
-    ends = np.concatenate([interval(prior, 0.8), interval(posterior, 0.98), [0.0]])
+    ends = np.append(
+        scale([interval(prior, 0.9 if as_ratio else 0.8), interval(posterior, 0.98)]), 0.0
+    )
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     edges = np.linspace(low - 0.15 * (high - low or 1), high + 0.15 * (high - low or 1), 61)
+    widths, edges = np.diff(edges), np.exp(edges) if as_ratio else edges
     ax = style.axes_or_new(ax)
     for name, (draws, colour, dashes) in curves.items():
         counts = np.histogram(draws.to_numpy().ravel(), edges)[0]
-        density = counts / draws.size / np.diff(edges)
+        density = counts / draws.size / widths
         ax.stairs(density, edges, fill=True, color=colour, alpha=0.15, linewidth=0)
         ax.stairs(density, edges, color=colour, linestyle=dashes, linewidth=1.5, label=labels[name])
-    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.axvline(int(as_ratio), color=style.GREY, linewidth=0.8)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.25 * ax.get_ylim()[1]), ylabel="Density")
     ax.set_xlabel(style.with_unit("ACE, treated minus control", analysis.time_unit))
+    if as_ratio:
+        ax.set(xscale="log", xlabel="Time ratio, treated over control", ylabel="Density of its log")
+        ax.xaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 3, 5) if edges[-1] < 99 * edges[0] else (1,))
+        )
+        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     notes = caption(fitted, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
-    notes.append("A prior near zero does not rule out false findings: run the placebo check.")
+    notes.append("A prior near no effect does not rule out false findings: run the placebo check.")
     style.set_title(ax, f"Prior and posterior of the effect for {words.never}", notes)
     style.add_legend(ax, loc="upper right")
     return ax
 
 
-def _label(name: str, draws: xr.DataArray, prob: float, follow_up: float) -> str:
-    if tails_decide(draws, follow_up, prob)[0]:
+def _headline(fitted: Fitted) -> xr.DataArray:
+    return next(iter(fitted.ratios.values())) if fitted.ratios else ace(fitted, "never")
+
+
+def _label(name: str, draws: xr.DataArray, prob: float, follow_up: float | None) -> str:
+    """`follow_up` is None for a ratio."""
+    if follow_up and tails_decide(draws, follow_up, prob)[0]:
         return f"{name}: the tails decide it; use the restricted mean"
-    text = format_summary(summarize(draws, prob), monte_carlo_errors(draws, prob)).iloc[0]
-    return "{}: {median} ({lower} to {upper}), P(> 0) {p_positive}".format(name, **text)
+    none = 0 if follow_up else 1
+    text, chance = (
+        format_summary(summarize_quietly(each, prob), monte_carlo_errors(each, prob)).iloc[0]
+        for each in (draws, draws - none)
+    )
+    return "{}: {median} ({lower} to {upper}), P(> {}) {}".format(
+        name, none, chance["p_positive"], **text
+    )

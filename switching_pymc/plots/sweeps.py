@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from ..checks.sweep_result import Estimand, Sweep
 from ..effects.tails import NOT_SHOWN
 from ..errors import InputError, check_result
+from ..model.outcomes.time_ratio import allowed_factor
 from ..numerics.arrays import Array
 from . import effects, style
 from .captions import band_note
@@ -65,6 +66,12 @@ def sweep(
         labels.append(style.literal(result.label(key)) + flag + f"\n({NOT_SHOWN})" * hidden[row])
     if table.attrs["is_effect"]:
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
+    if result.over == "heterogeneity":
+        factors = (
+            f"\n(within a factor of {allowed_factor(h):.2g})" if h else "\n(a common effect)"
+            for h in result.fits
+        )
+        labels = [label + factor for label, factor in zip(labels, factors, strict=True)]
     ax.set_yticks(range(len(table)), labels)
     ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5))
     ax.set_xlabel(style.literal(table.attrs["title"]))

@@ -23,8 +23,9 @@ def effects_table(
     summary: SummaryTable, name: str, analysis: Analysis, converged: bool
 ) -> pd.DataFrame:
     """`principal_effects`, with all that a row needs in order to be read on its own."""
-    kappa = analysis.outcome.axis_value if analysis.outcome.axis == "kappa" else float("nan")
-    table = flat(summary, analysis=name, kappa=kappa)
+    axes, outcome = {"kappa": float("nan")}, analysis.outcome
+    axes |= {outcome.axis: outcome.axis_value} if outcome.axis else {}
+    table = flat(summary, analysis=name, **axes)
     return table.assign(
         horizon=summary.attrs["horizon"], time_unit=analysis.time_unit, converged=converged
     )

@@ -72,7 +72,7 @@ def direct_posterior(analysis: Analysis) -> DirectPosterior | None:
     standardised = (design.matrix - design.centre) / design.spread
     batches = batches_of(analysis, standardised, analysis.time_scale)
     table, source = np.array(rows, dtype=float), outcome.source
-    address, axis = outcome.kernel.address, outcome.axis_value
+    address, axis = outcome.kernel.address, outcome.kernel_axis(outcome.axis_value)
 
     def density(x: Array) -> tuple[float, Array]:
         return log_posterior(x, table, source, address, batches, axis)

@@ -6,23 +6,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.hermite_e import hermegauss
 
 from ..adjustments.comparison import default_horizon
-from ..errors import InputError, check_flag, check_time, is_number
+from ..errors import InputError, check_choice, check_flag, check_time, is_number
 from ..model.covariates import Design, build_design
 from ..model.names import DURATIONS, options_of, real_name
 from ..model.outcomes import OUTCOMES, outcome_of
 from ..model.simulation import TrialDesign, default_parameters, draw_baseline
 from ..model.spec import Spec, model_options
 from ..numerics.arrays import Array, Numbers
-from ..numerics.laws import Laws, Stretch
+from ..numerics.laws import Laws
+from ..numerics.stretch import Stretch, StretchedLaws
 from ..parallel.journal import digest
 from ..trial.arms import ARMS
 from ..trial.table import ROLES
-from .truth import true_effects
+from . import progression
+from .truth import average_effects, true_effects
 
 _FRAILTY_NODES = 32
 _LARGEST_FRAILTY = 2.0
+# The progression world's truth averages over 2 to this power of quasi-random patients.
+_LOG_PATIENTS = 19
+_MODEL_ONLY = ("params", "kappa", "frailty", "covariates", "switch_arm", "family")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,12 @@ class Scenario:
     frailty
         The standard deviation of an unmeasured Normal frailty. It is added to every log rate
         and taken from the logit of never switching: frail patients switch more and die sooner.
+    world
+        ``"progression"`` replaces the model with patients who progress, may switch soon after,
+        and later die. It takes the trial's design and `time_ratio`, which then applies to any
+        time spent on the drug, and is 1 by default.
+    delay, wanes_after
+        In the progression world, the drug acts only between these times after it is started.
     horizon
         The time for RMST and DCE. By default, two thirds of the longest follow-up.
 
@@ -70,12 +82,18 @@ class Scenario:
     switch_arm: str = "control"
     horizon: float | None = None
     family: str = "weibull"
+    world: str = "model"
+    delay: float = 0.0
+    wanes_after: float | None = None
 
     def __post_init__(self) -> None:
         self._plan()
         horizon_of(self)
-        if self._spec().kappa and self.time_ratio is not None:
-            raise InputError("time_ratio fixes both outcomes' joint law, so leave kappa out.")
+        if self.time_ratio is not None and (self._spec().kappa or self._spec().model != "paper"):
+            raise InputError(
+                "time_ratio fixes both outcomes' joint law, so leave kappa out, and any time "
+                "ratios out of params."
+            )
         check_flag("until_switch", self.until_switch)
         if self.until_switch and self.time_ratio is None:
             raise InputError("until_switch says where a time_ratio applies. Give time_ratio too.")
@@ -84,6 +102,7 @@ class Scenario:
                 f"frailty is a standard deviation of log rates, from 0 to {_LARGEST_FRAILTY:g}, "
                 f"not {self.frailty!r}."
             )
+        self._check_world()
         self._stretch()
         self._laws(self._design().matrix, 0.0)
 
@@ -91,24 +110,63 @@ class Scenario:
         """One trial. `seed` and `truth` are as in `simulate`."""
         rng, design = np.random.default_rng(seed), self._design()
         baseline = draw_baseline(self.covariates, self.n, rng)
-        frailty = rng.normal(0, self.frailty, self.n) if self.frailty else 0.0
-        laws = self._laws(design.matrix_for(baseline, self._population()), frailty)
-        outcomes, stretch = laws.sample(rng, (1, self.n)).flat(), self._stretch()
-        return self._plan().run(
-            stretch.applied_to(outcomes) if stretch else outcomes, baseline, rng, truth
-        )
+        if self.world == "progression":
+            outcomes = self._drug().outcomes(rng.random((self.n, progression.DIMENSIONS)))
+        else:
+            frailty = rng.normal(0, self.frailty, self.n) if self.frailty else 0.0
+            laws = self._laws(design.matrix_for(baseline, self._population()), frailty)
+            outcomes = laws.sample(rng, (1, self.n)).flat()
+        return self._plan().run(outcomes, baseline, rng, truth)
 
-    def true_effects(self) -> pd.DataFrame:
+    def true_effects(self, *, switching: bool = True) -> pd.DataFrame:
         """The true ``ace``, and ``rmst`` difference and ``dce`` at the horizon, by stratum.
 
-        They come from quadrature, and average over the table of covariates and the frailty.
+        They come from quadrature, and average over the table of covariates and the frailty. In the
+        progression world they are good to about 0.001. ``switching=False`` gives them had nobody
+        switched, in any world with time ratios.
         """
-        nodes, weights = np.polynomial.hermite_e.hermegauss(_FRAILTY_NODES if self.frailty else 1)
-        rows, counts = np.unique(self._design().matrix, axis=0, return_counts=True)
-        laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
-        cohort = OUTCOMES[self._spec().model].cohort(laws, counts / counts.sum())
-        table = true_effects(cohort, weights, self._stretch(), horizon_of(self))
-        return table if self.switch_arm == "control" else 0.0 - table
+        horizon, switching = horizon_of(self), check_flag("switching", switching)
+        if self.world == "progression":
+            from scipy.stats import qmc
+
+            points = qmc.Sobol(progression.DIMENSIONS, bits=52, seed=0).random_base2(_LOG_PATIENTS)
+            table = average_effects(self._drug().outcomes(points, switching), horizon)
+        else:
+            nodes, weights = hermegauss(_FRAILTY_NODES if self.frailty else 1)
+            rows, counts = np.unique(self._design().matrix, axis=0, return_counts=True)
+            laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
+            outcome = outcome_of(
+                Spec(model="time_ratio") if self._stretch() else self._spec(), self._design()
+            )
+            cohort = outcome.cohort(laws, counts / counts.sum())
+            if not switching:
+                outcome.require_no_switching()
+                cohort = cohort.had_nobody_switched()
+            table = true_effects(cohort, weights, horizon)
+        table = table if self.switch_arm == "control" else 0.0 - table
+        table.attrs["horizon"] = horizon
+        return table
+
+    def _check_world(self) -> None:
+        check_choice("world", self.world, ("model", "progression"))
+        unused = _MODEL_ONLY if self.world == "progression" else ("delay", "wanes_after")
+        for name in unused:
+            value, default = getattr(self, name), getattr(Scenario, name)
+            if value is not default and (default is None or value != default):
+                raise InputError(
+                    f"{name} does not apply to world={self.world!r}. Leave out one of the two."
+                )
+        end = np.inf if self.wanes_after is None else self.wanes_after
+        if not (is_number(self.delay) and is_number(end) and 0 <= self.delay < end):
+            raise InputError(
+                "The drug acts between two times, with 0 <= delay < wanes_after, not "
+                f"delay={self.delay!r} and wanes_after={self.wanes_after!r}."
+            )
+
+    def _drug(self) -> progression.Drug:
+        by = self._stretch() or Stretch()
+        ratios = float(by.never), float(by.before_switch)
+        return progression.Drug(*ratios, self.delay, self.wanes_after or np.inf)
 
     def _plan(self) -> TrialDesign:
         return TrialDesign(
@@ -125,7 +183,8 @@ class Scenario:
 
     def _design(self) -> Design:
         population = self._population()
-        return build_design(population, list(population.columns))
+        blocks = OUTCOMES[self._spec().model].blocks(self.switch_arm)
+        return build_design(population, list(population.columns), blocks)
 
     def _spec(self) -> Spec:
         if not isinstance(self.params, Mapping | None):
@@ -143,7 +202,8 @@ class Scenario:
         count, draw = len(np.atleast_2d(frailty)), outcome.single_draw(params)
         laws = outcome.laws({name: value.repeat(count, 0) for name, value in draw.items()}, matrix)
         frailer = {block: getattr(laws, block).shifted(frailty) for block in DURATIONS}
-        return replace(laws, never_logit=laws.never_logit - frailty, **frailer)
+        laws = replace(laws, never_logit=laws.never_logit - frailty, **frailer)
+        return StretchedLaws.of(laws, stretch) if (stretch := self._stretch()) else laws
 
     def _stretch(self) -> Stretch | None:
         if self.time_ratio is None:
@@ -170,9 +230,17 @@ def horizon_of(scenario: Scenario) -> float:
 def common_time_ratio(scenario: Scenario) -> float:
     """The one factor by which treatment stretches the time spent on it; NaN if there is none."""
     stretch = scenario._stretch()
+    if scenario.world == "progression":
+        drug = scenario._drug()
+        steady = drug.never == 1 or (drug.delay, drug.wanes_after) == (0, np.inf)
+        return drug.never if steady and drug.never == drug.switchers else np.nan
     if stretch is None or stretch.never != stretch.before_switch or stretch.after_switch != 1:
         return np.nan
     return float(stretch.never if scenario.switch_arm == "control" else 1 / stretch.never)
+
+
+# What a journal means by leaving out one of a scenario's fields.
+SCENARIO_DEFAULTS = {name: getattr(Scenario, name) for name in ("world", "delay", "wanes_after")}
 
 
 def scenario_settings(scenario: Scenario) -> dict[str, Any]:

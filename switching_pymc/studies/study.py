@@ -11,7 +11,8 @@ from ..adjustments.comparison import METHODS, Question
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from ..effects.estimands import ace, dce, rmst_difference
 from ..errors import InputError, TrialDataError, check_count, check_names, is_named, warn
-from ..model.analysis import describe_analysis
+from ..model.analysis import bind, describe_analysis, users_spec
+from ..model.outcomes import OUTCOMES
 from ..model.spec import MODEL_OPTIONS, UNSTATED, Spec
 from ..numerics.intervals import critical_value, finding
 from ..parallel.executors import (
@@ -24,13 +25,16 @@ from ..parallel.executors import (
 )
 from ..parallel.journal import FilePath, Key, Record, open_journal
 from ..trial.switching import describe_trial
-from .scenarios import Scenario, common_time_ratio, horizon_of, scenario_settings
+from ..trial.table import validate_trial
+from .scenarios import SCENARIO_DEFAULTS, Scenario, common_time_ratio, horizon_of, scenario_settings
 from .scores import Study, study_of
 from .truth import EFFECTS, STRATA
 
 Choice: TypeAlias = str | Mapping[str, Any]
 
 ESTIMANDS = tuple(f"{stratum}_{effect}" for stratum in STRATA for effect in EFFECTS)
+# For all patients, had nobody switched.
+_NO_SWITCHING = tuple(f"unswitched_{effect}" for effect in EFFECTS)
 # A scenario settles which arm switches.
 _MODEL_OPTIONS = [
     name for name in MODEL_OPTIONS if name not in ("switch_arm", "other_arm_switches")
@@ -46,7 +50,7 @@ _TARGETS = {
 _TRIAL_RUNS = 20
 # Each takes a fit, a horizon and a stratum.
 _EFFECTS: dict[str, Any] = {
-    "ace": lambda idata, _, s: ace(idata, s),
+    "ace": lambda idata, _, stratum, **world: ace(idata, stratum, **world),
     "rmst": rmst_difference,
     "dce": dce,
 }
@@ -73,7 +77,8 @@ def operating_characteristics(
     scenarios
         Each `Scenario`, by a name of your choice.
     analyses
-        By a name of your choice, a dict of `build_model`'s options, or the name of a row of
+        By a name of your choice, a dict of `build_model`'s options, or of
+        `build_time_ratio_model`'s with ``"model": "time_ratio"``, or the name of a row of
         `compare_methods`. A list of such row names will also do. All see the same trials.
     replicates
         The number of trials in each scenario.
@@ -81,7 +86,8 @@ def operating_characteristics(
         Trial ``i`` is ``scenario.simulate([seed, i])``, on any executor.
     estimands
         What the model's analyses are scored on: ``never``, ``switchers`` or ``all``, then
-        ``_ace``, ``_rmst`` or ``_dce``. Each comparator has its own estimand.
+        ``_ace``, ``_rmst`` or ``_dce``. The time-ratio model also has ``unswitched``, for all
+        patients had nobody switched. Each comparator has its own estimand.
     draws, chains, tune
         As in `fit`, for each fit.
     executor
@@ -115,7 +121,7 @@ def operating_characteristics(
         "estimands": estimands,
         **vars(sampler),
     }
-    journal = open_journal("study", settings, seed, save, UNSTATED)
+    journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
     truths = {name: _truths(scenario) for name, scenario in scenarios.items()}
     tasks: dict[Key, Task] = {
         (world, name, replicate): partial(
@@ -175,7 +181,10 @@ def _estimate(
     diagnostics, rows = mixing(idata), {}
     for name in estimands:
         stratum, effect = name.split("_")
-        rows[name] = row = summary_row(_EFFECTS[effect](idata, horizon_of(scenario), stratum))
+        switching = name not in _NO_SWITCHING
+        asked = horizon_of(scenario), stratum if switching else "all"
+        draws = _EFFECTS[effect](idata, *asked, switching=switching)
+        rows[name] = row = summary_row(draws)
         if "error" not in row:
             lower, upper = row["lower"], row["upper"]
             rows[name] = {"estimate": row["median"], "lower": lower, "upper": upper}
@@ -186,13 +195,22 @@ def _estimate(
 def _truths(scenario: Scenario) -> dict[str, float]:
     effects, ratio = scenario.true_effects(), common_time_ratio(scenario)
     truths = {name: float(effects.loc[tuple(name.split("_"))]) for name in ESTIMANDS}
+    try:
+        unswitched = scenario.true_effects(switching=False).loc["all"]
+    except InputError:  # the paper's model does not say
+        unswitched = dict.fromkeys(EFFECTS, np.nan)
+    truths |= {f"unswitched_{effect}": float(unswitched[effect]) for effect in EFFECTS}
     # With any effect, the hazards are not proportional, and no one ratio is the true one.
     hazard_ratio = 1.0 if ratio == 1 else np.nan
     return truths | {"time_ratio": ratio, "hazard_ratio": hazard_ratio, "test": np.nan}
 
 
 def _targets(spec: Choice, estimands: list[str], truths: dict[str, float]) -> dict[str, float]:
-    names = [_TARGETS.get(spec, "hazard_ratio")] if isinstance(spec, str) else estimands
+    if isinstance(spec, str):
+        names = [_TARGETS.get(spec, "hazard_ratio")]
+    else:
+        can = hasattr(OUTCOMES[Spec(**spec).model].cohort, "had_nobody_switched")
+        names = [name for name in estimands if can or name not in _NO_SWITCHING] or estimands
     return {name: truths[name] for name in names}
 
 
@@ -222,9 +240,8 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
     for attempt in range(_TRIAL_RUNS):
         try:
             data = scenario.simulate(attempt)
-            return describe_analysis(
-                data, switch_arm=scenario.switch_arm, **options
-            ).check_overrides()
+            spec = users_spec({**options, "switch_arm": scenario.switch_arm})
+            return bind(spec, validate_trial(data)).check_overrides()
         except TrialDataError:
             if attempt == _TRIAL_RUNS - 1:
                 raise
@@ -232,7 +249,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
 
 def _checked_estimands(estimands: Sequence[str]) -> list[str]:
     names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
-    check_names("estimand", names or [""], ESTIMANDS)
+    check_names("estimand", names or [""], (*ESTIMANDS, *_NO_SWITCHING))
     return list(dict.fromkeys(names))
 
 
@@ -240,4 +257,4 @@ def _spec_settings(spec: Choice) -> Any:
     if isinstance(spec, str):
         return spec
     stored = Spec(**spec).to_dict()
-    return {name: stored[name] for name in _MODEL_OPTIONS}
+    return {name: stored[name] for name in _MODEL_OPTIONS if name in stored}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Wording:
-    """`arm` is where the `event` is seen. `leans` is the way that kappa and the priors push."""
+    """`arm` is where the `event` is seen. `leans` is the way that kappa = 1 pushes."""
 
     never: str
     switchers: str
@@ -20,11 +20,22 @@ class Wording:
     def stratum(self, name: str) -> str:
         return {"all": "all patients", "never": self.never, "switchers": self.switchers}[name]
 
+    def paper_lean(self, kappa: float) -> str | None:
+        """What the paper's priors find in trials with no effect, where that has been measured."""
+        return {0.0: self.leans, 0.5: "harm" if self.leans == "benefit" else "benefit"}.get(kappa)
+
+    def paper_leaning(self, kappa: float) -> str:
+        return f"lean toward {way}" if (way := self.paper_lean(kappa)) else "may lean either way"
+
     def strata_note(self) -> str:
         return (
             f"{self.never.capitalize()} would not {self.verb} if assigned to {self.assigned}; "
             f"{self.switchers} would. Effects are treated minus control."
         )
+
+    @property
+    def past(self) -> str:
+        return "switched" if self.arm == "control" else "discontinued"
 
     @property
     def assigned(self) -> str:

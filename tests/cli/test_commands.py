@@ -102,6 +102,11 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ("fit TRIAL --prior-overrides lam=Norml", "Did you mean 'Normal'"),
         ("fit TRIAL --covariates __import__('os').getcwd()", "formula"),
         ("fit TRIAL --out TRIAL/results", "not a folder"),
+        ("fit TRIAL --family gompertz", "weibull, loglogistic, lognormal, burr"),
+        ("fit TRIAL --model time_ratio --kappa 0.5", "leave kappa out"),
+        ("fit TRIAL --model time_ratio --heterogeneity -1", "from 0 to 5"),
+        ("fit TRIAL --heterogeneity 0.3", "--model time_ratio"),
+        ("report TRIAL --out o --family burr", "use the fit command"),
         ("report TRIAL", "--out"),
         ("report TRIAL --out o --kappas 0,2", "kappa"),
         ("report TRIAL --out o --scheduler nowhere", "Dask scheduler"),
@@ -194,3 +199,17 @@ def test_a_study_runs_on_a_scheduler(run):
         remote = run("study", "s.toml", "--scheduler", cluster.scheduler_address, "--json")
         assert cluster.scheduler.n_tasks == 6
     assert remote.json == run("study", "s.toml", "--cores", 1, "--out", "here", "--json").json
+
+
+@pytest.mark.slow
+def test_the_time_ratio_model_is_fitted_and_its_plan_records_it(run, trial):
+    prior = "never_time_ratio=Ratio(low=0.5, high=2)"
+    options = ("--covariates", "sex", "--covariates", "never=age", "--prior-overrides", prior)
+    first = run("fit", trial, *SHORT, "--model", "time_ratio", *options, "--out", "first")
+    assert first.code == 0 and "between 0.5 and 2" in " ".join(first.out.split())
+    plan = Path("first/plan.toml").read_text()
+    assert 'family = "burr"' in plan and "heterogeneity = 0.3" in plan and "kappa =" not in plan
+    assert run("fit", "--plan", "first/plan.toml", "--out", "second").code == 0
+    tables = [Path(folder, "tables/effects.csv") for folder in ("first", "second")]
+    assert tables[0].read_bytes() == tables[1].read_bytes()
+    assert set(pd.read_csv(tables[0])["analysis"]) == {"time_ratio"}

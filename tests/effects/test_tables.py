@@ -32,10 +32,24 @@ def test_prints_few_digits_and_its_notes():
     table = sp.principal_effects(plausible_fit(0.5), 2, prob=0.9)
     assert len(table.formatted().loc[("never", "ace"), "median"]) <= 4
     for text in (words_of(table), table._repr_html_()):
-        for phrase in ("to 2 years", "90% interval", "kappa = 0.5", "lean toward benefit"):
+        for phrase in ("to 2 years", "90% interval", "kappa = 0.5", "lean toward harm"):
             assert phrase in text
         assert text.count("extrapolated beyond follow-up") == 1
     assert words_of(sp.principal_effects(known("paper", 0), 50)).count("extrapolated") == 2
+
+
+@pytest.mark.parametrize(
+    ("kappa", "arm", "said"),
+    [
+        (0, "control", "lean toward benefit"),
+        (0, "treated", "lean toward harm"),
+        (0.5, "treated", "lean toward benefit"),
+        (0.25, "control", "may lean either way"),
+    ],
+)
+def test_the_priors_lean_is_that_at_the_fits_kappa(kappa, arm, said):
+    text = words_of(sp.principal_effects(plausible_fit(kappa, size=4, switch_arm=arm)))
+    assert said in text and text.count("lean") == 1
 
 
 def test_behaves_as_a_data_frame():

@@ -55,6 +55,10 @@ ANALYSES = {
         covariates={"switch": "age + sex"},
         prior_overrides=OVERRIDES,
     ),
+    "time ratio": lambda data: describe_analysis(data, model="time_ratio", covariates=["age"]),
+    "time ratio, discontinuation": lambda data: describe_analysis(
+        mirrored(data), model="time_ratio", switch_arm="treated", heterogeneity=0.5
+    ),
     "intention to treat": lambda data: describe_analysis(data, model="itt"),
 }
 

@@ -14,8 +14,10 @@ from switching_pymc.model.spec import MODEL_OPTIONS, UNSTATED, Spec
 from switching_pymc.parallel.journal import open_journal
 
 OTHER_VALUES = {
+    "model": "time_ratio",
     "kappa": 0.5,
     "covariates": ["x"],
+    "heterogeneity": 0.5,
     "family": "burr",
     "priors": "sceptical",
     "prior_overrides": {"lam": sp.Prior("Normal", mu=0, sigma=1)},
@@ -32,9 +34,13 @@ def calls(monkeypatch, module, name):
     return made
 
 
+def needed_by(option):
+    return {"model": "time_ratio"} if option == "heterogeneity" else {}
+
+
 @pytest.mark.parametrize("option", MODEL_OPTIONS)
 def test_a_spec_survives_json(option):
-    spec = Spec(**{option: OTHER_VALUES[option]})
+    spec = Spec(**{option: OTHER_VALUES[option]}, **needed_by(option))
     assert Spec.from_dict(json.loads(json.dumps(spec.to_dict()))) == spec != Spec()
 
 
@@ -43,6 +49,7 @@ def test_no_option_can_resume_another_models_placebo_check(option, tmp_path, mon
     monkeypatch.setattr(placebo, "_refit", lambda *_: {"median": 0.0})
     data = sp.simulate(n=60, seed=1).assign(x=np.arange(60))
     run = {"replicates": 1, "executor": 1, "progress": False, "save": tmp_path / "saved"}
+    run |= needed_by(option)
     sp.placebo_check(data, **run)
     if option == "switch_arm":
         data["arm"] = 1 - data["arm"]

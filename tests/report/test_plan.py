@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.model.spec import MODEL
 from switching_pymc.report.runs.inputs import load_trial
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
@@ -21,7 +20,6 @@ SAVED = Path(__file__).parents[1] / "saved"
     ("function", "group", "not_options"),
     [
         ("read_trial", READING, {"source"}),
-        ("build_model", MODEL, {"data"}),
         ("fit", SAMPLER, {"model", "progress", "check", "log_likelihood"}),
     ],
 )
@@ -29,6 +27,15 @@ def test_every_argument_is_an_option_with_the_same_default(function, group, not_
     arguments = inspect.signature(getattr(sp, function)).parameters
     options = {n: o.default for n, o in OPTIONS.items() if o.metadata["group"] == group}
     assert options == {n: a.default for n, a in arguments.items() if n not in not_options}
+
+
+@pytest.mark.parametrize(
+    ("builder", "model"), [(sp.build_model, "paper"), (sp.build_time_ratio_model, "time_ratio")]
+)
+def test_a_plans_model_has_its_builders_options_and_defaults(builder, model):
+    arguments = inspect.signature(builder).parameters
+    defaults = {n: a.default for n, a in arguments.items() if n not in ("data", "refused")}
+    assert Plan(model=model).spec().to_dict() == defaults | {"model": model, "prior_overrides": {}}
 
 
 def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkeypatch):

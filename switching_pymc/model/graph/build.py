@@ -8,9 +8,11 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...errors import InputError, check_names
 from ...trial.arms import ARMS
 from ..analysis import Analysis, describe_analysis
 from ..covariates import Covariates
+from ..outcomes.time_ratio import TimeRatio
 from ..parameters import slope_parameters
 from ..prior import Prior
 from ..record import record_groups
@@ -55,8 +57,9 @@ def build_model(
         of these for any of the sub-models ``never``, ``switch``, ``never_control``,
         ``switcher_control``, ``never_treated`` and ``switcher_treated``.
     priors
-        ``"paper"``, which favours a benefit for never-switchers (under discontinuation, harm),
-        or ``"sceptical"``, which is centred on no effect and needs the Weibull family.
+        ``"paper"``, which leans toward a benefit for never-switchers at ``kappa = 0`` and toward
+        harm at 0.5 (the reverse under discontinuation), or ``"sceptical"``, which is centred on no
+        effect and needs the Weibull family.
     prior_overrides
         A `Prior` for any sampled variable, in place of the one that `priors` gives it.
     shared_lambda
@@ -77,6 +80,51 @@ def build_model(
     ...     idata = pm.sample()
     """
     return model_of(describe_analysis(data, **model_options(locals())))
+
+
+def build_time_ratio_model(
+    data: pd.DataFrame,
+    heterogeneity: float = 0.3,
+    *,
+    family: str = "burr",
+    covariates: Covariates = None,
+    prior_overrides: Mapping[str, Prior] | None = None,
+    switch_arm: str = "control",
+    other_arm_switches: str = "error",
+    time_scale: float | None = None,
+    **refused: Any,
+) -> pm.Model:
+    """The time-ratio model of a trial, ready for `fit` or `pm.sample`.
+
+    It has the strata and the control arm of `build_model`. Treatment stretches a never-switcher's
+    time by the ratio ``r``, and a switcher's to ``r_b * S + r_a * (Y0 - S)``. "No effect" is all
+    three ratios at 1, and the priors are symmetric about it.
+
+    Parameters
+    ----------
+    heterogeneity
+        The prior standard deviation of ``log(r_b / r)`` and of ``log(r_a)``. At 0 the drug has one
+        effect whenever it is taken; at 0.3 each may be off by a factor of 1.8. The data say little
+        about it: use `heterogeneity_sweep`.
+    covariates
+        As in `build_model`, for the sub-models ``never`` and ``switch`` and the two of the arm
+        that switches. The ratios are the same for all patients.
+    prior_overrides
+        Such as ``{"never_time_ratio": Prior("Ratio", low=0.5, high=2)}``.
+    data, family, switch_arm, other_arm_switches, time_scale
+        As in `build_model`.
+    **refused
+        The options of `build_model` alone, such as ``kappa``, get an error that says why.
+
+    Examples
+    --------
+    >>> principal_effects(fit(build_time_ratio_model(load_example())))  # doctest: +SKIP
+    """
+    options = model_options(locals())
+    for name in refused:
+        check_names("option", [name], {**options, **TimeRatio.refuses})
+        raise InputError(f"{name} is not an option of {TimeRatio.noun}. {TimeRatio.refuses[name]}")
+    return model_of(describe_analysis(data, model="time_ratio", **options))
 
 
 def build_itt_model(
@@ -106,6 +154,9 @@ def model_of(analysis: Analysis) -> pm.Model:
         centre, spread = stored.get("covariate_centre"), stored.get("covariate_spread")
         for name, value in outcome.own_units(variables, pt.log(scale), centre, spread).items():
             pm.Deterministic(name, value, dims=outcome.parameters[name].dim)
+        for name, value in outcome.ratios(variables, axis, pt).items():
+            if name not in variables:
+                pm.Deterministic(name, value)
         design = (stored["design"] - centre) / spread if "design" in stored else np.zeros((1, 0))
         in_switch_arm = pt.eq(stored["assigned_arm"], ARMS.index(analysis.switch_arm))
         theta = outcome.kernel_vector(variables, pt)

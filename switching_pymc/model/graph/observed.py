@@ -11,6 +11,7 @@ from ...numerics.arrays import Array
 from ...numerics.likelihood.layout import OUTCOME_FIELDS
 from ..analysis import Analysis
 from ..censoring import censoring_times
+from ..outcomes.outcome import Outcome
 from ..simulation import observe
 from .op import PatientLogLikelihood
 
@@ -24,7 +25,7 @@ def add_observed(analysis: Analysis, observed: Any, *inputs: Any) -> None:
     pm.CustomDist(
         "outcome",
         *(*inputs, _FIELDS),
-        logp=functools.partial(_log_probability, op),
+        logp=functools.partial(_log_probability, op, analysis.outcome),
         random=functools.partial(_replicate, analysis),
         signature="(p),(),(k),(),(),(f)->(f)",
         observed=observed,
@@ -37,9 +38,9 @@ def _unbatched(parameter: Any, dimensions: int) -> Any:
     return parameter.squeeze(tuple(range(parameter.ndim - dimensions)))
 
 
-def _log_probability(op: Any, outcome: Any, *inputs: Any) -> Any:
+def _log_probability(op: Any, model: Outcome, outcome: Any, *inputs: Any) -> Any:
     theta, in_switch_arm, design, axis, scale, _ = inputs
-    numbers = _unbatched(axis, 0), _unbatched(scale, 0)
+    numbers = model.kernel_axis(_unbatched(axis, 0)), _unbatched(scale, 0)
     return op(_unbatched(theta, 1), outcome, in_switch_arm, design, *numbers)[0]
 
 

@@ -5,8 +5,13 @@ from ..spec import Spec
 from .itt import IntentionToTreat
 from .outcome import Outcome
 from .paper import Paper
+from .time_ratio import TimeRatio
 
-OUTCOMES: dict[str, type[Outcome]] = {"paper": Paper, "itt": IntentionToTreat}
+OUTCOMES: dict[str, type[Outcome]] = {
+    "paper": Paper,
+    "time_ratio": TimeRatio,
+    "itt": IntentionToTreat,
+}
 
 
 def outcome_of(spec: Spec, design: Design) -> Outcome:

@@ -60,6 +60,9 @@ class Outcome(ABC):
     cohort: ClassVar[Any]
     # The module of `numerics.likelihood` that holds its kernel.
     likelihood: ClassVar[str]
+    # Its defaults for options that have none of their own, and why it refuses some others.
+    defaults: ClassVar[Mapping[str, Any]] = {"family": "weibull"}
+    refuses: ClassVar[Mapping[str, str]] = {"heterogeneity": "It belongs to model='time_ratio'."}
 
     spec: Spec
     design: Design
@@ -73,7 +76,7 @@ class Outcome(ABC):
 
     @abstractmethod
     def _kernel_order(self) -> tuple[list[str], list[str], list[str]]:
-        """What the kernel takes: parameters, sub-models for slopes, and sub-models for tails."""
+        """What the kernel takes: parameters, then these sub-models' slopes, then extras."""
 
     @abstractmethod
     def laws(self, draws: Draws, matrix: Array) -> Any:
@@ -93,6 +96,23 @@ class Outcome(ABC):
     def dependent_prior(self, name: str, scaled: Draws, axis: Any, xp: Any = np) -> tuple[Any, Any]:
         """The centre and sd of a Normal prior (log-normal, if positive), given earlier values."""
         raise KeyError(name)
+
+    @classmethod
+    def blocks(cls, switch_arm: str) -> tuple[str, ...]:
+        """The sub-models that take covariates."""
+        return ()
+
+    def kernel_axis(self, axis: Any) -> Any:
+        """The value of `axis` as the kernel takes it."""
+        return axis
+
+    def ratios(self, values: Mapping[str, Any], axis: Any, xp: Any = np) -> dict[str, Any]:
+        """Any time ratios, by name, that the parameters imply. The first is the headline."""
+        return {}
+
+    def alternatives(self) -> dict[str, dict[str, Any]]:
+        """The fits of `prior_sweep` by default: for each name, the options that differ."""
+        return {}
 
     def cautions(self, scaled: Draws) -> tuple[str, ...]:
         """Reasons not to take a posterior with these draws at face value."""
@@ -119,6 +139,14 @@ class Outcome(ABC):
     @property
     def axis_value(self) -> float:
         return getattr(self.spec, self.axis) if self.axis else 0.0
+
+    def require_no_switching(self) -> None:
+        if not hasattr(self.cohort, "had_nobody_switched"):
+            raise InputError(
+                "switching=False asks what would have happened had nobody switched, and "
+                f"{self.noun} does not say what a switch does. Fit build_time_ratio_model, or "
+                "leave switching out."
+            )
 
     def require_strata(self, what: str) -> None:
         if not self.strata:
@@ -166,12 +194,12 @@ class Outcome(ABC):
         return {each.name: expit(v) if each.support == "share" else v for each, v in values.items()}
 
     def _pack(self, values: Mapping[str, Any], xp: Any) -> Any:
-        names, blocks, tails = self._kernel_order()
+        names, blocks, extras = self._kernel_order()
         parts = [xp.stack([values[name] for name in names], axis=-1)]
         if columns := self.design.columns:
             parts += [self.slopes(values, block, columns, xp) for block in blocks]
-        if tails and self.family.has_tail():
-            parts.append(xp.stack([values[f"{block}_tail"] for block in tails], axis=-1))
+        if extras:
+            parts.append(xp.stack([values[name] for name in extras], axis=-1))
         return xp.concatenate(parts, axis=-1)
 
     def slopes(self, values: Mapping[str, Any], block: str, columns: Sequence[str], xp: Any) -> Any:

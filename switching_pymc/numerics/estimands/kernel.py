@@ -19,6 +19,7 @@ from ..jit import fast_exp, fast_log, inlined, kernel, specialised, subroutine
 from .rules import (
     CERTAIN,
     FINENESS,
+    KAPPA,
     MOST_NODES,
     TINY,
     V_LAM,
@@ -256,19 +257,19 @@ def integrator(family: type[Family]) -> Any:
 
 def integrate(
     kind: int,
-    kappa: float,
     laws: Array,
     s_rates: Array,
     v_rates: Array,
     w_rates: Array,
-    points: Array,
+    all_points: Array,
     out: Array,
 ) -> None:
     """Add the integrals to ``out[row, point, rate of S, rates of V and W]``, for all the rates.
 
     Log rates rise along each row. A point holds a window of switch times, the part of it to
     integrate over, ``y``, and a constant to take from the integrand. A window of no width is a
-    single switch time. For the control arm, `kappa` must be 1.
+    single switch time. The rows share one set of points, or each draw has its own. The CONTROL
+    kinds are of ``kappa (S + V)``.
     """
     n_v, n_w = v_rates.shape[1], w_rates.shape[1]
     cells, mass = np.zeros((9, _CAPACITY)), np.zeros((_CAPACITY, s_rates.shape[1]))
@@ -278,6 +279,7 @@ def integrate(
     rule, owners = np.zeros((3, MOST_NODES)), np.zeros(_CAPACITY, np.int64)
     for row in range(len(laws)):
         law, v_row, w_row, count = laws[row], v_rates[row], w_rates[row], np.int64(0)
+        kappa, points = law[KAPPA], all_points[row * len(all_points) // len(laws)]
         w_rate = w_row[-1] if kind == CONTROL_AND_ALIVE else -CERTAIN
         for p in range(len(points)):
             added = 0

@@ -8,7 +8,10 @@ from .cohort import SWITCHERS, Cohort, Strata, Window
 
 
 def mean_parts(cohort: Cohort, strata: Strata) -> Array:
-    """``E[Y0]`` and ``E[Y1 - kappa Y0]``, as (draw, 2, stratum). Either may be infinite."""
+    """``E[S]``, ``E[Y0 - S]`` and ``E[Y1 - kappa Y0]``, as (draw, 3, stratum).
+
+    Any may be infinite. A never-switcher's ``S`` counts as 0.
+    """
     laws = cohort.laws
     if isinstance(strata, str) and strata == "all":
         return cohort.mix(mean_parts(cohort, "never"), mean_parts(cohort, SWITCHERS))
@@ -27,11 +30,12 @@ def mean_parts(cohort: Cohort, strata: Strata) -> Array:
 
     if isinstance(strata, str):
         parts = [average(law.log_mean()) for law in (laws.never_control, laws.never_treated)]
-        return np.stack(parts, axis=1)
+        return np.stack([np.zeros_like(parts[0]), *parts], axis=1)
     is_window = isinstance(strata, Window)
     wait = average(log_switch_moment(laws.switch, 1.0, Window(*strata))) if is_window else strata
-    control = wait + after_switch(laws.switcher_control, laws.lam_control)
-    return np.stack([control, after_switch(laws.switcher_treated, laws.lam_treated)], axis=1)
+    rest = after_switch(laws.switcher_control, laws.lam_control)
+    added = after_switch(laws.switcher_treated, laws.lam_treated)
+    return np.stack([np.broadcast_to(wait, rest.shape), rest, added], axis=1)
 
 
 def log_switch_moment(switch: Family, power: Numbers, window: Window) -> Array:
@@ -39,3 +43,9 @@ def log_switch_moment(switch: Family, power: Numbers, window: Window) -> Array:
     if window == SWITCHERS:
         return switch.log_moment(power / switch.shape) - power / switch.shape * switch.log_rate
     return switch.log_moment_between(power, *window)
+
+
+@np.errstate(invalid="ignore")
+def times_mean(factor: Numbers, mean: Array) -> Array:
+    """A factor of 0 cancels even an infinite mean."""
+    return np.where(np.equal(factor, 0), 0.0, factor * mean)

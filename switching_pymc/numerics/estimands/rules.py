@@ -14,7 +14,7 @@ MOST_NODES = 512
 TINY = 1e-300
 CERTAIN = 600.0  # a z that leaves no survivor
 # The columns of a row of laws. A fineness above 1 divides the step.
-S_SHAPE, V_SHAPE, W_SHAPE, V_LAM, W_LAM, FINENESS, S_TAIL, V_TAIL, W_TAIL = range(9)
+S_SHAPE, V_SHAPE, W_SHAPE, V_LAM, W_LAM, FINENESS, S_TAIL, V_TAIL, W_TAIL, KAPPA = range(10)
 
 _STEP = 0.65  # in the log of the steepest cumulative hazard
 _STRETCH = 2.4  # steps in which the spacing of a tail grows by a factor of e

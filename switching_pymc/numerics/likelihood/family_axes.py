@@ -210,7 +210,7 @@ def switcher_axes(
     rest = _duration(theta, SWITCHER_CONTROL, theta[LAM_CONTROL], second)
     gain = _duration(theta, SWITCHER_TREATED, theta[LAM_TREATED], third)
     step, depth = _step((wait, rest, gain), cap)
-    outer, early, late = wait_axis(wait, (rest, gain), step, depth, cap, event, fineness)
+    outer, early, late = _wait_axis(wait, (rest, gain), step, depth, cap, event, fineness)
 
     # Both z move with lam * log(s). A late switch leaves less to split, so REST may fill all of it.
     earliest = early + NEGLIGIBLE / wait.shape
@@ -223,6 +223,21 @@ def switcher_axes(
 
 
 @subroutine
+def stretched_axis(
+    offsets: Array, event: bool, predictors: Array, theta: Array, deepest: Array, fineness: float
+) -> Array:
+    """The axis of ``u`` where a time is a WAIT and a GAIN alone."""
+    first = second = (WIDEST, -WIDEST)
+    for i in range(offsets.shape[1]):
+        z = switcher_hazards(offsets, predictors, theta, i)
+        first, second = widen(first, z[0]), widen(second, z[2])
+    wait, cap = _duration(theta, SWITCH, 0.0, first), _deepest(deepest)
+    gain = _duration(theta, SWITCHER_TREATED, theta[LAM_TREATED], second)
+    step, depth = _step((wait, gain), cap)
+    return _wait_axis(wait, (gain,), step * SINGLE_AXIS, depth, cap, event, fineness)[0]
+
+
+@subroutine
 def _over(law: Duration, early: float, late: float) -> Duration:
     """With its z at its highest over log switch times this far either side of the typical one."""
     return Duration(
@@ -231,7 +246,7 @@ def _over(law: Duration, early: float, late: float) -> Duration:
 
 
 @subroutine
-def wait_axis(
+def _wait_axis(
     wait: Duration,
     later: tuple[Duration, ...],
     step: float,

@@ -13,14 +13,14 @@ PARAMETERS = 13
 # A patient's result is a column of derivatives in the order above, and then the value.
 VALUE = PARAMETERS
 RESULTS = PARAMETERS + 1
-# A family with a tail parameter rebinds RESULTS and TAILS. Its tails end the parameter vector, in
-# the order of the blocks, and a result has the derivative in a block's tail at VALUE + block.
-TAILS = 0
+# A kernel with EXTRAS rebinds it and RESULTS. They end the parameter vector, and their derivatives
+# follow a result's value. The first TAILS of them are a family's tails, in the order of the blocks.
+EXTRAS = TAILS = 0
 
 
 @inlined
 def tail_of(theta: Array, block: int) -> float:
-    return theta[len(theta) - TAILS + block - SWITCH] if TAILS else 1.0
+    return theta[len(theta) - EXTRAS + block - SWITCH] if TAILS else 1.0
 
 
 # The columns of the outcome matrix. Without a switch, switched is 0 and switch_time is time.

@@ -32,7 +32,7 @@ from .interpolation import (
     interpolate,
     interpolate_sum,
 )
-from .layout import PARAMETERS, PREDICTORS, RESULTS, SHAPE, SWITCH, TAILS, VALUE
+from .layout import EXTRAS, PARAMETERS, PREDICTORS, RESULTS, SHAPE, SWITCH, TAILS, VALUE
 from .treated import treated_arm
 
 _TURNS = (*DEGREES, 0)
@@ -43,12 +43,13 @@ def rebound(family: type[Family]) -> dict[str, Any]:
     return {} if family is Weibull else for_any_family(family)
 
 
-def for_any_family(family: type[Family]) -> dict[str, Any]:
+def for_any_family(family: type[Family], more_extras: int = 0) -> dict[str, Any]:
     tails = (PREDICTORS - SWITCH) * family.has_tail()
     rule = ("never_axis", "switch_time_nodes", "switcher_axes")
     return {
         "TAILS": tails,
-        "RESULTS": RESULTS + tails,
+        "EXTRAS": tails + more_extras,
+        "RESULTS": RESULTS + tails + more_extras,
         "term_sums": family_sums.term_sums,
         **{name: getattr(family_axes, name) for name in rule},
     }
@@ -58,8 +59,8 @@ def for_any_family(family: type[Family]) -> dict[str, Any]:
 def evaluate(
     values: Array, jacobian: Array, theta: Array, batches: Array, kappa: float, fineness: float
 ) -> None:
-    """See `Kernel`. `theta` has the parameters of `layout`, each predictor's slopes, any tails."""
-    if not _is_valid(theta, kappa):
+    """See `Kernel`. `theta` has the parameters of `layout`, each predictor's slopes, any extras."""
+    if not _is_valid(theta):
         values[:] = -math.inf
         return
     summed, start = len(values) == 1, 0
@@ -78,13 +79,14 @@ def evaluate(
 
 
 @subroutine
-def _is_valid(theta: Array, kappa: float) -> bool:
+def _is_valid(theta: Array) -> bool:
     for index, value in enumerate(theta):
-        is_shape, is_tail = SHAPE < index < SHAPE + PREDICTORS, index >= len(theta) - TAILS
+        is_shape = SHAPE < index < SHAPE + PREDICTORS
+        is_tail = 0 <= index - (len(theta) - EXTRAS) < TAILS
         least = 1e-8 if is_shape else 1e-100 if is_tail else -1e100
         if not least < value < (1e8 if is_shape or is_tail else 1e100):
             return False
-    return 0 <= kappa <= 1
+    return True
 
 
 @subroutine
@@ -144,8 +146,8 @@ def _store(values: Array, jacobian: Array, result: Array, fields: Array) -> None
         values[row] = result[VALUE, i] + fields[UNIT, i]
         for parameter in range(PARAMETERS):
             jacobian[row, parameter] = result[parameter, i]
-        for tail in range(TAILS):
-            jacobian[row, tail - TAILS] = result[VALUE + SWITCH + tail, i]
+        for extra in range(EXTRAS):
+            jacobian[row, extra - EXTRAS] = result[VALUE + 1 + extra, i]
         for column in range(width):
             for block in range(PREDICTORS):
                 slope = PARAMETERS + block * width + column
@@ -157,8 +159,8 @@ def _add_up(gradient: Array, result: Array, covariates: Array) -> None:
     width = len(covariates)
     for parameter in range(PARAMETERS):
         gradient[parameter] += _row_sum(result, parameter)
-    for tail in range(TAILS):
-        gradient[tail - TAILS] += _row_sum(result, VALUE + SWITCH + tail)
+    for extra in range(EXTRAS):
+        gradient[extra - EXTRAS] += _row_sum(result, VALUE + 1 + extra)
     for column in range(width):
         for block in range(PREDICTORS):
             total = 0.0

@@ -21,7 +21,7 @@ from .weibull_axes import never_axis, switch_time_nodes, switcher_axes
 # Below this, kappa * Y0 is lost in rounding.
 _SMALLEST_KAPPA = 1e-30
 # Finite, so that adding an empty term to an empty sum gives no NaN.
-_LOG_ZERO = -1e305
+LOG_ZERO = -1e305
 
 
 @subroutine
@@ -32,10 +32,12 @@ def treated_arm(
     n = len(log_time)
     result, offsets = np.zeros((RESULTS, n)), np.empty((3, n))
     p, log_p, log_q = strata_shares(predictors[NEVER])
+    if not 0 <= kappa <= 1:
+        return np.full((RESULTS, n), np.nan)
     independent = kappa < _SMALLEST_KAPPA
     log_kappa = 0.0 if independent else math.log(kappa)
     for i in range(n):
-        result[VALUE, i] = _LOG_ZERO
+        result[VALUE, i] = LOG_ZERO
         offsets[GAIN, i] = log_time[i]
         offsets[WAIT, i] = offsets[REST, i] = log_time[i] - log_kappa
         if independent:
@@ -48,7 +50,7 @@ def treated_arm(
         terms = [((ABSENT, ABSENT, last), whole)]
     else:
         axis = never_axis(offsets, event, predictors, theta, fineness)
-        terms = [((ABSENT, ENDS, last), _product(unsplit, axis, event))]
+        terms = [((ABSENT, ENDS, last), product(unsplit, axis, event))]
         if not event:
             terms.append(((ABSENT, OUTLASTS, ABSENT), whole))
     for parts, nodes in terms:
@@ -65,10 +67,10 @@ def treated_arm(
         outer, inner = switcher_axes(offsets, event, predictors, theta, deepest, fineness)
         if outer.shape[1] * inner.shape[1] > MOST_NODES * fineness**4:
             inner = np.full((3, 2), np.nan)
-        terms = [((ENDS, ENDS, last), _product(outer, inner, event))]
+        terms = [((ENDS, ENDS, last), product(outer, inner, event))]
         if not event:
             terms.append(((OUTLASTS, ABSENT, ABSENT), whole))
-            terms.append(((ENDS, OUTLASTS, ABSENT), _product(outer, unsplit, event)))
+            terms.append(((ENDS, OUTLASTS, ABSENT), product(outer, unsplit, event)))
     for parts, nodes in terms:
         add_term(result, np.bool_(True), parts, nodes, offsets, log_q, predictors, theta)
 
@@ -80,7 +82,7 @@ def treated_arm(
 
 
 @subroutine
-def _product(outer: Array, inner: Array, event: bool) -> Array:
+def product(outer: Array, inner: Array, event: bool) -> Array:
     """The nodes of ``u`` by ``v``, weighted for densities in log time."""
     across = inner.shape[1]
     nodes = new_nodes(outer.shape[1] * across)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...trial.wording import Wording, listed
+from ...trial.wording import listed
 from .rule import Estimate, Evidence, judge
 
 PRIORS = {"paper": "the paper's priors", "sceptical": "the sceptical priors"}
@@ -40,7 +40,7 @@ def conclude(evidence: Evidence) -> Finding:
     return Finding(
         status,
         tested if status in ("supported", "suggested") else None,
-        *_verdict(status, tested, checks, evidence.words),
+        *_verdict(status, tested, checks, evidence),
         alerts=tuple(alerts.values()),
         alert_topics=tuple(alerts),
         sentences=_sentences(evidence),
@@ -49,12 +49,13 @@ def conclude(evidence: Evidence) -> Finding:
 
 
 def _verdict(
-    status: str, tested: str | None, checks: Sequence[Check], words: Wording
+    status: str, tested: str | None, checks: Sequence[Check], evidence: Evidence
 ) -> tuple[str, str]:
+    words, lean = evidence.words, evidence.words.paper_leaning(evidence.kappa)
     effect, never = _EFFECTS.get(tested or "", ""), words.never
     doubts = _doubts(checks)
     not_absence = "This does not mean that there is no effect."
-    leaning = f", starting assumptions that lean toward {words.leans}" * (tested == words.leans)
+    leaning = f", starting assumptions that {lean}" * (tested == words.paper_lean(evidence.kappa))
     return {
         "not_converged": (
             "No conclusion: the model's fit did not converge.",

@@ -10,7 +10,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ...model.spec import MODEL, ModelOptions, Spec, option
+from ...errors import check_choice
+from ...model.spec import MODEL, MODELS, ModelOptions, Spec, option
 
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
@@ -80,6 +81,7 @@ class Plan(ModelOptions):
         return {key: value for key in chosen if (value := getattr(self, key)) is not None}
 
     def spec(self) -> Spec:
+        check_choice("model", self.model, MODELS)
         return Spec.from_dict(self.group(MODEL))
 
 

@@ -5,7 +5,7 @@ import datetime
 import hashlib
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -105,12 +105,12 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
         raise InputError(f"In the plan {file}: {error}") from error
 
 
-def plan_text(plan: Plan, folder: Path, command: str) -> str:
+def plan_text(plan: Plan, folder: Path, command: str, without: Collection[str] = ()) -> str:
     """The plan as TOML, for a file in `folder`."""
     content: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for name in OPTIONS:
         value = getattr(plan, name)
-        if value is not None and name not in _NOT_RECORDED:
+        if value is not None and name not in (*_NOT_RECORDED, *without):
             content[name] = seen_from(folder, value) if isinstance(value, Path) else value
     return _HEADER.format(command=command) + tomli_w.dumps(content)
 

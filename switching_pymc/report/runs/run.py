@@ -54,7 +54,8 @@ class Run:
     def document(self, **content: Any) -> dict[str, Any]:
         """What goes into the JSON: `content`, then how it was made."""
         analysis, plan = self.analysis, self.plan
-        model = plan.group(MODEL) | {"time_scale": analysis.time_scale}
+        model = {k: v for k, v in plan.group(MODEL).items() if k not in analysis.outcome.refuses}
+        model |= {"time_scale": analysis.time_scale}
         return saving.document(
             self.command,
             simulated=plan.simulated,
@@ -81,7 +82,10 @@ class Run:
             for name, text in self.texts.items():
                 saving.write_text(text, place / name)
             saving.write_text(saving.json_text(document), place / NUMBERS)
-            saving.write_text(plan_text(self.plan, self.folder.path, self.command), place / PLAN)
+            plan = plan_text(
+                self.plan, self.folder.path, self.command, self.analysis.outcome.refuses
+            )
+            saving.write_text(plan, place / PLAN)
             if page is not None:
                 saving.write_text(page, place / PAGE)
 
@@ -104,11 +108,12 @@ def prepare(
     trial = load_trial(plan, frame)
     analysis = bind(plan.spec(), trial.data)
     analysis.check_overrides()
-    if command == "report":
-        try:
-            replace(analysis, priors="sceptical")
-        except InputError as error:
-            raise InputError(f"A report fits both sets of priors. {error}") from error
+    if command == "report" and not analysis.outcome.reports_means:
+        raise InputError(
+            "A report compares the paper's priors with the sceptical ones, which exist only for "
+            "the paper's model in the Weibull family. For another family, or the time-ratio "
+            "model, use the fit command."
+        )
     as_randomised = Spec(model="itt", time_scale=plan.time_scale)
     itt = bind(as_randomised, trial.data) if command == "report" else None
     if plan.version not in (None, __version__):
@@ -120,7 +125,8 @@ def prepare(
     if isinstance(executor, str):
         # An empty task finds a wrong address now, and not after all the fits.
         run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
-    settled = replace(trial.plan, seed=plain_seed(plan.seed), version=__version__)
+    filled_in = {name: getattr(analysis, name) for name in analysis.outcome.defaults}
+    settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
     return Run(command, settled, trial, analysis, itt, folder, executor or plan.cores)
 
 
