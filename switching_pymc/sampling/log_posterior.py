@@ -17,8 +17,6 @@ from ..model.prior import Prior
 from ..numerics.arrays import Array
 from ..numerics.posterior.density import log_posterior
 
-Density = Callable[[Array], tuple[float, Array]]
-
 
 def _normal(mu: Any = 0.0, sigma: Any = 1.0) -> tuple[Any, ...]:
     return mu, np.power(sigma, -2.0), 0, 0, 0
@@ -47,7 +45,11 @@ class DirectPosterior:
 
     analysis: Analysis
     size: int
-    density: Density
+    # What `log_posterior` takes after the point.
+    arguments: tuple[Any, ...]
+
+    def density(self, x: Array) -> tuple[float, Array]:
+        return log_posterior(x, *self.arguments)
 
     @property
     def positions(self) -> dict[str, Any]:
@@ -74,12 +76,7 @@ def direct_posterior(analysis: Analysis) -> DirectPosterior | None:
     table, source = np.array(rows, dtype=float), outcome.source
     address, axis = outcome.kernel.address, outcome.kernel_axis(outcome.axis_value)
 
-    def density(x: Array) -> tuple[float, Array]:
-        return log_posterior(x, table, source, address, batches, axis)
-
-    # Compiles here if need be, where Ctrl-C works, and not in the sampler's threads.
-    density(np.zeros(len(table)))
-    return DirectPosterior(analysis, len(table), density)
+    return DirectPosterior(analysis, len(table), (table, source, address, batches, axis))
 
 
 def _table_row(each: Parameter, prior: Prior | str) -> tuple[Any, ...] | None:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,7 @@ from ..model.analysis import Analysis
 from ..model.fitted import as_posterior
 from ..model.graph.provenance import is_as_built, structure_of
 from ..model.record import fixed_options
+from ..numerics.posterior.straight import from_logs, straightened, to_logs
 from .log_posterior import DirectPosterior, direct_posterior
 from .modes import Start, scattered_start, starts_for
 
@@ -44,19 +46,29 @@ def target_for(analysis: Analysis, model: Any | None, seed: int) -> Target:
 
 
 def _direct_target(direct: DirectPosterior, seed: int) -> Target:
+    priors = direct.analysis.outcome.priors
+    tails = np.repeat([each.part == "tail" for each in priors], [each.size for each in priors])
+    density = (
+        partial(straightened, tails=tails, arguments=direct.arguments)
+        if tails.any()
+        else direct.density
+    )
+    # Compiles here if need be, where Ctrl-C works, and not in the sampler's threads.
+    density(np.zeros(direct.size))
+
     def posterior(raw: xr.Dataset) -> xr.Dataset:
-        draws = direct.draws(raw["point"].to_numpy().reshape(-1, direct.size))
+        draws = direct.draws(to_logs(raw["point"].to_numpy().reshape(-1, direct.size), tails))
         return as_posterior(direct.analysis, draws, raw.sizes["chain"])
 
     def starting_from(start: Start) -> Any:
         return from_pyfunc(
             direct.size,
-            make_logp_fn=lambda: direct.density,
+            make_logp_fn=lambda: density,
             make_expand_fn=lambda *seeds: lambda point: {"point": point},
             expanded_dtypes=[np.dtype(float)],
             expanded_shapes=[(direct.size,)],
             expanded_names=["point"],
-            make_initial_point_fn=start,
+            make_initial_point_fn=lambda seed: from_logs(start(seed), tails),
         )
 
     starts, shares = starts_for(direct, seed)

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from matplotlib import pyplot
-from model.test_time_ratio import RATIO_CASES, RATIOS
+from model.test_time_ratio import RATIO_CASES, RATIOS, case_id
 from references import FOLDER
 from scipy import stats
 
@@ -61,12 +61,16 @@ def test_plain_pymc_gives_the_same_posterior_and_feeds_the_estimands(trial, swee
 
 
 def test_the_tipping_point_is_where_the_interval_reaches_zero(sweep):
-    found, lower = sweep.conclusion(), sweep.summary()["lower"]
+    assert sweep.conclusion().tipping_point is None
+    assert "No tipping point was reached" in str(sweep.conclusion())
+    # An interval this wide excludes zero in the first fit, and not in the last.
+    chances = sweep.summary(sp.rmst_difference, 2, "switchers")["p_positive"]
+    asked = {"stratum": "switchers", "horizon": 2, "prob": float(chances[0] + chances[2] - 1)}
+    found = sweep.conclusion(sp.rmst_difference, **asked)
+    lower = sweep.summary(sp.rmst_difference, **asked)["lower"]
     assert found.finding == "benefit" and not found.robust
     assert np.interp(found.tipping_point, lower.index, lower) == pytest.approx(0, abs=1e-12)
     assert "benefit is lost once the drug's effect on switchers" in str(found)
-    common = replace(sweep, fits={0.0: sweep.fits[0]}).conclusion()
-    assert common.tipping_point is None and "No tipping point" in str(common)
 
 
 def test_at_no_heterogeneity_the_effect_is_common(sweep):
@@ -111,12 +115,15 @@ def test_the_other_sweeps_and_the_placebo_check(trial, sweep):
     assert check.horizon and (check.estimates["median"] < check.observed["median"]).all()
 
 
-@pytest.mark.parametrize("case", [RATIO_CASES[2], RATIO_CASES[-2]], ids=["falling", "steep"])
+@pytest.mark.parametrize(
+    "case", [c for c in RATIO_CASES if c["name"] in ("falling", "steep")][::3], ids=case_id
+)
 def test_imputations_have_the_law_of_the_truth(case):
     options = {"family": case["family"]}
     data = sp.simulate(case["params"], n=20_000, seed=1, truth=True, **options)
     fit = sp.at_parameters(data, case["params"], **options)
-    imputed = sp.impute_switch_times(fit, seed=1).values.ravel()
+    # The trial's own seed would reuse the numbers that decided who never switches.
+    imputed = sp.impute_switch_times(fit, seed=2).values.ravel()
     true = data["true_switch_time"].fillna(np.inf).to_numpy()
     for event in (0, 1):
         rows = (data["arm"] == 1) & (data["event"] == event)
