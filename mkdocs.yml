@@ -11,6 +11,7 @@ nav:
   - Using it:
       - data.md
       - model.md
+      - time-ratio.md
       - families.md
       - estimands.md
       - priors.md

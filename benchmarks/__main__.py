@@ -8,7 +8,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("targets", "families", "grid", "compilation")
+SECTIONS = ("targets", "families", "models", "grid", "compilation")
 _LIBRARIES = ("switching-pymc", "pymc", "pytensor", "nutpie", "numba", "numpy")
 
 
@@ -57,7 +57,7 @@ def main() -> None:
         os.environ[variable] = "1"
     # It concerns PyTensor's C backend. The graphs that are timed run on Numba, with SciPy's BLAS.
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-    from . import compilation, families, grid, jobs, measures, targets
+    from . import compilation, families, grid, jobs, measures, models, targets
 
     print(f"# Benchmarks\n\n{hardware()}", flush=True)
     if not options.data:
@@ -67,6 +67,7 @@ def main() -> None:
     sections = {
         "targets": lambda: targets.measure(options.data, options.quick),
         "families": lambda: families.measure(options.data, options.quick),
+        "models": lambda: models.measure(options.quick),
         "grid": lambda: grid.measure(options.quick, options.budget),
         "compilation": lambda: compilation.measure(options.data, options.quick),
     }

@@ -9,9 +9,20 @@ import pandas as pd
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
 from switching_pymc.model.pointwise import pointwise_log_likelihood
+from switching_pymc.numerics.families import FAMILIES
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
-SETS = 1500
+SETS = 1000
+KAPPAS = (0, 1e-6, 1e-3, 0.01, 0.05, 0.25, 0.5, 1)
+# For each part of a model, the ends of its wide range and of its extreme one.
+RANGES = {
+    "shape": ((0.5, 3.5), (0.3, 6)),
+    "tail": ((0.02, 4), (0.005, 10)),
+    "ratio": ((0.3, 3), (0.1, 10)),
+    "log_rate": ((-4, 2.5), (-6, 4)),
+    "lam": ((-0.7, 0.7), (-1.5, 1.5)),
+    "departure": ((-2, 2), (-5, 5)),
+}
 
 
 def relative_error(found: np.ndarray, expected: np.ndarray) -> float:
@@ -21,53 +32,58 @@ def relative_error(found: np.ndarray, expected: np.ndarray) -> float:
     return float(np.max(np.abs(found - expected) / np.maximum(1, np.abs(expected))))
 
 
-def against_finer_rule(
-    case: dict, patients: pd.DataFrame, shapes: tuple, log_rates: tuple, lam: float
-) -> np.ndarray:
-    rng, errors = np.random.default_rng(0), []
-    for _ in range(SETS):
-        params = {
-            name: np.exp(rng.uniform(*np.log(shapes)))
-            if "shape" in name
-            else rng.uniform(*log_rates)
-            for name in case["params"]
-            if name != "lam"
-        }
-        params["lam_control"], params["lam_treated"] = rng.uniform(-lam, lam, 2)
-        params["p_never"] = rng.choice([0, 0.4])
-        kappa = rng.choice([0, 1e-6, 1e-3, 0.01, 0.05, 0.25, 0.5, 1])
-        analysis = describe_patients(patients, kappa, shared_lambda=False)
-        draw = analysis.outcome.single_draw(params)
-        errors.append(
-            relative_error(*(pointwise_log_likelihood(analysis, draw, f) for f in (1, 2.5)))
+def against_reference(patients: pd.DataFrame, model: str, family: str) -> list[float]:
+    files = (REFERENCE / f"{name}likelihood.json" for name in ("", "family_"))
+    return [
+        relative_error(
+            sp.log_likelihood(
+                patients,
+                case["params"],
+                case["kappa"] or 0,
+                family=family,
+                covariates=case["covariates"],
+            ),
+            np.array(case["log_likelihood"]),
         )
-    return np.array(errors)
+        for file in files
+        for case in json.loads(file.read_text())["cases"]
+        if case.get("family", "weibull") == family and (case["kappa"] is None) == (model != "paper")
+    ]
+
+
+def against_finer_rule(patients: pd.DataFrame, model: str, family: str, width: int) -> list[float]:
+    rng, errors = np.random.default_rng(0), []
+
+    def drawn(part: str) -> np.ndarray:
+        if part not in RANGES:
+            return rng.choice([0, 0.4], 1)
+        ends = RANGES[part][width]
+        return np.exp(rng.uniform(*np.log(ends), 1)) if ends[0] > 0 else rng.uniform(*ends, 1)
+
+    variants = [{"kappa": kappa, "shared_lambda": False} for kappa in KAPPAS]
+    for options in variants if model == "paper" else [{}] * len(variants):
+        analysis = describe_patients(patients, model=model, family=family, **options)
+        for _ in range(SETS // len(variants)):
+            draw = {name: drawn(each.part) for name, each in analysis.outcome.parameters.items()}
+            rules = (pointwise_log_likelihood(analysis, draw, fineness) for fineness in (1, 2.5))
+            errors.append(relative_error(*rules))
+    return errors
+
+
+def cell(errors: list[float]) -> str:
+    missing = np.isnan(errors).sum()
+    return f"{np.nanmax(errors):.0e}" + (f" ({missing})" if missing else "")
 
 
 def main() -> None:
     patients = pd.read_csv(REFERENCE / "patients.csv")
-    cases = json.loads((REFERENCE / "likelihood.json").read_text())["cases"]
-    print(
-        "| Compared with | Parameter sets | Largest error | Given no value |\n" + "| --- " * 4 + "|"
-    )
-
-    def row(label: str, errors: np.ndarray) -> None:
-        print(f"| {label} | {len(errors)} | {np.nanmax(errors):.0e} | {np.isnan(errors).sum()} |")
-
-    errors = [
-        relative_error(
-            sp.log_likelihood(
-                patients, case["params"], case["kappa"], covariates=case["covariates"]
-            ),
-            np.array(case["log_likelihood"]),
-        )
-        for case in cases
-    ]
-    row("An independent implementation", np.array(errors))
-    for shapes, log_rates, lam in (((0.5, 3.5), (-4, 2.5), 0.7), ((0.3, 6), (-6, 4), 1.5)):
-        label = "A finer rule: shapes {} to {}, log rates {} to {}, `lam` within {}"
-        errors = against_finer_rule(cases[0], patients, shapes, log_rates, lam)
-        row(label.format(*shapes, *log_rates, lam), errors)
+    print("| Model | Family | Independent values | Finer rule, wide | Finer rule, extreme |")
+    print("| --- " * 5 + "|")
+    for model in ("paper", "time_ratio"):
+        for family in FAMILIES:
+            finer = (against_finer_rule(patients, model, family, width) for width in (0, 1))
+            cells = map(cell, (against_reference(patients, model, family), *finer))
+            print("|", " | ".join([model, family, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":
