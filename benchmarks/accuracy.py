@@ -61,7 +61,7 @@ def against_finer_rule(patients: pd.DataFrame, model: str, family: str, width: i
         return np.exp(rng.uniform(*np.log(ends), 1)) if ends[0] > 0 else rng.uniform(*ends, 1)
 
     variants = [{"kappa": kappa, "shared_lambda": False} for kappa in KAPPAS]
-    for options in variants if model == "paper" else [{}] * len(variants):
+    for options in variants if model == "paper" else [{"kappa": 0}] * len(variants):
         analysis = describe_patients(patients, model=model, family=family, **options)
         for _ in range(SETS // len(variants)):
             draw = {name: drawn(each.part) for name, each in analysis.outcome.parameters.items()}

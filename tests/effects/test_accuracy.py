@@ -25,10 +25,7 @@ def assert_matches_mean(value, sample):
     assert np.all(np.abs(value - sample.mean(axis=0)) <= 5 * error + 10 / len(sample))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "kappa"), list(zip(PARAMETER_SETS, cycle([0.6, 0, 0.02]))))
-def test_against_simulated_patients(name, kappa):
-    idata = known(name, kappa)
+def assert_matches_simulation(idata):
     patient = simulated(idata)
     s = patient.switch_time
     members = {
@@ -43,11 +40,20 @@ def test_against_simulated_patients(name, kappa):
         assert_matches_mean(one(sp.stratum_share(idata, stratum)), member.ravel())
         assert_matches_mean(one(sp.survival(idata, TIMES, stratum)), alive)
         assert_matches_mean(one(sp.rmst(idata, 2.5, stratum)), np.minimum(arms, 2.5))
-        if stratum not in ("all", "switchers"):  # their variance may be infinite
-            assert_matches_mean(one(sp.mean_survival(idata, stratum)), arms)
         if stratum not in ("all", "never"):
             kept = alive[arms[:, 1] > s[member]].astype(float)
             assert_matches_mean(one(sp.cdce(idata, TIMES, stratum)), kept[:, 1] - kept[:, 0])
+    return patient, members
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "kappa"), list(zip(PARAMETER_SETS, cycle([0.6, 0, 0.02]))))
+def test_against_simulated_patients(name, kappa):
+    patient, members = assert_matches_simulation(idata := known(name, kappa))
+    for stratum, member in members.items():
+        if stratum not in ("all", "switchers"):  # their variance may be infinite
+            arms = np.stack([patient.control[member], patient.treated[member]], axis=1)
+            assert_matches_mean(one(sp.mean_survival(idata, stratum)), arms)
 
 
 class Slow:

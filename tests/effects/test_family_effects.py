@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from effects.cases import STRATA, as_fit, one
-from effects.test_accuracy import TIMES, assert_matches_mean, simulated
+from effects.test_accuracy import TIMES, assert_matches_mean, assert_matches_simulation
 from model.test_families import CASES, NEW
 from references import patients
 
@@ -17,27 +17,6 @@ WITH_KAPPA = [case for case in CASES if case["kappa"] is not None]
 def known(case):
     options = {"family": case["family"], "covariates": case["covariates"]}
     return sp.at_parameters(patients(), case["params"], case["kappa"], **options)
-
-
-def assert_matches_simulation(idata):
-    patient = simulated(idata)
-    s = patient.switch_time
-    members = {
-        "all": s > 0,
-        "never": np.isinf(s),
-        "switchers": np.isfinite(s),
-        sp.Between(0.4, 2): (s > 0.4) & (s <= 2),
-    }
-    for stratum, member in members.items():
-        arms = np.stack([patient.control[member], patient.treated[member]], axis=1)
-        alive = arms[:, :, np.newaxis] > TIMES
-        assert_matches_mean(one(sp.stratum_share(idata, stratum)), member.ravel())
-        assert_matches_mean(one(sp.survival(idata, TIMES, stratum)), alive)
-        assert_matches_mean(one(sp.rmst(idata, 2.5, stratum)), np.minimum(arms, 2.5))
-        if stratum not in ("all", "never"):
-            kept = alive[arms[:, 1] > s[member]].astype(float)
-            assert_matches_mean(one(sp.cdce(idata, TIMES, stratum)), kept[:, 1] - kept[:, 0])
-    return patient, members
 
 
 @pytest.mark.parametrize(

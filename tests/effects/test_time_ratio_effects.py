@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from effects.cases import STRATA, itt_fit, one
 from effects.cases import known as paper_fit
-from effects.test_accuracy import TIMES, assert_matches_mean
-from effects.test_family_effects import assert_matches_simulation
+from effects.test_accuracy import TIMES, assert_matches_mean, assert_matches_simulation
 from model.test_time_ratio import RATIO_CASES, RATIOS, case_id, mirrored, options_of
 from numpy.testing import assert_allclose
 from references import FOLDER, patients

@@ -80,7 +80,7 @@ def _verdict(
         "supported": (
             f"The trial supports {effect} for {never}.",
             "It holds under the sceptical priors, and survives the kappa sweep and the placebo "
-            "check. It still rests on the model's assumptions.",
+            "check. It still rests on the model's assumptions, and those priors can mislead too.",
         ),
     }[status]
 
