@@ -8,7 +8,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("targets", "families", "models", "grid", "compilation")
+SECTIONS = ("targets", "families", "models", "hard_trials", "compilation")
 _LIBRARIES = ("switching-pymc", "pymc", "pytensor", "nutpie", "numba", "numpy")
 
 
@@ -21,15 +21,10 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
         help="Concorde's immdef.rda or immdef.csv, or its folder; by default SWITCHING_PYMC_DATA, "
         "and failing that the bundled trial stands in",
     )
-    parser.add_argument("--budget", type=float, help="seconds a sampler a cell of the grid (3)")
     parser.add_argument("--quick", action="store_true", help="short runs, to check the harness")
     options = parser.parse_args(arguments)
     for section in set(options.sections) - set(SECTIONS):
         parser.error(f"there is no section {section!r}; choose from {', '.join(SECTIONS)}")
-    if options.budget is None:
-        options.budget = 0.5 if options.quick else 3.0
-    if not 0.1 <= options.budget < float("inf"):
-        parser.error("--budget must be a number of seconds, at least 0.1")
     if options.data and not Path(options.data).exists():
         parser.error(f"{options.data} does not exist; correct --data or SWITCHING_PYMC_DATA")
     options.data = str(Path(options.data).resolve()) if options.data else None
@@ -57,7 +52,7 @@ def main() -> None:
         os.environ[variable] = "1"
     # It concerns PyTensor's C backend. The graphs that are timed run on Numba, with SciPy's BLAS.
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-    from . import compilation, families, grid, jobs, measures, models, targets
+    from . import compilation, families, hard_trials, jobs, measures, models, targets
 
     print(f"# Benchmarks\n\n{hardware()}", flush=True)
     if not options.data:
@@ -68,7 +63,7 @@ def main() -> None:
         "targets": lambda: targets.measure(options.data, options.quick),
         "families": lambda: families.measure(options.data, options.quick),
         "models": lambda: models.measure(options.quick),
-        "grid": lambda: grid.measure(options.quick, options.budget),
+        "hard_trials": lambda: hard_trials.measure(options.quick),
         "compilation": lambda: compilation.measure(options.data, options.quick),
     }
     for section in options.sections or SECTIONS:

@@ -10,11 +10,11 @@ import nutpie
 from scipy.optimize import minimize
 from scipy.special import logit
 
-import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis
 from switching_pymc.model.graph.build import model_of
 from switching_pymc.model.parameters import Draws
 from switching_pymc.numerics.arrays import Array
+from switching_pymc.numerics.posterior.callback import IN_SINGLE
 from switching_pymc.sampling.log_posterior import direct_posterior
 
 from . import plain_graph
@@ -34,6 +34,10 @@ def compiled_plain_graph(analysis: Analysis) -> Any:
 
 
 def as_fit_uses_it(analysis: Analysis) -> Gradient:
+    return functools.partial(in_double(analysis).func.fresh({IN_SINGLE: True}), _mode(analysis))
+
+
+def in_double(analysis: Analysis) -> functools.partial:
     return functools.partial(direct_posterior(analysis).density, _mode(analysis))
 
 
@@ -45,15 +49,6 @@ def through_pymc(analysis: Analysis) -> Gradient:
 def through_plain_graph(analysis: Analysis) -> Gradient:
     point = _model_point(plain_graph.build_model(analysis), analysis)
     return _as_nutpie_calls_it(compiled_plain_graph(analysis), point)
-
-
-def plain_graph_error(analysis: Analysis) -> float:
-    """The plain graph's largest error in one patient's log-likelihood, at the mode."""
-    mode, names = _variables_at_mode(analysis), analysis.parameter_names
-    scaled = {name: mode.get(f"{name}_scaled", mode[name]) for name in names}
-    params, covariates = {name: mode[name] for name in names}, analysis.design.columns
-    exact = sp.log_likelihood(analysis.data, params, analysis.kappa, covariates=covariates)
-    return float(np.abs(plain_graph.log_likelihood(analysis, scaled) - exact).max())
 
 
 @functools.cache

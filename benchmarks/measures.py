@@ -43,14 +43,13 @@ def seconds_a_call(call: Callable[[], Any], budget: float) -> float:
 class Run:
     """The smallest bulk ESS over the parameters, and what it cost, warm-up included.
 
-    `steps` counts gradients or iterations. An `estimated` run was not really sampled.
+    `steps` counts gradients or iterations.
     """
 
     ess: float
     seconds: float
     steps: float
     r_hat: float = np.nan
-    estimated: bool = False
 
     @classmethod
     def of(cls, parameters: xr.Dataset, seconds: float, steps: float) -> "Run":
@@ -69,7 +68,3 @@ class Run:
     def rate(self) -> float:
         """Effective draws a second; an upper bound if `is_bound`."""
         return max(self.ess, SMALLEST_ESS) / self.seconds
-
-    def costing(self, seconds: float) -> "Run":
-        """An estimate of the same steps at another cost."""
-        return Run(self.ess, seconds, self.steps, self.r_hat, estimated=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import switching_pymc as sp
 
 from . import public_data
+from .tables import row
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "posterior.json"
 SAMPLER = {"seed": 1, "progress": False, "check": False}
@@ -15,6 +16,10 @@ SAMPLER = {"seed": 1, "progress": False, "check": False}
 
 def interval(median: float, lower: float, upper: float) -> str:
     return f"{median:.2f} ({lower:.2f}, {upper:.2f})"
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{float(value):.2g}'):g}"
 
 
 def checked(idata: object) -> str:
@@ -34,20 +39,22 @@ def concorde(folder: Path) -> None:
 
 def main(folder: Path) -> None:
     concorde(folder)
-    print("\n| Trial | Priors | `kappa` | Draws | R-hat | ESS | Divergences | ACE by chain |")
+    print("\n| Trial | Priors | `kappa` | R-hat | ESS | Divergences | ACE | Modes |")
     print("| --- " * 8 + "|")
     for name in public_data.NAMES[1:]:
         data, options, covariates = public_data.read(name, folder)
         for priors, kappa in itertools.product(("paper", "sceptical"), (0, 0.5)):
             model = sp.build_model(data, kappa, priors=priors, covariates=covariates, **options)
-            for draws in (1000, 8000):
-                idata = sp.fit(model, draws=draws, **SAMPLER)
-                medians = (f"{float(f'{m:.2g}'):g}" for m in sp.ace(idata).median("draw").values)
-                row = (name, priors, kappa, draws, checked(idata), ", ".join(medians))
-                print("|", " | ".join(map(str, row)), "|", flush=True)
-                # More draws help a slow chain, but not chains in different modes.
-                if (found := sp.diagnose(idata)).converged or found.max_r_hat > 1.05:
-                    break
+            idata = sp.fit(model, **SAMPLER)
+            modes = (f"{m.share:.0%} at {rounded(m.effect)}" for m in sp.diagnose(idata).modes)
+            row(
+                name,
+                priors,
+                kappa,
+                checked(idata),
+                rounded(sp.ace(idata).median()),
+                ", ".join(modes),
+            )
 
 
 if __name__ == "__main__":

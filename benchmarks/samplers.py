@@ -1,11 +1,13 @@
 """The three samplers behind one measure. Each runs on one core, with compilation left out."""
 
+import inspect
+
 import numpy as np
 import nutpie
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.compat import groups_of, low_rank_mass_matrix
+from switching_pymc.model.compat import groups_of
 from switching_pymc.model.fitted import flat_draws
 
 from . import augmentation
@@ -38,19 +40,13 @@ def run_augmentation(analysis: Analysis, chains: int, iterations: int) -> Run:
     return Run.of(draws, seconds, chains * iterations)
 
 
-def iteration_seconds(analysis: Analysis) -> float:
-    """The cost of one iteration of data augmentation."""
-    augmentation.run_chain(analysis, 1, 1, SEED)
-    iterations = 1_000_000 // len(analysis.data)
-    return timed(augmentation.run_chain, analysis, iterations, iterations, SEED)[1] / iterations
-
-
 def run_plain_graph(analysis: Analysis, chains: int, draws: int = 1000) -> Run:
     """nutpie with a low-rank mass matrix and a short warm-up, both better than its defaults."""
+    newer = "adaptation" in inspect.signature(nutpie.sample).parameters
     trace, seconds = timed(
         nutpie.sample,
         compiled_plain_graph(analysis),
-        **low_rank_mass_matrix(nutpie.sample),
+        **({"adaptation": "low_rank"} if newer else {"low_rank_modified_mass_matrix": True}),
         **{"chains": chains, "draws": draws, "tune": min(_WARM_UP, draws)},
         **{"seed": SEED, "cores": 1, "progress_bar": False},
     )

@@ -31,18 +31,14 @@ def milliseconds(seconds: float) -> str:
 
 
 def rate(run: Run) -> str:
-    return "< " * run.is_bound + number(run.rate) + " (est.)" * run.estimated
+    return "< " * run.is_bound + number(run.rate)
 
 
 def speed_up(ours: Run, baseline: Run) -> str:
     if ours.is_bound and baseline.is_bound:
         return "unknown"
     side = "< " * ours.is_bound + "> " * baseline.is_bound
-    return (
-        side
-        + number(ours.rate / baseline.rate)
-        + " (est.)" * (ours.estimated or baseline.estimated)
-    )
+    return side + number(ours.rate / baseline.rate)
 
 
 def verdict(met: bool) -> str:

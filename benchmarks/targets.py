@@ -1,4 +1,4 @@
-"""Each speed target, measured. Nothing in this section is estimated."""
+"""Each speed target against the two baselines."""
 
 import pandas as pd
 

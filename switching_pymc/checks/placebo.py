@@ -26,6 +26,7 @@ from ..parallel.executors import (
     run_replicates,
 )
 from ..parallel.journal import FilePath, Key, Record, digest, open_journal
+from ..sampling.log_posterior import direct_posterior
 from ..trial.table import validate_trial
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
 from .sweep_result import usual_horizon
@@ -124,6 +125,7 @@ def placebo_check(
     draws: int = DRAWS,
     chains: int = CHAINS,
     tune: int | None = None,
+    max_cost: float | None = None,
     save: FilePath | None = None,
     progress: bool = True,
     **model_options: Any,
@@ -152,8 +154,9 @@ def placebo_check(
         Check the never-switchers' RMST difference up to this time, in place of their ACE.
         That is the default, to the end of the shorter arm's follow-up, for any model but the
         paper's Weibull one.
-    draws, chains, tune
-        As in `fit`, for each refit.
+    draws, chains, tune, max_cost
+        As in `fit`, for each refit. Unless `draws` is raised, a refit stops once it has converged,
+        after at least 900 draws in all. One that passes `max_cost` counts as failed.
 
     Examples
     --------
@@ -163,7 +166,7 @@ def placebo_check(
     spec = users_spec({**model_options, "kappa": kappa, "priors": priors, "model": model})
     analysis = bind(spec, validate_trial(data))
     analysis.check_overrides()
-    sampler = Sampler(draws, chains, tune)
+    sampler = Sampler(draws, chains, tune, max_cost)
     return run_placebo(
         analysis, sampler, replicates, seed, executor, idata, horizon, save, progress
     )
@@ -185,12 +188,14 @@ def run_placebo(
     check_executor(executor)
     settings = _settings(analysis)
     observed = None if idata is None else _row_of_given_fit(read_fit(idata), settings, horizon)
-    settings |= {"horizon": horizon, **vars(sampler)}
+    settings |= {"horizon": horizon, **sampler.settings()}
     journal = open_journal("placebo check", settings, seed, save, UNSTATED)
     refit = partial(or_error, _refit, analysis, sampler, horizon, journal.seed)
     tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
     tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
-    results = run_replicates(tasks, journal, executor, "Placebo check", progress)
+    # This also compiles the kernel, once, before the workers need it.
+    compiled = direct_posterior(analysis) is not None
+    results = run_replicates(tasks, journal, executor, "Placebo check", progress, compiled)
     real = _table([observed or results.pop(_REAL)]).iloc[0].rename("real")
     estimates = _table(list(results.values())).rename_axis("replicate")
     _warn_of_failures(real, estimates)

@@ -1,20 +1,21 @@
 """Short, quiet fits for replicates, and the rates that their results add up to."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..effects.summary import summarize
-from ..errors import check_count
+from ..errors import InputError, check_count
 from ..model.analysis import Analysis
-from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..parallel.journal import Record
+from ..sampling.budget import check_max_cost
 
 DRAWS = 1000
 CHAINS = 2
+# Unless more than the usual draws were asked for, a refit that has converged by this many stops.
+_FIRST_LOOK = 900
 # What is kept of each fit's convergence, as it stands where there was no fit.
 NO_MIXING: Record = {
     "converged": False,
@@ -31,21 +32,32 @@ class Sampler:
     draws: int = DRAWS
     chains: int = CHAINS
     tune: int | None = None
+    max_cost: float | None = None
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 10)
         check_count("chains", self.chains, 2)
         if self.tune is not None:
             check_count("tune", self.tune)
+        check_max_cost(self.max_cost)
+
+    def settings(self) -> Record:
+        """For a journal. One that was saved without a `max_cost` must still match."""
+        return {k: v for k, v in vars(self).items() if k != "max_cost" or v is not None}
 
     def fit(self, analysis: Analysis, seed: int) -> Fitted:
         # The sampler is slow to import, and comparators never need it.
-        from ..sampling.fit import TARGET_ACCEPT, fit
+        from ..sampling.fit import sample
+        from ..sampling.targets import target_for
+        from ..sampling.wandering import why_stopped
 
-        options: dict[str, Any] = {"cores": 1, "progress": False, "check": False}
-        # With the rate given, a divergence is counted and does not cost a second run.
-        idata = fit(analysis, **vars(self), seed=seed, target_accept=TARGET_ACCEPT, **options)
-        return Fitted(analysis, groups_of(idata))
+        first = min(self.draws, _FIRST_LOOK // self.chains) if self.draws <= DRAWS else None
+        target = target_for(analysis, None)
+        groups = sample(analysis, target, seed, **vars(self), cores=1, first_draws=first)
+        fitted = Fitted(analysis, groups)
+        if fitted.posterior.attrs.get("stopped"):
+            raise InputError(why_stopped(fitted))
+        return fitted
 
 
 def mixing(idata: Fitted) -> Record:

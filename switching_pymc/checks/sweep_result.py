@@ -18,6 +18,7 @@ from ..model.compat import InferenceData
 from ..model.fitted import read_analysis, read_fit
 from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics
+from ..sampling.mode_summary import modes_note
 from .loo import LOO_COLUMNS, loo_notes
 from .sweep_wording import EFFECTS, MEANS, conclusion_text, estimand_title, own_name, tipping_point
 
@@ -219,6 +220,9 @@ class Sweep:
         (first, last), notes = (analyses[at].outcome.statement for at in (0, -1)), [verdict]
         if not all(found.converged for found in self.diagnostics.values()):
             notes.append("Do not report a fit that has not converged; .diagnostics says why.")
+        for key, analysis in zip(self.fits, analyses, strict=True):
+            modes = modes_note(self.diagnostics[key].modes, analysis)
+            notes += [f"{self.label(key)}: {note}" for note in modes]
         notes += [] if self.loo is None else loo_notes(self.loo)
         if self.over != analyses[0].outcome.axis:
             notes.append(first.axis)

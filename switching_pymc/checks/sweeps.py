@@ -35,6 +35,7 @@ def kappa_sweep(
     tune: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
+    max_cost: float | None = None,
     progress: bool = True,
     log_likelihood: bool = True,
     reuse: Iterable[InferenceData] = (),
@@ -52,7 +53,7 @@ def kappa_sweep(
         As in `build_model`.
     kappas
         Values from 0 to 1. They are fitted in increasing order.
-    draws, chains, seed, tune, cores, target_accept, progress
+    draws, chains, seed, tune, cores, target_accept, max_cost, progress
         As in `fit`. Every fit gets the same seed, so `fit` can reproduce any one of them.
     log_likelihood
         Keep each fit's log-likelihood for ``az.loo`` and ``az.compare``. It takes 8 bytes a
@@ -91,6 +92,7 @@ def prior_sweep(
     tune: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
+    max_cost: float | None = None,
     progress: bool = True,
     log_likelihood: bool = True,
     reuse: Iterable[InferenceData] = (),
@@ -146,6 +148,7 @@ def heterogeneity_sweep(
     tune: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
+    max_cost: float | None = None,
     progress: bool = True,
     log_likelihood: bool = True,
     reuse: Iterable[InferenceData] = (),
@@ -182,6 +185,7 @@ def family_sweep(
     tune: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
+    max_cost: float | None = None,
     progress: bool = True,
     reuse: Iterable[InferenceData] = (),
     **model_options: Any,
@@ -229,7 +233,17 @@ def _changed(given: Analysis, **changes: Any) -> Analysis:
 
 
 def _sampling(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    names = ("draws", "chains", "seed", "tune", "cores", "target_accept", "progress", "reuse")
+    names = (
+        "draws",
+        "chains",
+        "seed",
+        "tune",
+        "cores",
+        "target_accept",
+        "max_cost",
+        "progress",
+        "reuse",
+    )
     return {name: arguments[name] for name in names}
 
 

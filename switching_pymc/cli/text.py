@@ -52,8 +52,9 @@ def show_finding(document: Mapping[str, Any]) -> None:
         f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
         f"{fits['min_ess'].min():.0f}, {fits['divergences'].sum() or 'no'} divergent steps"
     )
-    if fits["max_r_hat"].isna().all():
+    if fits["max_r_hat"].isna().any():
         figures = "there are too few chains or draws to judge"
+        figures += "" if fits["max_r_hat"].isna().all() else " some of them"
     say(f"\n{wrapped(f'{verdict}; {figures}.')}\n")
 
 

@@ -30,7 +30,9 @@ def mean_survival(
     """
     source = read_source(idata, patients, stratum, switching)
     means = source.over_draws(lambda cohort: cohort.means(source.strata))
-    return _mean(source, "mean_survival", means[:, :: source.sign], {"arm": list(ARMS)})
+    return _mean(
+        source, "mean_survival", means[:, :: source.analysis.arm_sign], {"arm": list(ARMS)}
+    )
 
 
 def ace(
@@ -79,7 +81,7 @@ def ace(
     """
     source = read_source(idata, patients, stratum, switching)
     effect = source.over_draws(lambda cohort: cohort.ace(source.strata))
-    return _mean(source, "ace", source.sign * effect, {})
+    return _mean(source, "ace", source.analysis.arm_sign * effect, {})
 
 
 def survival(
@@ -143,7 +145,7 @@ def cdce(
             "Use dce for 'never' and 'all'."
         )
     values = source.over_times(lambda cohort, y: cohort.conditional_difference(strata, y), grid)
-    return source.labelled("cdce", source.sign * values.swapaxes(1, 2), {"time": grid})
+    return source.labelled("cdce", source.analysis.arm_sign * values.swapaxes(1, 2), {"time": grid})
 
 
 def rmst(
@@ -219,7 +221,7 @@ def dce_bounds(
 
     def bounds(cohort: Any, y: Array) -> Array:
         known = cohort.survival("never", y, treated=False)
-        return np.sort(source.sign * (cohort.never_treated_bounds(y) - known), axis=1)
+        return np.sort(source.analysis.arm_sign * (cohort.never_treated_bounds(y) - known), axis=1)
 
     values = source.over_times(bounds, grid).swapaxes(1, 2)
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})

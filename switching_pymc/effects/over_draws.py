@@ -38,11 +38,6 @@ class Source:
     def analysis(self) -> Analysis:
         return self.fitted.analysis
 
-    @property
-    def sign(self) -> int:
-        """Cohorts put the switching arm first: this factor, or step, restores the real arms."""
-        return 1 if self.analysis.switch_arm == "control" else -1
-
     def over_draws(self, function: Callable[[Any], Array], points: int = 1) -> Array:
         """`function` of the outcome's cohort in each draw, giving `points` numbers a stratum."""
         points *= len(self.strata) if isinstance(self.strata, np.ndarray) else 1
@@ -70,7 +65,7 @@ class Source:
                 [getattr(cohort, curve)(self.strata, y, arm) for arm in (False, True)], 1
             )
 
-        return self.over_times(both_arms, times)[:, :: self.sign].swapaxes(2, 3)
+        return self.over_times(both_arms, times)[:, :: self.analysis.arm_sign].swapaxes(2, 3)
 
     def _cohorts(self, order: Array, size: int) -> Iterator[Any]:
         outcome, draws = self.analysis.outcome, self.fitted.draws

@@ -15,6 +15,7 @@ from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..sampling.diagnostics import convergence
+from ..sampling.mode_summary import modes_note
 from ..trial.wording import duration
 from .estimands import ace, rmst_difference, stratum_share
 from .over_draws import read_source
@@ -67,7 +68,6 @@ def principal_effects(
         raise InputError("horizon must be one number. For several, use rmst_difference.")
     horizon = follow_up if horizon is None else checked_times(horizon, "horizon").item()
     draws = _effect_draws(fitted, horizon, patients)
-    warn_if_undefined(draws["all", "ace"])
 
     unit, words = analysis.time_unit, analysis.words
     in_unit, beyond = f", in {unit}" if unit else "", " (extrapolated beyond follow-up)"
@@ -78,6 +78,9 @@ def principal_effects(
         "ace": f"ACE{in_unit}{beyond}",
     }
     hidden = {k for k, v in draws.items() if k[1] == "ace" and tails_decide(v, follow_up, prob)[0]}
+    # Where the ACE is not the usual effect, the table's own note is enough.
+    if analysis.outcome.reports_means or ("all", "ace") not in hidden:
+        warn_if_undefined(draws["all", "ace"])
     rows = [Row(groups[n], words.stratum(s), n != "share", (s, n) in hidden) for s, n in draws]
     when = ("", f", before the {words.event}", f", after the {words.event}")
     strata = ("never", "switchers", "switchers")
@@ -148,13 +151,22 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
 
 
 def convergence_notes(fitted: Fitted) -> list[str]:
-    """A warning for the notes of a table or figure, if the chains cannot be trusted."""
-    if count_draws(fitted.draws) == 1 or (found := convergence(fitted)).converged:
+    """A warning for the notes of a table or figure, if the chains cannot be trusted.
+
+    Separate modes are described too.
+    """
+    if count_draws(fitted.draws) == 1 and not fitted.posterior.attrs.get("stopped"):
         return []
+    found = convergence(fitted)
+    modes = modes_note(found.modes, fitted.analysis)
+    if found.converged:
+        return modes
     verdict = str(found).splitlines()[0]
-    if np.isnan(found.max_r_hat):
+    if fitted.posterior.attrs.get("stopped"):
+        verdict = "NOT converged: sampling was stopped early."
+    elif np.isnan(found.max_r_hat):
         verdict = "There are too few chains or draws to judge convergence."
-    return [f"{verdict} Do not report these results{SEE_DIAGNOSE}."]
+    return [f"{verdict} Do not report these results{SEE_DIAGNOSE}.", *modes]
 
 
 def _effect_draws(

@@ -43,6 +43,11 @@ class Analysis(SwitchingTrial, Spec):
     def parameter_names(self) -> list[str]:
         return list(self.outcome.parameters)
 
+    @property
+    def arm_sign(self) -> int:
+        """Laws put the switching arm first: this factor, or step, restores the real arms."""
+        return 1 if self.switch_arm == "control" else -1
+
     def to_dict(self) -> dict[str, Any]:
         """The options as they apply to `data`, which already shows what became of any switches."""
         options = super().to_dict() | {"covariates": self.design.blocks}

@@ -1,7 +1,6 @@
 """Everything that differs between PyMC 5 (ArviZ 0, PyTensor 2) and PyMC 6 (ArviZ 1, PyTensor 3)."""
 
-import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -27,13 +26,6 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> InferenceData:
     import arviz as az
 
     return az.InferenceData(**groups)
-
-
-def low_rank_mass_matrix(sample: Callable[..., Any]) -> dict[str, Any]:
-    """The option of `nutpie.sample` that adapts to correlations between parameters."""
-    if "adaptation" in inspect.signature(sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
 
 
 def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:

@@ -11,15 +11,18 @@ from types import FunctionType
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic, is_jitted, overload
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 _BARE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOG_2 = math.log(2.0)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+_SINGLE_SERIES = tuple(np.float32(_LOG_2**power / math.factorial(power)) for power in range(7))
 _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
@@ -81,6 +84,23 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 @intrinsic
+def call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """The integer that the C function at `address` returns. Arrays are passed as pointers."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, numba.types.Array)
+            else value
+            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, given[1]), strict=True)
+        ]
+        kind = ir.FunctionType(ir.IntType(64), [value.type for value in values])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+
+    return numba.int64(address, arguments), generate
+
+
+@intrinsic
 def _float_from_bits(typing_context: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], ir.DoubleType())
@@ -111,6 +131,39 @@ def fast_exp(x: float) -> float:
     power_of_two = _float_from_bits((_bits_of_float(rounded) + 1023) << 52)
     value = (low + (middle + high * r4) * r4) * power_of_two
     return 0.0 if x < -708.0 else value
+
+
+@intrinsic
+def _times_power_of_two(typing_context: Any, value: Any, low_bits: Any) -> Any:
+    """In 32 bits throughout. Numba would widen the integers, and halve the vector's lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits, power = (builder.bitcast(each, ir.IntType(32)) for each in arguments)
+        return builder.bitcast(
+            builder.add(bits, builder.shl(power, power.type(23))), ir.FloatType()
+        )
+
+    return numba.float32(numba.float32, numba.float32), generate
+
+
+@inlined
+def single_exp(x: Any) -> Any:
+    """``exp(x)`` in single precision, for an `x` that is not positive. It is 0 below -41."""
+    shift, c = np.float32(1.5 * 2**23), _SINGLE_SERIES
+    power = x * np.float32(1 / _LOG_2)
+    rounded = power + shift
+    r = power - (rounded - shift)
+    series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6])))))
+    return _times_power_of_two(series, rounded) if x > np.float32(-41) else np.float32(0)
+
+
+def own_precision_exp(x: Any) -> Any:
+    """`single_exp` or `fast_exp`, by the type of `x`. For compiled code alone."""
+
+
+@overload(own_precision_exp, inline="always", strict=False)
+def _exp_for(x: Any) -> Any:
+    return (lambda x: single_exp(x)) if x == numba.float32 else (lambda x: fast_exp(x))
 
 
 @inlined

@@ -1,10 +1,17 @@
 """Run independent replicates here, in local processes, or on any executor."""
 
+import operator
 import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    ThreadPoolExecutor,
+    as_completed,
+)
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
@@ -24,6 +31,8 @@ Workers: TypeAlias = Executor | int | str | None
 # Idle workers keep their compiled models this long, for the next call.
 _IDLE_SECONDS = 300
 _RESTARTS_WITHOUT_PROGRESS = 2
+# More threads than this would mostly wait for Python's lock.
+_MOST_THREADS = 4
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -33,6 +42,13 @@ _TURN = threading.Lock()
 
 class WorkersLostError(RuntimeError):
     """The workers went away before the replicates were done."""
+
+
+def core_count() -> int:
+    """Those that this process may use, within any container's limit."""
+    import loky
+
+    return loky.cpu_count()
 
 
 def replicate_seeds(seed: int, replicate: int) -> tuple[np.random.Generator, int]:
@@ -56,9 +72,18 @@ def or_error(compute: Callable[..., Record], *arguments: Any) -> Record:
 
 
 def run_replicates(
-    tasks: Mapping[Key, Task], journal: Journal, executor: Workers, label: str, progress: bool
+    tasks: Mapping[Key, Task],
+    journal: Journal,
+    executor: Workers,
+    label: str,
+    progress: bool,
+    compiled: bool = False,
 ) -> dict[Key, Record]:
-    """The result of each task, in the order of `tasks`, running those that `journal` lacks."""
+    """The result of each task, in the order of `tasks`, running those that `journal` lacks.
+
+    Tasks that spend their time in `compiled` code share a small machine's cores as threads, which
+    spares each a process's start.
+    """
     check_executor(executor)
     pending = {key: task for key, task in tasks.items() if key not in journal.results}
     if pending:
@@ -71,7 +96,10 @@ def run_replicates(
                 advance()
 
             try:
-                _run(pending, finish, executor)
+                if compiled and executor is None and core_count() <= _MOST_THREADS:
+                    _run_in_threads(pending, finish)
+                else:
+                    _run(pending, finish, executor)
             except (BrokenExecutor, CancelledError) as error:
                 raise WorkersLostError(_lost(len(pending), len(tasks), journal)) from error
     return {key: journal.results[key] for key in tasks}
@@ -102,13 +130,18 @@ def _run(pending: dict[Key, Task], finish: Callable[[Key, Record], None], execut
             _drain(pending, finish, client.get_executor(pure=False))
 
 
+def _run_in_threads(pending: dict[Key, Task], finish: Callable[[Key, Record], None]) -> None:
+    with _quietly(), ThreadPoolExecutor(core_count()) as pool:
+        _drain(pending, finish, pool, attempt=operator.call)
+
+
 def _run_locally(
     pending: dict[Key, Task], finish: Callable[[Key, Record], None], processes: int | None
 ) -> None:
     # Unlike multiprocessing's, loky's workers do not run the caller's script again.
     import loky
 
-    processes = min(processes or loky.cpu_count(), len(pending))
+    processes = min(processes or core_count(), len(pending))
     if processes == 1:
         for key, task in list(pending.items()):
             finish(key, _attempt(task, __version__))
@@ -131,12 +164,13 @@ def _drain(
     finish: Callable[[Key, Record], None],
     executor: Executor,
     stop: Callable[[], None] | None = None,
+    attempt: Callable[[Task], Record] | None = None,
 ) -> None:
     """Finish every task; on any error, `stop` the executor, or else cancel what has not begun."""
-    keys = {}
+    keys, attempt = {}, attempt or partial(_attempt, version=__version__)
     try:
         for key, task in pending.items():
-            keys[executor.submit(_attempt, task, __version__)] = key
+            keys[executor.submit(attempt, task)] = key
         for future in as_completed(keys):
             if type(error := future.exception()).__name__ == "KilledWorker":
                 raise BrokenExecutor from error
@@ -156,10 +190,16 @@ def _attempt(task: Task, version: str) -> Record:
             f"A worker has switching-pymc {__version__}, and the caller has {version}. Install "
             "the same version on both."
         )
+    with _quietly():
+        return task()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
     with _TURN, threadpool_limits(1), warnings.catch_warnings():
         # What a warning would say is in the result: whether the fit converged.
         warnings.simplefilter("ignore")
-        return task()
+        yield
 
 
 def _ignore_interrupts() -> None:

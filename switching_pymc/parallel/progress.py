@@ -11,20 +11,24 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 @contextmanager
 def track(
-    label: str, total: int, show: bool = True, *, done: int = 0
-) -> Iterator[Callable[[], None]]:
-    """Give a function to call after each of `total` steps, of which `done` are already over."""
+    label: str, total: int, show: bool = True, *, done: int = 0, only_if_slow: bool = False
+) -> Iterator[Callable[..., None]]:
+    """Give a function to call after each of `total` steps, of which `done` are already over.
+
+    It takes the number of steps, if there were several. With `only_if_slow`, a short job leaves
+    nothing on the screen.
+    """
     if not show or sys.stderr is None:
-        yield lambda: None
+        yield lambda steps=1: None
     elif sys.stderr.isatty():
-        with _bar(label, total, done) as advance:
+        with _bar(label, total, done, only_if_slow) as advance:
             yield advance
     else:
-        yield _lines(label, total, done)
+        yield _lines(label, total, done, only_if_slow)
 
 
 @contextmanager
-def _bar(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
+def _bar(label: str, total: int, done: int, transient: bool) -> Iterator[Callable[..., None]]:
     from rich import progress
     from rich.console import Console
 
@@ -34,28 +38,31 @@ def _bar(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
         progress.MofNCompleteColumn(),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
         console=Console(stderr=True),
+        transient=transient,
         speed_estimate_period=600,
         # Results on standard output must stay there.
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(label, total=total, completed=done)
-        yield lambda: bar.advance(task)
+        yield lambda steps=1: bar.advance(task, steps)
 
 
-def _lines(label: str, total: int, done: int) -> Callable[[], None]:
+def _lines(label: str, total: int, done: int, only_if_slow: bool) -> Callable[..., None]:
     started = last_line = time.monotonic()
     count = done
 
-    def advance() -> None:
+    def advance(steps: int = 1) -> None:
         nonlocal count, last_line
-        count += 1
+        count += steps
         now = time.monotonic()
-        if count == total or now - last_line >= _SECONDS_BETWEEN_LINES:
+        due = count > done and now - last_line >= _SECONDS_BETWEEN_LINES
+        if due or (count == total and not only_if_slow):
             last_line = now
             left = timedelta(seconds=round((now - started) * (total - count) / (count - done)))
             _say(f"{label}: {count}/{total}" + (f", about {left} left" if count < total else ""))
 
-    _say(f"{label}: {done}/{total}")
+    if not only_if_slow:
+        _say(f"{label}: {done}/{total}")
     return advance
 
 

@@ -75,7 +75,11 @@ def analyse(run: Run, progress: bool = True) -> Results:
         advance()
     sweeps = {priors: sweep(priors) for priors in PRIOR_SETS}
     rates = [fitted.posterior.attrs["target_accept"] for fitted in every.values()]
-    refits = Sampler(max(plan.draws, 10), tune=plan.tune), plan.placebo_replicates, plan.seed
+    refits = (
+        Sampler(max(plan.draws, 10), tune=plan.tune, max_cost=plan.max_cost),
+        plan.placebo_replicates,
+        plan.seed,
+    )
     placebo = {
         name: run_placebo(
             fits[name].analysis, *refits, run.executor, fits[name], run.horizon, None, progress

@@ -36,6 +36,7 @@ def convergence_table(diagnostics: Mapping[tuple[str, float | None], Diagnostics
     rows = [
         {"analysis": name, "kappa": kappa, "converged": found.converged, **asdict(found)}
         | {"problems": " ".join(found.problems), "cautions": " ".join(found.cautions)}
+        | {"modes": len(found.modes) or 1}
         for (name, kappa), found in diagnostics.items()
     ]
     return pd.DataFrame(rows)

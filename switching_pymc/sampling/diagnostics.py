@@ -1,9 +1,7 @@
 """Whether a fit can be trusted: convergence, the quadrature, and conflict with the priors."""
 
-import warnings
 from dataclasses import dataclass, replace
 
-import arviz as az
 import numpy as np
 import xarray as xr
 
@@ -13,11 +11,10 @@ from ..model.compat import InferenceData
 from ..model.fitted import read_fit
 from ..model.parameters import Draws, count_draws
 from ..model.pointwise import pointwise_log_likelihood
+from .mixing import LARGEST_R_HAT, NEARLY_MIXED, SMALLEST_ESS, Mixing, mixing_of
+from .mode_summary import Mode, modes_note, modes_of
+from .wandering import left_to_priors, why_stopped
 
-LARGEST_R_HAT = 1.01
-# Above this, long chains are more likely to be in different modes than merely slow.
-NEARLY_MIXED = 1.05
-SMALLEST_ESS = 400
 # In one patient's log-likelihood, relative to its size where that is above 1.
 LARGEST_QUADRATURE_ERROR = 1e-3
 _RECHECKED_DRAWS = 12
@@ -28,7 +25,10 @@ class Diagnostics:
     """What `diagnose` found. ``str()`` gives the verdict in words.
 
     `problems` mean that the draws do not describe the posterior. `cautions` are about the
-    posterior itself. `min_ess` is the smallest bulk or tail effective sample size.
+    posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
+    weighed separate `modes`, each has its ``share`` of the posterior, its ``share_error``, the
+    never-switchers' median ``effect`` in it, and its own ``max_r_hat`` and ``min_ess``.
+    `prior_conflict` says whether a caution is that the priors conflict with the data.
     """
 
     max_r_hat: float
@@ -37,6 +37,8 @@ class Diagnostics:
     quadrature_error: float = np.nan
     problems: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    modes: tuple[Mode, ...] = ()
+    prior_conflict: bool = False
 
     @property
     def converged(self) -> bool:
@@ -48,6 +50,8 @@ class Diagnostics:
             f"{verdict}: largest R-hat {self.max_r_hat:.3f}, smallest effective sample size "
             f"{self.min_ess:.0f}, {_divergences(self.divergences)}."
         )
+        if np.isnan(self.max_r_hat):
+            figures = f"{verdict}: there are too few chains or draws to judge convergence."
         return "\n".join([figures, *self.problems, *self.cautions])
 
 
@@ -56,8 +60,9 @@ def diagnose(idata: InferenceData) -> Diagnostics:
 
     It has converged if every parameter has R-hat at most 1.01 and bulk and tail effective sample
     sizes of at least 400, no transition diverged, and a dozen draws give the same likelihood on a
-    finer quadrature rule. A treated log rate more than three standard deviations out in a Normal
-    or sceptical prior earns a caution.
+    finer quadrature rule. With separate modes, each must pass, and their shares must be known to
+    0.02. Separate modes earn a caution, as do a parameter that the data leave to a vague prior,
+    and a treated log rate more than three standard deviations out in a Normal or sceptical prior.
 
     Examples
     --------
@@ -65,9 +70,10 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     """
     fitted = read_fit(idata)
     found, outcome, scaled = convergence(fitted), fitted.analysis.outcome, fitted.scaled_draws
-    if not outcome.strata:
+    if not outcome.strata or fitted.posterior.attrs.get("stopped"):
         return found
     error = _quadrature_error(fitted.analysis, fitted.draws)
+    conflicts = outcome.cautions(scaled) if scaled else ()
     inexact = (
         f"A finer quadrature rule changes a patient's log-likelihood by {error:.1g}, so the "
         "posterior may be distorted. This happens at extreme shapes or lam: look at "
@@ -77,7 +83,8 @@ def diagnose(idata: InferenceData) -> Diagnostics:
         found,
         quadrature_error=error,
         problems=found.problems + (() if error <= LARGEST_QUADRATURE_ERROR else (inexact,)),
-        cautions=outcome.cautions(scaled) if scaled else (),
+        cautions=(*modes_note(found.modes, fitted.analysis), *left_to_priors(fitted), *conflicts),
+        prior_conflict=bool(conflicts),
     )
 
 
@@ -91,59 +98,46 @@ def convergence(idata: InferenceData) -> Diagnostics:
     fitted = read_fit(idata)
     posterior, stats = fitted.posterior, fitted.groups.get("sample_stats", xr.Dataset())
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
-    problems = []
-    if posterior.sizes["chain"] < 2 or posterior.sizes["draw"] < 8:
-        r_hat = ess = np.nan
+    divergences = max(divergences, int(posterior.attrs.get("divergences", 0)))
+    chains, modes = posterior.sizes["chain"], modes_of(fitted)
+    found = mixing_of(fitted.draws, chains) if chains > 1 else Mixing(np.nan, np.nan)
+    if (of_all := posterior.attrs.get("r_hat_of_all_chains", 0.0)) > found.r_hat:
+        found = found._replace(r_hat=float(of_all), slowest="the chains from different peaks")
+    if posterior.attrs.get("stopped"):
+        return Diagnostics(found.r_hat, found.ess, divergences, problems=(why_stopped(fitted),))
+    problems = [problem for mode in modes for problem in mode.problems()]
+    if np.isnan(found.r_hat):
         problems.append(
             "R-hat and the effective sample size need several chains of some length, so "
             "convergence cannot be judged. Use chains=4 and draws=1000."
         )
-    else:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", RuntimeWarning)
-            slowest, r_hat = _largest(az.rhat(posterior))
-            sizes = np.minimum(
-                az.ess(posterior), az.ess(posterior, method="tail", prob=(0.05, 0.95))
-            )
-            scarcest, ess = _largest(-sizes)
-            ess = max(-ess, 0.0)
-            if r_hat > LARGEST_R_HAT:
-                problems.append(_r_hat_message(slowest, r_hat, posterior))
-        if ess < SMALLEST_ESS:
-            problems.append(
-                f"The effective sample size of {scarcest} is {ess:.0f}, below {SMALLEST_ESS}, so "
-                "the ends of intervals are unreliable. Increase draws."
-            )
+    if found.r_hat > LARGEST_R_HAT:
+        problems.append(_r_hat_message(found.slowest, found.r_hat, posterior))
+    if found.ess < SMALLEST_ESS:
+        problems.append(
+            f"The effective sample size of {found.scarcest} is {found.ess:.0f}, below "
+            f"{SMALLEST_ESS}, so the ends of intervals are unreliable. Increase draws."
+        )
     if divergences:
         problems.append(
             f"The sampler had {_divergences(divergences)}, so it may have missed part of the "
             "posterior. Refit with target_accept=0.995. If divergences remain, the data say too "
             "little about some parameter: use fewer covariates or tighter priors."
         )
-    return Diagnostics(r_hat, ess, divergences, problems=tuple(problems))
+    r_hat = max([found.r_hat, *(mode.max_r_hat for mode in modes)])
+    ess = min([found.ess, *(mode.min_ess for mode in modes)])
+    several = modes if len(modes) > 1 else ()
+    return Diagnostics(r_hat, ess, divergences, problems=tuple(problems), modes=several)
 
 
 def _divergences(count: int) -> str:
     return f"{count or 'no'} divergence{'' if count == 1 else 's'}"
 
 
-def _largest(values: xr.Dataset) -> tuple[str, float]:
-    """NaN, which comes from chains that never moved, counts as infinite."""
-    peaks = {
-        str(k): np.where(np.isnan(v.values), np.inf, v.values).max() for k, v in values.items()
-    }
-    name = max(peaks, key=lambda key: peaks[key])
-    return name, float(peaks[name])
-
-
 def _r_hat_message(name: str, r_hat: float, posterior: xr.Dataset) -> str:
     finding = f"R-hat is {r_hat:.3f} for {name}, above {LARGEST_R_HAT}"
     if r_hat < NEARLY_MIXED or posterior.sizes["draw"] < 200:
         return f"{finding}: the chains do not agree yet. Increase draws and tune."
-    if len(shares := np.atleast_1d(posterior.attrs.get("mode_shares", []))) > 1:
-        finding += (
-            f" (a search found modes with about {shares[0]:.0%} and {shares[1]:.0%} of the mass)"
-        )
     return (
         f"{finding}: the chains disagree, perhaps because the posterior has more than one "
         "mode, as when the two strata can trade places. Do not report pooled results. Compare the "

@@ -4,6 +4,7 @@ import secrets
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,25 +15,17 @@ import xarray as xr
 from .. import __version__
 from ..errors import InputError, check_count, check_probability
 from ..model.analysis import Analysis
-from ..model.compat import InferenceData, groups_of, inference_data, low_rank_mass_matrix
+from ..model.compat import InferenceData, inference_data
 from ..model.fitted import Fitted
 from ..model.graph.provenance import data_groups
 from ..model.pointwise import log_likelihood_group
 from ..model.record import analysis_in, record_groups
-from .diagnostics import NEARLY_MIXED, convergence, diagnose, warn_of
-from .nutpie_models import Target, target_for
-
-TARGET_ACCEPT = 0.9
-_SMALL_STEPS = 0.98
-# From nutpie's names to those that ArviZ looks for.
-_SAMPLE_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "depth": "tree_depth",
-    "mean_tree_accept": "acceptance_rate",
-}
+from ..parallel.executors import core_count
+from .budget import MAX_COST, Budget, check_max_cost
+from .chains import Runner
+from .diagnostics import diagnose, warn_of
+from .procedure import Procedure
+from .targets import Target, target_for
 
 
 def fit(
@@ -47,52 +40,52 @@ def fit(
     progress: bool = True,
     check: bool = True,
     log_likelihood: bool = False,
+    max_cost: float | None = None,
 ) -> InferenceData:
     """Sample a model with nutpie's NUTS, and warn if the result should not be trusted.
 
-    It gives the same posterior as `pm.sample`, much sooner. Chains start far apart, and in each
-    mode with real mass that a search finds, so that R-hat can show a second mode.
+    It gives the same posterior as `pm.sample`, much sooner. Chains start at each peak that a
+    search finds. If they keep to separate modes, it weighs the modes and mixes their draws.
 
     Parameters
     ----------
     model
-        From `build_model` or `build_itt_model`. It is not changed.
+        From `build_model`, `build_time_ratio_model` or `build_itt_model`. It is not changed.
     draws, chains
         Draws kept from each chain, and the number of chains.
     seed
         The same seed gives the same draws on the same machine, whatever `cores` is. The seed used
         is kept in ``idata.posterior.attrs["seed"]``.
     tune
-        Warm-up draws a chain. By default 200, and more with covariates.
+        Warm-up draws a chain. By default 120, and more with covariates.
     cores
         How many chains run at once. By default, as many as there are cores.
     target_accept
         NUTS's target acceptance rate. By default 0.9; if the chains then agree but a transition
         diverged, the model is sampled again at 0.98.
     progress
-        Show a progress bar in a terminal or a notebook.
+        Show a progress bar in a terminal, and elsewhere a line every ten seconds.
     check
         Run `diagnose`, and issue a `FitWarning` for each thing that it finds.
     log_likelihood
         Add each patient's log-likelihood at each draw, for ``az.loo``.
+    max_cost
+        The most work to do, as a multiple of an ordinary fit's with 1,000 patients; by default 7.
+        A fit that needs more is stopped early. It returns its last few draws, marked as not
+        converged, and `diagnose` names the cause.
 
     Examples
     --------
     >>> idata = fit(build_model(load_example(), kappa=0.5), seed=1)  # doctest: +SKIP
     """
     analysis, groups, pymc_model = _unpack(model)
-    if tune is None:
-        tune = 200 + 8 * sum(map(len, analysis.design.blocks.values()))
-    check_sampler(draws=draws, chains=chains, tune=tune, cores=cores, target_accept=target_accept)
+    settings: dict[str, Any] = {"draws": draws, "chains": chains, "tune": tune, "cores": cores}
+    settings |= {"target_accept": target_accept, "max_cost": max_cost}
+    check_sampler(**settings)
     seed = plain_seed(seed)
-
     with _note_if_slow("Compiling the model; later fits will skip this.", progress):
-        target = target_for(analysis, pymc_model, seed)
-    settings = {"draws": int(draws), "chains": int(chains), "tune": int(tune), "seed": seed}
-    for rate in (TARGET_ACCEPT, _SMALL_STEPS) if target_accept is None else (target_accept,):
-        groups |= _sample(target, settings | {"target_accept": rate}, cores, progress)
-        if not _needs_smaller_steps(groups):
-            break
+        target = target_for(analysis, pymc_model)
+    groups |= sample(analysis, target, seed, **settings, progress=progress)
     fitted = Fitted(analysis, groups)
     if log_likelihood:
         groups["log_likelihood"] = log_likelihood_group(fitted)
@@ -101,7 +94,53 @@ def fit(
     return inference_data(groups)
 
 
-def check_sampler(*, target_accept: float | None = None, **counts: Any) -> None:
+def sample(
+    analysis: Analysis,
+    target: Target,
+    seed: int,
+    *,
+    draws: int,
+    chains: int,
+    tune: int | None,
+    cores: int | None,
+    target_accept: float | None = None,
+    max_cost: float | None = None,
+    progress: bool = False,
+    first_draws: int | None = None,
+) -> dict[str, xr.Dataset]:
+    """The ``posterior`` and ``sample_stats`` groups."""
+    slopes, draws, chains = sum(map(len, analysis.design.blocks.values())), int(draws), int(chains)
+    tune = int(tune or 120 + 4 * slopes)
+    budget = Budget.of(analysis, max_cost or MAX_COST, chains * (tune + draws))
+    # Slopes give the strata more ways to trade places.
+    climbs = 24 if slopes else 12
+    with ThreadPoolExecutor(cores or core_count()) as pool:
+        density = target.density.fresh(budget.for_gradient())
+        runner = Runner(density, budget, np.random.default_rng(seed), pool, tune, progress)
+        found = Procedure(target, runner, climbs, chains, draws, target_accept, first_draws).run()
+    posterior = target.posterior(target.draws(found.draws["point"]), chains)
+    posterior.attrs = {
+        "inference_library": "nutpie",
+        "inference_library_version": nutpie.__version__,
+        "switching_pymc_version": __version__,
+        "seed": seed,
+        "tuning_steps": tune,
+        "cost": budget.cost,
+        **found.attrs,
+    }
+    stats = {
+        name: (("chain", "draw"), values.reshape(chains, -1))
+        for name, values in found.draws.items()
+        if name != "point"
+    }
+    coords = {dim: posterior.indexes[dim] for dim in ("chain", "draw")}
+    return {"posterior": posterior, "sample_stats": xr.Dataset(stats, coords)}
+
+
+def check_sampler(
+    *, target_accept: float | None = None, max_cost: float | None = None, **counts: Any
+) -> None:
+    check_max_cost(max_cost)
     for name, count in counts.items():
         if count is not None or name in ("draws", "chains"):
             check_count(name, count)
@@ -142,56 +181,3 @@ def _note_if_slow(note: str, wanted: bool) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
-
-
-def _run(compiled: Any, **options: Any) -> dict[str, xr.Dataset]:
-    # Left to block, nutpie answers Ctrl-C by returning part of a fit as if it were whole.
-    running = nutpie.sample(
-        compiled,
-        save_warmup=False,
-        blocking=False,
-        **low_rank_mass_matrix(nutpie.sample),
-        **options,
-    )
-    try:
-        groups = groups_of(running.wait())
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
-    stats = groups["sample_stats"][list(_SAMPLE_STATS)].rename(_SAMPLE_STATS)
-    return {"posterior": groups["posterior"], "sample_stats": stats}
-
-
-def _sample(
-    target: Target, settings: dict[str, Any], cores: int | None, progress: bool
-) -> dict[str, xr.Dataset]:
-    """The chains, shared out among the ways to start."""
-    chains, runs = np.arange(settings["chains"]), []
-    for index, compiled in enumerate(target.compiled[: len(chains)]):
-        own = {
-            "chains": len(chains[index :: len(target.compiled)]),
-            "seed": settings["seed"] ^ index,
-        }
-        runs.append(_run(compiled, cores=cores, progress_bar=progress, **settings | own))
-    raw = runs[0]
-    if len(runs) > 1:
-        joined = {name: xr.concat([run[name] for run in runs], "chain") for name in raw}
-        raw = {name: group.assign_coords(chain=chains) for name, group in joined.items()}
-    posterior = target.posterior(raw["posterior"])
-    posterior.attrs = {
-        "inference_library": "nutpie",
-        "inference_library_version": nutpie.__version__,
-        "switching_pymc_version": __version__,
-        "seed": settings["seed"],
-        "tuning_steps": settings["tune"],
-        "target_accept": settings["target_accept"],
-    }
-    if len(target.mode_shares) > 1:
-        posterior.attrs["mode_shares"] = target.mode_shares
-    return raw | {"posterior": posterior}
-
-
-def _needs_smaller_steps(groups: dict[str, xr.Dataset]) -> bool:
-    """Chains that disagree are never run again: a luckier run could hide a second mode."""
-    diverged = bool(groups["sample_stats"]["diverging"].any())
-    return diverged and convergence(inference_data(groups)).max_r_hat < NEARLY_MIXED

@@ -15,7 +15,9 @@ from ..model.parameters import Draws, Parameter
 from ..model.pointwise import batches_of
 from ..model.prior import Prior
 from ..numerics.arrays import Array
-from ..numerics.posterior.density import log_posterior
+from ..numerics.posterior.callback import Density
+from ..numerics.posterior.density import TAIL
+from ..numerics.posterior.straight import to_logs
 
 
 def _normal(mu: Any = 0.0, sigma: Any = 1.0) -> tuple[Any, ...]:
@@ -44,12 +46,13 @@ class DirectPosterior:
     """A density over the vector that the outcome's `positions` describe."""
 
     analysis: Analysis
-    size: int
-    # What `log_posterior` takes after the point.
-    arguments: tuple[Any, ...]
+    density: Density
+    # Which coordinates are straightened.
+    tails: Array
 
-    def density(self, x: Array) -> tuple[float, Array]:
-        return log_posterior(x, *self.arguments)
+    @property
+    def size(self) -> int:
+        return self.density.size
 
     @property
     def positions(self) -> dict[str, Any]:
@@ -57,26 +60,30 @@ class DirectPosterior:
 
     def draws(self, points: Array) -> Draws:
         """The model's variables, sampled and derived, for each row of `points`."""
-        priors = self.analysis.outcome.priors
+        priors, points = self.analysis.outcome.priors, to_logs(points, self.tails)
         scaled = {p.name: _CONSTRAIN[p.support](points[:, self.positions[p.name]]) for p in priors}
         return {p.sampled: scaled[p.name] for p in priors} | self.analysis.own_units(scaled)
 
 
-def direct_posterior(analysis: Analysis) -> DirectPosterior | None:
+def direct_posterior(analysis: Analysis, straighten: bool = False) -> DirectPosterior | None:
     """None if a prior is of a family that only PyMC can evaluate."""
     outcome, design = analysis.outcome, analysis.design
     rows: list[Array] = []
     for each, prior in outcome.priors.items():
         if (row := _table_row(each, prior)) is None:
             return None
-        row += (each.support == "positive", isinstance(prior, str))
+        row += (
+            each.support == "positive",
+            isinstance(prior, str),
+            straighten and each.part == "tail",
+        )
         rows.extend(np.column_stack([np.broadcast_to(v, each.size) for v in row]))
     standardised = (design.matrix - design.centre) / design.spread
     batches = batches_of(analysis, standardised, analysis.time_scale)
     table, source = np.array(rows, dtype=float), outcome.source
     address, axis = outcome.kernel.address, outcome.kernel_axis(outcome.axis_value)
-
-    return DirectPosterior(analysis, len(table), (table, source, address, batches, axis))
+    density = Density.of_kernel(table, source, address, batches, axis)
+    return DirectPosterior(analysis, density, table[:, TAIL] > 0)
 
 
 def _table_row(each: Parameter, prior: Prior | str) -> tuple[Any, ...] | None:

@@ -66,6 +66,7 @@ def operating_characteristics(
     draws: int = DRAWS,
     chains: int = CHAINS,
     tune: int | None = None,
+    max_cost: float | None = None,
     executor: Workers = None,
     save: FilePath | None = None,
     progress: bool = True,
@@ -88,8 +89,8 @@ def operating_characteristics(
         What the model's analyses are scored on: ``never``, ``switchers`` or ``all``, then
         ``_ace``, ``_rmst`` or ``_dce``. The time-ratio model also has ``unswitched``, for all
         patients had nobody switched. Each comparator has its own estimand.
-    draws, chains, tune
-        As in `fit`, for each fit.
+    draws, chains, tune, max_cost
+        As in `placebo_check`, for each fit.
     executor
         By default, a process for each core. Or a number of processes, where 1 is this one; any
         `concurrent.futures.Executor`; a Dask client; or a Dask scheduler's address.
@@ -112,14 +113,14 @@ def operating_characteristics(
         example = "{'no effect': Scenario(time_ratio=1)}"
         raise InputError(f"scenarios must be a dict of scenarios by name, such as {example}.")
     specs, estimands = _checked_analyses(analyses, scenarios), _checked_estimands(estimands)
-    sampler = Sampler(draws, chains, tune)
+    sampler = Sampler(draws, chains, tune, max_cost)
     check_count("replicates", replicates)
     check_executor(executor)
     settings = {
         "scenarios": {name: scenario_settings(s) for name, s in scenarios.items()},
         "analyses": {name: _spec_settings(spec) for name, spec in specs.items()},
         "estimands": estimands,
-        **vars(sampler),
+        **sampler.settings(),
     }
     journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
     truths = {name: _truths(scenario) for name, scenario in scenarios.items()}

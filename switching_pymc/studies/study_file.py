@@ -12,14 +12,15 @@ from ..model.spec import Spec
 from ..parallel.journal import FilePath
 from .scenarios import Scenario
 
-_SETTINGS = ("replicates", "seed", "estimands", "draws", "chains", "tune")
+_SETTINGS = ("replicates", "seed", "estimands", "draws", "chains", "tune", "max_cost")
 _TABLES = ("trial", "scenarios", "analyses")
 
 
 def read_study(path: FilePath) -> dict[str, Any]:
     """Read a study file into the arguments of `operating_characteristics`.
 
-    At the top go ``replicates``, ``seed``, ``estimands``, ``draws``, ``chains`` and ``tune``.
+    At the top go ``replicates``, ``seed``, ``estimands``, ``draws``, ``chains``, ``tune`` and
+    ``max_cost``.
     ``[scenarios]`` holds the arguments of each `Scenario`, and ``[trial]`` those that all share;
     ``covariates`` there names a CSV file, relative to the study file. ``[analyses]`` holds each
     comparator's name or table of `build_model`'s options.

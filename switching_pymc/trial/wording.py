@@ -63,7 +63,7 @@ def wording(switch_arm: str) -> Wording:
 
 def duration(time: float, time_unit: str | None) -> str:
     """A time to four significant digits or the nearest whole unit, such as "1 year"."""
-    number = f"{time:.0f}" if time >= 1000 else f"{time:.4g}"
+    number = f"{time:.0f}" if abs(time) >= 1000 else f"{time:.4g}"
     if number == "1" and time_unit in ("days", "weeks", "months", "years"):
         return f"1 {time_unit[:-1]}"
     return f"{number} {time_unit}" if time_unit else number

@@ -21,11 +21,11 @@ def test_a_run_is_judged_by_its_slowest_parameter():
     assert Run.of(draws, seconds=2, steps=1).rate == pytest.approx(800 / 2, rel=0.25)
 
 
-def test_estimates_and_bounds_are_marked_and_never_meet_a_target_by_default():
+def test_bounds_are_marked_and_never_meet_a_target_by_default():
     fast, slow, stuck = Run(1000, 1, 1), Run(100, 10, 1), Run(3, 10, 1)
     assert tables.rate(slow) == "10.0"
-    assert tables.rate(stuck.costing(20)) == "< 1.00 (est.)"
-    assert tables.speed_up(fast, slow.costing(20)) == "200 (est.)"
+    assert tables.rate(stuck) == "< 2.00"
+    assert tables.speed_up(fast, slow) == "100"
     assert tables.speed_up(fast, stuck) == "> 500"
     assert tables.speed_up(stuck, stuck) == "unknown"
     assert tables.speed_verdict(fast, slow, 100) == "met"
@@ -47,7 +47,7 @@ def test_compilations_are_counted_and_calls_are_not():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["grids"], "no section"), (["--data", "absent"], "not exist"), (["--budget", "0"], "least")],
+    [(["grids"], "no section"), (["--data", "absent"], "not exist")],
 )
 def test_a_mistake_in_the_options_is_named(arguments, message, capsys):
     with pytest.raises(SystemExit):

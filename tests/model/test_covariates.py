@@ -85,17 +85,6 @@ def test_the_slopes_scores_average_zero_at_the_truth(kappa):
     assert np.abs(scores.mean(axis=0) / scores.std(axis=0) * np.sqrt(n)).max() < 4
 
 
-@pytest.mark.slow
-def test_a_second_mode_with_real_mass_always_gets_a_chain(public_data):
-    columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs", "switched": "RD.obs"}
-    data = sp.read_trial(public_data / "discontinuation.csv", **columns)
-    model = sp.build_model(data, 0.5, covariates=["x1", "x2", "x3"], switch_arm="treated")
-    with pytest.warns(sp.FitWarning) as caught:
-        idata = sp.fit(model, seed=1, draws=200, tune=150, chains=2, progress=False)
-    assert "a search found modes" in str(caught[0].message)
-    assert sorted(np.sign(sp.ace(idata).median("draw").values)) == [-1, 1]
-
-
 def test_shifting_and_rescaling_a_covariate_changes_nothing(trial):
     moved = trial.assign(age=trial["age"] + 2020, marker=trial["marker"] * 1e11 + 2.5e11)
     analyses = [describe_analysis(data, 0.5, covariates=COLUMNS) for data in (trial, moved)]

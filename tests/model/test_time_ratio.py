@@ -14,7 +14,7 @@ from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.model.names import real_name
 from switching_pymc.model.outcomes.time_ratio import RATIOS
 from switching_pymc.numerics.families import FAMILIES
-from switching_pymc.numerics.posterior.straight import from_logs, straightened, to_logs
+from switching_pymc.numerics.posterior.straight import to_logs
 from switching_pymc.sampling.log_posterior import direct_posterior
 
 RATIO_CASES = [case for case in CASES if case["kappa"] is None]
@@ -147,17 +147,17 @@ def test_mistakes_say_what_to_do(call, words):
 
 
 def test_the_samplers_coordinates_for_the_tails_are_a_change_of_variables():
-    posterior = direct_posterior(describe_analysis(sp.simulate(n=200, seed=1), model="time_ratio"))
+    analysis = describe_analysis(sp.simulate(n=200, seed=1), model="time_ratio")
+    posterior, straightened = direct_posterior(analysis), direct_posterior(analysis, True).density
     tails = np.array([each.part == "tail" for each in posterior.analysis.outcome.priors])
     y, steps = np.random.default_rng(0).normal(0, 0.5, len(tails)), 1e-6 * np.eye(len(tails))
 
     def derivative(function):
         return np.array([(function(y + step) - function(y - step)) / 2e-6 for step in steps])
 
-    value, gradient = straightened(y, tails, posterior.arguments)
+    value, gradient = straightened(y)
     jacobian = derivative(lambda at: to_logs(at, tails))
     expected = posterior.density(to_logs(y, tails))[0] + np.linalg.slogdet(jacobian)[1]
     assert value == pytest.approx(expected, abs=1e-6)
-    slopes = derivative(lambda at: straightened(at, tails, posterior.arguments)[0])
+    slopes = derivative(lambda at: straightened(at)[0])
     assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
-    assert_allclose(from_logs(to_logs(y, tails), tails), y)

@@ -12,7 +12,8 @@ from references import POSTERIOR
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of, inference_data
 from switching_pymc.model.fitted import flat_draws, read_analysis
-from switching_pymc.sampling import fit as sampling
+from switching_pymc.sampling import native, procedure
+from switching_pymc.sampling.mixing import mixing_of
 
 pytestmark = pytest.mark.slow
 
@@ -107,9 +108,24 @@ def test_a_seed_repeats_whatever_the_cores(small):
     assert not sp.parameters(sp.fit(model, **QUICK)).equals(sp.parameters(first))
 
 
+def test_nutpies_public_route_gives_the_same_draws(small, monkeypatch):
+    model = sp.build_model(small)
+    through_c = sp.fit(model, seed=1, **QUICK)
+    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    with pytest.raises(ImportError):
+        native._through_c(None, None)
+    xr.testing.assert_equal(sp.parameters(sp.fit(model, seed=1, **QUICK)), sp.parameters(through_c))
+
+
+def test_slow_chains_go_on_and_are_thinned():
+    model = sp.build_time_ratio_model(sp.simulate(n=100, seed=1))
+    fits = [sp.fit(model, draws=500, seed=seed, progress=False, check=False) for seed in range(3)]
+    assert {idata.posterior.sizes["draw"] for idata in fits} == {500}
+    assert 4 in {idata.posterior.attrs["thinning"] for idata in fits}
+
+
 def test_refits_compile_nothing(small):
     sp.fit(sp.build_model(small), **QUICK)
-    # Under their vague priors two lambdas can wander for minutes.
     lams = dict.fromkeys(("lam_control", "lam_treated"), sp.Prior("Normal", mu=0, sigma=0.5))
     options = {"priors": "sceptical", "shared_lambda": False, "prior_overrides": lams}
     other = sp.build_model(sp.simulate(n=200, seed=2), 0.3, **options)
@@ -132,7 +148,10 @@ def test_fit_reads_the_models_current_data(small):
 def test_fit_honours_what_a_user_adds_to_the_model(small):
     with sp.build_itt_model(small) as model:
         pm.Potential("pull", -(((model["control_shape"] - 3) / 0.01) ** 2))
-    idata = sp.fit(model, seed=1, **QUICK)
+        pm.NormalMixture("own", w=[0.3, 0.7], mu=[-1, 1], sigma=[0.02, 0.1], initval=-0.5)
+    idata = sp.fit(model, seed=1, progress=False, check=False)
+    assert (idata.posterior["own"] > 0).mean().item() == pytest.approx(0.7, abs=0.02)
+    assert len(sp.diagnose(idata).modes) == 2
     assert idata.posterior["control_shape"].mean().item() == pytest.approx(3, abs=0.05)
 
 
@@ -166,7 +185,7 @@ def test_short_chains_warn_with_the_remedy(small):
 
 
 def test_divergences_earn_one_more_run_with_smaller_steps(small, monkeypatch):
-    monkeypatch.setattr(sampling, "TARGET_ACCEPT", 0.45)
+    monkeypatch.setattr(procedure, "TARGET_ACCEPT", 0.45)
     model, options = sp.build_model(small), {"seed": 1, "progress": False, "check": False}
     chosen, default = sp.fit(model, target_accept=0.45, **options), sp.fit(model, **options)
     assert sp.diagnose(default).divergences < sp.diagnose(chosen).divergences
@@ -178,11 +197,10 @@ def test_divergences_earn_one_more_run_with_smaller_steps(small, monkeypatch):
     ("apart", "diverged", "again"), [(0, False, False), (0, True, True), (1, True, False)]
 )
 def test_chains_that_disagree_are_not_run_again(concorde_fit, apart, diverged, again):
-    groups = groups_of(concorde_fit(1))
-    posterior, stats = groups["posterior"], groups["sample_stats"]
-    groups["posterior"] = posterior.assign(lam=posterior["lam"] + apart * posterior["chain"])
-    groups["sample_stats"] = stats.assign(diverging=stats["diverging"] | diverged)
-    assert sampling._needs_smaller_steps(groups) == again
+    posterior = sp.parameters(concorde_fit(1))
+    draws = flat_draws(posterior.assign(lam=posterior["lam"] + apart * posterior["chain"]))
+    found = procedure.Sampled(draws, mixing_of(draws, 4), int(diverged))
+    assert procedure.needs_smaller_steps(found) == again
 
 
 def test_diagnose_sees_each_fault(concorde_fit):
@@ -213,7 +231,15 @@ def test_a_log_rate_far_in_its_priors_tail_earns_a_caution(concorde, concorde_fi
 
 
 @pytest.mark.parametrize(
-    "option", [{"draws": 0}, {"chains": 1.5}, {"seed": -1}, {"target_accept": 1}, {"cores": 0}]
+    "option",
+    [
+        {"draws": 0},
+        {"max_cost": 0},
+        {"chains": 1.5},
+        {"seed": -1},
+        {"target_accept": 1},
+        {"cores": 0},
+    ],
 )
 def test_bad_options_are_named(small, option):
     with pytest.raises(ValueError, match=next(iter(option))):

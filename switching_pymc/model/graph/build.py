@@ -8,10 +8,11 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...errors import InputError, check_names
-from ...trial.arms import ARMS
+from ...errors import InputError, check_names, warn
+from ...trial.arms import ARMS, other_arm
 from ..analysis import Analysis, describe_analysis
 from ..covariates import Covariates
+from ..names import lam_name
 from ..outcomes.time_ratio import TimeRatio
 from ..parameters import slope_parameters
 from ..prior import Prior
@@ -79,7 +80,16 @@ def build_model(
     >>> with build_model(load_example(), kappa=0.5):  # doctest: +SKIP
     ...     idata = pm.sample()
     """
-    return model_of(describe_analysis(data, **model_options(locals())))
+    analysis = describe_analysis(data, **model_options(locals()))
+    hidden = lam_name(other_arm(switch_arm), shared_lambda)
+    if analysis.kappa and not shared_lambda and hidden not in analysis.prior_overrides:
+        warn(
+            f"No switch time is seen in the {other_arm(switch_arm)} arm, so the data say little "
+            f"about {hidden}. Under its vague default prior pm.sample may never end, and fit will "
+            f'stop early. Pass a prior such as prior_overrides={{"{hidden}": sp.Prior("Normal", '
+            "mu=0, sigma=1)}."
+        )
+    return model_of(analysis)
 
 
 def build_time_ratio_model(

@@ -23,7 +23,7 @@ from ..prior import Prior
 from ..spec import Spec
 
 # Stands in for the infinite logit of a share that is exactly 0 or 1.
-CERTAIN_LOGIT = 1e50
+CERTAIN_LOGIT = np.float64(1e50)
 TAIL_PRIOR = Prior("LogNormal", mu=-1, sigma=1.5)
 
 

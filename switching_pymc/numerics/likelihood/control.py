@@ -31,9 +31,14 @@ LARGEST_Z = 600.0
 def strata_shares(logit: Array) -> tuple[Array, Array, Array]:
     """``p``, ``log(p)`` and ``log(1 - p)``."""
     p, log_p, log_q = np.empty(len(logit)), np.empty(len(logit)), np.empty(len(logit))
+    differing = 0
     for i in range(len(logit)):
+        differing += logit[i] != logit[0]
+    for i in range(len(logit) if differing else 1):
         share, log_total = mix(logit[i], 0.0)
         p[i], log_p[i], log_q[i] = share, logit[i] - log_total, -log_total
+    if not differing:
+        p[:], log_p[:], log_q[:] = p[0], log_p[0], log_q[0]
     return p, log_p, log_q
 
 

@@ -22,10 +22,11 @@ from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..families import FAMILIES
-from ..jit import awaits_caching, c_function, kernel, specialised
+from ..jit import awaits_caching, c_function, call_address, kernel, leaf, specialised
+from .meter import FIELDS
 
-_SIGNATURE = types.void(
-    *[types.CPointer(types.float64)] * 4, *[types.intp] * 3, *[types.float64] * 2
+_SIGNATURE = types.int64(
+    *[types.CPointer(types.float64)] * 5, *[types.intp] * 3, *[types.float64] * 2
 )
 # Each kernel rebinds this to its own.
 _evaluate: Any = None
@@ -33,13 +34,14 @@ _evaluate: Any = None
 
 @dataclass(frozen=True)
 class Kernel:
-    """The function ``evaluate(values, jacobian, theta, batches, axis, fineness)`` of a module here.
+    """A module's ``evaluate(values, jacobian, theta, batches, axis, fineness, meter)``.
 
     It is specialised to a `family`, and to the names that the module's ``rebound(family)`` gives.
     It adds each patient's log-likelihood to `values` and its gradient in `theta` to
     `jacobian`. If those have a single row, it receives the sums over all patients instead. `axis`
     is the outcome's fixed sensitivity value, and a `fineness` above 1 refines any quadrature.
-    Where the likelihood is zero or cannot be computed, the value is ``-inf`` and the gradient 0.
+    Where the likelihood is zero, or cannot be computed within the `meter`'s limit, the value is
+    ``-inf`` and the gradient 0.
     """
 
     module: str
@@ -83,21 +85,23 @@ def _from_pointers(
     jacobian: Any,
     theta: Any,
     batches: Any,
+    meter: Any,
     rows: int,
     parameters: int,
     length: int,
     axis: float,
     fineness: float,
-) -> None:
+) -> int:
     results, slopes = numba.carray(values, rows), numba.carray(jacobian, (rows, parameters))
     inputs = numba.carray(theta, parameters), numba.carray(batches, length)
-    _evaluate(results, slopes, *inputs, axis, fineness)
+    _evaluate(results, slopes, *inputs, axis, fineness, numba.carray(meter, FIELDS))
     for i in range(rows):
         total = results[i]
         for j in range(parameters):
             total += slopes[i, j]
         if not abs(total) < 1e300:
             results[i], slopes[i] = -np.inf, 0.0
+    return 0
 
 
 @functools.cache
@@ -115,21 +119,6 @@ def _load(which: Kernel) -> Any:
     return c_function(_SIGNATURE, which._entry())
 
 
-@intrinsic
-def _call(typing_context: Any, address: Any, arrays: Any, numbers: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        pairs = zip(arrays, cgutils.unpack_tuple(builder, given[1]), strict=True)
-        arguments = [
-            context.make_array(kind)(context, builder, array).data for kind, array in pairs
-        ]
-        arguments += cgutils.unpack_tuple(builder, given[2])
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(given[0], kind.as_pointer()), arguments)
-        return context.get_dummy_value()
-
-    return types.none(address, arrays, numbers), generate
-
-
 @kernel
 def log_likelihood(
     address: int, theta: Array, batches: Array, rows: int, axis: float, fineness: float
@@ -138,7 +127,20 @@ def log_likelihood(
 
     `theta` must be contiguous. `rows` is the number of patients, or 1 for their sum.
     """
+    return metered(address, theta, batches, rows, axis, fineness, np.array([0.0, np.inf, 0.0]))
+
+
+@leaf
+def metered(
+    address: int,
+    theta: Array,
+    batches: Array,
+    rows: int,
+    axis: float,
+    fineness: float,
+    meter: Array,
+) -> tuple[Array, Array]:
     values, jacobian = np.zeros(rows), np.zeros((rows, len(theta)))
-    numbers = (rows, len(theta), len(batches), np.float64(axis), np.float64(fineness))
-    _call(address, (values, jacobian, theta, batches), numbers)
+    arrays, sizes = (values, jacobian, theta, batches, meter), (rows, len(theta), len(batches))
+    call_address(address, arrays + sizes + (np.float64(axis), np.float64(fineness)))
     return values, jacobian

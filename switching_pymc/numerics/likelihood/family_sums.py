@@ -25,9 +25,15 @@ Three: TypeAlias = tuple[float, float, float]
 
 @subroutine
 def term_sums(
-    nodes: Array, parts: tuple[int, int, int], z: Array, shapes: Three, slopes: Three, tails: Three
+    nodes: Array,
+    parts: tuple[int, int, int],
+    z: Array,
+    shapes: Three,
+    slopes: Three,
+    tails: Three,
+    single: bool,
 ) -> tuple[Array, Array, Array]:
-    """See `weibull_sums.term_sums`."""
+    """See `weibull_sums.term_sums`. These sums are always in double precision."""
     first = WAIT if parts[WAIT] != ABSENT else REST if parts[REST] != ABSENT else GAIN
     last = GAIN if parts[GAIN] != ABSENT else REST if parts[REST] != ABSENT else WAIT
     patients, ends, three = z.shape[1], 1.0 * (parts[last] == ENDS), ABSENT not in parts

@@ -6,11 +6,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..jit import leaf, subroutine
-from .layout import RESULTS, VALUE
+from .layout import RESULTS
 
 # Tried in turn, until the last Chebyshev coefficients of the log-likelihood fall below TOLERANCE.
-DEGREES = (24, 48)
+DEGREES = (8, 16, 24, 48)
 TOLERANCE = 2e-5
+
+
+@leaf
+def is_worth_trying(count: int, low: float, high: float) -> bool:
+    """The low degrees suffice only where the log times are close together."""
+    return count >= min(2 + 5 * (high - low), 24)
 
 
 @subroutine
@@ -46,9 +52,9 @@ def chebyshev_series(points: Array, values: Array, low: float, high: float) -> A
     """The coefficients, by degree, of each row of `values` at the `chebyshev_points`."""
     count = len(points)
     unit, previous, current = _first_polynomials(points, low, high)
-    series = np.empty((RESULTS, count))
+    series = np.empty((len(values), count))
     for degree in range(count):
-        for row in range(RESULTS):
+        for row in range(len(values)):
             total = 0.0
             for j in range(count):
                 total += values[row, j] * current[j]
@@ -59,7 +65,7 @@ def chebyshev_series(points: Array, values: Array, low: float, high: float) -> A
 
 @subroutine
 def has_converged(series: Array) -> bool:
-    return abs(series[VALUE, -1]) + abs(series[VALUE, -2]) < TOLERANCE
+    return abs(series[0, -1]) + abs(series[0, -2]) < TOLERANCE
 
 
 @subroutine
@@ -84,10 +90,19 @@ def polynomial_sums(sums: Array, x: Array, low: float, high: float) -> None:
 
 
 @subroutine
-def interpolate_sum(series: Array, sums: Array) -> Array:
+def interpolate_sum(points: Array, values: Array, low: float, high: float, sums: Array) -> Array:
     """The sum of what `interpolate` gives, as one column, from the `polynomial_sums`."""
-    result = np.zeros((RESULTS, 1))
-    for degree in range(series.shape[1]):
-        for row in range(RESULTS):
-            result[row, 0] += series[row, degree] * sums[degree]
+    count = len(points)
+    unit, previous, current = _first_polynomials(points, low, high)
+    weights, result = np.zeros(count), np.zeros((RESULTS, 1))
+    for degree in range(count):
+        share = sums[degree] * (2.0 if degree else 1.0) / count
+        for j in range(count):
+            weights[j] += share * current[j]
+        _next_polynomial(unit, previous, current)
+    for row in range(RESULTS):
+        total = 0.0
+        for j in range(count):
+            total += values[row, j] * weights[j]
+        result[row, 0] = total
     return result

@@ -14,7 +14,13 @@ from .layout import TAILS
 
 @subroutine
 def evaluate(
-    values: Array, jacobian: Array, theta: Array, batches: Array, axis: float, fineness: float
+    values: Array,
+    jacobian: Array,
+    theta: Array,
+    batches: Array,
+    axis: float,
+    fineness: float,
+    meter: Array,
 ) -> None:
     """See `Kernel`. `theta` holds each arm's shape, log rate and any tail, control first."""
     start = 0

@@ -31,8 +31,10 @@ from .interpolation import (
     has_converged,
     interpolate,
     interpolate_sum,
+    is_worth_trying,
 )
 from .layout import EXTRAS, PARAMETERS, PREDICTORS, RESULTS, SHAPE, SWITCH, TAILS, VALUE
+from .meter import LIMIT
 from .treated import treated_arm
 
 _TURNS = (*DEGREES, 0)
@@ -57,7 +59,13 @@ def for_any_family(family: type[Family], more_extras: int = 0) -> dict[str, Any]
 
 @subroutine
 def evaluate(
-    values: Array, jacobian: Array, theta: Array, batches: Array, kappa: float, fineness: float
+    values: Array,
+    jacobian: Array,
+    theta: Array,
+    batches: Array,
+    kappa: float,
+    fineness: float,
+    meter: Array,
 ) -> None:
     """See `Kernel`. `theta` has the parameters of `layout`, each predictor's slopes, any extras."""
     if not _is_valid(theta):
@@ -70,7 +78,10 @@ def evaluate(
         if header[KIND] == CONTROL:
             result = control_arm(fields, _predictors(theta, covariates, fields.shape[1]), theta)
         else:
-            result = _treated(header, fields, theta, kappa, fineness, summed)
+            result = _treated(header, fields, theta, kappa, fineness, meter, summed)
+        if meter[LIMIT] < 0:
+            values[:] = -math.inf
+            return
         if summed:
             values[0] += _row_sum(result, VALUE) + _row_sum(fields, UNIT)
             _add_up(jacobian[0], result, covariates)
@@ -113,7 +124,13 @@ def _predictors(theta: Array, covariates: Array, count: int) -> Array:
 
 @subroutine
 def _treated(
-    header: Array, fields: Array, theta: Array, kappa: float, fineness: float, summed: bool
+    header: Array,
+    fields: Array,
+    theta: Array,
+    kappa: float,
+    fineness: float,
+    meter: Array,
+    summed: bool,
 ) -> Array:
     """A result for each patient, or, if `summed`, any results with the same sum.
 
@@ -125,16 +142,17 @@ def _treated(
     # The last turn is the patients themselves.
     for count in _TURNS:
         direct = count == 0 or len(covariates) > 0 or fineness != 1 or 1.5 * count > len(log_time)
+        if not (direct or is_worth_trying(count, low, high)):
+            continue
         points = log_time if direct else chebyshev_points(low, high, count)
         predictors = _predictors(theta, covariates, len(points))
-        result = treated_arm(points, event, predictors, theta, kappa, fineness)
-        if direct:
+        result = treated_arm(points, event, predictors, theta, kappa, fineness, meter)
+        if direct or meter[LIMIT] < 0:
             break
-        series = chebyshev_series(points, result, low, high)
-        if has_converged(series):
+        if has_converged(chebyshev_series(points, result[VALUE : VALUE + 1], low, high)):
             if summed:
-                return interpolate_sum(series, header[SUMS:])
-            return interpolate(series, log_time, low, high)
+                return interpolate_sum(points, result, low, high, header[SUMS:])
+            return interpolate(chebyshev_series(points, result, low, high), log_time, low, high)
     return result
 
 

@@ -24,6 +24,7 @@ from .layout import (
     WAIT,
     tail_of,
 )
+from .meter import SINGLE, affords
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, ENDS
 from .weibull_sums import term_sums
 
@@ -38,11 +39,16 @@ def add_term(
     log_share: Array,
     predictors: Array,
     theta: Array,
+    meter: Array,
 ) -> None:
     """Add one term to each patient's likelihood, and mix its gradient into their result.
 
     Row `NEVER` of the result gathers the never-switcher terms' share of the likelihood.
     """
+    patients = result.shape[1]
+    if not affords(meter, nodes.shape[1], patients):
+        result[VALUE] = np.nan
+        return
     if switchers:
         blocks, lams = (SWITCH, SWITCHER_CONTROL, SWITCHER_TREATED), theta[LAM_CONTROL:PARAMETERS]
     else:
@@ -50,7 +56,6 @@ def add_term(
     shapes = (theta[SHAPE + blocks[WAIT]], theta[SHAPE + blocks[REST]], theta[SHAPE + blocks[GAIN]])
     slopes = (0.0, lams[0], lams[1])
     ends = (1.0 * (parts[WAIT] == ENDS), 1.0 * (parts[REST] == ENDS), 1.0 * (parts[GAIN] == ENDS))
-    patients = result.shape[1]
     z = np.empty((3, patients))
     for k in range(3):
         for i in range(patients):
@@ -62,7 +67,7 @@ def add_term(
         tail_of(theta, blocks[REST]),
         tail_of(theta, blocks[GAIN]),
     )
-    log_scales, totals, sums = term_sums(nodes, parts, z, shapes, slopes, tails)
+    log_scales, totals, sums = term_sums(nodes, parts, z, shapes, slopes, tails, meter[SINGLE] > 0)
 
     shares, means = np.empty(patients), np.empty(patients)
     for i in range(patients):

@@ -46,7 +46,13 @@ def kernel_axis(heterogeneity: Any, mirrored: bool) -> Any:
 
 @subroutine
 def stretched_arm(
-    log_time: Array, event: bool, predictors: Array, theta: Array, axis: float, fineness: float
+    log_time: Array,
+    event: bool,
+    predictors: Array,
+    theta: Array,
+    axis: float,
+    fineness: float,
+    meter: Array,
 ) -> Array:
     """A result for each of some patients who all had an event, or were all censored."""
     n, sign, heterogeneity = len(log_time), math.copysign(1.0, axis), abs(axis) - 1.0
@@ -63,7 +69,7 @@ def stretched_arm(
     # In a list, the parts lose their literal types, so that add_term compiles only once.
     terms = [((ABSENT, ABSENT, last), whole)]
     for parts, nodes in terms:
-        add_term(result, np.bool_(False), parts, nodes, offsets, log_p, predictors, theta)
+        add_term(result, np.bool_(False), parts, nodes, offsets, log_p, predictors, theta, meter)
 
     deepest = np.empty(n)
     for i in range(n):
@@ -74,7 +80,7 @@ def stretched_arm(
     if not event:
         terms.append(((OUTLASTS, ABSENT, ABSENT), whole))
     for parts, nodes in terms:
-        add_term(result, np.bool_(True), parts, nodes, offsets, log_q, predictors, theta)
+        add_term(result, np.bool_(True), parts, nodes, offsets, log_q, predictors, theta, meter)
 
     for i in range(n):
         result[NEVER, i] -= p[i]

@@ -26,7 +26,13 @@ LOG_ZERO = -1e305
 
 @subroutine
 def treated_arm(
-    log_time: Array, event: bool, predictors: Array, theta: Array, kappa: float, fineness: float
+    log_time: Array,
+    event: bool,
+    predictors: Array,
+    theta: Array,
+    kappa: float,
+    fineness: float,
+    meter: Array,
 ) -> Array:
     """A result for each of some patients who all had an event, or were all censored."""
     n = len(log_time)
@@ -54,7 +60,7 @@ def treated_arm(
         if not event:
             terms.append(((ABSENT, OUTLASTS, ABSENT), whole))
     for parts, nodes in terms:
-        add_term(result, np.bool_(False), parts, nodes, offsets, log_p, predictors, theta)
+        add_term(result, np.bool_(False), parts, nodes, offsets, log_p, predictors, theta, meter)
 
     # Switchers' mass need not be followed much deeper than what never-switchers already explain.
     deepest = np.empty(n)
@@ -72,7 +78,7 @@ def treated_arm(
             terms.append(((OUTLASTS, ABSENT, ABSENT), whole))
             terms.append(((ENDS, OUTLASTS, ABSENT), product(outer, unsplit, event)))
     for parts, nodes in terms:
-        add_term(result, np.bool_(True), parts, nodes, offsets, log_q, predictors, theta)
+        add_term(result, np.bool_(True), parts, nodes, offsets, log_q, predictors, theta, meter)
 
     for i in range(n):
         result[NEVER, i] -= p[i]

@@ -6,14 +6,21 @@ factor for the patient and one for the node, so a patient costs one ``exp`` a no
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_exp, subroutine
+from ..jit import fast_exp, inlined, own_precision_exp, subroutine
 from .control import LARGEST_Z
 from .layout import GAIN, REST, WAIT
 from .nodes import ABSENT, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
+
+# Single precision drops table entries below the first of these. A patient is summed again in double
+# if a hazard is above the second, or the term below the third, since what was dropped could matter.
+_DROPPED, _LARGEST_HAZARD, _SMALLEST_TERM = 1e-18, 1e10, 1e-9
+# Shorter sums gain nothing by it.
+_FEWEST_NODES = 32
 
 
 @subroutine
@@ -24,6 +31,7 @@ def term_sums(
     shapes: tuple[float, float, float],
     slopes: tuple[float, float, float],
     tails: tuple[float, float, float],
+    single: bool,
 ) -> tuple[Array, Array, Array]:
     """For each patient: the log of a scale, the term over it, and the term's derivatives over it.
 
@@ -50,8 +58,16 @@ def term_sums(
                 sums[k, i] = ends[k] - hazards[k, i]
                 log_scales[i] -= hazards[k, i]
     else:
+        single = single and nodes.shape[1] >= _FEWEST_NODES
+        narrow = _in_single_precision(table if single else table[:0])
         for i in range(patients):
             own, floor = (hazards[WAIT, i], hazards[REST, i], hazards[GAIN, i]), 0.0
+            if single and max(own) < _LARGEST_HAZARD:
+                totals[i] = _weighted_sums(
+                    sums, i, narrow, _singles(own), _singles(ends), np.float32(0)
+                )
+                if totals[i] > _SMALLEST_TERM:
+                    continue
             while True:
                 totals[i] = _weighted_sums(sums, i, table, own, ends, floor)
                 if totals[i] > 1e-250 or floor != 0.0:
@@ -97,6 +113,20 @@ def _tabulate(
 
 
 @subroutine
+def _in_single_precision(table: Array) -> Array:
+    narrow = np.zeros((len(table), -(-table.shape[1] // (2 * PADDING)) * 2 * PADDING), np.float32)
+    for row in range(len(table)):
+        for j in range(table.shape[1]):
+            narrow[row, j] = table[row, j] if abs(table[row, j]) > _DROPPED else 0.0
+    return narrow
+
+
+@inlined
+def _singles(values: tuple[float, float, float]) -> tuple[Any, Any, Any]:
+    return np.float32(values[0]), np.float32(values[1]), np.float32(values[2])
+
+
+@subroutine
 def exponentiate(logs: Array, count: int) -> float:
     peak = logs[0]
     for j in range(count):
@@ -122,10 +152,11 @@ def _weighted_sums(
     The derivative of a log factor is ``ends - H`` for its log rate, times the log duration for its
     shape, and times the log switch time for its `lam`.
     """
-    total = wait = rest = gain = wait_shape = rest_shape = gain_shape = rest_lam = gain_lam = 0.0
+    zero = table.dtype.type(0)
+    total = wait = rest = gain = wait_shape = rest_shape = gain_shape = rest_lam = gain_lam = zero
     for j in range(table.shape[1]):
         h_wait, h_rest, h_gain = own[0] * table[4, j], own[1] * table[5, j], own[2] * table[6, j]
-        mass = table[NODE_LOG_WEIGHT, j] * fast_exp(floor - h_wait - h_rest - h_gain)
+        mass = table[NODE_LOG_WEIGHT, j] * own_precision_exp(floor - h_wait - h_rest - h_gain)
         by_wait = mass * (ends[WAIT] - h_wait)
         by_rest = mass * (ends[REST] - h_rest)
         by_gain = mass * (ends[GAIN] - h_gain)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..jit import kernel, leaf
-from ..likelihood.entry import log_likelihood
+from ..jit import leaf
+from ..likelihood.entry import metered
 from ..likelihood.layout import (
     LAM_CONTROL,
     LAM_TREATED,
@@ -24,8 +24,8 @@ from .sceptical import no_effect_rule, slope_prior
 # The columns of a table of independent priors. On the unconstrained scale, Jacobian included,
 # Normal, log-normal, Gamma, Beta, logistic and flat priors all have a log density of the form
 #     -PRECISION (x - CENTRE)**2 / 2 + LINEAR x - EXPONENTIAL exp(x) - SOFTPLUS log(1 + exp(x)).
-# Two flags follow: the kernel takes exp(x), and the prior is a sceptical one instead.
-CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS, POSITIVE, SCEPTICAL = range(7)
+# Flags follow: the kernel takes exp(x); the prior is a sceptical one instead; it is a tail.
+CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS, POSITIVE, SCEPTICAL, TAIL, COLUMNS = range(9)
 _DIFFERENCE = 1e-5
 
 _no_effect = leaf(no_effect_rule(math.log, math.exp, math.lgamma, max))
@@ -46,9 +46,9 @@ def _independent_log_prior(x: Array, table: Array) -> tuple[float, Array]:
     return value, gradient
 
 
-@kernel
+@leaf
 def log_posterior(
-    x: Array, table: Array, source: Array, address: int, batches: Array, axis: float
+    x: Array, table: Array, source: Array, address: int, batches: Array, axis: float, meter: Array
 ) -> tuple[float, Array]:
     """The value and the gradient at `x`, with the likelihood of the `Kernel` at `address`.
 
@@ -58,25 +58,29 @@ def log_posterior(
     value, gradient = _independent_log_prior(x, table)
     theta = np.zeros(len(source))
     positive, sceptical = np.zeros(len(source), np.bool_), np.zeros(len(source), np.bool_)
-    for k, at in enumerate(source):
+    for k in range(len(source)):
+        at = int(source[k])
         if at >= 0:
             positive[k], sceptical[k] = table[at, POSITIVE], table[at, SCEPTICAL]
             theta[k] = math.exp(x[at]) if positive[k] else x[at]
-    total, by_theta = log_likelihood(address, theta, batches, 1, axis, 1.0)
+    total, by_theta = metered(address, theta, batches, 1, axis, 1.0, meter)
     value += total[0]
 
     if sceptical.any():
-        value += _sceptical_log_prior(theta, sceptical, axis)
-        # Cheap beside the likelihood. NUTS stays exact, since the value is.
-        for k in range(len(theta)):
+        # The slopes' derivatives are exact, and the rest differences. NUTS needs only the value so.
+        value += _sceptical_log_prior(theta, sceptical, axis, by_theta[0])
+        unused = np.zeros(len(theta))
+        for k in range(SWITCH, PARAMETERS):
             held, step = theta[k], _DIFFERENCE * (theta[k] if positive[k] else 1.0)
             theta[k] = held + step
-            above = _sceptical_log_prior(theta, sceptical, axis)
+            above = _sceptical_log_prior(theta, sceptical, axis, unused)
             theta[k] = held - step
-            by_theta[0, k] += (above - _sceptical_log_prior(theta, sceptical, axis)) / (2 * step)
+            below = _sceptical_log_prior(theta, sceptical, axis, unused)
+            by_theta[0, k] += (above - below) / (2 * step)
             theta[k] = held
 
-    for k, at in enumerate(source):
+    for k in range(len(source)):
+        at = int(source[k])
         if at >= 0:
             gradient[at] += by_theta[0, k] * (theta[k] if positive[k] else 1.0)
     if not abs(value + gradient.sum()) < 1e300:
@@ -90,7 +94,8 @@ def _normal(x: float, centre: float, sd: float) -> float:
 
 
 @leaf
-def _sceptical_log_prior(theta: Array, active: Array, kappa: float) -> float:
+def _sceptical_log_prior(theta: Array, active: Array, kappa: float, by_slopes: Array) -> float:
+    """The value. Its derivatives in the slopes are added to `by_slopes`."""
     a, value, width = theta[SHAPE:], 0.0, (len(theta) - PARAMETERS) // PREDICTORS
     priors = _no_effect(
         (a[SWITCH], a[NEVER_CONTROL], a[SWITCHER_CONTROL], a[NEVER_TREATED], a[SWITCHER_TREATED]),
@@ -108,5 +113,8 @@ def _sceptical_log_prior(theta: Array, active: Array, kappa: float) -> float:
         for column in range(PARAMETERS, PARAMETERS + width):
             if active[column + treated * width]:
                 centre, sd = _slope_prior(slopes, theta[column + control * width])
-                value -= ((theta[column + treated * width] - centre) / sd) ** 2 / 2
+                distance = (theta[column + treated * width] - centre) / sd
+                value -= distance**2 / 2
+                by_slopes[column + treated * width] -= distance / sd
+                by_slopes[column + control * width] += distance / sd * slopes[0]
     return value

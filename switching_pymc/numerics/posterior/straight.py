@@ -6,13 +6,12 @@ for large ones, which evens the two out.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..jit import kernel
-from .density import log_posterior
+from ..jit import leaf
+from .density import TAIL, log_posterior
 
 SCALE = 0.3
 
@@ -22,22 +21,21 @@ def to_logs(points: Array, tails: Array) -> Array:
     return np.where(tails, np.log(SCALE * np.logaddexp(0, points)), points)
 
 
-def from_logs(point: Array, tails: Array) -> Array:
-    scaled = np.exp(np.where(tails, point, 0.0)) / SCALE
-    return np.where(tails, scaled + np.log(-np.expm1(-scaled)), point)
-
-
-@kernel
-def straightened(y: Array, tails: Array, arguments: tuple[Any, ...]) -> tuple[float, Array]:
-    """`log_posterior` with these `arguments`, where `tails` marks the coordinates that differ."""
+@leaf
+def straightened(
+    y: Array, table: Array, source: Array, address: int, batches: Array, axis: float, meter: Array
+) -> tuple[float, Array]:
+    """`log_posterior`, but for the coordinates that `table` marks as tails."""
     x, by_y = y.copy(), np.ones(len(y))
-    for i in np.flatnonzero(tails):
-        if not -500 < y[i] < 500:
-            return -math.inf, np.zeros(len(y))
-        softplus = math.log1p(math.exp(y[i]))
-        x[i], by_y[i] = math.log(SCALE * softplus), 1 / ((1 + math.exp(-y[i])) * softplus)
-    value, gradient = log_posterior(x, *arguments)
-    for i in np.flatnonzero(tails):
-        value += math.log(by_y[i])
-        gradient[i] = (gradient[i] - 1) * by_y[i] + 1 / (1 + math.exp(y[i]))
+    for i in range(len(y)):
+        if table[i, TAIL]:
+            if not -500 < y[i] < 500:
+                return -math.inf, np.zeros(len(y))
+            softplus = math.log1p(math.exp(y[i]))
+            x[i], by_y[i] = math.log(SCALE * softplus), 1 / ((1 + math.exp(-y[i])) * softplus)
+    value, gradient = log_posterior(x, table, source, address, batches, axis, meter)
+    for i in range(len(y)):
+        if table[i, TAIL]:
+            value += math.log(by_y[i])
+            gradient[i] = (gradient[i] - 1) * by_y[i] + 1 / (1 + math.exp(y[i]))
     return value, gradient

@@ -59,6 +59,9 @@ class Plan(ModelOptions):
     chains: int = option(SAMPLER, "count", "The number of chains.", 4)
     tune: int | None = option(SAMPLER, "count", "Warm-up draws a chain.")
     target_accept: float | None = option(SAMPLER, "number", "Raise it to remove divergences.")
+    max_cost: float | None = option(
+        SAMPLER, "number", "Stop a fit that costs this many ordinary ones (7)."
+    )
     cores: int | None = option(SAMPLER, "count", "Cores to use. It changes no result.")
 
     horizon: float | None = option(

@@ -1,0 +1,159 @@
+"""A density as a C function, so that a sampler's threads never wait for Python.
+
+All that the function needs, and all that it counts, is in one flat array: its `state`. It takes
+the sampler's coordinates ``z`` to the density's own, ``centre + factor @ z``.
+"""
+
+import ctypes
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from ..arrays import Array
+from ..jit import c_function, call_address, leaf
+from ..likelihood.meter import FIELDS, LIMIT, SINGLE, SPENT
+from .density import COLUMNS
+from .straight import straightened
+
+# The state's header. ADDRESS is a likelihood kernel's or, where there is FOREIGN_DATA, that of
+# another function like this one. The centre, the factor and what `straightened` takes follow.
+ADDRESS, FOREIGN_DATA, AXIS, IN_SINGLE, SOURCES, LENGTH = range(6)
+# Work is in the units of `meter`: what any evaluation costs, the most that one may, the total so
+# far, the total at which to give up, and how much each of the sampler's iterations adds to that.
+OVERHEAD, MOST_WORK, WORK, BUDGET, ALLOWANCE, ITERATIONS, _HEADER = range(6, 13)
+# A sampler takes this code as a point to turn back from.
+_NO_VALUE = 4
+
+_VECTOR = types.CPointer(types.float64)
+_EVALUATE = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, _VECTOR)
+_RECORD = types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, _VECTOR)
+_FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """Call it for the log density and its gradient. `owner` keeps a foreign function alive."""
+
+    size: int
+    state: Array
+    owner: Any = None
+
+    @classmethod
+    def of_kernel(
+        cls, table: Array, source: Array, address: int, batches: Array, axis: float
+    ) -> "Density":
+        header = {ADDRESS: address, AXIS: axis, SOURCES: len(source)}
+        return cls._new(len(table), header, table.ravel(), source, batches)
+
+    @classmethod
+    def of_function(cls, size: int, address: int, data: int, owner: Any) -> "Density":
+        return replace(cls._new(size, {ADDRESS: address, FOREIGN_DATA: data}), owner=owner)
+
+    @classmethod
+    def _new(cls, size: int, header: dict[int, float], *rest: Array) -> "Density":
+        state = np.concatenate([np.zeros(_HEADER + size), np.eye(size).ravel(), *rest])
+        header = header | {LENGTH: len(state), MOST_WORK: math.inf, BUDGET: math.inf}
+        state[list(header)] = list(header.values())
+        # Compiles here if need be, where Ctrl-C works, and not in a sampler's threads.
+        entry_points()
+        return cls(size, state)
+
+    def __call__(self, z: Array) -> tuple[float, Array]:
+        numbers = np.empty(2 * self.size + 1)
+        numbers[: self.size], start, stride = z, numbers.ctypes.data, 8 * self.size
+        if _from_python()(self.size, start, start + stride, start + 2 * stride, self._pointer):
+            return -math.inf, np.zeros(self.size)
+        return numbers[-1], numbers[self.size : -1]
+
+    @functools.cached_property
+    def _pointer(self) -> int:
+        return self.state.ctypes.data
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether it is over its budget, after which its values mean nothing."""
+        return self.state[WORK] > self.state[BUDGET]
+
+    def fresh(self, header: dict[int, float] | None = None) -> "Density":
+        """A copy that counts its own work from zero, with any other changes to the header."""
+        state, changes = self.state.copy(), {WORK: 0.0, ITERATIONS: 0.0} | (header or {})
+        state[list(changes)] = list(changes.values())
+        return replace(self, state=state)
+
+    def whitened(self, centre: Array, factor: Array, header: dict[int, float]) -> "Density":
+        moved = self.fresh(header)
+        moved.state[_HEADER : _HEADER + self.size * (self.size + 1)] = np.append(centre, factor)
+        return moved
+
+
+@functools.cache
+def entry_points() -> tuple[Any, Any]:
+    """The function that evaluates a point, and the one that records a draw."""
+    return c_function(_EVALUATE, _evaluate), c_function(_RECORD, _record)
+
+
+@functools.cache
+def _from_python() -> Any:
+    return _FROM_PYTHON(entry_points()[0].address)
+
+
+@leaf
+def _own_point(z: Array, state: Array) -> Array:
+    size = len(z)
+    x = np.empty(size)
+    for i in range(size):
+        total, row = state[_HEADER + i], _HEADER + size * (i + 1)
+        for j in range(size):
+            total += state[row + j] * z[j]
+        x[i] = total
+    return x
+
+
+def _evaluate(count: int, point: Any, slopes: Any, result: Any, data: Any) -> int:
+    size, state = np.intp(count), numba.carray(data, int(data[LENGTH]))
+    if state[WORK] > state[BUDGET]:
+        # nutpie may panic at an error, so it idles on a Normal law until it is stopped.
+        result[0] = 0.0
+        for j in range(size):
+            result[0], slopes[j] = result[0] - point[j] ** 2 / 2, -point[j]
+        return 0
+    x, address = _own_point(numba.carray(point, size), state), int(state[ADDRESS])
+    meter = np.empty(FIELDS)
+    meter[SPENT], meter[LIMIT], meter[SINGLE] = 0.0, state[MOST_WORK], state[IN_SINGLE]
+    if state[FOREIGN_DATA]:
+        gradient, found = np.empty(size), np.empty(1)
+        failed = call_address(address, (size, x, gradient, found, int(state[FOREIGN_DATA])))
+        value = -math.inf if failed else found[0]
+    else:
+        first = _HEADER + size * (size + 1)
+        second = first + size * COLUMNS
+        third = second + int(state[SOURCES])
+        table, source = state[first:second].reshape((size, COLUMNS)), state[second:third]
+        value, gradient = straightened(x, table, source, address, state[third:], state[AXIS], meter)
+    state[WORK] += state[OVERHEAD] + meter[SPENT]
+    if not value > -math.inf:
+        return _NO_VALUE
+    result[0] = value
+    for j in range(size):
+        slopes[j] = 0.0
+    for i in range(size):
+        row = _HEADER + size * (i + 1)
+        for j in range(size):
+            slopes[j] += state[row + j] * gradient[i]
+    return 0
+
+
+def _record(count: int, _: int, point: Any, result: Any, data: Any) -> int:
+    size, state = np.intp(count), numba.carray(data, int(data[LENGTH]))
+    x = _own_point(numba.carray(point, size), state)
+    for i in range(size):
+        result[i] = x[i]
+    if state[WORK] <= state[BUDGET]:
+        state[ITERATIONS] += 1
+        state[BUDGET] += state[ALLOWANCE]
+    return 0

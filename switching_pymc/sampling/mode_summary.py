@@ -1,0 +1,99 @@
+"""What a reader is told of the separate modes that `fit` weighed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.analysis import Analysis
+from ..model.fitted import Fitted
+from ..trial.wording import duration
+from .mixing import LARGEST_R_HAT, SMALLEST_ESS, Mixing
+
+LARGEST_SHARE_ERROR = 0.02
+_ATTRS = ("mode_shares", "mode_share_errors", "mode_r_hat", "mode_ess")
+_EFFECT_DRAWS = 1000
+_COUNTS = {2: "two", 3: "three", 4: "four"}
+
+
+@dataclass(frozen=True)
+class Mode:
+    """Its R-hat and sample size were taken before its draws were mixed with the others'."""
+
+    share: float
+    share_error: float
+    max_r_hat: float
+    min_ess: float
+    effect: float
+
+    def problems(self) -> list[str]:
+        found, which = [], f"the mode with {self.share:.0%} of the posterior"
+        if not Mixing(self.max_r_hat, self.min_ess).suffices:
+            found.append(
+                f"Within {which}, R-hat is {self.max_r_hat:.3f} and the effective sample size "
+                f"{self.min_ess:.0f}; they should be at most {LARGEST_R_HAT} and at least "
+                f"{SMALLEST_ESS}. Increase draws."
+            )
+        if not self.share_error <= LARGEST_SHARE_ERROR:
+            found.append(
+                f"The share of {which} has a standard error of {self.share_error:.2f}, above "
+                f"{LARGEST_SHARE_ERROR}, so the modes may be weighed wrongly. Increase draws."
+            )
+        return found
+
+
+def modes_of(fitted: Fitted) -> tuple[Mode, ...]:
+    """The heaviest first; none if the chains mixed by themselves."""
+    attrs = fitted.posterior.attrs
+    if not all(name in attrs for name in _ATTRS):
+        return ()
+    figures = np.column_stack([attrs[name] for name in _ATTRS]).tolist()
+    return tuple(Mode(*[*row, _effect(fitted, mode)]) for mode, row in enumerate(figures))
+
+
+def _effect(fitted: Fitted, mode: int) -> float:
+    """NaN if the draws have lost their labels, or none of this mode's is left."""
+    analysis, outcome = fitted.analysis, fitted.analysis.outcome
+    if "mode" not in fitted.groups.get("sample_stats", ()):
+        return np.nan
+    kept = {dim: fitted.posterior.indexes[dim] for dim in ("chain", "draw")}
+    held = np.flatnonzero(fitted.groups["sample_stats"]["mode"].reindex(kept) == mode)
+    if not len(held):
+        return np.nan
+    some = {k: v[held[:: 1 + len(held) // _EFFECT_DRAWS]] for k, v in fitted.draws.items()}
+    rows, counts = np.unique(analysis.design.matrix, axis=0, return_counts=True)
+    cohort = outcome.cohort(outcome.laws(some, rows), counts / counts.sum())
+    stratum, horizon = (*outcome.strata, "all")[0], np.array([analysis.follow_up])
+    if outcome.reports_means:
+        effect = cohort.ace(stratum)
+    else:
+        first, second = (cohort.restricted_mean(stratum, horizon, arm) for arm in (False, True))
+        effect = second - first
+    return analysis.arm_sign * float(np.median(effect))
+
+
+def modes_note(modes: Sequence[Mode], analysis: Analysis) -> list[str]:
+    if not modes:
+        return []
+    outcome, unit = analysis.outcome, analysis.time_unit
+    estimand = (
+        "ACE"
+        if outcome.reports_means
+        else f"RMST difference to {duration(analysis.follow_up, unit)}"
+    )
+    whose = analysis.words.stratum((*outcome.strata, "all")[0])
+    parts = [
+        f"{mode.share:.0%} of it"
+        + (
+            ""
+            if np.isnan(mode.effect)
+            else f" with a median of {duration(float(f'{mode.effect:.2g}'), unit)}"
+        )
+        for mode in modes
+    ]
+    return [
+        f"The posterior has {_COUNTS.get(len(modes), len(modes))} modes, which are different "
+        f"readings of the same data. For the {estimand} of {whose}, they are: {'; '.join(parts)}. "
+        "The results weigh them by these shares, which can move with the priors. Report each mode "
+        "beside the pooled figures."
+    ]

@@ -1,0 +1,128 @@
+"""What is sampled for a model, compiled as seldom as possible."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import nutpie
+import xarray as xr
+
+from ..model.analysis import Analysis
+from ..model.fitted import as_posterior
+from ..model.graph.provenance import is_as_built, structure_of
+from ..model.parameters import Draws
+from ..model.record import fixed_options
+from ..numerics.arrays import Array
+from ..numerics.posterior.callback import IN_SINGLE, Density
+from .log_posterior import DirectPosterior, direct_posterior
+from .native import graph_density, graph_variables
+
+# A search keeps log shapes, slopes and `lam` about within this.
+_SEARCH_LIMIT = 3.0
+
+_GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
+_GRAPHS_OF_CHANGED_MODELS: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Target:
+    """A density over unconstrained points, and how to go from those to a model's variables."""
+
+    density: Density
+    # A scattered point, from a seed, and how far from 0 a search may take each coordinate.
+    start: Callable[[int], Array]
+    limits: Array
+    draws: Callable[[Array], Draws]
+    # From `draws` and a number of chains.
+    posterior: Callable[[Draws, int], xr.Dataset]
+    # The variables whose chains must agree.
+    judged: Sequence[str]
+
+
+def target_for(analysis: Analysis, model: Any | None) -> Target:
+    """The kernels alone where they can stand for `model`; otherwise its PyMC graph."""
+    if model is None or is_as_built(model):
+        if (direct := direct_posterior(analysis, straighten=True)) is not None:
+            return _direct_target(direct)
+        if model is None:
+            from ..model.graph.build import model_of
+
+            model = model_of(analysis)
+    return _graph_target(analysis, model)
+
+
+def _scattered(size: int, seed: int) -> Array:
+    return np.random.default_rng(seed).uniform(-1, 1, size)
+
+
+def _direct_target(direct: DirectPosterior) -> Target:
+    priors = direct.analysis.outcome.priors
+    limits = [np.inf if each.is_level or each.part == "tail" else _SEARCH_LIMIT for each in priors]
+    return Target(
+        direct.density.fresh({IN_SINGLE: True}),
+        partial(_scattered, direct.size),
+        np.repeat(limits, [each.size for each in priors]),
+        direct.draws,
+        partial(as_posterior, direct.analysis),
+        direct.analysis.parameter_names,
+    )
+
+
+def _graph_target(analysis: Analysis, model: Any) -> Target:
+    compiled = _compiled_graph(analysis, model)
+    names = [variable.name for variable in model.unobserved_RVs]
+    # PyMC's own starts would depend on the data that the graph was first compiled with.
+    scattered = partial(_scattered, compiled.n_dim)
+    limited = tuple(each.sampled for each in analysis.outcome.priors if not each.is_level)
+    labels = compiled.coords["unconstrained_parameter"]
+
+    def draws(points: Array) -> Draws:
+        values = graph_variables(compiled, points)
+        return {name: values[name] for name in names}
+
+    def posterior(values: Draws, chains: int) -> xr.Dataset:
+        variables = {}
+        for name, each in values.items():
+            given = model.named_vars_to_dims.get(name) or [None] * (each.ndim - 1)
+            dims = ["chain", "draw", *(dim or f"{name}_dim_{i}" for i, dim in enumerate(given))]
+            variables[name] = dims, each.reshape(chains, -1, *each.shape[1:])
+        found = xr.Dataset(variables)
+        return found.assign_coords(
+            {dim: np.array(model.coords.get(dim) or range(n)) for dim, n in found.sizes.items()}
+        )
+
+    return Target(
+        graph_density(compiled),
+        scattered if is_as_built(model) else compiled.initial_point_func,
+        np.array([_SEARCH_LIMIT if label.startswith(limited) else np.inf for label in labels]),
+        draws,
+        posterior,
+        [
+            name
+            for name in names
+            if name in analysis.parameter_names or model[name] in model.free_RVs
+        ],
+    )
+
+
+def _compiled_graph(analysis: Analysis, model: Any) -> Any:
+    data = {v.name: v.get_value() for v in model.data_vars if hasattr(v, "get_value")}
+    shapes = [(name, values.shape) for name, values in data.items()]
+    if is_as_built(model):
+        graphs = _GRAPHS_BY_STRUCTURE
+        key = repr((fixed_options(analysis), shapes))
+    else:
+        graphs = _GRAPHS_OF_CHANGED_MODELS.setdefault(model, {})
+        key = repr((structure_of(model), shapes))
+    if key not in graphs:
+        graphs[key] = nutpie.compile_pymc_model(model)
+    compiled = graphs[key]
+    for name, values in data.items():
+        # nutpie does not know the data that only travel with the fit.
+        with contextlib.suppress(KeyError):
+            compiled = compiled.with_data(**{name: values})
+    return compiled
