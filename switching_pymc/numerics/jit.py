@@ -2,9 +2,7 @@
 
 import functools
 import hashlib
-import inspect
 import math
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import FunctionType
@@ -14,7 +12,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, is_jitted, overload
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
@@ -37,18 +34,7 @@ def c_function(signature: Any, function: Callable[..., Any]) -> Any:
     return _cached(functools.partial(numba.cfunc, signature, **_OPTIONS), function)
 
 
-def awaits_caching(function: Callable[..., Any]) -> bool:
-    """Whether `function` could be kept on disk, and is not yet."""
-    try:
-        folder = Path(FunctionCache(_stamped(function)).cache_path)
-    except RuntimeError:
-        return False
-    edited = Path(inspect.getfile(function)).stat().st_mtime
-    indexes = folder.glob("*{}-*.py{}{}*.nbi".format(function.__qualname__, *sys.version_info))
-    return not any(index.stat().st_mtime >= edited for index in indexes)
-
-
-def _stamped(function: Callable[..., Any]) -> Callable[..., Any]:
+def stamped(function: Callable[..., Any]) -> Callable[..., Any]:
     # Numba's cache notices edits to this function's file only, not to those that it calls.
     function.__qualname__ = f"{function.__name__}_{source_digest()}"
     return function
@@ -56,7 +42,7 @@ def _stamped(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     try:
-        return decorator(cache=True)(_stamped(function))
+        return decorator(cache=True)(stamped(function))
     except RuntimeError:
         return decorator(cache=False)(function)
 

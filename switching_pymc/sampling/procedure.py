@@ -128,7 +128,9 @@ class Procedure:
             shares, errors = shares_of(regions, points, pooled["lp"], self._log_densities, rng)
             # Each mode needs its share of the draws, and at least two chains to compare.
             wanted = np.maximum(shares * count, 2 * self.draws) * (shares >= SMALLEST_SHARE)
-            lacking = np.ceil((wanted - np.bincount(labels, minlength=len(modes))) / self.draws - 0.25).astype(int)
+            lacking = np.ceil(
+                (wanted - np.bincount(labels, minlength=len(modes))) / self.draws - 0.25
+            ).astype(int)
             mixings = [self._mixing(points[labels == mode], _STRETCHES) for mode in modes]
             slow = [not mixings[mode].suffices and wanted[mode] > 0 for mode in modes]
             lacking = np.maximum(lacking, 2 * np.array(slow) * (turn > 0 or lacking.max() < 1))

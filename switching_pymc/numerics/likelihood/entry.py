@@ -22,7 +22,8 @@ from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..families import FAMILIES
-from ..jit import awaits_caching, c_function, call_address, kernel, leaf, specialised
+from ..jit import c_function, call_address, kernel, leaf, specialised, stamped
+from ..numba_insides import awaits_caching, optimise_once
 from .meter import FIELDS
 
 _SIGNATURE = types.int64(
@@ -104,14 +105,19 @@ def _from_pointers(
     return 0
 
 
+def _compile_to_disk(which: Kernel) -> None:
+    optimise_once(lambda name: which.symbol in name and _from_pointers.__name__ not in name)
+    c_function(_SIGNATURE, which._entry())
+
+
 @functools.cache
 def _load(which: Kernel) -> Any:
-    if awaits_caching(which._entry()) and sys.executable:
+    if awaits_caching(stamped(which._entry())) and sys.executable:
         # The process that compiles would call other copies of the subroutines than those on disk.
         # They round differently, so its draws would not repeat later. If this fails, compile here.
         script = (
             f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; "
-            f"m.c_function(m._SIGNATURE, m.{which!r}._entry())"
+            f"m._compile_to_disk(m.{which!r})"
         )
         with contextlib.suppress(OSError):
             command = [sys.executable, "-c", script, *map(str, sys.path)]
