@@ -138,6 +138,7 @@ def test_swapping_the_arms_negates_the_effects(trial, priors):
     np.testing.assert_allclose(sp.ace(stopping), -sp.ace(switching))
 
 
+@pytest.mark.filterwarnings("ignore:No switch time is seen")
 def test_a_fit_remembers_its_analysis(trial, tmp_path):
     import arviz as az
 
