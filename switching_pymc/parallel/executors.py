@@ -131,7 +131,8 @@ def _run(pending: dict[Key, Task], finish: Callable[[Key, Record], None], execut
 
 
 def _run_in_threads(pending: dict[Key, Task], finish: Callable[[Key, Record], None]) -> None:
-    with _quietly(), ThreadPoolExecutor(core_count()) as pool:
+    # The spare thread keeps a core busy while another waits for Python's lock.
+    with _quietly(), ThreadPoolExecutor(core_count() + 1) as pool:
         _drain(pending, finish, pool, attempt=operator.call)
 
 

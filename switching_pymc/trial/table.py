@@ -15,6 +15,8 @@ ROLES = (*REQUIRED, "censor_time")
 Columns = Mapping[str, np.ndarray]
 """Float arrays by role. A role that could not be read at all is left out."""
 
+# Times this close, for their size, are one time that was rounded or stored in single precision.
+_ROUNDING = 1e-6
 _CODES = {"arm": "0 for control and 1 for treated", "event": "1 for an event and 0 for censoring"}
 _FLAG_REMEDY = (
     "If these stand for 'did not switch', leave them empty, or give read_trial the column that "
@@ -51,6 +53,7 @@ def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFram
             )
         else:
             columns[role] = values
+    given, columns = columns, with_exact_ties(columns)
     problems += value_problems(columns, origin, both_arms=both_arms)
     if {"arm", "time", "event", "switch_time"} <= columns.keys() and _awkward(columns).any():
         problems += filler_problems(columns, origin)
@@ -62,7 +65,7 @@ def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFram
     if repairs:
         table.attrs["repairs"] = dict(repairs)
     for role, values in finished.items():
-        if table[role].dtype != values.dtype or values is not columns[role]:
+        if table[role].dtype != values.dtype or values is not given[role]:
             table[role] = values
     return table
 
@@ -94,6 +97,15 @@ def _floats(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         numbers = pd.Series(np.nan, column.index)
     values = numbers.to_numpy(float, na_value=np.nan)
     return values, np.isnan(values) & column.notna().to_numpy()
+
+
+def with_exact_ties(columns: Columns) -> dict[str, np.ndarray]:
+    """With a switch time that differs from the patient's time only by rounding set equal to it."""
+    if not {"time", "switch_time"} <= columns.keys():
+        return dict(columns)
+    time, switch = columns["time"], columns["switch_time"]
+    near = np.isclose(switch, time, rtol=_ROUNDING, atol=0) & (switch != time)
+    return {**columns, "switch_time": np.where(near, time, switch) if near.any() else switch}
 
 
 def value_problems(
@@ -140,8 +152,7 @@ def _order_problems(columns: Columns, origin: Origin) -> Iterator[str]:
             f"({origin.rows(late, switch, time)}). A switch cannot follow the event or censoring: "
             f"check the values and their unit. {_FLAG_REMEDY}."
         )
-    # The margin forgives an end of follow-up that was stored in single precision.
-    if end is not None and (early := (end < time * (1 - 1e-6)) & (end >= 0)).any():
+    if end is not None and (early := (end < time * (1 - _ROUNDING)) & (end >= 0)).any():
         yield (
             f"{origin.column('censor_time')} is earlier than {name!r} "
             f"({origin.rows(early, end, time)}). Follow-up cannot end before the patient was last "
@@ -217,7 +228,7 @@ def _repair(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
     if tied.any():
         earlier = np.where(time > step, time - step, time / 2)
         # A step below the precision of the time must still break the tie.
-        switch[tied] = np.minimum(earlier, np.nextafter(time, 0))[tied]
+        switch[tied] = np.minimum(earlier, time * (1 - 2 * _ROUNDING))[tied]
         notes.append(
             f"{origin.column('switch_time')} equals the time of the event: moved just before it "
             f"({origin.rows(tied, switch, time)})."

@@ -1,5 +1,7 @@
 """Validation of a canonical table, and the repairs."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,6 +65,20 @@ def test_a_tie_is_broken_even_by_a_step_below_its_precision():
     with pytest.warns(sp.TrialDataWarning):
         valid = validate_trial(table((0, 7, 1, 7), (1, 1e-30, 1, None)))
     assert valid.loc[0, "switch_time"] < 7
+
+
+@pytest.mark.parametrize("switch", [np.nextafter(7.1, 0), np.nextafter(7.1, 9), np.float32(7.1)])
+def test_a_tie_is_repaired_once_whatever_its_rounding(switch):
+    with pytest.warns(sp.TrialDataWarning, match="equals the time of the event"):
+        valid = validate_trial(table((0, 7.1, 1, float(switch)), (1, 2, 1, None)))
+    assert valid.loc[0, "switch_time"] == pytest.approx(6.1)
+    assert validate_trial(valid).attrs["repairs"] == valid.attrs["repairs"]
+
+
+def test_a_files_ties_survive_two_conversions_of_unit():
+    with pytest.warns(sp.TrialDataWarning, match="equals the time of the event"):
+        data = sp.read_trial(Path(__file__).parents[1] / "inputs" / "near_tie.csv")
+    assert data.loc[14, "switch_time"] == pytest.approx(4.041067761806982)
 
 
 def test_one_error_lists_every_problem(clean):

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..messages import refuse
-from ..table import ROLES, finish, value_problems
+from ..table import ROLES, finish, value_problems, with_exact_ties
 from . import columns, rows, switches, times
 from .codes import Reading, read_arm, read_flag
 from .source import Source
@@ -26,7 +26,7 @@ def assemble(
     else:
         reading, first = rows.last_rows(reading)
         source = replace(source, frame=source.frame.iloc[first])
-    values, origin = reading.columns, reading.origin
+    values, origin = with_exact_ties(reading.columns), reading.origin
     if "switched" not in names:
         reading.problems += switches.unflagged_problems(values, origin)
     refuse([*reading.problems, *value_problems(values, origin, reported=reading.reported)])
