@@ -11,13 +11,15 @@ import numpy as np
 from scipy.special import expit
 
 from ..model.analysis import Analysis
+from ..model.names import lam_name
 from ..model.parameters import Draws, Parameter
 from ..model.pointwise import batches_of
 from ..model.prior import Prior
 from ..numerics.arrays import Array
 from ..numerics.posterior.callback import Density
-from ..numerics.posterior.density import TAIL
-from ..numerics.posterior.straight import to_logs
+from ..numerics.posterior.density import ROLE
+from ..numerics.posterior.straight import ROLES, to_logs
+from ..trial.arms import ARMS
 
 
 def _normal(mu: Any = 0.0, sigma: Any = 1.0) -> tuple[Any, ...]:
@@ -47,8 +49,7 @@ class DirectPosterior:
 
     analysis: Analysis
     density: Density
-    # Which coordinates are straightened.
-    tails: Array
+    table: Array
 
     @property
     def size(self) -> int:
@@ -60,7 +61,9 @@ class DirectPosterior:
 
     def draws(self, points: Array) -> Draws:
         """The model's variables, sampled and derived, for each row of `points`."""
-        priors, points = self.analysis.outcome.priors, to_logs(points, self.tails)
+        priors = self.analysis.outcome.priors
+        if self.table[:, ROLE].any():
+            points = to_logs(np.array(points, order="C"), self.table)
         scaled = {p.name: _CONSTRAIN[p.support](points[:, self.positions[p.name]]) for p in priors}
         return {p.sampled: scaled[p.name] for p in priors} | self.analysis.own_units(scaled)
 
@@ -72,18 +75,24 @@ def direct_posterior(analysis: Analysis, straighten: bool = False) -> DirectPost
     for each, prior in outcome.priors.items():
         if (row := _table_row(each, prior)) is None:
             return None
-        row += (
-            each.support == "positive",
-            isinstance(prior, str),
-            straighten and each.part == "tail",
-        )
+        row += (each.support == "positive", isinstance(prior, str))
+        row += _role(each, analysis) if straighten else (0, 0)
         rows.extend(np.column_stack([np.broadcast_to(v, each.size) for v in row]))
     standardised = (design.matrix - design.centre) / design.spread
     batches = batches_of(analysis, standardised, analysis.time_scale)
     table, source = np.array(rows, dtype=float), outcome.source
     address, axis = outcome.kernel.address, outcome.kernel_axis(outcome.axis_value)
     density = Density.of_kernel(table, source, address, batches, axis)
-    return DirectPosterior(analysis, density, table[:, TAIL] > 0)
+    return DirectPosterior(analysis, density, table)
+
+
+def _role(each: Parameter, analysis: Analysis) -> tuple[int, int]:
+    """Its role in `straight`, and the position of its duration's tail."""
+    arms = [arm for arm in ARMS if lam_name(arm, analysis.shared_lambda) == each.name]
+    # A shared lam is learnt from the arm in which switches are seen.
+    block = f"switcher_{arms[0] if len(arms) == 1 else analysis.switch_arm}" if arms else each.block
+    tail = analysis.outcome.positions.get(f"{block}_tail")
+    return (0, 0) if tail is None else (ROLES[each.part], tail)
 
 
 def _table_row(each: Parameter, prior: Prior | str) -> tuple[Any, ...] | None:

@@ -195,3 +195,14 @@ def test_an_unknown_family_is_refused_before_anything_compiles(monkeypatch):
 def test_the_sceptical_priors_point_to_the_time_ratio_model():
     with pytest.raises(ValueError, match="time-ratio"):
         sp.build_model(sp.load_example(), family="burr", priors="sceptical")
+
+
+def test_a_heavy_switch_tail_does_not_overflow_the_sums():
+    """Its nodes reach switch times of exp(500), where lam takes z past any float's exp."""
+    params = random_params(np.random.default_rng(0), "burr") | {"lam_treated": 1.2}
+    for block, values in (("switch", (0.53, 3.8, 7.5)), ("switcher_treated", (3.1, -3.0, 5.2))):
+        params |= dict(
+            zip((f"{block}_{p}" for p in ("shape", "log_rate", "tail")), values, strict=True)
+        )
+    found = sp.log_likelihood(treated([0.01], 1), params, 0, family="burr")[0]
+    assert found == pytest.approx(dense_likelihood.log_likelihood("burr", params, 0, 0.01, 1), 1e-3)

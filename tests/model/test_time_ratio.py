@@ -146,18 +146,29 @@ def test_mistakes_say_what_to_do(call, words):
         call(sp.load_example(), RATIO_CASES[0]["params"])
 
 
-def test_the_samplers_coordinates_for_the_tails_are_a_change_of_variables():
-    analysis = describe_analysis(sp.simulate(n=200, seed=1), model="time_ratio")
-    posterior, straightened = direct_posterior(analysis), direct_posterior(analysis, True).density
-    tails = np.array([each.part == "tail" for each in posterior.analysis.outcome.priors])
-    y, steps = np.random.default_rng(0).normal(0, 0.5, len(tails)), 1e-6 * np.eye(len(tails))
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "time_ratio", "covariates": ["x"]},
+        {"family": "burr", "shared_lambda": False},
+        {"family": "burr", "model": "itt"},
+    ],
+)
+@pytest.mark.parametrize("tail", [-6, 0, 12])
+def test_the_samplers_coordinates_for_the_burr_are_a_change_of_variables(options, tail):
+    rng = np.random.default_rng(0)
+    analysis = describe_analysis(sp.simulate(n=200, seed=1).assign(x=rng.random(200)), **options)
+    posterior, straight = direct_posterior(analysis), direct_posterior(analysis, True)
+    y, steps = rng.normal(0, 0.5, straight.size), 1e-6 * np.eye(straight.size)
+    y[[at for name, at in straight.positions.items() if name.endswith("_tail")]] += tail
 
     def derivative(function):
         return np.array([(function(y + step) - function(y - step)) / 2e-6 for step in steps])
 
-    value, gradient = straightened(y)
-    jacobian = derivative(lambda at: to_logs(at, tails))
-    expected = posterior.density(to_logs(y, tails))[0] + np.linalg.slogdet(jacobian)[1]
+    def logs(at):
+        return to_logs(at[np.newaxis], straight.table)[0]
+
+    value, gradient = straight.density(y)
+    expected = posterior.density(logs(y))[0] + np.linalg.slogdet(derivative(logs))[1]
     assert value == pytest.approx(expected, abs=1e-6)
-    slopes = derivative(lambda at: straightened(at)[0])
-    assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
+    assert_allclose(gradient, derivative(lambda at: straight.density(at)[0]), rtol=1e-5, atol=1e-5)

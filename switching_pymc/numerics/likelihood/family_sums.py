@@ -16,7 +16,7 @@ from ..jit import fast_exp, inlined, leaf, subroutine
 from .control import LARGEST_Z, duration
 from .layout import GAIN, REST, TAILS, WAIT
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
-from .weibull_sums import exponentiate
+from .weibull_sums import exponentiate, node_z
 
 # The rows of the table after the nodes' own: each slot's log duration, z and exp(z).
 _LOG_DURATION, _Z, _ODDS = 4, 7, 10
@@ -99,7 +99,7 @@ def _tabulate(
         log_duration, z, odds = table[_LOG_DURATION + slot], table[_Z + slot], table[_ODDS + slot]
         for j in range(count):
             log_duration[j] = nodes[k, j]
-            odds[j] = z[j] = shapes[k] * nodes[k, j] + slopes[k] * nodes[WAIT, j]
+            odds[j] = z[j] = node_z(nodes, k, j, shapes, slopes)
         peaks[slot] = peak = exponentiate(odds, count)
         for j in range(count):
             z[j] -= peak

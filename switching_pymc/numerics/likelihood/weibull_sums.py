@@ -21,6 +21,9 @@ from .nodes import ABSENT, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
 _DROPPED, _LARGEST_HAZARD, _SMALLEST_TERM = 1e-18, 1e10, 1e-9
 # Shorter sums gain nothing by it.
 _FEWEST_NODES = 32
+# A patient's z is held below LARGEST_Z at the highest node. Were that node beyond it, every other
+# node's z would fall with it.
+_HIGHEST_NODE = 400.0
 
 
 @subroutine
@@ -102,7 +105,7 @@ def _tabulate(
             continue
         hazard = table[4 + k]
         for j in range(count):
-            hazard[j] = shapes[k] * nodes[k, j] + slopes[k] * nodes[WAIT, j]
+            hazard[j] = node_z(nodes, k, j, shapes, slopes)
         if parts[k] == ENDS:
             for j in range(count):
                 weight[j] += hazard[j]
@@ -110,6 +113,15 @@ def _tabulate(
         if parts[k] == ENDS:
             log_scale += math.log(shapes[k]) - peaks[k]
     return table, peaks, log_scale + exponentiate(weight, count)
+
+
+@inlined
+def node_z(
+    nodes: Array, k: int, j: int, shapes: tuple[float, ...], slopes: tuple[float, ...]
+) -> float:
+    """Node `j`'s part of the z of duration `k`."""
+    z = shapes[k] * nodes[k, j] + slopes[k] * nodes[WAIT, j]
+    return _HIGHEST_NODE if z > _HIGHEST_NODE else z
 
 
 @subroutine

@@ -24,8 +24,10 @@ from .sceptical import no_effect_rule, slope_prior
 # The columns of a table of independent priors. On the unconstrained scale, Jacobian included,
 # Normal, log-normal, Gamma, Beta, logistic and flat priors all have a log density of the form
 #     -PRECISION (x - CENTRE)**2 / 2 + LINEAR x - EXPONENTIAL exp(x) - SOFTPLUS log(1 + exp(x)).
-# Flags follow: the kernel takes exp(x); the prior is a sceptical one instead; it is a tail.
-CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS, POSITIVE, SCEPTICAL, TAIL, COLUMNS = range(9)
+# Two flags follow: the kernel takes exp(x); the prior is a sceptical one instead.
+CENTRE, PRECISION, LINEAR, EXPONENTIAL, SOFTPLUS, POSITIVE, SCEPTICAL = range(7)
+# For `straight`: what the parameter is to its duration, and the row of that duration's tail.
+ROLE, OWN_TAIL, COLUMNS = range(7, 10)
 _DIFFERENCE = 1e-5
 
 _no_effect = leaf(no_effect_rule(math.log, math.exp, math.lgamma, max))
