@@ -71,9 +71,11 @@ class Runner:
             shapes.append(_reshaped(start.shape, *pooled))
         return [Start(some[-1], shapes[i % len(peaks)]) for i, some in enumerate(points)]
 
-    def sample(self, starts: Sequence[Start], draws: int, target_accept: float) -> list[Draws]:
-        """The second half of warm-up, and then each chain's draws."""
-        tune = self.tune - self.tune // 2
+    def sample(
+        self, starts: Sequence[Start], draws: int, target_accept: float, settled: bool = False
+    ) -> list[Draws]:
+        """The second half of warm-up, or half of that for `settled` chains, and then the draws."""
+        tune = math.ceil(self.tune / (4 if settled else 2))
         runs = self._run(starts, tune, draws, target_accept, "Sampling")
         return [{name: values[tune:] for name, values in run.items()} for run in runs]
 

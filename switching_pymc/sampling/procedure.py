@@ -103,7 +103,7 @@ class Procedure:
         self, runs: list[Draws], starts: list[Start], more: int, rate: float
     ) -> list[Draws]:
         onward = [replace(s, point=run["point"][-1]) for s, run in zip(starts, runs, strict=True)]
-        pairs = zip(runs, self.runner.sample(onward, more, rate), strict=True)
+        pairs = zip(runs, self.runner.sample(onward, more, rate, settled=True), strict=True)
         return [_joined(pair) for pair in pairs]
 
     def _as_they_are(self, runs: list[Draws], step: int = 1) -> Sampled:
