@@ -39,6 +39,7 @@ _TYPES: dict[str, tuple[Any, str | None]] = {
     "count": (int, "N"),
     "flag": (bool, None),
     "numbers": (str, "A,B,..."),
+    "values": (list[str], "VALUE"),
     "filter": (list[str], "COL=VALUE"),
     "covariates": (list[str], "TERMS"),
     "priors": (list[str], "PRIOR"),

@@ -51,8 +51,8 @@ def load_immdef(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
         switch_time="xoyrs",
         switched="xo",
         censor_time="censyrs",
-        time_unit="years",
     )
+    data.attrs["time_unit"] = "years"
     return data[[name for name in (*ROLES, "id") if name in data]].copy()
 
 

@@ -1,7 +1,7 @@
 """How a message about trial data points at the user's own rows, and how repairs are counted."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -24,6 +24,21 @@ class Origin:
     noun: str = "row"
     ids: pd.Series | None = None
     names: Mapping[str, str] = field(default_factory=dict)
+    passed: Collection[str] = ()
+
+    def advice(self, option: str, text: str) -> str:
+        """`text`, unless the user has already `passed` the option that it advises."""
+        return "" if option in self.passed else text
+
+    @property
+    def filler_remedy(self) -> str:
+        if "switched" in self.names:
+            return f"If these patients did not switch, correct {self.names['switched']!r}"
+        return (
+            "If these stand for 'did not switch', leave them empty"
+            f"{self.advice('no_switch', ', name the value with no_switch=')}, or give read_trial "
+            "the column that says who switched as switched="
+        )
 
     def column(self, role: str) -> str:
         name = self.names.get(role, role)

@@ -16,12 +16,8 @@ Columns = Mapping[str, np.ndarray]
 """Float arrays by role. A role that could not be read at all is left out."""
 
 # Times this close, for their size, are one time that was rounded or stored in single precision.
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 _CODES = {"arm": "0 for control and 1 for treated", "event": "1 for an event and 0 for censoring"}
-_FLAG_REMEDY = (
-    "If these stand for 'did not switch', leave them empty, or give read_trial the column that "
-    "says who switched as switched="
-)
 
 
 def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFrame:
@@ -104,7 +100,7 @@ def with_exact_ties(columns: Columns) -> dict[str, np.ndarray]:
     if not {"time", "switch_time"} <= columns.keys():
         return dict(columns)
     time, switch = columns["time"], columns["switch_time"]
-    near = np.isclose(switch, time, rtol=_ROUNDING, atol=0) & (switch != time)
+    near = np.isclose(switch, time, rtol=ROUNDING, atol=0) & (switch != time)
     return {**columns, "switch_time": np.where(near, time, switch) if near.any() else switch}
 
 
@@ -129,7 +125,7 @@ def value_problems(
             wrong = (values < 0) | np.isinf(values)
             rule, remedy = "is negative or infinite", "Times count from randomisation: correct them"
             if role == "switch_time":
-                remedy += f". {_FLAG_REMEDY}"
+                remedy += f". {origin.filler_remedy}"
         if wrong.any():
             yield f"{origin.column(role)} {rule} ({origin.rows(wrong, values)}). {remedy}."
     yield from _order_problems(columns, origin)
@@ -150,9 +146,10 @@ def _order_problems(columns: Columns, origin: Origin) -> Iterator[str]:
         yield (
             f"{origin.column('switch_time')} is later than {name!r} "
             f"({origin.rows(late, switch, time)}). A switch cannot follow the event or censoring: "
-            f"check the values and their unit. {_FLAG_REMEDY}."
+            f"check the values and their unit. {origin.filler_remedy}. If they are real, "
+            "read_trial's late_switches='ignore' counts them as no switch."
         )
-    if end is not None and (early := (end < time * (1 - _ROUNDING)) & (end >= 0)).any():
+    if end is not None and (early := (end < time * (1 - ROUNDING)) & (end >= 0)).any():
         yield (
             f"{origin.column('censor_time')} is earlier than {name!r} "
             f"({origin.rows(early, end, time)}). Follow-up cannot end before the patient was last "
@@ -179,7 +176,7 @@ def filler_problems(columns: Columns, origin: Origin) -> Iterator[str]:
         yield (
             f"{origin.column('switch_time')} seems to hold filler: {suspect.sum():,} of its "
             f"{given.sum():,} values are 0 or the end of follow-up "
-            f"({origin.rows(suspect, switch)}). {_FLAG_REMEDY}."
+            f"({origin.rows(suspect, switch)}). {origin.filler_remedy}."
         )
 
 
@@ -228,7 +225,7 @@ def _repair(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
     if tied.any():
         earlier = np.where(time > step, time - step, time / 2)
         # A step below the precision of the time must still break the tie.
-        switch[tied] = np.minimum(earlier, time * (1 - 2 * _ROUNDING))[tied]
+        switch[tied] = np.minimum(earlier, time * (1 - 2 * ROUNDING))[tied]
         notes.append(
             f"{origin.column('switch_time')} equals the time of the event: moved just before it "
             f"({origin.rows(tied, switch, time)})."

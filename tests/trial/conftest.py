@@ -59,6 +59,20 @@ def refusal():
 
 
 @pytest.fixture
+def doubt():
+    """``doubt(source, *words, **options)``: assert one warning with these words; the table."""
+
+    def read(source, *words, **options):
+        with pytest.warns(sp.TrialDataWarning) as caught:
+            data = sp.read_trial(source, **options)
+        (message,) = (str(each.message) for each in caught if each.category is sp.TrialDataWarning)
+        assert not [word for word in words if word not in message], message
+        return data
+
+    return read
+
+
+@pytest.fixture
 def saved(tmp_path):
     """``saved(text or bytes)``: the path of a file that holds it."""
 

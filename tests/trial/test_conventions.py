@@ -11,22 +11,33 @@ import pytest
 
 import switching_pymc as sp
 
-CASES = json.loads((Path(__file__).parents[1] / "inputs" / "cases.json").read_text())
+CASES = [
+    (file.parent, case)
+    for file in sorted((Path(__file__).parents[1] / "inputs").rglob("cases.json"))
+    for case in json.loads(file.read_text())
+]
 DATES = ["RANDDT", "OSDT", "XODT"]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
-def test_input_cases(case, inputs, same, refusal):
-    path, options = inputs / case["file"], case["options"]
+@pytest.mark.parametrize(("folder", "case"), CASES, ids=[case["file"] for _, case in CASES])
+def test_input_cases(folder, case, refusal, doubt):
+    path, options = folder / case["file"], case["options"]
     if "equals" in case:
-        json.dumps(same(path, **options).attrs)
+        data = sp.read_trial(path, **options)
+        clean = pd.read_csv(folder / case["equals"], dtype={"time": float})
+        pd.testing.assert_frame_equal(data[list(clean)], clean)
+        json.dumps(data.attrs)
+    elif "flags" in case:
+        doubt(path, *case["flags"], **options)
     elif "error" in case:
         refusal(path, *case["error"], **options)
     else:
         repair = case["repairs"]
         with pytest.warns(sp.TrialDataWarning, match=f"line {repair['position'] + 2}"):
             data = sp.read_trial(path, **options)
-        assert data.loc[repair["position"], repair["column"]] == repair["value"]
+        assert data.loc[repair["position"], repair["column"]] == pytest.approx(
+            repair["value"], 1e-12
+        )
 
 
 def test_reading_text_imports_nothing_heavy(inputs):

@@ -1,7 +1,5 @@
 """Validation of a canonical table, and the repairs."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,12 +71,6 @@ def test_a_tie_is_repaired_once_whatever_its_rounding(switch):
         valid = validate_trial(table((0, 7.1, 1, float(switch)), (1, 2, 1, None)))
     assert valid.loc[0, "switch_time"] == pytest.approx(6.1)
     assert validate_trial(valid).attrs["repairs"] == valid.attrs["repairs"]
-
-
-def test_a_files_ties_survive_two_conversions_of_unit():
-    with pytest.warns(sp.TrialDataWarning, match="equals the time of the event"):
-        data = sp.read_trial(Path(__file__).parents[1] / "inputs" / "near_tie.csv")
-    assert data.loc[14, "switch_time"] == pytest.approx(4.041067761806982)
 
 
 def test_one_error_lists_every_problem(clean):

@@ -52,6 +52,9 @@ class Plan(ModelOptions):
     date_order: str | None = _reading("dmy, mdy or ymd, if the file does not show it.")
     decimal: str | None = _reading("The decimal mark, if the file does not show it.")
     encoding: str | None = _reading("The code page, if not Unicode or Windows-1252.")
+    event_value: Any = _reading("The value that means an event. Repeatable.", kind="values")
+    no_switch: Any = _reading("The filler that means no switch. Repeatable.", kind="values")
+    late_switches: str | None = _reading("'ignore' reads a switch after the event as no switch.")
     simulated: bool = option(RESULTS, "flag", "Label the trial as simulated.", False)
 
     seed: int | None = option(SAMPLER, "count", "By default a fresh one, which is recorded.")
@@ -65,7 +68,7 @@ class Plan(ModelOptions):
     cores: int | None = option(SAMPLER, "count", "Cores to use. It changes no result.")
 
     horizon: float | None = option(
-        RESULTS, "number", "Where restricted means end. By default, the longest follow-up."
+        RESULTS, "number", "Where restricted means end. By default, within both arms' follow-up."
     )
     out: Path | None = option(RESULTS, "path", "The folder for the results.")
 

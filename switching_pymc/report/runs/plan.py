@@ -51,6 +51,7 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "count": (_is(int), "a whole number"),
     "flag": (lambda value: isinstance(value, bool), "true or false"),
     "numbers": (_list_of(_is(int, float)), "a list of numbers, such as [0, 0.5]"),
+    "values": (_CELLS, "text, a number or a date, or a list of these"),
     "filter": (_table_of(_CELLS), 'a table of columns and values, such as {PARAMCD = "OS"}'),
     "covariates": (
         lambda value: _TERMS(value) or _table_of(_TERMS)(value),

@@ -8,57 +8,81 @@ import pandas as pd
 
 from ..messages import refuse
 from ..table import ROLES, finish, value_problems, with_exact_ties
-from . import columns, rows, switches, times
-from .codes import Reading, read_arm, read_flag
+from . import columns, flags, missing, repeats, switches, times, units
+from .codes import Reading, read_arm
 from .source import Source
 
 _TIMES = ("time", "switch_time", "censor_time")
 
 
-def assemble(
-    source: Source, wanted: Mapping[str, str], treated: Any, unit: str | None, keep: str | None
-) -> pd.DataFrame:
-    """The trial table, or one error with everything that is wrong with the values."""
+def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, Any]) -> pd.DataFrame:
+    """The trial table, or one error with everything that is wrong with the values.
+
+    `options` are those of `read_trial` that were given a value.
+    """
     names = columns.locate(wanted, source.frame)
-    reading, attrs = _read_roles(source, names, treated, unit)
-    if keep is None:
-        reading.problems += rows.repeat_problems(reading)
+    reading, attrs = _read_roles(source, names, options)
+    if "keep" in options:
+        reading, first, last = repeats.last_rows(reading)
+        baseline, source = (replace(source, frame=source.frame.iloc[at]) for at in (first, last))
     else:
-        reading, first = rows.last_rows(reading)
-        source = replace(source, frame=source.frame.iloc[first])
+        reading.problems += repeats.repeat_problems(reading)
+        baseline = source
     values, origin = with_exact_ties(reading.columns), reading.origin
+    if options.get("late_switches") == "ignore":
+        values = switches.without_late(values, origin)
     if "switched" not in names:
         reading.problems += switches.unflagged_problems(values, origin)
     refuse([*reading.problems, *value_problems(values, origin, reported=reading.reported)])
+
+    reading.columns = values
+    repeats.warn_of_hidden_id(source, names, values["arm"])
+    flags.warn_if_events_end_follow_up(reading)
+    units.warn_of_units(reading, source, attrs["time_unit"])
+    times.warn_of_dates(reading, source, attrs["time_unit"])
     finished = finish(values, origin)
     ordered = {role: finished[role] for role in ROLES if role in finished}
-    data = pd.DataFrame(ordered | columns.covariates(source, names))
+    data = pd.DataFrame(ordered | columns.covariates(baseline, names))
     data.attrs = {key: value for key, value in attrs.items() if value}
     return data
 
 
 def _read_roles(
-    source: Source, names: Mapping[str, str], treated: Any, unit: str | None
+    source: Source, names: Mapping[str, str], options: Mapping[str, Any]
 ) -> tuple[Reading, dict[str, Any]]:
     """Every column with a role, as floats, and the labels that go into ``attrs``."""
     cells = {role: source.frame[name] for role, name in names.items()}
     labels = {role: source.value_labels.get(name, {}) for role, name in names.items()}
     outcome = "event" if "event" in names else "censored"
-    reading = Reading(source.origin({**names, "event": names[outcome]}))
-    arm_labels = read_arm(reading, cells["arm"], labels["arm"], treated)
-    flag, reading.reported["event"] = read_flag(reading, outcome, cells[outcome], labels[outcome])
-    reading.columns["event"] = flag if outcome == "event" else 1 - flag
+    reading = Reading(origin := source.origin({**names, "event": names[outcome]}, options))
+    cells["switch_time"] = missing.without_filler(
+        origin, cells["switch_time"], labels["switch_time"], options.get("no_switch")
+    )
+    if "keep" in options:
+        cells = repeats.with_gaps_filled(cells)
+    arm_labels = read_arm(reading, cells["arm"], labels["arm"], options.get("treated"))
+    if "event_value" in options:
+        named = cells["event"], labels["event"], options["event_value"]
+        reading.columns["event"] = flags.read_named_event(reading, *named)
+    else:
+        flag, unreadable = flags.read_flag(reading, outcome, cells[outcome], labels[outcome])
+        reading.columns["event"] = flag if outcome == "event" else 1 - flag
+        reading.reported["event"] = unreadable
 
-    timed = {role: cells[role] for role in _TIMES if role in cells}
-    if "censor_time" in timed and timed["censor_time"].isna().all():
-        del timed["censor_time"]
+    if "censor_time" in cells and cells["censor_time"].isna().all():
+        del cells["censor_time"]
     if "switched" in names:
-        flag, unreadable = read_flag(reading, "switched", cells["switched"], labels["switched"])
+        flag, unreadable = flags.read_flag(
+            reading, "switched", cells["switched"], labels["switched"]
+        )
         flag = switches.complete_flag(flag, unreadable, reading.columns.get("arm"))
-        switches.warn_of_overruled(reading.origin, flag, timed["switch_time"], timed["time"])
-        timed["switch_time"] = timed["switch_time"].mask(flag == 0)
-    unit = times.declared_unit(source.frame, names["time"], unit)
+        if "keep" in options:
+            cells["switch_time"] = repeats.switch_carried(cells, flag)
+        switches.warn_of_overruled(reading, flag, cells)
+        cells["switch_time"] = cells["switch_time"].mask(flag == 0)
+    unit = units.declared_unit(source.frame, names["time"], options.get("time_unit"))
+    timed = {role: cells[role] for role in _TIMES if role in cells}
     unit = times.read_times(reading, timed, cells.get("start"), unit)
     if "switched" in names:
-        switches.apply_flag(reading, flag, unreadable, timed["switch_time"])
+        switches.apply_flag(reading, flag, unreadable, cells["switch_time"])
     return reading, {"time_unit": unit, "arm_labels": arm_labels}

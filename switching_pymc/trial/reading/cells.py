@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,10 @@ def _date_parsers(
     """A parser for each column of dates. One that is not needed, and is in doubt, stays text."""
     distinct = {cell for cells in dated.values() for cell in cells}
     orders = [date_order] if date_order else possible_orders(distinct)
+    if not orders:
+        # A column that is not needed must not stand in the way of those that are.
+        needed = possible_orders(cell for name in dated.keys() & measured for cell in dated[name])
+        orders = needed if len(needed) == 1 else []
     parsers: dict[str, Parser] = {}
     for name, cells in dated.items():
         if len(orders) == 1 or not any(map(depends_on_order, cells)):
@@ -180,3 +185,23 @@ def calendar_days(column: pd.Series) -> tuple[pd.Series, np.ndarray]:
         days = dates.to_numpy().astype("datetime64[D]")
     other = np.isnat(days) & column.notna().to_numpy()
     return pd.Series(days.astype("datetime64[s]"), column.index), other
+
+
+def cell_kind(cell: object) -> str:
+    if isinstance(cell, dt.date):
+        return "date"
+    if isinstance(cell, dt.timedelta):
+        return "interval"
+    return "number" if isinstance(cell, Real) and not isinstance(cell, bool) else "text"
+
+
+def kind_of(column: pd.Series) -> str:
+    """What most of the column holds, other than text."""
+    if column.isna().all():
+        return "empty"
+    if column.dtype.kind in "iufMm":
+        return {"M": "date", "m": "interval"}.get(column.dtype.kind, "number")
+    counts = map_cells(column, cell_kind).value_counts()
+    return (
+        counts.drop("text", errors="ignore").idxmax() if set(counts.index) != {"text"} else "text"
+    )

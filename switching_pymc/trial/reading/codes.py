@@ -1,6 +1,6 @@
-"""Arms and yes-or-no columns, from codes or labels to 0 and 1."""
+"""A reading in progress, and the arms from codes or labels to 0 and 1."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..messages import Origin, listing, show
-from .words import CENSORED, EVENT, NO, YES, label_key, label_keys, map_cells
+from .words import NO, YES, label_key, label_keys
 
 _CONTROLS = {"control", "placebo"}
-_SWITCHED = {"switched", "switch", "switcher"}
-_STAYED = {"not switched", "no switch", "non-switcher", "never"}
 
 
 @dataclass
@@ -82,43 +80,3 @@ def _treated_keys(labels: Mapping[str, Any], treated: Any) -> set[str] | None:
     if words.keys() == {"0", "1"} and words["0"] in _CONTROLS and words["1"] not in _CONTROLS:
         return {"1"}
     return None
-
-
-def read_flag(
-    reading: Reading, role: str, column: pd.Series, value_labels: Mapping[Any, str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """An ``event``, ``censored`` or ``switched`` column as 1, 0 or NaN, and its bad cells."""
-    yes, no, rule = {
-        "event": (EVENT, CENSORED, "1 or yes for an event, and 0 or no for censoring"),
-        "censored": (CENSORED, EVENT, "0 for an event, and a positive code for censoring"),
-        "switched": (_SWITCHED, _STAYED, "1 or yes for a switch, and 0 or no for none"),
-    }[role]
-
-    def meaning(cell: Any) -> float:
-        code = role == "censored" and label_key(cell).isdigit() and label_key(cell) != "0"
-        return 1.0 if code else _truth(cell, YES | yes, NO | no)
-
-    labelled = {code: _truth(word, YES | yes, NO | no) for code, word in value_labels.items()}
-    # Once a label contradicts its code, as in 0 for "Dead", no bare code can be trusted.
-    contradicted = any(1 - value == meaning(code) for code, value in labelled.items())
-
-    def read(cell: Any) -> float:
-        value = labelled.get(cell, np.nan)
-        return value if contradicted or not np.isnan(value) else meaning(cell)
-
-    values = map_cells(column, read, np.nan).to_numpy(float)
-    unreadable = np.isnan(values) & column.notna().to_numpy()
-    if unreadable.any():
-        remedy = "Recode it"
-        if role == "event":
-            remedy += ", or use censored= for a column in which 0 is the event"
-        reading.problems.append(
-            f"{reading.origin.column(role)} must be {rule} "
-            f"({reading.origin.rows(unreadable, column)}). {remedy}."
-        )
-    return values, unreadable
-
-
-def _truth(cell: Any, yes: Set[str], no: Set[str]) -> float:
-    word = label_key(cell).rstrip(".")
-    return 1.0 if word in yes else 0.0 if word in no else np.nan

@@ -40,20 +40,18 @@ def absent(option: str, name: str, columns: Sequence[str]) -> str:
     hint = f" Did you mean {keys[close[0]]!r}?" if close else ""
     if option == "event" and (flag := matches(columns, "CNSR")):
         hint = f" For ADaM data, use censored={flag[0]!r}."
+    if name != option:
+        return f"There is no column {name!r}: correct {option}=.{hint}"
     return f"There is no column {name!r}: name the right one with {option}=.{hint}"
 
 
-def role_problems(names: Mapping[str, str]) -> Iterator[str]:
+def role_problems(names: Mapping[str, str], event_value: object) -> Iterator[str]:
     """Columns that exist, but cannot mean what they were named for."""
     event = names.get("event", "")
-    if name_key(event) in ("cnsr", "censored"):
+    if name_key(event) in ("cnsr", "censored") and event_value is None:
         yield (
             f"event={event!r} would swap events and censoring, as 1 there means censored. Use "
             f"censored={event!r}, or rename the column if 1 does mean an event."
-        )
-    elif name_key(event) in ("cens", "censor", "censoring"):
-        warn_of_data(
-            f"Column {event!r} is read as 1 for an event. If 1 means censored, use censored=."
         )
     roles: dict[str, str] = {}
     for role, name in names.items():

@@ -8,15 +8,24 @@ import pandas as pd
 
 from ...errors import TrialDataError
 from ..messages import counting_repairs, listing, refuse
-from . import columns, rows, times
+from . import columns, rows
 from .assembly import assemble
 from .cells import interpret
 from .dates import ORDERS
 from .decimals import MARKS
 from .formats import load
+from .missing import without_codes
 from .source import Request, Source, matches
+from .words import as_list, label_keys
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_CHOICES = {
+    "keep": ("last",),
+    "date_order": ORDERS,
+    "decimal": MARKS,
+    "late_switches": ("error", "ignore"),
+}
 
 
 def read_trial(
@@ -40,6 +49,9 @@ def read_trial(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    event_value: Any = None,
+    no_switch: Any = None,
+    late_switches: str | None = None,
 ) -> pd.DataFrame:
     """Read a trial into the table that every other function takes.
 
@@ -81,6 +93,12 @@ def read_trial(
         The decimal mark, where the file does not show it.
     encoding : str, optional
         The code page of text that is neither Unicode nor Windows-1252.
+    event_value : a value or a list, optional
+        What stands for an event in the ``event`` column, such as 2. Other values are censoring.
+    no_switch : a value or a list, optional
+        What stands for no switch among the switch times, such as 999.
+    late_switches : {"error", "ignore"}, optional
+        With ``"ignore"``, a switch recorded after the event or censoring is read as no switch.
 
     Returns
     -------
@@ -97,7 +115,8 @@ def read_trial(
     Warns
     -----
     TrialDataWarning
-        When a time of zero, or a switch at the very time of the event, is moved.
+        When a value is repaired or a patient left out, and wherever the table may not mean what
+        it is read to mean.
 
     Examples
     --------
@@ -106,9 +125,10 @@ def read_trial(
     ...     treated="Active", start="RANDDT", time="ADT", censored="CNSR", switch_time="XODT",
     ... )
     """
-    _check_options(event, censored, where, keep=keep, date_order=date_order, decimal=decimal)
+    given = {name: value for name, value in locals().items() if value is not None}
     outcome = {"event": event} if censored is None else {"censored": censored}
     required = {"time": time, "arm": arm, **outcome, "switch_time": switch_time}
+    _check_options(required, given)
     optional = {"censor_time": censor_time, "switched": switched, "start": start, "id": id}
     wanted = {role: str(name) for role, name in required.items()}
     wanted |= {role: str(name) for role, name in optional.items() if name is not None}
@@ -116,11 +136,9 @@ def read_trial(
     request = Request([*wanted.values(), *filters], table, encoding)
     with counting_repairs(source) as repairs:
         tables = _load(source, subjects, wanted, request)
-        wanted = _settle_names(tables, wanted, filters)
+        wanted = _settle_names(tables, wanted, filters, event_value)
         tables = [_typed(each, wanted, decimal, date_order) for each in tables]
-        patients = _patients(tables, wanted, filters)
-        unit = None if time_unit is None else times.unit_name(time_unit)
-        data = assemble(patients, wanted, treated, unit, keep)
+        data = assemble(_patients(tables, wanted, filters), wanted, given)
     if repairs:
         data.attrs["repairs"] = dict(repairs)
     if isinstance(source, pd.DataFrame):
@@ -128,16 +146,22 @@ def read_trial(
     return data
 
 
-def _check_options(event: str, censored: str | None, where: Any, **choices: str | None) -> None:
-    allowed = {"keep": ("last",), "date_order": ORDERS, "decimal": MARKS}
+def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any]) -> None:
     problems = [
-        f"{option}={value!r} is not allowed. Use {listing(allowed[option])}, or leave it out."
-        for option, value in choices.items()
-        if value is not None and value not in allowed[option]
+        f"{option}={given[option]!r} is not allowed. Use {listing(allowed)}, or leave it out."
+        for option, allowed in _CHOICES.items()
+        if given.get(option, allowed[0]) not in allowed
     ]
-    if censored is not None and event not in ("event", None):
+    for role in (role for role, name in required.items() if name is None):
+        none = " If nobody switched, add an empty one." if role == "switch_time" else ""
+        problems.append(f"{role}=None is not allowed: every trial needs that column.{none}")
+    if "censored" in given and given.get("event", "event") != "event":
         problems.append("censored= stands in for event=. Give only one of them.")
-    if where is not None and not isinstance(where, Mapping):
+    elif "censored" in given and "event_value" in given:
+        problems.append("event_value= describes the column of event=. Give that, not censored=.")
+    if "event_value" in given and not as_list(given["event_value"]):
+        problems.append("event_value= must name at least one value.")
+    if not isinstance(given.get("where", {}), Mapping):
         problems.append("where= must map columns to values, as in where={'PARAMCD': 'OS'}.")
     refuse(problems)
 
@@ -155,7 +179,7 @@ def _load(
 
 
 def _settle_names(
-    tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any]
+    tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any], event_value: Any
 ) -> dict[str, str]:
     """The names sought, with the id and without an absent ``censor_time``. All must exist."""
     wanted = dict(wanted)
@@ -177,7 +201,7 @@ def _settle_names(
         raise TrialDataError(f"{' '.join(problems)} The columns are {listing(present, 60)}.")
     if len(tables) > 1 and not all("id" in columns.locate(wanted, t.frame) for t in tables):
         raise TrialDataError("subjects= needs an id column in both tables. Name it with id=.")
-    refuse(list(columns.role_problems(columns.locate(wanted, present))))
+    refuse(list(columns.role_problems(columns.locate(wanted, present), event_value)))
     return wanted
 
 
@@ -188,7 +212,11 @@ def _typed(
     measured = {name for role, name in names.items() if role not in ("id", "arm")}
     verbatim = {names["id"]} if "id" in names else set()
     source = interpret(
-        source, measured=measured, verbatim=verbatim, decimal=decimal, date_order=date_order
+        without_codes(source, names),
+        measured=measured,
+        verbatim=verbatim,
+        decimal=decimal,
+        date_order=date_order,
     )
     if source.frame.empty:
         raise TrialDataError("The table has no rows. It needs one row a patient, below a header.")
@@ -198,16 +226,26 @@ def _typed(
 def _patients(tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any]) -> Source:
     """The rows that ``where`` keeps, with the subjects' columns beside them."""
 
-    def filtered(source: Source) -> Source:
+    def filters_of(source: Source) -> dict[str, Any]:
         found = columns.locate({name: str(name) for name in where}, source.frame)
-        return rows.select(source, {column: where[name] for name, column in found.items()})
+        return {column: where[name] for name, column in found.items()}
 
-    main = tables[0]
-    patients = filtered(main)
+    def subgroup(source: Source, names: Mapping[str, str]) -> Source:
+        return rows.subgroup_of(source, filters_of(source), source.frame[names["id"]])
+
+    main, names = tables[0], columns.locate(wanted, tables[0].frame)
+    patients = rows.select(main, filters_of(main))
     for subjects in tables[1:]:
-        names, subject_names = (columns.locate(wanted, each.frame) for each in tables)
-        patients = filtered(rows.join(patients, subjects, names, subject_names))
-        rows.warn_of_absent(filtered(subjects), subject_names, main.frame[names["id"]])
+        subject_names = columns.locate(wanted, subjects.frame)
+        patients = rows.join(patients, subjects, names, subject_names)
+        patients = rows.select(patients, filters_of(patients))
+        every, meant = (label_keys(t.frame[names["id"]]) for t in (main, subgroup(main, names)))
+        why = "in subjects= have no row in the trial's data" + " that where= keeps" * bool(where)
+        kept, excused = patients.frame[names["id"]], set(every) - set(meant)
+        rows.warn_of_lost(subgroup(subjects, subject_names), subject_names, kept, excused, why)
+    if len(tables) == 1 and where and "id" in names:
+        kept, why = patients.frame[names["id"]], "have no row that where= keeps"
+        rows.warn_of_lost(subgroup(main, names), names, kept, set(), why)
     refuse(list(rows.endpoint_problems(patients.frame)))
     return patients
 

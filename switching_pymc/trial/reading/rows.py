@@ -1,5 +1,6 @@
-"""From a source's rows to one row a patient: filters, the join of subjects, repeated ids."""
+"""Which of a source's rows are the trial: filters, and the join of subjects."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,11 +10,12 @@ import pandas as pd
 
 from ...errors import TrialDataError
 from ..messages import listing, refuse, warn_of_data
-from .codes import Reading
 from .source import Source, matches
-from .words import label_key, label_keys, map_cells, tidy
+from .words import as_list, holds, label_keys
 
 _ENDPOINT_NAMES = ("PARAMCD", "PARAM", "PARAMN")
+# These choose a patient's record, or a set of patients other than all who were randomised.
+_NOT_A_SUBGROUP = re.compile(r"PARAM(CD|N)?|ANL\d+FL|(SAF|PPROT|PPS|COMPL|EFF|MITT)FL", re.I)
 
 
 def select(source: Source, where: Mapping[str, Any]) -> Source:
@@ -21,12 +23,9 @@ def select(source: Source, where: Mapping[str, Any]) -> Source:
     frame = source.frame
     for name, wanted in where.items():
         labels = source.value_labels.get(name, {})
-        keys = label_keys(frame[name])
         keep = np.zeros(len(frame), bool)
-        for value in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
-            goal = label_key(tidy(value))
-            codes = [label_key(code) for code, label in labels.items() if label_key(label) == goal]
-            rows = keys.isin(codes or [goal]).to_numpy()
+        for value in [None] if wanted is None else as_list(wanted):
+            rows = holds(frame[name], value, labels)
             if not rows.any():
                 present = [labels.get(cell, cell) for cell in frame[name].unique()]
                 raise TrialDataError(
@@ -80,78 +79,43 @@ def join(
             )
     refuse(problems)
     added = [name for name in matched if not matches(source.frame.columns, name)]
-    labels = {name: subjects.value_labels[name] for name in added if name in subjects.value_labels}
     frame = source.frame.assign(**{name: matched[name].array for name in added})
-    return replace(source, frame=frame, value_labels={**source.value_labels, **labels})
+    known_of_columns = {
+        kind: {
+            **getattr(source, kind),
+            **{n: v for n, v in getattr(subjects, kind).items() if n in added},
+        }
+        for kind in ("value_labels", "descriptions", "periods")
+    }
+    return replace(source, frame=frame, **known_of_columns)
 
 
-def warn_of_absent(subjects: Source, names: Mapping[str, str], ids: pd.Series) -> None:
-    """Warn of randomised subjects without any row in the source. Screen failures have no arm."""
-    origin = subjects.origin(names)
-    present = label_keys(origin.ids).isin(set(label_keys(ids)))
-    absent = ~present
+def subgroup_of(source: Source, where: Mapping[str, Any], ids: pd.Series) -> Source:
+    """The rows of the patients whom the user means to analyse: `where`, less its choice of rows."""
+    patient = label_keys(ids).to_numpy()
+    kept = {
+        name: wanted
+        for name, wanted in where.items()
+        if not _NOT_A_SUBGROUP.fullmatch(name)
+        and label_keys(source.frame[name]).groupby(patient).nunique().max() == 1
+    }
+    return select(source, kept)
+
+
+def warn_of_lost(
+    expected: Source, names: Mapping[str, str], kept: pd.Series, excused: set[str], why: str
+) -> None:
+    """Warn of randomised patients who are not among the ids `kept`. Screen failures have no arm."""
+    origin = expected.origin(names)
+    ids = label_keys(origin.ids)
+    present = ids.isin(set(label_keys(kept)))
+    lost = ~present & ~ids.isin(excused | {""}) & ~ids.duplicated()
     if "arm" in names:
-        arms = label_keys(subjects.frame[names["arm"]])
-        absent &= arms.isin(set(arms[present]))
-    if absent.any():
+        arms = label_keys(expected.frame[names["arm"]])
+        lost &= arms.isin(set(arms[present]))
+    if lost.any():
         warn_of_data(
-            f"{absent.sum():,} of the patients in subjects= have no row in the trial's data, and "
-            f"are left out ({origin.rows(absent)}).",
-            {"Patients in the subjects' file with no outcome, left out": absent},
+            f"{lost.sum():,} of the patients {why}, and are left out ({origin.rows(lost)}). The "
+            "arms are comparable only if every randomised patient is analysed.",
+            {"Randomised patients with no row to analyse, left out": lost},
         )
-
-
-def patient_numbers(ids: pd.Series) -> np.ndarray:
-    """A number for each patient, in order of first appearance; -1 where the id is missing."""
-    return pd.factorize(map_cells(ids, label_key))[0]
-
-
-def repeat_problems(reading: Reading) -> Iterator[str]:
-    origin = reading.origin
-    if origin.ids is None:
-        return
-    patient = pd.Series(patient_numbers(origin.ids))
-    if (repeated := patient.duplicated(keep=False) & (patient >= 0)).any():
-        yield (
-            f"{origin.column('id')} repeats, so there are several rows a patient "
-            f"({origin.rows(repeated)}). Correct the ids, or name the right column with id=. If "
-            "the rows are visits, keep='last' takes each patient's outcome from the last and "
-            "covariates from the first; if endpoints, choose one with where=."
-        )
-
-
-def last_rows(reading: Reading) -> tuple[Reading, np.ndarray]:
-    """Each patient's last row of the reading, and the position of their first."""
-    origin = reading.origin
-    if origin.ids is None:
-        raise TrialDataError("keep='last' needs to know the patients: name their column with id=.")
-    patient = patient_numbers(origin.ids)
-    if (patient < 0).any():
-        raise TrialDataError(
-            f"{origin.column('id')} has missing values ({origin.rows(patient < 0)}), and "
-            "keep='last' needs every id. Fill them in."
-        )
-    positions = pd.Series(np.arange(len(patient))).groupby(patient)
-    first, last = positions.first().to_numpy(), positions.last().to_numpy()
-    kept = Reading(
-        replace(origin, labels=origin.labels[last], ids=origin.ids.iloc[last]),
-        {role: values[last] for role, values in reading.columns.items()},
-        {role: cells[last] for role, cells in reading.reported.items()},
-        [*reading.problems, *_lost_problems(reading, last[patient])],
-    )
-    return kept, first
-
-
-def _lost_problems(reading: Reading, last: np.ndarray) -> Iterator[str]:
-    """What an earlier row says, and the patient's last row would overrule."""
-    for role, values in reading.columns.items():
-        final = values[last]
-        if role in ("time", "event"):
-            lost, remedy = values > final, "Sort each patient's rows by time, ending at the event"
-        else:
-            lost, remedy = ~np.isnan(values) & (values != final), "Make the rows agree"
-        if role != "censor_time" and lost.any():
-            yield (
-                f"{reading.origin.column(role)} is at odds with the patient's last row "
-                f"({reading.origin.rows(lost, values, final)}). {remedy}."
-            )

@@ -1,7 +1,7 @@
 """A table as its file holds it, and how its columns are found by name."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,10 +22,16 @@ class Source:
     typed: bool = True
     """Whether the format tells text from numbers, so that the text "101" is a code."""
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    """What the file says of each column, such as "Survival (days)"."""
+    missing_codes: Mapping[str, pd.Series] = field(default_factory=dict)
+    """For each row as loaded, the code that the file gave for a cell that is now empty, if any."""
+    periods: Mapping[str, str] = field(default_factory=dict)
+    """The columns of dates that are known only to the week, month or the like."""
 
-    def origin(self, names: Mapping[str, str]) -> Origin:
+    def origin(self, names: Mapping[str, str], passed: Collection[str] = ()) -> Origin:
         ids = self.frame[names["id"]] if "id" in names else None
-        return Origin(self.frame.index, self.noun, ids, names)
+        return Origin(self.frame.index, self.noun, ids, names, passed)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,15 @@
 """Who switched: told by an empty switch time, or by a flag beside filler."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arms import ARMS
 from ..messages import Origin, warn_of_data
-from ..table import Columns, filler_problems
+from ..table import ROUNDING, Columns, filler_problems
+from .cells import cell_kind
 from .codes import Reading
 
 _WHOLE_ARM = 10
@@ -43,28 +45,55 @@ def complete_flag(flag: np.ndarray, unreadable: np.ndarray, arm: np.ndarray | No
     return np.where(empty & means_no, 0.0, flag)
 
 
-def warn_of_overruled(origin: Origin, flag: np.ndarray, cells: pd.Series, ends: pd.Series) -> None:
-    """Warn of the odd switch time under a flag of no that is unlike the filler around it."""
-    if cells.dtype.kind != ends.dtype.kind:
-        cells, ends = cells.astype(object), ends.astype(object)
-    given = cells[(flag == 0) & cells.notna().to_numpy()]
-    common = given.value_counts().loc[lambda counts: counts >= 3].index
-    odd = (flag == 0) & (cells.notna() & ~cells.isin([0, *common])).to_numpy()
-    odd[odd] = [_precedes(cell, end) for cell, end in zip(cells[odd], ends[odd], strict=True)]
-    if 0 < odd.sum() <= (flag == 0).sum() / 10:
+def warn_of_overruled(reading: Reading, flag: np.ndarray, cells: Mapping[str, pd.Series]) -> None:
+    """Warn of switch times under a flag of no that fall within follow-up, and so are no filler."""
+    times, stayed = cells["switch_time"].astype(object), flag == 0
+    counts = times[stayed].value_counts()
+    common = counts.index[counts >= max(3, stayed.sum() / 5)]
+    odd = stayed & (times.notna() & ~times.isin(common)).to_numpy()
+    ends = cells["time"].astype(object)
+    starts = cells["start"].astype(object) if "start" in cells else ends
+    odd[odd] = list(map(_is_within, times[odd], starts[odd], ends[odd]))
+    for arm in (0, 1):
+        rows = stayed & (reading.columns.get("arm") == arm)
+        # Some files give everyone who did not switch the time up to which that was known.
+        if rows.sum() >= _WHOLE_ARM and odd[rows].mean() > 0.9:
+            odd[rows] = False
+    if odd.any():
+        origin = reading.origin
         warn_of_data(
             f"{origin.column('switch_time')} has a time that does not look like filler where "
-            f"{origin.names['switched']!r} says no switch ({origin.rows(odd, cells)}). The flag "
+            f"{origin.names['switched']!r} says no switch ({origin.rows(odd, times)}). The flag "
             "is followed: check these patients.",
             {"Switch times ignored, as the flag says no switch": odd},
         )
 
 
-def _precedes(cell: object, end: object) -> bool:
-    try:
-        return bool(cell < end)  # type: ignore[operator]
-    except TypeError:  # filler may be anything
-        return False
+def _is_within(cell: Any, start: Any, end: Any) -> bool:
+    if (kind := cell_kind(cell)) == "date":
+        after = (
+            cell_kind(start) != "date" or start is end or pd.Timestamp(cell) > pd.Timestamp(start)
+        )
+        return after and (cell_kind(end) != "date" or pd.Timestamp(cell) < pd.Timestamp(end))
+    if kind == "interval":
+        return cell_kind(end) == kind and cell * 0 < cell < end
+    if kind == "number" == cell_kind(end):
+        return 0 < cell < end * (1 - ROUNDING) and (start is end or cell != start)
+    return kind == "number" and cell > 0
+
+
+def without_late(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
+    """With no switch that was recorded after the event or censoring."""
+    if not {"time", "switch_time"} <= columns.keys():
+        return dict(columns)
+    time, switch = columns["time"], columns["switch_time"]
+    if (late := switch > time).any():
+        warn_of_data(
+            f"{late.sum():,} of {np.isfinite(switch).sum():,} switches come after the event or "
+            f"censoring, and are read as no switch ({origin.rows(late, switch, time)}).",
+            {"Switches after the event or censoring, read as no switch": late},
+        )
+    return {**columns, "switch_time": np.where(late, np.nan, switch)}
 
 
 def unflagged_problems(columns: Columns, origin: Origin) -> Iterator[str]:

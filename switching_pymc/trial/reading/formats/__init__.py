@@ -36,6 +36,29 @@ _FORMATS: list[tuple[bytes, str, Reader]] = [
     (rb"\$FL[23]", "an SPSS data set", statistical.read_spss),
     (rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]|A\r?\n[23]\r?\n", "R data", r.read),
 ]
+# What would otherwise be read as text with strange columns, and the remedy.
+_NOT_READ = [
+    (
+        rb"\*\*COMPRESSED\*\*|LIB CONTROL",
+        "a SAS CPORT file, which only SAS can open",
+        "Restore it with PROC CIMPORT, and export it as sas7bdat or with the XPORT engine",
+    ),
+    (rb"\x00{12}\xc2\xea\x81\x63", "a SAS catalogue of formats", "Name the sas7bdat file"),
+    (rb"(?s).{0,500}SPSS( PORT FILE|PORT)", "an SPSS portable file", "Save it as .sav"),
+    (
+        rb"(?is)\W{0,20}(<\?xml.*?>\s*)?<(!doctype html|html|head|meta|body|table|style|div)\b"
+        rb"|mime-version:",
+        "an HTML page, whatever its name",
+        "If it shows the trial's table, open it in a spreadsheet and save it as .xlsx or CSV",
+    ),
+    (rb"\W{0,20}<\?xml", "XML, and no workbook", "Open it in a spreadsheet and save it as .xlsx"),
+    (rb'\W{0,5}(\{\s*"|\[\s*\{)', "JSON", "Save it as CSV"),
+    (rb"%PDF-|\{\\rtf", "a document, and no table of data", "Ask for the data as CSV"),
+    (rb"ARROW1|FEA1", "an Arrow or Feather file", "Save it as Parquet"),
+    (rb"SQLite format|\x00\x01\x00\x00Standard", "a database", "Export the trial's table as CSV"),
+    (rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd", "a 7z, RAR or Zstandard archive", "Unpack it"),
+    (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file with git lfs pull"),
+]
 
 
 def load(source: str | os.PathLike[str] | pd.DataFrame, request: Request) -> Source:
@@ -59,7 +82,9 @@ def _from_frame(frame: pd.DataFrame) -> Source:
     if frame.columns.nlevels > 1:
         frame = frame.set_axis(frame.columns.get_level_values(-1), axis="columns")
     levels = [name for name in frame.index.names if name is not None and name not in frame]
-    return Source(frame.reset_index(levels) if levels else frame)
+    unit = frame.attrs.get("time_unit")
+    descriptions = dict.fromkeys(("time", "switch_time"), unit) if isinstance(unit, str) else {}
+    return Source(frame.reset_index(levels) if levels else frame, descriptions=descriptions)
 
 
 def _from_file(path: Path, request: Request) -> Source:
@@ -68,7 +93,7 @@ def _from_file(path: Path, request: Request) -> Source:
         content = _unpack(_content(path))
         kind, reader = next(
             ((kind, reader) for start, kind, reader in _FORMATS if re.match(start, content)),
-            ("a text table", text.read),
+            ("a text table", _read_text),
         )
         return reader(content, request)
     except (TrialDataError, TrialDataWarning, ImportError, KeyboardInterrupt, SystemExit):
@@ -79,6 +104,16 @@ def _from_file(path: Path, request: Request) -> Source:
         raise TrialDataError(
             f"It starts as {kind} but is truncated or damaged ({detail}). Export it again."
         ) from error
+
+
+def _read_text(content: bytes, request: Request) -> Source:
+    # Without its zero bytes, UTF-16 looks like any other text.
+    for start, kind, remedy in _NOT_READ:
+        if any(
+            re.match(start, top) for top in (content[:2000], content[:2000].replace(b"\0", b""))
+        ):
+            raise TrialDataError(f"It is {kind}. {remedy}.")
+    return text.read(content, request)
 
 
 def _content(path: Path) -> bytes:

@@ -2,8 +2,10 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 
+from ..day_numbers import R, dates_at
 from ..limits import check_bytes, check_shape
 from ..source import Request, Source
 
@@ -33,5 +35,9 @@ def read(content: bytes, request: Request) -> Source:
             and not pa.types.is_primitive(chunk.type.value_type)
         )
     )
-    frame = table.cast(pa.schema(flat)).to_pandas(ignore_metadata=True)
+    # Python's own dates end at the year 9999, and one beyond would lose the whole file.
+    frame = table.cast(pa.schema(flat)).to_pandas(ignore_metadata=True, date_as_object=False)
+    for at in (at for at, field in enumerate(flat) if pa.types.is_date(field.type)):
+        days = frame.iloc[:, at].to_numpy().astype("datetime64[s]")
+        frame.isetitem(at, dates_at(np.where(np.isnat(days), np.nan, days.astype(float)), R))
     return Source(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)))

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..day_numbers import SECONDS_A_DAY, R, dates_at
 from ..limits import check_shape
 from ..source import Request, Source
 
 Attributes = Mapping[str, Any]
 
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": SECONDS_A_DAY, "weeks": 604_800}
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class _Labelled:
 
     values: Any
     labels: dict[Any, str]
+    missing_codes: pd.Series
 
 
 def read(content: bytes, request: Request) -> Source:
@@ -30,7 +32,7 @@ def read(content: bytes, request: Request) -> Source:
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": _data_frame,
-        "Date": lambda days, _: pd.to_datetime(np.floor(_floats(days)), unit="D"),
+        "Date": lambda days, _: pd.Index(dates_at(np.floor(_floats(days)) * SECONDS_A_DAY, R)),
         "POSIXct": _date_times,
         "difftime": _durations,
         "haven_labelled": _labelled,
@@ -72,21 +74,29 @@ def _data_frame(columns: Mapping[str, Any], attributes: Attributes) -> Source:
     flat = {name: column for name, column in plain.items() if getattr(column, "ndim", 0) == 1}
     flat = {name: c.array if isinstance(c, pd.Index) else c for name, c in flat.items()}
     frame = dataframe_constructor(flat, attributes)
-    return Source(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), value_labels=labels)
+    codes = {str(n): c.missing_codes for n, c in columns.items() if isinstance(c, _Labelled)}
+    return Source(
+        frame.set_axis(pd.RangeIndex(1, len(frame) + 1)),
+        value_labels=labels,
+        missing_codes={name: found for name, found in codes.items() if found.notna().any()},
+    )
 
 
 def _floats(values: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+    """R's min() and max() of nothing are infinite, and here missing."""
+    floats = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+    return np.where(np.isfinite(floats), floats, np.nan)
 
 
-def _date_times(values: Any, attributes: Attributes) -> pd.DatetimeIndex:
-    seconds = _floats(values)
-    if zone := next(iter(attributes.get("tzone", ())), ""):
-        return pd.to_datetime(seconds, unit="s", utc=True).tz_convert(str(zone)).tz_localize(None)
+def _date_times(values: Any, attributes: Attributes) -> pd.Index:
+    seconds, zone = _floats(values), next(iter(attributes.get("tzone", ())), "")
     # Midnights of an unnamed zone: in UTC, summer time would put some on the day before.
-    if len(np.unique(seconds[np.isfinite(seconds)] % _SECONDS["days"])) <= 2:
-        return pd.to_datetime(seconds + 13 * _SECONDS["hours"], unit="s").normalize()
-    return pd.to_datetime(seconds, unit="s")
+    if not zone and len(np.unique(seconds[np.isfinite(seconds)] % SECONDS_A_DAY)) <= 2:
+        seconds = (seconds + 13 * _SECONDS["hours"]) // SECONDS_A_DAY * SECONDS_A_DAY
+    dates = dates_at(seconds, R)
+    if zone and dates.dtype.kind == "M":
+        dates = dates.dt.tz_localize("UTC").dt.tz_convert(str(zone)).dt.tz_localize(None)
+    return pd.Index(dates)
 
 
 def _durations(values: Any, attributes: Attributes) -> pd.TimedeltaIndex:
@@ -96,4 +106,11 @@ def _durations(values: Any, attributes: Attributes) -> pd.TimedeltaIndex:
 def _labelled(values: Any, attributes: Attributes) -> _Labelled:
     codes: Any = attributes.get("labels")  # a named vector, which rdata gives as a DataArray
     named = codes.to_series().items() if hasattr(codes, "to_series") else ()
-    return _Labelled(values, {code: str(label) for label, code in named})
+    cells = pd.Series(values)
+    void = cells.isin(list(attributes.get("na_values", ())))
+    if "na_range" in attributes:
+        void |= cells.between(*attributes["na_range"])
+    labels = {code: str(label) for label, code in named}
+    return _Labelled(
+        cells.mask(void).to_numpy() if void.any() else values, labels, cells.where(void)
+    )

@@ -4,17 +4,31 @@ import io
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ....errors import TrialDataError
 from .. import limits
+from ..day_numbers import SAS, SECONDS_A_DAY, dates_at
 from ..source import Request, Source
 
-# pyreadstat knows these formats at some widths only, and gives the rest as plain numbers.
-_DATE_FORMAT = re.compile(
-    r"(DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(E|B|IS)8601DA|WORDDAT[EX]|WEEKDAT[EX])\d*\.?|%-?t?d.*"
-)
-_DATETIME_FORMAT = re.compile(r"(DATETIME|(E|B|IS)8601DT)[\d.]*|%-?t[cC].*")
+_SPSS_ORIGIN = "1582-10-14"
+# Formats of dates, with the seconds in their unit. pyreadstat's own conversion knows only some
+# widths, and gives up the whole file for one date that is out of range.
+_SAS_FORMATS = {
+    r"(DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(E|B|IS)8601DA|WORDDAT[EX]|WEEKDAT[EX])": SECONDS_A_DAY,
+    r"DATETIME|DTDATE|DTWKDATX|DATEAMPM|MDYAMPM|(E|B|IS)8601D[TNZX]": 1,
+}
+_STATA_FORMATS = {r"%-?t?d.*": SECONDS_A_DAY, r"%-?t[cC].*": 1e-3}
+_SPSS_FORMATS = r"[AEJS]?DATE|DATETIME|YMDHMS"
+# Stata counts these from 1960, and years from 0. Each has its name, and how many make a year.
+_PERIODS = {
+    "w": ("week", 52),
+    "m": ("month", 12),
+    "q": ("quarter", 4),
+    "h": ("half-year", 2),
+    "y": ("year", 1),
+}
 _RECORD = 80
 
 
@@ -62,16 +76,54 @@ def _read_as(reader: Any, content: bytes, encoding: str | None) -> tuple[Source,
     declared, width = max(meta.number_rows or 0, 0), max(meta.number_columns, 1)
     limits.check_shape(declared, width)
     limits.check_bytes(declared * sum(meta.variable_storage_width.values()))
-    formats = {name for name in meta.original_variable_types.values() if name}
     frame, meta = reader(
         io.BytesIO(content),
         encoding=encoding,
         row_limit=min(limits.MAX_ROWS, limits.MAX_CELLS // width) + 1,
-        extra_date_formats=[name for name in formats if _DATE_FORMAT.fullmatch(name)],
-        extra_datetime_formats=[name for name in formats if _DATETIME_FORMAT.fullmatch(name)],
+        disable_datetime_conversion=True,
+        **({} if reader.__name__ == "read_xport" else {"user_missing": True}),
     )
     limits.check_shape(len(frame), width)
     if len(frame) < declared:
         raise EOFError(f"{len(frame)} of its {declared} rows are there")
-    frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Source(frame, value_labels=meta.variable_value_labels), meta
+    return _source(frame, meta, is_spss=reader.__name__ == "read_sav"), meta
+
+
+def _source(frame: pd.DataFrame, meta: Any, is_spss: bool) -> Source:
+    columns, codes, periods = {}, {}, {}
+    for name, column in frame.items():
+        void = column.isin(meta.missing_user_values.get(name, ()))
+        for ends in meta.missing_ranges.get(name, ()):
+            void |= column.between(ends["lo"], ends["hi"])
+        if void.any():
+            codes[name], column = column.where(void), column.mask(void)
+            # SAS's and Stata's codes are letters, among numbers.
+            column = column if is_spss else column.astype(float)
+        form = (meta.original_variable_types.get(name) or "").rstrip("0123456789.")
+        if column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) == "integer":
+            if period := re.fullmatch(r"%-?t([wmqhy]).*", form):
+                periods[name], in_a_year = _PERIODS[period[1]]
+                years = (_floats(column) + 0.5) / in_a_year - 1960 * (in_a_year == 1)
+                column = dates_at(np.floor(years * 365.25) * SECONDS_A_DAY, SAS)
+            else:
+                column = _with_dates(column, form, is_spss)
+        columns[name] = column
+    return Source(
+        pd.DataFrame(columns).set_axis(pd.RangeIndex(1, len(frame) + 1)),
+        value_labels=meta.variable_value_labels,
+        descriptions={name: text for name, text in meta.column_names_to_labels.items() if text},
+        missing_codes=codes,
+        periods=periods,
+    )
+
+
+def _with_dates(column: pd.Series, form: str, is_spss: bool) -> pd.Series:
+    formats = {_SPSS_FORMATS: 1.0} if is_spss else _SAS_FORMATS | _STATA_FORMATS
+    for pattern, seconds in formats.items():
+        if re.fullmatch(pattern, form):
+            return dates_at(_floats(column) * seconds, _SPSS_ORIGIN if is_spss else SAS)
+    return column
+
+
+def _floats(column: pd.Series) -> np.ndarray:
+    return column.to_numpy(float, na_value=np.nan)

@@ -1,0 +1,161 @@
+"""Yes-or-no columns, from codes, labels or words to 0 and 1."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..messages import listing, show, warn_of_data
+from .codes import Reading
+from .meanings import EVENTS, SWITCHES
+from .words import CENSORED, EVENT, NO, YES, as_list, holds, label_key, label_keys, map_cells
+
+_SWITCHED = {"switched", "switch", "switcher"}
+_STAYED = {"not switched", "no switch", "non-switcher", "never"}
+# By role: the words that leave no doubt for 1 and for 0, and the rule in an error.
+_ROLES = {
+    "event": (EVENT, CENSORED, "1 or yes for an event, and 0 or no for censoring"),
+    "censored": (CENSORED, EVENT, "0 for an event, and a positive code for censoring"),
+    "switched": (_SWITCHED, _STAYED, "1 or yes for a switch, and 0 or no for none"),
+}
+_NAME_IT = "name the value that means an event with event_value="
+_REMEDIES = {
+    "event": f"If that is wrong, {_NAME_IT}",
+    "censored": f"If that is wrong, give it as event= and {_NAME_IT}",
+    "switched": "If that is wrong, recode it",
+}
+
+
+def read_flag(
+    reading: Reading, role: str, column: pd.Series, value_labels: Mapping[Any, str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """An ``event``, ``censored`` or ``switched`` column as 1, 0 or NaN, and its bad cells."""
+    cells = column.dropna().drop_duplicates().tolist()
+    labels = {cell: value_labels[cell] for cell in cells if cell in value_labels}
+    read, doubt = _meanings(role, cells, labels)
+    values = map_cells(column, read.get, np.nan).to_numpy(float)
+    unreadable = np.isnan(values) & column.notna().to_numpy()
+    subject = reading.origin.column(role)
+    if unreadable.any():
+        remedy = "Recode it"
+        if role == "event":
+            remedy += f", {_NAME_IT}, or use censored= for a column in which 0 is the event"
+        reading.problems.append(
+            f"{subject} must be {_ROLES[role][2]} "
+            f"({reading.origin.rows(unreadable, column)}). {remedy}."
+        )
+        return values, unreadable
+    texts = {cell: labels.get(cell, cell) for cell in cells}
+    if role == "event" and set(read.values()) == {1} and column.isna().any():
+        values = np.nan_to_num(values)
+        # Y or blank is ADaM's own convention.
+        doubt |= not set(map(label_key, cells)) <= {"y", "yes"}
+    by_code = all(label_key(text) in YES | NO or _is_code(text) for text in texts.values())
+    if by_code and _worded(role, column.name) == 0:
+        warn_of_data(_against_name(role, column.name))
+    elif doubt:
+        goal = 0 if role == "censored" else 1
+        warn_of_data(
+            f"{subject} is read as {'a switch' if role == 'switched' else 'an event'} where it is "
+            f"{listing(texts[cell] for cell in cells if read[cell] == goal) or 'nothing'}, and as "
+            f"none elsewhere. {_REMEDIES[role]}."
+        )
+    return values, unreadable
+
+
+def _meanings(
+    role: str, cells: list[Any], labels: Mapping[Any, str]
+) -> tuple[dict[Any, float], bool]:
+    """Each cell's meaning, and whether that is a guess."""
+    coded = {cell: _plain(role, cell) for cell in cells}
+    for cell in filter(_is_code, cells if role == "censored" else ()):
+        coded[cell] = float(label_key(cell) != "0")
+    texts = {cell: labels.get(cell, cell) for cell in cells if cell in labels or _is_text(cell)}
+    plain = {cell: _plain(role, text) for cell, text in texts.items()}
+    worded = {c: _worded(role, texts[c]) if math.isnan(v) else v for c, v in plain.items()}
+    # Where the label of 0 bears the codes out, only the plainest words may overrule another code.
+    is_usual = any(worded[cell] == coded[cell] == 0 for cell in labels)
+    said = worded | {c: plain[c] for c in labels if is_usual and worded[c] == 1 - coded[c]}
+    doubt = any(math.isnan(said[cell]) and not math.isnan(worded[cell]) for cell in labels)
+    doubt |= bool(labels) and all(math.isnan(worded[cell]) for cell in labels)
+    # Once a label contradicts its code, as in 0 for "Dead", no bare code can be trusted.
+    contradicted = any(said[cell] == 1 - coded[cell] for cell in labels)
+    read = {cell: said.get(cell, math.nan) for cell in cells}
+    if not contradicted:
+        read = {cell: coded[cell] if math.isnan(value) else value for cell, value in read.items()}
+    events = [cell for cell in texts if read[cell] == (role != "censored")]
+    # "Died of other causes" beside "Died of disease" may be censoring.
+    several = len({label_key(texts[cell]) for cell in events}) > 1
+    return read, doubt or (several and any(math.isnan(plain[cell]) for cell in events))
+
+
+def _is_code(cell: Any) -> bool:
+    return label_key(cell).isdigit()
+
+
+def _is_text(cell: Any) -> bool:
+    return isinstance(cell, str) and not _is_code(cell)
+
+
+def _plain(role: str, cell: Any) -> float:
+    word, (yes, no, _) = label_key(cell).rstrip("."), _ROLES[role]
+    return 1.0 if word in YES or word in yes else 0.0 if word in NO or word in no else math.nan
+
+
+def _worded(role: str, text: Any) -> float:
+    meaning = (SWITCHES if role == "switched" else EVENTS).meaning(text)
+    return 1 - meaning if role == "censored" else meaning
+
+
+def _against_name(role: str, name: Any) -> str:
+    read, advice = {
+        "event": (
+            "1 for an event",
+            "If 1 means censored, use censored=; if not, confirm it with event_value=1",
+        ),
+        "censored": ("0 for an event", "If 1 means an event, use event="),
+        "switched": ("1 for a switch", "If 1 means no switch, recode it"),
+    }[role]
+    return f"Column {name!r} is read as {read}, though its name suggests the reverse. {advice}."
+
+
+def read_named_event(
+    reading: Reading, column: pd.Series, value_labels: Mapping[Any, str], event_value: Any
+) -> np.ndarray:
+    """1 where the column holds one of the user's values, and 0 where it holds another."""
+    subject, is_event = reading.origin.column("event"), np.zeros(len(column), bool)
+    for value in as_list(event_value):
+        is_event |= (found := holds(column, value, value_labels))
+        if not found.any():
+            present = (value_labels.get(cell, cell) for cell in column.unique())
+            reading.problems.append(
+                f"{subject} holds {listing(present)}, and no {show(value)}. Correct event_value=."
+            )
+    others = column[~is_event].dropna()
+    others = others[~label_keys(others).duplicated().to_numpy()]
+    if len(others) > 1 and is_event.any():
+        warn_of_data(
+            f"{subject} is read as censored for all of "
+            f"{listing(value_labels.get(cell, cell) for cell in others)}. Check that none of them "
+            "is an event, or a code for a missing value."
+        )
+    return np.where(column.isna() & (len(others) > 0), np.nan, is_event)
+
+
+def warn_if_events_end_follow_up(reading: Reading) -> None:
+    """Censoring, and not the event, is what happens when follow-up ends."""
+    columns = reading.columns
+    if (
+        "censor_time" not in columns
+        or reading.origin.names["censor_time"] == (reading.origin.names["time"])
+    ):
+        return
+    at_end, event = np.isclose(columns["time"], columns["censor_time"]), columns["event"] == 1
+    if min(event.sum(), (~event).sum()) >= 3 and at_end[event].mean() - at_end[~event].mean() > 0.5:
+        warn_of_data(
+            f"{reading.origin.column('event')} may have events and censoring swapped: "
+            f"{at_end[event].sum():,} of its {event.sum():,} events fall at the very end of "
+            f"follow-up, {reading.origin.names['censor_time']!r}. Check what its values mean."
+        )
