@@ -44,14 +44,30 @@ def formula_matrix(formula: str, trial: pd.DataFrame, patients: pd.DataFrame) ->
             # Otherwise a level that the trial lacks would be coded as the reference level.
             warnings.simplefilter("error", DataMismatchWarning)
             matrix = _parse(formula).get_model_matrix(trial, na_action="ignore", context={})
+            columns = _needed_columns(matrix)
             if patients is not trial:
                 matrix = matrix.model_spec.get_model_matrix(patients, context={})
     except Exception as error:
         raise TrialDataError(
             f"The covariate formula {formula!r} cannot be evaluated: {_first_line(error)}"
         ) from error
-    columns = [name for name in matrix.columns if name != "Intercept"]
     return pd.DataFrame(matrix[columns].to_numpy(dtype=float), columns=columns)
+
+
+def _needed_columns(matrix: pd.DataFrame) -> list[str]:
+    """Without the intercept. A `cr` basis sums to 1, so its first column may repeat that too."""
+    columns = [name for name in matrix.columns if name != "Intercept"]
+    if not np.isfinite(matrix.to_numpy(dtype=float)).all():
+        return columns
+    for first in [name for name in columns if re.search(r"\bcr\(.*?\)\[1\]", name)]:
+        rest = [name for name in columns if name != first]
+        others = np.column_stack([np.ones(len(matrix)), matrix[rest].to_numpy(dtype=float)])
+        column = matrix[first].to_numpy(dtype=float)
+        if np.abs(column - others @ np.linalg.lstsq(others, column)[0]).max() < 1e-8 * np.ptp(
+            column
+        ):
+            columns = rest
+    return columns
 
 
 def _parse(formula: str) -> Any:

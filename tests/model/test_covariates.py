@@ -162,3 +162,25 @@ def test_bad_covariates_are_named(trial, column, covariates, words):
 def test_formulas_do_arithmetic_only(trial, formula):
     with pytest.raises(ValueError, match="not allowed"):
         sp.build_model(trial, covariates=formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [
+        ("cr(age, df=3)", 2),
+        ("cr(age, df=3) + cr(np.log(dose), df=4)", 5),
+        ("cr(age, df=3) * dose", 5),
+        ("cr(age, df=3, constraints='center')", 3),
+    ],
+)
+def test_a_natural_spline_keeps_all_that_the_intercept_does_not_give(formula, columns):
+    rng = np.random.default_rng(1)
+    data = sp.simulate(n=80, seed=1).assign(age=rng.normal(60, 9, 80), dose=rng.uniform(1, 2, 80))
+    analysis = describe_analysis(data, covariates=formula)
+    design = analysis.design
+    assert len(design.columns) == columns
+    with_intercept = np.column_stack([np.ones(80), design.matrix])
+    assert with_intercept @ np.linalg.lstsq(with_intercept, data["age"])[0] == pytest.approx(
+        data["age"].to_numpy()
+    )
+    assert design.matrix_for(data[:2], analysis.data) == pytest.approx(design.matrix[:2])

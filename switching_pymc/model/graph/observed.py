@@ -1,11 +1,13 @@
 """The observed variable: its log-probability by patient, and its replicates."""
 
 import functools
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.logprob.abstract import _logprob
 
 from ...numerics.arrays import Array
 from ...numerics.likelihood.layout import OUTCOME_FIELDS
@@ -22,15 +24,33 @@ _FIELDS = np.zeros(len(OUTCOME_FIELDS))
 def add_observed(analysis: Analysis, observed: Any, *inputs: Any) -> None:
     """`inputs` are those that `_log_probability` unpacks."""
     op = PatientLogLikelihood(analysis.outcome.kernel, len(analysis.design.columns))
-    pm.CustomDist(
+    logp = functools.partial(_log_probability, op, analysis.outcome)
+    variable = pm.CustomDist(
         "outcome",
         *(*inputs, _FIELDS),
-        logp=functools.partial(_log_probability, op, analysis.outcome),
+        logp=logp,
         random=functools.partial(_replicate, analysis),
         signature="(p),(),(k),(),(),(f)->(f)",
         observed=observed,
         dims=("patient", "field"),
     )
+    kind = type(variable.owner.op)
+    kind.registration = _Registration(kind, logp)  # type: ignore[attr-defined]
+
+
+@dataclass
+class _Registration:
+    """PyMC files a log-probability under its class in one process. This files it in the next."""
+
+    kind: type
+    logp: Callable[..., Any]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+        @_logprob.register(self.kind)
+        def _(op: Any, values: Any, rng: Any, size: Any, *inputs: Any, **_: Any) -> Any:
+            return self.logp(values[0], *inputs)
 
 
 def _unbatched(parameter: Any, dimensions: int) -> Any:
