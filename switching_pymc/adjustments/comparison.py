@@ -225,7 +225,7 @@ def compare_methods(
 
 def compare(trial: SwitchingTrial, horizon: float | None, prob: float = 0.95) -> pd.DataFrame:
     if horizon is None:
-        horizon = default_horizon(trial.data.groupby("arm")["time"].max().min())
+        horizon = default_horizon(trial.shared_follow_up)
     question = Question(trial, check_time("horizon", horizon), critical_value(prob))
     rows = {name: _row(method, question) for name, method in METHODS.items()}
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("method")

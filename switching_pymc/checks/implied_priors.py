@@ -25,6 +25,7 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     fitted, rng = read_fit(idata), np.random.default_rng(seed)
     analysis, outcome, scaled = fitted.analysis, fitted.analysis.outcome, fitted.scaled_draws
     outcome.require_strata("prior_given_control")
+    analysis.require_unchanged("its priors cannot be drawn from")
     if scaled is None:
         raise InputError("This needs draws from fit or pm.sample, with their _scaled variables.")
     for each in outcome.hidden:

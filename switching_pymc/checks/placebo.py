@@ -49,6 +49,8 @@ class PlaceboCheck:
         The same row for the real trial.
     horizon
         That of the RMST difference, or None if the estimand is the ACE.
+    extrapolated
+        Whether that horizon is past the end of an arm's follow-up.
     model, caption
         Which model was checked, and its settings in words. `kappa` and `priors` apply to the
         paper's model alone.
@@ -66,6 +68,7 @@ class PlaceboCheck:
     seed: int
     model: str = "paper"
     caption: str = ""
+    extrapolated: bool = False
 
     @property
     def benefit_rate(self) -> float:
@@ -201,7 +204,8 @@ def run_placebo(
     _warn_of_failures(real, estimates)
     described = (analysis.kappa, analysis.priors, analysis.switch_arm, horizon, analysis.time_unit)
     named = analysis.model, analysis.outcome.statement.caption
-    return PlaceboCheck(estimates, real, *described, journal.seed, *named)
+    late = horizon is not None and analysis.extrapolates(horizon)
+    return PlaceboCheck(estimates, real, *described, journal.seed, *named, late)
 
 
 def placebo_trial(analysis: Analysis, rng: np.random.Generator) -> Analysis:
@@ -229,6 +233,7 @@ def _row(idata: Fitted, horizon: float | None) -> Record:
 
 
 def _row_of_given_fit(idata: Fitted, settings: Record, horizon: float | None) -> Record:
+    idata.analysis.require_unchanged("placebo_check's refits lack the change: leave idata out")
     fitted = _settings(idata.analysis)
     if differing := [name for name in settings if settings[name] != fitted.get(name)]:
         raise InputError(

@@ -36,6 +36,7 @@ def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> In
     from ..model.graph.build import model_of
 
     fitted = read_fit(idata)
+    fitted.analysis.require_unchanged("its log prior is not known")
     model, posterior = model_of(fitted.analysis), fitted.groups["posterior"]
     for name, draws in estimands.items():
         _check_estimand(name, draws, posterior)

@@ -20,7 +20,15 @@ from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.mode_summary import modes_note
 from .loo import LOO_COLUMNS, loo_notes
-from .sweep_wording import EFFECTS, MEANS, conclusion_text, estimand_title, own_name, tipping_point
+from .sweep_wording import (
+    EFFECTS,
+    MEANS,
+    conclusion_text,
+    estimand_title,
+    is_extrapolated,
+    own_name,
+    tipping_point,
+)
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
 # An end of an interval this many Monte Carlo errors from zero could fall on either side of it.
@@ -168,7 +176,8 @@ class Sweep:
         result = SweepTable(table)
         result.errors = pd.concat(errors).set_axis(table.index)
         result.rows, result.prob = tuple(rows), prob
-        result.attrs.update(title=title, is_effect=is_effect)
+        late = is_extrapolated(estimand, args, kwargs, analyses[0])
+        result.attrs.update(title=title, is_effect=is_effect, extrapolated=late)
         verdict = self._conclude(result, None).text if is_effect and draws.ndim == 2 else None
         result.notes = (*self._notes(verdict, analyses), *[TAILS_NOTE] * any(hidden))
         return result
@@ -209,8 +218,10 @@ class Sweep:
         errors = table.errors[ends].replace(np.inf, np.nan)
         near = (table[ends].abs() < _CLOSE_CALL * errors).any(axis=1)
         close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
-        words = read_analysis(next(iter(self.fits.values()))).words
+        words = (analysis := read_analysis(next(iter(self.fits.values())))).words
         text = conclusion_text(self.over, findings, close, table.prob, words)
+        if table.attrs["extrapolated"]:
+            text += f" {analysis.extrapolation_note} Draw no conclusion from it."
         if self.over != "heterogeneity":
             return Conclusion(finding, holds, findings, text)
         point, told = tipping_point(table, findings, finding, words)
@@ -243,7 +254,7 @@ def usual_horizon(analyses: Sequence[Analysis]) -> float | None:
     """Where a check's restricted mean ends by default; None where the ACE is the usual effect."""
     if all(analysis.outcome.reports_means for analysis in analyses):
         return None
-    return float(analyses[0].data.groupby("arm")["time"].max().min())
+    return analyses[0].horizon
 
 
 def fit_label(over: str, key: Any) -> str:

@@ -51,7 +51,7 @@ def estimand_title(
     if name is None:
         return str(draws.name or "value")
     title = (_IN_TIME_UNITS | _UNITLESS)[name]
-    given = inspect.signature(estimand).bind(None, *args, **kwargs).arguments
+    given = _arguments(estimand, args, kwargs)
     for argument, word in (("horizon", "to"), ("times", "at")):
         if argument in given and np.size(given[argument]) == 1:
             title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"
@@ -63,7 +63,24 @@ def estimand_title(
         title += f", had nobody {analysis.words.past}"
     if given.get("patients") is not None:
         title += " like those supplied"
-    return f"{title}, in {unit}" if unit and name in _IN_TIME_UNITS else title
+    title += f", in {unit}" if unit and name in _IN_TIME_UNITS else ""
+    if is_extrapolated(estimand, args, kwargs, analysis):
+        title += " (extrapolated beyond follow-up)"
+    return title
+
+
+def is_extrapolated(
+    estimand: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any], analysis: Analysis
+) -> bool:
+    """Whether one of our estimands is asked for at a time that an arm did not reach."""
+    given = _arguments(estimand, args, kwargs) if own_name(estimand) else {}
+    return any(analysis.extrapolates(given[name]) for name in given.keys() & {"horizon", "times"})
+
+
+def _arguments(
+    estimand: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
+) -> dict[str, Any]:
+    return inspect.signature(estimand).bind(None, *args, **kwargs).arguments
 
 
 def conclusion_text(

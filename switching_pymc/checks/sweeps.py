@@ -60,7 +60,8 @@ def kappa_sweep(
         patient a draw.
     reuse
         Fits that you already have. Any that is of one of the sweep's analyses, with the same
-        data and options, is not sampled again. The others are passed over.
+        data and options, is not sampled again. The others are passed over, but a fit of a model
+        that you changed after building it is refused.
 
     Returns
     -------
@@ -306,7 +307,10 @@ def _fits_at_hand(analyses: Mapping[Any, Analysis], reuse: Any) -> dict[Any, Inf
         reuse = [reuse]
     found: dict[Any, InferenceData] = {}
     for idata in reuse.values() if isinstance(reuse, Mapping) else reuse:
-        record = record_groups(read_analysis(idata))
+        (given := read_analysis(idata)).require_unchanged(
+            "a sweep's other fits would lack the change: leave it out of reuse"
+        )
+        record = record_groups(given)
         for key, analysis in analyses.items():
             if all(group.equals(record[name]) for name, group in record_groups(analysis).items()):
                 found.setdefault(key, idata)

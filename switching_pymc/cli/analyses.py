@@ -9,7 +9,7 @@ from ..report.runs.options import READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import fail, in_flags, say, users_input, wrapped
-from .text import SIMULATED, show_finding, show_reading
+from .text import SIMULATED, show_doubts, show_finding, show_reading
 
 if TYPE_CHECKING:
     from ..report.runs.run import Run
@@ -64,14 +64,15 @@ def check(file: File = None, plan: PlanFile = None, json: Json = False, **option
             bind(chosen.spec(), trial.data)
     facts = trial.facts()
     others = [str(name) for name in trial.data if name not in (*ROLES, "id")]
-    advice = _advice(facts, chosen)
+    advice, doubts = _advice(facts, chosen), list(map(in_flags, trial.warnings))
     if json:
-        say(json_text(document("check", data=facts, other_columns=others, advice=advice)).rstrip())
+        found = document("check", data=facts, other_columns=others, advice=advice, warnings=doubts)
+        say(json_text(found).rstrip())
         return
     show_reading(facts)
     if others:
         say(wrapped(f"Other columns: {', '.join(others)}", "  "))
-    say("The table is valid.")
+    show_doubts(doubts)
     for line in advice:
         say(wrapped(line))
 
@@ -114,7 +115,7 @@ def fit(
         chosen = plan_from(file, plan, options)
         from ..report.runs.run import prepare
 
-        run = prepare("fit", chosen, force=force)
+        run = prepare("fit", chosen, force=force, plan_file=plan)
     from ..effects.tables import SEE_DIAGNOSE
     from ..report.runs.saving import json_text
     from ..report.single_fit import run_fit
@@ -149,7 +150,7 @@ def report(
         chosen = plan_from(file, plan, options)
         from ..report.runs.run import prepare
 
-        run = prepare("report", chosen, force=force, executor=scheduler)
+        run = prepare("report", chosen, force=force, executor=scheduler, plan_file=plan)
     _report(run, json, quiet)
 
 

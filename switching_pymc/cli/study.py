@@ -38,7 +38,7 @@ def study(
     """
     from ..parallel.executors import WorkersLostError
     from ..report.runs.saving import json_text
-    from ..report.runs.study_files import JOURNAL, save_study, study_folder
+    from ..report.runs.study_files import JOURNAL, save_study, study_folder, study_inputs
     from ..studies.study import operating_characteristics
     from ..studies.study_file import read_study
 
@@ -51,7 +51,7 @@ def study(
         arguments.update({name: value for name, value in changes.items() if value is not None})
         text = file.read_text(encoding="utf-8-sig")
         folder = study_folder((out or file.with_name(f"{file.stem}-results")).expanduser(), force)
-        folder.check()
+        folder.check(study_inputs(file, text))
         journal = folder.path / JOURNAL
         try:
             result = operating_characteristics(

@@ -1,6 +1,7 @@
 """How a command speaks and stops: plain warnings, a user's mistakes, and Ctrl-C."""
 
 import _thread
+import errno
 import functools
 import logging
 import os
@@ -30,6 +31,7 @@ _ARGUMENT = re.compile(
     rf"""(?<![\w=])'[^']*'|(?:read_trial(?:'s |\((?:data, )?)|(?<= )|^)({_KEYWORDS})="""
     r"""(?:\{'(\w+)': '(\w+)'\}|'([^']*)'|(\d+(?:\.\d+)?)|True|\.\.\.)?"""
 )
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _PHRASES = {
     "give read_trial the": "give the",
     "with prior_overrides": "with --prior-overrides",
@@ -94,6 +96,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
         except OutputError as error:
             fail(str(error))
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            fail(
+                f"Cannot write {error.filename or 'to disk'}: {error.strerror}. Make room, and run "
+                "the command again; earlier results are whole."
+            )
 
     return run
 

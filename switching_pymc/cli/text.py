@@ -1,5 +1,6 @@
 """Results as text for a terminal."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -29,6 +30,17 @@ def show_reading(facts: Mapping[str, Any]) -> None:
     ]
     show_table([header, *rows], labels=2)
     say()
+
+
+def show_doubts(doubts: Sequence[str]) -> None:
+    if not doubts:
+        say("The table is valid.")
+        return
+    count = "1 warning" if len(doubts) == 1 else f"{len(doubts)} warnings"
+    say(f"The table was read with {count}. Settle {'each' if doubts[1:] else 'it'} before you fit.")
+    # A terminal has just shown them, but output that is saved must stand alone.
+    for doubt in () if sys.stdout.isatty() else doubts:
+        say(wrapped(f"- {doubt}", "  "))
 
 
 def show_finding(document: Mapping[str, Any]) -> None:
@@ -79,5 +91,6 @@ def _show_effects(document: Mapping[str, Any]) -> None:
         (label, cells[*key, "rmst_difference"], cells[*key, "ace"]) for key, label in labels.items()
     ]
     unit = document["data"]["time_unit"] or "time units"
-    show_table([(f"In {unit}", "RMST difference", "ACE, extrapolated"), *rows])
+    restricted = "RMST difference" + ", extrapolated" * document["extrapolated"]
+    show_table([(f"In {unit}", restricted, "ACE, extrapolated"), *rows])
     say()

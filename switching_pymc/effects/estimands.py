@@ -181,7 +181,8 @@ def rmst_difference(
 ) -> xr.DataArray:
     """``E[min(Y1, horizon)] - E[min(Y0, horizon)]``: event-free time gained up to `horizon`.
 
-    With a horizon inside follow-up it needs no extrapolation. The arguments are those of `rmst`.
+    With a horizon inside both arms' follow-up it needs no extrapolation. The arguments are those
+    of `rmst`.
     """
     return _difference(
         "rmst_difference", rmst(idata, horizon, stratum, patients=patients, switching=switching)

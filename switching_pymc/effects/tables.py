@@ -41,7 +41,8 @@ def principal_effects(
     idata
         A fit. An intention-to-treat fit gives the two effects for ``"all"``.
     horizon
-        The time up to which the restricted means run. By default, the largest ``time``.
+        The time up to which the restricted means run. By default, the end of the shorter
+        arm's follow-up. A later one is marked as extrapolated.
     prob
         The probability of the credible intervals.
     patients
@@ -66,7 +67,7 @@ def principal_effects(
     follow_up = analysis.follow_up
     if horizon is not None and np.ndim(horizon):
         raise InputError("horizon must be one number. For several, use rmst_difference.")
-    horizon = follow_up if horizon is None else checked_times(horizon, "horizon").item()
+    horizon = analysis.horizon if horizon is None else checked_times(horizon, "horizon").item()
     draws = _effect_draws(fitted, horizon, patients)
 
     unit, words = analysis.time_unit, analysis.words
@@ -74,7 +75,7 @@ def principal_effects(
     groups = {
         "share": "Share of patients",
         "rmst_difference": f"RMST difference to {duration(horizon, unit)}{in_unit}"
-        + (beyond if horizon > follow_up else ""),
+        + (beyond if analysis.extrapolates(horizon) else ""),
         "ace": f"ACE{in_unit}{beyond}",
     }
     hidden = {k for k, v in draws.items() if k[1] == "ace" and tails_decide(v, follow_up, prob)[0]}
@@ -91,15 +92,18 @@ def principal_effects(
         *convergence_notes(fitted),
         "The RMST difference is the event-free time gained up to the horizon. The ACE is the "
         f"difference in mean times, and rests on {analysis.outcome.family.title} tails past "
-        f"{duration(follow_up, unit)}, where there are no data.",
+        f"{duration(analysis.horizon, unit)}, where an arm's data end.",
+        *[analysis.extrapolation_note] * analysis.extrapolates(horizon),
         *([TAILS_NOTE] if hidden else []),
         *_infinite_notes(draws["all", "ace"], analysis),
-        *analysis.outcome.statement.notes,
+        *analysis.statement.notes,
+        *filter(None, [analysis.statement.own_priors]),
         *analysis.ignored_notes,
         *patients_notes(patients),
     ]
     table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
     table.attrs.update(horizon=horizon, time_unit=unit, ignored_switches=analysis.ignored_switches)
+    table.attrs["extrapolated"] = analysis.extrapolates(horizon)
     table.attrs["infinite_draws"] = int((~np.isfinite(draws["all", "ace"])).sum())
     return table
 
@@ -145,6 +149,7 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
         *convergence_notes(source.fitted),
         "Each patient is weighted by their probability of being in the stratum, given their "
         f"covariates. A difference is {words.never} minus {words.switchers}.",
+        *analysis.change_notes,
         *analysis.ignored_notes,
     ]
     return _table(draws, ["characteristic", "stratum"], rows, prob, notes)

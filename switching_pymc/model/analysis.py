@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import check_choice, check_names
+from ..errors import InputError, check_choice, check_names
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, one_arms_switches
 from ..trial.table import validate_trial
+from ..trial.wording import listed
 from .covariates import Design, build_design, check_estimable
 from .outcomes import OUTCOMES, outcome_of
-from .outcomes.outcome import Outcome
+from .outcomes.outcome import Outcome, Statement
 from .parameters import Draws
 from .spec import MODEL_OPTIONS, MODELS, Spec
 
@@ -27,17 +28,44 @@ SCALED_FOLLOW_UP = 3.0
 class Analysis(SwitchingTrial, Spec):
     """All that a model is built from, and all that a fit remembers of it. It can be pickled.
 
-    A model with no strata keeps every switch in `data`.
+    A model with no strata keeps every switch in `data`. `changes` names the variables that a user
+    added to the PyMC model, or replaced in it; nothing else is known of them.
     """
 
     design: Design
     time_scale: float
+    changes: tuple[str, ...] = ()
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     @cached_property
     def outcome(self) -> Outcome:
         return outcome_of(Spec(**self.options()), self.design)
+
+    @property
+    def statement(self) -> Statement:
+        """The outcome model's, but with no claim about priors that a change may have undone."""
+        stated = self.outcome.statement
+        if not self.changes:
+            return stated
+        caption = f"{stated.caption} The model was then changed by {listed(self.changes)}."
+        return replace(stated, caption=caption, priors="", own_priors=self.change_notes[0])
+
+    @property
+    def change_notes(self) -> list[str]:
+        if not self.changes:
+            return []
+        return [
+            f"This model was changed after it was built, by {listed(self.changes)}. What is known "
+            "of the package's own priors and their error rates does not apply to it."
+        ]
+
+    def require_unchanged(self, reason: str) -> None:
+        if self.changes:
+            raise InputError(
+                f"This fit's model was changed after it was built, by {listed(self.changes)}, and "
+                f"{reason}. A prior that is given through prior_overrides is known everywhere."
+            )
 
     @property
     def parameter_names(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..numerics.arrays import Array
 from .analysis import Analysis
 from .compat import InferenceData, groups_of, inference_data
@@ -113,7 +113,10 @@ def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
     >>> priors_of(idata)["lam"]  # doctest: +SKIP
     Prior('Normal', mu=0, sigma=100)
     """
-    return {each.sampled: prior for each, prior in read_analysis(idata).outcome.priors.items()}
+    analysis = read_analysis(idata)
+    for note in analysis.change_notes:
+        warn(note)
+    return {each.sampled: prior for each, prior in analysis.outcome.priors.items()}
 
 
 def flat_draws(posterior: xr.Dataset) -> Draws:

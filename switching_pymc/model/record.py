@@ -5,6 +5,7 @@ the remaining settings as JSON text in the one coordinate of the dimension ``set
 """
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from .spec import MODEL_OPTIONS, Spec
 
 # Format 2 adds the family and the model's name. A fit that needs neither is saved as format 1.
 FORMAT_VERSION = 2
+# Starts the name of a data variable that stands for a user's change to the model.
+CHANGE = "changed_by_"
 _KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
 
 
@@ -41,6 +44,7 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
         "time_scale": ((), analysis.time_scale),
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }
+    variables |= {CHANGE + name: ((), 1.0) for name in analysis.changes}
     coords = {"patient": patient, "settings": [_settings_text(analysis, baseline, bool(has_ids))]}
     if axis := analysis.outcome.axis:
         variables[axis] = ((), analysis.outcome.axis_value)
@@ -123,7 +127,18 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
     released = {"model": "itt" if settings["intention_to_treat"] else "paper"}
     spec = Spec.from_dict(released | settings | numbers | {"covariates": settings["terms"]})
     design, ignored = _read_design(constant, settings), settings["ignored_switches"]
-    return Analysis(**spec.options(), data=data, design=design, ignored_switches=ignored)
+    analysis = Analysis(**spec.options(), data=data, design=design, ignored_switches=ignored)
+    changes = _changes(analysis, groups)
+    return replace(analysis, changes=changes) if changes else analysis
+
+
+def _changes(analysis: Analysis, groups: dict[str, xr.Dataset]) -> tuple[str, ...]:
+    """Those that were marked, further observations, and what `pm.do` made a constant."""
+    constants = list(map(str, groups["constant_data"]))
+    sampled = {each.sampled for each in analysis.outcome.priors}
+    found = {name.removeprefix(CHANGE) for name in constants if name.startswith(CHANGE)}
+    found |= set(map(str, groups["observed_data"])) - {"outcome"}
+    return tuple(sorted(found | sampled.intersection(constants)))
 
 
 def _checked_record(

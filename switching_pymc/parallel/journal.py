@@ -49,9 +49,14 @@ class Journal:
             )
 
     def _append(self, entry: Record) -> None:
-        if self.path is not None:
+        if self.path is None:
+            return
+        try:
             with self.path.open("ab") as file:
                 file.write(_text(entry).encode() + b"\n")
+        except OSError as error:
+            error.filename = str(self.path)
+            raise
 
 
 def open_journal(
@@ -69,6 +74,8 @@ def open_journal(
     seed = None if seed is None else check_count("seed", seed, least=0)
     settings = json.loads(_text(settings))
     file = None if path is None else Path(path).expanduser()
+    if file is not None and file.is_file() and _is_torn_header(file.read_bytes()):
+        os.truncate(file, 0)
     if file is not None and file.exists() and (file.is_dir() or file.stat().st_size):
         journal = read_journal(kind, file)
         asked = {**settings, "seed": journal.seed if seed is None else seed}
@@ -127,6 +134,14 @@ def _parsed(line: bytes) -> Record:
 
 def _text(entry: Record) -> str:
     return json.dumps(entry, default=lambda value: value.tolist())
+
+
+def _is_torn_header(content: bytes) -> bool:
+    """Whether this is the start of one of our files, and holds nothing yet."""
+    # After a power cut, what never reached the disk can read as zeros.
+    line, ours = content.rstrip(b"\0\n"), _text({"package": _PACKAGE}).encode()[:-1]
+    is_whole = content.endswith(b"\n") and bool(_parsed(line))
+    return b"\n" not in line and line[: len(ours)] == ours[: len(line)] and not is_whole
 
 
 def _drop_torn_line(file: Path) -> None:

@@ -13,5 +13,5 @@ def band_note(prob: float) -> str:
 def caption(fitted: Fitted, drawn: str, patients: pd.DataFrame | None = None) -> list[str]:
     """What is `drawn`, then the analysis behind it and anything that qualifies it."""
     analysis = fitted.analysis
-    notes = [f"{drawn} {analysis.outcome.statement.caption}", *analysis.ignored_notes]
+    notes = [f"{drawn} {analysis.statement.caption}", *analysis.ignored_notes]
     return [*notes, *patients_notes(patients), *convergence_notes(fitted)]

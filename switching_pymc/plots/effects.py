@@ -245,7 +245,7 @@ def _finish(
 ) -> None:
     if grid[-1] > 0:
         ax.set_xlim(0, grid[-1])
-    style.shade_beyond_follow_up(ax, analysis.follow_up)
+    style.shade_beyond_follow_up(ax, analysis.shared_follow_up)
     style.time_axis(ax, analysis.time_unit)
     style.set_title(ax, title, notes)
     if len(ax.get_legend_handles_labels()[1]) > 1 or legend:

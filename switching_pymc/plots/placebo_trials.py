@@ -57,7 +57,7 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     unit = check.time_unit
     name = "ACE" if check.horizon is None else f"RMST difference to {duration(check.horizon, unit)}"
     ax.set(xticks=[], ylim=(bottom, top), xlabel="Placebo trials, in order of their estimates")
-    ax.set_ylabel(with_unit(name, unit))
+    ax.set_ylabel(with_unit(name, unit) + ", extrapolated" * check.extrapolated)
     if ax.get_legend_handles_labels()[0]:
         add_legend(ax, loc="upper left", ncols=2)
     set_title(ax, f"Placebo check of the effect on {words.never}", [_verdict(check)])

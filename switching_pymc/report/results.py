@@ -71,7 +71,7 @@ def analyse(run: Run, progress: bool = True) -> Results:
         advance()
         predictive = predictive_checks(fits[plan.priors], seed=plan.seed)
         advance()
-        comparators = compare(run.analysis, plan.horizon)
+        comparators = compare(run.analysis, run.horizon)
         advance()
     sweeps = {priors: sweep(priors) for priors in PRIOR_SETS}
     rates = [fitted.posterior.attrs["target_accept"] for fitted in every.values()]

@@ -64,7 +64,8 @@ def write_report(
     """
     frame = data if isinstance(data, pd.DataFrame) else None
     chosen = make_plan(plan, {**options, "file": data if frame is None else None, "out": out})
-    run_report(prepare("report", chosen, force=force, frame=frame, executor=executor), progress)
+    run = prepare("report", chosen, force=force, frame=frame, executor=executor, plan_file=plan)
+    run_report(run, progress)
     return Path(out).expanduser() / PAGE
 
 

@@ -73,7 +73,7 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     if not outcome.strata or fitted.posterior.attrs.get("stopped"):
         return found
     error = _quadrature_error(fitted.analysis, fitted.draws)
-    conflicts = outcome.cautions(scaled) if scaled else ()
+    conflicts = outcome.cautions(scaled) if scaled and not fitted.analysis.changes else ()
     inexact = (
         f"A finer quadrature rule changes a patient's log-likelihood by {error:.1g}, so the "
         "posterior may be distorted. This happens at extreme shapes or lam: look at "

@@ -19,7 +19,7 @@ from ..model.compat import InferenceData, inference_data
 from ..model.fitted import Fitted
 from ..model.graph.provenance import data_groups
 from ..model.pointwise import log_likelihood_group
-from ..model.record import analysis_in, record_groups
+from ..model.record import CHANGE, analysis_in, record_groups
 from ..parallel.executors import core_count
 from .budget import MAX_COST, Budget, check_max_cost
 from .chains import Runner
@@ -168,7 +168,11 @@ def _unpack(model: Any) -> tuple[Analysis, dict[str, xr.Dataset], Any]:
             f"fit takes a model from build_model or build_itt_model, not this "
             f"{type(model).__name__}. Use fit(build_model(data, kappa))."
         )
+    from ..model.graph.changes import changes_in
+
     groups = data_groups(model)
+    marks = {CHANGE + name: 1.0 for name in changes_in(model, analysis_in(groups, "model"))}
+    groups["constant_data"] = groups["constant_data"].assign(marks)
     return analysis_in(groups, "model"), groups, model
 
 

@@ -63,7 +63,7 @@ def _effect(fitted: Fitted, mode: int) -> float:
     some = {k: v[held[:: 1 + len(held) // _EFFECT_DRAWS]] for k, v in fitted.draws.items()}
     rows, counts = np.unique(analysis.design.matrix, axis=0, return_counts=True)
     cohort = outcome.cohort(outcome.laws(some, rows), counts / counts.sum())
-    stratum, horizon = (*outcome.strata, "all")[0], np.array([analysis.follow_up])
+    stratum, horizon = (*outcome.strata, "all")[0], np.array([analysis.horizon])
     if outcome.reports_means:
         effect = cohort.ace(stratum)
     else:
@@ -77,9 +77,7 @@ def modes_note(modes: Sequence[Mode], analysis: Analysis) -> list[str]:
         return []
     outcome, unit = analysis.outcome, analysis.time_unit
     estimand = (
-        "ACE"
-        if outcome.reports_means
-        else f"RMST difference to {duration(analysis.follow_up, unit)}"
+        "ACE" if outcome.reports_means else f"RMST difference to {duration(analysis.horizon, unit)}"
     )
     whose = analysis.words.stratum((*outcome.strata, "all")[0])
     parts = [

@@ -1,15 +1,17 @@
 """A trial as a method for one arm's switching sees it."""
 
 from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import TrialDataError, check_choice
 from ..numerics.arrays import Array
 from .arms import ARMS, other_arm
-from .table import validate_trial
-from .wording import Wording, wording
+from .table import ROUNDING, validate_trial
+from .wording import Wording, duration, wording
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,6 +29,24 @@ class SwitchingTrial:
     @property
     def follow_up(self) -> float:
         return float(self.data["time"].max())
+
+    @property
+    def shared_follow_up(self) -> float:
+        """Where the shorter arm ends. After it, a comparison of arms rests on the model alone."""
+        return float(self.data.groupby("arm")["time"].max().min())
+
+    @property
+    def horizon(self) -> float:
+        """The default for restricted means. It is rounded down, so it prints as what it is."""
+        return float(Context(3, ROUND_DOWN).create_decimal(repr(self.shared_follow_up)))
+
+    def extrapolates(self, times: ArrayLike) -> bool:
+        return bool(np.max(times) > self.shared_follow_up * (1 + ROUNDING))
+
+    @property
+    def extrapolation_note(self) -> str:
+        end = duration(self.horizon, self.time_unit)
+        return f"Both arms are followed only to {end}, so anything later is extrapolated."
 
     @property
     def in_switch_arm(self) -> Array:

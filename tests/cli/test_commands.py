@@ -4,11 +4,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer
+from references import PAPER_MEANS
 
 import switching_pymc as sp
 from switching_pymc.cli import app
 from switching_pymc.cli.flags import flag_of, plan_from
 from switching_pymc.cli.terminal import in_flags
+from switching_pymc.model.names import BLOCKS
 from switching_pymc.report.runs.options import OPTIONS, RECORD
 
 SHORT = ("--draws", 40, "--tune", 80, "--chains", 2, "--cores", 1)
@@ -67,6 +69,61 @@ def test_check_echoes_how_the_paper_s_data_were_read(run, public_data):
     assert (result.code, result.err) == (0, "")
     assert "times in years" in result.out
     assert re.search(r"control +0 +500 +169 +189 .*\ntreated +1 +500 +143 +0 ", result.out)
+
+
+def test_check_lists_its_doubts_and_then_never_says_valid(run, trial):
+    assert "The table is valid." in run("check", trial).out
+    pd.read_csv(trial).rename(columns={"event": "Alive"}).to_csv("t.csv", index=False)
+    result = run("check", "t.csv", "--event", "Alive")
+    assert result.code == 0 and "valid" not in result.out
+    assert "read with 1 warning" in result.out and "Column 'Alive'" in result.out
+    (doubt,) = run("check", "t.csv", "--event", "Alive", "--json").json["warnings"]
+    assert "--event-value 1" in doubt
+    assert run("check", "t.csv", "--event", "Alive", "--event-value", 1).err == ""
+
+
+def test_flags_and_plans_name_the_event_the_filler_and_late_switches(run, trial):
+    data = pd.read_csv(trial)
+    late = data["switch_time"].first_valid_index()
+    data.loc[late, "switch_time"] = 50
+    data.assign(event=data["event"] + 1).fillna({"switch_time": 999}).to_csv("t.csv", index=False)
+    Path("p.toml").write_text("event_value = 2\nno_switch = [999]\nlate_switches = 'ignore'")
+    flags = ["--event-value", "2", "--no-switch", "999", "--late-switches", "ignore"]
+    for options in (flags, ["--plan", "p.toml"]):
+        facts = run("check", "t.csv", *options, "--json").json["data"]
+        assert sum(arm["events"] for arm in facts["arms"]) == data["event"].sum()
+        assert facts["arms"][0]["switches"] == data["switch_time"].count() - 1
+        assert list(facts["repairs"].values()) == [1]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "fit --plan plan.toml --out .",
+        "report --plan link.toml --out .",
+        "fit tables/effects.csv --out .",
+        "study study-plan.toml --out .",
+        "study other.toml --out .",
+    ],
+)
+def test_no_input_is_replaced(run, trial, arguments):
+    Path("tables").mkdir()
+    values = {k: v for k, v in PAPER_MEANS.items() if k != "p_never"} | {"never_intercept": 0}
+    values |= {f"{block}_coef": [0] for block in BLOCKS}
+    params = "{" + ", ".join(f"{name} = {value}" for name, value in values.items()) + "}"
+    files = {
+        "tables/effects.csv": trial.read_text(),
+        "plan.toml": f"# Mine\nfile = '{trial}'\n",
+        "study-plan.toml": STUDY,
+        "other.toml": f"trial.covariates = 'summary.csv'\ntrial.params = {params}\n{STUDY}",
+        "summary.csv": "age\n50\n60\n70\n",
+    }
+    for name, text in files.items():
+        Path(name).write_text(text)
+    Path("link.toml").symlink_to("plan.toml")
+    result = run(*arguments.split(), "--force")
+    assert result.code == 2 and "own input" in result.err
+    assert {name: Path(name).read_text() for name in files} == files
 
 
 def test_markup_stays_text_in_the_terminal(run, trial):
@@ -148,6 +205,8 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
     assert all(line.startswith("Warning: ") for line in second.err.splitlines())
     for name in ("results.json", "plan.toml", "tables/effects.csv"):
         assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
+    assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force").code == 0
+    assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force", "--seed", 1).code == 2
 
 
 @pytest.mark.slow
@@ -188,6 +247,18 @@ def test_a_study_resumes_extends_and_refuses_other_settings(run):
     other = run("study", "s.toml", "--seed", more.json["seed"] + 1)
     assert other.code == 2
     assert "other settings" in other.err
+
+
+@pytest.mark.parametrize("end", [b"", b"\n", b"\0\0\0"])
+@pytest.mark.parametrize("kept", [5, 60, None])
+def test_a_study_whose_header_was_torn_starts_again(run, kept, end):
+    Path("s.toml").write_text(f"seed = 1\n{STUDY}")
+    whole, journal = (
+        run("study", "s.toml", "--cores", 1, "--json"),
+        Path("s-results/replicates.jsonl"),
+    )
+    journal.write_bytes(journal.read_bytes().split(b"\n")[0][:kept] + end)
+    assert run("study", "s.toml", "--cores", 1, "--json").json == whole.json
 
 
 def test_a_study_runs_on_a_scheduler(run):

@@ -1,5 +1,7 @@
 """What only a real process shows: imports, library noise and signals."""
 
+import os
+import resource
 import signal
 import subprocess
 import sys
@@ -48,6 +50,56 @@ def test_ctrl_c_during_sampling_stops_quietly_and_leaves_nothing(trial, tmp_path
             process.kill()
     assert (process.returncode, out, err) == (130, "", "Interrupted. No results were written.\n")
     assert not list(tmp_path.iterdir())
+
+
+def start(*arguments, folder, most_bytes=None, **environment):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "PYTENSOR"))}
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        cwd=folder,
+        env=inherited | environment,
+        preexec_fn=limit if most_bytes else None,
+        capture_output=True,
+        text=True,
+    )
+
+
+def assert_no_room(done):
+    said = [line for line in done.stderr.splitlines() if not line.startswith("Warning: ")]
+    assert (done.returncode, done.stdout, len(said)) == (2, "", 1)
+    assert said[0].startswith("Error: Cannot write") and "File too large" in said[0]
+
+
+@pytest.mark.slow
+def test_a_fit_needs_no_home_and_a_full_disk_leaves_it_whole(trial, tmp_path):
+    fit = ("fit", trial, "--draws", 50, "--out", "results", "--force", "--quiet")
+    # Not even root can make a folder inside a file.
+    first = start(*fit, folder=tmp_path, HOME=str(trial / "home"))
+    assert first.returncode == 0, first.stderr
+    saved = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
+    assert_no_room(start(*fit, folder=tmp_path, most_bytes=20_000))
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == saved
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("most_bytes", [100, 3000])
+def test_a_study_that_filled_the_disk_resumes(run, tmp_path, most_bytes):
+    (tmp_path / "s.toml").write_text(
+        "seed = 1\nreplicates = 30\nscenarios.a.time_ratio = 1\nanalyses.cox = 'itt_cox'"
+    )
+    study = ("study", "s.toml", "--cores", 1, "--quiet", "--json")
+    assert_no_room(start(*study, folder=tmp_path, most_bytes=most_bytes))
+    assert run(*study).json["tables"] == run(*study, "--out", "afresh").json["tables"]
+
+
+@pytest.mark.slow
+def test_a_model_is_built_with_no_home(trial):
+    program = "import switching_pymc as sp; sp.build_model(sp.load_example())"
+    environment = {"HOME": str(trial / "home"), "PATH": os.environ["PATH"]}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
 
 
 class InterruptedFinaliser:

@@ -14,7 +14,7 @@ def words_of(table):
 
 def test_rows_are_the_summaries_of_the_estimands():
     fit = plausible_fit(0.5)
-    table, horizon = sp.principal_effects(fit), trial()["time"].max()
+    table, horizon = sp.principal_effects(fit), 2.98
     estimands = {
         "share": lambda stratum: sp.stratum_share(fit, stratum),
         "rmst_difference": lambda stratum: sp.rmst_difference(fit, horizon, stratum),
@@ -35,7 +35,7 @@ def test_prints_few_digits_and_its_notes():
         for phrase in ("to 2 years", "90% interval", "kappa = 0.5", "lean toward harm"):
             assert phrase in text
         assert text.count("extrapolated beyond follow-up") == 1
-    assert words_of(sp.principal_effects(known("paper", 0), 50)).count("extrapolated") == 2
+    assert words_of(sp.principal_effects(known("paper", 0), 50)).count("(extrapolated") == 2
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_dce_draws_the_summary_and_the_bounds():
     assert set(band) == {*summary["lower"], *summary["upper"]}
     lower = sp.dce_bounds(fit, times).sel(bound="lower").median(["chain", "draw"])
     assert ax.lines[1].get_ydata() == pytest.approx(lower.values)
-    assert ax.patches[0].get_x() == trial()["time"].max()
+    assert ax.patches[0].get_x() == trial().groupby("arm")["time"].max().min()
     assert not drawn(effects.dce, fit, sp.Between(0, 1), times=[1, 2]).patches
 
 

@@ -57,16 +57,19 @@ def test_the_keys_of_check(capsys):
     assert_kept("check", surface.keys(json.loads(capsys.readouterr().out)))
 
 
-def rerun(kind, folder):
-    command(kind, "--plan", RELEASE / f"{kind}_plan.toml", "--out", folder, "--cores", 1, "--quiet")
+def rerun(kind, folder, *flags):
+    plan = RELEASE / f"{kind}_plan.toml"
+    command(kind, "--plan", plan, "--out", folder, "--cores", 1, "--quiet", *flags)
     assert_kept(kind, surface.layout(folder))
     return folder
 
 
 @pytest.mark.slow
 def test_a_fits_plan_repeats_its_results(tmp_path):
-    found = pd.read_csv(rerun("fit", tmp_path) / "tables" / "effects.csv")
     saved = pd.read_csv(RELEASE / "fit_effects.csv")
+    # That release's default horizon was past the end of the shorter arm.
+    folder = rerun("fit", tmp_path, "--horizon", saved["horizon"][0])
+    found = pd.read_csv(folder / "tables" / "effects.csv")
     labels = ["analysis", "kappa", "stratum", "estimand", "horizon", "time_unit"]
     pd.testing.assert_frame_equal(found[labels], saved[labels])
     # A seed gives the same draws only on the same machine.

@@ -45,6 +45,7 @@ def with_placebo(run):
         (evidence(), "supported", "The trial supports a benefit for never-switchers."),
         (evidence((DOWN, DOWN, UP), (DOWN, DOWN, UP)), "supported", "supports harm"),
         (evidence((UP, UP, FLAT), (UP, UP, STUCK)), "supported", "supports a benefit"),
+        (evidence(extrapolation="Both arms end at 2."), "extrapolated", "Both arms end at 2."),
         (evidence(sceptical=(FLAT, FLAT, UP)), "prior_dependent", "survive the sceptical priors."),
         (evidence(sceptical=(UP, FLAT, UP)), "suggested", "does not survive the kappa sweep."),
         (evidence(paper=(UP, DOWN, UP)), "suggested", "does not survive the kappa sweep."),

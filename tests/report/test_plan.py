@@ -134,7 +134,7 @@ def test_patients_left_out_of_a_join_are_counted(tmp_path):
     data[["id", "arm"]].to_csv(tmp_path / "subjects.csv", index=False)
     with pytest.warns(sp.TrialDataWarning):
         trial = load_trial(Plan(subjects=tmp_path / "subjects.csv"), data.drop(columns="arm")[7:])
-    assert trial.repairs == {"Patients in the subjects' file with no outcome, left out": 7}
+    assert trial.repairs == {"Randomised patients with no row to analyse, left out": 7}
     assert len(trial.plan.subjects_sha256) == 64
 
 

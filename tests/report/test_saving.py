@@ -81,7 +81,7 @@ def test_checking_finds_what_would_fail_and_makes_nothing(tmp_path, monkeypatch)
     (tmp_path / "fit.nc").write_text("data")
     with pytest.raises(OutputError, match="is not a folder"):
         Folder(tmp_path / "fit.nc" / "results").check()
-    with pytest.raises(OutputError, match="would replace the data"):
+    with pytest.raises(OutputError, match="would replace this run's own input"):
         Folder(tmp_path, force=True).check([tmp_path / "fit.nc"])
     with pytest.raises(OutputError, match="need a folder"):
         Folder(tmp_path / "page.html").check()
@@ -107,7 +107,7 @@ def test_a_fit_saved_by_either_generation_feeds_every_function(generation, monke
     monkeypatch.setattr("switching_pymc.model.covariates.formula_matrix", pytest.fail)
     idata = az.from_netcdf(SAVED / f"fit_{generation}.nc")
     expected = pd.read_csv(SAVED / f"effects_{generation}.csv", index_col=["stratum", "estimand"])
-    table = sp.principal_effects(idata)
+    table = sp.principal_effects(idata, pd.read_csv(SAVED / "trial.csv")["time"].max())
     np.testing.assert_allclose(table["median"], expected["median"], rtol=1e-3, atol=1e-4)
     assert table.attrs["time_unit"] == "years"
     estimands = [

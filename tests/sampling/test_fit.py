@@ -1,4 +1,5 @@
-import pickle
+import subprocess
+import sys
 import warnings
 
 import arviz as az
@@ -117,11 +118,12 @@ def test_nutpies_public_route_gives_the_same_draws(small, monkeypatch):
     xr.testing.assert_equal(sp.parameters(sp.fit(model, seed=1, **QUICK)), sp.parameters(through_c))
 
 
-def test_slow_chains_go_on_and_are_thinned():
-    model = sp.build_time_ratio_model(sp.simulate(n=100, seed=1))
-    fits = [sp.fit(model, draws=500, seed=seed, progress=False, check=False) for seed in range(3)]
-    assert {idata.posterior.sizes["draw"] for idata in fits} == {500}
-    assert 4 in {idata.posterior.attrs["thinning"] for idata in fits}
+def test_slow_chains_go_on_and_are_thinned(small, monkeypatch):
+    model, options = sp.build_itt_model(small), {"draws": 500, "seed": 1, "progress": False}
+    assert sp.fit(model, **options).posterior.attrs["thinning"] == 1
+    monkeypatch.setattr("switching_pymc.sampling.mixing.SMALLEST_ESS", 5000)
+    posterior = sp.fit(model, **options, check=False).posterior
+    assert (posterior.sizes["draw"], posterior.attrs["thinning"]) == (500, 4)
 
 
 def test_refits_compile_nothing(small):
@@ -154,6 +156,7 @@ def test_fit_honours_what_a_user_adds_to_the_model(small):
     idata = sp.fit(model, seed=1, progress=False, check=False)
     assert (idata.posterior["own"] > 0).mean().item() == pytest.approx(0.7, abs=0.02)
     assert len(sp.diagnose(idata).modes) == 2
+    assert "changed after it was built, by peaks and pull" in sp.principal_effects(idata).notes[-1]
     assert idata.posterior["control_shape"].mean().item() == pytest.approx(3, abs=0.05)
 
 
@@ -170,11 +173,20 @@ def test_any_pymc_prior_is_compiled_once(small):
     assert sp.priors_of(second)["lam"] == options["prior_overrides"]["lam"]
 
 
+@pytest.mark.slow
 def test_a_model_can_be_sent_to_another_process(small):
     import cloudpickle
 
-    copy = pickle.loads(cloudpickle.dumps(sp.build_model(small, 0.5)))
-    assert copy["kappa"].get_value() == 0.5
+    model = sp.build_model(small, 0.5)
+    point = model.initial_point()
+    program = (
+        "import pickle, sys; model, point = pickle.load(sys.stdin.buffer); "
+        "print(model.compile_logp(mode='FAST_COMPILE')(point))"
+    )
+    sent = cloudpickle.dumps((model, point))
+    done = subprocess.run([sys.executable, "-c", program], input=sent, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    assert float(done.stdout) == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point))
 
 
 def test_short_chains_warn_with_the_remedy(small):

@@ -18,6 +18,7 @@ from ..parameters import slope_parameters
 from ..prior import Prior
 from ..record import record_groups
 from ..spec import model_options
+from .changes import recording_changes
 from .observed import add_observed
 from .provenance import remember_as_built
 from .sampled import add_priors
@@ -172,7 +173,7 @@ def model_of(analysis: Analysis) -> pm.Model:
         theta = outcome.kernel_vector(variables, pt)
         add_observed(analysis, stored["outcome"], theta, in_switch_arm, design, axis, scale)
     remember_as_built(model)
-    return model
+    return recording_changes(model)
 
 
 def _add_data(model: pm.Model, analysis: Analysis) -> dict[Any, Any]:

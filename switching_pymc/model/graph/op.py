@@ -7,13 +7,21 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch import basic as numba_backend
 
+from ...errors import InputError
 from ...numerics.arrays import Array
 from ...numerics.jit import source_digest
 from ...numerics.likelihood.batches import arrange
 from ...numerics.likelihood.entry import Kernel, log_likelihood
 from ..compat import GRADIENT_METHOD
+
+try:
+    from pytensor.link.numba.dispatch import basic as numba_backend
+except OSError as error:
+    raise InputError(
+        f"PyTensor cannot make its cache: {error}. Set PYTENSOR_FLAGS=base_compiledir=FOLDER, with "
+        "a folder that you may write to, or import switching_pymc before pymc."
+    ) from None
 
 _INPUT_DIMENSIONS = (1, 2, 1, 2, 0, 0)
 

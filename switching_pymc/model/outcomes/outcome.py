@@ -33,9 +33,10 @@ class Statement:
 
     notes: Sequence[str]
     caption: str
-    # What the value of the axis assumes, and which way the priors lean.
+    # What the value of the axis assumes, and which way the priors lean: along it, and at it.
     axis: str = ""
     priors: str = ""
+    own_priors: str = ""
     # "benefit" or "harm", if the settings fix the effect's sign before any data.
     assumes: str | None = None
     # Clauses: why a mean can be infinite, and why the laws lack a `closed_form`, if they do.

@@ -151,10 +151,11 @@ class Paper(Stratified):
         changed, replaced = self._replaced()
         convolved = f"above 0, the {other} arm's times are not {self.family.title} within a stratum"
         return Statement(
-            notes=[words.strata_note(), axis, here + replaced],
+            notes=[words.strata_note(), axis],
             caption=f"kappa = {kappa:g}{assumed if assumes else ''}; {whose} priors{changed}.",
             axis=axis,
             priors=priors,
+            own_priors=here + replaced,
             assumes=assumes,
             infinite_means=self._infinite_means(),
             no_closed_form=f"at kappa = {kappa:g}: {convolved}" if kappa else "",

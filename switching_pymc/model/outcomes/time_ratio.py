@@ -131,9 +131,10 @@ class TimeRatio(Stratified):
             priors = f"The prior puts the {words.never}' ratio {ends} (with 95% probability)."
         changed, replaced = self._replaced()
         return Statement(
-            notes=[words.strata_note(), model, axis, priors + replaced],
+            notes=[words.strata_note(), model, axis],
             caption=f"Time-ratio model, heterogeneity = {spread:g}; its own priors{changed}.",
             axis=axis,
             priors=priors,
+            own_priors=priors + replaced,
             infinite_means=self._infinite_means(),
         )

@@ -36,6 +36,7 @@ def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidenc
         placebo={priors: _placebo(check) for priors, check in results.placebo.items()},
         unconverged=[fit_name(*key) for key, d in results.diagnostics.items() if not d.converged],
         overridden=bool(sceptical & set(analysis.prior_overrides)),
+        extrapolation=analysis.extrapolation_note if run.extrapolated else "",
     )
 
 

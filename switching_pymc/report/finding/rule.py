@@ -1,6 +1,6 @@
 """The rule that turns the numbers into a verdict. `sentences` puts it in words.
 
-It reads the never-switchers' RMST difference, which needs no extrapolation. An effect is
+It reads the never-switchers' RMST difference, and only within both arms' follow-up. An effect is
 announced only if its 95% interval excludes zero under both sets of priors, at every kappa below
 1, in fits that converged, and if trials with no effect seldom give so large an estimate.
 """
@@ -55,6 +55,7 @@ class Evidence:
 
     `unconverged` names every fit to the real trial that did not converge. `overridden` is
     whether the user replaced any of the priors that make the sceptical ones sceptical.
+    `extrapolation` says where follow-up ends, if the horizon is later.
     """
 
     words: Wording
@@ -67,6 +68,7 @@ class Evidence:
     placebo: Mapping[str, Placebo]
     unconverged: Sequence[str] = ()
     overridden: bool = False
+    extrapolation: str = ""
 
     def main(self, priors: str) -> Estimate:
         return self.effects[priors][self.kappa]
@@ -92,15 +94,18 @@ def judge(evidence: Evidence) -> tuple[str, str | None, tuple[str, ...]]:
     """The status, the direction that was tested, and the outcome of each of the three checks.
 
     The status is the first of these that fits. ``not_converged``: a main fit cannot be trusted.
-    ``assumed``: kappa is 1. ``inconclusive``: both intervals include zero. ``prior_dependent``:
-    only the paper's priors show an effect. ``suggested``: the sceptical priors show one, but a
-    check does not confirm it. ``supported``. A check is "moot" if there is no effect to test.
+    ``assumed``: kappa is 1. ``extrapolated``: the horizon is past an arm's follow-up.
+    ``inconclusive``: both intervals include zero. ``prior_dependent``: only the paper's priors
+    show an effect. ``suggested``: the sceptical priors show one, but a check does not confirm it.
+    ``supported``. A check is "moot" if there is no effect to test.
     """
     paper, sceptical, moot = evidence.main("paper"), evidence.main("sceptical"), ("moot",) * 3
     if not (paper.converged and sceptical.converged):
         return "not_converged", None, moot
     if evidence.kappa == 1:
         return "assumed", None, moot
+    if evidence.extrapolation:
+        return "extrapolated", None, moot
     if (tested := sceptical.direction or paper.direction) is None:
         return "inconclusive", None, moot
     outcomes = tuple(check(evidence, tested) for check in (_priors, _sweep, _placebo))

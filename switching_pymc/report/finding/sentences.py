@@ -65,6 +65,10 @@ def _verdict(
             f"No conclusion: this analysis assumes {_EFFECTS[words.leans]}.",
             "With kappa = 1 the direction of the effect is fixed before any data are seen.",
         ),
+        "extrapolated": (
+            "No conclusion: the horizon lies beyond follow-up.",
+            f"{evidence.extrapolation} Run it again with an earlier horizon.",
+        ),
         "inconclusive": (
             f"The trial does not show whether treatment helps or harms {never}.",
             f"Under both sets of priors (starting assumptions) either is possible. {not_absence}",
@@ -164,7 +168,8 @@ def _alerts(evidence: Evidence) -> dict[str, str]:
         alerts["placebo"] = (
             f"{count} of the {total} short refits in the placebo check did not converge."
         )
-    if evidence.intention_to_treat.converged and evidence.intention_to_treat.direction == "harm":
+    overall = evidence.intention_to_treat
+    if overall.converged and overall.direction == "harm" and not evidence.extrapolation:
         alerts["methods"] = "Across all patients as randomised, the treated arm did worse."
     if evidence.overridden:
         alerts["record"] = (
@@ -175,6 +180,7 @@ def _alerts(evidence: Evidence) -> dict[str, str]:
 
 def _sentences(evidence: Evidence) -> tuple[str, ...]:
     words, unit = evidence.words, f" {evidence.unit}"
+    late = " (extrapolated)" if evidence.extrapolation else ""
 
     def told(estimate: Estimate, unit: str, interval: str = "") -> str:
         median, lower, upper = estimate.printed
@@ -184,8 +190,8 @@ def _sentences(evidence: Evidence) -> tuple[str, ...]:
     return (
         f"An estimated {told(evidence.share, '', '95% interval ')} of patients are {words.never}: "
         f"they would not {words.verb} if assigned to {words.assigned}.",
-        f"Over the first {evidence.horizon}, treatment changes their average event-free time by "
-        f"{told(evidence.main('sceptical'), unit)} under the sceptical priors, and by "
+        f"Over the first {evidence.horizon}{late}, treatment changes their average event-free "
+        f"time by {told(evidence.main('sceptical'), unit)} under the sceptical priors, and by "
         f"{told(evidence.main('paper'), unit)} under the paper's. Above zero favours treatment.",
         "For all patients as randomised (intention to treat), the change is "
         f"{told(evidence.intention_to_treat, unit)}.",

@@ -43,10 +43,10 @@ class Folder:
             targets = [self.path / name for name in self.names]
             for parent in dict.fromkeys(target.parent for target in targets):
                 _probe(parent)
-            sources = {path.resolve() for path in inputs if path is not None}
-            for target in targets:
-                if target.is_dir() or target.resolve() in sources:
-                    what = "a folder" if target.is_dir() else "the data"
+            sources = [path for path in inputs if path is not None and path.exists()]
+            for target in filter(Path.exists, targets):
+                if target.is_dir() or any(map(target.samefile, sources)):
+                    what = "a folder" if target.is_dir() else "this run's own input,"
                     raise OutputError(
                         f"A result would replace {what} {target}. Choose another out=."
                     )
@@ -64,13 +64,15 @@ class Folder:
                     self._move_in(Path(place))
 
     def _move_in(self, place: Path) -> None:
+        written = [name for name in self.names if (place / name).exists()]
+        # A new folder needs room, so it is made while the earlier results are still whole.
+        for name in written:
+            (self.path / name).parent.mkdir(exist_ok=True)
         # The first names say that a run is whole, so they go first and come back last.
         for name in self.names:
             (self.path / name).unlink(missing_ok=True)
-        for name in reversed(self.names):
-            if (place / name).exists():
-                (self.path / name).parent.mkdir(exist_ok=True)
-                (place / name).replace(self.path / name)
+        for name in reversed(written):
+            (place / name).replace(self.path / name)
 
     def _refuse_to_replace(self) -> None:
         earlier = [name for name in self.names if (self.path / name).exists()]

@@ -18,11 +18,15 @@ _OTHER_WARNINGS = "Other warnings from reading the data, which the run printed"
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The trial table, the plan with the checksums found, and counts of what reading changed."""
+    """The trial table, the plan with the checksums found, and counts of what reading changed.
+
+    The `warnings` of reading name patients, so they stay out of the results.
+    """
 
     data: pd.DataFrame
     plan: Plan
     repairs: dict[str, int]
+    warnings: list[str]
 
     def facts(self) -> dict[str, Any]:
         """How the data were read, with nothing about any one patient."""
@@ -68,12 +72,11 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     ours = [each.message for each in caught if isinstance(each.message, TrialDataWarning)]
     for warning in ours:
         warn(warning)
-    # The warnings name patients, so the results get only counts.
     others = sum(not warning.repairs for warning in ours)
     repairs = data.attrs.get("repairs", {}) | ({_OTHER_WARNINGS: others} if others else {})
     if plan.simulated or data.attrs.get("simulated"):
         plan, data.attrs["simulated"] = replace(plan, simulated=True), True
-    return Trial(data, plan, repairs)
+    return Trial(data, plan, repairs, list(map(str, ours)))
 
 
 def as_csv(frame: pd.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """A run from start to end: every check that can come before sampling, and the saving after it."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
@@ -12,7 +13,6 @@ import pandas as pd
 from ... import __version__
 from ...errors import InputError, check_count, check_time, warn
 from ...model.analysis import Analysis, bind
-from ...model.compat import inference_data
 from ...model.fitted import Fitted
 from ...model.spec import MODEL, Spec, check_kappa
 from ...parallel.executors import Workers, check_executor, run_replicates
@@ -45,7 +45,11 @@ class Run:
 
     @property
     def horizon(self) -> float:
-        return self.plan.horizon or self.analysis.follow_up
+        return self.plan.horizon or self.analysis.horizon
+
+    @property
+    def extrapolated(self) -> bool:
+        return self.analysis.extrapolates(self.horizon)
 
     @property
     def sampler(self) -> dict[str, Any]:
@@ -60,12 +64,16 @@ class Run:
             self.command,
             simulated=plan.simulated,
             horizon=self.horizon,
+            extrapolated=self.extrapolated,
             **content,
             data=self.trial.facts(),
             model=model | {"ignored_switches": analysis.ignored_switches},
             sampler={name: value for name, value in self.sampler.items() if name != "cores"},
             versions={"python": python_version(), **{name: version(name) for name in _LIBRARIES}},
         )
+
+    def plan_text(self, folder: Folder) -> str:
+        return plan_text(self.plan, folder.path, self.command, self.analysis.outcome.refuses)
 
     def save(
         self, document: Mapping[str, Any], fits: Mapping[str, Fitted], page: str | None = None
@@ -75,17 +83,14 @@ class Run:
             return
         with self.folder.filling() as place:
             for name, fitted in fits.items():
-                saving.write_fit(inference_data(fitted.groups), place / name)
+                saving.write_fit(fitted.groups, place / name)
             for name, table in document["tables"].items():
                 labels = {"simulated": self.plan.simulated}
                 saving.write_csv(table, place / "tables" / f"{name}.csv", **labels)
             for name, text in self.texts.items():
                 saving.write_text(text, place / name)
             saving.write_text(saving.json_text(document), place / NUMBERS)
-            plan = plan_text(
-                self.plan, self.folder.path, self.command, self.analysis.outcome.refuses
-            )
-            saving.write_text(plan, place / PLAN)
+            saving.write_text(self.plan_text(self.folder), place / PLAN)
             if page is not None:
                 saving.write_text(page, place / PAGE)
 
@@ -97,6 +102,7 @@ def prepare(
     force: bool = False,
     frame: pd.DataFrame | None = None,
     executor: Workers = None,
+    plan_file: str | os.PathLike[str] | None = None,
 ) -> Run:
     """Read the data and check the options and the folder. A mistake raises ValueError."""
     if command == "report" and plan.out is None:
@@ -114,6 +120,11 @@ def prepare(
             "the paper's model in the Weibull family. For another family, or the time-ratio "
             "model, use the fit command."
         )
+    if command == "report" and plan.horizon and analysis.extrapolates(plan.horizon):
+        warn(
+            f"{analysis.extrapolation_note} With horizon={plan.horizon:g} the report will draw no "
+            "conclusion."
+        )
     as_randomised = Spec(model="itt", time_scale=plan.time_scale)
     itt = bind(as_randomised, trial.data) if command == "report" else None
     if plan.version not in (None, __version__):
@@ -127,7 +138,15 @@ def prepare(
         run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
     filled_in = {name: getattr(analysis, name) for name in analysis.outcome.defaults}
     settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
-    return Run(command, settled, trial, analysis, itt, folder, executor or plan.cores)
+    run = Run(command, settled, trial, analysis, itt, folder, executor or plan.cores)
+    if folder and plan_file is not None:
+        source = Path(plan_file).expanduser()
+        # A run may be repeated in its own folder, as its plan then comes back byte for byte.
+        if source.is_file() and source.read_bytes() != run.plan_text(folder).encode(
+            errors="replace"
+        ):
+            folder.check([source])
+    return run
 
 
 def prepare_demo(plan: Plan, force: bool) -> Run:

@@ -1,5 +1,6 @@
 """Results as JSON that any parser accepts, and as CSV that a spreadsheet will not run."""
 
+import io
 import json
 import math
 from collections.abc import Mapping
@@ -60,6 +61,13 @@ def write_text(text: str, path: Path) -> None:
     path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
-def write_fit(idata: Any, path: Path) -> None:
+def write_fit(groups: Mapping[str, Any], path: Path) -> None:
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    # HDF5 crashes the process when a write fails, so it writes only to memory.
+    with h5netcdf.File(content := io.BytesIO(), "w") as file:
+        for name, group in groups.items():
+            group.dump_to_store(H5NetCDFStore(file.create_group(name), mode="w"))
     path.parent.mkdir(exist_ok=True)
-    idata.to_netcdf(str(path), engine="h5netcdf")
+    path.write_bytes(content.getvalue())

@@ -20,6 +20,15 @@ def study_folder(out: Path, force: bool) -> Folder:
     return Folder(out, force or (out / JOURNAL).is_file(), _NAMES)
 
 
+def study_inputs(source: Path, text: str) -> list[Path]:
+    tables = _with_covariates(tomllib.loads(text))
+    return [source, *(source.parent / options["covariates"] for options in tables)]
+
+
+def _with_covariates(plan: dict[str, Any]) -> list[dict[str, Any]]:
+    return [t for t in (plan.get("trial", {}), *plan["scenarios"].values()) if "covariates" in t]
+
+
 def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[str, Any]:
     """Save the study that the file `source` described in `text`. Returns what is saved as JSON."""
     summary = study.summary().reset_index()
@@ -28,9 +37,8 @@ def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[st
     )
     plan = tomllib.loads(text)
     plan.update(seed=study.seed, replicates=int(summary["replicates"].max()))
-    for options in (plan.get("trial", {}), *plan["scenarios"].values()):
-        if "covariates" in options:
-            options["covariates"] = seen_from(folder.path, source.parent / options["covariates"])
+    for options in _with_covariates(plan):
+        options["covariates"] = seen_from(folder.path, source.parent / options["covariates"])
     with folder.filling() as place:
         numbers, repeat, scores, estimates = (place / name for name in _NAMES)
         saving.write_text(saving.json_text(document), numbers)

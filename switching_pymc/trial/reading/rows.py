@@ -80,7 +80,7 @@ def join(
     refuse(problems)
     added = [name for name in matched if not matches(source.frame.columns, name)]
     frame = source.frame.assign(**{name: matched[name].array for name in added})
-    known_of_columns = {
+    known_of_columns: dict[str, Any] = {
         kind: {
             **getattr(source, kind),
             **{n: v for n, v in getattr(subjects, kind).items() if n in added},
