@@ -65,10 +65,14 @@ def in_process(package_root: str | Path, folder: Path) -> dict[str, list[float]]
     return json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
 
 
+def unpack(commit: str, folder: str) -> None:
+    archive = subprocess.check_output(["git", "archive", commit, "switching_pymc"], cwd=_ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
 def main(folder: Path, commit: str = RELEASE) -> None:
     with tempfile.TemporaryDirectory() as copy:
-        archive = subprocess.check_output(["git", "archive", commit, "switching_pymc"], cwd=_ROOT)
-        subprocess.run(["tar", "-x", "-C", copy], input=archive, check=True)
+        unpack(commit, copy)
         old = in_process(copy, folder)
     new = in_process(_ROOT, folder)
 

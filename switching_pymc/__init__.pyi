@@ -1,3 +1,4 @@
+from . import adjust as adjust
 from . import plots as plots
 from .adjustments.comparison import compare_methods as compare_methods
 from .adjustments.rpsftm import rpsftm as rpsftm
@@ -49,5 +50,6 @@ from .trial.describe import kaplan_meier as kaplan_meier
 from .trial.describe import observed_patterns as observed_patterns
 from .trial.describe import switch_timing as switch_timing
 from .trial.reading.reader import read_trial as read_trial
+from .trial.reading.visits import read_visits as read_visits
 
 __version__: str

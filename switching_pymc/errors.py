@@ -27,6 +27,10 @@ class TrialDataError(InputError):
     """
 
 
+class NotEstimableError(InputError):
+    """These data do not determine the estimate. The message says why."""
+
+
 class TrialDataWarning(UserWarning):
     """The data were repaired, or read on an assumption. The message names the rows.
 

@@ -1,129 +1,68 @@
-"""The usual analyses of a trial with switching, each named for what it estimates."""
+"""The analyses of a trial with switching side by side, each named for what it estimates."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from ..errors import check_time
-from ..numerics.arrays import Array
-from ..numerics.intervals import critical_value, finding
-from ..numerics.regression import NotEstimableError, cox, log_rank_z
+from ..errors import FitWarning, NotEstimableError, TrialDataError, check_names, check_time
+from ..numerics.intervals import critical_value
 from ..trial.arms import other_arm
-from ..trial.switching import SwitchingTrial, describe_trial
+from ..trial.switching import SwitchingTrial, describe_switches
+from ..trial.visits import checked_visits
 from ..trial.wording import duration
-from .curve_summaries import CurveSummary, summarise_curve
-from .rpsftm import g_estimate
+from . import simple
+from .g_estimation import g_estimation
+from .ipcw import ipcw
+from .ipe import ipe
+from .msm import msm
+from .procedure import RunOptions
+from .question import Estimate, Question
+from .result import Adjustment
+from .rpsftm import rpsftm
+from .two_stage import two_stage
+
+_SHARED = tuple(RunOptions.__annotations__)
+_OWN = (
+    *("confounders", "test", "family", "limits", "switchers_effect", "offset", "spline_df"),
+    *("stabilise", "truncate", "only_after_progression", "arm_by_switch"),
+)
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """`z` tests no effect, and is positive when the treated arm does better."""
-
-    estimate: float
-    lower: float
-    upper: float
-    z: float
-    note: str = ""
-
-
-@dataclass(frozen=True)
-class Question:
-    """A trial, the horizon for its survival curves, and the normal quantile of the intervals."""
-
-    trial: SwitchingTrial
-    horizon: float
-    critical: float
-
-    def columns(self) -> list[Array]:
-        names = ("time", "event", "arm", "switch_time")
-        return [self.trial.data[name].to_numpy() for name in names]
-
-    def curve(self, arm: str, *, area: bool = False) -> CurveSummary:
-        data = self.trial.data
-        patients = data[data["arm"] == int(arm == "treated")]
-        return summarise_curve(patients, self.horizon, f"{arm} patients", area=area)
-
-    def difference(self, value: float, *influences: Array) -> Estimate:
-        error = np.sqrt(sum(np.sum(influence**2) for influence in influences))
-        if not error > 0:
-            raise NotEstimableError("The curves have no sampling variance at the horizon.")
-        margin = self.critical * error
-        return Estimate(value, value - margin, value + margin, value / error)
-
-    def finding(self, z: float) -> str:
-        return "not computed" if np.isnan(z) else finding(z - self.critical, z + self.critical)
-
-    def hazard_ratio(self, *rows: Array) -> Estimate:
-        log_ratio, error = cox(*rows)
-        ratio, lower, upper = np.exp(log_ratio + np.array([0, -1, 1]) * self.critical * error)
-        return Estimate(ratio, lower, upper, -log_ratio / error)
+def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: Any) -> Adjustment:
+    trial, takes = question.trial, (*inspect.signature(method).parameters, *_SHARED)
+    given = {"visits": question.visits, **question.options}
+    options = {name: value for name, value in given.items() if name in takes} | fixed
+    prob = 2 * ndtr(question.critical) - 1
+    # Its notes go into the table.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        return method(trial.data, switch_arm=trial.switch_arm, prob=prob, **options)
 
 
-def _log_rank(question: Question) -> Estimate:
-    z = -log_rank_z(*question.columns()[:3])
-    if np.isnan(z):
-        raise NotEstimableError("No event occurs while both arms are at risk.")
-    return Estimate(z, np.nan, np.nan, z)
-
-
-def _itt_cox(question: Question) -> Estimate:
-    return question.hazard_ratio(*question.columns()[:3])
-
-
-def _itt_rmst(question: Question) -> Estimate:
-    control, treated = question.curve("control", area=True), question.curve("treated", area=True)
-    return question.difference(treated.value - control.value, treated.influence, control.influence)
-
-
-def _exclude(question: Question) -> Estimate:
-    *rows, switch_time = question.columns()
-    return question.hazard_ratio(*(column[np.isnan(switch_time)] for column in rows))
-
-
-def _censor(question: Question) -> Estimate:
-    time, event, arm, switch_time = question.columns()
-    return question.hazard_ratio(np.fmin(time, switch_time), event * np.isnan(switch_time), arm)
-
-
-def _time_varying(question: Question) -> Estimate:
-    time, event, arm, switch_time = question.columns()
-    before = (np.fmin(time, switch_time), event * np.isnan(switch_time), arm, np.zeros(len(time)))
-    after = (column[switch_time < time] for column in (time, event, 1 - arm, switch_time))
-    return question.hazard_ratio(*map(np.concatenate, zip(before, after, strict=True)))
-
-
-def _structural(question: Question) -> Estimate:
-    z = _log_rank(question).z
-    result = g_estimate(question.trial, question.critical)
+def _time_ratio(question: Question) -> Estimate:
+    z, result = simple.log_rank(question).z, _adjustment(replace(question, options={}), rpsftm)
     psi, (low, high) = result.psi, result.interval
-    note = " ".join((f"psi = {psi:.3f} ({low:.3f}, {high:.3f}).", *result.notes))
+    notes = (note for note in result.notes if not note.startswith("The hazard ratio"))
+    note = " ".join((f"psi = {psi:.3f} ({low:.3f}, {high:.3f}).", *notes))
     return Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, note)
 
 
-def _fdce(question: Question) -> Estimate:
-    trial, arm = question.trial, question.trial.switch_arm
-    stayers = trial.data[trial.in_switch_arm & trial.data["switch_time"].isna()]
-    name = f"{arm} patients who did not {trial.words.verb}"
-    stayed, other = summarise_curve(stayers, question.horizon, name), question.curve(other_arm(arm))
-    value = other.value - stayed.value if arm == "control" else stayed.value - other.value
-    return question.difference(value, stayed.influence, other.influence)
-
-
-def _complier(question: Question) -> Estimate:
-    trial, arm = question.trial, question.trial.switch_arm
-    stayed = trial.data["switch_time"].isna().to_numpy()[trial.in_switch_arm]
-    if not (share := stayed.mean()):
-        raise NotEstimableError(f"Every {arm} patient was seen to {trial.words.verb}.")
-    control, treated = question.curve("control"), question.curve("treated")
-    value = (treated.value - control.value) / share
-    # The delta method: the share and the switching arm's curve come from the same patients.
-    influence = {"control": -control.influence, "treated": treated.influence}
-    influence[arm] = influence[arm] - value * (stayed - share) / len(stayed)
-    return question.difference(value, *(part / share for part in influence.values()))
+def _hazard_ratio(method: Callable[..., Adjustment], question: Question, **fixed: Any) -> Estimate:
+    if fixed.get("recensor") and "censor_time" not in question.trial.data:
+        raise NotEstimableError("Recensoring needs each patient's end of follow-up, censor_time.")
+    result = _adjustment(question, method, **fixed)
+    if np.isnan(ratio := result.hazard_ratio):
+        raise NotEstimableError(" ".join(result.notes))
+    # A p-value can round to 0.
+    z = np.sign(np.log(ratio)) * ndtri(max(result.p_value, 1e-300) / 2)
+    return Estimate(ratio, *result.hazard_ratio_interval, z, " ".join(result.notes), result)
 
 
 @dataclass(frozen=True)
@@ -136,50 +75,81 @@ class Method:
 
 
 _ASSIGNMENT = "The effect of assignment on all patients, whether or not they {verb}"
-_HYPOTHETICAL = "The effect of treatment on all patients, were nobody to {verb}"
-_PRINCIPAL = "The effect of assignment on the {never}"
+HYPOTHETICAL = "The effect of treatment on all patients, were nobody to {verb}"
+PRINCIPAL = "The effect of assignment on the {never}"
 _SURVIVAL = "survival difference at {horizon}"
-METHODS = {
+_ONE_EFFECT = "Treatment stretches time by one factor, for every patient and at any time"
+# These need only the trial table, and take no options.
+BASIC = {
     "itt_logrank": Method(
         "Intention to treat: log-rank test", "z (above 0 favours treatment)", _ASSIGNMENT,
-        "Randomisation", _log_rank,
+        "Randomisation", simple.log_rank,
     ),
     "itt_cox": Method(
         "Intention to treat: Cox model", "hazard ratio", _ASSIGNMENT,
-        "Randomisation and proportional hazards", _itt_cox,
+        "Randomisation and proportional hazards", simple.itt_cox,
     ),
     "itt_rmst": Method(
         "Intention to treat: restricted mean", "RMST difference to {horizon}", _ASSIGNMENT,
-        "Randomisation", _itt_rmst,
+        "Randomisation", simple.itt_rmst,
     ),
     "exclude_switchers": Method(
-        "Excluding {switchers}", "hazard ratio", _HYPOTHETICAL,
-        "Those who {verb} are a random sample of their arm, though they lived to do so", _exclude,
+        "Excluding {switchers}", "hazard ratio", HYPOTHETICAL,
+        "Those who {verb} are a random sample of their arm, though they lived to do so",
+        simple.exclude,
     ),
     "censor_at_switch": Method(
-        "Censoring patients when they {verb}", "hazard ratio", _HYPOTHETICAL,
-        "Those who {verb} have the prognosis of those who, at that time, do not", _censor,
+        "Censoring patients when they {verb}", "hazard ratio", HYPOTHETICAL,
+        "Those who {verb} have the prognosis of those who, at that time, do not", simple.censor,
     ),
     "time_varying_cox": Method(
         "Cox model of the treatment received", "hazard ratio",
         "The association of current treatment with the hazard",
-        "To be causal: prognosis has no bearing on who will {verb}, or when", _time_varying,
+        "To be causal: prognosis has no bearing on who will {verb}, or when", simple.time_varying,
     ),
     "rpsftm": Method(
-        "Rank-preserving structural failure time model", "time ratio, exp(-psi)", _HYPOTHETICAL,
-        "Treatment stretches time by one factor, for every patient and at any time", _structural,
+        "Rank-preserving structural failure time model", "time ratio, exp(-psi)", HYPOTHETICAL,
+        _ONE_EFFECT, _time_ratio,
     ),
     "fdce": Method(
-        "Naive comparison (FDCE)", _SURVIVAL, _PRINCIPAL,
+        "Naive comparison (FDCE)", _SURVIVAL, PRINCIPAL,
         "Those not seen to {verb} are the {never}, and both strata fare alike in the other arm",
-        _fdce,
+        simple.fdce,
     ),
     "complier": Method(
-        "Complier estimator", _SURVIVAL, _PRINCIPAL,
+        "Complier estimator", _SURVIVAL, PRINCIPAL,
         "Those not seen to {verb} are the {never}, and assignment does nothing for {switchers}",
-        _complier,
+        simple.complier,
     ),
 }  # fmt: skip
+
+
+def _row_for(label: str, assumes: str, method: Callable[..., Adjustment], **fixed: Any) -> Method:
+    compute = partial(_hazard_ratio, method, **fixed)
+    return Method(label, "hazard ratio", HYPOTHETICAL, assumes, compute)
+
+
+_CONFOUNDERS = "The confounders hold all that bears on both {event} and survival"
+_WEIGHTS = f"{_CONFOUNDERS}; their model is right; and nobody is certain to {{verb}}"
+_RECENSORING: dict[str, tuple[str, str, Callable[..., Adjustment]]] = {
+    "rpsftm_hazard_ratio": ("RPSFTM", _ONE_EFFECT, rpsftm),
+    "ipe": ("Iterative parameter estimation", f"{_ONE_EFFECT}; and a family of curves", ipe),
+    "two_stage": (
+        "Simple two-stage", f"{_CONFOUNDERS}, and patients {{verb}} soon after progression",
+        two_stage,
+    ),
+    "g_estimation": ("Two-stage with g-estimation", _CONFOUNDERS, g_estimation),
+}  # fmt: skip
+ADJUSTMENTS: dict[str, Method] = {
+    name + ending: _row_for(label + told, assumes, method, recensor=not ending)
+    for name, (label, assumes, method) in _RECENSORING.items()
+    for ending, told in (("", ""), ("_no_recensoring", ", without recensoring"))
+} | {
+    "ipcw": _row_for("IPCW, Cox model", _WEIGHTS, ipcw, switching_model="cox"),
+    "ipcw_logistic": _row_for("IPCW, logistic model", _WEIGHTS, ipcw, switching_model="logistic"),
+    "msm": _row_for("Marginal structural model", f"{_WEIGHTS}; a {{event}} has one effect", msm),
+}
+METHODS = BASIC | ADJUSTMENTS
 
 
 def compare_methods(
@@ -189,11 +159,13 @@ def compare_methods(
     switch_arm: str = "control",
     other_arm_switches: str = "error",
     prob: float = 0.95,
+    visits: pd.DataFrame | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
-    """Analyse a trial by the usual methods, and say what each one estimates and assumes.
+    """Analyse a trial by every method that its data allow, and say what each estimates and assumes.
 
     They answer different questions, so they need not agree with each other or with the
-    principal effects. None adjusts for covariates, and all take censoring to be independent.
+    principal effects. All take censoring to be independent. `plots.methods` draws the result.
 
     Parameters
     ----------
@@ -203,15 +175,22 @@ def compare_methods(
         The time for the restricted mean and the differences in survival. By default, two thirds
         of the shorter arm's longest follow-up, to two digits.
     switch_arm, other_arm_switches
-        As in `build_model`.
+        As in `adjust`, so `switch_arm` may be ``"both"``.
     prob
         The confidence level.
+    visits
+        From `read_visits`, for the methods that need covariates over time.
+    **options
+        Those of `adjust`, such as ``covariates``, ``confounders``, ``strata`` and ``bootstrap``.
+        Each goes to the adjustments that take it. The first nine rows take none.
 
     Returns
     -------
     pandas.DataFrame
         Rows ``itt_logrank``, ``itt_cox``, ``itt_rmst``, ``exclude_switchers``,
-        ``censor_at_switch``, ``time_varying_cox``, ``rpsftm``, ``fdce`` and ``complier``.
+        ``censor_at_switch``, ``time_varying_cox``, ``rpsftm``, ``fdce`` and ``complier``; then
+        ``rpsftm_hazard_ratio``, ``ipe``, ``two_stage`` and ``g_estimation``, each also with
+        ``_no_recensoring``, and ``ipcw``, ``ipcw_logistic`` and ``msm``.
         Columns ``label``, ``measure``, ``estimate``, ``lower``, ``upper``, ``p_value``
         (two-sided), ``finding`` ("benefit", "harm", "inconclusive" or "not computed"),
         ``estimates``, ``assumes`` and ``note``, which says why if a row was not computed.
@@ -220,19 +199,43 @@ def compare_methods(
     --------
     >>> sp.compare_methods(sp.load_example())[["measure", "estimate", "lower", "upper"]]
     """
-    return compare(describe_trial(data, switch_arm, other_arm_switches), horizon, prob)
+    trial = describe_switches(data, switch_arm, other_arm_switches)
+    question = ask(trial, horizon, prob, visits, **options)
+    return table_of(question, answers(question, METHODS))
 
 
-def compare(trial: SwitchingTrial, horizon: float | None, prob: float = 0.95) -> pd.DataFrame:
-    if horizon is None:
-        horizon = default_horizon(trial.shared_follow_up)
-    question = Question(trial, check_time("horizon", horizon), critical_value(prob))
-    rows = {name: _row(method, question) for name, method in METHODS.items()}
-    table = pd.DataFrame.from_dict(rows, "index").rename_axis("method")
+def ask(
+    trial: SwitchingTrial,
+    horizon: float | None,
+    prob: float = 0.95,
+    visits: pd.DataFrame | None = None,
+    **options: Any,
+) -> Question:
+    check_names("option", options, (*_SHARED, *_OWN))
+    if visits is not None:
+        visits = checked_visits(visits, trial.data)[1]
+    horizon = default_horizon(trial.shared_follow_up) if horizon is None else horizon
+    return Question(trial, check_time("horizon", horizon), critical_value(prob), visits, options)
+
+
+def answers(question: Question, names: Iterable[str]) -> dict[str, Estimate]:
+    found = {}
+    for name in names:
+        try:
+            found[name] = METHODS[name].compute(question)
+        except (NotEstimableError, TrialDataError) as error:
+            found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, str(error))
+    return found
+
+
+def table_of(question: Question, found: Mapping[str, Estimate]) -> pd.DataFrame:
+    rows = {name: _row(METHODS[name], result, question) for name, result in found.items()}
+    table, trial = pd.DataFrame.from_dict(rows, "index").rename_axis("method"), question.trial
     table.attrs = {
         **trial.data.attrs,
-        "horizon": horizon,
+        "horizon": question.horizon,
         "ignored_switches": trial.ignored_switches,
+        "prob": round(2 * float(ndtr(question.critical)) - 1, 12),
     }
     return table
 
@@ -242,14 +245,10 @@ def default_horizon(follow_up: float) -> float:
     return float(f"{2 * follow_up / 3:.2g}")
 
 
-def _row(method: Method, question: Question) -> dict[str, Any]:
+def _row(method: Method, result: Estimate, question: Question) -> dict[str, Any]:
     trial = question.trial
     horizon = duration(question.horizon, trial.time_unit)
     words = {**vars(trial.words), "horizon": horizon}
-    try:
-        result = method.compute(question)
-    except NotEstimableError as error:
-        result = Estimate(np.nan, np.nan, np.nan, np.nan, str(error))
     note = result.note
     if trial.ignored_switches and method.estimates != _ASSIGNMENT:
         arm = other_arm(trial.switch_arm)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..errors import NotEstimableError
 from ..numerics.arrays import Array
-from ..numerics.regression import NotEstimableError
 from ..trial.describe import kaplan_meier
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..effects.layout import html_with_notes, text_with_notes
 from ..effects.rounding import format_probability
 from ..effects.strata import checked_times
 from ..effects.summary import quantiles
@@ -21,6 +20,7 @@ from ..model.parameters import Draws, count_draws
 from ..model.simulation import observe
 from ..numerics.arrays import Array
 from ..sampling.fit import plain_seed
+from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.table import validate_trial
 from ..trial.wording import Wording
 from .discrepancies import CompletedTrial, curves, largest_gaps, measures

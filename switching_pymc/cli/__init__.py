@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .adjust import adjust
 from .analyses import check, demo, fit, report
 from .study import study
 from .terminal import guarded
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, check, fit, report, study):
+for _command in (demo, check, fit, report, adjust, study):
     app.command()(guarded(_command))
 
 

@@ -19,10 +19,10 @@ from typing import Any, NoReturn
 
 import typer
 
-from ..effects.layout import printable
 from ..errors import InputError, is_ours
 from ..report.runs.folder import OutputError
 from ..report.runs.options import OPTIONS, RECORD
+from ..trial.layout import printable
 from .flags import flag_of
 
 _KEYWORDS = "|".join([*(n for n, o in OPTIONS.items() if o.metadata["group"] != RECORD), "force"])
@@ -34,6 +34,8 @@ _ARGUMENT = re.compile(
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _PHRASES = {
     "give read_trial the": "give the",
+    "Read them with read_visits, and pass them as visits=.": "Name their file with --visits.",
+    "in read_trial with": "with",
     "with prior_overrides": "with --prior-overrides",
     "or save to a new file": "or name another folder with --out",
 }

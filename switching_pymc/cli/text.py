@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..effects.layout import aligned
+from ..trial.layout import aligned
 from .terminal import say, wrapped
 
 SIMULATED = "SIMULATED DATA: no patient in this trial is real."

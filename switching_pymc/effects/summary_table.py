@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from .layout import aligned, html_with_notes, text_with_notes
+from ..trial.layout import aligned, html_with_notes, text_with_notes
 from .rounding import format_summary
 from .summary import COLUMNS
 from .tails import NOT_SHOWN

@@ -9,13 +9,13 @@ import xarray as xr
 from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.covariates import baseline_column
 from ..model.fitted import Fitted, read_fit
 from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..sampling.diagnostics import convergence
 from ..sampling.mode_summary import modes_note
+from ..trial.coding import baseline_column
 from ..trial.wording import duration
 from .estimands import ace, rmst_difference, stratum_share
 from .over_draws import read_source

@@ -7,16 +7,14 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, TrialDataError, check_names, unknown_name
+from ..errors import InputError, TrialDataError, check_names
 from ..numerics.arrays import Array
-from ..trial.table import REQUIRED
-from .formulas import formula_columns, formula_matrix
+from ..trial.coding import baseline_table, coded_like, contrasts, no_variation, refuse_rows
+from ..trial.formulas import formula_columns, formula_matrix
 from .names import BLOCKS
 
 Terms: TypeAlias = str | Sequence[str]
 Covariates: TypeAlias = Terms | Mapping[str, Terms] | None
-
-_MOST_LEVELS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +44,8 @@ class Design:
         """The same columns for other patients, coded as they were in `trial`."""
         if not isinstance(patients, pd.DataFrame) or len(patients) == 0:
             raise InputError("patients must be a DataFrame of covariates with at least one row.")
-        coded = _baseline(trial, self.sources)
-        frames = _encode(self.terms, coded, _coded_like(coded, patients))
+        coded = baseline_table(trial, self.sources)
+        frames = _encode(self.terms, coded, coded_like(coded, patients))
         return _join(frames, len(patients))[self.columns].to_numpy(dtype=float)
 
 
@@ -55,7 +53,7 @@ def build_design(
     data: pd.DataFrame, covariates: Covariates, blocks: Sequence[str] = BLOCKS
 ) -> Design:
     terms = _terms_by_block(covariates, data, blocks)
-    coded = _baseline(data, _sources(terms))
+    coded = baseline_table(data, _sources(terms))
     frames = {block: frame for block, frame in _encode(terms, coded, coded).items() if frame.size}
     joined = _join(frames, len(data))
     matrix = joined.to_numpy(dtype=float)
@@ -73,7 +71,7 @@ def check_estimable(design: Design) -> None:
     """Refuse covariates whose slopes no trial could estimate."""
     for name, column in zip(design.columns, design.matrix.T, strict=True):
         if np.ptp(column) <= 1e-13 * np.abs(column).max():
-            raise _no_variation(name)
+            raise no_variation(name)
     standardised = (design.matrix - design.centre) / design.spread
     for names in {tuple(names) for names in design.blocks.values()}:
         columns = standardised[:, [design.columns.index(name) for name in names]]
@@ -112,106 +110,19 @@ def _sources(terms: Mapping[str, str | list[str]]) -> list[str]:
     return list(dict.fromkeys(name for group in names for name in group))
 
 
-def _complete_column(table: pd.DataFrame, name: str) -> pd.Series:
-    if name not in table.columns:
-        raise TrialDataError(unknown_name("covariate column", name, table.columns))
-    column = table[name].reset_index(drop=True)
-    _refuse_rows(name, column.isna().to_numpy(), "is missing")
-    return column
-
-
-def _refuse_rows(name: str, bad: Array, fault: str) -> None:
-    if bad.any():
-        rows = ", ".join(str(row + 1) for row in np.flatnonzero(bad)[:5])
-        raise TrialDataError(
-            f"Covariate {name!r} {fault} for {bad.sum()} of {len(bad)} patients (first rows: "
-            f"{rows}, counting from 1). No patient is dropped for you: correct or impute those "
-            "values, or leave the covariate out."
-        )
-
-
-def _no_variation(name: str) -> TrialDataError:
-    return TrialDataError(
-        f"Covariate {name!r} has no variation: it is the same for every patient. Leave it out."
-    )
-
-
-def _baseline(data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """The named columns, each as numbers or as a categorical."""
-    columns = {}
-    for name in names:
-        if name in REQUIRED:
-            raise TrialDataError(
-                f"{name!r} cannot be a covariate: covariates must be known before randomisation."
-            )
-        column = _complete_column(data, name)
-        if column.dtype.kind in "mM":
-            raise TrialDataError(
-                f"Covariate {name!r} holds dates or durations. Convert it to a number first."
-            )
-        columns[name] = baseline_column(column)
-        if isinstance(columns[name].dtype, pd.CategoricalDtype):
-            _check_levels(name, columns[name])
-    return pd.DataFrame(columns, index=range(len(data)))
-
-
-def baseline_column(column: pd.Series) -> pd.Series:
-    """Numbers stay numbers; anything else becomes a categorical of text, in its own order."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories().cat.rename_categories(str)
-    column = column.infer_objects()
-    if column.dtype.kind in "biuf":
-        return column.astype(float if column.dtype.kind == "f" else np.int64)
-    return column.astype(str).astype("category")
-
-
-def _check_levels(name: str, column: pd.Series) -> None:
-    levels = column.cat.categories
-    if len(levels) == 1:
-        raise _no_variation(name)
-    if len(levels) > _MOST_LEVELS:
-        raise TrialDataError(
-            f"Covariate {name!r} is text with {len(levels)} different values, such as "
-            f"{levels[0]!r}. If it should be a number, convert it; if it is a category, group "
-            f"it into at most {_MOST_LEVELS} levels."
-        )
-
-
-def _coded_like(trial: pd.DataFrame, patients: pd.DataFrame) -> pd.DataFrame:
-    columns = {}
-    for name, original in trial.items():
-        column = _complete_column(patients, name)
-        if isinstance(original.dtype, pd.CategoricalDtype):
-            levels = list(original.cat.categories)
-            for level in set(column.astype(str)) - set(levels):
-                raise TrialDataError(unknown_name(f"level of {name!r}:", level, levels))
-            columns[name] = column.astype(str).astype(original.dtype)
-        else:
-            columns[name] = pd.to_numeric(column.astype(object), errors="coerce")
-            _refuse_rows(name, columns[name].isna().to_numpy(), "is not a number")
-    return pd.DataFrame(columns, index=range(len(patients)))
-
-
 def _encode(
     terms: Mapping[str, str | list[str]], trial: pd.DataFrame, patients: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     return {
         block: formula_matrix(asked, trial, patients)
         if isinstance(asked, str)
-        else pd.concat([_contrasts(name, patients[name]) for name in asked], axis=1)
+        else pd.concat([contrasts(name, patients[name]) for name in asked], axis=1)
         for block, asked in terms.items()
     }
-
-
-def _contrasts(name: str, column: pd.Series) -> pd.DataFrame:
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        return column.astype(float).to_frame(name)
-    levels = column.cat.categories[1:]
-    return pd.DataFrame({f"{name}[T.{level}]": column == level for level in levels}, dtype=float)
 
 
 def _join(frames: Mapping[str, pd.DataFrame], rows: int) -> pd.DataFrame:
     columns = {name: frame[name] for frame in frames.values() for name in frame.columns}
     for name, column in columns.items():
-        _refuse_rows(name, ~np.isfinite(column.to_numpy()), "is not a finite number")
+        refuse_rows(name, ~np.isfinite(column.to_numpy()), "is not a finite number")
     return pd.DataFrame(columns, index=range(rows))

@@ -15,8 +15,9 @@ import xarray as xr
 from ..errors import InputError, check_format
 from ..numerics.arrays import Array
 from ..numerics.likelihood.layout import OUTCOME_FIELDS
+from ..trial.coding import baseline_column
 from .analysis import Analysis
-from .covariates import Design, baseline_column, build_design
+from .covariates import Design, build_design
 from .spec import MODEL_OPTIONS, Spec
 
 # Format 2 adds the family and the model's name. A fit that needs neither is saved as format 1.

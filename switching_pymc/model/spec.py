@@ -46,7 +46,9 @@ class ModelOptions:
         MODEL, "priors", "Such as 'lam=Normal(mu=0, sigma=1)'. Repeatable."
     )
     shared_lambda: bool = option(MODEL, "flag", "One lam for both arms.", True)
-    switch_arm: str = option(MODEL, "text", "control, or treated for discontinuation.", "control")
+    switch_arm: str = option(
+        MODEL, "text", "control, treated for discontinuation, or for adjust both.", "control"
+    )
     other_arm_switches: str = option(MODEL, "text", "error or ignore.", "error")
     time_scale: float | None = option(MODEL, "number", "The priors' unit of time.")
 

@@ -1,8 +1,17 @@
 """Figures. Each takes a fit, a result or a trial table, and an optional Matplotlib `ax`."""
 
+from .adjustments import (
+    adjusted_survival,
+    lost_events,
+    psi_search,
+    switchers_effect,
+    untreated_survival,
+    weights,
+)
 from .descriptive import kaplan_meier, switch_timing
 from .effects import ace_by_switch_time, cdce_by_switch_time, dce, dce_by_switch_time, survival
 from .families import family_fits
+from .forest import methods
 from .placebo_trials import placebo
 from .predictive import predictive_over_time, predictive_p_values, predictive_survival
 from .prior import prior_and_posterior
@@ -11,19 +20,26 @@ from .sweeps import sweep, sweep_panels
 
 __all__ = [
     "ace_by_switch_time",
+    "adjusted_survival",
     "cdce_by_switch_time",
     "dce",
     "dce_by_switch_time",
     "family_fits",
     "kaplan_meier",
+    "lost_events",
+    "methods",
     "operating_characteristics",
     "placebo",
     "predictive_over_time",
     "predictive_p_values",
     "predictive_survival",
     "prior_and_posterior",
+    "psi_search",
     "survival",
     "sweep",
     "sweep_panels",
     "switch_timing",
+    "switchers_effect",
+    "untreated_survival",
+    "weights",
 ]

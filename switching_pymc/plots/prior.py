@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..checks.implied_priors import prior_given_control
 from ..effects.estimands import ace
@@ -58,10 +57,7 @@ def prior_and_posterior(
     ax.set_xlabel(style.with_unit("ACE, treated minus control", analysis.time_unit))
     if as_ratio:
         ax.set(xscale="log", xlabel="Time ratio, treated over control", ylabel="Density of its log")
-        ax.xaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 3, 5) if edges[-1] < 99 * edges[0] else (1,))
-        )
-        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        style.ratio_ticks(ax.xaxis)
     notes = caption(fitted, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
     notes.append("A prior near no effect does not rule out false findings: run the placebo check.")
     style.set_title(ax, f"Prior and posterior of the effect for {words.never}", notes)

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
@@ -84,6 +86,15 @@ def shade_beyond_follow_up(ax: Axes, follow_up: float) -> None:
         shade: dict[str, Any] = {"color": "#000000", "alpha": 0.07, "linewidth": 0, "zorder": 0}
         ax.axvspan(max(left, follow_up), right, label="Beyond follow-up", gid="beyond", **shade)
         ax.set_xlim(left, right)
+
+
+def ratio_ticks(axis: Axis) -> None:
+    """Plain round numbers on a log scale. Call it once the limits are set."""
+    low, high = axis.get_view_interval()
+    span = np.log10(high / low)
+    steps = (1,) if span > 2.5 else (1, 2, 5) if span > 1.2 else (1, 1.5, 2, 3, 5, 7)
+    locator = LogLocator(subs=steps) if span > 0.5 else MaxNLocator(6, steps=STEPS)
+    axis.set(major_locator=locator, major_formatter="{x:g}", minor_locator=NullLocator())
 
 
 def zero_line(ax: Axes) -> None:

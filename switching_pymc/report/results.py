@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..adjustments.comparison import compare
+from ..adjustments.comparison import BASIC, answers, ask, table_of
 from ..checks.placebo import PlaceboCheck, run_placebo
 from ..checks.predictive import PredictiveChecks, predictive_checks
 from ..checks.short_fits import Sampler
@@ -71,7 +71,8 @@ def analyse(run: Run, progress: bool = True) -> Results:
         advance()
         predictive = predictive_checks(fits[plan.priors], seed=plan.seed)
         advance()
-        comparators = compare(run.analysis, run.horizon)
+        question = ask(run.analysis, run.horizon)
+        comparators = table_of(question, answers(question, BASIC))
         advance()
     sweeps = {priors: sweep(priors) for priors in PRIOR_SETS}
     rates = [fitted.posterior.attrs["target_accept"] for fitted in every.values()]

@@ -16,18 +16,19 @@ from ..model.outcomes import OUTCOMES, outcome_of
 from ..model.simulation import TrialDesign, default_parameters, draw_baseline
 from ..model.spec import Spec, model_options
 from ..numerics.arrays import Array, Numbers
-from ..numerics.laws import Laws
+from ..numerics.laws import Laws, PotentialOutcomes
 from ..numerics.stretch import Stretch, StretchedLaws
 from ..parallel.journal import digest
 from ..trial.arms import ARMS
 from ..trial.table import ROLES
 from . import progression
-from .truth import average_effects, true_effects
+from .truth import average_effects, limiting_hazard_ratio, true_effects
 
 _FRAILTY_NODES = 32
 _LARGEST_FRAILTY = 2.0
 # The progression world's truth averages over 2 to this power of quasi-random patients.
 _LOG_PATIENTS = 19
+_HAZARD_STEPS = 400
 _MODEL_ONLY = ("params", "kappa", "frailty", "covariates", "switch_arm", "family")
 
 
@@ -106,17 +107,25 @@ class Scenario:
         self._stretch()
         self._laws(self._design().matrix, 0.0)
 
-    def simulate(self, seed: Any = None, *, truth: bool = False) -> pd.DataFrame:
-        """One trial. `seed` and `truth` are as in `simulate`."""
+    def simulate(self, seed: Any = None, *, truth: bool = False, visits: bool = False) -> Any:
+        """One trial. `seed` and `truth` are as in `simulate`.
+
+        A trial of the progression world also has ``id`` and ``progression_time``. With `visits`
+        the result is a pair, of the trial and its table of visits.
+        """
         rng, design = np.random.default_rng(seed), self._design()
         baseline = draw_baseline(self.covariates, self.n, rng)
         if self.world == "progression":
-            outcomes = self._drug().outcomes(rng.random((self.n, progression.DIMENSIONS)))
-        else:
-            frailty = rng.normal(0, self.frailty, self.n) if self.frailty else 0.0
-            laws = self._laws(design.matrix_for(baseline, self._population()), frailty)
-            outcomes = laws.sample(rng, (1, self.n)).flat()
-        return self._plan().run(outcomes, baseline, rng, truth)
+            drug, patients = self._drug(), rng.random((self.n, progression.DIMENSIONS))
+            trial = self._plan().run(drug.outcomes(patients), baseline, rng, truth)
+            trial["progression_time"] = drug.progressions(patients, trial)
+            trial["id"] = trial.index + 1
+            return (trial, progression.visits(patients, trial, rng)) if visits else trial
+        if visits:
+            raise InputError("Only a scenario with world='progression' has visits.")
+        frailty = rng.normal(0, self.frailty, self.n) if self.frailty else 0.0
+        laws = self._laws(design.matrix_for(baseline, self._population()), frailty)
+        return self._plan().run(laws.sample(rng, (1, self.n)).flat(), baseline, rng, truth)
 
     def true_effects(self, *, switching: bool = True) -> pd.DataFrame:
         """The true ``ace``, and ``rmst`` difference and ``dce`` at the horizon, by stratum.
@@ -127,25 +136,31 @@ class Scenario:
         """
         horizon, switching = horizon_of(self), check_flag("switching", switching)
         if self.world == "progression":
-            from scipy.stats import qmc
-
-            points = qmc.Sobol(progression.DIMENSIONS, bits=52, seed=0).random_base2(_LOG_PATIENTS)
-            table = average_effects(self._drug().outcomes(points, switching), horizon)
+            table = average_effects(self._many_patients(switching), horizon)
         else:
-            nodes, weights = hermegauss(_FRAILTY_NODES if self.frailty else 1)
-            rows, counts = np.unique(self._design().matrix, axis=0, return_counts=True)
-            laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
-            outcome = outcome_of(
-                Spec(model="time_ratio") if self._stretch() else self._spec(), self._design()
-            )
-            cohort = outcome.cohort(laws, counts / counts.sum())
-            if not switching:
-                outcome.require_no_switching()
-                cohort = cohort.had_nobody_switched()
-            table = true_effects(cohort, weights, horizon)
+            table = true_effects(*self._cohort(switching), horizon)
         table = table if self.switch_arm == "control" else 0.0 - table
         table.attrs["horizon"] = horizon
         return table
+
+    def _many_patients(self, switching: bool) -> PotentialOutcomes:
+        from scipy.stats import qmc
+
+        points = qmc.Sobol(progression.DIMENSIONS, bits=52, seed=0).random_base2(_LOG_PATIENTS)
+        return self._drug().outcomes(points, switching)
+
+    def _cohort(self, switching: bool) -> tuple[Any, Array]:
+        """It has a draw for each value of the frailty, whose weights come beside it."""
+        nodes, weights = hermegauss(_FRAILTY_NODES if self.frailty else 1)
+        rows, counts = np.unique(self._design().matrix, axis=0, return_counts=True)
+        laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
+        outcome = outcome_of(
+            Spec(model="time_ratio") if self._stretch() else self._spec(), self._design()
+        )
+        cohort = outcome.cohort(laws, counts / counts.sum())
+        if not switching:
+            outcome.require_no_switching()
+        return cohort if switching else cohort.had_nobody_switched(), weights
 
     def _check_world(self) -> None:
         check_choice("world", self.world, ("model", "progression"))
@@ -237,6 +252,24 @@ def common_time_ratio(scenario: Scenario) -> float:
     if stretch is None or stretch.never != stretch.before_switch or stretch.after_switch != 1:
         return np.nan
     return float(stretch.never if scenario.switch_arm == "control" else 1 / stretch.never)
+
+
+def unswitched_hazard_ratio(scenario: Scenario) -> float:
+    """What a Cox model would find in an endless trial of this design in which nobody switched."""
+    shortest, longest = scenario.follow_up
+    times = np.linspace(0, longest, _HAZARD_STEPS + 1)[1:]
+    if scenario.world == "progression":
+        both = scenario._many_patients(False)
+        curves = [1 - np.sort(t).searchsorted(times) / len(t) for t in (both.control, both.treated)]
+    else:
+        cohort, weights = scenario._cohort(False)
+        arms = (False, True) if scenario.switch_arm == "control" else (True, False)
+        curves = [np.average(cohort.survival("all", times, arm), 0, weights) for arm in arms]
+    middle = times - times[0] / 2
+    followed = np.interp(middle, [shortest, longest], [1, 0]) * np.exp(
+        -scenario.dropout_rate * middle
+    )
+    return limiting_hazard_ratio(np.array(curves), followed, scenario.allocation)
 
 
 # What a journal means by leaving out one of a scenario's fields.

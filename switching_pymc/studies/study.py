@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..adjustments.comparison import METHODS, Question
+from ..adjustments.comparison import ADJUSTMENTS, METHODS, ask
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from ..effects.estimands import ace, dce, rmst_difference
 from ..errors import InputError, TrialDataError, check_count, check_names, is_named, warn
 from ..model.analysis import bind, describe_analysis, users_spec
 from ..model.outcomes import OUTCOMES
 from ..model.spec import MODEL_OPTIONS, UNSTATED, Spec
-from ..numerics.intervals import critical_value, finding
+from ..numerics.intervals import finding
 from ..parallel.executors import (
     Task,
     Workers,
@@ -24,9 +24,17 @@ from ..parallel.executors import (
     run_replicates,
 )
 from ..parallel.journal import FilePath, Key, Record, open_journal
-from ..trial.switching import describe_trial
+from ..trial.switching import describe_switches
 from ..trial.table import validate_trial
-from .scenarios import SCENARIO_DEFAULTS, Scenario, common_time_ratio, horizon_of, scenario_settings
+from .progression import CONFOUNDERS
+from .scenarios import (
+    SCENARIO_DEFAULTS,
+    Scenario,
+    common_time_ratio,
+    horizon_of,
+    scenario_settings,
+    unswitched_hazard_ratio,
+)
 from .scores import Study, study_of
 from .truth import EFFECTS, STRATA
 
@@ -46,7 +54,9 @@ _TARGETS = {
     "rpsftm": "time_ratio",
     "fdce": "never_dce",
     "complier": "never_dce",
+    **dict.fromkeys(ADJUSTMENTS, "unswitched_hazard_ratio"),
 }
+_NEED_NO_VISITS = ("rpsftm", "ipe")
 _TRIAL_RUNS = 20
 # Each takes a fit, a horizon and a stratum.
 _EFFECTS: dict[str, Any] = {
@@ -150,18 +160,28 @@ def _analyse(
     replicate: int,
 ) -> Record:
     rng, sampler_seed = replicate_seeds(seed, replicate)
-    data = scenario.simulate(rng)
+    data, visits = (
+        scenario.simulate(rng, visits=True)
+        if _needs_visits(spec)
+        else (scenario.simulate(rng), None)
+    )
     if isinstance(spec, str):
-        rows = dict.fromkeys(truths, or_error(_compare, data, scenario, spec))
+        rows = dict.fromkeys(truths, or_error(_compare, data, visits, scenario, spec))
     else:
         rows = or_error(_estimate, data, scenario, spec, list(truths), sampler, sampler_seed)
     # A fit that failed has one error for all its estimands.
     return {name: {"truth": truth, **rows.get(name, rows)} for name, truth in truths.items()}
 
 
-def _compare(data: pd.DataFrame, scenario: Scenario, method: str) -> Record:
-    analysis = describe_trial(data, scenario.switch_arm, "error")
-    question = Question(analysis, horizon_of(scenario), critical_value(0.95))
+def _needs_visits(spec: Choice) -> bool:
+    return isinstance(spec, str) and spec in ADJUSTMENTS and not spec.startswith(_NEED_NO_VISITS)
+
+
+def _compare(
+    data: pd.DataFrame, visits: pd.DataFrame | None, scenario: Scenario, method: str
+) -> Record:
+    trial = describe_switches(data, scenario.switch_arm, "error")
+    question = ask(trial, horizon_of(scenario), visits=visits, confounders=CONFOUNDERS)
     result = METHODS[method].compute(question)
     return {
         **{name: float(getattr(result, name)) for name in ("estimate", "lower", "upper")},
@@ -198,8 +218,9 @@ def _truths(scenario: Scenario) -> dict[str, float]:
     truths = {name: float(effects.loc[tuple(name.split("_"))]) for name in ESTIMANDS}
     try:
         unswitched = scenario.true_effects(switching=False).loc["all"]
+        truths["unswitched_hazard_ratio"] = unswitched_hazard_ratio(scenario)
     except InputError:  # the paper's model does not say
-        unswitched = dict.fromkeys(EFFECTS, np.nan)
+        unswitched, truths["unswitched_hazard_ratio"] = dict.fromkeys(EFFECTS, np.nan), np.nan
     truths |= {f"unswitched_{effect}": float(unswitched[effect]) for effect in EFFECTS}
     # With any effect, the hazards are not proportional, and no one ratio is the true one.
     hazard_ratio = 1.0 if ratio == 1 else np.nan
@@ -226,6 +247,12 @@ def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[
     for name, spec in analyses.items():
         if isinstance(spec, str):
             check_names("comparator", [spec], METHODS)
+            for world, scenario in scenarios.items() if _needs_visits(spec) else ():
+                if scenario.world != "progression":
+                    raise InputError(
+                        f"Analysis {name!r} needs visits and progression times, and scenario "
+                        f"{world!r} has none. Give it world='progression'."
+                    )
             continue
         check_names(f"option of {name!r}:", spec, _MODEL_OPTIONS)
         for world, scenario in scenarios.items():

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS
@@ -32,3 +33,21 @@ def average_effects(outcomes: PotentialOutcomes, horizon: float) -> pd.DataFrame
     effects = np.array([treated - control, within, 1.0 * (treated > horizon) - (control > horizon)])
     rows = [effects[:, members].mean(axis=1) for members in (never, ~never, slice(None))]
     return pd.DataFrame(rows, pd.Index(STRATA, name="stratum"), list(EFFECTS))
+
+
+def limiting_hazard_ratio(curves: Array, followed: Array, allocation: float) -> float:
+    """The root of Cox's expected score, from both arms' survival at the ends of short steps.
+
+    `followed` is the chance of being uncensored in each step.
+    """
+    sizes = np.array([[1 - allocation], [allocation]]) * np.pad(
+        curves, ((0, 0), (1, 0)), constant_values=1
+    )
+    events, at_risk = -np.diff(sizes) * followed, (sizes[:, 1:] + sizes[:, :-1]) / 2
+
+    def score(log_ratio: float) -> float:
+        treated = at_risk[1] * np.exp(log_ratio)
+        share = treated / np.maximum(at_risk[0] + treated, 1e-300)
+        return events[1].sum() - events.sum(axis=0) @ share
+
+    return round(float(np.exp(brentq(score, -30, 30))), 9)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,10 @@ class Origin:
             f"{self.advice('no_switch', ', name the value with no_switch=')}, or give read_trial "
             "the column that says who switched as switched="
         )
+
+    def at(self, positions: np.ndarray) -> "Origin":
+        ids = None if self.ids is None else self.ids.iloc[positions]
+        return replace(self, labels=self.labels[positions], ids=ids)
 
     def column(self, role: str) -> str:
         name = self.names.get(role, role)

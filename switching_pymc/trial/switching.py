@@ -65,11 +65,22 @@ class SwitchingTrial:
         return [f"{count} {noun} in the {arm} arm {verb} ignored: {effect}."] if count else []
 
 
-def describe_trial(data: pd.DataFrame, switch_arm: str, other_arm_switches: str) -> SwitchingTrial:
-    return one_arms_switches(validate_trial(data), switch_arm, other_arm_switches)
+def describe_switches(data: pd.DataFrame, switch_arm: str, policy: str) -> SwitchingTrial:
+    """For a method that also takes ``switch_arm="both"``."""
+    check_choice("switch_arm", switch_arm, (*ARMS, "both"))
+    check_choice("other_arm_switches", policy, ("error", "ignore"))
+    if switch_arm == "both":
+        return SwitchingTrial(data=validate_trial(data), switch_arm=switch_arm)
+    either = "Pass switch_arm='both' to adjust for both, or"
+    return one_arms_switches(validate_trial(data), switch_arm, policy, either)
 
 
-def one_arms_switches(data: pd.DataFrame, switch_arm: str, policy: str) -> SwitchingTrial:
+def one_arms_switches(
+    data: pd.DataFrame,
+    switch_arm: str,
+    policy: str,
+    remedy: str = "The model covers one arm's switching. Pass",
+) -> SwitchingTrial:
     """Refuse or blank the switches in the other arm of a table that is already valid."""
     check_choice("switch_arm", switch_arm, ARMS)
     check_choice("other_arm_switches", policy, ("error", "ignore"))
@@ -88,9 +99,9 @@ def one_arms_switches(data: pd.DataFrame, switch_arm: str, policy: str) -> Switc
     if outside.any() and policy == "error":
         raise TrialDataError(
             f"Column 'switch_time' has switches in both arms: {expected} in the {switch_arm} arm "
-            f"and {outside.sum()} in the {other} arm (first rows: {rows}). The model covers one "
-            "arm's switching. Pass other_arm_switches='ignore' to count the "
-            f"{other} arm's switches as part of being assigned to that arm."
+            f"and {outside.sum()} in the {other} arm (first rows: {rows}). {remedy} "
+            f"other_arm_switches='ignore' to count the {other} arm's switches as part of being "
+            "assigned to that arm."
         )
     data = data.assign(switch_time=data["switch_time"].mask(outside))
     return SwitchingTrial(data=data, switch_arm=switch_arm, ignored_switches=int(outside.sum()))

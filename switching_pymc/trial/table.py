@@ -11,6 +11,7 @@ from .messages import Origin, counting_repairs, listing, refuse, warn_of_data
 
 REQUIRED = ("arm", "time", "event", "switch_time")
 ROLES = (*REQUIRED, "censor_time")
+START_DATE = "start_date"
 
 Columns = Mapping[str, np.ndarray]
 """Float arrays by role. A role that could not be read at all is left out."""

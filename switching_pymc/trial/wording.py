@@ -58,7 +58,7 @@ DISCONTINUATION = Wording(
 
 
 def wording(switch_arm: str) -> Wording:
-    return SWITCHING if switch_arm == "control" else DISCONTINUATION
+    return DISCONTINUATION if switch_arm == "treated" else SWITCHING
 
 
 def duration(time: float, time_unit: str | None) -> str:

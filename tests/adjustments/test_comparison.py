@@ -7,7 +7,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from switching_pymc.adjustments.comparison import METHODS, Question, compare_methods
 from switching_pymc.adjustments.curve_summaries import summarise_curve
 from switching_pymc.studies.scenarios import Scenario
-from switching_pymc.trial.switching import describe_trial
+from switching_pymc.trial.switching import describe_switches
 
 NUMBERS = ["estimate", "lower", "upper"]
 
@@ -83,7 +83,9 @@ def test_standard_errors_match_the_jackknife(name, switch_arm):
     data = Scenario(time_ratio=2.5, n=80, switch_arm=switch_arm).simulate(1)
 
     def estimate(rows):
-        return METHODS[name].compute(Question(describe_trial(rows, switch_arm, "error"), 1.5, 1.0))
+        return METHODS[name].compute(
+            Question(describe_switches(rows, switch_arm, "error"), 1.5, 1.0)
+        )
 
     left_out = pd.Series([estimate(data.drop(row)).estimate for row in data.index])
     variance = sum((len(v) - 1) * v.var(ddof=0) for _, v in left_out.groupby(data["arm"]))

@@ -23,8 +23,9 @@ analyses.test = "itt_logrank"
 """
 
 
-def test_every_option_is_a_flag_of_report_and_is_in_the_manual():
-    flags = {f for p in typer.main.get_command(app).commands["report"].params for f in p.opts}
+def test_every_option_is_a_flag_and_is_in_the_manual():
+    commands = typer.main.get_command(app).commands
+    flags = {f for name in ("report", "adjust") for p in commands[name].params for f in p.opts}
     assert {flag_of(n) for n, o in OPTIONS.items() if o.metadata["group"] != RECORD} <= flags
     manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
     assert {flag for flag in flags if flag[0] == "-"} <= set(re.findall(r"--[a-z-]+", manual))

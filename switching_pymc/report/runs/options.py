@@ -15,6 +15,9 @@ from ...model.spec import MODEL, MODELS, ModelOptions, Spec, option
 
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
+ADJUST = "Adjustments"
+# The options of the model and the sampler that the adjustments take too.
+ADJUST_SHARES = ("switch_arm", "other_arm_switches", "covariates", "seed", "cores")
 
 
 def _reading(text: str, default: str | None = None, kind: str = "text") -> Any:
@@ -32,6 +35,7 @@ class Plan(ModelOptions):
     file: Path | None = option(RECORD, "path", "The trial's data file.")
     sha256: str | None = option(RECORD, "text", "The checksum that the data must have.")
     subjects_sha256: str | None = option(RECORD, "text", "The same for the subjects' file.")
+    visits_sha256: str | None = option(RECORD, "text", "The same for the file of visits.")
     version: str | None = option(RECORD, "text", "The release that wrote the plan.")
 
     arm: str = _reading("Column of the randomised arm.", "arm")
@@ -55,6 +59,7 @@ class Plan(ModelOptions):
     event_value: Any = _reading("The value that means an event. Repeatable.", kind="values")
     no_switch: Any = _reading("The filler that means no switch. Repeatable.", kind="values")
     late_switches: str | None = _reading("'ignore' reads a switch after the event as no switch.")
+    progression_time: str | None = _reading("Column of the time of progression, empty if none.")
     simulated: bool = option(RESULTS, "flag", "Label the trial as simulated.", False)
 
     seed: int | None = option(SAMPLER, "count", "By default a fresh one, which is recorded.")
@@ -71,6 +76,18 @@ class Plan(ModelOptions):
         RESULTS, "number", "Where restricted means end. By default, within both arms' follow-up."
     )
     out: Path | None = option(RESULTS, "path", "The folder for the results.")
+
+    visits: Path | None = option(ADJUST, "path", "A file of covariates over time; it may be FILE.")
+    visit_time: str | None = option(ADJUST, "text", "Its column of the visits' times or dates.")
+    confounders: Any = option(ADJUST, "covariates", "ecog,ldh: all that bears on switching.")
+    strata: Any = option(ADJUST, "covariates", "The columns that stratified randomisation.")
+    bootstrap: int | None = option(ADJUST, "count", "Resamples for the intervals, such as 1000.")
+    spline_df: int | None = option(ADJUST, "count", "Of time, in logistic switching models (3).")
+    truncate: Any = option(ADJUST, "numbers", "Hold weights within two quantiles, such as 0,0.99.")
+    switchers_effect: float | None = option(ADJUST, "number", "Their multiple of psi (1).")
+    only_after_progression: bool | None = option(
+        ADJUST, "flag", "For weights, only those who have progressed can switch."
+    )
 
     title: str | None = option(REPORT, "text", "The page's title.")
     endpoint: str | None = option(REPORT, "text", "The event, such as 'progression or death'.")
@@ -91,6 +108,6 @@ class Plan(ModelOptions):
         return Spec.from_dict(self.group(MODEL))
 
 
-_GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, REPORT)
+_GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, REPORT)
 _ORDERED = sorted(fields(Plan), key=lambda each: _GROUPS.index(each.metadata["group"]))
 OPTIONS = {each.name: each for each in _ORDERED}

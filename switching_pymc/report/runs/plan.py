@@ -16,7 +16,7 @@ from ...errors import InputError, check_format, check_names, warn
 from .options import OPTIONS, Plan
 
 FORMAT_VERSION = 1
-CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256"}
+CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")
 _HEADER = """\

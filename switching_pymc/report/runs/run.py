@@ -109,7 +109,7 @@ def prepare(
         raise InputError("A report needs a folder for its results. Name one with out=.")
     folder = None if plan.out is None else Folder(plan.out, force)
     if folder:
-        folder.check([plan.file, plan.subjects])
+        folder.check([plan.file, plan.subjects, plan.visits])
     _check_numbers(plan)
     trial = load_trial(plan, frame)
     analysis = bind(plan.spec(), trial.data)

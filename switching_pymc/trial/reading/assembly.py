@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ..messages import refuse
-from ..table import ROLES, finish, value_problems, with_exact_ties
+from ..table import ROLES, START_DATE, finish, value_problems, with_exact_ties
 from . import columns, flags, missing, repeats, switches, times, units
 from .codes import Reading, read_arm
+from .progression import read_progression
 from .source import Source
 
 _TIMES = ("time", "switch_time", "censor_time")
@@ -22,8 +23,13 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     """
     names = columns.locate(wanted, source.frame)
     reading, attrs = _read_roles(source, names, options)
+    progression = read_progression(source, names, attrs["time_unit"])
+    if progression is None:
+        names.pop("progression_time", None)
     if "keep" in options:
         reading, first, last = repeats.last_rows(reading)
+        if progression is not None:
+            progression = repeats.earliest(progression, source.frame[names["id"]])
         baseline, source = (replace(source, frame=source.frame.iloc[at]) for at in (first, last))
     else:
         reading.problems += repeats.repeat_problems(reading)
@@ -42,7 +48,11 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     times.warn_of_dates(reading, source, attrs["time_unit"])
     finished = finish(values, origin)
     ordered = {role: finished[role] for role in ROLES if role in finished}
+    if progression is not None:
+        ordered["progression_time"] = progression
     data = pd.DataFrame(ordered | columns.covariates(baseline, names))
+    if {"id", "start"} <= names.keys() and START_DATE not in data:
+        data[START_DATE] = times.start_dates(baseline, names)
     data.attrs = {key: value for key, value in attrs.items() if value}
     return data
 

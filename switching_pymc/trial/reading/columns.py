@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...errors import TrialDataError
 from ..messages import Origin, listing, show, warn_of_data
 from ..table import ROLES
 from .decimals import is_number
@@ -31,7 +32,16 @@ def locate(wanted: Mapping[str, str], columns: Iterable[str]) -> dict[str, str]:
     return {role: names[0] for role, names in found.items() if len(names) == 1}
 
 
-def absent(option: str, name: str, columns: Sequence[str]) -> str:
+def require(sought: Iterable[tuple[str, str]], columns: Sequence[str]) -> None:
+    """Each option must name exactly one of the columns."""
+    if problems := [
+        _absent(*each, columns) for each in sought if len(matches(columns, each[1])) != 1
+    ]:
+        # On one line, as a file that is no table at all also ends here.
+        raise TrialDataError(f"{' '.join(problems)} The columns are {listing(columns, 60)}.")
+
+
+def _absent(option: str, name: str, columns: Sequence[str]) -> str:
     """The problem of a column that cannot be found, with the likeliest remedy."""
     if several := matches(columns, name):
         return f"{option}={name!r} could mean {listing(several)}. Give the exact name."
@@ -55,7 +65,7 @@ def role_problems(names: Mapping[str, str], event_value: object) -> Iterator[str
         )
     roles: dict[str, str] = {}
     for role, name in names.items():
-        if roles.setdefault(name, role) != role and role != "censor_time":
+        if roles.setdefault(name, role) != role and role not in ("censor_time", "progression_time"):
             yield f"Column {name!r} is named for both {roles[name]} and {role}. Each needs its own."
 
 
@@ -72,7 +82,7 @@ def covariates(source: Source, names: Mapping[str, str]) -> dict[str, pd.Series]
             final = "id" if name_key(name) == "id" and "id" not in kept else name
         else:
             column = _covariate(column, source.value_labels.get(name, {}), origin)
-        if name in ROLES:
+        if name in ROLES or (name == "progression_time" and name in names):
             (final,) = unique_names([f"{name}_source"], kept)
         result[final] = column.reset_index(drop=True)
     return result

@@ -15,7 +15,7 @@ from .words import as_list, holds, is_missing_code, label_key, map_cells, tidy
 
 # Marks a code among the switch times, so that it stays with its patient through filters and joins.
 _CODE = "missing, as code "
-_TIMES = ("time", "switch_time", "censor_time", "start")
+_TIMES = ("time", "switch_time", "censor_time", "progression_time", "start")
 
 
 def without_codes(source: Source, names: Mapping[str, str]) -> Source:

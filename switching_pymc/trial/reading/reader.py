@@ -16,7 +16,7 @@ from .decimals import MARKS
 from .formats import load
 from .missing import without_codes
 from .source import Request, Source, matches
-from .words import as_list, label_keys
+from .words import as_list, label_keys, name_key
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -52,6 +52,7 @@ def read_trial(
     event_value: Any = None,
     no_switch: Any = None,
     late_switches: str | None = None,
+    progression_time: str | None = "progression_time",
 ) -> pd.DataFrame:
     """Read a trial into the table that every other function takes.
 
@@ -99,13 +100,17 @@ def read_trial(
         What stands for no switch among the switch times, such as 999.
     late_switches : {"error", "ignore"}, optional
         With ``"ignore"``, a switch recorded after the event or censoring is read as no switch.
+    progression_time : str, optional
+        The column of the time of progression, empty if there was none. The adjustments use it.
 
     Returns
     -------
     pandas.DataFrame
-        A row a patient: ``arm``, ``time``, ``event``, ``switch_time``, ``censor_time`` if there
-        is one, then the id and the other columns. ``attrs`` holds ``time_unit`` and
-        ``arm_labels`` (control, treated) where they are known, and counts of any ``repairs``.
+        A row a patient: ``arm``, ``time``, ``event``, ``switch_time``, ``censor_time`` and
+        ``progression_time`` if there are any, then the id and the other columns. With an id and
+        dates, ``start_date`` keeps the date of randomisation for `read_visits`. ``attrs`` holds
+        ``time_unit`` and ``arm_labels`` (control, treated) where they are known, and counts of any
+        ``repairs``.
 
     Raises
     ------
@@ -130,6 +135,7 @@ def read_trial(
     required = {"time": time, "arm": arm, **outcome, "switch_time": switch_time}
     _check_options(required, given)
     optional = {"censor_time": censor_time, "switched": switched, "start": start, "id": id}
+    optional["progression_time"] = progression_time
     wanted = {role: str(name) for role, name in required.items()}
     wanted |= {role: str(name) for role, name in optional.items() if name is not None}
     filters = dict(where or {})
@@ -137,7 +143,7 @@ def read_trial(
     with counting_repairs(source) as repairs:
         tables = _load(source, subjects, wanted, request)
         wanted = _settle_names(tables, wanted, filters, event_value)
-        tables = [_typed(each, wanted, decimal, date_order) for each in tables]
+        tables = [typed(each, wanted, decimal, date_order) for each in tables]
         data = assemble(_patients(tables, wanted, filters), wanted, given)
     if repairs:
         data.attrs["repairs"] = dict(repairs)
@@ -146,12 +152,16 @@ def read_trial(
     return data
 
 
-def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any]) -> None:
-    problems = [
+def check_choices(given: Mapping[str, Any]) -> list[str]:
+    return [
         f"{option}={given[option]!r} is not allowed. Use {listing(allowed)}, or leave it out."
         for option, allowed in _CHOICES.items()
-        if given.get(option, allowed[0]) not in allowed
+        if given.get(option) not in (None, *allowed)
     ]
+
+
+def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any]) -> None:
+    problems = check_choices(given)
     for role in (role for role, name in required.items() if name is None):
         none = " If nobody switched, add an empty one." if role == "switch_time" else ""
         problems.append(f"{role}=None is not allowed: every trial needs that column.{none}")
@@ -181,31 +191,29 @@ def _load(
 def _settle_names(
     tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any], event_value: Any
 ) -> dict[str, str]:
-    """The names sought, with the id and without an absent ``censor_time``. All must exist."""
+    """The names sought, with the id and without optional ones that are absent."""
     wanted = dict(wanted)
     present = list(tables[0].frame.columns)
     for subjects in tables[1:]:
         present += [name for name in subjects.frame if not matches(present, name)]
-    if wanted.get("censor_time") == "censor_time" and not matches(present, "censor_time"):
-        del wanted["censor_time"]
+    for role in ("censor_time", "progression_time"):
+        if wanted.get(role) == role and not matches(present, role):
+            del wanted[role]
+    # As the endpoint or the switch time, that column is not wanted a second time.
+    others = {name_key(name) for role, name in wanted.items() if role != "progression_time"}
+    if wanted.get("progression_time") == "progression_time" and "progressiontime" in others:
+        del wanted["progression_time"]
     if "id" not in wanted and (usual := columns.find_id(*tables)):
         wanted["id"] = usual
     sought = [*wanted.items(), *(("where", str(name)) for name in where)]
-    problems = [
-        columns.absent(option, name, present)
-        for option, name in sought
-        if len(matches(present, name)) != 1
-    ]
-    if problems:
-        # On one line, as a file that is no table at all also ends here.
-        raise TrialDataError(f"{' '.join(problems)} The columns are {listing(present, 60)}.")
+    columns.require(sought, present)
     if len(tables) > 1 and not all("id" in columns.locate(wanted, t.frame) for t in tables):
         raise TrialDataError("subjects= needs an id column in both tables. Name it with id=.")
     refuse(list(columns.role_problems(columns.locate(wanted, present), event_value)))
     return wanted
 
 
-def _typed(
+def typed(
     source: Source, wanted: Mapping[str, str], decimal: str | None, date_order: str | None
 ) -> Source:
     names = columns.locate(wanted, source.frame)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -79,6 +78,11 @@ def switch_carried(cells: Mapping[str, pd.Series], flag: np.ndarray) -> pd.Serie
     return times.where(flag != 1, _carried(times, patient_numbers(cells["id"])).array)
 
 
+def earliest(times: np.ndarray, ids: pd.Series) -> np.ndarray:
+    """For each patient, in the order of `last_rows`."""
+    return pd.Series(times).groupby(patient_numbers(ids)).min().to_numpy()
+
+
 def patient_numbers(ids: pd.Series) -> np.ndarray:
     """A number for each patient, in order of first appearance; -1 where the id is missing."""
     return pd.factorize(map_cells(ids, label_key))[0]
@@ -116,7 +120,7 @@ def last_rows(reading: Reading) -> tuple[Reading, np.ndarray, np.ndarray]:
         switch = _carried(pd.Series(reading.columns["switch_time"]), patient)
         reading.columns["switch_time"] = switch.to_numpy(copy=True)
     kept = Reading(
-        replace(origin, labels=origin.labels[last], ids=origin.ids.iloc[last]),
+        origin.at(last),
         {role: values[last] for role, values in reading.columns.items()},
         {role: cells[last] for role, cells in reading.reported.items()},
         [*reading.problems, *_lost_problems(reading, last[patient])],

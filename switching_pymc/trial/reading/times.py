@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..messages import listing, warn_of_data
-from .cells import cell_kind, kind_of
+from .cells import calendar_days, cell_kind, kind_of
 from .codes import Reading
 from .day_numbers import MODERN, day_counts, numbered_dates
 from .source import Source
@@ -49,6 +49,11 @@ def read_times(
         if kinds[role] in ("date", "interval") and role in reading.columns:
             reading.columns[role] /= DAYS[unit or "days"]
     return unit or ("days" if in_days else None)
+
+
+def start_dates(source: Source, names: Mapping[str, str]) -> np.ndarray:
+    cells = {role: source.frame[names[role]] for role in ("start", "time")}
+    return calendar_days(numbered_dates(cells)["start"])[0].to_numpy()
 
 
 def _unit_problem(reading: Reading, kinds: Mapping[str, str], unit: str | None) -> str | None:

@@ -1,0 +1,106 @@
+"""The two-stage method with g-estimation (Latimer and others, 2020)."""
+
+import math
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..errors import check_count
+from ..numerics.arrays import Array
+from ..numerics.regression.cox import cox
+from ..numerics.regression.newton import Regression
+from ..numerics.regression.risk_sets import RiskSets
+from ..trial.arms import ARMS
+from .inputs import Terms
+from .method import Details
+from .patients import Patients
+from .procedure import Options, Procedure
+from .result import Adjustment
+from .roots import LIMITS, Search, check_limits
+from .switching_models import Decisions
+from .two_stage import TwoStage, two_stage_options
+
+
+def g_estimation(
+    data: pd.DataFrame,
+    visits: pd.DataFrame,
+    *,
+    confounders: Terms = None,
+    spline_df: int = 3,
+    offset: float | None = None,
+    recensor: bool = True,
+    limits: tuple[float, float] = LIMITS,
+    **shared: Unpack[Options],
+) -> Adjustment:
+    """Adjust for switches that may come long after progression.
+
+    In each arm with switches, the estimate is the `psi` at which the time that a patient would
+    have lived without switching no longer predicts whether they switch at a visit. This assumes
+    that the `confounders`, recorded until the switch, hold all that bears on both.
+
+    Parameters
+    ----------
+    data, visits, offset
+        As in `two_stage`.
+    confounders
+        The whole list of columns or terms for the logistic model of switching. By default, the
+        covariates.
+    spline_df
+        The degrees of freedom of that model's natural spline in time: 1 is linear, 0 is none.
+    recensor, limits
+        As in `rpsftm`.
+    **shared
+        The options that all of `adjust` takes.
+
+    Examples
+    --------
+    >>> sp.adjust.g_estimation(data, visits, confounders=["ecog", "ldh"])  # doctest: +SKIP
+    """
+    run = Procedure(data, visits, **shared)
+    options = two_stage_options(run.inputs, offset, recensor)
+    options |= {"spline_df": check_count("spline_df", spline_df, 0), "limits": check_limits(limits)}
+    patients, terms = run.inputs.over_time(
+        run.inputs.with_progression(), run.confounders(confounders), from_progression=True
+    )
+    return run.result(_GEstimation(**run.basics, **options, confounders=terms), patients)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _GEstimation(TwoStage):
+    label = "Two-stage method with g-estimation"
+
+    spline_df: int
+    limits: tuple[float, float]
+
+    def _effect_from(self, patients: Patients) -> Array:
+        return patients.switch
+
+    def _psi(self, patients: Patients, arm: int, details: Details | None) -> float:
+        decisions = Decisions.of(patients, patients.rows, arm, self.spline_df, True)
+        chosen, own = np.unique(decisions.rows.patient, return_inverse=True)
+        origin, stratum = patients.progression[chosen] - self.offset, patients.strata_of(chosen)
+        time, cutoff, switch = (
+            each[chosen] - origin for each in (patients.time, patients.cutoff, patients.switch)
+        )
+        columns = decisions.columns(np.zeros(len(own)), decisions.rows.values)
+        # The model without the residual is where every search starts.
+        start = decisions.fit(columns)[0].coefficients
+
+        def model(psi: float) -> tuple[Regression, Array]:
+            unswitched = self._rescaled(time, patients.event[chosen], cutoff, switch, math.exp(psi))
+            alone = cox(RiskSets.of(*unswitched, stratum), np.empty((0, len(chosen))), self.ties)
+            columns[1] = alone.martingale_residuals()[own]
+            return decisions.fit(columns, start)
+
+        def z(psi: float) -> float:
+            fit, surprises = model(psi)
+            influence = np.bincount(own, (fit.covariance[1] @ columns) * surprises)
+            return fit.estimate(1, "residual's coefficient")[0] / math.sqrt(influence @ influence)
+
+        goal = f"make switching in the {ARMS[arm]} arm unrelated to prognosis"
+        psi = Search(z, self.limits, goal, fades=True).root(details, ARMS[arm])
+        if details:
+            details.record("switching", arm, model(psi)[0], self.confounders, first=2)
+        return psi

@@ -1,0 +1,208 @@
+"""From the trial table, the visits and the names of columns to `Patients`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, NotEstimableError, TrialDataError, check_names
+from ..numerics.arrays import Array
+from ..trial.coding import baseline_table, contrasts
+from ..trial.formulas import formula_columns, formula_matrix
+from ..trial.messages import Origin
+from ..trial.reading.units import DAYS
+from ..trial.switching import SwitchingTrial
+from ..trial.table import ROUNDING
+from ..trial.visits import checked_visits, id_column
+from .patients import Patients, Rows, repeated
+
+Terms: TypeAlias = str | Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Columns with mean 0 and unit spread, as variables by rows, and their own `spread`."""
+
+    names: list[str]
+    spread: Array
+    matrix: Array
+
+
+@dataclass(eq=False)
+class Inputs:
+    """What a method may ask of the user's tables. `notes` collects what the user should know."""
+
+    trial: SwitchingTrial
+    visits: pd.DataFrame | None
+    covariate_terms: list[str]
+    strata: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        data = self.trial.data
+        named = id_column(data, getattr(self.visits, "attrs", {}).get("id_column"))
+        self.ids = data[named] if named else pd.Series(data.index + 1)
+        everyone = np.arange(len(data))
+        self.covariates = self._variables(self.covariate_terms, data, everyone)
+        check_names("column of strata", self.strata, data.columns)
+        self._require_values(data[self.strata], everyone)
+        levels = data[self.strata].astype(str)
+        time = data["time"].to_numpy(float)
+        self.patients = Patients(
+            arm=data["arm"].to_numpy(float),
+            time=time,
+            event=data["event"].to_numpy(bool),
+            switch=data["switch_time"].to_numpy(float),
+            cutoff=np.maximum(np.asarray(data.get("censor_time", np.inf), float), time),
+            covariates=self.covariates.matrix,
+            indicators=np.vstack([np.empty((0, len(data))), *map(_indicators, levels.T.values)]),
+            stratum=levels.groupby(self.strata).ngroup().to_numpy() if self.strata else None,
+        )
+
+    @property
+    def arms(self) -> list[int]:
+        """Those in which anybody switched."""
+        return np.unique(self.patients.arm[self.patients.switched]).astype(int).tolist()
+
+    def require_switches(self) -> None:
+        if not self.arms:
+            raise NotEstimableError("Nobody switched, so there is nothing to adjust for.")
+
+    def check_recensoring(self, recensor: bool) -> None:
+        if recensor and "censor_time" not in self.trial.data:
+            self.notes.append(
+                "The data have no censor_time, so nobody was recensored, which can bias the "
+                "estimate. Give read_trial each patient's end of follow-up, or pass recensor=False."
+            )
+
+    def usual_offset(self) -> float:
+        """One day if times are whole days, since the day of progression is then itself lived."""
+        day = 1 / DAYS.get(self.trial.time_unit or "days", np.inf)
+        days = self.patients.time / (day or np.nan)
+        return day if np.isclose(days, days.round(), rtol=0, atol=1e-3).mean() > 0.9 else 0.0
+
+    def with_progression(self) -> Patients:
+        data = self.trial.data
+        if "progression_time" not in data or data["progression_time"].dtype.kind not in "iuf":
+            raise TrialDataError(
+                "This method needs each patient's time of progression. Name its column in "
+                "read_trial with progression_time=."
+            )
+        given, patients = data["progression_time"].to_numpy(float, na_value=np.nan), self.patients
+        used = np.isin(patients.arm, self.arms)
+        if (wrong := used & ((given < 0) | (given > patients.time * (1 + ROUNDING)))).any():
+            raise TrialDataError(
+                "Column 'progression_time' is negative or later than 'time' "
+                f"({Origin(data.index, ids=self.ids).rows(wrong, given, patients.time)}). Correct "
+                "it, or leave it empty for patients who did not progress in follow-up."
+            )
+        return patients.with_progression(np.minimum(given, patients.time))
+
+    def at_progression(self, patients: Patients, terms: list[str]) -> tuple[Patients, Variables]:
+        """With the confounders as they stood when each patient progressed."""
+        used = np.flatnonzero(np.isin(patients.arm, self.arms) & ~np.isnan(patients.progression))
+        table = self._baseline(patients).iloc[used]
+        if self.visits is not None:
+            patient, visits = checked_visits(self.visits, self.trial.data)
+            by_then = visits["time"].to_numpy() <= patients.progression[patient] * (1 + ROUNDING)
+            latest = pd.Series(np.flatnonzero(by_then)).groupby(patient[by_then]).last()
+            table = _joined(table, visits.iloc[latest.loc[used]])
+        found = self._variables(terms, table, used)
+        matrix = np.zeros((len(found.names), len(patients.arm)))
+        matrix[:, used] = found.matrix
+        return replace(patients, at_progression=matrix), found
+
+    def over_time(
+        self, patients: Patients, terms: list[str], from_progression: bool = False
+    ) -> tuple[Patients, Variables]:
+        """With rows of confounders. Only those on which a switch could come need values."""
+        if self.visits is None:
+            raise TrialDataError(
+                "This method needs the covariates over time. Read them with read_visits, and pass "
+                "them as visits=."
+            )
+        patient, visits = checked_visits(self.visits, self.trial.data)
+        rows, source = _split_at_switch(patients, patient, visits["time"].to_numpy())
+        used = np.isin(patients.arm, self.arms)[rows.patient]
+        used &= ~(rows.start >= patients.switch[rows.patient])
+        if from_progression:
+            used &= rows.stop >= patients.progression[rows.patient]
+        table = _joined(
+            self._baseline(patients).iloc[rows.patient[used]], visits.iloc[source[used]]
+        )
+        found = self._variables(terms, table, rows.patient[used])
+        values = np.zeros((len(found.names), len(used)))
+        values[:, used] = found.matrix
+        return replace(patients, rows=replace(rows, values=values)), found
+
+    def _baseline(self, patients: Patients) -> pd.DataFrame:
+        if patients.progression is None:
+            return self.trial.data
+        return self.trial.data.assign(progression_time=patients.progression)
+
+    def _variables(self, terms: list[str], table: pd.DataFrame, patient: Array) -> Variables:
+        sources = source_columns(terms, table)
+        check_names("column", sources, table.columns)
+        self._require_values(table[sources], patient)
+        coded = baseline_table(table, sources, constants=True)
+        parts = [
+            contrasts(term, coded[term]) if term in table else formula_matrix(term, coded, coded)
+            for term in terms
+        ]
+        columns = {name: part[name].to_numpy(float) for part in parts for name in part}
+        matrix = np.array(list(columns.values())).reshape(len(columns), len(table))
+        self._require_values(
+            pd.DataFrame(columns, range(len(table))).replace([np.inf, -np.inf], np.nan), patient
+        )
+        varies = np.ptp(matrix, axis=1) > 0
+        spread = np.where(varies, matrix.std(axis=1), 1.0)
+        centred = (matrix - matrix.mean(axis=1, keepdims=True)) * varies[:, np.newaxis]
+        return Variables(list(columns), spread, centred / spread[:, np.newaxis])
+
+    def _require_values(self, table: pd.DataFrame, patient: Array) -> None:
+        for name, column in table.items():
+            if len(lacking := self.ids.iloc[np.unique(patient[column.isna().to_numpy()])]):
+                raise TrialDataError(
+                    f"{name!r} is missing, or not a finite number, for {len(lacking)} of the "
+                    f"patients (ids {', '.join(map(str, lacking[:5]))}). No patient is dropped for "
+                    "you: correct or impute those values, or leave it out."
+                )
+
+
+def listed_terms(option: str, terms: Any) -> list[str]:
+    found = [] if terms is None else [terms] if isinstance(terms, str) else terms
+    is_list = pd.api.types.is_list_like(found) and not isinstance(found, Mapping | pd.DataFrame)
+    if not is_list or not all(isinstance(term, str) for term in found):
+        raise InputError(f"{option} must be a list of columns, such as ['age', 'sex'].")
+    return list(dict.fromkeys(found))
+
+
+def source_columns(terms: list[str], table: pd.DataFrame) -> list[str]:
+    found = ([term] if term in table else formula_columns(term) for term in terms)
+    return list(dict.fromkeys(name for names in found for name in names))
+
+
+def _indicators(levels: Array) -> Array:
+    return 1.0 * (np.unique(levels)[1:, np.newaxis] == levels)
+
+
+def _joined(baseline: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
+    """Where both have a column, the visit's value is the current one."""
+    current = {str(name): v.array for name, v in visits.items() if name not in ("id", "time")}
+    return baseline.reset_index(drop=True).assign(**current)
+
+
+def _split_at_switch(patients: Patients, patient: Array, start: Array) -> tuple[Rows, Array]:
+    """The intervals between visits, and the visit that each takes its values from."""
+    marks = (patients.switch, patients.progression)
+    for mark in (each[patient] for each in marks if each is not None):
+        start = np.where(np.isclose(start, mark, rtol=ROUNDING, atol=0), mark, start)
+    is_last, switch = np.append(patient[1:] != patient[:-1], True), patients.switch[patient]
+    stop = np.where(is_last, patients.time[patient], np.roll(start, -1))
+    inside = (start < switch) & (switch < stop)
+    source, half = repeated(1 + inside)
+    start = np.where(half == 1, switch[source], start[source])
+    stop = np.where(inside[source] & (half == 0), switch[source], stop[source])
+    return Rows(patient[source], start, stop, np.empty((0, len(source)))), source

@@ -1,0 +1,97 @@
+"""What every adjustment must do, and the Cox model that each one ends in."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.arrays import Array
+from ..numerics.regression.cox import CoxFit, cox
+from ..numerics.regression.newton import Regression
+from ..numerics.regression.risk_sets import RiskSets
+from ..trial.arms import ARMS
+from .inputs import Variables
+from .patients import Patients
+
+# The key of a psi that both arms share.
+COMMON = "common"
+MATCHED, PSI_AS_KNOWN = "matched to intention to treat", "takes psi as known"
+
+
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """The outcome data had nobody switched: a row a patient, unless rows name their `patient`.
+
+    `terms` are further columns of the outcome model, by name.
+    """
+
+    time: Array
+    event: Array
+    psi: dict[str, float] = field(default_factory=dict)
+    patient: Array | None = None
+    start: Array | None = None
+    weight: Array | None = None
+    terms: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Details:
+    """What a method finds on the way, for the real trial. Dicts are keyed as `Adjusted.psi` is."""
+
+    critical: float
+    notes: list[str]
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    z: dict[str, pd.Series] = field(default_factory=dict)
+    roots: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    coefficients: list[dict[str, Any]] = field(default_factory=list)
+    untreated: Adjusted | None = None
+    untruncated: Array | None = None
+
+    def record(
+        self, model: str, arm: int | None, fit: Regression, terms: Variables, first: int = 0
+    ) -> None:
+        """The coefficients of `terms`, which start at column `first`, in the user's units."""
+        at = first + np.arange(len(terms.names))
+        scale = np.where(fit.is_finite[at], 1 / terms.spread, np.nan)
+        errors = np.sqrt(np.abs(fit.covariance.diagonal()[at]))
+        label = {"model": model, "arm": "both" if arm is None else ARMS[arm]}
+        for term, *values in zip(
+            terms.names, fit.coefficients[at] * scale, errors * scale, strict=True
+        ):
+            self.coefficients.append(label | {"term": term, "estimate": values[0], "se": values[1]})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Method(ABC):
+    """`arms` are those with switches in the real trial."""
+
+    label: ClassVar[str]
+    # How the hazard ratio's interval is found without a bootstrap.
+    interval: ClassVar[str]
+
+    arms: list[int]
+    ties: str
+
+    @abstractmethod
+    def adjust(self, patients: Patients, details: Details | None) -> Adjusted:
+        """With `details`, search thoroughly and record what is found. A bootstrap passes None."""
+
+    def outcome_model(self, patients: Patients, rows: Adjusted) -> CoxFit:
+        """Its columns are the arm, the covariates, and any of the method's own terms."""
+        columns, patient = np.concatenate([[patients.arm], patients.covariates]), rows.patient
+        stratum = patients.stratum if patient is None else patients.strata_of(patient)
+        if rows.terms:
+            columns, patient = np.vstack([columns[:, patient], *rows.terms.values()]), None
+        sets = RiskSets.of(rows.time, rows.event, stratum, rows.start)
+        return cox(sets, columns, self.ties, rows.weight, patient)
+
+
+def plain(*names: str) -> Variables:
+    """Columns that are already in the user's units."""
+    return Variables(list(names), np.ones(len(names)), np.empty(0))
+
+
+def recensored(time: Array, event: Array, limit: Array) -> tuple[Array, Array]:
+    return np.minimum(time, limit), event & (time <= limit)

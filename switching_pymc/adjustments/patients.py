@@ -1,0 +1,85 @@
+"""A trial as plain arrays, which a bootstrap can resample quickly."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Intervals (start, stop] in order of patient and time, with `values` as variables by rows."""
+
+    patient: Array
+    start: Array
+    stop: Array
+    values: Array
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.patient)
+
+    @property
+    def is_last(self) -> Array:
+        return np.append(self.patient[1:] != self.patient[:-1], True)
+
+    def where(self, chosen: Array) -> "Rows":
+        at = np.flatnonzero(chosen)
+        return Rows(self.patient[at], self.start[at], self.stop[at], self.values.take(at, axis=1))
+
+    def of_patients(self, chosen: Array) -> "Rows":
+        patient, within = repeated(self.counts[chosen])
+        at = (self.counts.cumsum() - self.counts)[chosen][patient] + within
+        return Rows(patient, self.start[at], self.stop[at], self.values.take(at, axis=1))
+
+    def sums_so_far(self, steps: Array) -> Array:
+        """Each patient's running total, up to and including the row."""
+        totals = steps.cumsum()
+        opens = np.flatnonzero(np.append(True, self.is_last[:-1]))
+        return totals - np.repeat((totals - steps)[opens], np.diff(opens, append=len(steps)))
+
+
+@dataclass(frozen=True, eq=False)
+class Patients:
+    """Matrices are variables by patients. A time that never came is NaN.
+
+    `cutoff` is infinite where it is unknown, and `stratum` is None without strata. `indicators`
+    codes the strata for the models that cannot be stratified.
+    """
+
+    arm: Array
+    time: Array
+    event: Array
+    switch: Array
+    cutoff: Array
+    covariates: Array
+    indicators: Array
+    stratum: Array | None = None
+    progression: Any = None
+    at_progression: Any = None
+    # The visits, split at the switch.
+    rows: Any = None
+
+    @property
+    def switched(self) -> Array:
+        return self.switch == self.switch
+
+    def strata_of(self, patient: Array) -> Array | None:
+        return None if self.stratum is None else self.stratum[patient]
+
+    def take(self, chosen: Array) -> "Patients":
+        arrays = {k: v.take(chosen, -1) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return Patients(**arrays, rows=self.rows and self.rows.of_patients(chosen))
+
+    def with_progression(self, progression: Array) -> "Patients":
+        """A switch with no earlier progression stands for one."""
+        return replace(self, progression=np.fmin(progression, self.switch))
+
+
+def repeated(counts: Array) -> tuple[Array, Array]:
+    """Each position `counts` times, and each copy's number from 0."""
+    source = np.repeat(np.arange(len(counts)), counts)
+    return source, np.arange(len(source)) - (counts.cumsum() - counts)[source]

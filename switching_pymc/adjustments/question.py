@@ -1,0 +1,76 @@
+"""What is asked of each method in a comparison, and the form of its answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import NotEstimableError
+from ..numerics.arrays import Array
+from ..numerics.intervals import finding
+from ..numerics.regression.cox import cox
+from ..numerics.regression.risk_sets import RiskSets
+from ..trial.switching import SwitchingTrial
+from .curve_summaries import CurveSummary, summarise_curve
+from .result import Adjustment
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`z` tests no effect, and is positive when the treated arm does better."""
+
+    estimate: float
+    lower: float
+    upper: float
+    z: float
+    note: str = ""
+    adjustment: Adjustment | None = None
+
+
+@dataclass(frozen=True)
+class Question:
+    """A trial, the horizon for its survival curves, and the normal quantile of the intervals.
+
+    Each of the `options` goes to the adjustments that take it.
+    """
+
+    trial: SwitchingTrial
+    horizon: float
+    critical: float
+    visits: pd.DataFrame | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def columns(self) -> list[Array]:
+        names = ("time", "event", "arm", "switch_time")
+        return [self.trial.data[name].to_numpy() for name in names]
+
+    def curve(self, arm: str, *, area: bool = False) -> CurveSummary:
+        data = self.trial.data
+        patients = data[data["arm"] == int(arm == "treated")]
+        return summarise_curve(patients, self.horizon, f"{arm} patients", area=area)
+
+    def difference(self, value: float, *influences: Array) -> Estimate:
+        error = np.sqrt(sum(np.sum(influence**2) for influence in influences))
+        if not error > 0:
+            raise NotEstimableError("The curves have no sampling variance at the horizon.")
+        margin = self.critical * error
+        return Estimate(value, value - margin, value + margin, value / error)
+
+    def finding(self, z: float) -> str:
+        return "not computed" if np.isnan(z) else finding(z - self.critical, z + self.critical)
+
+    def hazard_ratio(
+        self, time: Array, event: Array, exposed: Array, entry: Array | None = None
+    ) -> Estimate:
+        sets = RiskSets.of(time, event, entry=entry)
+        for group, name in ((exposed, "treated"), (1 - exposed, "control")):
+            if not sets.events(group) @ sets.at_risk(1 - group):
+                raise NotEstimableError(
+                    f"No {name} patient has an event while the other group is at risk, so the "
+                    "hazard ratio has no finite estimate."
+                )
+        log_ratio, error = cox(sets, exposed[np.newaxis]).estimate(0, "hazard ratio")
+        ratio, lower, upper = np.exp(log_ratio + np.array([0, -1, 1]) * self.critical * error)
+        return Estimate(ratio, lower, upper, -log_ratio / error)

@@ -1,0 +1,133 @@
+"""What every adjustment returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..trial.layout import aligned, html_with_notes, text_with_notes
+
+_PSI = "psi_"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Adjustment:
+    """The result of any method of `adjust`. It prints its summary and its notes.
+
+    The two-stage methods have a `psi` for each arm with switches. Where that is both, `psi`,
+    `interval`, `z` and `roots` are dicts with the keys ``"control"`` and ``"treated"``. Where a
+    method has no such thing, they are None.
+
+    Attributes
+    ----------
+    notes
+        Reasons for caution.
+    data
+        The adjusted rows, to export or model further: ``id``, ``arm``, the interval from
+        ``start`` to ``time``, ``event``, ``weight``, and the covariates and strata.
+    curves
+        Kaplan-Meier curves by ``arm``: ``"observed"``, ``"adjusted"`` and, for `rpsftm` and
+        `ipe`, ``"untreated"``, in which the arms should coincide.
+    events
+        For each arm, the events ``observed``, those left in the ``adjusted`` rows, and those
+        ``lost`` to recensoring or to censoring at the switch.
+    coefficients
+        Those of each ``model`` that was fitted, per unit of each term. One is NaN if its term is
+        constant, repeats others, or decides the response outright.
+    weights, weights_over_time
+        For `ipcw` and `msm`: the weights of each arm with switches, over all its rows and over
+        those at risk at 40 times.
+    replicates
+        With a bootstrap, each resample's estimates or ``error``. ``attrs`` holds the ``seed``.
+    """
+
+    method: str
+    prob: float
+    notes: tuple[str, ...]
+    data: pd.DataFrame
+    curves: pd.DataFrame
+    events: pd.DataFrame
+    coefficients: pd.DataFrame
+    weights: pd.DataFrame | None = None
+    weights_over_time: pd.DataFrame | None = None
+    replicates: pd.DataFrame | None
+    _estimates: pd.DataFrame
+    _z: dict[str, pd.Series]
+    _roots: dict[str, tuple[float, ...]]
+
+    @property
+    def hazard_ratio(self) -> float:
+        """Treated over control, had nobody switched."""
+        return float(self._estimates.loc["hazard_ratio", "estimate"])
+
+    @property
+    def hazard_ratio_interval(self) -> tuple[float, float]:
+        return self._ends("hazard_ratio")
+
+    @property
+    def p_value(self) -> float:
+        return float(self._estimates.loc["hazard_ratio", "p_value"])
+
+    @property
+    def psi(self) -> Any:
+        """Time on treatment, or after a switch, uses up life ``exp(psi)`` times as fast."""
+        return _by_arm({k: float(self._estimates["estimate"][_PSI + k]) for k in self._keys})
+
+    @property
+    def interval(self) -> Any:
+        """That of `psi`. An end that lies outside the search is infinite."""
+        return _by_arm({key: self._ends(_PSI + key) for key in self._keys})
+
+    @property
+    def z(self) -> Any:
+        """The test statistic over the search, indexed by `psi`. It should cross zero once."""
+        return _by_arm(self._z)
+
+    @property
+    def roots(self) -> Any:
+        """Every `psi` that solves the method's equation."""
+        return _by_arm(self._roots)
+
+    def summary(self) -> pd.DataFrame:
+        """The adjusted hazard ratio, that as randomised, and any `psi`.
+
+        The columns are ``estimate``, ``lower``, ``upper``, ``p_value``, and how the ``interval``
+        was found.
+        """
+        alone = {_PSI + key: "psi" for key in self._keys if len(self._keys) == 1}
+        return self._estimates.rename(index=alone)
+
+    @property
+    def _keys(self) -> list[str]:
+        return [name.removeprefix(_PSI) for name in self._estimates.index if name.startswith(_PSI)]
+
+    def _ends(self, name: str) -> tuple[float, float]:
+        return float(self._estimates["lower"][name]), float(self._estimates["upper"][name])
+
+    def _readable(self) -> pd.DataFrame:
+        labels = {"hazard_ratio": "Hazard ratio, adjusted", "itt_hazard_ratio": "As randomised"}
+        rows = {
+            labels.get(name, name.replace("_", ", ")): (
+                f"{row.estimate:.3g}",
+                "" if pd.isna(row.lower) else f"{row.lower:.3g} to {row.upper:.3g}",
+                row.interval,
+            )
+            for name, row in self.summary().iterrows()
+        }
+        columns = ["Estimate", f"{100 * self.prob:g}% interval", "Method"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+    def _told(self) -> list[str]:
+        lost, seen = self.events["lost"].sum(), self.events["observed"].sum()
+        return [f"{self.method}. It loses {lost} of the {seen} events.", *self.notes]
+
+    def __repr__(self) -> str:
+        table = self._readable()
+        return text_with_notes(aligned([("", *table), *table.itertuples()]), self._told())
+
+    def _repr_html_(self) -> str:
+        return html_with_notes(self._readable(), self._told())
+
+
+def _by_arm(values: dict[str, Any]) -> Any:
+    return dict(values) if len(values) > 1 else next(iter(values.values()), None)

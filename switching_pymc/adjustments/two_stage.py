@@ -1,0 +1,165 @@
+"""The simple two-stage method (Latimer and others, 2014), and what g-estimation shares with it."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, NotEstimableError, check_choice, check_flag, is_number
+from ..numerics.arrays import Array
+from ..numerics.regression.index_models import AFT_FAMILIES, aft
+from ..trial.arms import ARMS
+from .inputs import Inputs, Terms, Variables
+from .method import PSI_AS_KNOWN, Adjusted, Details, Method, plain, recensored
+from .patients import Patients
+from .procedure import Options, Procedure
+from .result import Adjustment
+
+# Stands in for a duration of zero, which has no logarithm.
+_INSTANT = 1e-8
+_FEWEST_TO_COMPARE = 10
+_MOST_HEAD_START = 0.15
+
+
+def two_stage(
+    data: pd.DataFrame,
+    visits: pd.DataFrame | None = None,
+    *,
+    confounders: Terms = None,
+    family: str = "weibull",
+    offset: float | None = None,
+    recensor: bool = True,
+    **shared: Unpack[Options],
+) -> Adjustment:
+    """Adjust for switching by comparing survival after progression, with and without a switch.
+
+    In each arm with switches, a failure-time model of the time from progression gives the effect
+    of switching, and switchers' times after progression are shrunk by it. This assumes that
+    switches come soon after progression, and that the `confounders` then hold all that bears on
+    both switching and survival. A switch with no earlier progression counts as one.
+
+    Parameters
+    ----------
+    data
+        A trial table with ``progression_time``.
+    visits
+        From `read_visits`, if any confounder changes over time.
+    confounders
+        The whole list of columns or terms for that model, as they stood at progression. By
+        default, the covariates.
+    family, recensor
+        As in `rpsftm`.
+    offset
+        Added to the time from progression, to count that day itself. By default one day if the
+        times are whole days, and otherwise 0.
+    **shared
+        The options that all of `adjust` takes.
+
+    Examples
+    --------
+    >>> sp.adjust.two_stage(data, visits, confounders=["ecog"], bootstrap=1000)  # doctest: +SKIP
+    """
+    check_choice("family", family, AFT_FAMILIES)
+    run = Procedure(data, visits, **shared)
+    options = two_stage_options(run.inputs, offset, recensor)
+    patients, terms = run.inputs.at_progression(
+        run.inputs.with_progression(), run.confounders(confounders)
+    )
+    return run.result(_Simple(**run.basics, **options, confounders=terms, family=family), patients)
+
+
+def two_stage_options(inputs: Inputs, offset: float | None, recensor: bool) -> dict[str, Any]:
+    if offset is not None and not (is_number(offset) and 0 <= offset < math.inf):
+        raise InputError(f"offset must be a time of 0 or more, such as 1 day, not {offset!r}.")
+    inputs.require_switches()
+    inputs.check_recensoring(check_flag("recensor", recensor))
+    return {"offset": inputs.usual_offset() if offset is None else offset, "recensor": recensor}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TwoStage(Method):
+    """Each arm has its own psi, by which its switchers' later times are rescaled."""
+
+    interval = PSI_AS_KNOWN
+
+    confounders: Variables
+    offset: float
+    recensor: bool
+
+    @abstractmethod
+    def _psi(self, patients: Patients, arm: int, details: Details | None) -> float: ...
+
+    @abstractmethod
+    def _effect_from(self, patients: Patients) -> Array: ...
+
+    def adjust(self, patients: Patients, details: Details | None) -> Adjusted:
+        psi, factors = {}, np.ones(2)
+        for arm in self.arms:
+            psi[ARMS[arm]] = self._psi(patients, arm, details)
+            factors[arm] = math.exp(psi[ARMS[arm]])
+        factor = factors[patients.arm.astype(int)]
+        times = patients.time, patients.event, patients.cutoff
+        begins = np.where(patients.switched, self._effect_from(patients), np.nan)
+        return Adjusted(*self._rescaled(*times, begins, factor), psi)
+
+    def _rescaled(
+        self, time: Array, event: Array, cutoff: Array, begins: Array, factor: Any
+    ) -> tuple[Array, Array]:
+        """`begins` is NaN for those who did not switch."""
+        before = np.maximum(begins - self.offset, 0)
+        time = np.where(before == before, before + factor * (time - before), time)
+        if self.recensor:
+            return recensored(time, event, cutoff * np.minimum(1, factor))
+        return time, event
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Simple(TwoStage):
+    label = "Simple two-stage method"
+
+    family: str
+
+    def _effect_from(self, patients: Patients) -> Array:
+        return patients.progression
+
+    def _psi(self, patients: Patients, arm: int, details: Details | None) -> float:
+        chosen = ((patients.arm == arm) & (patients.progression >= 0)).nonzero()[0]
+        if not len(chosen):
+            raise NotEstimableError(f"No {ARMS[arm]} patient progressed.")
+        after = np.maximum((patients.time - patients.progression)[chosen], _INSTANT) + self.offset
+        columns = np.concatenate(
+            [[patients.switched], patients.at_progression, patients.indicators]
+        )
+        fit = aft(columns.take(chosen, 1), after, patients.event[chosen], self.family)
+        name = f"effect of switching among the {ARMS[arm]} patients who progressed"
+        effect, error = fit.estimate(0, name)
+        if details:
+            margin = details.critical * error
+            details.intervals[ARMS[arm]] = -effect - margin, -effect + margin
+            details.record("failure time", arm, fit, plain("switched"))
+            details.record("failure time", arm, fit, self.confounders, first=1)
+            waits = (patients.switch - patients.progression)[chosen]
+            details.notes += _doubts(ARMS[arm], waits, after)
+        return -effect
+
+
+def _doubts(arm: str, waits: Array, after: Array) -> list[str]:
+    """Why the progressors who did not switch may be no fair comparison."""
+    switched, notes = ~np.isnan(waits), []
+    if min(switched.sum(), (~switched).sum()) < _FEWEST_TO_COMPARE:
+        notes.append(
+            f"Of the {arm} patients who progressed, {switched.sum()} switched and "
+            f"{(~switched).sum()} did not. The simple two-stage method cannot work with so few to "
+            "compare, and its psi may be far out."
+        )
+    ended = np.sort(after[~switched]).searchsorted(waits[switched]).mean() / (~switched).sum()
+    if ended > _MOST_HEAD_START:
+        notes.append(
+            f"Switches in the {arm} arm come too long after progression for the simple two-stage "
+            f"method: by the time of a switch, {ended:.0%} of those who did not switch had had "
+            "their event or been censored. It credits the wait to the switch. Use g_estimation."
+        )
+    return notes

@@ -1,0 +1,137 @@
+"""Every method's estimate in one forest plot, grouped by the question that it answers."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL
+from ..effects.estimands import rmst, survival
+from ..effects.summary import interval
+from ..effects.tables import convergence_notes
+from ..errors import InputError
+from ..model.compat import InferenceData
+from ..model.fitted import read_fit
+from ..trial.wording import duration
+from . import style
+
+# The axis takes in every estimate, but no interval that is this many times wider.
+_WIDEST = 6.0
+
+
+class _Line(NamedTuple):
+    question: str
+    label: str
+    measure: str
+    values: Any
+    has_caution: bool
+    colour: str = style.PALETTE[0]
+
+    @property
+    def on_axis(self) -> Any:
+        """A time ratio is inverted, so that a benefit lies on the left for every method."""
+        if self.measure.startswith("time ratio"):
+            with np.errstate(divide="ignore"):
+                return 1 / np.array(self.values)[[0, 2, 1]]
+        return np.array(self.values) if "hazard ratio" in self.measure else None
+
+
+def methods(
+    comparison: pd.DataFrame, idata: InferenceData | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """A forest plot of `compare_methods`, with a time-ratio fit of the same trial among them.
+
+    That fit gives the never-switchers' time ratio and, had nobody switched, the ratio of the arms'
+    average hazards (events over time lived) up to the comparison's horizon.
+
+    Examples
+    --------
+    >>> sp.plots.methods(sp.compare_methods(data), idata)  # doctest: +SKIP
+    """
+    if not (isinstance(comparison, pd.DataFrame) and "estimates" in comparison):
+        raise InputError("This takes the table that compare_methods returns.")
+    prob, shown = comparison.attrs.get("prob", 0.95), comparison.dropna(subset="lower")
+    lines = [
+        _Line(
+            *(row["estimates"], row["label"], row["measure"]),
+            row[["estimate", "lower", "upper"]].to_numpy(float),
+            bool(re.sub(r"^psi = .*?\)\.|Ignores \d+ switches.*", "", row["note"]).strip()),
+        )
+        for _, row in shown.iterrows()
+    ]
+    notes = [
+        f"Estimates and {100 * prob:g}% intervals. A time ratio is drawn inverted, and a "
+        "difference is not drawn. An open marker has a caution in the table's note."
+    ]
+    if idata is not None:
+        lines += _time_ratio_lines(idata, comparison, prob)
+        notes += convergence_notes(read_fit(idata))
+    if missing := (comparison["finding"] == "not computed").sum():
+        notes.append(f"The table says why {missing} more could not be computed.")
+    questions = list(dict.fromkeys(line.question for line in lines))
+    ax = style.axes_or_new(ax, (9.5, 1.6 + 0.25 * (len(lines) + 1.5 * len(questions))))
+    ends, place, labels = _limits(lines), 0.0, {}
+    for question in questions:
+        _write(ax, 0.01, place, question, weight="bold", backgroundcolor="white")
+        for line in (line for line in lines if line.question == question):
+            labels[place := place + 1] = style.literal(line.label)
+            _draw(ax, line, place, ends)
+        place += 1.5
+    ax.axvline(1, color=style.GREY, linewidth=0.8, zorder=1)
+    ax.set(xscale="log", xlim=ends, ylim=(place - 0.8, -0.8))
+    ax.set_xlabel("Hazard ratio, treated over control (below 1 favours treatment)")
+    ax.set_yticks(list(labels), list(labels.values()), size=9)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    style.ratio_ticks(ax.xaxis)
+    style.set_title(ax, "The methods side by side", notes)
+    return ax
+
+
+def _time_ratio_lines(idata: InferenceData, table: pd.DataFrame, prob: float) -> Iterator[_Line]:
+    fitted = read_fit(idata)
+    fitted.analysis.outcome.require_no_switching()
+    horizon = table.attrs.get("horizon", fitted.analysis.horizon)
+    died, lived = (f(fitted, horizon, "all", switching=False) for f in (survival, rmst))
+    hazards = (1 - died) / lived
+    words = fitted.analysis.words
+    found = {
+        HYPOTHETICAL: (
+            f"average hazard ratio to {duration(horizon, fitted.analysis.time_unit)}",
+            hazards.sel(arm="treated") / hazards.sel(arm="control"),
+        ),
+        PRINCIPAL: ("time ratio", next(iter(fitted.ratios.values()))),
+    }
+    for question, (measure, draws) in found.items():
+        values, doubtful = np.ravel(interval(draws, prob)), bool(convergence_notes(fitted))
+        asked = question.format(**vars(words))
+        yield _Line(asked, "Time-ratio model", measure, values, doubtful, style.PALETTE[1])
+
+
+def _limits(lines: list[_Line]) -> tuple[float, float]:
+    drawn = np.array([[1.0] * 3, *(line.on_axis for line in lines if line.on_axis is not None)])
+    least, most = drawn[:, 0].min(), drawn[:, 0].max()
+    return max(drawn.min(), least / _WIDEST) / 1.1, min(drawn.max(), most * _WIDEST) * 1.1
+
+
+def _draw(ax: Axes, line: _Line, place: float, ends: tuple[float, float]) -> None:
+    text = "{:.3g} ({:.3g} to {:.3g})".format(*line.values)
+    _write(ax, 1.02, place, text if line.measure == "hazard ratio" else f"{text}, {line.measure}")
+    if (values := line.on_axis) is None:
+        return
+    ax.hlines(place, *np.clip(values[1:], *ends), color=line.colour, linewidth=1.5)
+    for is_cut, end, mark in zip(
+        (values[1] < ends[0], values[2] > ends[1]), ends, "<>", strict=True
+    ):
+        if is_cut:
+            ax.plot(end, place, mark, color=line.colour, markersize=4, clip_on=False)
+    face = "white" if line.has_caution else line.colour
+    ax.plot(values[0], place, "o", color=line.colour, markerfacecolor=face, markersize=6)
+
+
+def _write(ax: Axes, x: float, y: float, text: str, **font: Any) -> None:
+    place: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "va": "center", "size": 8.5}
+    ax.text(x, y, style.literal(text), **place, **font)

@@ -1,0 +1,115 @@
+"""The comparison of methods that a plan names, and its files. Nothing here imports PyMC."""
+
+import secrets
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ... import __version__
+from ...adjustments.comparison import ADJUSTMENTS, METHODS, answers, ask, table_of
+from ...adjustments.question import Estimate
+from ...errors import InputError
+from ...model.spec import MODEL
+from ...parallel.executors import Workers
+from ...trial.reading.visits import read_visits
+from ...trial.switching import describe_switches
+from . import saving
+from .folder import Folder
+from .inputs import Trial, load_trial
+from .options import ADJUST, ADJUST_SHARES, OPTIONS, REPORT, SAMPLER, Plan
+from .plan import plan_text
+
+_NUMBERS, _PLAN, _TABLE, _FIGURE = _NAMES = (
+    *("adjustments.json", "adjustments-plan.toml", "comparison.csv", "comparison.png"),
+)
+_ROWS = {name: f"adjusted/{name}.csv" for name in ADJUSTMENTS}
+_OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding")
+
+
+def run_adjustments(
+    plan: Plan, plan_file: Path | None, force: bool, executor: Workers, progress: bool
+) -> dict[str, Any]:
+    """Compare, and save if the plan has a folder. Returns what is saved as JSON."""
+    folder = None if plan.out is None else Folder(plan.out, force, (*_NAMES, *_ROWS.values()))
+    if folder:
+        folder.check([plan.file, plan.subjects, plan.visits, plan_file and plan_file.expanduser()])
+    trial = load_trial(plan)
+    seed = secrets.randbits(31) if plan.seed is None else plan.seed
+    plan = replace(trial.plan, seed=seed, version=__version__)
+    options = {k: v for k, v in plan.group(ADJUST).items() if not k.startswith("visit")}
+    options |= {"covariates": plan.covariates, "seed": seed}
+    question = ask(
+        describe_switches(trial.data, plan.switch_arm, plan.other_arm_switches),
+        plan.horizon,
+        visits=_visits(trial),
+        executor=executor or plan.cores,
+        progress=progress,
+        **options,
+    )
+    found = answers(question, METHODS)
+    table = table_of(question, found)
+    document = saving.document(
+        "adjust",
+        simulated=plan.simulated,
+        horizon=question.horizon,
+        options=options | {"switch_arm": plan.switch_arm},
+        data=trial.facts(),
+        tables={"comparison": table.reset_index(), **_diagnostics(found)},
+    )
+    if folder:
+        _save(folder, plan, document, table, found)
+    return document
+
+
+def _visits(trial: Trial) -> pd.DataFrame | None:
+    plan = trial.plan
+    if plan.visits is None and plan.visit_time is None:
+        return None
+    if plan.visits is None or plan.visit_time is None:
+        raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
+    shared = {name: getattr(plan, name) for name in _OF_BOTH_FILES}
+    if plan.visits.resolve() == (plan.file and plan.file.resolve()):
+        shared |= {"where": plan.where, "table": plan.table}
+    return read_visits(plan.visits, trial.data, time=plan.visit_time, **shared)
+
+
+def _diagnostics(found: dict[str, Estimate]) -> dict[str, pd.DataFrame]:
+    results = {name: each.adjustment for name, each in found.items() if each.adjustment}
+    parts = {
+        "estimates": {name: result.summary() for name, result in results.items()},
+        "events": {name: result.events for name, result in results.items()},
+        "weights": {n: r.weights for n, r in results.items() if r.weights is not None},
+    }
+    return {
+        kind: pd.concat(tables, names=["method"]).reset_index()
+        for kind, tables in parts.items()
+        if tables
+    }
+
+
+def _save(
+    folder: Folder,
+    plan: Plan,
+    document: dict[str, Any],
+    table: pd.DataFrame,
+    found: dict[str, Estimate],
+) -> None:
+    from matplotlib import pyplot
+
+    from ...plots.forest import methods
+
+    unused = [n for n, o in OPTIONS.items() if o.metadata["group"] in (MODEL, SAMPLER, REPORT)]
+    text = plan_text(plan, folder.path, "adjust", set(unused) - set(ADJUST_SHARES))
+    pyplot.switch_backend("agg")
+    figure: Any = methods(table).figure
+    with folder.filling() as place:
+        saving.write_text(saving.json_text(document), place / _NUMBERS)
+        saving.write_text(text, place / _PLAN)
+        saving.write_csv(table.reset_index(), place / _TABLE, simulated=plan.simulated)
+        figure.savefig(place / _FIGURE, dpi=150)
+        for name, file in _ROWS.items():
+            if result := found[name].adjustment:
+                saving.write_csv(result.data, place / file, simulated=plan.simulated)
+    pyplot.close(figure)
