@@ -13,7 +13,7 @@ from .method import Method
 from .patients import Patients
 
 # A resample is too short a task to send anywhere alone.
-_BATCH = 50
+_BATCH = 100
 # What it costs to start worker processes.
 _WORTH_WORKERS_SECONDS = 5.0
 
@@ -40,12 +40,13 @@ def bootstrap(
 
 def _batch(method: Method, patients: Patients, seed: int, first: int, size: int) -> Record:
     cell = patients.arm.astype(int) + (0 if patients.stratum is None else 2 * patients.stratum)
-    order, sizes = np.argsort(cell, kind="stable"), np.bincount(cell)
+    # Patients are kept in order of time, which makes finding their risk sets much quicker.
+    order, sizes = np.lexsort((patients.time, cell)), np.bincount(cell)
     begins, rng = (sizes.cumsum() - sizes)[cell[order]], np.random.default_rng([seed, first])
     sizes, rows = sizes[cell[order]], []
     with np.errstate(all="ignore"):
         for _ in range(size):
-            chosen = order[begins + (rng.random(len(order)) * sizes).astype(int)]
+            chosen = order[np.sort(begins + (rng.random(len(order)) * sizes).astype(int))]
             rows.append(_estimates(method, patients.take(chosen)))
     return {"rows": rows}
 

@@ -117,13 +117,18 @@ class Inputs:
     def over_time(
         self, patients: Patients, terms: list[str], from_progression: bool = False
     ) -> tuple[Patients, Variables]:
-        """With rows of confounders. Only those on which a switch could come need values."""
+        """With rows of confounders; one a patient in an arm without switches.
+
+        Only the rows on which a switch could come need values.
+        """
         if self.visits is None:
             raise TrialDataError(
                 "This method needs the covariates over time. Read them with read_visits, and pass "
                 "them as visits=."
             )
         patient, visits = checked_visits(self.visits, self.trial.data)
+        needed = np.isin(patients.arm, self.arms)[patient] | (visits["time"].to_numpy() == 0)
+        patient, visits = patient[needed], visits[needed]
         rows, source = _split_at_switch(patients, patient, visits["time"].to_numpy())
         used = np.isin(patients.arm, self.arms)[rows.patient]
         used &= ~(rows.start >= patients.switch[rows.patient])

@@ -83,7 +83,11 @@ class Method(ABC):
         columns, patient = np.concatenate([[patients.arm], patients.covariates]), rows.patient
         stratum = patients.stratum if patient is None else patients.strata_of(patient)
         if rows.terms:
-            columns, patient = np.vstack([columns[:, patient], *rows.terms.values()]), None
+            # A patient's rows share their columns until a term changes.
+            own = np.array([patient, *rows.terms.values()])
+            opens = np.append(True, np.diff(own).any(axis=0))
+            columns = np.vstack([columns[:, own[0, opens].astype(int)], own[1:, opens]])
+            patient = opens.cumsum() - 1
         sets = RiskSets.of(rows.time, rows.event, stratum, rows.start)
         return cox(sets, columns, self.ties, rows.weight, patient)
 

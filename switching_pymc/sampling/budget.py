@@ -17,6 +17,9 @@ _ORDINARY_PATIENTS = 1000
 _ORDINARY = {(False, False): 1.5e5, (False, True): 2.6e5, (True, False): 5e5, (True, True): 3e6}
 # What a gradient costs apart from its integrals: at least, and for each patient.
 _CALL, _PATIENT = 8000, 12
+# Where the paper's model has no Weibull shortcuts, a node takes this many times as long. Without
+# covariates an ordinary draw has few nodes, so in those units it is this much smaller.
+_SLOW_NODE, _FEW_NODES = 4.0, {False: 3.6, True: 2.1}
 # A chain may run ahead of its allowance by this many draws. A climb gets that many in all.
 _HEAD_START, _CLIMB = 60, 10
 # Generous, since the clock must not stop an ordinary fit on a slow or busy machine.
@@ -39,6 +42,9 @@ class Budget:
         ordinary = _ORDINARY[covariates > 0, analysis.kappa > 0]
         ordinary *= max(1.0, patients / _ORDINARY_PATIENTS)
         overhead = _CALL + _PATIENT * patients * (1 + covariates / 4)
+        if analysis.outcome.has_slow_nodes:
+            overhead /= _SLOW_NODE
+            ordinary /= 1 if covariates else _FEW_NODES[analysis.kappa > 0]
         return cls(ordinary, iterations, max_cost, overhead)
 
     @property

@@ -171,9 +171,11 @@ def _unpack(model: Any) -> tuple[Analysis, dict[str, xr.Dataset], Any]:
     from ..model.graph.changes import changes_in
 
     groups = data_groups(model)
-    marks = {CHANGE + name: 1.0 for name in changes_in(model, analysis_in(groups, "model"))}
-    groups["constant_data"] = groups["constant_data"].assign(marks)
-    return analysis_in(groups, "model"), groups, model
+    analysis = analysis_in(groups, "model")
+    if marks := {CHANGE + name: 1.0 for name in changes_in(model, analysis)}:
+        groups["constant_data"] = groups["constant_data"].assign(marks)
+        analysis = analysis_in(groups, "model")
+    return analysis, groups, model
 
 
 @contextmanager

@@ -63,12 +63,12 @@ def test_the_exported_rows_give_the_hazard_ratio(name):
 
 
 def test_a_bootstrap_repeats_on_any_executor_and_gives_the_intervals():
-    here = adjust("two_stage", bootstrap=70, seed=3)
+    here = adjust("two_stage", bootstrap=120, seed=3)
     with ThreadPoolExecutor(2) as pool:
-        there = adjust("two_stage", bootstrap=70, seed=3, executor=pool)
+        there = adjust("two_stage", bootstrap=120, seed=3, executor=pool)
     pd.testing.assert_frame_equal(here.replicates, there.replicates)
-    assert len(here.replicates) == 70 and here.replicates.attrs["seed"] == 3
-    margin = 1.994945 * here.replicates["psi_control"].std()
+    assert len(here.replicates) == 120 and here.replicates.attrs["seed"] == 3
+    margin = 1.980100 * here.replicates["psi_control"].std()
     assert here.interval == pytest.approx((here.psi - margin, here.psi + margin))
     assert not any("uncertainty in psi" in note for note in here.notes)
     assert any("uncertainty in psi" in note for note in adjust("two_stage").notes)

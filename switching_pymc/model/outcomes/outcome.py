@@ -134,6 +134,11 @@ class Outcome(ABC):
         return self.family is Weibull
 
     @property
+    def has_slow_nodes(self) -> bool:
+        """Whether its integrals take several times as long a node as the Weibull's."""
+        return False
+
+    @property
     def kernel(self) -> Kernel:
         return Kernel(self.likelihood, self.spec.family)
 

@@ -128,6 +128,10 @@ class Paper(Stratified):
         return (caution,) if far else ()
 
     @property
+    def has_slow_nodes(self) -> bool:
+        return self.family is not Weibull
+
+    @property
     def statement(self) -> Statement:
         kappa, words = self.spec.kappa, wording(self.spec.switch_arm)
         assumes, other = words.leans if kappa == 1 else None, words.other_arm
