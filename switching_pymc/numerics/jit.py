@@ -174,6 +174,21 @@ def fast_log1p(x: float) -> float:
     return fast_log(total) + (x - (total - 1.0)) * (1.0 / total)
 
 
+@inlined
+def largest(values: Any, count: int) -> float:
+    """Of the first `count`. They are compared as integers, since only that loop vectorises."""
+    most = _in_order(_bits_of_float(values[0]))
+    for j in range(count):
+        most = max(most, _in_order(_bits_of_float(values[j])))
+    return _float_from_bits(_in_order(most))
+
+
+@inlined
+def _in_order(bits: int) -> int:
+    """Negative floats' bits run backward. This turns them round, and is its own inverse."""
+    return bits ^ 0x7FFFFFFFFFFFFFFF if bits < 0 else bits
+
+
 def specialised(function: Any, suffix: str, names: Mapping[str, Any]) -> Callable[..., Any]:
     """A copy of `function`, and of all the compiled code under it, in which `names` are rebound.
 

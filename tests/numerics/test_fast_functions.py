@@ -64,3 +64,11 @@ def test_an_edit_in_another_folder_recompiles_a_cached_kernel(tmp_path):
     for value in (1, 22):
         (package / "numerics" / "likelihood" / "probe.py").write_text(f"VALUE = {value}")
         assert int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) == value
+
+
+def test_the_largest_of_any_signs_and_sizes():
+    rng = np.random.default_rng(1)
+    for shift in (-5, 0, 5):
+        values = np.append((rng.normal(size=40) + shift) * 10.0 ** rng.integers(-9, 9, 40), -np.inf)
+        for count in range(1, 42):
+            assert jit.largest(values[::-1].copy(), count) == values[::-1][:count].max()

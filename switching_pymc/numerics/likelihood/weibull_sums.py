@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_exp, inlined, own_precision_exp, subroutine
+from ..jit import fast_exp, inlined, largest, own_precision_exp, subroutine
 from .control import LARGEST_Z
 from .layout import GAIN, REST, WAIT
 from .nodes import ABSENT, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
@@ -63,16 +63,17 @@ def term_sums(
     else:
         single = single and nodes.shape[1] >= _FEWEST_NODES
         narrow = _in_single_precision(table if single else table[:0])
+        masses, narrow_masses = np.empty(table.shape[1]), np.empty(narrow.shape[1], np.float32)
         for i in range(patients):
             own, floor = (hazards[WAIT, i], hazards[REST, i], hazards[GAIN, i]), 0.0
             if single and max(own) < _LARGEST_HAZARD:
                 totals[i] = _weighted_sums(
-                    sums, i, narrow, _singles(own), _singles(ends), np.float32(0)
+                    sums, i, narrow, narrow_masses, _singles(own), _singles(ends), np.float32(0)
                 )
                 if totals[i] > _SMALLEST_TERM:
                     continue
             while True:
-                totals[i] = _weighted_sums(sums, i, table, own, ends, floor)
+                totals[i] = _weighted_sums(sums, i, table, masses, own, ends, floor)
                 if totals[i] > 1e-250 or floor != 0.0:
                     break
                 floor = _least_hazard(table, own) + 1.0
@@ -140,9 +141,7 @@ def _singles(values: tuple[float, float, float]) -> tuple[Any, Any, Any]:
 
 @subroutine
 def exponentiate(logs: Array, count: int) -> float:
-    peak = logs[0]
-    for j in range(count):
-        peak = logs[j] if logs[j] > peak else peak
+    peak = largest(logs, count)
     for j in range(count):
         logs[j] = fast_exp(logs[j] - peak)
     for j in range(count, len(logs)):
@@ -155,6 +154,7 @@ def _weighted_sums(
     sums: Array,
     patient: int,
     table: Array,
+    masses: Array,
     own: tuple[float, float, float],
     ends: tuple[float, float, float],
     floor: float,
@@ -165,13 +165,16 @@ def _weighted_sums(
     shape, and times the log switch time for its `lam`.
     """
     zero = table.dtype.type(0)
+    # In one loop, this and the sums would need more registers than there are.
+    for j in range(table.shape[1]):
+        exponent = floor - own[0] * table[4, j] - own[1] * table[5, j] - own[2] * table[6, j]
+        masses[j] = table[NODE_LOG_WEIGHT, j] * own_precision_exp(exponent)
     total = wait = rest = gain = wait_shape = rest_shape = gain_shape = rest_lam = gain_lam = zero
     for j in range(table.shape[1]):
-        h_wait, h_rest, h_gain = own[0] * table[4, j], own[1] * table[5, j], own[2] * table[6, j]
-        mass = table[NODE_LOG_WEIGHT, j] * own_precision_exp(floor - h_wait - h_rest - h_gain)
-        by_wait = mass * (ends[WAIT] - h_wait)
-        by_rest = mass * (ends[REST] - h_rest)
-        by_gain = mass * (ends[GAIN] - h_gain)
+        mass = masses[j]
+        by_wait = mass * (ends[WAIT] - own[WAIT] * table[4, j])
+        by_rest = mass * (ends[REST] - own[REST] * table[5, j])
+        by_gain = mass * (ends[GAIN] - own[GAIN] * table[6, j])
         total += mass
         wait += by_wait
         rest += by_rest
