@@ -49,7 +49,9 @@ def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: 
 def _time_ratio(question: Question) -> Estimate:
     z, result = simple.log_rank(question).z, _adjustment(replace(question, options={}), rpsftm)
     psi, (low, high) = result.psi, result.interval
-    notes = (note for note in result.notes if not note.startswith("The hazard ratio"))
+    # This row has no hazard ratio, and takes no options.
+    own = (note for note in result.notes if not note.startswith("The hazard ratio"))
+    notes = (note.partition(" Give read_trial")[0] for note in own)
     note = " ".join((f"psi = {psi:.3f} ({low:.3f}, {high:.3f}).", *notes))
     return Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, note)
 

@@ -32,15 +32,17 @@ class Search:
     """For a root of `statistic`, which falls as psi rises. `goal` says what a root achieves.
 
     A Wald statistic that `fades` falls back toward zero far from the root, where it means little.
+    Of several roots it takes the one nearest zero, unless it `takes_middle`.
     """
 
     statistic: Callable[[float], float]
     limits: tuple[float, float]
     goal: str
     fades: bool = False
+    takes_middle: bool = False
 
     def root(self, details: Details | None, key: str = COMMON, is_test: bool = True) -> float:
-        """With `details`, the middle one of all the roots, and the interval of a test."""
+        """With `details`, it also finds all the others, and the interval of a test."""
         if details is None:
             return self._any_root()
         grid = np.linspace(*self.limits, _GRID_POINTS)
@@ -51,12 +53,12 @@ class Search:
         if roots[1:]:
             details.notes.append(
                 f"{len(roots)} values of psi, from {roots[0]:.3f} to {roots[-1]:.3f}, {self.goal}. "
-                "The estimate is the middle one."
+                f"The estimate is the {'middle one' if self.takes_middle else 'one nearest zero'}."
             )
         if is_test:
             details.z[key] = pd.Series(z, pd.Index(grid, name="psi"), name="z")
             details.intervals[key] = self._interval(grid, z, roots, details)
-        return roots[(len(roots) - 1) // 2]
+        return roots[(len(roots) - 1) // 2] if self.takes_middle else min(roots, key=abs)
 
     def _interval(
         self, grid: Array, z: Array, roots: list[float], details: Details
@@ -85,7 +87,7 @@ class Search:
             pairs = [(a, b) for a, b in pairwise(known) if seen[a] * seen[b] <= 0]
             if not pairs:
                 raise self._no_root()
-            low, high = pairs[(len(pairs) - 1) // 2]
+            low, high = min(pairs, key=lambda pair: abs(sum(pair)))
 
         def value(psi: float) -> float:
             if math.isnan(z := seen[psi] if psi in seen else self._at(psi)):

@@ -63,8 +63,8 @@ def methods(
         for _, row in shown.iterrows()
     ]
     notes = [
-        f"Estimates and {100 * prob:g}% intervals. A time ratio is drawn inverted, and a "
-        "difference is not drawn. An open marker has a caution in the table's note."
+        f"Estimates and {100 * prob:g}% intervals. An open marker has a note in the table.",
+        "A time ratio is drawn inverted, and a difference is not drawn.",
     ]
     if idata is not None:
         lines += _time_ratio_lines(idata, comparison, prob)
@@ -72,10 +72,10 @@ def methods(
     if missing := (comparison["finding"] == "not computed").sum():
         notes.append(f"The table says why {missing} more could not be computed.")
     questions = list(dict.fromkeys(line.question for line in lines))
-    ax = style.axes_or_new(ax, (9.5, 1.6 + 0.25 * (len(lines) + 1.5 * len(questions))))
+    ax = style.axes_or_new(ax, (11, 1.8 + 0.25 * (len(lines) + 1.5 * len(questions))))
     ends, place, labels = _limits(lines), 0.0, {}
     for question in questions:
-        _write(ax, 0.01, place, question, weight="bold", backgroundcolor="white")
+        _write(ax, 0.01, place, question, weight="bold", backgroundcolor="white", in_layout=False)
         for line in (line for line in lines if line.question == question):
             labels[place := place + 1] = style.literal(line.label)
             _draw(ax, line, place, ends)
@@ -88,6 +88,8 @@ def methods(
     ax.spines["left"].set_visible(False)
     style.ratio_ticks(ax.xaxis)
     style.set_title(ax, "The methods side by side", notes)
+    # The small print may run on over the figures on the right.
+    ax.texts[-1].set_in_layout(False)
     return ax
 
 
