@@ -16,6 +16,7 @@ nav:
       - estimands.md
       - priors.md
       - checks.md
+      - adjustments.md
       - command-line.md
       - report.md
       - planning.md

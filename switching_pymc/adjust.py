@@ -2,22 +2,14 @@
 
 Each returns an `Adjustment`, and takes these options beside its own.
 
-switch_arm
-    ``"control"``, ``"treated"`` or ``"both"``: the arms whose switches are adjusted for.
-other_arm_switches
-    ``"error"``, or ``"ignore"`` to count the other arm's switches as part of its treatment.
-covariates
-    Baseline columns or terms, such as ``["age", "age:sex"]``, for the Cox model of the outcome.
-strata
-    The columns by which randomisation was stratified.
-ties
-    ``"efron"`` or ``"breslow"``.
-prob
-    The confidence level.
-bootstrap
-    The number of resamples of the whole procedure on which to base the intervals; 0 for none.
-seed, executor, progress
-    For the bootstrap, as in `operating_characteristics`.
+- ``switch_arm``: ``"control"``, ``"treated"`` or ``"both"``, the arms whose switches are adjusted.
+- ``other_arm_switches``: ``"error"``, or ``"ignore"`` to count them as that arm's treatment.
+- ``covariates``: baseline columns or terms, as ``["age", "age:sex"]``, for the outcome's Cox model.
+- ``strata``: the columns by which randomisation was stratified.
+- ``ties``: ``"efron"`` or ``"breslow"``.
+- ``prob``: the confidence level.
+- ``bootstrap``: how many resamples of the whole method to base the intervals on; 0 for none.
+- ``seed``, ``executor``, ``progress``: for the bootstrap, as in `operating_characteristics`.
 """
 
 from .adjustments.g_estimation import g_estimation

@@ -13,7 +13,8 @@ import switching_pymc as sp
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC = {name: getattr(sp, name) for name in sp.__all__ if name != "plots"}
+PUBLIC = {name: getattr(sp, name) for name in sp.__all__ if name not in ("plots", "adjust")}
+PUBLIC |= {name: getattr(sp.adjust, name) for name in sp.adjust.__all__}
 PUBLIC |= {f"plots.{name}": getattr(sp.plots, name) for name in sp.plots.__all__}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_flag, is_number
+from ..errors import InputError, is_number
 from ..numerics.arrays import Array
 from ..numerics.regression.index_models import aft
 from ..numerics.regression.newton import Regression
@@ -80,7 +80,7 @@ def structural_options(
         )
     inputs.check_recensoring(recensor)
     return {
-        "recensor": bool(recensor) if recensor in (0, 1) else check_flag("recensor", recensor),
+        "recensor": bool(recensor),
         "limits": check_limits(limits),
         "switchers_effect": switchers_effect,
     }

@@ -29,7 +29,12 @@ def adjusted_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
 
 def untreated_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
-    """Both arms' curves had nobody been treated, by `rpsftm` or `ipe`. They should coincide."""
+    """Both arms' curves had nobody been treated, by `rpsftm` or `ipe`. They should coincide.
+
+    Examples
+    --------
+    >>> sp.plots.untreated_survival(sp.rpsftm(data))  # doctest: +SKIP
+    """
     check_result(result, Adjustment, _MAKERS)
     _require("untreated" in set(result.curves["curve"]), result, "untreated times", "rpsftm or ipe")
     ax = _curves(result, ("untreated",), "survival", ax)
@@ -40,7 +45,12 @@ def untreated_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
 
 def lost_events(result: Adjustment, *, ax: Axes | None = None) -> Axes:
-    """The running count of events, observed and adjusted: how many, and how much time, is lost."""
+    """The running count of events, observed and adjusted: how many, and how much time, is lost.
+
+    Examples
+    --------
+    >>> sp.plots.lost_events(sp.rpsftm(data))  # doctest: +SKIP
+    """
     ax = _curves(result, ("observed", "adjusted"), "events", ax)
     ax.set(ylim=(0, None), ylabel="Events so far")
     lost = " and ".join(
@@ -51,7 +61,12 @@ def lost_events(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
 
 def psi_search(result: Adjustment, *, ax: Axes | None = None) -> Axes:
-    """The test statistic over `psi`, with every root, for `rpsftm` or `g_estimation`."""
+    """The test statistic over `psi`, with every root, for `rpsftm` or `g_estimation`.
+
+    Examples
+    --------
+    >>> sp.plots.psi_search(sp.rpsftm(data))  # doctest: +SKIP
+    """
     check_result(result, Adjustment, _MAKERS)
     _require(result.z is not None, result, "test statistic", "rpsftm or g_estimation")
     ax, critical = style.axes_or_new(ax), critical_value(result.prob)
@@ -70,7 +85,12 @@ def psi_search(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
 
 def weights(result: Adjustment, *, ax: Axes | None = None) -> Axes:
-    """The mean and the range of the weights of those at risk, over time, for `ipcw` or `msm`."""
+    """The mean and the range of the weights of those at risk, over time, for `ipcw` or `msm`.
+
+    Examples
+    --------
+    >>> sp.plots.weights(sp.adjust.ipcw(data, visits))  # doctest: +SKIP
+    """
     check_result(result, Adjustment, _MAKERS)
     table = _require(result.weights_over_time, result, "weights", "ipcw or msm")
     ax = style.axes_or_new(ax)
@@ -89,7 +109,12 @@ def weights(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
 
 def switchers_effect(sweep: EffectSweep, *, ax: Axes | None = None) -> Axes:
-    """The adjusted hazard ratio and its interval over `switchers_effect_sweep`'s values."""
+    """The adjusted hazard ratio and its interval over `switchers_effect_sweep`'s values.
+
+    Examples
+    --------
+    >>> sp.plots.switchers_effect(sp.adjust.switchers_effect_sweep(data))  # doctest: +SKIP
+    """
     check_result(sweep, EffectSweep, "adjust.switchers_effect_sweep")
     ax, table = style.axes_or_new(ax), sweep.table
     band = table[["hazard_ratio", "lower", "upper"]].to_numpy().T

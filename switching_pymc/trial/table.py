@@ -11,6 +11,7 @@ from .messages import Origin, counting_repairs, listing, refuse, warn_of_data
 
 REQUIRED = ("arm", "time", "event", "switch_time")
 ROLES = (*REQUIRED, "censor_time")
+# The key of `attrs` that names the column of randomisation dates, and that column's usual name.
 START_DATE = "start_date"
 
 Columns = Mapping[str, np.ndarray]

@@ -77,6 +77,12 @@ def test_visit_dates_take_the_trials_start_and_unit(as_numbers):
     pd.testing.assert_frame_equal(visits, EXPECTED.assign(time=EXPECTED["time"] / 7))
 
 
+def test_another_column_of_that_name_is_not_taken_for_the_start():
+    data = trial(time_unit="days").assign(start_date=DAY_ONE)
+    with pytest.raises(sp.TrialDataError, match="start="):
+        sp.read_visits(LONG[["id"]].assign(seen=dates(LONG["start"])), data, time="seen")
+
+
 def test_adam_has_a_row_for_each_measure():
     rows = [("a", "LDH", -9, 100), ("a", "LDH", 2, 200), ("a", "ECOG", -9, 0), ("a", "ECOG", 20, 1)]
     rows += [("a", "LDH", 30, 200), ("a", "LDH", 50, 300)]

@@ -129,7 +129,8 @@ class Paper(Stratified):
 
     @property
     def has_slow_nodes(self) -> bool:
-        return self.family is not Weibull
+        # The Burr's are slow too, but so are its ordinary fits, whose tails need many more steps.
+        return self.family is not Weibull and not self.family.has_tail()
 
     @property
     def statement(self) -> Statement:

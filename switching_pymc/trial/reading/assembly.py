@@ -11,7 +11,7 @@ from ..table import ROLES, START_DATE, finish, value_problems, with_exact_ties
 from . import columns, flags, missing, repeats, switches, times, units
 from .codes import Reading, read_arm
 from .progression import read_progression
-from .source import Source
+from .source import Source, unique_names
 
 _TIMES = ("time", "switch_time", "censor_time")
 
@@ -51,8 +51,9 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     if progression is not None:
         ordered["progression_time"] = progression
     data = pd.DataFrame(ordered | columns.covariates(baseline, names))
-    if {"id", "start"} <= names.keys() and START_DATE not in data:
-        data[START_DATE] = times.start_dates(baseline, names)
+    if {"id", "start"} <= names.keys():
+        (attrs[START_DATE],) = unique_names([START_DATE], data.columns)
+        data[attrs[START_DATE]] = times.start_dates(baseline, names)
     data.attrs = {key: value for key, value in attrs.items() if value}
     return data
 

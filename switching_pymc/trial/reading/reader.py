@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...errors import TrialDataError
 from ..messages import counting_repairs, listing, refuse
+from ..table import START_DATE
 from . import columns, rows
 from .assembly import assemble
 from .cells import interpret
@@ -263,6 +264,7 @@ def _inherited(attrs: Mapping[Any, Any], wanted: Mapping[str, str], treated: Any
     holds = {
         "simulated": True,
         "time_unit": wanted["time"] == "time",
+        START_DATE: wanted["time"] == "time",
         "arm_labels": wanted["arm"] == "arm" and treated is None,
     }
     return {key: attrs[key] for key, valid in holds.items() if valid and key in attrs}

@@ -167,8 +167,9 @@ class _Clock:
         self.data, self.patient, self.origin = data, patient, source.origin(names)
         roles = [role for role in ("time", "stop", "start") if role in names]
         self.cells = {role: source.frame[names[role]] for role in roles}
-        if "start" not in names and (start or START_DATE in data):
-            self.cells["start"] = self._of_patients("start", start or START_DATE)
+        kept = data.attrs.get(START_DATE)
+        if "start" not in names and (start := start or (kept if kept in data else None)):
+            self.cells["start"] = self._of_patients("start", start)
         time = self.cells["time"]
         is_unformatted = kind_of(time) == "number" and time.dtype.kind in "iuf"
         is_unformatted = is_unformatted and time.min() > max(MODERN[0], data["time"].max())
