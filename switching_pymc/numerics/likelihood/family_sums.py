@@ -22,6 +22,9 @@ from .weibull_sums import exponentiate, node_z
 _LOG_DURATION, _Z, _ODDS = 4, 7, 10
 Three: TypeAlias = tuple[float, float, float]
 
+# Rows of a patient's working space: each slot's derivative in z, then in its tail, then the mass.
+_BY_TAIL, _MASS = 3, 6
+
 
 @subroutine
 def term_sums(
@@ -52,7 +55,7 @@ def term_sums(
         np.full(patients, math.log(shaped)),
         (tails[first], tails[REST], tails[last]),
     )
-    own = np.empty((6, patients))
+    own, work = np.empty((6, patients)), np.zeros((_MASS + 1, table.shape[1]))
     for slot, k in enumerate((first, REST, last)):
         for i in range(patients):
             value = z[k, i] + peaks[slot]
@@ -63,13 +66,13 @@ def term_sums(
         while True:
             # Constant flags give each case a loop of its own, with nothing spare in it.
             if three and ends:
-                found = _weighted_sums(table, own, i, own_tails, floor, True, 1.0)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, True, 1.0)
             elif three:
-                found = _weighted_sums(table, own, i, own_tails, floor, True, 0.0)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, True, 0.0)
             elif ends:
-                found = _weighted_sums(table, own, i, own_tails, floor, False, 1.0)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, False, 1.0)
             else:
-                found = _weighted_sums(table, own, i, own_tails, floor, False, 0.0)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, False, 0.0)
             if found[0] > 1e-250 or floor != 0.0:
                 break
             floor = 1.0 - _largest_log_mass(table, own, i, own_tails, three, ends)
@@ -108,37 +111,61 @@ def _tabulate(
 
 @inlined
 def _factor(
-    table: Array, own: Array, i: int, j: int, slot: int, tails: Three, ends: float
+    table: Array, own: tuple[float, float], j: int, slot: int, tail: float, ends: float
 ) -> Three:
-    z, odds = own[slot, i] + table[_Z + slot, j], own[3 + slot, i] * table[_ODDS + slot, j]
-    return log_factor(z, odds, tails[slot], ends)
+    return log_factor(own[0] + table[_Z + slot, j], own[1] * table[_ODDS + slot, j], tail, ends)
+
+
+@leaf
+def _add_factor(
+    work: Array, table: Array, own: Array, i: int, slot: int, tails: Three, ends: float
+) -> None:
+    mine, tail = (own[slot, i], own[3 + slot, i]), tails[slot]
+    for j in range(table.shape[1]):
+        found = _factor(table, mine, j, slot, tail, ends)
+        work[_MASS, j] += found[0]
+        work[slot, j] = found[1]
+        if TAILS:
+            work[_BY_TAIL + slot, j] = found[2]
 
 
 @leaf
 def _weighted_sums(
-    table: Array, own: Array, i: int, tails: Three, floor: float, three: bool, ends: float
+    work: Array,
+    table: Array,
+    own: Array,
+    i: int,
+    tails: Three,
+    floor: float,
+    three: bool,
+    ends: float,
 ) -> tuple[float, Any, Any, Any]:
     """The term times ``exp(floor)``, then each slot's derivatives in its z, shape, lam and tail."""
+    # Short loops, as one long one would need more registers than there are.
+    masses = work[_MASS]
+    for j in range(len(masses)):
+        masses[j] = floor + table[NODE_LOG_WEIGHT, j]
+    _add_factor(work, table, own, i, 0, tails, 1.0)
+    if three:
+        _add_factor(work, table, own, i, 1, tails, 1.0)
+    _add_factor(work, table, own, i, 2, tails, ends)
+    for j in range(len(masses)):
+        masses[j] = fast_exp(masses[j])
     total = a_z = a_shape = a_tail = 0.0
     b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = 0.0
     for j in range(table.shape[1]):
-        a = _factor(table, own, i, j, 0, tails, 1.0)
-        b = _factor(table, own, i, j, 1, tails, 1.0)
-        c = _factor(table, own, i, j, 2, tails, ends)
-        mass = fast_exp(floor + table[NODE_LOG_WEIGHT, j] + a[0] + (b[0] if three else 0.0) + c[0])
-        by_a, by_b, by_c = mass * a[1], mass * b[1], mass * c[1]
+        mass = masses[j]
+        by_a, by_b, by_c = mass * work[0, j], mass * work[1, j], mass * work[2, j]
         total += mass
         a_z, b_z, c_z = a_z + by_a, b_z + by_b, c_z + by_c
         a_shape += by_a * table[_LOG_DURATION, j]
         b_shape += by_b * table[_LOG_DURATION + 1, j]
         c_shape += by_c * table[_LOG_DURATION + 2, j]
         b_lam, c_lam = b_lam + by_b * table[WAIT, j], c_lam + by_c * table[WAIT, j]
-        if TAILS:
-            a_tail, b_tail, c_tail = (
-                a_tail + mass * a[2],
-                b_tail + mass * b[2],
-                c_tail + mass * c[2],
-            )
+    for j in range(len(masses) if TAILS else 0):
+        a_tail += masses[j] * work[_BY_TAIL, j]
+        b_tail += masses[j] * work[_BY_TAIL + 1, j]
+        c_tail += masses[j] * work[_BY_TAIL + 2, j]
     middle = (b_z, b_shape, b_lam, b_tail) if three else (0.0, 0.0, 0.0, 0.0)
     return total, (a_z, a_shape, 0.0, a_tail), middle, (c_z, c_shape, c_lam, c_tail)
 
@@ -152,6 +179,7 @@ def _largest_log_mass(
     for j in range(table.shape[1]):
         log_mass = table[NODE_LOG_WEIGHT, j]
         for slot in range(0, 3, 1 if three else 2):
-            log_mass += _factor(table, own, i, j, slot, tails, ends if slot == 2 else 1.0)[0]
+            mine = own[slot, i], own[3 + slot, i]
+            log_mass += _factor(table, mine, j, slot, tails[slot], ends if slot == 2 else 1.0)[0]
         largest = max(largest, log_mass)
     return largest
