@@ -19,7 +19,7 @@ _ORDINARY = {(False, False): 1.5e5, (False, True): 2.6e5, (True, False): 5e5, (T
 _CALL, _PATIENT = 8000, 12
 # Where the paper's model has no Weibull shortcuts, a node takes this many times as long. Without
 # covariates an ordinary draw has few nodes, so in those units it is this much smaller.
-_SLOW_NODE, _FEW_NODES = 4.0, {False: 3.6, True: 2.1}
+_SLOW_NODE, _FEW_NODES = 4.0, {False: 2.5, True: 1.4}
 # A chain may run ahead of its allowance by this many draws. A climb gets that many in all.
 _HEAD_START, _CLIMB = 60, 10
 # Generous, since the clock must not stop an ordinary fit on a slow or busy machine.

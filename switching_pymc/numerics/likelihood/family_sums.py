@@ -123,7 +123,7 @@ def _add_factor(
     mine, tail = (own[slot, i], own[3 + slot, i]), tails[slot]
     for j in range(table.shape[1]):
         found = _factor(table, mine, j, slot, tail, ends)
-        work[_MASS, j] += found[0]
+        work[_MASS, j] = found[0] + (work[_MASS, j] if slot else 0.0)
         work[slot, j] = found[1]
         if TAILS:
             work[_BY_TAIL + slot, j] = found[2]
@@ -141,18 +141,20 @@ def _weighted_sums(
     ends: float,
 ) -> tuple[float, Any, Any, Any]:
     """The term times ``exp(floor)``, then each slot's derivatives in its z, shape, lam and tail."""
+    total = a_z = a_shape = a_tail = 0.0
+    b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = 0.0
     # Short loops, as one long one would need more registers than there are.
     masses = work[_MASS]
-    for j in range(len(masses)):
-        masses[j] = floor + table[NODE_LOG_WEIGHT, j]
     _add_factor(work, table, own, i, 0, tails, 1.0)
     if three:
         _add_factor(work, table, own, i, 1, tails, 1.0)
     _add_factor(work, table, own, i, 2, tails, ends)
     for j in range(len(masses)):
-        masses[j] = fast_exp(masses[j])
-    total = a_z = a_shape = a_tail = 0.0
-    b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = 0.0
+        masses[j] = mass = fast_exp(floor + table[NODE_LOG_WEIGHT, j] + masses[j])
+        if TAILS:
+            a_tail += mass * work[_BY_TAIL, j]
+            b_tail += mass * work[_BY_TAIL + 1, j]
+            c_tail += mass * work[_BY_TAIL + 2, j]
     for j in range(table.shape[1]):
         mass = masses[j]
         by_a, by_b, by_c = mass * work[0, j], mass * work[1, j], mass * work[2, j]
@@ -162,10 +164,6 @@ def _weighted_sums(
         b_shape += by_b * table[_LOG_DURATION + 1, j]
         c_shape += by_c * table[_LOG_DURATION + 2, j]
         b_lam, c_lam = b_lam + by_b * table[WAIT, j], c_lam + by_c * table[WAIT, j]
-    for j in range(len(masses) if TAILS else 0):
-        a_tail += masses[j] * work[_BY_TAIL, j]
-        b_tail += masses[j] * work[_BY_TAIL + 1, j]
-        c_tail += masses[j] * work[_BY_TAIL + 2, j]
     middle = (b_z, b_shape, b_lam, b_tail) if three else (0.0, 0.0, 0.0, 0.0)
     return total, (a_z, a_shape, 0.0, a_tail), middle, (c_z, c_shape, c_lam, c_tail)
 
