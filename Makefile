@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Tests and benchmarks choose their own parallelism.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+INSTALLING := Installing switching-pymc, PyMC and their libraries into $(VENV). The first time, this takes a few minutes.
 
 .PHONY: demo test quick lint docs notebooks bench wheel
 
@@ -38,9 +39,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-package: pyproject.toml | $(BIN)/python
+	@echo "$(INSTALLING)"
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	@echo "$(INSTALLING)"
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ $(VENV)/.has-package

@@ -226,7 +226,8 @@ def answers(question: Question, names: Iterable[str]) -> dict[str, Estimate]:
         try:
             found[name] = METHODS[name].compute(question)
         except (NotEstimableError, TrialDataError) as error:
-            found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, str(error))
+            faulty = isinstance(error, TrialDataError)
+            found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, str(error), None, faulty)
     return found
 
 

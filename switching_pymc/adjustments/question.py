@@ -27,6 +27,7 @@ class Estimate:
     z: float
     note: str = ""
     adjustment: Adjustment | None = None
+    faulty_data: bool = False
 
 
 @dataclass(frozen=True)

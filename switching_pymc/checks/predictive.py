@@ -82,8 +82,8 @@ class PredictiveChecks:
         count = self._table["p_value"].count()
         if extreme.empty:
             return (
-                f"None of the {count} p-values is extreme. That does not confirm kappa, the priors "
-                "or the tails beyond follow-up."
+                f"None of the {count} p-values is extreme. That does not confirm the priors, how a "
+                "patient's two outcomes are tied, or the tails beyond follow-up."
             )
         return (
             f"{len(extreme)} of the {count} p-values {'is' if len(extreme) == 1 else 'are'} "

@@ -24,6 +24,8 @@ from ..trial.table import validate_trial
 from .loo import loo_table
 from .sweep_result import Sweep, fit_label
 
+HETEROGENEITIES = (0, 0.15, 0.3, 0.5)
+
 
 def kappa_sweep(
     data: pd.DataFrame,
@@ -141,7 +143,7 @@ def prior_sweep(
 
 def heterogeneity_sweep(
     data: pd.DataFrame,
-    heterogeneities: Iterable[float] = (0, 0.15, 0.3, 0.5),
+    heterogeneities: Iterable[float] = HETEROGENEITIES,
     *,
     draws: int = 1000,
     chains: int = 4,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..model.spec import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
-from ..report.runs.options import READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.options import ADJUST, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import fail, in_flags, say, users_input, wrapped
@@ -18,26 +18,30 @@ _DEMO = {
     "out": Path("demo-results"),
     "title": "Demonstration on a simulated trial",
     "seed": 1,
-    "kappas": "0,0.25,0.5",
-    "placebo_replicates": 10,
+    "chains": 2,
+    "kappas": "0,0.5",
+    "placebo_replicates": 19,
+    "paper_placebo_replicates": 0,
 }
 
 
-@with_options("out", SAMPLER, "kappas", "placebo_replicates")
+@with_options("out", "model", SAMPLER, "kappas", "placebo_replicates", "paper_placebo_replicates")
 def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
     """Write a report on the bundled simulated trial, offline, in ./demo-results.
 
-    To be quick it uses seed 1, kappas 0, 0.25 and 0.5, and 10 placebo trials. It replaces its own
-    earlier results.
+    It prints the known truth beside the estimates. To be quick it uses two chains, kappas 0 and
+    0.5, and 19 placebo trials for the time-ratio model alone. It replaces its own earlier results.
     """
-    from ..report.runs.run import prepare_demo
+    if not quiet:
+        say(f"{SIMULATED} Analysing an oncology trial with crossover.", error=True)
+    from ..report.runs.demo import prepare_demo
 
     with users_input():
         given = {name: value for name, value in options.items() if value is not None}
+        if "placebo_replicates" in given:
+            given.setdefault("paper_placebo_replicates", None)
         plan = plan_from(None, None, _DEMO | given)
         run = prepare_demo(plan, force or _holds_demo(plan))
-    if not quiet:
-        say(f"{SIMULATED} The first run also compiles the model.", error=True)
     _report(run, json, quiet)
 
 
@@ -59,9 +63,9 @@ def check(file: File = None, plan: PlanFile = None, json: Json = False, **option
     with users_input():
         trial = load_trial(chosen := plan_from(file, plan, options))
         if chosen.group(MODEL) != Plan().group(MODEL):
-            from ..model.analysis import bind
+            from ..report.runs.models import analyses_of
 
-            bind(chosen.spec(), trial.data)
+            analyses_of(chosen, trial.data)
     facts = trial.facts()
     others = [str(name) for name in trial.data if name not in (*ROLES, "id")]
     advice, doubts = _advice(facts, chosen), list(map(in_flags, trial.warnings))
@@ -91,7 +95,7 @@ def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
         ),
         "Both arms have switches, and the model covers one arm's. To count the other arm's as "
         "part of its treatment, fit with --other-arm-switches ignore.": (
-            len(switching) == 2 and plan.other_arm_switches == "error"
+            len(switching) == 2 and plan.other_arm_switches == "error" and plan.switch_arm != "both"
         ),
         "Label the times with --time-unit.": not facts["time_unit"],
     }
@@ -135,7 +139,7 @@ def fit(
         say(f"Saved in {run.folder.path.resolve()} ({FIT} contains patient data)")
 
 
-@with_options(READING, MODEL, SAMPLER, RESULTS, REPORT)
+@with_options(READING, MODEL, SAMPLER, RESULTS, ADJUST, REPORT)
 def report(
     file: File = None,
     plan: PlanFile = None,
@@ -160,11 +164,9 @@ def _report(run: "Run", json: bool, quiet: bool) -> None:
     from ..report.writer import run_report
 
     try:
-        document = run_report(run, progress=not quiet)
+        document = run_report(run, not quiet, users_input)
     except WorkersLostError:
-        fail(
-            "The placebo check's workers stopped; they may have run out of memory. Try cores=1.", 1
-        )
+        fail("The workers stopped; they may have run out of memory. Try cores=1.", 1)
     page = Path(run.plan.out or "", PAGE).resolve()
     if json:
         say(json_text({**document, "page": str(page)}).rstrip())

@@ -99,7 +99,7 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
     # They go to every sub-model, of this model, that has none of its own.
     from ..model.outcomes import OUTCOMES
 
-    blocks = OUTCOMES[chosen.spec().model].blocks(chosen.switch_arm)
+    blocks = OUTCOMES.get(chosen.model, OUTCOMES["paper"]).blocks(chosen.switch_arm)
     return replace(chosen, covariates=dict.fromkeys(blocks, shared) | chosen.covariates)
 
 

@@ -1,8 +1,10 @@
 """How a command speaks and stops: plain warnings, a user's mistakes, and Ctrl-C."""
 
 import _thread
+import atexit
 import errno
 import functools
+import gc
 import logging
 import os
 import re
@@ -91,7 +93,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
         try:
-            with _own_warnings_only(), _interruptible():
+            with _own_warnings_only(), _interruptible(), _seldom_collecting():
                 command(*arguments, **options)
         except KeyboardInterrupt as stop:
             say(str(stop) or "Interrupted. No results were written.", error=True)
@@ -107,6 +109,18 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             )
 
     return run
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The libraries make millions of lasting objects, and each collection would visit them all."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Results as text for a terminal."""
 
+import math
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,11 +48,18 @@ def show_finding(document: Mapping[str, Any]) -> None:
     finding, fits = document["finding"], document["tables"]["convergence"]
     show_reading(document["data"])
     say(wrapped(finding["headline"]))
-    for paragraph in (finding["reason"], *finding["alerts"]):
+    has_answers = "answers" in document["tables"]
+    first = finding["sentences"][:1] if has_answers else ()
+    for paragraph in filter(
+        None, (*first, finding["reason"], finding["comparison"], *finding["alerts"])
+    ):
         say(wrapped(paragraph))
     say()
-    say(wrapped(" ".join(finding["sentences"])) + "\n")
-    _show_effects(document)
+    if has_answers:
+        _show_answers(document)
+    else:
+        say(wrapped(" ".join(finding["sentences"])) + "\n")
+        _show_effects(document)
     for check in finding["checks"]:
         name = check["name"].capitalize() + _OUTCOMES.get(check["outcome"], "")
         say(wrapped(f"- {name}: {check['text']}", "  "))
@@ -68,6 +76,33 @@ def show_finding(document: Mapping[str, Any]) -> None:
         figures = "there are too few chains or draws to judge"
         figures += "" if fits["max_r_hat"].isna().all() else " some of them"
     say(f"\n{wrapped(f'{verdict}; {figures}.')}\n")
+
+
+def _show_answers(document: Mapping[str, Any]) -> None:
+    from ..effects.rounding import format_in_interval, printed_interval
+    from ..trial.wording import duration
+
+    table, unit = document["tables"]["answers"], document["data"]["time_unit"] or "time units"
+    measures = {
+        "rmst_difference": f"gain in the first {duration(document['horizon'], unit)}, in {unit}"
+        + ", extrapolated" * document["extrapolated"],
+        "hazard_ratio": "hazard ratio",
+        "time_ratio": "time ratio",
+    }
+    rows = [["", "Estimate (95% interval)", *["Truth"] * ("truth" in table)]]
+    for label, answers in table.groupby("label", sort=False):
+        rows.append([label, *[""] * (len(rows[0]) - 1)])
+        for row in answers.to_dict("records"):
+            known = not math.isnan(row["estimate"])
+            cells = ["{} ({} to {})".format(*printed_interval(row)) if known else "not computed"]
+            if "truth" in row:
+                ends = row["estimate"], row["lower"], row["upper"]
+                cells += [
+                    "" if math.isnan(row["truth"]) else format_in_interval(row["truth"], *ends)
+                ]
+            rows.append([f"  {measures[row['estimand']]}", *cells])
+    show_table(rows)
+    say()
 
 
 def _show_effects(document: Mapping[str, Any]) -> None:

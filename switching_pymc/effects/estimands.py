@@ -228,6 +228,13 @@ def dce_bounds(
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})
 
 
+def unswitched_hazard_ratio(idata: InferenceData, horizon: float) -> xr.DataArray:
+    """The ratio of the arms' events over time lived up to the horizon, had nobody switched."""
+    alive, lived = (f(idata, horizon, "all", switching=False) for f in (survival, rmst))
+    hazards = (1 - alive) / lived
+    return hazards.sel(arm="treated") / hazards.sel(arm="control")
+
+
 def _mean(source: Source, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
     """Marked, if the tails decide it, so that `summarize` can say so."""
     means = source.labelled(name, values, coords)

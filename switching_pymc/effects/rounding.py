@@ -79,6 +79,12 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def printed_interval(row: Mapping[str, Any]) -> tuple[str, ...]:
+    """An ``estimate`` and its interval, where there are no Monte Carlo errors to go by."""
+    values = row["estimate"], row["lower"], row["upper"]
+    return tuple(format_in_interval(value, *values) for value in values)
+
+
 def format_in_interval(value: float, estimate: float, lower: float, upper: float) -> str:
     """To a hundredth of the interval's width, or of the estimate if the interval has no end."""
     size = next(

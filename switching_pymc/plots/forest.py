@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL
-from ..effects.estimands import rmst, survival
+from ..effects.estimands import unswitched_hazard_ratio
 from ..effects.summary import interval
 from ..effects.tables import convergence_notes
 from ..errors import InputError
@@ -97,20 +97,19 @@ def _time_ratio_lines(idata: InferenceData, table: pd.DataFrame, prob: float) ->
     fitted = read_fit(idata)
     fitted.analysis.outcome.require_no_switching()
     horizon = table.attrs.get("horizon", fitted.analysis.horizon)
-    died, lived = (f(fitted, horizon, "all", switching=False) for f in (survival, rmst))
-    hazards = (1 - died) / lived
     words = fitted.analysis.words
+    label = "Time-ratio model" + f", {words.arm} arm only" * bool(fitted.analysis.ignored_switches)
     found = {
         HYPOTHETICAL: (
             f"average hazard ratio to {duration(horizon, fitted.analysis.time_unit)}",
-            hazards.sel(arm="treated") / hazards.sel(arm="control"),
+            unswitched_hazard_ratio(fitted, horizon),
         ),
         PRINCIPAL: ("time ratio", next(iter(fitted.ratios.values()))),
     }
     for question, (measure, draws) in found.items():
         values, doubtful = np.ravel(interval(draws, prob)), bool(convergence_notes(fitted))
         asked = question.format(**vars(words))
-        yield _Line(asked, "Time-ratio model", measure, values, doubtful, style.PALETTE[1])
+        yield _Line(asked, label, measure, values, doubtful, style.PALETTE[1])
 
 
 def _limits(lines: list[_Line]) -> tuple[float, float]:

@@ -24,7 +24,7 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     fits, diagnostics = fit_each({FIT: run.analysis}, sampler, lambda _: "", "", progress=False)
     fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
     effects = principal_effects(fitted, run.horizon)
-    name = plan.model if "priors" in run.analysis.outcome.refuses else plan.priors
+    name = run.analysis.model if "priors" in run.analysis.outcome.refuses else plan.priors
     document = run.document(
         converged=found.converged,
         diagnostics=asdict(found),

@@ -9,6 +9,7 @@ import pandas as pd
 from ..effects.summary_table import SummaryTable
 from ..model.analysis import Analysis
 from ..sampling.diagnostics import Diagnostics
+from .fits import FitKey
 
 
 def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:
@@ -31,15 +32,17 @@ def effects_table(
     )
 
 
-def convergence_table(diagnostics: Mapping[tuple[str, float | None], Diagnostics]) -> pd.DataFrame:
-    """A row for each fit, keyed by its priors (or "itt") and its kappa."""
+def convergence_table(diagnostics: Mapping[FitKey, Diagnostics]) -> pd.DataFrame:
+    """A row for each fit."""
     rows = [
-        {"analysis": name, "kappa": kappa, "converged": found.converged, **asdict(found)}
+        {"analysis": key.analysis, "kappa": key.kappa, "converged": found.converged}
+        | asdict(found)
         | {"problems": " ".join(found.problems), "cautions": " ".join(found.cautions)}
         | {"modes": len(found.modes) or 1}
-        for (name, kappa), found in diagnostics.items()
+        | key._asdict()
+        for key, found in diagnostics.items()
     ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).astype({"kappa": float, "heterogeneity": float})
 
 
 def priors_table(analyses: Mapping[str, Analysis]) -> pd.DataFrame:

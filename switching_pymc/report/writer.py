@@ -1,6 +1,8 @@
 """One call from a trial to its report."""
 
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,12 @@ from typing import Any
 import pandas as pd
 
 from ..parallel.executors import Workers
-from .finding.from_results import evidence_of
-from .finding.sentences import conclude
+from .comparison import compare
+from .finding.from_results import findings_of
 from .page.gallery import draw_figures
 from .page.render import render_page
-from .results import analyse, tables_of
+from .result_tables import tables_of
+from .results import analyse, compiling
 from .runs.folder import PAGE
 from .runs.plan import make_plan
 from .runs.run import Run, prepare
@@ -30,8 +33,9 @@ def write_report(
 ) -> Path:
     """Run the whole analysis, and write it up as one HTML page with its tables, fits and plan.
 
-    It fits the paper's and the sceptical priors at each kappa, and intention to treat, then runs
-    the placebo check under both sets of priors, the predictive checks and the usual adjustments.
+    The verdict rests on the time-ratio model, with its sweeps over heterogeneity and the families
+    and its placebo check. The standard adjustments and the paper's analysis stand beside it.
+    ``model="paper"`` or ``model="time_ratio"`` reports that model alone.
 
     Parameters
     ----------
@@ -48,10 +52,11 @@ def write_report(
     progress
         Whether to show progress on standard error.
     **options
-        Any key of a plan, in place of the plan's value: the arguments of `read_trial` and
-        `build_model`; ``seed``, ``draws``, ``chains``, ``tune``, ``target_accept`` and ``cores``;
-        and ``horizon``, ``kappas``, ``placebo_replicates``, ``title``, ``endpoint`` and
-        ``simulated``.
+        Any key of a plan, in place of the plan's value: the arguments of `read_trial`, of both
+        models' builders and of `fit`; ``confounders``, ``strata``, ``bootstrap`` and the other
+        options of the adjustments; and ``horizon``, ``kappas``, ``placebo_replicates``,
+        ``title``, ``endpoint`` and ``simulated``. ``visits`` is a table from `read_visits`, or a
+        file with ``visit_time`` to name its column of times.
 
     Returns
     -------
@@ -63,23 +68,34 @@ def write_report(
     >>> sp.write_report(sp.load_example(), "results", seed=1)  # doctest: +SKIP
     """
     frame = data if isinstance(data, pd.DataFrame) else None
+    visits = options.pop("visits") if isinstance(options.get("visits"), pd.DataFrame) else None
     chosen = make_plan(plan, {**options, "file": data if frame is None else None, "out": out})
-    run = prepare("report", chosen, force=force, frame=frame, executor=executor, plan_file=plan)
+    run = prepare(
+        "report", chosen, force=force, frame=frame, visits=visits, executor=executor, plan_file=plan
+    )
     run_report(run, progress)
     return Path(out).expanduser() / PAGE
 
 
-def run_report(run: Run, progress: bool = True) -> dict[str, Any]:
-    """Analyse, draw and save. Returns what is saved as JSON."""
-    results = analyse(run, progress)
+def run_report(
+    run: Run, progress: bool = True, checking: Callable[[], AbstractContextManager] = nullcontext
+) -> dict[str, Any]:
+    """Analyse, draw and save. Returns what is saved as JSON.
+
+    The adjustments come first, inside `checking`, since only running them checks their options.
+    """
+    with compiling(run, progress):
+        with checking():
+            comparison = compare(run, progress)
+        results = analyse(run, comparison, progress)
     tables = tables_of(results)
     document = run.document(
         title=run.plan.title,
         converged=all(found.converged for found in results.diagnostics.values()),
-        finding=asdict(conclude(evidence_of(results, tables))),
+        **{name: asdict(found) for name, found in findings_of(results, tables).items()},
         notes={name: effects.notes for name, effects in results.effects.items()},
         tables=tables,
     )
-    page = render_page(document, results, draw_figures(results, progress))
+    page = render_page(document, results, draw_figures(results, tables, progress))
     run.save(document, {f"fits/{name}.nc": idata for name, idata in results.fits.items()}, page)
     return document

@@ -1,12 +1,14 @@
-"""The paper's data, and the simulated trial that ships with the package."""
+"""The paper's data, and the simulated trials that ship with the package."""
 
 import os
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ..errors import TrialDataError
+from ..errors import InputError, TrialDataError, check_choice, check_flag
 from .reading.reader import read_trial
+from .reading.visits import read_visits
 from .table import ROLES
 
 IMMDEF_URL = (
@@ -15,6 +17,8 @@ IMMDEF_URL = (
 )
 IMMDEF_SHA256 = "bb8425396dc24b17a816deb64a8bc078f4a3742e011e1d38f6759bd3c0a26f1a"
 DATA_FOLDER_VARIABLE = "SWITCHING_PYMC_DATA"
+ONCOLOGY, ONCOLOGY_VISITS = "oncology_trial.csv", "oncology_visits.csv"
+_EXAMPLES = {"concorde": ("example_trial.csv", "years"), "oncology": (ONCOLOGY, "months")}
 
 
 def load_immdef(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
@@ -83,19 +87,35 @@ def _download_immdef() -> Path:
     return Path(file)
 
 
-def load_example() -> pd.DataFrame:
-    """Load a simulated trial like the paper's, with times in years. No patient in it is real.
+def load_example(name: str = "concorde", *, visits: bool = False) -> Any:
+    """Load a simulated trial. No patient in it is real.
+
+    Parameters
+    ----------
+    name
+        ``"concorde"`` is like the paper's trial, with times in years. ``"oncology"`` is timed in
+        months, and has baseline covariates and times of progression, soon after which control
+        patients may switch. Its drug multiplies the time spent on it by 1.75.
+    visits
+        Return a pair, of the oncology trial and its table of visits.
 
     Examples
     --------
     >>> data = sp.load_example()
     >>> data.attrs["simulated"]
     True
+    >>> data, visits = sp.load_example("oncology", visits=True)
     """
-    here = Path(__file__).resolve()
-    file = here.with_name("example_trial.csv")
-    if not file.is_file():  # a checkout, where no wheel has put it beside this module
-        file = here.parents[2] / "data" / file.name
-    data = read_trial(file, time_unit="years")
+    check_choice("name", name, _EXAMPLES)
+    if check_flag("visits", visits) and name != "oncology":
+        raise InputError("Only load_example('oncology') has visits.")
+    file, time_unit = _EXAMPLES[name]
+    data = read_trial(bundled(file), time_unit=time_unit)
     data.attrs["simulated"] = True
-    return data
+    return (data, read_visits(bundled(ONCOLOGY_VISITS), data, time="time")) if visits else data
+
+
+def bundled(name: str) -> Path:
+    here = Path(__file__).resolve()
+    # In a checkout, no wheel has put the file beside this module.
+    return file if (file := here.with_name(name)).is_file() else here.parents[2] / "data" / name

@@ -1,7 +1,7 @@
 """A trial as a method for one arm's switching sees it."""
 
 from dataclasses import dataclass
-from decimal import ROUND_DOWN, Context
+from decimal import ROUND_DOWN, Context, Decimal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from ..numerics.arrays import Array
 from .arms import ARMS, other_arm
 from .table import ROUNDING, validate_trial
 from .wording import Wording, duration, wording
+
+_ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+_ROUND_MONTHS = (6, 9, 12, 18, 24, 30, 36, 48, 60, 72, 96, 120)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +42,15 @@ class SwitchingTrial:
     def horizon(self) -> float:
         """The default for restricted means. It is rounded down, so it prints as what it is."""
         return float(Context(3, ROUND_DOWN).create_decimal(repr(self.shared_follow_up)))
+
+    @property
+    def round_horizon(self) -> float:
+        """The latest round time at which a twentieth of each arm is still followed."""
+        limit = self.data.groupby("arm")["time"].quantile(0.95, interpolation="lower").min()
+        if self.time_unit == "months" and _ROUND_MONTHS[0] <= limit < 2 * _ROUND_MONTHS[-1]:
+            return float(max(months for months in _ROUND_MONTHS if months <= limit))
+        power = Decimal(repr(float(limit))).adjusted()
+        return max(time for n in _ROUND_NUMBERS if (time := float(f"{n}e{power}")) <= limit)
 
     def extrapolates(self, times: ArrayLike) -> bool:
         return bool(np.max(times) > self.shared_follow_up * (1 + ROUNDING))

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from switching_pymc.effects.rounding import percent, printed
 from switching_pymc.report.finding.rule import Estimate, Evidence, Placebo
 from switching_pymc.report.finding.sentences import conclude
+
+from switching_pymc.effects.rounding import percent, printed
 from switching_pymc.trial.wording import DISCONTINUATION, SWITCHING
 
 

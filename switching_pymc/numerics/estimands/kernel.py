@@ -255,6 +255,12 @@ def integrator(family: type[Family]) -> Any:
     return kernel(specialised(integrate, family.__name__, family.compiled._asdict()))
 
 
+def compile_integrator(family: type[Family]) -> None:
+    """Do so now, on no rows."""
+    rows = (np.zeros((0, 1)),) * 4
+    integrator(family)(CONTROL, *rows, np.zeros((0, 1, 1)), np.zeros((0, 1, 1, 1)))
+
+
 def integrate(
     kind: int,
     laws: Array,

@@ -10,6 +10,7 @@ import functools
 import importlib
 import subprocess
 import sys
+from collections.abc import Collection, Iterator
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -31,6 +32,7 @@ _SIGNATURE = types.int64(
 )
 # Each kernel rebinds this to its own.
 _evaluate: Any = None
+_children: dict["Kernel", subprocess.Popen[bytes]] = {}
 
 
 @dataclass(frozen=True)
@@ -110,18 +112,42 @@ def _compile_to_disk(which: Kernel) -> None:
     c_function(_SIGNATURE, which._entry())
 
 
-@functools.cache
-def _load(which: Kernel) -> Any:
-    if awaits_caching(stamped(which._entry())) and sys.executable:
-        # The process that compiles would call other copies of the subroutines than those on disk.
-        # They round differently, so its draws would not repeat later. If this fails, compile here.
+def _start_compiling(which: Kernel) -> None:
+    """The process that compiles would call other copies of the subroutines than those on disk.
+
+    They round differently, so its draws would not repeat later. If a child fails, `_load` compiles.
+    """
+    if which not in _children and sys.executable and awaits_caching(stamped(which._entry())):
         script = (
             f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; "
             f"m._compile_to_disk(m.{which!r})"
         )
         with contextlib.suppress(OSError):
             command = [sys.executable, "-c", script, *map(str, sys.path)]
-            subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+            silent: dict[str, Any] = dict.fromkeys(
+                ("stdin", "stdout", "stderr"), subprocess.DEVNULL
+            )
+            _children[which] = subprocess.Popen(command, **silent)
+
+
+@contextlib.contextmanager
+def compiling_ahead(kernels: Collection[Kernel]) -> Iterator[bool]:
+    """Compile those that need it side by side, while the block runs. Gives whether any do."""
+    try:
+        for which in kernels:
+            _start_compiling(which)
+        yield any(which in _children for which in kernels)
+    finally:
+        for child in filter(None, (_children.pop(which, None) for which in kernels)):
+            child.kill()
+            child.wait()
+
+
+@functools.cache
+def _load(which: Kernel) -> Any:
+    with compiling_ahead([which]):
+        if child := _children.get(which):
+            child.wait()
     return c_function(_SIGNATURE, which._entry())
 
 

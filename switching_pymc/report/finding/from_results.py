@@ -1,46 +1,141 @@
-"""From the results' tables to the few numbers that the finding rests on."""
+"""From the results to the few numbers that each finding rests on."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from ...checks.placebo import PlaceboCheck, fitted_rows, shows
-from ...effects.rounding import printed
+from ...effects.estimands import rmst_difference
+from ...effects.rounding import printed, printed_interval
+from ...numerics.families import FAMILIES
 from ...sampling.diagnostics import NEARLY_MIXED
-from ...trial.wording import duration
-from ..results import Results, fit_name
-from .rule import Estimate, Evidence, Placebo
-from .sentences import PRIORS
+from ...trial.wording import duration, listed
+from ..fits import PRIORS, RATIO
+from ..results import Results
+from . import paper_sentences, ratio_sentences
+from .paper_rule import Evidence
+from .parts import HARM_TO_ALL, Estimate, Finding, Placebo
+from .ratio_rule import RatioEvidence
+
+Tables = Mapping[str, pd.DataFrame]
 
 
-def evidence_of(results: Results, tables: Mapping[str, pd.DataFrame]) -> Evidence:
-    run, analysis = results.run, results.run.analysis
+def findings_of(results: Results, tables: Tables) -> dict[str, Finding]:
+    """The verdict, as ``finding``. With both models, the paper's own is ``paper_finding``."""
+    paper = _paper_evidence(results, tables) if "paper" in results.fits else None
+    found = {"paper_finding": paper_sentences.conclude(paper)} if paper else {}
+    if RATIO not in results.fits:
+        return {"finding": found["paper_finding"]}
+    run = results.run
+    extrapolation = run.analysis.extrapolation_note if run.extrapolated else ""
+    main = run.analyses[RATIO].heterogeneity
+    evidence = ratio_evidence(tables, main, results.placebo.get(RATIO), extrapolation)
+    context = replace(_context(results, tables), paper=paper)
+    return {"finding": ratio_sentences.conclude(evidence, context), **found}
+
+
+def ratio_evidence(
+    tables: Tables, heterogeneity: float, placebo: PlaceboCheck | None, extrapolation: str = ""
+) -> RatioEvidence:
+    spread, families = (_effects(tables[f"{over}_sweep"]) for over in ("heterogeneity", "family"))
+    swept = {row["heterogeneity"]: _estimate(row) for row in spread}
+    good = {FAMILIES[row["family"]].title: _estimate(row) for row in families if row["fits_well"]}
+    refits = placebo and _placebo(placebo)
+    return RatioEvidence(swept[heterogeneity], swept, good, refits, extrapolation)
+
+
+def _context(results: Results, tables: Tables) -> ratio_sentences.Context:
+    run, analysis = results.run, results.run.analyses[RATIO]
+    answers = {
+        (row["question"], row["estimand"]): Estimate(
+            row["estimate"], row["lower"], row["upper"], printed_interval(row), row["converged"]
+        )
+        for row in tables["answers"].dropna(subset="estimate").to_dict("records")
+    }
+    seen = answers.get(("as_randomised", "rmst_difference"))
+    conclusion = results.sweeps["heterogeneity"].conclusion(
+        rmst_difference, run.horizon, "never", reference=analysis.heterogeneity
+    )
+    return ratio_sentences.Context(
+        words=analysis.words,
+        endpoint=run.plan.endpoint or "the event",
+        horizon=duration(run.horizon, run.unit),
+        unit=run.unit,
+        share=results.effects[RATIO].loc[("never", "share"), "median"],
+        ratio=answers["never", "time_ratio"],
+        as_randomised=seen,
+        unswitched=answers["unswitched", "rmst_difference"],
+        nobody=run.had_nobody_switched,
+        tipping_point=conclusion.tipping_point,
+        alerts=_alerts(results, tables),
+    )
+
+
+def _alerts(results: Results, tables: Tables) -> dict[str, str]:
+    analysis, alerts = results.run.analyses[RATIO], {}
+    families = tables["family_sweep"].drop_duplicates("family").set_index("family")
+    misfits = []
+    if extreme := results.predictive[RATIO].summary()["extreme"].sum():
+        misfits.append(f"it fails to reproduce {extreme} of the features that were checked")
+    if not families["fits_well"][analysis.family]:
+        misfits.append(f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better")
+    if misfits:
+        alerts["model-checks"] = f"The model fits these data badly: {listed(misfits)}."
+    seen = results.comparison.table["finding"]
+    if "harm" in (seen["itt_logrank"], seen["itt_rmst"]):
+        alerts["methods"] = HARM_TO_ALL
+    main = results.diagnostics[results.keys[RATIO]]
+    if count := sum(not found.converged for found in results.diagnostics.values()):
+        aside = ", but the main one did" * main.converged
+        alerts["convergence"] = (
+            f"{count} of the {len(results.diagnostics)} fits did not converge{aside}."
+        )
+    if main.modes:
+        alerts["cautions"] = (
+            f"The data allow {len(main.modes)} different readings, and the estimates average them."
+        )
+    elif main.cautions:
+        alerts["cautions"] = "The data say little about part of the model, so its priors decide it."
+    if analysis.ignored_notes:
+        alerts["data"] = analysis.ignored_notes[0]
+    if {each.sampled for each in analysis.outcome.hidden} & set(analysis.prior_overrides):
+        alerts["record"] = "A prior on the time ratios was replaced, so it may favour an effect."
+    return alerts
+
+
+def _paper_evidence(results: Results, tables: Tables) -> Evidence:
+    run, analysis = results.run, results.run.analyses["paper"]
     effects = {
         (r["analysis"], r["stratum"], r["estimand"]): r for _, r in tables["effects"].iterrows()
     }
-    swept = tables["kappa_sweep"].query("estimand == 'rmst_difference'")
     by_kappa: dict[str, dict[float, Estimate]] = {priors: {} for priors in PRIORS}
-    for _, row in swept.iterrows():
+    for row in _effects(tables["kappa_sweep"]):
         by_kappa[row["analysis"]][row["kappa"]] = _estimate(row)
     unchanged = replace(analysis, priors="sceptical", prior_overrides=None).outcome.priors
     sceptical = {each.sampled for each, prior in unchanged.items() if isinstance(prior, str)}
+    failing = [key for key, found in results.diagnostics.items() if not found.converged]
     return Evidence(
         words=analysis.words,
         kappa=analysis.kappa,
-        horizon=duration(run.horizon, unit := analysis.time_unit or "time units"),
-        unit=unit,
+        horizon=duration(run.horizon, run.unit),
+        unit=run.unit,
         share=_estimate(effects["sceptical", "never", "share"]),
         effects=by_kappa,
         intention_to_treat=_estimate(effects["itt", "all", "rmst_difference"]),
-        placebo={priors: _placebo(check) for priors, check in results.placebo.items()},
-        unconverged=[fit_name(*key) for key, d in results.diagnostics.items() if not d.converged],
+        placebo={name: _placebo(each) for name, each in results.placebo.items() if name in PRIORS},
+        unconverged=[key.name for key in failing if key.analysis != RATIO],
         overridden=bool(sceptical & set(analysis.prior_overrides)),
         extrapolation=analysis.extrapolation_note if run.extrapolated else "",
     )
 
 
-def _estimate(row: pd.Series) -> Estimate:
+def _effects(sweep: pd.DataFrame) -> list[dict[Any, Any]]:
+    return sweep.query("estimand == 'rmst_difference'").to_dict("records")
+
+
+def _estimate(row: Any) -> Estimate:
     return Estimate(row["median"], row["lower"], row["upper"], printed(row), bool(row["converged"]))
 
 

@@ -8,9 +8,12 @@ import jinja2
 from markupsafe import Markup
 
 from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
+from ...model.outcomes.time_ratio import allowed_factor
+from ...numerics.families import FAMILIES
 from ...trial.wording import duration
-from ..finding.sentences import PRIORS
-from ..results import Results, fit_name
+from ..fits import PRIORS, RATIO
+from ..results import Results
+from .gallery import MAIN_METHODS
 
 Row = Mapping[str, Any]
 
@@ -32,23 +35,38 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
     def rows(table: str, /, **wanted: Any) -> list[Row]:
         return [row for row in tables.get(table, ()) if wanted.items() <= row.items()]
 
-    unit = analysis.time_unit or "time units"
-    environment.globals |= {"rows": rows, "number": number, "figures": figures, "PRIORS": PRIORS}
+    for row, key in zip(tables["convergence"], results.diagnostics, strict=True):
+        row["name"] = key.name
+    # Macros see only these.
+    environment.globals |= {
+        "rows": rows,
+        "number": number,
+        "figures": figures,
+        "words": analysis.words,
+        "unit": run.unit,
+        "horizon_text": duration(run.horizon, run.unit),
+        "extrapolated": run.extrapolated,
+        "converges": results.converged,
+        "predictive": results.predictive,
+        "PRIORS": PRIORS,
+    }
     return environment.get_template("report.html").render(
         **document,
         plan=run.plan,
-        words=analysis.words,
-        outcome=analysis.outcome,
-        unit=unit,
-        horizon_text=duration(run.horizon, unit),
-        follow_up=duration(analysis.horizon, unit),
-        time_scale=duration(analysis.time_scale, unit),
+        paper=run.analyses.get("paper"),
+        ratio=run.analyses.get(RATIO),
+        follow_up=duration(analysis.horizon, run.unit),
+        time_scale=duration(analysis.time_scale, run.unit),
         covariates=analysis.design.sources,
         blocks=analysis.design.blocks,
         ignored=" ".join(analysis.ignored_notes),
-        predictive=results.predictive,
-        fit_name=fit_name,
-        unbounded=any(table.attrs["infinite_draws"] for table in results.effects.values()),
+        both_arms=results.comparison.both_arms,
+        unbounded={
+            name for name, table in results.effects.items() if table.attrs["infinite_draws"]
+        },
+        allowed_factor=allowed_factor,
+        FAMILIES=FAMILIES,
+        MAIN_METHODS=MAIN_METHODS,
     )
 
 

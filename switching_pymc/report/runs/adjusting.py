@@ -10,14 +10,12 @@ import pandas as pd
 from ... import __version__
 from ...adjustments.comparison import ADJUSTMENTS, METHODS, answers, ask, table_of
 from ...adjustments.question import Estimate
-from ...errors import InputError
 from ...model.spec import MODEL
 from ...parallel.executors import Workers
-from ...trial.reading.visits import read_visits
 from ...trial.switching import describe_switches
 from . import saving
 from .folder import Folder
-from .inputs import Trial, load_trial
+from .inputs import load_trial, load_visits
 from .options import ADJUST, ADJUST_SHARES, OPTIONS, REPORT, SAMPLER, Plan
 from .plan import plan_text
 
@@ -25,7 +23,6 @@ _NUMBERS, _PLAN, _TABLE, _FIGURE = _NAMES = (
     *("adjustments.json", "adjustments-plan.toml", "comparison.csv", "comparison.png"),
 )
 _ROWS = {name: f"adjusted/{name}.csv" for name in ADJUSTMENTS}
-_OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding")
 
 
 def run_adjustments(
@@ -38,12 +35,11 @@ def run_adjustments(
     trial = load_trial(plan)
     seed = secrets.randbits(31) if plan.seed is None else plan.seed
     plan = replace(trial.plan, seed=seed, version=__version__)
-    options = {k: v for k, v in plan.group(ADJUST).items() if not k.startswith("visit")}
-    options |= {"covariates": plan.covariates, "seed": seed}
+    options = adjust_options(plan)
     question = ask(
         describe_switches(trial.data, plan.switch_arm, plan.other_arm_switches),
         plan.horizon,
-        visits=_visits(trial),
+        visits=load_visits(trial),
         executor=executor or plan.cores,
         progress=progress,
         **options,
@@ -63,16 +59,10 @@ def run_adjustments(
     return document
 
 
-def _visits(trial: Trial) -> pd.DataFrame | None:
-    plan = trial.plan
-    if plan.visits is None and plan.visit_time is None:
-        return None
-    if plan.visits is None or plan.visit_time is None:
-        raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
-    shared = {name: getattr(plan, name) for name in _OF_BOTH_FILES}
-    if plan.visits.resolve() == (plan.file and plan.file.resolve()):
-        shared |= {"where": plan.where, "table": plan.table}
-    return read_visits(plan.visits, trial.data, time=plan.visit_time, **shared)
+def adjust_options(plan: Plan) -> dict[str, Any]:
+    """Those of `compare_methods`, apart from the visits."""
+    options = {k: v for k, v in plan.group(ADJUST).items() if not k.startswith("visit")}
+    return options | {"covariates": plan.covariates, "seed": plan.seed}
 
 
 def _diagnostics(found: dict[str, Estimate]) -> dict[str, pd.DataFrame]:

@@ -12,13 +12,14 @@ from ...errors import InputError
 
 PAGE, NUMBERS, PLAN, FIT = "report.html", "results.json", "plan.toml", "fit.nc"
 TABLES = (
-    *("effects", "patterns", "baseline", "comparators"),
-    *("kappa_sweep", "placebo", "predictive", "convergence", "priors"),
+    *("answers", "effects", "patterns", "baseline", "comparators", "adjustments"),
+    *("kappa_sweep", "heterogeneity_sweep", "family_sweep"),
+    *("placebo", "predictive", "convergence", "priors"),
 )
 # All that `fit` or `report` may write. Replacing results removes them all, so that none is stale.
 RESULT_FILES = (
     *(PAGE, NUMBERS, PLAN, FIT),
-    *(f"fits/{name}.nc" for name in ("paper", "sceptical", "itt")),
+    *(f"fits/{name}.nc" for name in ("paper", "sceptical", "itt", "time_ratio")),
     *(f"tables/{name}.csv" for name in TABLES),
 )
 

@@ -10,10 +10,12 @@ import pandas as pd
 from ...errors import InputError, TrialDataWarning, warn
 from ...trial.arms import ARMS
 from ...trial.reading.reader import read_trial
+from ...trial.reading.visits import read_visits
 from .options import READING, Plan
 from .plan import CHECKSUMS, checksum, warn_if_other_data
 
 _OTHER_WARNINGS = "Other warnings from reading the data, which the run printed"
+_OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,8 @@ class Trial:
             "sha256": plan.sha256,
             "subjects": plan.subjects and plan.subjects.name,
             "subjects_sha256": plan.subjects_sha256,
+            "visits": plan.visits and plan.visits.name,
+            "visits_sha256": plan.visits_sha256,
             "simulated": plan.simulated,
             "time_unit": data.attrs.get("time_unit"),
             "arms": arms,
@@ -58,9 +62,7 @@ class Trial:
 def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     """Read the plan's file, or `frame` in its place."""
     if frame is not None:
-        found = hashlib.sha256(as_csv(frame).encode(errors="replace")).hexdigest()
-        warn_if_other_data(plan.sha256, found, "this table")
-        plan = replace(plan, file=None, sha256=found)
+        plan = with_table(plan, "file", frame)
     elif plan.file is None:
         raise InputError("Name the trial's data file, or a plan whose 'file' does.")
     plan = _with_checksums(plan)
@@ -79,9 +81,31 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     return Trial(data, plan, repairs, list(map(str, ours)))
 
 
-def as_csv(frame: pd.DataFrame) -> str:
-    """The text whose checksum stands for a table that came from no file."""
-    return frame.to_csv(index=False, lineterminator="\n")
+def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame | None:
+    """Read the plan's file of visits, if it has one, or `frame` in its place."""
+    plan, shared = trial.plan, {name: getattr(trial.plan, name) for name in _OF_BOTH_FILES}
+    if frame is not None:
+        if plan.visit_time is None:
+            return frame
+        return read_visits(frame, trial.data, time=plan.visit_time, **shared)
+    if plan.visits is None and plan.visits_sha256:
+        raise InputError("This plan was run with a table of visits. Pass it again as visits=.")
+    if plan.visits is None and plan.visit_time is None:
+        return None
+    if plan.visits is None or plan.visit_time is None:
+        raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
+    if plan.visits.resolve() == (plan.file and plan.file.resolve()):
+        shared |= {"where": plan.where, "table": plan.table}
+    return read_visits(plan.visits, trial.data, time=plan.visit_time, **shared)
+
+
+def with_table(plan: Plan, name: str, frame: pd.DataFrame) -> Plan:
+    """The plan with a table in place of one of its files. The checksum is that of its CSV text."""
+    text = frame.to_csv(index=False, lineterminator="\n").encode(errors="replace")
+    found, key = hashlib.sha256(text).hexdigest(), CHECKSUMS[name]
+    warn_if_other_data(getattr(plan, key), found, "this table")
+    changes: dict[str, Any] = {name: None, key: found}
+    return replace(plan, **changes)
 
 
 def _with_checksums(plan: Plan) -> Plan:

@@ -16,6 +16,7 @@ from ...model.spec import MODEL, MODELS, ModelOptions, Spec, option
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
 ADJUST = "Adjustments"
+BOTH = "both"
 # The options of the model and the sampler that the adjustments take too.
 ADJUST_SHARES = ("switch_arm", "other_arm_switches", "covariates", "seed", "cores")
 
@@ -31,6 +32,10 @@ class Plan(ModelOptions):
     Those of `READING`, `MODEL` and `SAMPLER` are the arguments of `read_trial`, `build_model` and
     `fit`. Those of `RECORD` have no flag.
     """
+
+    model: Any = option(
+        MODEL, "text", "paper or time_ratio. By default a fit is of paper, and a report of both."
+    )
 
     file: Path | None = option(RECORD, "path", "The trial's data file.")
     sha256: str | None = option(RECORD, "text", "The checksum that the data must have.")
@@ -95,7 +100,10 @@ class Plan(ModelOptions):
         REPORT, "numbers", "The values of the kappa sweep.", (0.0, 0.25, 0.5, 0.75, 1.0)
     )
     placebo_replicates: int = option(
-        REPORT, "count", "Placebo trials for each set of priors; 0 skips the check.", 100
+        REPORT, "count", "Placebo trials for each main fit; 0 skips the check.", 100
+    )
+    paper_placebo_replicates: int | None = option(
+        REPORT, "count", "Another number for the paper's model, whose refits are the slowest."
     )
 
     def group(self, name: str) -> dict[str, Any]:
@@ -104,7 +112,8 @@ class Plan(ModelOptions):
         return {key: value for key in chosen if (value := getattr(self, key)) is not None}
 
     def spec(self) -> Spec:
-        check_choice("model", self.model, MODELS)
+        """Of a single fit."""
+        check_choice("model", self.model or "paper", MODELS)
         return Spec.from_dict(self.group(MODEL))
 
 

@@ -15,7 +15,7 @@ import tomli_w
 from ...errors import InputError, check_format, check_names, warn
 from .options import OPTIONS, Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")
@@ -96,7 +96,9 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     file = Path(path).expanduser()
     try:
         content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-        check_format("It", content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+        check_format("It", version := content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+        if version == 1:
+            content.setdefault("model", "paper")
         return Plan(**_checked(content, file.resolve().parent))
     except OSError as error:
         raise InputError(f"Cannot read the plan {file}: {error.strerror}.") from error

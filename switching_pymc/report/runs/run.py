@@ -1,7 +1,7 @@
 """A run from start to end: every check that can come before sampling, and the saving after it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -14,18 +14,17 @@ from ... import __version__
 from ...errors import InputError, check_count, check_time, warn
 from ...model.analysis import Analysis, bind
 from ...model.fitted import Fitted
-from ...model.spec import MODEL, Spec, check_kappa
+from ...model.spec import MODEL, MODELS, Spec, check_kappa
 from ...parallel.executors import Workers, check_executor, run_replicates
 from ...parallel.journal import open_journal
 from ...sampling.fit import check_sampler, plain_seed
-from ...trial.datasets import load_example
 from . import saving
-from .folder import NUMBERS, PAGE, PLAN, RESULT_FILES, Folder
-from .inputs import Trial, as_csv, load_trial
-from .options import SAMPLER, Plan
+from .folder import NUMBERS, PAGE, PLAN, Folder
+from .inputs import Trial, load_trial, load_visits, with_table
+from .models import analyses_of
+from .options import BOTH, SAMPLER, Plan
 from .plan import plan_text
 
-_DEMO_DATA = "simulated_trial.csv"
 _LIBRARIES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
 
 
@@ -36,16 +35,40 @@ class Run:
     command: str
     plan: Plan
     trial: Trial
-    analysis: Analysis
-    itt: Analysis | None
+    # By model, the paper's first.
+    analyses: dict[str, Analysis]
     folder: Folder | None
     executor: Workers = None
+    visits: pd.DataFrame | None = None
     # Further files to save, by name.
     texts: Mapping[str, str] = field(default_factory=dict)
+    # What a simulated trial should show, by question and estimand.
+    truth: Mapping[Any, float] = field(default_factory=dict)
+
+    @property
+    def analysis(self) -> Analysis:
+        return next(iter(self.analyses.values()))
 
     @property
     def horizon(self) -> float:
-        return self.plan.horizon or self.analysis.horizon
+        is_round = self.command == "report" and "time_ratio" in self.analyses
+        return self.plan.horizon or (
+            self.analysis.round_horizon if is_round else self.analysis.horizon
+        )
+
+    @property
+    def unit(self) -> str:
+        return self.analysis.time_unit or "time units"
+
+    @property
+    def had_nobody_switched(self) -> str:
+        words = self.analysis.words
+        where = f" in the {words.arm} arm" * bool(self.analysis.ignored_switches)
+        return f"Had nobody{where} {words.past}"
+
+    @property
+    def _unused(self) -> Collection[str]:
+        return self.analysis.outcome.refuses if self.plan.model else ()
 
     @property
     def extrapolated(self) -> bool:
@@ -58,7 +81,10 @@ class Run:
     def document(self, **content: Any) -> dict[str, Any]:
         """What goes into the JSON: `content`, then how it was made."""
         analysis, plan = self.analysis, self.plan
-        model = {k: v for k, v in plan.group(MODEL).items() if k not in analysis.outcome.refuses}
+        model = {k: v for k, v in plan.group(MODEL).items() if k not in self._unused}
+        if ratio := self.analyses.get("time_ratio"):
+            model |= {name: getattr(ratio, name) for name in ratio.outcome.defaults}
+        model |= {"model": plan.model or BOTH, "switch_arm": analysis.switch_arm}
         model |= {"time_scale": analysis.time_scale}
         return saving.document(
             self.command,
@@ -73,7 +99,7 @@ class Run:
         )
 
     def plan_text(self, folder: Folder) -> str:
-        return plan_text(self.plan, folder.path, self.command, self.analysis.outcome.refuses)
+        return plan_text(self.plan, folder.path, self.command, self._unused)
 
     def save(
         self, document: Mapping[str, Any], fits: Mapping[str, Fitted], page: str | None = None
@@ -101,6 +127,7 @@ def prepare(
     *,
     force: bool = False,
     frame: pd.DataFrame | None = None,
+    visits: pd.DataFrame | None = None,
     executor: Workers = None,
     plan_file: str | os.PathLike[str] | None = None,
 ) -> Run:
@@ -111,22 +138,19 @@ def prepare(
     if folder:
         folder.check([plan.file, plan.subjects, plan.visits])
     _check_numbers(plan)
-    trial = load_trial(plan, frame)
-    analysis = bind(plan.spec(), trial.data)
-    analysis.check_overrides()
-    if command == "report" and not analysis.outcome.reports_means:
-        raise InputError(
-            "A report compares the paper's priors with the sceptical ones, which exist only for "
-            "the paper's model in the Weibull family. For another family, or the time-ratio "
-            "model, use the fit command."
-        )
+    trial = load_trial(plan if visits is None else with_table(plan, "visits", visits), frame)
+    if command == "report":
+        analyses, visits = _report_analyses(plan, trial.data), load_visits(trial, visits)
+    else:
+        analyses = {plan.model or "paper": bind(plan.spec(), trial.data)}
+    analysis = next(iter(analyses.values()))
+    for each in analyses.values():
+        each.check_overrides()
     if command == "report" and plan.horizon and analysis.extrapolates(plan.horizon):
         warn(
             f"{analysis.extrapolation_note} With horizon={plan.horizon:g} the report will draw no "
             "conclusion."
         )
-    as_randomised = Spec(model="itt", time_scale=plan.time_scale)
-    itt = bind(as_randomised, trial.data) if command == "report" else None
     if plan.version not in (None, __version__):
         warn(
             f"The plan was written by switching-pymc {plan.version}, and this is {__version__}. "
@@ -136,9 +160,11 @@ def prepare(
     if isinstance(executor, str):
         # An empty task finds a wrong address now, and not after all the fits.
         run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
-    filled_in = {name: getattr(analysis, name) for name in analysis.outcome.defaults}
+    # A plan of both models leaves each its own defaults, and so serves the fit command too.
+    own = {name: getattr(analysis, name) for name in ("model", *analysis.outcome.defaults)}
+    filled_in = {"model": None} if analyses.keys() >= set(MODELS) else own
     settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
-    run = Run(command, settled, trial, analysis, itt, folder, executor or plan.cores)
+    run = Run(command, settled, trial, analyses, folder, executor or plan.cores, visits)
     if folder and plan_file is not None:
         source = Path(plan_file).expanduser()
         # A run may be repeated in its own folder, as its plan then comes back byte for byte.
@@ -149,22 +175,24 @@ def prepare(
     return run
 
 
-def prepare_demo(plan: Plan, force: bool) -> Run:
-    """A report on the bundled trial, which is saved with it so that its plan can be run again."""
-    frame = load_example()
-    run = prepare(
-        "report", replace(plan, time_unit=frame.attrs["time_unit"]), force=force, frame=frame
-    )
-    folder = Folder(Path(plan.out or ""), force, (*RESULT_FILES, _DEMO_DATA))
-    folder.check()
-    plan = replace(run.plan, file=folder.path / _DEMO_DATA)
-    trial = replace(run.trial, plan=plan)
-    return replace(run, plan=plan, trial=trial, folder=folder, texts={_DEMO_DATA: as_csv(frame)})
+def _report_analyses(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
+    analyses = analyses_of(plan, data)
+    if "paper" not in analyses:
+        return analyses
+    if not analyses["paper"].outcome.reports_means:
+        raise InputError(
+            "A report compares the paper's priors with the sceptical ones, which exist only in "
+            "the Weibull family. Leave model out, so that family applies to the time-ratio model, "
+            "or use the fit command."
+        )
+    itt = bind(Spec(model="itt", time_scale=plan.time_scale), data)
+    return {"paper": analyses["paper"], "itt": itt, **analyses}
 
 
 def _check_numbers(plan: Plan) -> None:
     check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
     check_count("placebo_replicates", plan.placebo_replicates, least=0)
+    check_count("paper_placebo_replicates", plan.paper_placebo_replicates or 0, least=0)
     if plan.horizon is not None:
         check_time("horizon", plan.horizon)
     for kappa in plan.kappas:

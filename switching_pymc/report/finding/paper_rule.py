@@ -1,4 +1,4 @@
-"""The rule that turns the numbers into a verdict. `sentences` puts it in words.
+"""The rule behind the verdict on the paper's model. `paper_sentences` puts it in words.
 
 It reads the never-switchers' RMST difference, and only within both arms' follow-up. An effect is
 announced only if its 95% interval excludes zero under both sets of priors, at every kappa below
@@ -9,44 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...model.spec import PRIOR_SETS
-from ...numerics.intervals import finding
 from ...trial.wording import Wording
-
-PLACEBO_LEVEL = 0.05
-_MOST_UNUSABLE = 0.2
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A posterior median and its 95% interval, with the three as they are printed."""
-
-    median: float
-    lower: float
-    upper: float
-    printed: tuple[str, ...]
-    converged: bool = True
-
-    @property
-    def direction(self) -> str | None:
-        return None if (found := finding(self.lower, self.upper)) == "inconclusive" else found
-
-
-@dataclass(frozen=True)
-class Placebo:
-    """Refits to trials with no effect: their medians, and how many showed each direction.
-
-    Of those `not_converged`, the `unmixed` are so far from it that even the median is in doubt.
-    """
-
-    medians: Sequence[float]
-    shown: Mapping[str, int]
-    not_converged: int = 0
-    unmixed: int = 0
-    failed: int = 0
-
-    @property
-    def unusable(self) -> bool:
-        return self.unmixed + self.failed > _MOST_UNUSABLE * (len(self.medians) + self.failed)
+from .parts import Estimate, Placebo, sweep_outcome
 
 
 @dataclass(frozen=True)
@@ -81,13 +45,6 @@ class Evidence:
     def kappas(self) -> list[float]:
         """Those that do not assume the result."""
         return sorted(kappa for kappa in self.effects["sceptical"] if kappa < 1)
-
-    def as_large(self, direction: str) -> int:
-        """How many placebo trials matched the real estimate, under the last priors `showing` it."""
-        priors, sign = self.showing(direction)[-1], 1 if direction == "benefit" else -1
-        return sum(
-            sign * m >= sign * self.main(priors).median for m in self.placebo[priors].medians
-        )
 
 
 def judge(evidence: Evidence) -> tuple[str, str | None, tuple[str, ...]]:
@@ -124,16 +81,12 @@ def _sweep(evidence: Evidence, tested: str) -> str:
     fits = [
         evidence.effects[p][kappa] for p in evidence.showing(tested) for kappa in evidence.kappas
     ]
-    if any(fit.converged and fit.direction != tested for fit in fits):
-        return "failed"
-    return "passed" if len(evidence.kappas) > 1 and all(f.converged for f in fits) else "unknown"
+    outcome = sweep_outcome(fits, tested)
+    return "unknown" if outcome == "passed" and len(evidence.kappas) < 2 else outcome
 
 
 def _placebo(evidence: Evidence, tested: str) -> str:
-    """A one-sided Monte Carlo test of the real estimate: p = (1 + as large) / (1 + n)."""
     if not evidence.placebo or not all(len(run.medians) for run in evidence.placebo.values()):
         return "unknown"
-    run, as_large = evidence.placebo[evidence.showing(tested)[-1]], evidence.as_large(tested)
-    if 1 + as_large > PLACEBO_LEVEL * (1 + len(run.medians)):
-        return "failed" if as_large else "unknown"
-    return "unknown" if run.unusable else "passed"
+    priors = evidence.showing(tested)[-1]
+    return evidence.placebo[priors].outcome(evidence.main(priors))

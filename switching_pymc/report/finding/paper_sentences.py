@@ -1,36 +1,21 @@
-"""The finding in a few plain sentences."""
+"""The finding of the paper's model, in a few plain sentences."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from ...trial.wording import listed
-from .rule import Estimate, Evidence, judge
-
-PRIORS = {"paper": "the paper's priors", "sceptical": "the sceptical priors"}
-_EFFECTS = {"benefit": "a benefit", "harm": "harm"}
-
-
-@dataclass(frozen=True)
-class Check:
-    """`outcome` is "passed", "failed", "unknown", or "moot" if there is no effect to test."""
-
-    name: str
-    outcome: str
-    text: str
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`status` is one of `judge`'s. `direction` is None unless supported or suggested."""
-
-    status: str
-    direction: str | None
-    headline: str
-    reason: str
-    alerts: tuple[str, ...]
-    alert_topics: tuple[str, ...]
-    sentences: tuple[str, ...]
-    checks: tuple[Check, ...]
+from ..fits import PRIORS
+from .paper_rule import Evidence, judge
+from .parts import (
+    EFFECTS,
+    HARM_TO_ALL,
+    NOT_ABSENCE,
+    NOT_CONVERGED,
+    Check,
+    Finding,
+    by_result,
+    headline,
+    interval_shows,
+)
 
 
 def conclude(evidence: Evidence) -> Finding:
@@ -52,40 +37,28 @@ def _verdict(
     status: str, tested: str | None, checks: Sequence[Check], evidence: Evidence
 ) -> tuple[str, str]:
     words, lean = evidence.words, evidence.words.paper_leaning(evidence.kappa)
-    effect, never = _EFFECTS.get(tested or "", ""), words.never
     doubts = _doubts(checks)
-    not_absence = "This does not mean that there is no effect."
-    leaning = f", starting assumptions that {lean}" * (tested == words.paper_lean(evidence.kappa))
-    return {
-        "not_converged": (
-            "No conclusion: the model's fit did not converge.",
-            "The estimates are unreliable. Do not quote them.",
-        ),
-        "assumed": (
-            f"No conclusion: this analysis assumes {_EFFECTS[words.leans]}.",
+    if status == "not_converged":
+        return NOT_CONVERGED
+    if status == "assumed":
+        return (
+            f"No conclusion: this analysis assumes {EFFECTS[words.leans]}.",
             "With kappa = 1 the direction of the effect is fixed before any data are seen.",
-        ),
-        "extrapolated": (
-            "No conclusion: the horizon lies beyond follow-up.",
-            f"{evidence.extrapolation} Run it again with an earlier horizon.",
-        ),
-        "inconclusive": (
-            f"The trial does not show whether treatment helps or harms {never}.",
-            f"Under both sets of priors (starting assumptions) either is possible. {not_absence}",
-        ),
-        "prior_dependent": (
-            f"The trial does not establish {effect} for {never}.",
-            f"It appears only under {PRIORS['paper']}{leaning}. {doubts} {not_absence}",
-        ),
-        "suggested": (
-            f"{effect.capitalize()} for {never} is suggested, but not established.",
-            doubts,
-        ),
-        "supported": (
-            f"The trial supports {effect} for {never}.",
-            "It holds under the sceptical priors, and survives the kappa sweep and the placebo "
-            "check. It still rests on the model's assumptions, and those priors can mislead too.",
-        ),
+        )
+    if status == "prior_dependent":
+        leans = f", starting assumptions that {lean}" * (tested == words.paper_lean(evidence.kappa))
+        return (
+            f"The trial does not establish {EFFECTS[tested or '']} for {words.never}.",
+            f"It appears only under {PRIORS['paper']}{leans}. {doubts} {NOT_ABSENCE}",
+        )
+    return headline(status, tested, words.never), {
+        "extrapolated": f"{evidence.extrapolation} Run it again with an earlier horizon.",
+        "inconclusive": "Under both sets of priors (starting assumptions) either is possible. "
+        + NOT_ABSENCE,
+        "suggested": doubts,
+        "supported": "It holds under the sceptical priors, and survives the kappa sweep and the "
+        "placebo check. It still rests on the model's assumptions, and those priors can mislead "
+        "too.",
     }[status]
 
 
@@ -101,15 +74,8 @@ def _doubts(checks: Sequence[Check]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _told(estimate: Estimate) -> str:
-    """What follows "the interval" in a sentence."""
-    if not estimate.converged:
-        return "is unreliable"
-    return f"shows {estimate.direction}" if estimate.direction else "includes zero"
-
-
 def _priors(evidence: Evidence, tested: str | None, outcome: str) -> Check:
-    paper, sceptical = (_told(evidence.main(priors)) for priors in PRIORS)
+    paper, sceptical = (interval_shows(evidence.main(priors)) for priors in PRIORS)
     text = f"The interval {paper} under {PRIORS['paper']} and {sceptical} under the sceptical ones"
     if paper == sceptical:
         text = f"The interval {paper} under both sets of priors"
@@ -124,9 +90,7 @@ def _priors(evidence: Evidence, tested: str | None, outcome: str) -> Check:
 def _sweep(evidence: Evidence, tested: str | None, outcome: str) -> Check:
     parts = []
     for priors, name in PRIORS.items():
-        groups: dict[str, list[str]] = {}
-        for kappa in evidence.kappas:
-            groups.setdefault(_told(evidence.effects[priors][kappa]), []).append(f"{kappa:g}")
+        groups = by_result({f"{k:g}": evidence.effects[priors][k] for k in evidence.kappas})
         results = [f"{seen} at kappa {listed(values)}" for seen, values in groups.items()]
         parts += [f"Under {name} the interval {'; it '.join(results)}."] if results else []
     if len(evidence.kappas) < 2:
@@ -148,12 +112,10 @@ def _placebo(evidence: Evidence, tested: str | None, outcome: str) -> Check:
     )
     text = f"Trials with no effect falsely showed {direction} in {rates}."
     if tested:
-        priors, count = evidence.showing(tested)[-1], evidence.as_large(tested)
+        priors = evidence.showing(tested)[-1]
+        count = runs[priors].as_large(evidence.main(priors))
         text += f" Under {PRIORS[priors]}, {count} gave an estimate as large as the real trial's."
-        if outcome == "unknown" and runs[priors].unusable:
-            text += " Too few of the refits can be trusted."
-        elif outcome == "unknown":
-            text += " That is too few trials to tell."
+        text += f" {runs[priors].why_unknown}" * (outcome == "unknown")
     return Check(name, outcome, text)
 
 
@@ -170,7 +132,7 @@ def _alerts(evidence: Evidence) -> dict[str, str]:
         )
     overall = evidence.intention_to_treat
     if overall.converged and overall.direction == "harm" and not evidence.extrapolation:
-        alerts["methods"] = "Across all patients as randomised, the treated arm did worse."
+        alerts["methods"] = HARM_TO_ALL
     if evidence.overridden:
         alerts["record"] = (
             "Some of the sceptical priors were replaced, so they may favour an effect."
@@ -179,20 +141,14 @@ def _alerts(evidence: Evidence) -> dict[str, str]:
 
 
 def _sentences(evidence: Evidence) -> tuple[str, ...]:
-    words, unit = evidence.words, f" {evidence.unit}"
+    words, unit = evidence.words, evidence.unit
     late = " (extrapolated)" if evidence.extrapolation else ""
-
-    def told(estimate: Estimate, unit: str, interval: str = "") -> str:
-        median, lower, upper = estimate.printed
-        doubt = "" if estimate.converged else "; not converged"
-        return f"{median}{unit} ({interval}{lower} to {upper}{doubt})"
-
     return (
-        f"An estimated {told(evidence.share, '', '95% interval ')} of patients are {words.never}: "
+        f"An estimated {evidence.share.told('', '95% interval ')} of patients are {words.never}: "
         f"they would not {words.verb} if assigned to {words.assigned}.",
         f"Over the first {evidence.horizon}{late}, treatment changes their average event-free "
-        f"time by {told(evidence.main('sceptical'), unit)} under the sceptical priors, and by "
-        f"{told(evidence.main('paper'), unit)} under the paper's. Above zero favours treatment.",
+        f"time by {evidence.main('sceptical').told(unit)} under the sceptical priors, and by "
+        f"{evidence.main('paper').told(unit)} under the paper's. Above zero favours treatment.",
         "For all patients as randomised (intention to treat), the change is "
-        f"{told(evidence.intention_to_treat, unit)}.",
+        f"{evidence.intention_to_treat.told(unit)}.",
     )

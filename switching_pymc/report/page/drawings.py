@@ -1,0 +1,124 @@
+"""The figures that only a report has. Each puts several fits or methods on one axis."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ...effects.estimands import ace, dce, dce_bounds, survival
+from ...effects.summary import interval
+from ...effects.tails import tails_decide
+from ...model.fitted import Fitted
+from ...numerics.arrays import Array
+from ...numerics.families import FAMILIES
+from ...plots import descriptive, style
+from ...trial.arms import ARMS
+from ...trial.wording import duration
+from ..fits import PRIORS
+from ..runs.run import Run
+
+_COLOURS = {"sceptical": style.EFFECT_COLOUR, "paper": style.PALETTE[3]}
+_LINES = {"sceptical": "-", "paper": "--"}
+_POINTS = 25
+
+
+def overview(run: Run, fitted: Fitted, *, ax: Axes) -> None:
+    analysis = fitted.analysis
+    descriptive.kaplan_meier(run.trial.data, ax=ax)
+    times, arm = np.linspace(0, analysis.shared_follow_up, _POINTS), analysis.switch_arm
+    band = interval(survival(fitted, times, "all", switching=False))[:, ARMS.index(arm)]
+    for shade in list(ax.collections):
+        shade.remove()
+    label = f"{arm.capitalize()}, had none of them {analysis.words.past}"
+    style.draw_band(ax, times, band, style.GREY, linestyle=":", label=label)
+    ax.axvline(run.horizon, color=style.GREY, linewidth=0.7)
+    ax.set_title("", loc="left")
+    style.add_legend(ax, loc="best")
+
+
+def ratio_checks(tables: Mapping[str, pd.DataFrame], *, ax: Axes) -> None:
+    """The never-switchers' time ratio in every fit of both sweeps."""
+    spread, families = (
+        tables[f"{over}_sweep"].query("estimand == 'time_ratio'").to_dict("records")
+        for over in ("heterogeneity", "family")
+    )
+    rows = {f"Heterogeneity {row['heterogeneity']:g}": row for row in spread}
+    rows |= {f"{FAMILIES[row['family']].title} curves": row for row in families}
+    places, labels = [at + 0.6 * (at >= len(spread)) for at in range(len(rows))], []
+    style.axes_or_new(ax)
+    for place, (label, row) in zip(places, rows.items(), strict=True):
+        doubt = "" if row.get("fits_well", True) else "\n(fit worse)"
+        doubt = doubt if row["converged"] else "\n(not converged)"
+        _interval(ax, place, row, style.GREY if doubt else style.EFFECT_COLOUR)
+        labels.append(label[0].upper() + label[1:] + doubt)
+    ax.axvline(1, color=style.GREY, linewidth=0.8)
+    ax.set_yticks(places, labels, size=9)
+    ax.set(xscale="log", ylim=(places[-1] + 0.6, -0.6))
+    ax.set_xlabel("Time ratio (above 1 favours treatment)")
+    style.ratio_ticks(ax.xaxis)
+
+
+def kappa_sweep(run: Run, table: pd.DataFrame, *, ax: Axes) -> None:
+    table, labelled = table.query("estimand == 'rmst_difference'"), set()
+    kappas = sorted(set(table["kappa"]))
+    style.axes_or_new(ax)
+    for row in table.to_dict("records"):
+        priors = row["analysis"]
+        place = kappas.index(row["kappa"]) + (0.14 if priors == "paper" else -0.14)
+        _interval(ax, place, row, _COLOURS[priors], "o" if priors == "sceptical" else "s")
+        if priors not in labelled and row["converged"]:
+            ax.lines[-1].set_label(_label(priors))
+            labelled.add(priors)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.set_yticks(range(len(kappas)), [f"Kappa {kappa:g}" for kappa in kappas])
+    ax.set_ylim(len(kappas) - 0.4, -0.6)
+    gained = f"Time gained by {duration(run.horizon, run.analysis.time_unit)}"
+    ax.set_xlabel(style.with_unit(gained, run.analysis.time_unit))
+    if labelled:
+        style.add_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, columnspacing=0.8)
+
+
+def survival_gap(fits: Mapping[str, Fitted], *, ax: Axes) -> None:
+    analysis = fits["paper"].analysis
+    times = np.linspace(0, analysis.shared_follow_up, _POINTS)
+    _by_priors(ax, fits, times, lambda fitted: interval(dce(fitted, times, "never")))
+    bounds = interval(dce_bounds(fits["sceptical"], times))[0]
+    ax.plot(times, bounds, "k:", linewidth=1.2)[0].set_label("Bounds")
+    ax.set_ylabel("Difference in survival probability")
+    style.time_axis(ax, analysis.time_unit)
+    style.add_legend(ax)
+
+
+def effect_by_timing(fits: Mapping[str, Fitted], *, ax: Axes) -> None:
+    analysis = fits["paper"].analysis
+    times = np.linspace(0.02, 1, _POINTS) * analysis.follow_up
+
+    def band(fitted: Fitted) -> Array:
+        effect = ace(fitted, times)
+        return np.where(tails_decide(effect, analysis.follow_up, 0.95), np.nan, interval(effect))
+
+    _by_priors(ax, fits, times, band)
+    ax.set_ylabel(style.with_unit("Difference in mean time", analysis.time_unit))
+    ax.set_xlabel(style.with_unit(f"Time of {analysis.words.event}", analysis.time_unit))
+    style.add_legend(ax)
+
+
+def _by_priors(
+    ax: Axes, fits: Mapping[str, Fitted], times: Array, band: Callable[[Fitted], Array]
+) -> None:
+    style.axes_or_new(ax)
+    for priors, colour in _COLOURS.items():
+        line = {"label": _label(priors), "linestyle": _LINES[priors]}
+        style.draw_band(ax, times, band(fits[priors]), colour, **line)
+    style.zero_line(ax)
+    ax.set_xlim(0, times[-1])
+
+
+def _label(priors: str) -> str:
+    return PRIORS[priors].removeprefix("the ").capitalize()
+
+
+def _interval(ax: Axes, place: float, row: Mapping, colour: str, marker: str = "o") -> None:
+    ax.hlines(place, row["lower"], row["upper"], color=colour, linewidth=2)
+    ax.plot(row["median"], place, marker if row["converged"] else "x", color=colour)
