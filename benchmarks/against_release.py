@@ -22,6 +22,7 @@ FITS = {
     "`adsl`, three covariates, kappa 0.5": ("adsl", 0.5, 5),
 }
 _ROOT = Path(__file__).parents[1]
+_SHIPPED = ("switching_pymc", "data")
 
 
 def measured(folder: Path) -> dict[str, list[float]]:
@@ -66,7 +67,7 @@ def in_process(package_root: str | Path, folder: Path) -> dict[str, list[float]]
 
 
 def unpack(commit: str, folder: str) -> None:
-    archive = subprocess.check_output(["git", "archive", commit, "switching_pymc"], cwd=_ROOT)
+    archive = subprocess.check_output(["git", "archive", commit, *_SHIPPED], cwd=_ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
 
 

@@ -19,6 +19,7 @@ from ..trial.visits import checked_visits
 from ..trial.wording import duration
 from . import simple
 from .g_estimation import g_estimation
+from .inputs import listed_terms, source_columns
 from .ipcw import ipcw
 from .ipe import ipe
 from .msm import msm
@@ -216,6 +217,12 @@ def ask(
     check_names("option", options, (*_SHARED, *_OWN))
     if visits is not None:
         visits = checked_visits(visits, trial.data)[1]
+    # A method that cannot run would never meet a misspelt name.
+    known = pd.DataFrame(
+        columns=list(dict.fromkeys([*trial.data, *getattr(visits, "columns", ())]))
+    )
+    named = source_columns(listed_terms("confounders", options.get("confounders")), known)
+    check_names("column", named, known.columns)
     horizon = default_horizon(trial.shared_follow_up) if horizon is None else horizon
     return Question(trial, check_time("horizon", horizon), critical_value(prob), visits, options)
 

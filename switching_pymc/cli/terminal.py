@@ -33,6 +33,7 @@ _ARGUMENT = re.compile(
     rf"""(?<![\w=])'[^']*'|(?:read_trial(?:'s |\((?:data, )?)|(?<= )|^)({_KEYWORDS})="""
     r"""(?:\{'(\w+)': '(\w+)'\}|'([^']*)'|(\d+(?:\.\d+)?)|True|\.\.\.)?"""
 )
+_OVERRIDES = re.compile(r'prior_overrides=\{"[^}]*\}')
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _PHRASES = {
     "give read_trial the": "give the",
@@ -68,9 +69,15 @@ def in_flags(message: str) -> str:
         # The bracket that closes the call is still to come.
         return ("(" if "read_trial(" in found[0] else "") + f"{flag_of(name)} {value}".strip()
 
+    message = _OVERRIDES.sub(_overrides_as_flags, message)
     for python, shell in _PHRASES.items():
         message = message.replace(python, shell)
     return re.sub(r"\((--[a-z-]+(?: \S+)?)\)", r"\1", _ARGUMENT.sub(rewritten, message))
+
+
+def _overrides_as_flags(found: re.Match[str]) -> str:
+    priors = re.findall(r'"(\w+)": sp\.Prior\("(\w+)",? ?([^)]*)\)', found[0])
+    return " ".join(f"--prior-overrides '{name}={law}({given})'" for name, law, given in priors)
 
 
 def fail(message: str, code: int = 2) -> NoReturn:

@@ -98,7 +98,7 @@ def _time_ratio_lines(idata: InferenceData, table: pd.DataFrame, prob: float) ->
     fitted.analysis.outcome.require_no_switching()
     horizon = table.attrs.get("horizon", fitted.analysis.horizon)
     words = fitted.analysis.words
-    label = "Time-ratio model" + f", {words.arm} arm only" * bool(fitted.analysis.ignored_switches)
+    label = "Time-ratio model" + ", one arm's switches" * bool(fitted.analysis.ignored_switches)
     found = {
         HYPOTHETICAL: (
             f"average hazard ratio to {duration(horizon, fitted.analysis.time_unit)}",

@@ -42,7 +42,8 @@ def compare(run: Run, progress: bool) -> Comparison:
     plan, one_arm = run.plan, ask(run.analysis, run.horizon)
     if RATIO not in run.analyses and not plan.group(ADJUST):
         return Comparison(table_of(one_arm, answers(one_arm, BASIC)), {})
-    options = adjust_options(plan) | {"executor": run.executor, "progress": progress}
+    options = adjust_options(plan)
+    options.update(executor=run.executor, progress=progress)
     if isinstance(plan.covariates, Mapping):
         options["covariates"] = run.analysis.design.sources
     both = bool(run.analysis.ignored_switches)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..checks.loo import loo_table, quick_loo
 from ..checks.sweep_result import Sweep
@@ -53,7 +53,7 @@ def swept_analyses(
     main: Mapping[str, Analysis], kappas: tuple[float, ...] = ()
 ) -> dict[str, dict[object, Analysis]]:
     """Each sweep's analyses, among which is a main one. A kappa sweep is named for its priors."""
-    values = {priors: (priors, "kappa", kappas) for priors in PRIORS}
+    values: dict[str, Any] = {priors: (priors, "kappa", kappas) for priors in PRIORS}
     values |= {"heterogeneity": (RATIO, "heterogeneity", HETEROGENEITIES)}
     sweeps = {
         name: {

@@ -53,7 +53,7 @@ class SwitchingTrial:
         return max(time for n in _ROUND_NUMBERS if (time := float(f"{n}e{power}")) <= limit)
 
     def extrapolates(self, times: ArrayLike) -> bool:
-        return bool(np.max(times) > self.shared_follow_up * (1 + ROUNDING))
+        return bool(np.asarray(times).max() > self.shared_follow_up * (1 + ROUNDING))
 
     @property
     def extrapolation_note(self) -> str:

@@ -57,6 +57,10 @@ def test_flags_with_parts(name, typed, value):
         ("use read_trial(data, keep='last') if", "use --keep last if"),
         ("Refit with target_accept=0.99. If", "Refit with --target-accept 0.99. If"),
         ("as in where={'PARAMCD': 'OS'}.", "as in --where PARAMCD=OS."),
+        (
+            'as prior_overrides={"a": sp.Prior("Normal", mu=0, sigma=3), "b": sp.Prior("Flat")}.',
+            "as --prior-overrides 'a=Normal(mu=0, sigma=3)' --prior-overrides 'b=Flat()'.",
+        ),
         ("Column 'at time=3' is empty", "Column 'at time=3' is empty"),
     ],
 )
@@ -164,7 +168,15 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ("fit TRIAL --model time_ratio --kappa 0.5", "leave kappa out"),
         ("fit TRIAL --model time_ratio --heterogeneity -1", "from 0 to 5"),
         ("fit TRIAL --heterogeneity 0.3", "--model time_ratio"),
-        ("report TRIAL --out o --family burr", "use the fit command"),
+        ("fit TRIAL --model both", "'time_ratio'"),
+        ("report TRIAL --out o --model paper --family burr", "use the fit command"),
+        ("report TRIAL --out o --model ratio", "'both'"),
+        ("report TRIAL --out o --model time_ratio --kappa 0.5", "leave kappa out"),
+        ("report TRIAL --out o --prior-overrides ratio=Flat", "never_time_ratio"),
+        ("report TRIAL --out o --strata sx", "Did you mean 'sex'"),
+        ("report TRIAL --out o --confounders agee", "Did you mean 'age'"),
+        ("report TRIAL --out o --visits TRIAL", "--visit-time"),
+        ("report TRIAL --out o --bootstrap 1", "bootstrap"),
         ("report TRIAL", "--out"),
         ("report TRIAL --out o --kappas 0,2", "kappa"),
         ("report TRIAL --out o --scheduler nowhere", "Dask scheduler"),
@@ -212,17 +224,21 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
 
 @pytest.mark.slow
 def test_the_demo_is_labelled_replaces_only_itself_and_leaves_a_plan_that_runs(run, monkeypatch):
-    result = run("demo", *SHORT, "--kappas", "0", "--placebo-replicates", 0)
+    result = run("demo", *SHORT, "--model", "time_ratio", "--placebo-replicates", 0)
     page = Path("demo-results/report.html").resolve()
     assert result.code == 0
-    for said in ("SIMULATED", "Never-switchers, sceptical", "NOT converged", f"Report: {page}"):
+    for said in ("SIMULATED", "Had nobody switched", "NOT converged", f"Report: {page}"):
         assert said in result.out
-    assert "Fitting: 3/3" in result.err
-    assert "Simulated data" in page.read_text(encoding="utf-8")
-    again = run("check", "--plan", "demo-results/plan.toml", "--json")
+    assert re.search(r"time ratio +1\.\d+ \(.*\) +1\.75\n", result.out)
+    assert "Fitting: 7/7" in result.err
+    assert [fit.name for fit in page.with_name("fits").iterdir()] == ["time_ratio.nc"]
+    html = page.read_text(encoding="utf-8")
+    assert "Simulated data" in html and html.count("Truth:") == 4 and "kappa" not in html.lower()
+    again = run("adjust", "--plan", "demo-results/plan.toml", "--json")
     assert (again.err, again.json["data"]["simulated"]) == ("", True)
-    pd.testing.assert_frame_equal(
-        sp.read_trial(page.with_name("simulated_trial.csv")), sp.load_example()
+    saved = pd.read_csv("demo-results/tables/comparators.csv")["estimate"]
+    assert [row["estimate"] for row in again.json["tables"]["comparison"]][9:] == pytest.approx(
+        list(saved[9:])
     )
 
     monkeypatch.setattr(

@@ -27,23 +27,17 @@ def test_help_and_check_import_nothing_slow(trial, first, unwanted):
 
 
 @pytest.mark.slow
-def test_ctrl_c_during_sampling_stops_quietly_and_leaves_nothing(trial, tmp_path):
-    command = [
-        *COMMAND,
-        "report",
-        str(trial),
-        "--out",
-        "results",
-        "--tune",
-        "10000000",
-        "--cores",
-        "1",
-    ]
+@pytest.mark.parametrize(
+    ("endless", "stage"),
+    [(("--tune", "10000000"), "Fitting: 0/18\n"), (("--bootstrap", "100000"), "0/")],
+)
+def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endless, stage):
+    command = [*COMMAND, "report", str(trial), "--out", "results", "--cores", "1", *endless]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
         try:
-            assert process.stderr.readline() == "Fitting: 0/11\n"
-            time.sleep(3)
+            assert any(stage in line for line in iter(process.stderr.readline, ""))
+            time.sleep(2)
             process.send_signal(signal.SIGINT)
             out, err = process.communicate(timeout=60)
         finally:

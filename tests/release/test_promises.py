@@ -80,6 +80,9 @@ def test_a_fits_plan_repeats_its_results(tmp_path):
 @pytest.mark.slow
 def test_a_reports_plan_writes_every_file_key_and_column(tmp_path):
     assert "<h2" in (rerun("report", tmp_path) / "report.html").read_text("utf-8")
+    numbers = json.loads((tmp_path / "results.json").read_text())
+    assert [check["name"] for check in numbers["finding"]["checks"]][1] == "kappa sweep"
+    assert not (tmp_path / "fits" / "time_ratio.nc").exists()
 
 
 def test_a_study_extends_and_keeps_its_replicates(tmp_path):

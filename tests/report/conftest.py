@@ -20,6 +20,8 @@ def awkward():
         control="=HYPERLINK(1)",
         covariate="=cmd|<i>$age$",
         time="<u>time</u>",
+        confounder="<i>$marker$</i>",
+        stratum="@<u>site",
     )
 
 
@@ -34,6 +36,13 @@ def report(tmp_path_factory, awkward):
         arm=np.where(data["arm"], awkward.treated, awkward.control),
         **{awkward.covariate: np.random.default_rng(3).integers(2, size=len(data))},
     )
+    data[awkward.stratum] = data.index % 2
+    # Both arms switch, and one progression is impossible.
+    late = data.index[data["arm"] == awkward.treated][:12]
+    data.loc[late, "switch_time"] = data["time"] / 2
+    data["progression_time"] = data["switch_time"].mask(data.index == late[0], 99)
+    marker = np.random.default_rng(4).normal(size=len(data))
+    visits = data[["id"]].assign(time=0.0, **{awkward.confounder: marker})
     data.rename(columns={"time": awkward.time}).to_csv(folder / "trial.csv", index=False)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -44,6 +53,10 @@ def report(tmp_path_factory, awkward):
             treated=awkward.treated,
             time_unit="years",
             covariates={"never": [awkward.covariate]},
+            visits=visits,
+            confounders=[awkward.confounder],
+            strata=[awkward.stratum],
+            other_arm_switches="ignore",
             title=awkward.title,
             endpoint=awkward.endpoint,
             simulated=True,
@@ -58,6 +71,7 @@ def report(tmp_path_factory, awkward):
         )
     return SimpleNamespace(
         data=data,
+        visits=visits,
         file=folder / "trial.csv",
         out=page.parent,
         page=page,

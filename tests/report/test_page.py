@@ -1,14 +1,21 @@
 import base64
 import csv
 import hashlib
+import json
 import re
 import shutil
 from decimal import Decimal
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from release import surface
 
 import switching_pymc as sp
+from switching_pymc.checks.loo import quick_loo
+from switching_pymc.model.compat import inference_data, pointwise_loo
+from switching_pymc.model.fitted import read_fit
+from switching_pymc.model.pointwise import log_likelihood_group
 from switching_pymc.report.runs.plan import read_plan
 
 pytestmark = pytest.mark.slow
@@ -41,7 +48,7 @@ def test_the_page_loads_with_no_errors_and_no_requests(opened, report):
     page, events = opened
     assert [event for event in events if not event.startswith("data:")] == [report.page.as_uri()]
     images = page.eval_on_selector_all("img", "all => all.map(i => [i.naturalWidth, i.alt])")
-    assert len(images) == 19
+    assert len(images) == 15
     assert all(width > 0 and alt for width, alt in images)
     links = page.eval_on_selector_all("a", "all => all.map(a => a.getAttribute('href'))")
     assert all(page.locator(link).count() == 1 for link in links)
@@ -50,7 +57,7 @@ def test_the_page_loads_with_no_errors_and_no_requests(opened, report):
 def test_the_numbers_on_the_page_are_those_of_the_json(opened, report):
     page, _ = opened
     cells = page.eval_on_selector_all(
-        "[data-at]", "all => all.map(c => [c.dataset.at, c.innerText])"
+        "[data-at]", "all => all.map(c => [c.dataset.at, c.textContent])"
     )
     for place, text in cells:
         table, row, column = place.split("/")
@@ -67,15 +74,51 @@ def test_the_numbers_on_the_page_are_those_of_the_json(opened, report):
             )
             assert abs(value - float(shown)) <= 0.5001 * 10.0 ** shown.as_tuple().exponent, place
     shown_tables = {place.split("/")[0] for place, _ in cells}
-    assert shown_tables == set(report.numbers["tables"]) - {"priors"}
+    assert shown_tables == set(report.numbers["tables"]) - {"priors", "adjustments"}
     finding = report.numbers["finding"]
-    assert page.locator(".sentence").all_inner_texts() == finding["sentences"]
+    assert page.inner_text(".sentence") == finding["sentences"][0]
     assert page.inner_text("#headline") == finding["headline"]
-    side_by_side = page.locator("#finding tbody td:nth-child(2) [data-at]").all_inner_texts()
+    gains = page.locator("#answers tbody tr:nth-child(odd) td:nth-child(2) [data-at]")
     assert (
         re.findall(r"-?\d[\d.]*(?= years \(| to |; not|\))", " ".join(finding["sentences"][1:]))
-        == side_by_side
+        == gains.all_inner_texts()
     )
+
+
+def test_the_first_screen_has_one_table_one_figure_and_no_jargon(opened):
+    first = opened[0].locator("#finding")
+    assert [first.locator(part).count() for part in ("table", "img", ".mark")] == [1, 1, 0]
+    assert not re.search("kappa|heterogeneity|RMST", first.inner_text(), re.IGNORECASE)
+    assert "Had nobody in the control arm switched" in first.inner_text()
+
+
+def test_what_is_folded_away_is_whole_in_print_and_fits_a_phone(opened):
+    page, _ = opened
+    hidden = "all => all.filter(e => !e.checkVisibility()).length"
+    assert page.eval_on_selector_all("table, img", hidden) > 10
+    page.emulate_media(media="print")
+    assert page.eval_on_selector_all("table, img, dl, main p:not(.unfold)", hidden) == 0
+    page.emulate_media(media="screen")
+    page.eval_on_selector_all("details", "all => all.forEach(d => d.open = true)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.eval_on_selector_all("details", "all => all.forEach(d => d.open = false)")
+
+
+def test_the_folder_has_every_file_key_and_column_of_the_first_release(report):
+    promises = Path(__file__).parents[1] / "saved" / "c341824" / "promises.json"
+    assert not set(json.loads(promises.read_text())["report"]) - set(surface.layout(report.out))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_adjustments_allow_for_both_arms_with_the_plans_options(report, awkward):
+    data = sp.read_trial(report.data, treated=awkward.treated, time_unit="years")
+    names = {"confounders": "confounder", "strata": "stratum", "covariates": "covariate"}
+    options = {option: [getattr(awkward, name)] for option, name in names.items()}
+    expected = sp.adjust.msm(data, report.visits, switch_arm="both", **options).hazard_ratio
+    rows = {row["method"]: row for row in report.numbers["tables"]["comparators"]}
+    assert rows["msm"]["estimate"] == pytest.approx(expected)
+    assert rows["two_stage"]["note"].endswith("The run printed which patients.")
+    assert rows["fdce"]["estimate"] is not None
 
 
 def test_a_phones_first_screen_says_that_the_fit_did_not_converge(opened, report):
@@ -89,7 +132,7 @@ def test_a_phones_first_screen_says_that_the_fit_did_not_converge(opened, report
 
 def test_markup_stays_text_in_the_page(opened, awkward):
     page, _ = opened
-    text = page.inner_text("body")
+    text = page.text_content("body")
     assert all(name in text for name in vars(awkward).values())
     assert page.locator("script, u, i, img[src=x]").count() == 0
 
@@ -99,6 +142,7 @@ def test_markup_and_dollars_stay_text_in_the_figures(report, awkward):
     texts = [[node.text for node in ElementTree.fromstring(svg).iter()] for svg in figures]
     assert f"Treated ({awkward.treated})" in texts[0]
     assert all("Simulated data" in text for text in texts)
+    assert not any("Posterior median" in (line or "") for text in texts for line in text)
 
 
 def test_the_csv_files_hold_the_jsons_tables_and_no_formula(report, awkward):
@@ -114,10 +158,14 @@ def test_the_csv_files_hold_the_jsons_tables_and_no_formula(report, awkward):
 
 def test_the_sections_come_in_order_and_say_what_the_estimand_is_not(report):
     assert re.findall(r'<section id="([\w-]+)"', report.html) == [
-        *("finding", "estimand", "data", "effects", "sensitivity", "methods"),
-        *("model-checks", "convergence", "record"),
+        *("finding", "checks", "effects", "methods", "paper"),
+        *("data", "estimand", "model-checks", "record"),
     ]
-    for phrase in ("had nobody switched", "no claim of regulatory", "structural failure time"):
+    for phrase in (
+        "nobody switched&rdquo; effect",
+        "no claim of regulatory",
+        "structural failure time",
+    ):
         assert phrase in report.html
     assert hashlib.sha256(report.file.read_bytes()).hexdigest() in report.html
 
@@ -136,7 +184,8 @@ def test_the_saved_fits_give_the_saved_numbers(report):
     effects = {
         (r["analysis"], r["stratum"], r["estimand"]): r for r in report.numbers["tables"]["effects"]
     }
-    for name, stratum in (("paper", "never"), ("sceptical", "never"), ("itt", "all")):
+    for name in ("paper", "sceptical", "itt", "time_ratio"):
+        stratum = "all" if name == "itt" else "never"
         idata = az.from_netcdf(report.out / "fits" / f"{name}.nc")
         again = sp.summarize(sp.rmst_difference(idata, report.numbers["horizon"], stratum)).iloc[0]
         assert again["median"] == pytest.approx(effects[name, stratum, "rmst_difference"]["median"])
@@ -144,3 +193,14 @@ def test_the_saved_fits_give_the_saved_numbers(report):
     assert (
         effects["paper", "never", "ace"]["median"] != effects["sceptical", "never", "ace"]["median"]
     )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_quick_scores_of_the_families_are_arvizs(report):
+    import arviz as az
+
+    fitted = read_fit(az.from_netcdf(report.out / "fits" / "time_ratio.nc"))
+    whole = inference_data(fitted.groups | {"log_likelihood": log_likelihood_group(fitted)})
+    scores, pareto_k = quick_loo(fitted)
+    assert 0 < (pareto_k == 0).sum() < len(scores)
+    assert scores == pytest.approx(pointwise_loo(whole)[0], abs=0.01)

@@ -9,9 +9,11 @@ import pytest
 
 import switching_pymc as sp
 from switching_pymc.report.runs.inputs import load_trial
+from switching_pymc.report.runs.models import analyses_of
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
 from switching_pymc.report.runs.run import prepare
+from switching_pymc.trial.switching import SwitchingTrial
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -72,7 +74,7 @@ def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkey
         ("covariates = [1]", "list of columns"),
         ("where = 'OS'", "table of columns"),
         ("prior_overrides.lam = 1", "distribution"),
-        ("format_version = 2", "Upgrade"),
+        ("format_version = 3", "Upgrade"),
         ("kappa = ", "not valid TOML"),
     ],
 )
@@ -87,6 +89,59 @@ def test_the_plan_of_the_first_release_still_runs_and_options_override_it():
     run = prepare("fit", replace(plan, version=None))
     assert (run.analysis.kappa, run.plan.seed, run.analysis.priors) == (0.25, 1, "sceptical")
     assert run.analysis.design.blocks["never"] == ["np.log(age)", "sex[T.M]"]
+
+
+@pytest.mark.parametrize(
+    ("text", "models"),
+    [
+        ("format_version = 1", ["paper", "itt"]),
+        ("format_version = 2", ["paper", "itt", "time_ratio"]),
+        ("", ["paper", "itt", "time_ratio"]),
+        ("model = 'both'", ["paper", "itt", "time_ratio"]),
+        ("model = 'time_ratio'", ["time_ratio"]),
+    ],
+)
+def test_a_plan_names_the_reports_models_and_its_saved_copy_keeps_them(tmp_path, text, models):
+    (path := tmp_path / "plan.toml").write_text(text)
+    for _ in range(2):
+        plan = make_plan(path, {"file": SAVED / "trial.csv", "out": tmp_path / "o"})
+        run = prepare("report", plan)
+        assert list(run.analyses) == models
+        path.write_text(run.plan_text(run.folder))
+    assert run.horizon == (2.5 if "time_ratio" in models else run.analysis.horizon)
+    assert prepare("fit", replace(run.plan, out=None)).analysis.model == models[0]
+
+
+def test_each_model_takes_the_options_that_it_has():
+    normal = {"distribution": "Normal", "mu": 0, "sigma": 2}
+    plan = Plan(
+        kappa=0.5,
+        family="lognormal",
+        heterogeneity=0.1,
+        covariates={"switch": "age", "never_treated": "age"},
+        prior_overrides=dict.fromkeys(("lam", "after_switch_departure"), normal),
+    )
+    paper, ratio = analyses_of(plan, sp.read_trial(SAVED / "trial.csv")).values()
+    assert (paper.kappa, paper.family, list(paper.prior_overrides)) == (0.5, "weibull", ["lam"])
+    assert (ratio.heterogeneity, ratio.family, len(ratio.prior_overrides)) == (0.1, "lognormal", 2)
+    assert [list(each.design.blocks) for each in (paper, ratio)] == [
+        ["switch", "never_treated"],
+        ["switch"],
+    ]
+
+
+@pytest.mark.parametrize("unit", ["days", "months", "years", None])
+def test_the_round_horizon_is_round_late_and_within_both_arms(unit):
+    rng = np.random.default_rng(0)
+    for scale in 10 ** rng.uniform(-3, 4, 60):
+        data = pd.DataFrame({"arm": np.arange(50) % 2, "time": rng.exponential(scale, 50)})
+        data.attrs["time_unit"] = unit
+        horizon = SwitchingTrial(data=data).round_horizon
+        followed = [
+            (data["time"] >= t).groupby(data["arm"]).mean().min() for t in (horizon, 2 * horizon)
+        ]
+        assert followed[0] >= 0.05 and followed[1] < 0.1
+        assert float(f"{horizon:.2g}") == horizon
 
 
 def test_changed_data_are_refused_unless_they_are_named_afresh(tmp_path):

@@ -42,7 +42,7 @@ def ratio_evidence(
     spread, families = (_effects(tables[f"{over}_sweep"]) for over in ("heterogeneity", "family"))
     swept = {row["heterogeneity"]: _estimate(row) for row in spread}
     good = {FAMILIES[row["family"]].title: _estimate(row) for row in families if row["fits_well"]}
-    refits = placebo and _placebo(placebo)
+    refits = _placebo(placebo) if placebo else None
     return RatioEvidence(swept[heterogeneity], swept, good, refits, extrapolation)
 
 
@@ -75,17 +75,16 @@ def _context(results: Results, tables: Tables) -> ratio_sentences.Context:
 
 def _alerts(results: Results, tables: Tables) -> dict[str, str]:
     analysis, alerts = results.run.analyses[RATIO], {}
-    families = tables["family_sweep"].drop_duplicates("family").set_index("family")
-    misfits = []
-    if extreme := results.predictive[RATIO].summary()["extreme"].sum():
-        misfits.append(f"it fails to reproduce {extreme} of the features that were checked")
-    if not families["fits_well"][analysis.family]:
-        misfits.append(f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better")
-    if misfits:
-        alerts["model-checks"] = f"The model fits these data badly: {listed(misfits)}."
+    if misfit := _misfit(results, tables):
+        alerts["model-checks"] = misfit
     seen = results.comparison.table["finding"]
     if "harm" in (seen["itt_logrank"], seen["itt_rmst"]):
         alerts["methods"] = HARM_TO_ALL
+    elif _methods_conflict(results, tables):
+        alerts["methods"] = (
+            f"On what would have happened had nobody {analysis.words.past}, the model and the "
+            "standard adjustments point opposite ways."
+        )
     main = results.diagnostics[results.keys[RATIO]]
     if count := sum(not found.converged for found in results.diagnostics.values()):
         aside = ", but the main one did" * main.converged
@@ -98,11 +97,37 @@ def _alerts(results: Results, tables: Tables) -> dict[str, str]:
         )
     elif main.cautions:
         alerts["cautions"] = "The data say little about part of the model, so its priors decide it."
-    if analysis.ignored_notes:
-        alerts["data"] = analysis.ignored_notes[0]
+    if count := analysis.ignored_switches:
+        alerts["data"] = (
+            f"In the {analysis.words.other_arm} arm, {count} switched too. The model counts that "
+            "as part of their treatment, and the standard adjustments allow for it."
+        )
     if {each.sampled for each in analysis.outcome.hidden} & set(analysis.prior_overrides):
         alerts["record"] = "A prior on the time ratios was replaced, so it may favour an effect."
     return alerts
+
+
+def _methods_conflict(results: Results, tables: Tables) -> bool:
+    """Whether most adjustments show an effect, and the model's estimate is on the other side."""
+    ours = tables["answers"].set_index(["question", "estimand"])["estimate"]
+    opposite = "benefit" if ours["unswitched", "hazard_ratio"] > 1 else "harm"
+    theirs = results.comparison.table["finding"][list(results.comparison.adjustments)]
+    return bool((theirs == opposite).mean() > 0.5)
+
+
+def _misfit(results: Results, tables: Tables) -> str:
+    families = tables["family_sweep"].drop_duplicates("family").set_index("family")
+    checks = results.predictive[RATIO].summary()
+    faults, extreme = [], checks[checks["extreme"]]
+    if len(extreme):
+        count = f"{len(extreme)} of the {checks['p_value'].count()}"
+        faults.append(f"it fails to reproduce {count} features that were checked")
+    if is_beaten := not families["fits_well"][results.run.analyses[RATIO].family]:
+        faults.append(f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better")
+    # One of a dozen features can be extreme by chance.
+    is_plain = is_beaten or len(extreme) > 1 or "kaplan_meier_gap" in extreme.index
+    verb = "fits" if is_plain else "may fit"
+    return f"The model {verb} these data badly: {listed(faults)}." if faults else ""
 
 
 def _paper_evidence(results: Results, tables: Tables) -> Evidence:

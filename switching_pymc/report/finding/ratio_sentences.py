@@ -71,6 +71,8 @@ def _reason(status: str, outcomes: Sequence[str], evidence: RatioEvidence, conte
     if status == "extrapolated":
         return f"{evidence.extrapolation} Run it again with an earlier horizon."
     if status == "inconclusive":
+        if context.as_randomised and context.as_randomised.direction == "benefit":
+            return "Across all patients as randomised, however, the treated arm did better."
         return NOT_ABSENCE
     if status == "supported":
         return "This holds in all three checks, though it still rests on the model's assumptions."
@@ -96,10 +98,9 @@ def _how_far(evidence: RatioEvidence, context: Context) -> tuple[str, str, str]:
             f"it holds only if the drug's effect in {switchers} differs from theirs by less than "
             f"a factor of {allowed_factor(context.tipping_point):.2g}"
         )
-    held, lost = [], []
-    for name, fit in evidence.families.items():
-        if fit.converged:
-            (held if fit.direction == main.direction else lost).append(name)
+    usable = {name: fit.direction for name, fit in evidence.families.items() if fit.converged}
+    held = [name for name, shown in usable.items() if shown == main.direction]
+    lost = [name for name in usable if name not in held]
     curves = f"it is lost with {listed(lost, 'or')} survival curves, which fit the data as well"
     if held:
         curves = (

@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from .options import READING, Plan
 from .plan import CHECKSUMS, checksum, warn_if_other_data
 
 _OTHER_WARNINGS = "Other warnings from reading the data, which the run printed"
+_VISITS_WARNINGS = "Warnings from reading the visits, which the run printed"
 _OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding")
 
 
@@ -68,12 +70,7 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     plan = _with_checksums(plan)
     options = plan.group(READING)
     options["censor_time"] = plan.censor_time or None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", TrialDataWarning)
-        data = read_trial(plan.file if frame is None else frame, **options)
-    ours = [each.message for each in caught if isinstance(each.message, TrialDataWarning)]
-    for warning in ours:
-        warn(warning)
+    data, ours = _with_warnings(read_trial, plan.file if frame is None else frame, **options)
     others = sum(not warning.repairs for warning in ours)
     repairs = data.attrs.get("repairs", {}) | ({_OTHER_WARNINGS: others} if others else {})
     if plan.simulated or data.attrs.get("simulated"):
@@ -82,21 +79,32 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
 
 
 def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame | None:
-    """Read the plan's file of visits, if it has one, or `frame` in its place."""
+    """Read the plan's file of visits, if it has one, or `frame`. Warnings count as repairs."""
     plan, shared = trial.plan, {name: getattr(trial.plan, name) for name in _OF_BOTH_FILES}
-    if frame is not None:
-        if plan.visit_time is None:
-            return frame
-        return read_visits(frame, trial.data, time=plan.visit_time, **shared)
-    if plan.visits is None and plan.visits_sha256:
+    source = plan.visits if frame is None else frame
+    if source is None and plan.visits_sha256:
         raise InputError("This plan was run with a table of visits. Pass it again as visits=.")
-    if plan.visits is None and plan.visit_time is None:
-        return None
-    if plan.visits is None or plan.visit_time is None:
+    if plan.visit_time is None and plan.visits is None:
+        return frame
+    if source is None or plan.visit_time is None:
         raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
-    if plan.visits.resolve() == (plan.file and plan.file.resolve()):
+    if plan.visits and plan.file and plan.visits.resolve() == plan.file.resolve():
         shared |= {"where": plan.where, "table": plan.table}
-    return read_visits(plan.visits, trial.data, time=plan.visit_time, **shared)
+    visits, ours = _with_warnings(read_visits, source, trial.data, time=plan.visit_time, **shared)
+    trial.repairs.update({_VISITS_WARNINGS: len(ours)} if ours else {})
+    return visits
+
+
+def _with_warnings(
+    read: Callable[..., pd.DataFrame], *arguments: Any, **options: Any
+) -> tuple[pd.DataFrame, list[TrialDataWarning]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TrialDataWarning)
+        table = read(*arguments, **options)
+    ours = [each.message for each in caught if isinstance(each.message, TrialDataWarning)]
+    for warning in ours:
+        warn(warning)
+    return table, ours
 
 
 def with_table(plan: Plan, name: str, frame: pd.DataFrame) -> Plan:
