@@ -68,9 +68,10 @@ def show_finding(document: Mapping[str, Any]) -> None:
         if document["converged"]
         else f"NOT converged: {(~fits['converged']).sum()} of {len(fits)} fits"
     )
+    steps = int(fits["divergences"].sum())
     figures = (
         f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
-        f"{fits['min_ess'].min():.0f}, {fits['divergences'].sum() or 'no'} divergent steps"
+        f"{fits['min_ess'].min():.0f}, {steps or 'no'} divergent step{'s' * (steps != 1)}"
     )
     if fits["max_r_hat"].isna().any():
         figures = "there are too few chains or draws to judge"

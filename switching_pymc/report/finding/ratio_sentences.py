@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from ...model.outcomes.time_ratio import allowed_factor
 from ...trial.wording import Wording, listed
@@ -83,6 +84,14 @@ def _reason(status: str, outcomes: Sequence[str], evidence: RatioEvidence, conte
         "mock trials with no effect",
     )
     failed = [limit for outcome, limit in limits if outcome == "failed"]
+    swept = evidence.heterogeneities
+    sound = list(takewhile(lambda value: swept[value].converged, swept))
+    if outcomes[0] == "unknown" and sound[1:]:
+        failed.append(
+            f"it holds if the drug's effect in {context.words.switchers} differs from theirs by up "
+            f"to a factor of {allowed_factor(sound[-1]):.2g}, but the next fit did not converge"
+        )
+        outcomes = ("told", *outcomes[1:])
     if unknown := [what for at, what in enumerate(untested) if outcomes[at] == "unknown"]:
         failed.append(f"it could not be checked against {listed(unknown, 'or')}")
     text = "; and ".join(failed)
