@@ -15,6 +15,8 @@ from .runs.adjusting import adjust_options
 from .runs.options import ADJUST
 from .runs.run import Run
 
+_KINDS = ("rpsftm_hazard_ratio", "ipe", "two_stage", "g_estimation", "ipcw", "msm")
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -23,6 +25,16 @@ class Comparison:
     table: pd.DataFrame
     adjustments: dict[str, Adjustment]
     both_arms: bool = False
+
+    @property
+    def main(self) -> list[str]:
+        """One row for each kind of adjustment: without recensoring only if it could not be done."""
+        stand_ins = {name: f"{name}_no_recensoring" for name in _KINDS}
+        return [
+            other if name not in self.adjustments and other in self.adjustments else name
+            for name, other in stand_ins.items()
+            if name in self.table.index
+        ]
 
     def diagnostics(self) -> pd.DataFrame:
         rows = [

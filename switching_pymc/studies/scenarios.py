@@ -264,7 +264,9 @@ def unswitched_hazard_ratio(scenario: Scenario) -> float:
     else:
         cohort, weights = scenario._cohort(False)
         arms = (False, True) if scenario.switch_arm == "control" else (True, False)
-        curves = [np.average(cohort.survival("all", times, arm), 0, weights) for arm in arms]
+        curves = [
+            weights @ cohort.survival("all", times, arm)[:, 0] / weights.sum() for arm in arms
+        ]
     middle = times - times[0] / 2
     followed = np.interp(middle, [shortest, longest], [1, 0]) * np.exp(
         -scenario.dropout_rate * middle

@@ -181,7 +181,8 @@ def _compare(
     data: pd.DataFrame, visits: pd.DataFrame | None, scenario: Scenario, method: str
 ) -> Record:
     trial = describe_switches(data, scenario.switch_arm, "error")
-    question = ask(trial, horizon_of(scenario), visits=visits, confounders=CONFOUNDERS)
+    confounders = None if visits is None else CONFOUNDERS
+    question = ask(trial, horizon_of(scenario), visits=visits, confounders=confounders)
     result = METHODS[method].compute(question)
     return {
         **{name: float(getattr(result, name)) for name in ("estimate", "lower", "upper")},

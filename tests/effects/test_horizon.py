@@ -47,8 +47,10 @@ def test_figures_are_shaded_from_the_end_of_the_shorter_arm(sweep):
 @pytest.mark.slow
 def test_a_report_has_one_horizon_and_no_verdict_beyond_follow_up(tmp_path):
     options = {"kappas": [0], "placebo_replicates": 0, "seed": 1, "progress": False}
+    options |= {"chains": 2, "draws": 2000}
     with pytest.warns(UserWarning, match="will draw no conclusion"):
-        page = sp.write_report(cut(1.5), tmp_path, horizon=2.5, draws=2000, **options)
+        page = sp.write_report(cut(1.5), tmp_path, horizon=2.5, **options)
     text = page.read_text(encoding="utf-8")
     assert "No conclusion: the horizon lies beyond follow-up" in text
-    assert text.count("RMST difference, extrapolated") == 2
+    assert text.count("RMST difference, extrapolated") == 3
+    assert "(extrapolated)</small>" in text

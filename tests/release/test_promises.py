@@ -41,7 +41,8 @@ def test_every_name_takes_its_arguments_in_their_places_with_their_defaults():
         by_place = [each for each in released if "POSITIONAL" in each[1]]
         assert now[name][: len(by_place)] == by_place, name
         assert all(each in now[name] for each in released), name
-        assert all(each[2] != "_empty" for each in now[name] if each not in released), name
+        added = [each for each in now[name] if each not in released and "VAR_" not in each[1]]
+        assert all(each[2] != "_empty" for each in added), name
 
 
 def test_every_flag():

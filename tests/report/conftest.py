@@ -5,6 +5,7 @@ import warnings
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from switching_pymc.model.simulation import simulate
@@ -41,8 +42,9 @@ def report(tmp_path_factory, awkward):
     late = data.index[data["arm"] == awkward.treated][:12]
     data.loc[late, "switch_time"] = data["time"] / 2
     data["progression_time"] = data["switch_time"].mask(data.index == late[0], 99)
-    marker = np.random.default_rng(4).normal(size=len(data))
-    visits = data[["id"]].assign(time=0.0, **{awkward.confounder: marker})
+    visits = data[["id", "time"]].merge(pd.Series(np.arange(0, 3, 0.25), name="at"), "cross")
+    visits = visits.query("at < time")[["id", "at"]].rename(columns={"at": "time"})
+    visits[awkward.confounder] = np.random.default_rng(4).normal(size=len(visits))
     data.rename(columns={"time": awkward.time}).to_csv(folder / "trial.csv", index=False)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

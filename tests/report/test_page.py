@@ -48,7 +48,7 @@ def test_the_page_loads_with_no_errors_and_no_requests(opened, report):
     page, events = opened
     assert [event for event in events if not event.startswith("data:")] == [report.page.as_uri()]
     images = page.eval_on_selector_all("img", "all => all.map(i => [i.naturalWidth, i.alt])")
-    assert len(images) == 15
+    assert len(images) == 16
     assert all(width > 0 and alt for width, alt in images)
     links = page.eval_on_selector_all("a", "all => all.map(a => a.getAttribute('href'))")
     assert all(page.locator(link).count() == 1 for link in links)
@@ -125,7 +125,7 @@ def test_a_phones_first_screen_says_that_the_fit_did_not_converge(opened, report
     page, _ = opened
     assert report.numbers["converged"] is False
     assert "did not converge" in page.inner_text("#headline")
-    box = page.locator(".verdict").bounding_box()
+    box = page.locator("#finding .verdict").bounding_box()
     assert box["y"] + box["height"] < 640
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 

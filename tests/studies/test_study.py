@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from switching_pymc.adjustments.comparison import METHODS, compare_methods
+from switching_pymc.adjustments.comparison import BASIC, compare_methods
 from switching_pymc.model.prior import Prior
 from switching_pymc.studies.scenarios import Scenario
 from switching_pymc.studies.scores import Study
@@ -64,9 +64,9 @@ def test_an_unbiased_method_scores_as_one():
 
 def test_a_replicate_can_be_made_again_and_no_truth_is_invented():
     worlds = {"model": Scenario(n=200), **NULL}
-    study = run(worlds, list(METHODS), replicates=2, seed=7)
+    study = run(worlds, list(BASIC), replicates=2, seed=7)
     rows = study.estimates.query("scenario == 'model' and replicate == 1").set_index("analysis")
-    table = compare_methods(worlds["model"].simulate([7, 1]), horizon=2)
+    table = compare_methods(worlds["model"].simulate([7, 1]), horizon=2).loc[list(BASIC)]
     np.testing.assert_array_equal(rows["estimate"], table["estimate"])
     assert rows["finding"].tolist() == table["finding"].tolist()
     scored = study.summary()["bias"].notna().droplevel("estimand")

@@ -237,7 +237,8 @@ def test_subjects_are_joined_by_id(adam, same):
     failure = pd.DataFrame({"USUBJID": ["P999"], "TRT01P": "Screen failure", "ITTFL": "N"})
     data = same(adtte, subjects=pd.concat([failure, adsl]), **options)
     assert data["AGE"].tolist() == list(range(20, 80))
-    assert data.attrs == {"time_unit": "days", "arm_labels": ["Placebo", "Active"]}
+    labels = {"arm_labels": ["Placebo", "Active"], "start_date": "start_date"}
+    assert data.attrs == {"time_unit": "days", **labels}
 
 
 def test_a_join_loses_nobody_silently(adam, refusal):

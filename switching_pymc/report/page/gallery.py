@@ -25,8 +25,6 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "switching-pymc"}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 # The eye cannot tell a band from these from that of all the draws.
 _DRAWS_A_CHAIN = 250
-# One row for each kind of adjustment. The rest are variants, or known to be biased.
-MAIN_METHODS = ("itt_cox", "rpsftm_hazard_ratio", "ipe", "two_stage", "g_estimation", "ipcw", "msm")
 
 Drawings = dict[str, Callable[..., Any]]
 
@@ -79,16 +77,16 @@ def _of_models(results: Results, tables: Mapping[str, pd.DataFrame]) -> Drawings
 def _of_methods(results: Results) -> Drawings:
     table, done = results.comparison.table, results.comparison.adjustments
     found: Drawings = {}
-    if set(MAIN_METHODS) <= set(table.index):
-        main = table.loc[list(MAIN_METHODS)]
-        found["forest"] = partial(forest.methods, main, results.fits.get(RATIO))
+    if main := results.comparison.main:
+        rows = table.loc[["itt_cox", *main]]
+        found["forest"] = partial(forest.methods, rows, results.fits.get(RATIO))
     diagnostics = {
-        "untreated": (adjustments.untreated_survival, ("rpsftm_hazard_ratio", "ipe")),
-        "psi": (adjustments.psi_search, ("g_estimation",)),
-        "weights": (adjustments.weights, ("ipcw", "ipcw_logistic", "msm")),
+        "untreated": (adjustments.untreated_survival, ("rpsftm", "ipe")),
+        "psi": (adjustments.psi_search, ("g_estimation", "rpsftm")),
+        "weights": (adjustments.weights, ("ipcw", "msm")),
     }
     for name, (draw, methods) in diagnostics.items():
-        if method := next((method for method in methods if method in done), None):
+        if method := next((m for m in main if m in done and m.startswith(methods)), None):
             found[f"{name}/{method}"] = partial(draw, done[method])
     return found
 

@@ -13,7 +13,6 @@ from ...numerics.families import FAMILIES
 from ...trial.wording import duration
 from ..fits import PRIORS, RATIO
 from ..results import Results
-from .gallery import MAIN_METHODS
 
 Row = Mapping[str, Any]
 
@@ -66,7 +65,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         },
         allowed_factor=allowed_factor,
         FAMILIES=FAMILIES,
-        MAIN_METHODS=MAIN_METHODS,
+        main_methods=results.comparison.main,
     )
 
 

@@ -64,7 +64,7 @@ class Plan(ModelOptions):
     event_value: Any = _reading("The value that means an event. Repeatable.", kind="values")
     no_switch: Any = _reading("The filler that means no switch. Repeatable.", kind="values")
     late_switches: str | None = _reading("'ignore' reads a switch after the event as no switch.")
-    progression_time: str | None = _reading("Column of the time of progression, empty if none.")
+    progression_time: str = _reading("Column of the time of progression.", "progression_time")
     simulated: bool = option(RESULTS, "flag", "Label the trial as simulated.", False)
 
     seed: int | None = option(SAMPLER, "count", "By default a fresh one, which is recorded.")
