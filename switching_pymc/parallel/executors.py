@@ -37,7 +37,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 # Warning filters and thread limits belong to the whole process, so its threads take turns.
-_TURN = threading.Lock()
+_TURN = threading.RLock()
 
 
 class WorkersLostError(RuntimeError):

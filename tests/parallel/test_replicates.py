@@ -182,3 +182,7 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     output, errors = capsys.readouterr()
     assert not output
     assert all(part in errors for part in ("[Run]", "━", "2/2"))
+
+
+def test_a_task_may_run_replicates_of_its_own():
+    assert run(lambda _: run(square, 3, 1)[-1], 1, 1) == [{"value": 4}]
