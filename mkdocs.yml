@@ -25,6 +25,7 @@ nav:
       - validation.md
       - performance.md
   - api.md
+  - upgrading.md
   - architecture.md
 
 validation:
