@@ -59,7 +59,7 @@ def fit(
     tune
         Warm-up draws a chain. By default 120, and more with covariates.
     cores
-        How many chains run at once. By default, as many as there are cores.
+        How many cores to use. By default, all of them.
     target_accept
         NUTS's target acceptance rate. By default 0.9; if the chains then agree but a transition
         diverged, the model is sampled again at 0.98.
@@ -114,7 +114,7 @@ def sample(
     budget = Budget.of(analysis, max_cost or MAX_COST, chains * (tune + draws))
     # Slopes give the strata more ways to trade places.
     climbs = 24 if slopes else 12
-    with ThreadPoolExecutor(cores or core_count()) as pool:
+    with ThreadPoolExecutor(_thread_count(cores)) as pool:
         density = target.density.fresh(budget.for_gradient())
         runner = Runner(density, budget, np.random.default_rng(seed), pool, tune, progress)
         found = Procedure(target, runner, climbs, chains, draws, target_accept, first_draws).run()
@@ -135,6 +135,12 @@ def sample(
     }
     coords = {dim: posterior.indexes[dim] for dim in ("chain", "draw")}
     return {"posterior": posterior, "sample_stats": xr.Dataset(stats, coords)}
+
+
+def _thread_count(cores: int | None) -> int:
+    """Chains differ in cost. Given the whole machine, they share it, so that no core ends early."""
+    available = core_count()
+    return cores if cores and cores < available else max(cores or 0, 2 * available)
 
 
 def check_sampler(
