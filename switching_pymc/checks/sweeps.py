@@ -291,7 +291,7 @@ def _sweep(
     fits, diagnostics = fit_each(
         analyses,
         {**sampler, "seed": seed},
-        lambda key: f"Fit '{fit_label(over, key)}': ",
+        lambda key: f"Fit '{fit_label(over, key)}'",
         f"Sweep over {over}",
         progress,
         at_hand,

@@ -67,7 +67,7 @@ def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
     wanted += [each for sweep in swept.values() for each in sweep.values()]
     analyses = {FitKey.of(analysis): analysis for analysis in wanted}
     sampled, diagnostics = fit_each(
-        analyses, run.sampler, lambda key: f"The fit with {key.name}: ", "Fitting", progress
+        analyses, run.sampler, lambda key: f"The fit with {key.name}", "Fitting", progress
     )
     every = {key: Fitted(analyses[key], groups_of(idata)) for key, idata in sampled.items()}
     keys = {name: FitKey.of(analysis) for name, analysis in main.items()}

@@ -28,7 +28,7 @@ class Diagnostics:
     posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
     weighed separate `modes`, each has its ``share`` of the posterior, its ``share_error``, the
     never-switchers' median ``effect`` in it, and its own ``max_r_hat`` and ``min_ess``.
-    `prior_conflict` says whether a caution is that the priors conflict with the data.
+    `prior_conflict` says whether the last caution is that the priors conflict with the data.
     """
 
     max_r_hat: float

@@ -1,6 +1,7 @@
 """Several fits in turn, each diagnosed, with their warnings at the end."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..model.analysis import Analysis
@@ -13,14 +14,14 @@ from .fit import fit
 def fit_each(
     analyses: Mapping[Any, Analysis],
     sampler: Mapping[str, Any],
-    prefix: Callable[[Any], str],
+    name: Callable[[Any], str],
     label: str,
     progress: bool,
     at_hand: Mapping[Any, InferenceData] | None = None,
 ) -> tuple[dict[Any, InferenceData], dict[Any, Diagnostics]]:
     """Every fit has the same seed, so that `fit` alone repeats any one of them.
 
-    A fit `at_hand` is not sampled again. `prefix` gives what starts the warnings about a fit.
+    A fit `at_hand` is not sampled again. `name` gives what warnings call a fit.
     """
     fits, diagnostics, at_hand = {}, {}, at_hand or {}
     options = {"progress": False, "check": False, **sampler}
@@ -29,6 +30,17 @@ def fit_each(
             fits[key] = at_hand[key] if key in at_hand else fit(analysis, **options)
             diagnostics[key] = diagnose(fits[key])
             advance()
-    for key, found in diagnostics.items():
-        warn_of(found, prefix(key))
+    _warn({name(key): found for key, found in diagnostics.items()})
     return fits, diagnostics
+
+
+def _warn(diagnostics: Mapping[str, Diagnostics]) -> None:
+    """Fits in a series mostly share their priors, so a conflict with those is told once."""
+    first, *others = [name for name, found in diagnostics.items() if found.prior_conflict] or [""]
+    for name, found in diagnostics.items():
+        if found.prior_conflict and others:
+            *cautions, conflict = found.cautions
+            if name == first:
+                cautions.append(f"{conflict} These have such a conflict too: {'; '.join(others)}.")
+            found = replace(found, cautions=tuple(cautions))
+        warn_of(found, name and f"{name}: ")

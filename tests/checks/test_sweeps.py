@@ -161,6 +161,17 @@ def test_each_problem_warns_once_and_names_its_fit(small):
     assert {w.filename for w in ours} == {__file__}
 
 
+def test_a_conflict_with_the_priors_is_told_once_and_names_every_fit(small):
+    far = {"never_treated_log_rate_scaled": sp.Prior("Normal", mu=6, sigma=0.3)}
+    alternatives = {name: {"prior_overrides": far} for name in ("a", "b", "c")}
+    alternatives |= {"free": {"priors": "sceptical"}}
+    with pytest.warns(sp.FitWarning) as caught:
+        result = sp.prior_sweep(small, 0, alternatives, **QUICK)
+    assert [found.prior_conflict for found in result.diagnostics.values()] == [True] * 3 + [False]
+    (told,) = [str(w.message) for w in caught if "conflicts with the data" in str(w.message)]
+    assert told.startswith("Fit 'a': ") and told.endswith("too: Fit 'b'; Fit 'c'.")
+
+
 def test_the_default_priors_follow_the_roles_under_discontinuation():
     trial = sp.simulate(n=120, seed=2, switch_arm="treated").assign(x=np.arange(120) % 3)
     options = {"covariates": ["x"], "switch_arm": "treated", "prior_overrides": {"lam": TIGHT}}
