@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..jit import fast_log, inlined, kernel
-from .interpolation import DEGREES, polynomial_sums
+from .interpolation import POINTS, summing_weights
 from .layout import EVENT, SWITCH_TIME, SWITCHED, TIME
 
 CONTROL, TREATED_CENSORED, TREATED_EVENT = range(3)
-# The header. LOW and HIGH enclose the log times; the sums of the Chebyshev polynomials follow.
-KIND, COUNT, WIDTH, LOG_SCALE, LOW, HIGH, SUMS = range(7)
-HEADER = SUMS + DEGREES[-1]
+# The header. LOW and HIGH enclose the log times; the `summing_weights` follow.
+KIND, COUNT, WIDTH, LOG_SCALE, LOW, HIGH, WEIGHTS = range(7)
+HEADER = WEIGHTS + POINTS
 # The fields. UNIT turns a density in scaled time into one in the data's; covariates follow.
 ROW, HAD_EVENT, HAD_SWITCH, HAS_REST, LOG_TIME, LOG_WAIT, LOG_REST, UNIT, COVARIATES = range(9)
 # Small enough for the work on a batch to stay in cache, however many patients there are.
@@ -38,10 +38,14 @@ def arrange(outcome: Array, in_switch_arm: Array, design: Array, time_scale: flo
     if len(in_switch_arm) != n or design.size != n * width or outcome.shape[1] != 4:
         raise ValueError("The model's data differ in size. Build a new model for new patients.")
     members, counts = np.empty((3, n), np.int64), np.zeros(3, np.int64)
-    for row in range(n):
-        kind = CONTROL if in_switch_arm[row] else TREATED_CENSORED + (outcome[row, EVENT] > 0)
-        members[kind, counts[kind]] = row
-        counts[kind] += 1
+    # In the order that `control_arm` needs.
+    for turn in range(3):
+        for row in range(n):
+            ended = outcome[row, EVENT] > 0
+            if turn == (2 if outcome[row, SWITCHED] > 0 else 0 if ended else 1):
+                kind = CONTROL if in_switch_arm[row] else TREATED_CENSORED + ended
+                members[kind, counts[kind]] = row
+                counts[kind] += 1
 
     batches, end = np.empty((3 + n // _MOST_PATIENTS) * HEADER + (COVARIATES + width) * n), 0
     for kind in range(3):
@@ -65,5 +69,5 @@ def arrange(outcome: Array, in_switch_arm: Array, design: Array, time_scale: flo
                 low, high = min(low, log_time), max(high, log_time)
             header[LOG_SCALE], header[LOW], header[HIGH] = log_scale, low - 1e-3, high + 1e-3
             if kind != CONTROL and width == 0:
-                polynomial_sums(header[SUMS:], fields[LOG_TIME], header[LOW], header[HIGH])
+                summing_weights(header[WEIGHTS:], fields[LOG_TIME], header[LOW], header[HIGH])
     return batches[:end]

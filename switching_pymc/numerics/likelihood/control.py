@@ -51,42 +51,77 @@ def mix(first: float, second: float) -> tuple[float, float]:
 
 
 @subroutine
-def control_arm(fields: Array, predictors: Array, theta: Array) -> Array:
-    """A result for each patient of a batch."""
+def control_arm(fields: Array, predictors: Array, theta: Array, summed: bool) -> Array:
+    """A result for each patient of a batch or, if `summed`, one column with their sum.
+
+    Known never-switchers come first, then those who may be either, then known switchers. So each
+    duration concerns one stretch of the batch.
+    """
     event, switched, n = fields[HAD_EVENT], fields[HAD_SWITCH], fields.shape[1]
     log_t, log_s, log_rest = fields[LOG_TIME], fields[LOG_WAIT], fields[LOG_REST]
-    never_shape, switch_shape = theta[SHAPE + NEVER_CONTROL], theta[SHAPE + SWITCH]
-    rest_shape, lam = theta[SHAPE + SWITCHER_CONTROL], theta[LAM_CONTROL]
+    a = b = np.intp(0)
+    for i in range(n):
+        a += event[i] > switched[i]
+        b += switched[i] == 0
     p, log_p, log_q = strata_shares(predictors[NEVER])
+    rest_rate, has_rest, lam = predictors[SWITCHER_CONTROL], fields[HAS_REST], theta[LAM_CONTROL]
+    for i in range(n):
+        rest_rate[i] = rest_rate[i] + lam * log_s[i] if has_rest[i] else _NO_HAZARD
 
     # Short loops over few arrays, because those vectorise.
-    never = duration(
-        log_t, event, predictors[NEVER_CONTROL], never_shape, tail_of(theta, NEVER_CONTROL)
+    never = _block(
+        np.intp(NEVER_CONTROL), log_t[:b], event[:b], predictors[NEVER_CONTROL][:b], theta
     )
-    wait = duration(log_s, switched, predictors[SWITCH], switch_shape, tail_of(theta, SWITCH))
-    rest_rate = np.empty(n)
+    wait = _block(np.intp(SWITCH), log_s[a:], switched[a:], predictors[SWITCH][a:], theta)
+    rest = _block(np.intp(SWITCHER_CONTROL), log_rest[b:], event[b:], rest_rate[b:], theta)
+    _add(log_p, never[0])
+    _add(log_q[a:], wait[0])
+    _add(log_q[b:], rest[0])
+    ones, share, other = np.ones(n), np.ones(n), np.empty(n)
+    mixed, as_never, as_switcher = share[a:b], log_p[a:b], log_q[a:b]
+    for i in range(len(mixed)):
+        mixed[i], as_never[i] = mix(as_never[i], as_switcher[i])
     for i in range(n):
-        log_rate = predictors[SWITCHER_CONTROL, i] + lam * log_s[i]
-        rest_rate[i] = log_rate if fields[HAS_REST, i] else _NO_HAZARD
-    rest = duration(log_rest, event, rest_rate, rest_shape, tail_of(theta, SWITCHER_CONTROL))
+        share[i] = share[i] if i < b else 0.0
+        other[i], p[i] = 1.0 - share[i], share[i] - p[i]
 
-    share, value = np.empty(n), np.empty(n)
-    for i in range(n):
-        as_never = -math.inf if switched[i] > 0 else log_p[i] + never[0][i]
-        as_switcher = -math.inf if event[i] > switched[i] else log_q[i] + wait[0][i] + rest[0][i]
-        share[i], value[i] = mix(as_never, as_switcher)
-
-    result = np.zeros((RESULTS, n))
-    for i in range(n):
-        result[VALUE, i], result[NEVER, i] = value[i], share[i] - p[i]
-    _score(result, NEVER_CONTROL, share, event, never, log_t, never_shape)
-    for i in range(n):
-        share[i] = 1.0 - share[i]
-    _score(result, SWITCH, share, switched, wait, log_s, switch_shape)
-    _score(result, SWITCHER_CONTROL, share, event, rest, log_rest, rest_shape)
-    for i in range(n):
-        result[LAM_CONTROL, i] = result[SWITCHER_CONTROL, i] * log_s[i]
+    result = np.zeros((RESULTS, 1 if summed else n))
+    _gather(result[VALUE], np.intp(0), ones, log_p[:b], 1.0)
+    _gather(result[VALUE], b, ones, log_q[b:], 1.0)
+    _gather(result[NEVER], np.intp(0), ones, p, 1.0)
+    _gather(result[LAM_CONTROL], b, rest[1], log_s[b:], 1.0)
+    # As plain integers, the blocks share one compiled function.
+    _score(result, np.intp(NEVER_CONTROL), np.intp(0), share, event[:b], never, log_t[:b], theta)
+    _score(result, np.intp(SWITCH), a, other[a:], switched[a:], wait, log_s[a:], theta)
+    _score(result, np.intp(SWITCHER_CONTROL), b, ones, event[b:], rest, log_rest[b:], theta)
     return result
+
+
+@inlined
+def _block(
+    block: int, log_time: Array, ended: Array, log_rate: Array, theta: Array
+) -> tuple[Array, Array, Array]:
+    return duration(log_time, ended, log_rate, theta[SHAPE + block], tail_of(theta, block))
+
+
+@subroutine
+def _add(totals: Array, values: Array) -> None:
+    for i in range(len(values)):
+        totals[i] += values[i]
+
+
+@subroutine
+def _gather(row: Array, first: int, weights: Array, values: Array, scale: float) -> None:
+    """Add weighted values to a row from `first` on, or their sum if it has one column."""
+    if len(row) == 1:
+        total = 0.0
+        for i in range(len(values)):
+            total += weights[i] * values[i]
+        row[0] += scale * total
+    else:
+        stretch = row[first:]
+        for i in range(len(values)):
+            stretch[i] += scale * weights[i] * values[i]
 
 
 @subroutine
@@ -110,16 +145,19 @@ def duration(
 def _score(
     result: Array,
     block: int,
+    first: int,
     share: Array,
     ended: Array,
     factors: tuple[Array, Array, Array],
     log_time: Array,
-    shape: float,
+    theta: Array,
 ) -> None:
     """The derivatives of a `duration` in its parameters, times its stratum's share."""
     _, by_z, by_tail = factors
-    for i in range(len(share)):
-        result[block, i] = score = share[i] * by_z[i]
-        result[SHAPE + block, i] = score * log_time[i] + share[i] * ended[i] / shape
-    for i in range(len(by_tail)):
-        result[VALUE + block, i] = share[i] * by_tail[i]
+    _gather(result[block], first, share, by_z, 1.0)
+    for i in range(len(by_z)):
+        by_z[i] *= log_time[i]
+    _gather(result[SHAPE + block], first, share, by_z, 1.0)
+    _gather(result[SHAPE + block], first, share, ended, 1 / theta[SHAPE + block])
+    if TAILS:
+        _gather(result[VALUE + block], first, share, by_tail, 1.0)

@@ -1,7 +1,5 @@
 """Without covariates the treated results depend on time alone, so a few times stand in for all."""
 
-import math
-
 import numpy as np
 
 from ..arrays import Array
@@ -11,6 +9,15 @@ from .layout import RESULTS
 # Tried in turn, until the last Chebyshev coefficients of the log-likelihood fall below TOLERANCE.
 DEGREES = (8, 16, 24, 48)
 TOLERANCE = 2e-5
+# Whatever is kept for each point of each degree lies end to end, from these starts.
+POINTS = sum(DEGREES)
+_START = np.zeros(DEGREES[-1] + 1, np.intp)
+_START[list(DEGREES)] = np.cumsum(DEGREES) - DEGREES
+_ANGLES = np.concatenate([np.pi * (np.arange(count) + 0.5) / count for count in DEGREES])
+_UNIT_POINTS = np.cos(_ANGLES)
+# What each value adds to the last two coefficients of its series.
+_COUNTS = np.repeat(DEGREES, DEGREES)
+_LAST, _LAST_BUT_ONE = (2 / _COUNTS * np.cos((_COUNTS - back) * _ANGLES) for back in (1, 2))
 
 
 @leaf
@@ -23,7 +30,7 @@ def is_worth_trying(count: int, low: float, high: float) -> bool:
 def chebyshev_points(low: float, high: float, count: int) -> Array:
     points = np.empty(count)
     for j in range(count):
-        points[j] = (high + low + (high - low) * math.cos(math.pi * (j + 0.5) / count)) / 2
+        points[j] = (high + low + (high - low) * _UNIT_POINTS[_START[count] + j]) / 2
     return points
 
 
@@ -64,8 +71,13 @@ def chebyshev_series(points: Array, values: Array, low: float, high: float) -> A
 
 
 @subroutine
-def has_converged(series: Array) -> bool:
-    return abs(series[0, -1]) + abs(series[0, -2]) < TOLERANCE
+def has_converged(values: Array) -> bool:
+    """From the values at the `chebyshev_points`."""
+    start, last, before = _START[len(values)], 0.0, 0.0
+    for j in range(len(values)):
+        last += _LAST[start + j] * values[j]
+        before += _LAST_BUT_ONE[start + j] * values[j]
+    return abs(last) + abs(before) < TOLERANCE
 
 
 @subroutine
@@ -82,27 +94,24 @@ def interpolate(series: Array, x: Array, low: float, high: float) -> Array:
 
 
 @leaf
-def polynomial_sums(sums: Array, x: Array, low: float, high: float) -> None:
-    """Fill `sums` with each Chebyshev polynomial's sum over `x`."""
+def summing_weights(weights: Array, x: Array, low: float, high: float) -> None:
+    """Fill in each point's weight in the sum, over `x`, of what `interpolate` gives."""
     unit, previous, current = _first_polynomials(x, low, high)
-    for degree in range(len(sums)):
-        sums[degree] = _next_polynomial(unit, previous, current)
+    weights[:] = 0.0
+    for degree in range(DEGREES[-1]):
+        total = _next_polynomial(unit, previous, current) * (2.0 if degree else 1.0)
+        for j in range(POINTS):
+            if degree < _COUNTS[j]:
+                weights[j] += total * np.cos(degree * _ANGLES[j]) / _COUNTS[j]
 
 
 @subroutine
-def interpolate_sum(points: Array, values: Array, low: float, high: float, sums: Array) -> Array:
-    """The sum of what `interpolate` gives, as one column, from the `polynomial_sums`."""
-    count = len(points)
-    unit, previous, current = _first_polynomials(points, low, high)
-    weights, result = np.zeros(count), np.zeros((RESULTS, 1))
-    for degree in range(count):
-        share = sums[degree] * (2.0 if degree else 1.0) / count
-        for j in range(count):
-            weights[j] += share * current[j]
-        _next_polynomial(unit, previous, current)
+def interpolate_sum(values: Array, weights: Array) -> Array:
+    """The sum of what `interpolate` gives, as one column, from the `summing_weights`."""
+    own, result = weights[_START[values.shape[1]] :], np.zeros((RESULTS, 1))
     for row in range(RESULTS):
         total = 0.0
-        for j in range(count):
-            total += values[row, j] * weights[j]
+        for j in range(values.shape[1]):
+            total += values[row, j] * own[j]
         result[row, 0] = total
     return result

@@ -18,9 +18,9 @@ from .batches import (
     LOG_TIME,
     LOW,
     ROW,
-    SUMS,
     TREATED_EVENT,
     UNIT,
+    WEIGHTS,
     batch_at,
 )
 from .control import control_arm
@@ -76,7 +76,8 @@ def evaluate(
         header, fields, start = batch_at(batches, start)
         covariates = fields[COVARIATES:]
         if header[KIND] == CONTROL:
-            result = control_arm(fields, _predictors(theta, covariates, fields.shape[1]), theta)
+            predictors = _predictors(theta, covariates, fields.shape[1])
+            result = control_arm(fields, predictors, theta, summed and len(covariates) == 0)
         else:
             result = _treated(header, fields, theta, kappa, fineness, meter, summed)
         if meter[LIMIT] < 0:
@@ -149,9 +150,9 @@ def _treated(
         result = treated_arm(points, event, predictors, theta, kappa, fineness, meter)
         if direct or meter[LIMIT] < 0:
             break
-        if has_converged(chebyshev_series(points, result[VALUE : VALUE + 1], low, high)):
+        if has_converged(result[VALUE]):
             if summed:
-                return interpolate_sum(points, result, low, high, header[SUMS:])
+                return interpolate_sum(result, header[WEIGHTS:])
             return interpolate(chebyshev_series(points, result, low, high), log_time, low, high)
     return result
 
