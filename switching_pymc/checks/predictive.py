@@ -1,6 +1,8 @@
 """Posterior predictive checks: does the trial look like trials drawn from its own fit?"""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +21,13 @@ from ..model.fitted import read_fit
 from ..model.parameters import Draws, count_draws
 from ..model.simulation import observe
 from ..numerics.arrays import Array
+from ..parallel.executors import MOST_THREADS, core_count
 from ..sampling.fit import plain_seed
 from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.table import validate_trial
 from ..trial.wording import Wording
 from .discrepancies import CompletedTrial, curves, largest_gaps, measures
-from .imputation import draw_never, draw_switch_times, in_chunks
+from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
 
 # A p-value this near 0 or 1 is called extreme.
 TAIL = 0.025
@@ -150,8 +153,11 @@ def predictive_checks(
     grid = steps if times is None else np.unique(checked_times(times))
     rng, posterior = np.random.default_rng(seed), fitted.draws
     chosen = np.arange(draws) * count_draws(posterior) // draws
-    chunks = in_chunks({name: v[chosen] for name, v in posterior.items()}, len(analysis.data))
-    parts = [_compare(analysis, chunk, grid, rng) for chunk in chunks]
+    chunks = [*in_chunks({name: v[chosen] for name, v in posterior.items()}, len(analysis.data))]
+    # Any compiling happens here, where Ctrl-C works, and not in the threads.
+    never_probability(analysis, {name: v[:1] for name, v in posterior.items()})
+    with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
+        parts = [*pool.map(partial(_compare, analysis, grid), chunks, rng.spawn(len(chunks)))]
     pairs = {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
 
     by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}
@@ -178,7 +184,7 @@ def group_labels(words: Wording) -> dict[str, str]:
 
 
 def _compare(
-    analysis: Analysis, draws: Draws, times: Array, rng: np.random.Generator
+    analysis: Analysis, times: Array, draws: Draws, rng: np.random.Generator
 ) -> dict[Any, Array]:
     """Every measure and curve, with the trial and then its replicate on the first axis."""
     laws, treated = analysis.laws(draws), analysis.data["arm"].to_numpy() == 1

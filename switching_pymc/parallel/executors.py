@@ -32,7 +32,7 @@ Workers: TypeAlias = Executor | int | str | None
 _IDLE_SECONDS = 300
 _RESTARTS_WITHOUT_PROGRESS = 2
 # More threads than this would mostly wait for Python's lock.
-_MOST_THREADS = 4
+MOST_THREADS = 4
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -96,7 +96,7 @@ def run_replicates(
                 advance()
 
             try:
-                if compiled and executor is None and core_count() <= _MOST_THREADS:
+                if compiled and executor is None and core_count() <= MOST_THREADS:
                     _run_in_threads(pending, finish)
                 else:
                     _run(pending, finish, executor)

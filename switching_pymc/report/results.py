@@ -15,6 +15,7 @@ from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..numerics.estimands.kernel import compile_integrator
 from ..numerics.likelihood.entry import compiling_ahead
+from ..numerics.posterior.callback import entry_points
 from ..parallel.progress import track
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.series import fit_each
@@ -55,8 +56,10 @@ def compiling(run: Run, progress: bool) -> Iterator[None]:
     with compiling_ahead({analysis.outcome.kernel for analysis in every}) as is_first_use:
         if is_first_use and progress:
             print(_COMPILING, file=sys.stderr, flush=True)
-        for analysis in main.values() if is_first_use else ():
-            compile_integrator(analysis.outcome.family)
+        if is_first_use:
+            entry_points()
+            for analysis in main.values():
+                compile_integrator(analysis.outcome.family)
         yield
 
 

@@ -7,7 +7,9 @@ and what calls it serves every kernel.
 
 import contextlib
 import functools
+import gc
 import importlib
+import os
 import subprocess
 import sys
 from collections.abc import Collection, Iterator
@@ -27,6 +29,8 @@ from ..jit import c_function, call_address, kernel, leaf, specialised, stamped
 from ..numba_insides import awaits_caching, optimise_once
 from .meter import FIELDS
 
+# Several children give way to their parent, which has more to compile and would end last.
+_NICER = 7
 _SIGNATURE = types.int64(
     *[types.CPointer(types.float64)] * 5, *[types.intp] * 3, *[types.float64] * 2
 )
@@ -107,35 +111,45 @@ def _from_pointers(
     return 0
 
 
-def _compile_to_disk(which: Kernel) -> None:
-    optimise_once(lambda name: which.symbol in name and _from_pointers.__name__ not in name)
-    c_function(_SIGNATURE, which._entry())
+def _compile_to_disk(kernels: list[Kernel]) -> None:
+    # The process is short, and Numba makes many objects and little garbage.
+    gc.disable()
+    symbols = [which.symbol for which in kernels]
+    optimise_once(
+        lambda name: any(each in name for each in symbols) and _from_pointers.__name__ not in name
+    )
+    for which in kernels:
+        c_function(_SIGNATURE, which._entry())
 
 
-def _start_compiling(which: Kernel) -> None:
+def _start_compiling(kernels: Collection[Kernel]) -> None:
     """The process that compiles would call other copies of the subroutines than those on disk.
 
     They round differently, so its draws would not repeat later. If a child fails, `_load` compiles.
     """
-    if which not in _children and sys.executable and awaits_caching(stamped(which._entry())):
+    new = [k for k in kernels if k not in _children and awaits_caching(stamped(k._entry()))]
+    count = min(len(new), os.cpu_count() or 1) if sys.executable else 0
+    for share in (sorted(new, key=astuple)[first::count] for first in range(count)):
         script = (
-            f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; "
-            f"m._compile_to_disk(m.{which!r})"
+            f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import Kernel, "
+            f"_compile_to_disk; _compile_to_disk({share!r})"
         )
         with contextlib.suppress(OSError):
             command = [sys.executable, "-c", script, *map(str, sys.path)]
             silent: dict[str, Any] = dict.fromkeys(
                 ("stdin", "stdout", "stderr"), subprocess.DEVNULL
             )
-            _children[which] = subprocess.Popen(command, **silent)
+            child = subprocess.Popen(command, **silent)
+            _children.update(dict.fromkeys(share, child))
+            if len(new) > 1 and hasattr(os, "setpriority"):
+                os.setpriority(os.PRIO_PROCESS, child.pid, os.nice(0) + _NICER)
 
 
 @contextlib.contextmanager
 def compiling_ahead(kernels: Collection[Kernel]) -> Iterator[bool]:
     """Compile those that need it side by side, while the block runs. Gives whether any do."""
     try:
-        for which in kernels:
-            _start_compiling(which)
+        _start_compiling(kernels)
         yield any(which in _children for which in kernels)
     finally:
         for child in filter(None, (_children.pop(which, None) for which in kernels)):
