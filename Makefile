@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 INSTALLING := Installing switching-pymc, PyMC and their libraries into $(VENV). The first time, this takes a few minutes.
 
-.PHONY: demo test quick lint docs notebooks bench wheel
+.PHONY: demo test quick lint docs notebooks bench validate wheel
 
 demo: $(VENV)/.has-package
 	$(BIN)/switching-pymc demo
@@ -30,6 +30,9 @@ notebooks: $(VENV)/.has-dev
 
 bench: $(VENV)/.has-package
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(BENCH_OPTIONS)
+
+validate: $(VENV)/.has-dask
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.validation $(VALIDATE_OPTIONS)
 
 wheel: $(VENV)/.has-dev
 	$(BIN)/python -m build

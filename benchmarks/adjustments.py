@@ -1,4 +1,4 @@
-"""The adjustments' speed beside trtswitch's: python -m benchmarks.adjustments DATA.
+"""The adjustments' speed beside trtswitch's: python -m benchmarks.adjustments.
 
 Its recorded seconds are carried to this machine by timing the call that was timed beside them.
 """
@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from . import public_data
 from .adjustment_cases import CASES, REFERENCE, call_for
 from .against_release import RELEASE, unpack
 from .tables import header, number, row
@@ -96,4 +97,4 @@ def main(folder: Path) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        main(Path(sys.argv[1]).resolve())
+        main(public_data.folder())

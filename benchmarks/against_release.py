@@ -1,4 +1,4 @@
-"""Whole calls beside a release's, in one run: python -m benchmarks.against_release DATA [COMMIT].
+"""Whole calls beside a release's, in one run: python -m benchmarks.against_release [COMMIT].
 
 Each side runs in a process of its own, through the public functions alone. Prints Markdown.
 """
@@ -13,13 +13,16 @@ import warnings
 from pathlib import Path
 from statistics import median
 
+import switching_pymc as sp
+
+from . import public_data
 from .tables import header, number, row
 
 RELEASE = "c341824"
 FITS = {
     "Concorde, kappa 0": ("concorde", 0, 7),
     "Concorde, kappa 0.5": ("concorde", 0.5, 7),
-    "`adsl`, three covariates, kappa 0.5": ("adsl", 0.5, 5),
+    "`adsl`, three covariates, kappa 0.5": ("adsl", 0.5, 9),
 }
 _ROOT = Path(__file__).parents[1]
 _SHIPPED = ("switching_pymc", "data")
@@ -27,10 +30,6 @@ _SHIPPED = ("switching_pymc", "data")
 
 def measured(folder: Path) -> dict[str, list[float]]:
     """Medians over seeds, with whichever switching_pymc is first on the path."""
-    import switching_pymc as sp
-
-    from . import public_data
-
     warnings.simplefilter("ignore")
     found = {}
     for label, (name, kappa, seeds) in FITS.items():
@@ -93,4 +92,4 @@ def main(folder: Path, commit: str = RELEASE) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), *sys.argv[2:])
+    main(public_data.folder(), *sys.argv[1:])

@@ -1,5 +1,7 @@
 """The public trials, each with the options that its analysis needs, and its covariates."""
 
+import os
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -7,9 +9,17 @@ from typing import Any
 import pandas as pd
 
 import switching_pymc as sp
+from switching_pymc.trial.datasets import DATA_FOLDER_VARIABLE as VARIABLE
 
 NAMES = ("concorde", "adsl", "shiva", "discontinuation")
 _BOTH_ARMS = {"other_arm_switches": "ignore"}
+
+
+def folder() -> Path:
+    place = Path(os.environ.get(VARIABLE, "")).expanduser()
+    if not os.environ.get(VARIABLE) or not place.is_dir():
+        sys.exit(f"Set {VARIABLE} to the folder of public trials: see docs/public-data.md.")
+    return place.resolve()
 
 
 def read(name: str, folder: Path) -> tuple[pd.DataFrame, dict[str, Any], list[str] | None]:

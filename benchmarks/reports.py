@@ -1,4 +1,4 @@
-"""The demo and a default report beside a release's: python -m benchmarks.reports DATA [COMMIT].
+"""The demo and a default report beside a release's: python -m benchmarks.reports [COMMIT].
 
 Each side is a fresh copy with empty caches, and each run a whole process. Prints Markdown.
 """
@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from . import public_data
 from .against_release import RELEASE, unpack
 from .tables import header, number, row
 
@@ -45,4 +46,4 @@ def main(folder: Path, commit: str = RELEASE) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), *sys.argv[2:])
+    main(public_data.folder(), *sys.argv[1:])

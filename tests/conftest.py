@@ -9,22 +9,32 @@ import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
-PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+PUBLIC_DATA = os.environ.get("SWITCHING_PYMC_DATA")
+PUBLIC_DATA = PUBLIC_DATA and Path(PUBLIC_DATA).expanduser().resolve()
+DERIVED = ("immdef.csv", "adsl_long.csv", "sim_cycles.csv", "sim_visits.csv")
 
 
 @pytest.fixture(scope="session")
 def public_data():
-    """The folder of public trial data. If it exists, a missing file fails instead of skipping."""
-    if not PUBLIC_DATA.is_dir():
-        pytest.skip("the public trial data are not in ../shared/data")
+    """The folder of public trial data. Once it is named, a missing file fails."""
+    if not PUBLIC_DATA:
+        pytest.skip("SWITCHING_PYMC_DATA does not name the folder of public trial data")
     return PUBLIC_DATA
+
+
+@pytest.fixture(scope="session")
+def derived_data(public_data):
+    """The same folder, if it also has the files that cannot be downloaded."""
+    if not all((public_data / name).exists() for name in DERIVED):
+        pytest.skip("the files made from the public trial data are not there")
+    return public_data
 
 
 @pytest.fixture(scope="session")
 def concorde(public_data):
     import switching_pymc as sp
 
-    return sp.load_immdef(public_data / "immdef.csv")
+    return sp.load_immdef(public_data)
 
 
 @pytest.fixture(scope="session")

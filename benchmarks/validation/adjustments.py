@@ -1,9 +1,8 @@
-"""Each adjustment's bias where its assumptions hold: python -m benchmarks.validation.adjustments.
+"""Each adjustment's bias where its assumptions hold.
 
 In both worlds the drug multiplies time by exp(0.5), and sicker control patients switch more often.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,10 +14,11 @@ from scipy.special import expit
 import switching_pymc as sp
 from switching_pymc.numerics.regression.cox import cox
 from switching_pymc.numerics.regression.risk_sets import RiskSets
+from switching_pymc.parallel.journal import Record
 
-from ..tables import header, row
+from .study import Run
 
-PSI, PATIENTS, TRIALS, SEED = -0.5, 1000, 400, 2027
+PSI, PATIENTS = -0.5, 1000
 _VISIT = 0.1
 Trial = tuple[pd.DataFrame, pd.DataFrame]
 
@@ -65,16 +65,16 @@ def _table(arm: Any, death: Any, cutoff: Any, progression: Any, switch: Any) -> 
 _MARKER = {"confounders": ["marker"]}
 _WEIGHTS = {**_MARKER, "only_after_progression": True}
 METHODS: dict[str, tuple[Callable[..., Trial], Callable[..., Any]]] = {
-    "`rpsftm`": (at_visits, lambda data, _: sp.adjust.rpsftm(data)),
-    "`ipe`": (at_visits, lambda data, _: sp.adjust.ipe(data)),
-    "`two_stage`": (at_progression, partial(sp.adjust.two_stage, **_MARKER)),
-    "`g_estimation`": (at_visits, partial(sp.adjust.g_estimation, **_MARKER)),
-    "`ipcw`, Cox": (at_visits, partial(sp.adjust.ipcw, **_WEIGHTS)),
-    "`ipcw`, logistic": (
+    "RPSFTM": (at_visits, lambda data, _: sp.adjust.rpsftm(data)),
+    "IPE": (at_visits, lambda data, _: sp.adjust.ipe(data)),
+    "Two-stage": (at_progression, partial(sp.adjust.two_stage, **_MARKER)),
+    "G-estimation": (at_visits, partial(sp.adjust.g_estimation, **_MARKER)),
+    "IPCW": (at_visits, partial(sp.adjust.ipcw, **_WEIGHTS)),
+    "IPCW, logistic": (
         at_visits,
         partial(sp.adjust.ipcw, **_WEIGHTS, switching_model="logistic"),
     ),
-    "`msm`": (at_visits, partial(sp.adjust.msm, **_WEIGHTS)),
+    "MSM": (at_visits, partial(sp.adjust.msm, **_WEIGHTS)),
 }
 
 
@@ -82,30 +82,32 @@ def log_hazard_ratio_had_nobody_switched(world: Callable[..., Trial]) -> float:
     """Where the hazards are not proportional, over the follow-up that recensoring leaves."""
     if world is at_visits:
         return PSI
-    data, _ = world(np.random.default_rng(SEED), 400_000, switching=False)
+    data, _ = world(np.random.default_rng(0), 400_000, switching=False)
     arm, time, event, cutoff = data[["arm", "time", "event", "censor_time"]].to_numpy().T
     end = cutoff * np.exp(PSI * (1 - arm))
     sets = RiskSets.of(np.minimum(time, end), event * (time <= end))
     return cox(sets, arm[np.newaxis]).coefficients[0]
 
 
-def main() -> None:
-    header("Method", "Bias of the log hazard ratio", "As randomised", "Bias of psi", "Coverage")
-    for label, (world, method) in METHODS.items():
-        truth, found = log_hazard_ratio_had_nobody_switched(world), []
-        for trial in range(TRIALS):
-            result = method(*world(np.random.default_rng([SEED, trial]), PATIENTS))
-            ratios = np.log(result.summary()["estimate"][["hazard_ratio", "itt_hazard_ratio"]])
-            lower, upper = np.log(result.hazard_ratio_interval)
-            found.append([*(ratios - truth), (result.psi or np.nan) - PSI, lower < truth < upper])
-        means, errors = np.mean(found, axis=0), np.std(found, axis=0) / np.sqrt(TRIALS)
-        cells = (
-            "" if np.isnan(m) else f"{m:.3f} ({e:.3f})"
-            for m, e in zip(means[:3], errors, strict=False)
-        )
-        row(label, *cells, f"{means[3]:.1%}")
+def _errors(label: str, truth: float, seed: int, trial: int) -> Record:
+    world, method = METHODS[label]
+    result = method(*world(np.random.default_rng([seed, trial]), PATIENTS))
+    adjusted, itt = np.log(result.summary()["estimate"][["hazard_ratio", "itt_hazard_ratio"]])
+    lower, upper = np.log(result.hazard_ratio_interval)
+    return {
+        "bias": adjusted - truth,
+        "itt_bias": itt - truth,
+        "psi_bias": (result.psi or np.nan) - PSI,
+        "coverage": float(lower < truth < upper),
+    }
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    main()
+def adjustments(run: Run) -> pd.DataFrame:
+    tasks, trials = {}, run.trials(run.plan["adjustments"])
+    for label, (world, _) in METHODS.items():
+        errors = partial(_errors, label, log_hazard_ratio_had_nobody_switched(world), run.seed)
+        tasks |= {(label, trial): partial(errors, trial) for trial in range(trials)}
+    found = run.results("Adjustments", {"psi": PSI, "n": PATIENTS}, tasks)
+    by_method = found.groupby(level=0, sort=False)
+    table = by_method.mean().join(by_method.sem(), rsuffix="_se").assign(replicates=trials)
+    return table.rename_axis("analysis").reset_index()

@@ -26,8 +26,7 @@ class Diagnostics:
 
     `problems` mean that the draws do not describe the posterior. `cautions` are about the
     posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
-    weighed separate `modes`, each has its ``share`` of the posterior, its ``share_error``, the
-    never-switchers' median ``effect`` in it, and its own ``max_r_hat`` and ``min_ess``.
+    weighed separate modes, `modes` has a `Mode` for each.
     `prior_conflict` says whether the last caution is that the priors conflict with the data.
     """
 

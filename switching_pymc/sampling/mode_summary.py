@@ -18,7 +18,17 @@ _COUNTS = {2: "two", 3: "three", 4: "four"}
 
 @dataclass(frozen=True)
 class Mode:
-    """Its R-hat and sample size were taken before its draws were mixed with the others'."""
+    """One of a posterior's separate peaks, as `Diagnostics.modes` lists them.
+
+    Attributes
+    ----------
+    share, share_error
+        Its share of the posterior, and the standard error of that.
+    max_r_hat, min_ess
+        Taken before its draws were mixed with the others'.
+    effect
+        The never-switchers' median effect within it.
+    """
 
     share: float
     share_error: float

@@ -122,8 +122,8 @@ def test_nobody_is_weighted_before_progression_if_only_progressors_can_switch(mo
         ("rpsftm_immdef", None),
     ],
 )
-def test_it_warns_where_the_peer_is_silent_and_nowhere_else(public_data, case, said):
-    call = call_for(CASES[case], public_data)
+def test_it_warns_where_the_peer_is_silent_and_nowhere_else(derived_data, case, said):
+    call = call_for(CASES[case], derived_data)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = call()

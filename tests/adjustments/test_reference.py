@@ -31,8 +31,8 @@ def check_outcome(result, case, within):
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_each_case_with_our_own_root(public_data, case):
-    result, expected = call_for(case, public_data)(), case["expected"]
+def test_each_case_with_our_own_root(derived_data, case):
+    result, expected = call_for(case, derived_data)(), case["expected"]
     tolerance = case["tolerance"]
 
     def within(name):
@@ -53,7 +53,7 @@ def test_each_case_with_our_own_root(public_data, case):
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_each_case_exactly_at_the_references_root(public_data, case, monkeypatch):
+def test_each_case_exactly_at_the_references_root(derived_data, case, monkeypatch):
     expected, exact = case["expected"], case["tolerance"]["exact"]
 
     def root(search, details, key="common", is_test=True):
@@ -66,7 +66,7 @@ def test_each_case_exactly_at_the_references_root(public_data, case, monkeypatch
         return own["psi"]
 
     monkeypatch.setattr(roots.Search, "root", root)
-    result = call_for(case, public_data)()
+    result = call_for(case, derived_data)()
     check_outcome(result, case, lambda name: case["tolerance"].get(f"exact_{name}", exact))
     assert result.p_value == pytest.approx(expected["p_value"], abs=exact)
 
@@ -95,9 +95,9 @@ def test_each_case_exactly_at_the_references_root(public_data, case, monkeypatch
 @pytest.mark.parametrize(
     "name", [n for n, case in CASES.items() if "bootstrap" in case["expected"]]
 )
-def test_the_bootstraps_spread(public_data, name):
+def test_the_bootstraps_spread(derived_data, name):
     expected, tolerance = (CASES[name][part]["bootstrap"] for part in ("expected", "tolerance"))
-    run = call_for(CASES[name], public_data)
+    run = call_for(CASES[name], derived_data)
     replicates = run(bootstrap=tolerance["with_replicates"], seed=1, executor=1).replicates
     assert (replicates["error"] != "").sum() == expected["failed"]
     spreads = [expected["sd_log_hazard_ratio"], *flat(expected.get("sd_psi", []))]

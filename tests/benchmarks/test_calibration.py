@@ -1,33 +1,39 @@
-"""A tiny version of benchmarks/validation/calibration.py."""
+"""A tiny version of the validation study's calibration."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.validation.ranks import calibration_ranks, uniformity
+from benchmarks.validation.calibration import POOLED_SLOPES, ranks, uniformity
 from switching_pymc.checks.short_fits import Sampler
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kappa", [0, 0.5])
-def test_the_truth_is_no_outlier_among_the_draws(kappa):
-    ranks = calibration_ranks(
-        kappa, 6, n=400, seed=0, sampler=Sampler(150), executor=1, progress=False
-    )
-    assert (ranks["error"] == "").all()
-    table = uniformity(ranks)
-    assert len(table) == 14
-    # Of 84 ranks, 90% should be central; any one quantity misses 4 times in 6 once in 800 runs.
-    assert table["coverage_90"].mean() > 0.75
-    assert table["coverage_90"].min() >= 0.5
+@pytest.mark.parametrize(
+    ("options", "quantities"),
+    [({}, 14), ({"kappa": 0.5}, 14), ({"model": "time_ratio", "covariates": ["age"]}, 21)],
+)
+def test_the_truth_is_no_outlier_among_the_draws(options, quantities):
+    trials = [ranks(0, trial, 400, options, sampler=Sampler(150)) for trial in range(6)]
+    table = uniformity(pd.DataFrame(trials))
+    assert len(table) == quantities
+    # 95% of ranks should be central; any one quantity misses 4 times in 6 once in 11,000 runs.
+    assert table["coverage"].mean() > 0.85
+    assert table["coverage"].min() >= 0.5
 
 
 def test_uniformity_tells_flat_ranks_from_overconfident_ones():
-    edges = np.repeat([0, 99, 50], [80, 80, 40])
-    ranks = pd.DataFrame({"flat": np.arange(200) % 100, "edges": edges})
-    table = uniformity(ranks.assign(converged=True, error=""))
-    assert table.loc["flat"].tolist() == [[20] * 10, 1, 0.5, 0.9]
-    assert table.loc["edges", "coverage_90"] == 0.2
-    expected = stats.chisquare(table.loc["edges", "counts"]).pvalue
-    assert table.loc["edges", "p_value"] == pytest.approx(expected, rel=1e-9, abs=0)
+    edges = np.repeat([0, 199, 100], [80, 80, 40])
+    found = pd.DataFrame({"a_coef[x]": np.arange(200), "b_coef[x]": edges, "converged": True})
+    table = uniformity(pd.concat([found, pd.DataFrame({"error": ["stopped"]})]))
+    counts = table.filter(like="bin_")
+    assert counts.loc["a_coef[x]"].tolist() == [20] * 10
+    assert table["coverage"].to_dict() == {
+        "a_coef[x]": 0.95,
+        "b_coef[x]": 0.2,
+        POOLED_SLOPES: 0.575,
+    }
+    assert table.loc["a_coef[x]", ["replicates", "not_converged", "failed"]].tolist() == [201, 0, 1]
+    expected = stats.chisquare(counts.loc["b_coef[x]"]).pvalue
+    assert table.loc["b_coef[x]", "p_value"] == pytest.approx(expected, rel=1e-9, abs=0)

@@ -68,9 +68,9 @@ def test_advice_is_given_in_flags(message, translated):
     assert in_flags(message) == translated
 
 
-def test_check_echoes_how_the_paper_s_data_were_read(run, public_data):
+def test_check_echoes_how_the_paper_s_data_were_read(run, derived_data):
     columns = "--arm imm --time progyrs --event prog --switch-time xoyrs --switched xo"
-    result = run("check", public_data / "immdef.csv", *columns.split(), "--time-unit", "years")
+    result = run("check", derived_data / "immdef.csv", *columns.split(), "--time-unit", "years")
     assert (result.code, result.err) == (0, "")
     assert "times in years" in result.out
     assert re.search(r"control +0 +500 +169 +189 .*\ntreated +1 +500 +143 +0 ", result.out)

@@ -94,12 +94,12 @@ def test_adam_has_a_row_for_each_measure():
     ]
 
 
-def test_the_public_adam_file_gives_the_rows_of_its_joined_form(public_data):
+def test_the_public_adam_file_gives_the_rows_of_its_joined_form(derived_data):
     columns = {"arm": "TRT01P", "treated": "Active", "event": "DIED", "switch_time": "XODT"}
-    data = sp.read_trial(public_data / "adsl.rda", **columns, start="RANDDT", time="OSDT")
+    data = sp.read_trial(derived_data / "adsl.rda", **columns, start="RANDDT", time="OSDT")
     with pytest.warns(sp.TrialDataWarning, match="two values at one time"):
-        ours = sp.read_visits(public_data / "adtdc.rda", data, time="ADT")
-    theirs = pd.read_csv(public_data / "adsl_long.csv").rename(columns={"start": "time"})
+        ours = sp.read_visits(derived_data / "adtdc.rda", data, time="ADT")
+    theirs = pd.read_csv(derived_data / "adsl_long.csv").rename(columns={"start": "time"})
     theirs["time"] = theirs["time"].where(theirs["id"].duplicated(), 0)
     ours = ours[ours["id"].isin(theirs["id"])]
     ours, theirs = (

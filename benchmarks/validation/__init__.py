@@ -1,0 +1,1 @@
+"""The validation study: see docs/validation.md."""
