@@ -22,8 +22,8 @@ SMALL_STEPS = 0.98
 # A mode's draws, in the order in which they were made, are judged as this many chains.
 _STRETCHES = 4
 _TOP_UPS = 2
-# Slow chains go on to this many times their length, if that many draws could then converge.
-_THINNING, _WORTH_THINNING = 4, 2000
+# Slow chains go on to these multiples of their length, if their draws could then converge.
+_THINNING, _WORTH_THINNING = (2, 4), 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,11 @@ class Procedure:
         is_merely_slow = found.mixing.r_hat < NEARLY_MIXED and not found.divergences
         if is_merely_slow and self.chains * self.draws >= _WORTH_THINNING:
             with contextlib.suppress(OverBudgetError):
-                longer = self._longer(runs, starts, (_THINNING - 1) * self.draws, rate)
-                return self._as_they_are(longer, _THINNING)
+                for step in _THINNING:
+                    more = step * self.draws - len(runs[0]["point"])
+                    found = self._as_they_are(runs := self._longer(runs, starts, more, rate), step)
+                    if found.mixing.suffices or found.divergences:
+                        break
         return found
 
     def _longer(
