@@ -1,38 +1,63 @@
 site_name: switching-pymc
 site_description: Bayesian principal stratification for clinical trials with treatment switching
+# Pages then open straight from the disk.
+use_directory_urls: false
 
 theme:
   name: material
   font: false
-  features: [content.code.copy]
+  features: [content.code.copy, navigation.sections]
+
+extra_css: [site.css]
+hooks: [docs/site_hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
 
 nav:
-  - index.md
+  - Start here:
+      - Overview: index.md
+      - install.md
+      - which-method.md
+      - glossary.md
+  - Tutorials:
+      - notebooks/1-first-analysis.md
+      - notebooks/2-concorde.md
+      - notebooks/3-sensitivity.md
+      - notebooks/4-your-own-trial.md
+      - notebooks/5-planning.md
+      - notebooks/6-time-ratio.md
+      - notebooks/7-adjustments.md
   - Using it:
       - data.md
       - model.md
+      - priors.md
       - time-ratio.md
       - families.md
       - estimands.md
-      - priors.md
       - checks.md
       - adjustments.md
       - command-line.md
       - report.md
       - planning.md
   - Evidence:
-      - numerical-method.md
+      - specification.md
       - validation.md
+      - numerical-method.md
       - performance.md
-  - api.md
-  - upgrading.md
-  - architecture.md
+      - public-data.md
+  - Reference:
+      - api.md
+      - upgrading.md
+      - architecture.md
 
 validation:
   omitted_files: warn
   anchors: warn
 
 markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
   - pymdownx.highlight
   - pymdownx.superfences
 

@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -52,3 +53,21 @@ def test_the_models_docstring_examples():
         result = doctest.testmod(module)
         assert result.attempted
         assert not result.failed
+
+
+def test_every_class_that_a_public_function_returns_is_documented():
+    returned = {
+        inspect.signature(each).return_annotation
+        for each in PUBLIC.values()
+        if inspect.isfunction(each)
+    }
+    ours = [c for c in returned if getattr(c, "__module__", "").startswith("switching_pymc")]
+    assert len(ours) >= 7
+    for each in ours:
+        assert f"{each.__module__}.{each.__name__}\n" in (ROOT / "docs/api.md").read_text("utf-8")
+
+
+def test_one_version_stands_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert project["version"] == sp.__version__
+    assert f"\nversion: {sp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
