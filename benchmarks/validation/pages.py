@@ -1,2 +1,70 @@
+"""docs/validation.md, its figures and the README's headline figures, from the study's summaries."""
+
+import json
+import re
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from . import figures
+from .study import SUMMARIES
+
+ROOT = Path(__file__).parents[2]
+_HEADLINES = re.compile(r"(?<=<!-- from the validation study -->\n).*?(?=<!-- end -->)", re.DOTALL)
+_NEVER = "never_rmst"
+_UNSWITCHED = ("unswitched_rmst", "unswitched_hazard_ratio", "hazard_ratio")
+_TITLES = {"concorde": "Concorde", "adsl": "adsl", "shiva": "SHIVA"}
+_COVERS = {"coverage": ("Covers the truth", 0.95)}
+
+
+def summaries() -> dict[str, pd.DataFrame]:
+    """Each part's table, and ``cells``, which has the worlds and the placebos together."""
+    tables = {file.stem: pd.read_csv(file) for file in SUMMARIES.glob("*.csv")}
+    names = "Placebos of " + tables["placebos"]["trial"].map(_TITLES)
+    placebos = tables["placebos"].assign(world=names, estimand=_NEVER, truth=0.0)
+    return tables | {"cells": pd.concat([tables["worlds"], placebos], ignore_index=True)}
+
+
+def texts() -> dict[Path, str]:
+    tables = summaries()
+    cells = tables["cells"].set_index(["world", "analysis", "estimand"])
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {"percent": "{:.1%}".format, "fixed": lambda x, n=2: f"{x:.{n}f}"}
+    templates.globals |= tables | {
+        "cell": lambda world, analysis, estimand=_NEVER: cells.loc[world, analysis, estimand],
+        "origin": json.loads((SUMMARIES / "origin.json").read_text()),
+    }
+    page, headlines = (
+        templates.get_template(f"{name}.md").render() for name in ("validation", "headlines")
+    )
+    readme = _HEADLINES.sub(lambda _: headlines, (ROOT / "README.md").read_text("utf-8"))
+    return {ROOT / "docs" / "validation.md": page, ROOT / "README.md": readme}
+
+
+def drawings() -> dict[str, tuple]:
+    tables = summaries()
+    cells = tables["cells"]
+    never = cells[cells["estimand"] == _NEVER]
+    unswitched = cells[cells["estimand"].isin(_UNSWITCHED) & cells["truth"].notna()]
+    is_null, progression = never["truth"].abs() < 1e-9, unswitched["world"].str.startswith("Prog")
+    false = {"benefit_rate": ("Shows a benefit", 0.025), "harm_rate": ("Shows harm", 0.025)}
+    found = {"benefit_rate": ("Shows a benefit", None), **_COVERS}
+    return {
+        "false-findings": (figures.rates, never[is_null], false),
+        "power": (figures.rates, never[~is_null], found),
+        "unswitched-concorde": (figures.rates, unswitched[~progression], found),
+        "unswitched-progression": (figures.rates, unswitched[progression], found),
+        "calibration": (figures.ranks, tables["calibration"]),
+    }
+
+
 def write() -> None:
-    pass
+    for file, text in texts().items():
+        file.write_text(text, "utf-8")
+    figures.save(drawings(), ROOT / "docs" / "figures")
