@@ -83,4 +83,6 @@ def save(drawings: Mapping[str, tuple], folder: Path) -> None:
     """Each drawing is a function, followed by its arguments."""
     with matplotlib.style.context(["default", STYLE]):
         for name, (draw, *arguments) in drawings.items():
-            draw(*arguments).savefig(folder / f"{name}.svg", metadata={"Creator": None, "Date": None})
+            draw(*arguments).savefig(
+                folder / f"{name}.svg", metadata={"Creator": None, "Date": None}
+            )
