@@ -35,9 +35,15 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 def on_page_content(content: str, **_: Any) -> str:
     def typeset(formula: re.Match[str]) -> str:
         display = "block" if formula[1] == "div" else "inline"
-        return convert(html.unescape(formula[2]), display=display)
+        return _spaced(convert(html.unescape(formula[2]), display=display))
 
     return _FORMULA.sub(typeset, content)
+
+
+def _spaced(mathml: str) -> str:
+    """latex2mathml takes these two operators for letters, and leaves no room around them."""
+    log = '<mo lspace="0.17em" rspace="0.17em">log</mo>'
+    return mathml.replace("<mi>&#x0007E;</mi>", "<mo>&#x223C;</mo>").replace("<mi>log</mi>", log)
 
 
 def on_post_page(output: str, page: Any, **_: Any) -> None:
