@@ -21,8 +21,8 @@ class Wording:
         return {"all": "all patients", "never": self.never, "switchers": self.switchers}[name]
 
     def paper_lean(self, kappa: float) -> str | None:
-        """What the paper's priors find in trials with no effect, where that has been measured."""
-        return {0.0: self.leans, 0.5: "harm" if self.leans == "benefit" else "benefit"}.get(kappa)
+        """What the paper's priors find in trials with no effect. Above 0 it varies by trial."""
+        return self.leans if kappa == 0 else None
 
     def paper_leaning(self, kappa: float) -> str:
         return f"lean toward {way}" if (way := self.paper_lean(kappa)) else "may lean either way"

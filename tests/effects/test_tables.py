@@ -32,7 +32,7 @@ def test_prints_few_digits_and_its_notes():
     table = sp.principal_effects(plausible_fit(0.5), 2, prob=0.9)
     assert len(table.formatted().loc[("never", "ace"), "median"]) <= 4
     for text in (words_of(table), table._repr_html_()):
-        for phrase in ("to 2 years", "90% interval", "kappa = 0.5", "lean toward harm"):
+        for phrase in ("to 2 years", "90% interval", "kappa = 0.5", "may lean either way"):
             assert phrase in text
         assert text.count("extrapolated beyond follow-up") == 1
     assert words_of(sp.principal_effects(known("paper", 0), 50)).count("(extrapolated") == 2
@@ -43,7 +43,7 @@ def test_prints_few_digits_and_its_notes():
     [
         (0, "control", "lean toward benefit"),
         (0, "treated", "lean toward harm"),
-        (0.5, "treated", "lean toward benefit"),
+        (0.5, "treated", "may lean either way"),
         (0.25, "control", "may lean either way"),
     ],
 )

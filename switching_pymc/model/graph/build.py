@@ -59,9 +59,9 @@ def build_model(
         of these for any of the sub-models ``never``, ``switch``, ``never_control``,
         ``switcher_control``, ``never_treated`` and ``switcher_treated``.
     priors
-        ``"paper"``, which leans toward a benefit for never-switchers at ``kappa = 0`` and toward
-        harm at 0.5 (the reverse under discontinuation), or ``"sceptical"``, which is centred on no
-        effect and needs the Weibull family.
+        ``"paper"``, which leans toward a benefit for never-switchers at ``kappa = 0`` (toward
+        harm under discontinuation), or ``"sceptical"``, which is centred on no effect and needs
+        the Weibull family.
     prior_overrides
         A `Prior` for any sampled variable, in place of the one that `priors` gives it.
     shared_lambda

@@ -150,7 +150,7 @@ class Paper(Stratified):
         )
         if self.spec.priors == "paper":
             whose, leaning = "the paper's", words.paper_leaning(kappa)
-            both = f"{words.paper_leaning(0)} at kappa = 0, and {words.paper_leaning(0.5)} at 0.5"
+            both = f"{words.paper_leaning(0)} at kappa = 0, and {words.paper_leaning(0.5)} above it"
             priors = f"For {words.never}, the paper's priors {both}. {advice}"
             here = f"For {words.never}, the paper's priors {leaning} at this kappa. {advice}"
         changed, replaced = self._replaced()
