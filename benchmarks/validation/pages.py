@@ -1,6 +1,7 @@
 """docs/validation.md, its figures and the README's headline figures, from the study's summaries."""
 
 import json
+import math
 import re
 from pathlib import Path
 
@@ -8,22 +9,43 @@ import jinja2
 import pandas as pd
 
 from . import figures
-from .study import SUMMARIES
+from .study import SUMMARIES, read_plan
 
 ROOT = Path(__file__).parents[2]
 _HEADLINES = re.compile(r"(?<=<!-- from the validation study -->\n).*?(?=<!-- end -->)", re.DOTALL)
 _NEVER = "never_rmst"
 _UNSWITCHED = ("unswitched_rmst", "unswitched_hazard_ratio", "hazard_ratio")
-_TITLES = {"concorde": "Concorde", "adsl": "adsl", "shiva": "SHIVA"}
+_TITLES = {
+    "concorde": "Concorde",
+    "adsl": "adsl",
+    "shiva": "SHIVA",
+    "discontinuation": "Discontinuation",
+}
 _COVERS = {"coverage": ("Covers the truth", 0.95)}
 
 
 def summaries() -> dict[str, pd.DataFrame]:
-    """Each part's table, and ``cells``, which has the worlds and the placebos together."""
+    """Each part's table, and two more.
+
+    ``cells`` has the worlds and the placebos together, and ``ranked`` the cases of calibration
+    whose ranks should be flat.
+    """
     tables = {file.stem: pd.read_csv(file) for file in SUMMARIES.glob("*.csv")}
     names = "Placebos of " + tables["placebos"]["trial"].map(_TITLES)
     placebos = tables["placebos"].assign(world=names, estimand=_NEVER, truth=0.0)
-    return tables | {"cells": pd.concat([tables["worlds"], placebos], ignore_index=True)}
+    cells = pd.concat([tables["worlds"], placebos], ignore_index=True)
+    drawn = [name for name, case in read_plan()["calibration"].items() if "fixed" not in case]
+    ranked = tables["calibration"][tables["calibration"]["case"].isin(drawn)]
+    return tables | {"cells": cells, "ranked": ranked}
+
+
+def _fits(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each cell that samples, with the number of its fits that ``missed`` convergence."""
+    cells, cases = tables["cells"], tables["calibration"]
+    cells, cases = cells[cells["estimand"] == _NEVER], cases[cases["quantity"] == _NEVER]
+    fits = pd.concat([cells, cases.assign(world="Calibration", analysis=cases["case"])])
+    fits = fits.astype(dict.fromkeys(("replicates", "not_converged", "failed"), int))
+    return fits.assign(missed=fits["not_converged"] + fits["failed"])
 
 
 def texts() -> dict[Path, str]:
@@ -35,9 +57,14 @@ def texts() -> dict[Path, str]:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.filters |= {"percent": "{:.1%}".format, "fixed": lambda x, n=2: f"{x:.{n}f}"}
+    templates.filters |= {"percent": "{:.1%}".format, "fixed": lambda x, n=2: f"{x:z.{n}f}"}
     templates.globals |= tables | {
         "cell": lambda world, analysis, estimand=_NEVER: cells.loc[world, analysis, estimand],
+        "has_cell": lambda world, analysis: (world, analysis, _NEVER) in cells.index,
+        "fits": _fits(tables),
+        "is_finite": math.isfinite,
+        "plan": read_plan(),
+        "titles": _TITLES,
         "origin": json.loads((SUMMARIES / "origin.json").read_text()),
     }
     page, headlines = (
@@ -60,7 +87,7 @@ def drawings() -> dict[str, tuple]:
         "power": (figures.rates, never[~is_null], found),
         "unswitched-concorde": (figures.rates, unswitched[~progression], found),
         "unswitched-progression": (figures.rates, unswitched[progression], found),
-        "calibration": (figures.ranks, tables["calibration"]),
+        "calibration": (figures.ranks, tables["ranked"]),
     }
 
 
