@@ -161,12 +161,11 @@ def test_each_problem_warns_once_and_names_its_fit(small):
     assert {w.filename for w in ours} == {__file__}
 
 
-def test_a_conflict_with_the_priors_is_told_once_and_names_every_fit(small):
-    far = {"never_treated_log_rate_scaled": sp.Prior("Normal", mu=6, sigma=0.3)}
-    alternatives = {name: {"prior_overrides": far} for name in ("a", "b", "c")}
-    alternatives |= {"free": {"priors": "sceptical"}}
+def test_a_conflict_with_the_priors_is_told_once_and_names_every_fit():
+    # The paper's priors conflict with the bundled trial.
+    alternatives = {"a": {}, "b": {}, "c": {}, "free": {"priors": "sceptical"}}
     with pytest.warns(sp.FitWarning) as caught:
-        result = sp.prior_sweep(small, 0, alternatives, **QUICK)
+        result = sp.prior_sweep(sp.load_example(), 0, alternatives, **QUICK)
     assert [found.prior_conflict for found in result.diagnostics.values()] == [True] * 3 + [False]
     (told,) = [str(w.message) for w in caught if "conflicts with the data" in str(w.message)]
     assert told.startswith("Fit 'a': ") and told.endswith("too: Fit 'b'; Fit 'c'.")
