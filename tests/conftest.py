@@ -1,6 +1,7 @@
 """Fixtures that every test may use."""
 
 import functools
+import gc
 import os
 import pickle
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Numba and PyTensor keep millions of objects, which every collection walks.
+gc.set_threshold(100_000)
 
 PUBLIC_DATA = os.environ.get("SWITCHING_PYMC_DATA")
 PUBLIC_DATA = PUBLIC_DATA and Path(PUBLIC_DATA).expanduser().resolve()
