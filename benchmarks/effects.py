@@ -1,8 +1,8 @@
-"""Time the effects against the sampling that they follow.
+"""Time the effects.
 
     python benchmarks/effects.py [--covariates]
 
-Times are processor seconds for 4,000 draws at kappa 0.5 on the example trial's 1,000 patients,
+Times are processor seconds for 400 draws at kappa 0.5 on the example trial's 1,000 patients,
 with compilation left out. `--covariates` puts five columns of noise in every sub-model.
 """
 
@@ -28,13 +28,6 @@ STEPS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def timed(name: str, step: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    start = time.process_time()
-    result = step(*args, **options)
-    print(f"{name:34}{time.process_time() - start:7.2f} s", flush=True)
-    return result
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--covariates", action="store_true")
@@ -44,11 +37,13 @@ def main() -> None:
         noise = np.random.default_rng(0).normal(size=(len(data), len(covariates)))
         data = data.assign(**pd.DataFrame(noise, data.index, covariates))
     model = sp.build_model(data, KAPPA, covariates=covariates)
-    options = {"seed": 1, "cores": 1, "progress": False, "check": False}
+    options = {"seed": 1, "progress": False, "check": False}
     sp.principal_effects(sp.fit(model, draws=10, chains=1, **options))
-    idata = timed("fit", sp.fit, model, **options)
+    idata = sp.fit(model, draws=100, **options)
     for name, step in STEPS.items():
-        timed(name, step, idata)
+        start = time.process_time()
+        step(idata)
+        print(f"{name:34}{time.process_time() - start:7.2f} s", flush=True)
 
 
 if __name__ == "__main__":
