@@ -13,7 +13,7 @@ import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.numerics.families import FAMILIES
 
-from .tables import header, heading, number, row
+from .tables import header, heading, number, row, verdict
 from .trials import SEED
 
 SIZES = (30, 40, 100, 300, 1000)
@@ -60,7 +60,7 @@ def measure(quick: bool) -> None:
         "Default fits, in wall seconds on every core. An ordinary fit is the median of three to "
         "1,000 patients with one lambda. The target is that none takes ten times as long.",
     )
-    header("Model", "Ordinary", "Fits", *_ENDINGS, "Slowest, times ordinary")
+    header("Model", "Ordinary", "Fits", *_ENDINGS, "Slowest, times ordinary", "Verdict")
     tables = dict(itertools.islice(trials(), 1 if quick else None))
     for label, variants in analyses(["weibull"] if quick else list(FAMILIES)):
         usual = [ending(sp.simulate(n=1000, seed=seed), variants[0])[0] for seed in range(4)]
@@ -68,4 +68,4 @@ def measure(quick: bool) -> None:
         ends = [ending(data, options) for data in tables.values() for options in variants]
         counts, slowest = Counter(end for _, end in ends), max(ends)[0] / ordinary
         tally = (counts[end] for end in _ENDINGS)
-        row(label, number(ordinary), len(ends), *tally, number(slowest))
+        row(label, number(ordinary), len(ends), *tally, number(slowest), verdict(slowest <= 10))
