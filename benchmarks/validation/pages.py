@@ -44,7 +44,6 @@ def _fits(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     cells, cases = tables["cells"], tables["calibration"]
     cells, cases = cells[cells["estimand"] == _NEVER], cases[cases["quantity"] == _NEVER]
     fits = pd.concat([cells, cases.assign(world="Calibration", analysis=cases["case"])])
-    fits = fits.astype(dict.fromkeys(("replicates", "not_converged", "failed"), int))
     return fits.assign(missed=fits["not_converged"] + fits["failed"])
 
 
