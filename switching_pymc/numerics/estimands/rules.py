@@ -7,7 +7,7 @@ in the tails, which also absorbs the singular ends of shapes below 1.
 import math
 
 from ..arrays import Array
-from ..families.weibull import log_factor, z_at
+from ..families.weibull import log_factor, needs_z, z_at
 from ..jit import fast_exp, fast_log, inlined, subroutine
 
 MOST_NODES = 512
@@ -30,13 +30,13 @@ def safe_log(value: float) -> float:
 
 @inlined
 def cumulative_hazard(odds: float, tail: float) -> float:
-    """At ``z = log(odds)``. This and the next need the log only in families that use it."""
-    return -log_factor(safe_log(odds), odds, tail, 0.0)[0]
+    """At ``z = log(odds)``."""
+    return -log_factor(safe_log(odds) if needs_z else 0.0, odds, tail, 0.0)[0]
 
 
 @inlined
 def log_density_over_odds(odds: float, tail: float) -> float:
-    z = safe_log(odds)
+    z = safe_log(odds) if needs_z else 0.0
     return log_factor(z, odds, tail, 1.0)[0] - z
 
 

@@ -40,7 +40,7 @@ def resolution(tail: float) -> tuple[float, float, float]:
 @dataclass(frozen=True)
 class Burr(Family):
     title = "Burr"
-    compiled = Compiled(log_factor, z_at, resolution)
+    compiled = Compiled(log_factor, z_at, resolution, needs_z=False)
     no_mean = "its shape is at most its tail"
 
     tail: Array

@@ -26,6 +26,9 @@ class Compiled(NamedTuple):
     # (tail): the trapezoid step in z that integrates the density to about 1e-4, and the two ends
     # of its bulk, beyond which its log is nearly straight or it is negligible.
     resolution: Any
+    # False if `z` enters `log_factor` only as the term ``ends * z``, which spares a caller who has
+    # ``exp(z)`` from taking its log.
+    needs_z: bool = True
 
 
 @dataclass(frozen=True)

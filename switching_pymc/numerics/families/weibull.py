@@ -9,6 +9,8 @@ from ..arrays import Array, Numbers
 from ..jit import fast_log, inlined
 from .family import Compiled, Family
 
+needs_z = False
+
 
 @inlined
 def log_factor(z: float, odds: float, tail: float, ends: float) -> tuple[float, float, float]:
@@ -27,7 +29,7 @@ def resolution(tail: float) -> tuple[float, float, float]:
 
 class Weibull(Family):
     title = "Weibull"
-    compiled = Compiled(log_factor, z_at, resolution)
+    compiled = Compiled(log_factor, z_at, resolution, needs_z)
 
     def standard_cumulative_hazard(self, z: Array) -> Array:
         return np.exp(z)
