@@ -49,17 +49,22 @@ def _bar(label: str, total: int, done: int, transient: bool) -> Iterator[Callabl
 
 def _lines(label: str, total: int, done: int, only_if_slow: bool) -> Callable[..., None]:
     started = last_line = time.monotonic()
-    count = done
+    count = untimed = done
 
     def advance(steps: int = 1) -> None:
-        nonlocal count, last_line
+        nonlocal count, last_line, started, untimed
         count += steps
         now = time.monotonic()
+        # The first step may include compiling, so the pace is that of the later ones.
+        if untimed == done:
+            started, untimed = now, count
         due = count > done and now - last_line >= _SECONDS_BETWEEN_LINES
         if due or (count == total and not only_if_slow):
-            last_line = now
-            left = timedelta(seconds=round((now - started) * (total - count) / (count - done)))
-            _say(f"{label}: {count}/{total}" + (f", about {left} left" if count < total else ""))
+            last_line, line = now, f"{label}: {count}/{total}"
+            if untimed < count < total and now - started >= _SECONDS_BETWEEN_LINES:
+                seconds = (now - started) * (total - count) / (count - untimed)
+                line += f", about {timedelta(seconds=round(seconds))} left"
+            _say(line)
 
     if not only_if_slow:
         _say(f"{label}: {done}/{total}")

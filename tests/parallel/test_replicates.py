@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -172,6 +173,15 @@ def test_a_log_gets_plain_lines_on_standard_error(tmp_path, capsys):
     assert capsys.readouterr() == ("", "")
     run(square, 5, 1, tmp_path / "run.jsonl", progress=True)
     assert capsys.readouterr() == ("", "Run: 2/5\nRun: 5/5\n")
+
+
+def test_a_slow_first_step_does_not_count_toward_the_time_left(capsys, monkeypatch):
+    clock = SimpleNamespace(monotonic=iter([0, 30, 35, 40]).__next__)
+    monkeypatch.setattr("switching_pymc.parallel.progress.time", clock)
+    with track("Run", 9) as advance:
+        for _ in range(3):
+            advance()
+    assert capsys.readouterr().err == "Run: 0/9\nRun: 1/9\nRun: 3/9, about 0:00:30 left\n"
 
 
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
