@@ -48,9 +48,9 @@ def verdict(scenario: sp.Scenario, placebos: int, study_seed: int, replicate: in
 def verdicts(run: Run) -> pd.DataFrame:
     """The number of trials with each status and direction, in each world."""
     part, counts = run.plan["verdicts"], {}
-    for world, trials in part["trials"].items():
+    for world in part["worlds"]:
         judged = partial(or_error, verdict, run.scenario(world), part["placebos"], run.seed)
-        tasks = {(trial,): partial(judged, trial) for trial in range(trials)}
+        tasks = {(trial,): partial(judged, trial) for trial in range(run.trials(part))}
         settings = {**run.plan["worlds"][world]["scenario"], "placebos": part["placebos"]}
         table = run.results(f"Verdicts: {world}", settings, tasks)
         table = table.reindex(columns=["status", "direction"]).fillna({"status": "failed"})
