@@ -22,6 +22,8 @@ def test_every_planned_cell_has_its_trials():
     assert set(zip(found["worlds"]["world"], found["worlds"]["analysis"], strict=True)) == planned
     assert set(found["calibration"]["case"]) == set(plan["calibration"])
     assert min(found[part]["replicates"].min() for part in ("cells", "calibration")) >= 200
+    judged = found["verdicts"].groupby("world")["trials"].sum()
+    assert judged.to_dict() == dict.fromkeys(plan["verdicts"]["worlds"], plan["trials"])
 
 
 def test_a_stopped_study_resumes_to_the_same_summary(tmp_path):
