@@ -28,7 +28,7 @@ def pointwise_log_likelihood(analysis: Analysis, draws: Draws, fineness: float =
 def batches_of(analysis: Analysis, design: Array, time_scale: float) -> Array:
     """The patients as the kernel takes them."""
     in_switch_arm = analysis.in_switch_arm.astype(float)
-    return arrange(outcome_matrix(analysis.data), in_switch_arm, design.copy("C"), time_scale)
+    return arrange(outcome_matrix(analysis.data), in_switch_arm, design.copy("C"), time_scale, True)
 
 
 def log_likelihood_group(fitted: Fitted) -> xr.Dataset:

@@ -33,7 +33,9 @@ def _evaluator(address: Any, width: int) -> Any:
         if design.shape[1] != width:
             raise ValueError("The model's covariates have changed. Build a new model for them.")
         # Fresh copies have one array type, so one compiled kernel serves every caller.
-        batches = arrange(outcome.copy(), in_switch_arm.copy(), design.copy(), scale.item())
+        data = outcome.copy(), in_switch_arm.copy(), design.copy()
+        # The kernel takes a single row to mean the sum.
+        batches = arrange(*data, scale.item(), len(outcome) == 1)
         return log_likelihood(address(), theta.copy(), batches, len(outcome), axis.item(), 1.0)
 
     return evaluate

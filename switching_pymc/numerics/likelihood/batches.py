@@ -32,8 +32,13 @@ def batch_at(batches: Array, start: int) -> tuple[Array, Array, int]:
 
 
 @kernel
-def arrange(outcome: Array, in_switch_arm: Array, design: Array, time_scale: float) -> Array:
-    """The batches of these patients, with their times divided by `time_scale`."""
+def arrange(
+    outcome: Array, in_switch_arm: Array, design: Array, time_scale: float, for_sums: bool
+) -> Array:
+    """The batches of these patients, with their times divided by `time_scale`.
+
+    Only batches made `for_sums` can give a single row of sums. That takes longer to prepare.
+    """
     n, width, log_scale = len(outcome), design.shape[1], math.log(time_scale)
     if len(in_switch_arm) != n or design.size != n * width or outcome.shape[1] != 4:
         raise ValueError("The model's data differ in size. Build a new model for new patients.")
@@ -68,6 +73,6 @@ def arrange(outcome: Array, in_switch_arm: Array, design: Array, time_scale: flo
                     fields[COVARIATES + column, i] = design[row, column]
                 low, high = min(low, log_time), max(high, log_time)
             header[LOG_SCALE], header[LOW], header[HIGH] = log_scale, low - 1e-3, high + 1e-3
-            if kind != CONTROL and width == 0:
+            if for_sums and kind != CONTROL and width == 0:
                 summing_weights(header[WEIGHTS:], fields[LOG_TIME], header[LOW], header[HIGH])
     return batches[:end]
