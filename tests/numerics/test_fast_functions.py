@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from switching_pymc.numerics import jit
+from switching_pymc.numerics import elementary, jit
 from switching_pymc.numerics.families.weibull import Weibull
 
 
 @numba.njit
 def exp_and_log(x):
-    return [jit.fast_exp(value) for value in x], [jit.fast_log(value) for value in x]
+    return [elementary.fast_exp(value) for value in x], [elementary.fast_log(value) for value in x]
 
 
 def test_exp_and_log_match_numpy():
@@ -71,4 +71,4 @@ def test_the_largest_of_any_signs_and_sizes():
     for shift in (-5, 0, 5):
         values = np.append((rng.normal(size=40) + shift) * 10.0 ** rng.integers(-9, 9, 40), -np.inf)
         for count in range(1, 42):
-            assert jit.largest(values[::-1].copy(), count) == values[::-1][:count].max()
+            assert elementary.largest(values[::-1].copy(), count) == values[::-1][:count].max()

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..elementary import fast_exp, fast_log
 from ..families.family import Family
-from ..jit import fast_exp, fast_log, inlined, kernel, specialised, subroutine
+from ..jit import inlined, kernel, specialised, subroutine
 from .rules import (
     CERTAIN,
     FINENESS,

@@ -7,8 +7,9 @@ in the tails, which also absorbs the singular ends of shapes below 1.
 import math
 
 from ..arrays import Array
+from ..elementary import fast_exp, fast_log
 from ..families.weibull import log_factor, needs_z, z_at
-from ..jit import fast_exp, fast_log, inlined, subroutine
+from ..jit import inlined, subroutine
 
 MOST_NODES = 512
 TINY = 1e-300

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import betainc, betaln, expit
 
 from ..arrays import Array, Numbers
-from ..jit import fast_log1p, inlined
+from ..elementary import fast_log1p
+from ..jit import inlined
 from .family import Compiled, Family
 
 

@@ -8,7 +8,8 @@ from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri_exp
 
 from ..arrays import Array, Numbers
-from ..jit import fast_exp, fast_log1p, inlined
+from ..elementary import fast_exp, fast_log1p
+from ..jit import inlined
 from .family import Compiled, Family
 
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, hyp1f1
 
 from ..arrays import Array, Numbers
-from ..jit import fast_log, inlined
+from ..elementary import fast_log
+from ..jit import inlined
 from .family import Compiled, Family
 
 needs_z = False

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_log, inlined, kernel
+from ..elementary import fast_log
+from ..jit import inlined, kernel
 from .interpolation import POINTS, summing_weights
 from .layout import EVENT, SWITCH_TIME, SWITCHED, TIME
 

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 from ..arrays import Array
+from ..elementary import fast_exp
 from ..families.weibull import log_factor, resolution, z_at
-from ..jit import fast_exp, inlined, subroutine
+from ..jit import inlined, subroutine
 from .control import LARGEST_Z
 from .layout import (
     GAIN,

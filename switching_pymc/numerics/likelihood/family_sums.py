@@ -11,8 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
+from ..elementary import fast_exp
 from ..families.weibull import log_factor
-from ..jit import fast_exp, inlined, leaf, subroutine
+from ..jit import inlined, leaf, subroutine
 from .control import LARGEST_Z, duration
 from .layout import GAIN, REST, TAILS, WAIT
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING

@@ -13,7 +13,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_exp, fast_log, inlined, subroutine
+from ..elementary import fast_exp, fast_log
+from ..jit import inlined, subroutine
 from .layout import (
     GAIN,
     LAM_CONTROL,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_log, subroutine
+from ..elementary import fast_log
+from ..jit import subroutine
 from .control import mix
 from .layout import (
     GAIN,

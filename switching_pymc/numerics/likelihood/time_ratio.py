@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..elementary import fast_log
 from ..families.family import Family
-from ..jit import fast_log, subroutine
+from ..jit import subroutine
 from . import paper
 from .control import strata_shares
 from .family_axes import stretched_axis

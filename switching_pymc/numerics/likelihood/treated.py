@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_log, subroutine
+from ..elementary import fast_log
+from ..jit import subroutine
 from .control import strata_shares
 from .layout import GAIN, NEVER, REST, RESULTS, SHAPE, SWITCH, VALUE, WAIT
 from .nodes import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, new_nodes

@@ -7,7 +7,8 @@ A patient's depth is about minus their log-likelihood: how far into a tail the m
 import math
 
 from ..arrays import Array
-from ..jit import fast_exp, fast_log, inlined, subroutine
+from ..elementary import fast_exp, fast_log
+from ..jit import inlined, subroutine
 from .layout import (
     GAIN,
     LAM_CONTROL,

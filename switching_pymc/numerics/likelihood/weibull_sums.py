@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..jit import fast_exp, inlined, largest, own_precision_exp, subroutine
+from ..elementary import fast_exp, largest, own_precision_exp
+from ..jit import inlined, subroutine
 from .control import LARGEST_Z
 from .layout import GAIN, REST, WAIT
 from .nodes import ABSENT, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
