@@ -64,23 +64,14 @@ def _times_power_of_two(typing_context: Any, value: Any, low_bits: Any) -> Any:
 
 
 @inlined
-def single_exp(x: Any) -> Any:
-    """``exp(x)`` in single precision, for an `x` that is not positive. It is 0 below -41."""
+def _single_exp(x: Any) -> Any:
+    """``exp(x)`` in single precision, for an `x` below 88. It is 0 below -41, and for NaN."""
     shift, c = np.float32(1.5 * 2**23), _SINGLE_SERIES
     power = x * np.float32(1 / _LOG_2)
     rounded = power + shift
     r = power - (rounded - shift)
     series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6])))))
     return _times_power_of_two(series, rounded) if x > np.float32(-41) else np.float32(0)
-
-
-def own_precision_exp(x: Any) -> Any:
-    """`single_exp` or `fast_exp`, by the type of `x`. For compiled code alone."""
-
-
-@overload(own_precision_exp, inline="always", strict=False)
-def _exp_for(x: Any) -> Any:
-    return (lambda x: single_exp(x)) if x == numba.float32 else (lambda x: fast_exp(x))
 
 
 @inlined
@@ -105,10 +96,61 @@ def _ordinary_log(x: float) -> float:
 
 
 @inlined
-def fast_log1p(x: float) -> float:
+def _double_log1p(x: float) -> float:
     """``log(1 + x)`` for a finite `x` above -1. It keeps the digits that the sum rounds away."""
     total = 1.0 + x
     return _ordinary_log(total) + (x - (total - 1.0)) * (1.0 / total)
+
+
+@intrinsic
+def _leading_power_of_two(typing_context: Any, value: Any) -> Any:
+    """The largest power of two in a positive `value`, and its exponent, in 32 bits throughout."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], ir.IntType(32))
+        power = builder.bitcast(builder.and_(bits, bits.type(0xFF << 23)), ir.FloatType())
+        exponent = builder.sub(builder.lshr(bits, bits.type(23)), bits.type(127))
+        both = power, builder.sitofp(exponent, ir.FloatType())
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return numba.types.UniTuple(numba.float32, 2)(numba.float32), generate
+
+
+@inlined
+def _single_log1p(x: Any) -> Any:
+    one, root_two, c = np.float32(1), np.float32(math.sqrt(2)), like(x, _ATANH_SERIES)
+    power, exponent = _leading_power_of_two(x * root_two + root_two)
+    # 1 + x is never formed here, so a small x keeps its digits.
+    z = (x + (one - power)) / (x + (one + power))
+    z2 = z * z
+    return exponent * np.float32(_LOG_2) + z * (c[0] + z2 * (c[1] + z2 * (c[2] + z2 * c[3])))
+
+
+@intrinsic
+def like(typing_context: Any, x: Any, constants: Any) -> Any:
+    """A tuple of `constants` in the precision of `x`. One double would widen all that it meets."""
+    kind = numba.types.UniTuple(x, len(constants))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.cast(builder, arguments[1], constants, kind)
+
+    return kind(x, constants), generate
+
+
+def _by_precision(single: Any, double: Any) -> Any:
+    def either(x: Any) -> Any:
+        """For compiled code alone."""
+
+    @overload(either, inline="always", strict=False)
+    def choose(x: Any) -> Any:
+        chosen = single if x == numba.float32 else double
+        return lambda x: chosen(x)
+
+    return either
+
+
+own_precision_exp = _by_precision(_single_exp, fast_exp)
+own_precision_log1p = _by_precision(_single_log1p, _double_log1p)
 
 
 @inlined

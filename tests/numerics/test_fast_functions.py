@@ -24,6 +24,22 @@ def test_exp_and_log_match_numpy():
     np.testing.assert_allclose(exp_and_log(np.exp(x))[1], x, rtol=1e-15, atol=1e-15)
 
 
+@numba.njit
+def log1p_and_exp(x):
+    logs = [elementary.own_precision_log1p(value) for value in x]
+    return logs, [elementary.own_precision_exp(value) for value in logs]
+
+
+@pytest.mark.parametrize(("kind", "error"), [(np.float32, 5e-7), (np.float64, 1e-15)])
+def test_log1p_keeps_the_precision_of_its_argument_and_the_digits_of_a_small_one(kind, error):
+    rng = np.random.default_rng(0)
+    x = np.concatenate([10 ** rng.uniform(-30, 12, 5000), rng.uniform(-0.99, 3, 5000)]).astype(kind)
+    logs, back = log1p_and_exp(x)
+    np.testing.assert_allclose(logs, np.log1p(x.astype(float)), rtol=error)
+    np.testing.assert_allclose(back, np.exp(logs), rtol=100 * error)
+    assert logs == np.array(logs, kind).tolist()
+
+
 def test_the_ends_of_the_range():
     exp, log = exp_and_log(np.array([-np.inf, -800.0, 0.0, np.inf, np.nan]))
     np.testing.assert_allclose(exp, [0, 0, 1, np.exp(709), np.nan], rtol=1e-12)

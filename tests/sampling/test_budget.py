@@ -9,6 +9,7 @@ import xarray as xr
 import switching_pymc as sp
 from benchmarks import hard_trials
 from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.numerics.families import FAMILIES
 from switching_pymc.numerics.posterior.callback import IN_SINGLE, MOST_WORK, WORK
 from switching_pymc.sampling.budget import MAX_COST
 from switching_pymc.sampling.log_posterior import direct_posterior
@@ -76,13 +77,21 @@ def test_a_gradient_above_its_limit_is_refused_for_little_work():
     assert limited.state[WORK] < free.state[WORK] / 5
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_single_precision_changes_no_patient_by_much(seed):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("covariates", [[], ["x"]])
+@pytest.mark.parametrize("kappa", [0, 0.01, 0.5, 1])
+def test_single_precision_changes_little_and_refuses_the_same_points(family, covariates, kappa):
+    rng = np.random.default_rng(0)
     data = TRIALS["100 patients"].assign(x=rng.normal(size=100))
-    kappa, covariates = rng.choice([0, 0.01, 0.5, 1]), ["x"] * (seed % 2)
-    density = direct_posterior(describe_analysis(data, kappa, covariates=covariates)).density
-    point = rng.normal(0, rng.choice([0.3, 1]), density.size)
-    exact, single = density(point), density.fresh({IN_SINGLE: True})(point)
-    assert single[0] == pytest.approx(exact[0], rel=1e-6)
-    np.testing.assert_allclose(single[1], exact[1], atol=1e-4 * np.abs(exact[1]).max())
+    analysis = describe_analysis(data, kappa, covariates=covariates, family=family)
+    density, values = direct_posterior(analysis).density, []
+    for spread in np.repeat([0.3, 1, 2], 20):
+        point = rng.normal(0, spread, density.size)
+        exact, single = (density.fresh({IN_SINGLE: s, MOST_WORK: 3e6})(point) for s in (0, 1))
+        assert single[0] == pytest.approx(exact[0], rel=1e-6)
+        if np.isfinite(exact[0]):
+            np.testing.assert_allclose(single[1], exact[1], atol=1e-4 * np.abs(exact[1]).max())
+        values.append((exact[0], single[0]))
+    if kappa:
+        assert any(exact != single for exact, single in values)
+        assert (-np.inf, -np.inf) in values

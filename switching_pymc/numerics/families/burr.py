@@ -10,18 +10,19 @@ import numpy as np
 from scipy.special import betainc, betaln, expit
 
 from ..arrays import Array, Numbers
-from ..elementary import fast_log1p
+from ..elementary import own_precision_log1p
 from ..jit import inlined
 from .family import Compiled, Family
 
 
 @inlined
 def log_factor(z: float, odds: float, tail: float, ends: float) -> tuple[float, float, float]:
-    scaled, per_tail = tail * odds, 1.0 / tail
-    log_sum, hazard = fast_log1p(scaled), odds * (1.0 / (1.0 + scaled))
+    one = type(odds)(1)
+    scaled, per_tail = tail * odds, one / tail
+    log_sum, hazard = own_precision_log1p(scaled), odds * (one / (one + scaled))
     return (
         ends * z - (per_tail + ends) * log_sum,
-        ends - (1.0 + ends * tail) * hazard,
+        ends - (one + ends * tail) * hazard,
         (log_sum * per_tail - hazard) * per_tail - ends * hazard,
     )
 

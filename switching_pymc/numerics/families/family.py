@@ -19,7 +19,7 @@ class Compiled(NamedTuple):
     """
 
     # (z, exp(z), tail, ends): the log density of z if `ends` is 1, or its log survival if 0, and
-    # the derivatives of that in z and in the tail.
+    # the derivatives of that in z and in the tail. It keeps to the precision of its arguments.
     log_factor: Any
     # (cumulative hazard, tail): the z at which it is reached, or a little more.
     z_at: Any

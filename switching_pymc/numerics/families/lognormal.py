@@ -8,7 +8,7 @@ from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri_exp
 
 from ..arrays import Array, Numbers
-from ..elementary import fast_exp, fast_log1p
+from ..elementary import like, own_precision_exp, own_precision_log1p
 from ..jit import inlined
 from .family import Compiled, Family
 
@@ -27,21 +27,22 @@ _SERIES = tuple(cheb2poly(chebinterpolate(_scaled_mills_ratio, 15)).tolist())
 
 @inlined
 def log_factor(z: float, odds: float, tail: float, ends: float) -> tuple[float, float, float]:
-    log_density = -z * z / 2 - _LOG_ROOT_2_PI
+    zero, one, two, four, eight = like(z, (0.0, 1.0, 2.0, 4.0, 8.0))
+    log_density = -z * z / two - type(z)(_LOG_ROOT_2_PI)
     if ends:
-        return log_density, -z, 0.0
-    scale = 1.0 / (abs(z) + 4.0)
-    c, t = _SERIES, 1.0 - 8.0 * scale
+        return log_density, -z, zero
+    scale = one / (abs(z) + four)
+    c, t = like(z, _SERIES), one - eight * scale
     t2 = t * t
     even = c[8] + t2 * (c[10] + t2 * (c[12] + t2 * c[14]))
     odd = c[9] + t2 * (c[11] + t2 * (c[13] + t2 * c[15]))
     even = c[0] + t2 * (c[2] + t2 * (c[4] + t2 * (c[6] + t2 * even)))
     odd = c[1] + t2 * (c[3] + t2 * (c[5] + t2 * (c[7] + t2 * odd)))
-    ratio, density = (even + t * odd) * scale, fast_exp(log_density)
+    ratio, density = (even + t * odd) * scale, own_precision_exp(log_density)
     # Below 0 the survival is 1 - density * ratio, and above it density * ratio.
-    less_one = -density * ratio if z < 0 else ratio - 1.0
-    value = fast_log1p(less_one) + (0.0 if z < 0 else log_density)
-    return value, -(density if z < 0 else 1.0) * (1.0 / (1.0 + less_one)), 0.0
+    less_one = -density * ratio if z < zero else ratio - one
+    value = own_precision_log1p(less_one) + (zero if z < zero else log_density)
+    return value, -(density if z < zero else one) * (one / (one + less_one)), zero
 
 
 @inlined

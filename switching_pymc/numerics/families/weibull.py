@@ -10,6 +10,7 @@ from ..elementary import fast_log
 from ..jit import inlined
 from .family import Compiled, Family
 
+# A name of its own, so that kernels can import it and `specialised` can rebind it.
 needs_z = False
 
 

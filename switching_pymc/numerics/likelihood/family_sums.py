@@ -11,12 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..elementary import fast_exp
+from ..elementary import fast_exp, own_precision_exp
 from ..families.weibull import log_factor
 from ..jit import inlined, leaf, subroutine
 from .control import LARGEST_Z, duration
 from .layout import GAIN, REST, TAILS, WAIT
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
+from .single_precision import LARGEST_ODDS, SMALLEST_TERM, in_single_precision, singles
 from .weibull_sums import exponentiate, node_z
 
 # The rows of the table after the nodes' own: each slot's log duration, z and exp(z).
@@ -25,6 +26,10 @@ Three: TypeAlias = tuple[float, float, float]
 
 # Rows of a patient's working space: each slot's derivative in z, then in its tail, then the mass.
 _BY_TAIL, _MASS = 3, 6
+# A kernel in which no term has three durations rebinds this, and compiles no loops for one.
+DOUBLE_INTEGRALS = True
+# Beyond these tails, single precision would lose a small odds or magnify a dropped one.
+_TAILS_IN_SINGLE = 1e-8, 100.0
 
 
 @subroutine
@@ -37,7 +42,7 @@ def term_sums(
     tails: Three,
     single: bool,
 ) -> tuple[Array, Array, Array]:
-    """See `weibull_sums.term_sums`. These sums are always in double precision."""
+    """See `weibull_sums.term_sums`. Only double integrals are ever taken in `single` precision."""
     first = WAIT if parts[WAIT] != ABSENT else REST if parts[REST] != ABSENT else GAIN
     last = GAIN if parts[GAIN] != ABSENT else REST if parts[REST] != ABSENT else WAIT
     patients, ends, three = z.shape[1], 1.0 * (parts[last] == ENDS), ABSENT not in parts
@@ -62,13 +67,18 @@ def term_sums(
             value = z[k, i] + peaks[slot]
             own[slot, i] = value = LARGEST_Z if value > LARGEST_Z else value
             own[3 + slot, i] = fast_exp(value)
+    done = np.zeros(patients, np.bool_)
+    if DOUBLE_INTEGRALS and single and three:
+        _sum_in_single(done, totals, sums, table, own, own_tails, ends)
     for i in range(patients):
+        if done[i]:
+            continue
         floor = 0.0
         while True:
             # Constant flags give each case a loop of its own, with nothing spare in it.
-            if three and ends:
+            if DOUBLE_INTEGRALS and three and ends:
                 found = _weighted_sums(work, table, own, i, own_tails, floor, True, 1.0)
-            elif three:
+            elif DOUBLE_INTEGRALS and three:
                 found = _weighted_sums(work, table, own, i, own_tails, floor, True, 0.0)
             elif ends:
                 found = _weighted_sums(work, table, own, i, own_tails, floor, False, 1.0)
@@ -80,12 +90,37 @@ def term_sums(
             if not floor < DEEPEST:
                 break
         totals[i], log_scales[i] = found[0], log_scales[i] - floor
-        # The middle slot goes first, as REST may be in another.
-        for k, by in ((REST, found[2]), (first, found[1]), (last, found[3])):
-            sums[k, i], sums[BY_TAIL + k, i], sums[BY_SHAPE + k, i] = by[0], by[3], by[1]
-            if k != WAIT:
-                sums[BY_LAM + k, i] = by[2]
+        _store(sums, i, found, first, last)
     return log_scales, totals, sums
+
+
+@subroutine
+def _sum_in_single(
+    done: Array, totals: Array, sums: Array, table: Array, own: Array, tails: Three, ends: float
+) -> None:
+    """Of a term with all three durations. Patients whom this precision serves are marked `done`."""
+    if not _TAILS_IN_SINGLE[0] < min(tails) <= max(tails) < _TAILS_IN_SINGLE[1]:
+        return
+    narrow, narrow_own = in_single_precision(table), in_single_precision(own)
+    for j in range(table.shape[1], narrow.shape[1]):
+        narrow[NODE_LOG_WEIGHT, j] = -math.inf
+    work, zero = np.zeros((_MASS + 1, narrow.shape[1]), np.float32), np.float32(0)
+    for i in range(len(done)):
+        if max(own[3, i], own[4, i], own[5, i]) < LARGEST_ODDS:
+            found = _weighted_sums(
+                work, narrow, narrow_own, i, singles(tails), zero, True, np.float32(ends)
+            )
+            totals[i], done[i] = found[0], found[0] > SMALLEST_TERM
+            _store(sums, i, found, WAIT, GAIN)
+
+
+@leaf
+def _store(sums: Array, i: int, found: tuple[float, Any, Any, Any], first: int, last: int) -> None:
+    # The middle slot goes first, as REST may be in another.
+    for k, by in ((REST, found[2]), (first, found[1]), (last, found[3])):
+        sums[k, i], sums[BY_TAIL + k, i], sums[BY_SHAPE + k, i] = by[0], by[3], by[1]
+        if k != WAIT:
+            sums[BY_LAM + k, i] = by[2]
 
 
 @subroutine
@@ -124,7 +159,7 @@ def _add_factor(
     mine, tail = (own[slot, i], own[3 + slot, i]), tails[slot]
     for j in range(table.shape[1]):
         found = _factor(table, mine, j, slot, tail, ends)
-        work[_MASS, j] = found[0] + (work[_MASS, j] if slot else 0.0)
+        work[_MASS, j] = found[0] + (work[_MASS, j] if slot else table.dtype.type(0))
         work[slot, j] = found[1]
         if TAILS:
             work[_BY_TAIL + slot, j] = found[2]
@@ -142,16 +177,17 @@ def _weighted_sums(
     ends: float,
 ) -> tuple[float, Any, Any, Any]:
     """The term times ``exp(floor)``, then each slot's derivatives in its z, shape, lam and tail."""
-    total = a_z = a_shape = a_tail = 0.0
-    b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = 0.0
+    zero, one = table.dtype.type(0), table.dtype.type(1)
+    total = a_z = a_shape = a_tail = zero
+    b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = zero
     # Short loops, as one long one would need more registers than there are.
     masses = work[_MASS]
-    _add_factor(work, table, own, i, 0, tails, 1.0)
+    _add_factor(work, table, own, i, 0, tails, one)
     if three:
-        _add_factor(work, table, own, i, 1, tails, 1.0)
+        _add_factor(work, table, own, i, 1, tails, one)
     _add_factor(work, table, own, i, 2, tails, ends)
     for j in range(len(masses)):
-        masses[j] = mass = fast_exp(floor + table[NODE_LOG_WEIGHT, j] + masses[j])
+        masses[j] = mass = own_precision_exp(floor + table[NODE_LOG_WEIGHT, j] + masses[j])
         if TAILS:
             a_tail += mass * work[_BY_TAIL, j]
             b_tail += mass * work[_BY_TAIL + 1, j]
@@ -165,8 +201,8 @@ def _weighted_sums(
         b_shape += by_b * table[_LOG_DURATION + 1, j]
         c_shape += by_c * table[_LOG_DURATION + 2, j]
         b_lam, c_lam = b_lam + by_b * table[WAIT, j], c_lam + by_c * table[WAIT, j]
-    middle = (b_z, b_shape, b_lam, b_tail) if three else (0.0, 0.0, 0.0, 0.0)
-    return total, (a_z, a_shape, 0.0, a_tail), middle, (c_z, c_shape, c_lam, c_tail)
+    middle = (b_z, b_shape, b_lam, b_tail) if three else (zero, zero, zero, zero)
+    return total, (a_z, a_shape, zero, a_tail), middle, (c_z, c_shape, c_lam, c_tail)
 
 
 @subroutine

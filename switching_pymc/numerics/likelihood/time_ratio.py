@@ -37,7 +37,8 @@ evaluate = paper.evaluate
 
 
 def rebound(family: type[Family]) -> dict[str, Any]:
-    return paper.for_any_family(family, more_extras=3) | {"treated_arm": stretched_arm}
+    own = {"treated_arm": stretched_arm, "DOUBLE_INTEGRALS": False}
+    return paper.for_any_family(family, more_extras=3) | own
 
 
 def kernel_axis(heterogeneity: Any, mirrored: bool) -> Any:

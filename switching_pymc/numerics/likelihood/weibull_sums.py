@@ -6,7 +6,6 @@ factor for the patient and one for the node, so a patient costs one ``exp`` a no
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +15,9 @@ from ..jit import inlined, subroutine
 from .control import LARGEST_Z
 from .layout import GAIN, REST, WAIT
 from .nodes import ABSENT, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
+from .single_precision import LARGEST_ODDS, SMALLEST_TERM, in_single_precision, singles
 
-# Single precision drops table entries below the first of these. A patient is summed again in double
-# if a hazard is above the second, or the term below the third, since what was dropped could matter.
-_DROPPED, _LARGEST_HAZARD, _SMALLEST_TERM = 1e-18, 1e10, 1e-9
-# Shorter sums gain nothing by it.
+# Shorter sums gain nothing by single precision.
 _FEWEST_NODES = 32
 # A patient's z is held below LARGEST_Z at the highest node. Were that node beyond it, every other
 # node's z would fall with it.
@@ -63,15 +60,15 @@ def term_sums(
                 log_scales[i] -= hazards[k, i]
     else:
         single = single and nodes.shape[1] >= _FEWEST_NODES
-        narrow = _in_single_precision(table if single else table[:0])
+        narrow = in_single_precision(table if single else table[:0])
         masses, narrow_masses = np.empty(table.shape[1]), np.empty(narrow.shape[1], np.float32)
         for i in range(patients):
             own, floor = (hazards[WAIT, i], hazards[REST, i], hazards[GAIN, i]), 0.0
-            if single and max(own) < _LARGEST_HAZARD:
+            if single and max(own) < LARGEST_ODDS:
                 totals[i] = _weighted_sums(
-                    sums, i, narrow, narrow_masses, _singles(own), _singles(ends), np.float32(0)
+                    sums, i, narrow, narrow_masses, singles(own), singles(ends), np.float32(0)
                 )
-                if totals[i] > _SMALLEST_TERM:
+                if totals[i] > SMALLEST_TERM:
                     continue
             while True:
                 totals[i] = _weighted_sums(sums, i, table, masses, own, ends, floor)
@@ -124,20 +121,6 @@ def node_z(
     """Node `j`'s part of the z of duration `k`."""
     z = shapes[k] * nodes[k, j] + slopes[k] * nodes[WAIT, j]
     return _HIGHEST_NODE if z > _HIGHEST_NODE else z
-
-
-@subroutine
-def _in_single_precision(table: Array) -> Array:
-    narrow = np.zeros((len(table), -(-table.shape[1] // (2 * PADDING)) * 2 * PADDING), np.float32)
-    for row in range(len(table)):
-        for j in range(table.shape[1]):
-            narrow[row, j] = table[row, j] if abs(table[row, j]) > _DROPPED else 0.0
-    return narrow
-
-
-@inlined
-def _singles(values: tuple[float, float, float]) -> tuple[Any, Any, Any]:
-    return np.float32(values[0]), np.float32(values[1]), np.float32(values[2])
 
 
 @subroutine
