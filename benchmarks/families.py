@@ -2,17 +2,23 @@
 
 import itertools
 from dataclasses import replace
+from pathlib import Path
 
 from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.numerics.families import FAMILIES
 
-from . import gradients
+from . import gradients, public_data
 from .measures import seconds_a_call
 from .tables import header, heading, milliseconds, number, row
 from .trials import main_trial, simulated
 
 KAPPAS = (0, 0.05, 0.5, 1)
 _ROUNDS = 5
+_OTHER_TRIALS = {
+    "adsl": "adsl.rda",
+    "shiva": "shilong.rda",
+    "discontinuation": "discontinuation.csv",
+}
 
 
 def measure(path: str | None, quick: bool) -> None:
@@ -28,6 +34,13 @@ def measure(path: str | None, quick: bool) -> None:
         "Concorde" if path else "Bundled trial": describe_analysis(main_trial(path)),
         "1,000 patients, five covariates": simulated(1000, 5, 0),
     }
+    for name, file in _OTHER_TRIALS.items():
+        if path and not quick and Path(path, file).exists():
+            data, options, covariates = public_data.read(name, Path(path))
+            trials[name] = describe_analysis(data, **options)
+            trials[f"{name}, covariates"] = describe_analysis(
+                data, covariates=covariates, **options
+            )
     routes = {"As in fit": gradients.as_fit_uses_it, "Double": gradients.in_double}
     for (label, trial), (precision, route), kappa in itertools.product(
         trials.items(), routes.items(), KAPPAS[:1] if quick else KAPPAS

@@ -91,6 +91,18 @@ def test_against_a_dense_grid(family, seed):
     assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
+@pytest.mark.parametrize(("time", "event"), [(0.05, 1), (1.5, 1), (3.0, 0)])
+@pytest.mark.parametrize("family", NEW)
+def test_a_sharp_switch_time_before_gentle_durations(family, time, event):
+    # As at the first scan of a real trial. The steps on the two sides of each split differ most.
+    shapes = {"switch": 5.5, "switcher_control": 2.0, "switcher_treated": 0.7}
+    params = random_params(np.random.default_rng(6), family) | {"switch_log_rate": 5.0}
+    params |= {f"{block}_shape": shape for block, shape in shapes.items()} | {"p_never": 0.0}
+    found = sp.log_likelihood(treated([time], event), params, 0.7, family=family)[0]
+    expected = dense_likelihood.log_likelihood(family, params, 0.7, time, event)
+    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("model", "kappa", "covariates", "copies"),
     [

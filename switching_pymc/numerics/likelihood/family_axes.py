@@ -38,6 +38,7 @@ from .rule import (
     line,
     split,
     switcher_hazards,
+    uneven_split,
     widen,
 )
 
@@ -151,7 +152,8 @@ def _sum_of_two(
 ) -> Array:
     low, high = -_past_bulk(rest, rest.high), _past_bulk(gain, gain.high)
     rates = rest.shape, gain.shape if event else 1.0
-    return split(low, high, rates[0], rates[1], _cutoff(rest, rest.low, depth), step, fineness)
+    cutoff, gain_step = _cutoff(rest, rest.low, depth), _step((gain,), depth)[0]
+    return uneven_split(low, high, rates[0], rates[1], cutoff, step, gain_step, fineness)
 
 
 @subroutine
@@ -211,16 +213,17 @@ def switcher_axes(
     rest = _duration(theta, SWITCHER_CONTROL, theta[LAM_CONTROL], second)
     gain = _duration(theta, SWITCHER_TREATED, theta[LAM_TREATED], third)
     step, depth = _step((wait, rest, gain), cap)
-    outer, early, late = _wait_axis(wait, (rest, gain), step, depth, cap, event, fineness)
+    reach, early, late = _wait_reach(wait, (rest, gain), depth, cap, event)
+    later_step = _step((_over(rest, 0.0, 0.0), _over(gain, 0.0, 0.0)), depth)[0]
+    outer = uneven_split(*reach, step, later_step, fineness)
 
     # Both z move with lam * log(s). A late switch leaves less to split, so REST may fill all of it.
     earliest = early + NEGLIGIBLE / wait.shape
     rest_low = (
         rest.low + rest.shape * outer[LOG_RIGHT, -1] + min(-rest.lam * earliest, rest.lam * late)
     )
-    step = _step((_over(rest, 0.0, 0.0), _over(gain, 0.0, 0.0)), depth)[0]
     rest = Duration(rest.shape, rest.tail, 0.0, rest_low, _over(rest, early, late).high)
-    return outer, _sum_of_two(rest, _over(gain, early, late), step, depth, event, fineness)
+    return outer, _sum_of_two(rest, _over(gain, early, late), later_step, depth, event, fineness)
 
 
 @subroutine
@@ -235,7 +238,8 @@ def stretched_axis(
     wait, cap = _duration(theta, SWITCH, 0.0, first), _deepest(deepest)
     gain = _duration(theta, SWITCHER_TREATED, theta[LAM_TREATED], second)
     step, depth = _step((wait, gain), cap)
-    return _wait_axis(wait, (gain,), step * SINGLE_AXIS, depth, cap, event, fineness)[0]
+    reach = _wait_reach(wait, (gain,), depth, cap, event)[0]
+    return split(*reach, step * SINGLE_AXIS, fineness)
 
 
 @subroutine
@@ -247,16 +251,10 @@ def _over(law: Duration, early: float, late: float) -> Duration:
 
 
 @subroutine
-def _wait_axis(
-    wait: Duration,
-    later: tuple[Duration, ...],
-    step: float,
-    depth: float,
-    cap: float,
-    event: bool,
-    fineness: float,
-) -> tuple[Array, float, float]:
-    """The split between WAIT and all that follows, and how far its core lies from typical times."""
+def _wait_reach(
+    wait: Duration, later: tuple[Duration, ...], depth: float, cap: float, event: bool
+) -> tuple[tuple[float, float, float, float, float], float, float]:
+    """The first arguments of WAIT's `split`, and how far its core lies from typical times."""
     extension, rate, gentlest, high = 0.0, wait.shape, math.inf, 0.0
     to_end = max(wait.high, 0.0) / wait.shape
     for law in later:
@@ -266,5 +264,5 @@ def _wait_axis(
         gentlest = min(gentlest, law.shape)
         high = max(high, _past_bulk(law, law.high + max(law.lam * to_end, 0.0)))
     low, cutoff = -_past_bulk(wait, wait.high) - extension, _cutoff(wait, wait.low, depth)
-    axis = split(low, high, rate, gentlest if event else 1.0, cutoff, step, fineness)
-    return axis, _past_bulk(wait, 0.0) + extension, min(to_end, _cutoff(wait, 0.0, depth))
+    reach = low, high, rate, gentlest if event else 1.0, cutoff
+    return reach, _past_bulk(wait, 0.0) + extension, min(to_end, _cutoff(wait, 0.0, depth))

@@ -40,6 +40,8 @@ NEGLIGIBLE = 12.5
 MOST_CORE_NODES, MOST_NODES = 3000, 750_000
 # Steps come from a ladder of ratio exp(1 / 16), set off so that round shapes fall between rungs.
 _RUNGS, _RUNG_OFFSET = 16.0, 0.37
+# The most that the step on one side of a split may be of that on the other.
+_MOST_UNEVEN = 8.0
 
 # Bounds on z are kept within this, so that the rule stays finite.
 WIDEST = 2000.0
@@ -108,6 +110,37 @@ def split(
         axis[LOG_LEFT, i] = (z[i] if z[i] < 0 else 0.0) - shared
         axis[LOG_RIGHT, i] = (0.0 if z[i] < 0 else -z[i]) - shared
         axis[LOG_WEIGHT, i] = log_weights[i]
+    return axis
+
+
+@subroutine
+def uneven_split(
+    low: float,
+    high: float,
+    left_rate: float,
+    right_rate: float,
+    log_cutoff: float,
+    left_step: float,
+    right_step: float,
+    fineness: float,
+) -> Array:
+    """A `split` that may take longer steps on its right, where the left fraction hardly moves.
+
+    It splits a power of that fraction, which is the ratio of the two steps.
+    """
+    ratio = min(max(right_step / left_step, 1.0), _MOST_UNEVEN)
+    # On the ladder of steps, so that the nodes stand still between its rungs.
+    log_power = np.floor(math.log(ratio) * _RUNGS) / _RUNGS
+    power, high = math.exp(log_power), max(high - log_power, min(high, MARGIN + 0.5))
+    reach = low * power, high, left_rate / power, right_rate, log_cutoff * power
+    axis = split(*reach, left_step * power, fineness)
+    for i in range(axis.shape[1]):
+        axis[LOG_LEFT, i] /= power
+        first_order = axis[LOG_RIGHT, i] - log_power
+        # Near 1 the left fraction has too few digits to give the right one.
+        exact = first_order if first_order < -18 else math.log(-math.expm1(axis[LOG_LEFT, i]))
+        axis[LOG_RIGHT, i] = exact
+        axis[LOG_WEIGHT, i] += first_order - exact
     return axis
 
 
