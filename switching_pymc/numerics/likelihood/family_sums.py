@@ -76,14 +76,10 @@ def term_sums(
         floor = 0.0
         while True:
             # Constant flags give each case a loop of its own, with nothing spare in it.
-            if DOUBLE_INTEGRALS and three and ends:
-                found = _weighted_sums(work, table, own, i, own_tails, floor, True, 1.0)
-            elif DOUBLE_INTEGRALS and three:
-                found = _weighted_sums(work, table, own, i, own_tails, floor, True, 0.0)
-            elif ends:
-                found = _weighted_sums(work, table, own, i, own_tails, floor, False, 1.0)
+            if DOUBLE_INTEGRALS and three:
+                found = _weighted_sums(work, table, own, i, own_tails, floor, True, ends)
             else:
-                found = _weighted_sums(work, table, own, i, own_tails, floor, False, 0.0)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, False, ends)
             if found[0] > 1e-250 or floor != 0.0:
                 break
             floor = 1.0 - _largest_log_mass(table, own, i, own_tails, three, ends)
@@ -185,7 +181,11 @@ def _weighted_sums(
     _add_factor(work, table, own, i, 0, tails, one)
     if three:
         _add_factor(work, table, own, i, 1, tails, one)
-    _add_factor(work, table, own, i, 2, tails, ends)
+    # As a variable, `ends` would have the loop work out both the density and the survival.
+    if ends:
+        _add_factor(work, table, own, i, 2, tails, one)
+    else:
+        _add_factor(work, table, own, i, 2, tails, zero)
     for j in range(len(masses)):
         masses[j] = mass = own_precision_exp(floor + table[NODE_LOG_WEIGHT, j] + masses[j])
         if TAILS:
