@@ -20,6 +20,9 @@ _CALL, _PATIENT = 8000, 12
 # Where the paper's model has no Weibull shortcuts, a node takes this many times as long. Without
 # covariates an ordinary draw has few nodes, so in those units it is this much smaller.
 _SLOW_NODE, _FEW_NODES = 4.0, {False: 2.5, True: 1.4}
+# The log-logistic's double integrals are this much cheaper again at an ordinary point, but not at
+# the absurd ones that warm-up visits.
+_LOGLOGISTIC_SAVING = 1.8
 # A chain may run ahead of its allowance by this many draws. A climb gets that many in all.
 _HEAD_START, _CLIMB = 60, 10
 # Generous, since the clock must not stop an ordinary fit on a slow or busy machine.
@@ -28,12 +31,16 @@ _SECONDS_A_UNIT = 1e-8
 
 @dataclass
 class Budget:
-    """An `ordinary` draw's work, and the `iterations` of all the chains that were asked for."""
+    """An `ordinary` draw's work, and the `iterations` of all the chains that were asked for.
+
+    What may be spent in one burst is multiplied by `leeway`.
+    """
 
     ordinary: float
     iterations: int
     max_cost: float
     overhead: float
+    leeway: float
     spent: float = 0.0
 
     @classmethod
@@ -45,7 +52,9 @@ class Budget:
         if analysis.outcome.has_slow_nodes:
             overhead /= _SLOW_NODE
             ordinary /= 1 if covariates else _FEW_NODES[analysis.kappa > 0]
-        return cls(ordinary, iterations, max_cost, overhead)
+        saves = analysis.family == "loglogistic" and analysis.kappa > 0 and not covariates
+        saving = _LOGLOGISTIC_SAVING if saves else 1.0
+        return cls(ordinary / saving, iterations, max_cost, overhead, saving)
 
     @property
     def cost(self) -> float:
@@ -54,16 +63,17 @@ class Budget:
 
     def for_gradient(self) -> dict[int, float]:
         """One gradient may cost as much as two draws. Beyond that it has no value."""
-        most = 2 * self.max_cost * self.ordinary
+        most = 2 * self.max_cost * self.ordinary * self.leeway
         return {callback.OVERHEAD: self.overhead, callback.MOST_WORK: most}
 
     def for_climb(self) -> dict[int, float]:
-        return {callback.BUDGET: _CLIMB * self.max_cost * self.ordinary}
+        return {callback.BUDGET: _CLIMB * self.max_cost * self.ordinary * self.leeway}
 
     def for_chains(self, count: int, iterations: int) -> dict[int, float]:
         left = max(self.max_cost - self.cost, 0.0) * self.iterations / (count * iterations)
         allowance = min(self.max_cost, left) * self.ordinary
-        return {callback.BUDGET: _HEAD_START * allowance, callback.ALLOWANCE: allowance}
+        head_start = _HEAD_START * allowance * self.leeway
+        return {callback.BUDGET: head_start, callback.ALLOWANCE: allowance}
 
 
 def check_max_cost(max_cost: float | None) -> None:

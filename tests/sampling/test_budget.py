@@ -8,6 +8,7 @@ import xarray as xr
 
 import switching_pymc as sp
 from benchmarks import hard_trials
+from benchmarks import public_data as trials
 from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.numerics.families import FAMILIES
 from switching_pymc.numerics.posterior.callback import IN_SINGLE, MOST_WORK, WORK
@@ -51,6 +52,12 @@ def test_a_degenerate_trial_keeps_to_its_budget(name, kappa):
     if idata.posterior.sizes["draw"] < 200:
         assert "stopped early" in str(sp.diagnose(idata))
         assert not sp.diagnose(idata).converged
+
+
+def test_a_costly_start_does_not_stop_a_sound_fit_of_a_real_trial(public_data):
+    data, options, _ = trials.read("shiva", public_data)
+    idata = sp.fit(describe_analysis(data, 0.5, family="loglogistic", **options), **QUIET)
+    assert "stopped" not in idata.posterior.attrs
 
 
 def test_a_costly_fit_is_not_blamed_on_a_parameter_and_max_cost_lets_it_finish():
