@@ -14,11 +14,6 @@ from .trials import main_trial, simulated
 
 KAPPAS = (0, 0.05, 0.5, 1)
 _ROUNDS = 5
-_OTHER_TRIALS = {
-    "adsl": "adsl.rda",
-    "shiva": "shilong.rda",
-    "discontinuation": "discontinuation.csv",
-}
 
 
 def measure(path: str | None, quick: bool) -> None:
@@ -34,7 +29,7 @@ def measure(path: str | None, quick: bool) -> None:
         "Concorde" if path else "Bundled trial": describe_analysis(main_trial(path)),
         "1,000 patients, five covariates": simulated(1000, 5, 0),
     }
-    for name, file in _OTHER_TRIALS.items():
+    for name, file in public_data.FILES.items():
         if path and not quick and Path(path, file).exists():
             data, options, covariates = public_data.read(name, Path(path))
             trials[name] = describe_analysis(data, **options)

@@ -11,7 +11,9 @@ import pandas as pd
 import switching_pymc as sp
 from switching_pymc.trial.datasets import DATA_FOLDER_VARIABLE as VARIABLE
 
-NAMES = ("concorde", "adsl", "shiva", "discontinuation")
+# Concorde comes in two formats, so `load_immdef` finds its file.
+FILES = {"adsl": "adsl.rda", "shiva": "shilong.rda", "discontinuation": "discontinuation.csv"}
+NAMES = ("concorde", *FILES)
 _BOTH_ARMS = {"other_arm_switches": "ignore"}
 
 
@@ -27,14 +29,15 @@ def read(name: str, folder: Path) -> tuple[pd.DataFrame, dict[str, Any], list[st
         warnings.simplefilter("ignore", sp.TrialDataWarning)
         if name == "concorde":
             return sp.load_immdef(folder), {}, None
+        file = folder / FILES[name]
         if name == "adsl":
             columns = {"arm": "TRT01P", "treated": "Active", "start": "RANDDT", "time": "OSDT"}
-            data = sp.read_trial(folder / "adsl.rda", **columns, event="DIED", switch_time="XODT")
+            data = sp.read_trial(file, **columns, event="DIED", switch_time="XODT")
             return data, _BOTH_ARMS, ["SEX", "STRAT1V", "STRAT2V"]
         if name == "shiva":
             columns = {"arm": "bras.f", "treated": "MTA", "time": "ady", "switch_time": "dco"}
-            data = sp.read_trial(folder / "shilong.rda", **columns, keep="last", time_unit="days")
+            data = sp.read_trial(file, **columns, keep="last", time_unit="days")
             return data, _BOTH_ARMS, ["agerand", "sex.f", "tt_Lnum"]
         columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs"}
-        data = sp.read_trial(folder / "discontinuation.csv", **columns, switched="RD.obs")
+        data = sp.read_trial(file, **columns, switched="RD.obs")
         return data, {"switch_arm": "treated"}, ["x1", "x2", "x3"]
