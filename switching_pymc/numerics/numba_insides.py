@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 _KNOWN_VERSIONS = ((0, 61), (0, 68))
+_VECTORS_AT_ONCE = 4
 
 
 def awaits_caching(function: Callable[..., Any]) -> bool:
@@ -45,3 +48,29 @@ def optimise_once(is_inner: Callable[[str], bool]) -> None:
     Context.get_executable = lambda self, library, *rest: (
         [].copy if is_inner(library.name) else executable(self, library, *rest)
     )
+
+
+@intrinsic
+def interleave(typing_context: Any) -> Any:
+    """As a loop's last statement, this asks LLVM to work on several vectors of it at once.
+
+    The processor otherwise idles in a long chain of dependent steps, such as a logarithm. Numba has
+    no such hint, so it is put on the next branch, which closes the loop. Elsewhere it is ignored.
+    """
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        module = builder.module
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(_VECTORS_AT_ONCE)])
+        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+        loop.operands = loop, hint
+
+        def hinted_branch(target: Any) -> Any:
+            del builder.branch
+            branch = builder.branch(target)
+            branch.set_metadata("llvm.loop", loop)
+            return branch
+
+        builder.branch = hinted_branch
+        return context.get_dummy_value()
+
+    return numba.none(), generate

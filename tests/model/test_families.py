@@ -21,6 +21,7 @@ from switching_pymc.sampling.log_posterior import direct_posterior
 
 CASES = json.loads((FOLDER / "family_likelihood.json").read_text())["cases"]
 NEW = ["loglogistic", "lognormal", "burr"]
+SWITCHERS = ("switch", "switcher_control", "switcher_treated")
 KAPPAS = (0, 1e-4, 0.05, 0.5, 1)
 RANGES = {"shape": (0.5, 3.5), "tail": (0.02, 4), "log_rate": (-3, 1.5), "lam": (-0.6, 0.6)}
 
@@ -101,6 +102,38 @@ def test_a_sharp_switch_time_before_gentle_durations(family, time, event):
     found = sp.log_likelihood(treated([time], event), params, 0.7, family=family)[0]
     expected = dense_likelihood.log_likelihood(family, params, 0.7, time, event)
     assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize(("time", "event"), [(0.05, 1), (30.0, 1), (30.0, 0)])
+@pytest.mark.parametrize("gentle", SWITCHERS)
+@pytest.mark.parametrize("family", NEW)
+def test_one_gentle_duration_among_sharper_ones(family, gentle, time, event):
+    # Its bulk lies far out on one side of a split, where the steps are longer.
+    params = random_params(np.random.default_rng(7), family) | {"p_never": 0.0}
+    for block in SWITCHERS:
+        params |= {f"{block}_shape": 0.4 if block == gentle else 1.5, f"{block}_log_rate": 0.5}
+    found = sp.log_likelihood(treated([time], event), params, 0.05, family=family)[0]
+    expected = dense_likelihood.log_likelihood(family, params, 0.05, time, event)
+    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kappa", "time", "shapes", "log_rates", "lams"),
+    [
+        (1, 0.02, (1.38, 1.17, 0.95), (2.2, -2.6, 1.02), (0.13, 0.62)),
+        (0.05, 0.02, (4.7, 3.1, 5.74), (-5.63, 2.41, 0.13), (-0.67, 0.48)),
+        (0.05, 0.02, (2.6, 0.98, 1.19), (0.32, -3.67, 1.39), (0.65, 0.31)),
+        (0.5, 0.3, (1.42, 1.08, 0.5), (-2.6, -0.44, -3.91), (-0.01, 0.46)),
+    ],
+)
+def test_the_narrow_peak_of_a_very_early_lognormal_event(kappa, time, shapes, log_rates, lams):
+    params = random_params(np.random.default_rng(0), "lognormal") | {"p_never": 0.0}
+    params |= dict(zip(("lam_control", "lam_treated"), lams, strict=True))
+    for block, shape, log_rate in zip(SWITCHERS, shapes, log_rates, strict=True):
+        params |= {f"{block}_shape": shape, f"{block}_log_rate": log_rate}
+    found = sp.log_likelihood(treated([time], 1), params, kappa, family="lognormal")[0]
+    expected = dense_likelihood.log_likelihood("lognormal", params, kappa, time, 1)
+    assert found == pytest.approx(expected, rel=5e-4)
 
 
 @pytest.mark.parametrize(

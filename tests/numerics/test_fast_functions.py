@@ -10,6 +10,7 @@ from scipy import stats
 
 from switching_pymc.numerics import elementary, jit
 from switching_pymc.numerics.families.weibull import Weibull
+from switching_pymc.numerics.numba_insides import interleave
 
 
 @numba.njit
@@ -88,3 +89,15 @@ def test_the_largest_of_any_signs_and_sizes():
         values = np.append((rng.normal(size=40) + shift) * 10.0 ** rng.integers(-9, 9, 40), -np.inf)
         for count in range(1, 42):
             assert elementary.largest(values[::-1].copy(), count) == values[::-1][:count].max()
+
+
+def test_an_interleaved_loop_reaches_every_value():
+    @numba.njit
+    def exponentiate(values):
+        for j in range(len(values)):
+            values[j] = elementary.fast_exp(values[j])
+            interleave()
+
+    for count in (0, 3, 16, 45):
+        exponentiate(values := np.arange(count) / 7)
+        np.testing.assert_allclose(values, np.exp(np.arange(count) / 7), rtol=1e-13)

@@ -19,7 +19,8 @@ class Compiled(NamedTuple):
     """
 
     # (z, exp(z), tail, ends): the log density of z if `ends` is 1, or its log survival if 0, and
-    # the derivatives of that in z and in the tail. It keeps to the precision of its arguments.
+    # the derivatives of that in z and in the tail. Except for the Weibull, whose double integrals
+    # have sums of their own, it must keep to the precision of its arguments.
     log_factor: Any
     # (cumulative hazard, tail): the z at which it is reached, or a little more.
     z_at: Any

@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..elementary import fast_exp, own_precision_exp
 from ..families.weibull import log_factor
 from ..jit import inlined, leaf, subroutine
+from ..numba_insides import interleave
 from .control import LARGEST_Z, duration
 from .layout import GAIN, REST, TAILS, WAIT
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
@@ -46,16 +47,17 @@ def term_sums(
     first = WAIT if parts[WAIT] != ABSENT else REST if parts[REST] != ABSENT else GAIN
     last = GAIN if parts[GAIN] != ABSENT else REST if parts[REST] != ABSENT else WAIT
     patients, ends, three = z.shape[1], 1.0 * (parts[last] == ENDS), ABSENT not in parts
-    totals, sums = np.ones(patients), np.zeros((BY_TAIL + 3, patients))
+    totals, sums = np.zeros(patients), np.zeros((BY_TAIL + 3, patients))
     if first == last:
         # A closed form, whose one node is at log duration 0.
         at_zero, ended = np.zeros(patients), np.full(patients, ends)
         log_scales, by_z, by_tail = duration(at_zero, ended, z[last], shapes[last], tails[last])
         for i in range(patients):
             sums[last, i], sums[BY_TAIL + last, i] = by_z[i], by_tail[i] if TAILS else 0.0
-        return log_scales, totals, sums
+        return log_scales, np.ones(patients), sums
 
-    table, peaks = _tabulate(nodes, (first, REST, last), shapes, slopes)
+    across = _row_length(nodes) if DOUBLE_INTEGRALS and three else 1
+    table, peaks = _tabulate(nodes, across, (first, REST, last), shapes, slopes)
     shaped = shapes[first] * (shapes[REST] if three else 1.0) * (shapes[last] if ends else 1.0)
     log_scales, own_tails = (
         np.full(patients, math.log(shaped)),
@@ -67,22 +69,21 @@ def term_sums(
             value = z[k, i] + peaks[slot]
             own[slot, i] = value = LARGEST_Z if value > LARGEST_Z else value
             own[3 + slot, i] = fast_exp(value)
-    done = np.zeros(patients, np.bool_)
     if DOUBLE_INTEGRALS and single and three:
-        _sum_in_single(done, totals, sums, table, own, own_tails, ends)
+        _sum_in_single(totals, sums, table, across, own, own_tails, ends)
     for i in range(patients):
-        if done[i]:
+        if totals[i] > SMALLEST_TERM:
             continue
         floor = 0.0
         while True:
             # Constant flags give each case a loop of its own, with nothing spare in it.
             if DOUBLE_INTEGRALS and three:
-                found = _weighted_sums(work, table, own, i, own_tails, floor, True, ends)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, True, across, ends)
             else:
-                found = _weighted_sums(work, table, own, i, own_tails, floor, False, ends)
+                found = _weighted_sums(work, table, own, i, own_tails, floor, False, 1, ends)
             if found[0] > 1e-250 or floor != 0.0:
                 break
-            floor = 1.0 - _largest_log_mass(table, own, i, own_tails, three, ends)
+            floor = 1.0 - _largest_log_mass(table, own, i, own_tails, three, across, ends)
             if not floor < DEEPEST:
                 break
         totals[i], log_scales[i] = found[0], log_scales[i] - floor
@@ -92,21 +93,21 @@ def term_sums(
 
 @subroutine
 def _sum_in_single(
-    done: Array, totals: Array, sums: Array, table: Array, own: Array, tails: Three, ends: float
+    totals: Array, sums: Array, table: Array, across: int, own: Array, tails: Three, ends: float
 ) -> None:
-    """Of a term with all three durations. Patients whom this precision serves are marked `done`."""
+    """Of a term with all three durations. It serves those whose total passes `SMALLEST_TERM`."""
     if not _TAILS_IN_SINGLE[0] < min(tails) <= max(tails) < _TAILS_IN_SINGLE[1]:
         return
     narrow, narrow_own = in_single_precision(table), in_single_precision(own)
     for j in range(table.shape[1], narrow.shape[1]):
         narrow[NODE_LOG_WEIGHT, j] = -math.inf
     work, zero = np.zeros((_MASS + 1, narrow.shape[1]), np.float32), np.float32(0)
-    for i in range(len(done)):
+    for i in range(len(totals)):
         if max(own[3, i], own[4, i], own[5, i]) < LARGEST_ODDS:
             found = _weighted_sums(
-                work, narrow, narrow_own, i, singles(tails), zero, True, np.float32(ends)
+                work, narrow, narrow_own, i, singles(tails), zero, True, across, np.float32(ends)
             )
-            totals[i], done[i] = found[0], found[0] > SMALLEST_TERM
+            totals[i] = found[0]
             _store(sums, i, found, WAIT, GAIN)
 
 
@@ -119,11 +120,23 @@ def _store(sums: Array, i: int, found: tuple[float, Any, Any, Any], first: int, 
             sums[BY_LAM + k, i] = by[2]
 
 
+@leaf
+def _row_length(nodes: Array) -> int:
+    """A double integral's nodes come in rows, each of which has one switch time."""
+    across = 1
+    while across < nodes.shape[1] and nodes[WAIT, across] == nodes[WAIT, 0]:
+        across += 1
+    return across
+
+
 @subroutine
 def _tabulate(
-    nodes: Array, slots: tuple[int, int, int], shapes: Three, slopes: Three
+    nodes: Array, across: int, slots: tuple[int, int, int], shapes: Three, slopes: Three
 ) -> tuple[Array, Array]:
-    """What all patients share at each node. Each slot's z is less its peak, which is returned."""
+    """What all patients share at each node. Each slot's z is less its peak, which is returned.
+
+    The first slot has a z for each row of `across` nodes, and the others one for each node.
+    """
     count = nodes.shape[1]
     table, peaks = np.zeros((_ODDS + 3, -(-count // PADDING) * PADDING)), np.empty(3)
     for j in range(count):
@@ -134,9 +147,12 @@ def _tabulate(
         log_duration, z, odds = table[_LOG_DURATION + slot], table[_Z + slot], table[_ODDS + slot]
         for j in range(count):
             log_duration[j] = nodes[k, j]
-            odds[j] = z[j] = node_z(nodes, k, j, shapes, slopes)
-        peaks[slot] = peak = exponentiate(odds, count)
-        for j in range(count):
+        shape, slope, stride = shapes[k], slopes[k], 1 if slot else across
+        distinct = count // stride
+        for j in range(distinct):
+            odds[j] = z[j] = node_z(slope * nodes[WAIT, j * stride], shape * nodes[k, j * stride])
+        peaks[slot] = peak = exponentiate(odds, distinct)
+        for j in range(distinct):
             z[j] -= peak
     return table, peaks
 
@@ -150,15 +166,29 @@ def _factor(
 
 @leaf
 def _add_factor(
-    work: Array, table: Array, own: Array, i: int, slot: int, tails: Three, ends: float
+    work: Array, table: Array, count: int, own: Array, i: int, slot: int, tails: Three, ends: float
 ) -> None:
     mine, tail = (own[slot, i], own[3 + slot, i]), tails[slot]
-    for j in range(table.shape[1]):
+    for j in range(count):
         found = _factor(table, mine, j, slot, tail, ends)
         work[_MASS, j] = found[0] + (work[_MASS, j] if slot else table.dtype.type(0))
         work[slot, j] = found[1]
         if TAILS:
             work[_BY_TAIL + slot, j] = found[2]
+        interleave()
+
+
+@leaf
+def _fill_rows(work: Array, across: int) -> None:
+    """Copy the first slot's factor for each row to its nodes. From the end, as it is in place."""
+    count = work.shape[1]
+    for row in range((count - 1) // across, -1, -1):
+        value, slope, by_tail = work[_MASS, row], work[0, row], work[_BY_TAIL, row]
+        # Unsigned, since a check for negative indices would stop the loop from vectorising.
+        for j in range(np.uintp(row * across), np.uintp(min((row + 1) * across, count))):
+            work[_MASS, j], work[0, j] = value, slope
+            if TAILS:
+                work[_BY_TAIL, j] = by_tail
 
 
 @leaf
@@ -170,6 +200,7 @@ def _weighted_sums(
     tails: Three,
     floor: float,
     three: bool,
+    across: int,
     ends: float,
 ) -> tuple[float, Any, Any, Any]:
     """The term times ``exp(floor)``, then each slot's derivatives in its z, shape, lam and tail."""
@@ -177,15 +208,17 @@ def _weighted_sums(
     total = a_z = a_shape = a_tail = zero
     b_z = b_shape = b_lam = b_tail = c_z = c_shape = c_lam = c_tail = zero
     # Short loops, as one long one would need more registers than there are.
-    masses = work[_MASS]
-    _add_factor(work, table, own, i, 0, tails, one)
+    masses, count = work[_MASS], table.shape[1]
+    rows = -(-count // (across * PADDING)) * PADDING
+    _add_factor(work, table, rows, own, i, 0, tails, one)
     if three:
-        _add_factor(work, table, own, i, 1, tails, one)
+        _fill_rows(work, across)
+        _add_factor(work, table, count, own, i, 1, tails, one)
     # As a variable, `ends` would have the loop work out both the density and the survival.
     if ends:
-        _add_factor(work, table, own, i, 2, tails, one)
+        _add_factor(work, table, count, own, i, 2, tails, one)
     else:
-        _add_factor(work, table, own, i, 2, tails, zero)
+        _add_factor(work, table, count, own, i, 2, tails, zero)
     for j in range(len(masses)):
         masses[j] = mass = own_precision_exp(floor + table[NODE_LOG_WEIGHT, j] + masses[j])
         if TAILS:
@@ -207,14 +240,14 @@ def _weighted_sums(
 
 @subroutine
 def _largest_log_mass(
-    table: Array, own: Array, i: int, tails: Three, three: bool, ends: float
+    table: Array, own: Array, i: int, tails: Three, three: bool, across: int, ends: float
 ) -> float:
     """What to take out of the exponent when a patient lies so deep in a tail that it underflows."""
     largest = -math.inf
     for j in range(table.shape[1]):
         log_mass = table[NODE_LOG_WEIGHT, j]
         for slot in range(0, 3, 1 if three else 2):
-            mine = own[slot, i], own[3 + slot, i]
-            log_mass += _factor(table, mine, j, slot, tails[slot], ends if slot == 2 else 1.0)[0]
+            mine, at = (own[slot, i], own[3 + slot, i]), j if slot else j // across
+            log_mass += _factor(table, mine, at, slot, tails[slot], ends if slot == 2 else 1.0)[0]
         largest = max(largest, log_mass)
     return largest

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..elementary import fast_exp, fast_log
-from ..jit import inlined, subroutine
+from ..jit import inlined, leaf, subroutine
 from .layout import (
     GAIN,
     LAM_CONTROL,
@@ -39,9 +39,7 @@ NEGLIGIBLE = 12.5
 # They get no value: a coarser rule would make a rough surface on which chains stay stuck.
 MOST_CORE_NODES, MOST_NODES = 3000, 750_000
 # Steps come from a ladder of ratio exp(1 / 16), set off so that round shapes fall between rungs.
-_RUNGS, _RUNG_OFFSET = 16.0, 0.37
-# The most that the step on one side of a split may be of that on the other.
-_MOST_UNEVEN = 8.0
+RUNGS, _RUNG_OFFSET = 16.0, 0.37
 
 # Bounds on z are kept within this, so that the rule stays finite.
 WIDEST = 2000.0
@@ -59,7 +57,7 @@ def line(
     """Nodes and log weights from `start` to `end`, evenly spaced between `low` and `high`."""
     if not min(high, end) - low < MOST_CORE_NODES * step:
         return np.zeros(2), np.full(2, np.nan)
-    step = math.exp((math.floor(math.log(step) * _RUNGS) + _RUNG_OFFSET) / _RUNGS) / fineness
+    step = math.exp((math.floor(math.log(step) * RUNGS) + _RUNG_OFFSET) / RUNGS) / fineness
     # A finer rule also reaches further, so that comparing the two tests every approximation.
     extra, stretch = 3.0 * (fineness - 1.0), STRETCH * fineness
     first_even = math.floor((low - extra) / step + 0.5)
@@ -100,48 +98,34 @@ def split(
     The integrand falls as ``exp(left_rate * z)`` below `low` and as ``exp(-right_rate * z)`` above
     `high`, and is negligible where the left fraction passes ``exp(log_cutoff)``.
     """
-    end = high + (NEGLIGIBLE - MARGIN) / right_rate
-    if log_cutoff < -0.1:
-        end = max(min(end, log_cutoff - math.log1p(-math.exp(log_cutoff))), low + step)
-    z, log_weights = line(low - (NEGLIGIBLE - MARGIN) / left_rate, low, high, end, step, fineness)
+    start, end = split_ends(low, high, left_rate, right_rate, log_cutoff, step)
+    return axis_at(*line(start, low, high, end, step, fineness))
+
+
+@subroutine
+def axis_at(z: Array, log_weights: Array) -> Array:
     axis = np.empty((3, len(z)))
     for i in range(len(z)):
-        shared = fast_log(1.0 + fast_exp(-abs(z[i])))
-        axis[LOG_LEFT, i] = (z[i] if z[i] < 0 else 0.0) - shared
-        axis[LOG_RIGHT, i] = (0.0 if z[i] < 0 else -z[i]) - shared
+        axis[LOG_LEFT, i], axis[LOG_RIGHT, i] = log_fractions(z[i])
         axis[LOG_WEIGHT, i] = log_weights[i]
     return axis
 
 
-@subroutine
-def uneven_split(
-    low: float,
-    high: float,
-    left_rate: float,
-    right_rate: float,
-    log_cutoff: float,
-    left_step: float,
-    right_step: float,
-    fineness: float,
-) -> Array:
-    """A `split` that may take longer steps on its right, where the left fraction hardly moves.
+@leaf
+def split_ends(
+    low: float, high: float, left_rate: float, right_rate: float, log_cutoff: float, step: float
+) -> tuple[float, float]:
+    end = high + (NEGLIGIBLE - MARGIN) / right_rate
+    if log_cutoff < -0.1:
+        end = max(min(end, log_cutoff - math.log1p(-math.exp(log_cutoff))), low + step)
+    return low - (NEGLIGIBLE - MARGIN) / left_rate, end
 
-    It splits a power of that fraction, which is the ratio of the two steps.
-    """
-    ratio = min(max(right_step / left_step, 1.0), _MOST_UNEVEN)
-    # On the ladder of steps, so that the nodes stand still between its rungs.
-    log_power = np.floor(math.log(ratio) * _RUNGS) / _RUNGS
-    power, high = math.exp(log_power), max(high - log_power, min(high, MARGIN + 0.5))
-    reach = low * power, high, left_rate / power, right_rate, log_cutoff * power
-    axis = split(*reach, left_step * power, fineness)
-    for i in range(axis.shape[1]):
-        axis[LOG_LEFT, i] /= power
-        first_order = axis[LOG_RIGHT, i] - log_power
-        # Near 1 the left fraction has too few digits to give the right one.
-        exact = first_order if first_order < -18 else math.log(-math.expm1(axis[LOG_LEFT, i]))
-        axis[LOG_RIGHT, i] = exact
-        axis[LOG_WEIGHT, i] += first_order - exact
-    return axis
+
+@leaf
+def log_fractions(z: float) -> tuple[float, float]:
+    """The logs of the left and right fractions of a length that is split at `z`."""
+    shared = fast_log(1.0 + fast_exp(-abs(z)))
+    return (z if z < 0 else 0.0) - shared, (0.0 if z < 0 else -z) - shared
 
 
 @inlined

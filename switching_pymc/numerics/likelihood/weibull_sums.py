@@ -104,7 +104,7 @@ def _tabulate(
             continue
         hazard = table[4 + k]
         for j in range(count):
-            hazard[j] = node_z(nodes, k, j, shapes, slopes)
+            hazard[j] = node_z(shapes[k] * nodes[k, j], slopes[k] * nodes[WAIT, j])
         if parts[k] == ENDS:
             for j in range(count):
                 weight[j] += hazard[j]
@@ -115,11 +115,9 @@ def _tabulate(
 
 
 @inlined
-def node_z(
-    nodes: Array, k: int, j: int, shapes: tuple[float, ...], slopes: tuple[float, ...]
-) -> float:
-    """Node `j`'s part of the z of duration `k`."""
-    z = shapes[k] * nodes[k, j] + slopes[k] * nodes[WAIT, j]
+def node_z(one_term: float, other_term: float) -> float:
+    """A node's part of a duration's z, from its terms in that duration and in the switch time."""
+    z = one_term + other_term
     return _HIGHEST_NODE if z > _HIGHEST_NODE else z
 
 
