@@ -1,20 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
+MARKS := not long
 BIN := $(VENV)/bin
 # Tests and benchmarks choose their own parallelism.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 INSTALLING := Installing switching-pymc, PyMC and their libraries into $(VENV). The first time, this takes a few minutes.
 
-.PHONY: demo test quick lint docs notebooks bench validate wheel
+.PHONY: demo test quick long lint docs notebooks bench validate wheel
 
 demo: $(VENV)/.has-package
 	$(BIN)/switching-pymc demo
 
 test: $(VENV)/.has-test
-	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_OPTIONS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile -m '$(MARKS)' $(PYTEST_OPTIONS)
 
 quick:
-	$(MAKE) test PYTEST_OPTIONS='-m "not slow" $(PYTEST_OPTIONS)'
+	$(MAKE) test MARKS='not slow and not long'
+
+long:
+	$(MAKE) test MARKS=long
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -29,7 +29,7 @@ def adjust(name, data=DATA, visits=VISITS, **options):
     return getattr(sp.adjust, name)(data, visits, progress=False, **options)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("label", METHODS)
 def test_each_is_nearly_unbiased_where_its_assumptions_hold(label):
     world, method = METHODS[label]
@@ -185,6 +185,7 @@ def test_the_comparison_runs_what_it_can_and_says_why_not_the_rest():
         assert bare.loc[row, "finding"] == "not computed" and reason in bare.loc[row, "note"]
 
 
+@pytest.mark.long
 def test_a_study_scores_them_against_the_hazard_ratio_had_nobody_switched():
     world = sp.Scenario(world="progression", time_ratio=1.5, n=300)
     names = ["ipe", "two_stage", "g_estimation", "ipcw", "msm"]

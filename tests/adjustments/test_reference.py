@@ -91,7 +91,7 @@ def test_each_case_exactly_at_the_references_root(derived_data, case, monkeypatc
             assert found[*key, name] == pytest.approx(value, abs=exact)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [n for n, case in CASES.items() if "bootstrap" in case["expected"]]
 )

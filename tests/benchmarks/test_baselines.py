@@ -33,6 +33,7 @@ def assert_same_posterior(analysis, iterations):
             assert (error < 0.2 * fitted[name].std(("chain", "draw"))).all(), (name, method)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kappa", "iterations"), [(0, 8000), (0.5, 15_000)])
 def test_data_augmentation_finds_the_posterior_that_fit_does(kappa, iterations):
     in_days = sp.load_example()

@@ -9,7 +9,7 @@ from benchmarks.validation.calibration import POOLED_SLOPES, ranks, uniformity
 from switching_pymc.checks.short_fits import Sampler
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "quantities"),
     [({}, 14), ({"kappa": 0.5}, 14), ({"model": "time_ratio", "covariates": ["age"]}, 21)],

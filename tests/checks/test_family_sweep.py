@@ -19,6 +19,7 @@ def sweep(public_data):
     return sp.family_sweep(data, **options, **SHORT)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", ["weibull", "loglogistic", "lognormal"])
 def test_loo_picks_the_true_family(family):
     # Steep and fully followed, since families differ most in their tails.

@@ -11,7 +11,7 @@ import pytest
 from switching_pymc.studies.scenarios import Scenario
 from switching_pymc.studies.study import operating_characteristics
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 distributed = pytest.importorskip("distributed")
 

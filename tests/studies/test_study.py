@@ -53,7 +53,7 @@ def test_scores_and_their_errors_by_hand():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_unbiased_method_scores_as_one():
     world = Scenario(kappa=0.5, frailty=0.5, n=300)
     row = run({"frail": world}, replicates=200).summary().loc["frail", "itt_rmst", "all_rmst"]
