@@ -1,5 +1,6 @@
 """Measure the likelihood against the reference values and a finer rule. Prints Markdown."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from switching_pymc.numerics.families import FAMILIES
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 SETS = 1000
 KAPPAS = (0, 1e-6, 1e-3, 0.01, 0.05, 0.25, 0.5, 1)
+LONE_TIMES = (0.02, 0.3, 3, 30)
 # For each part of a model, the ends of its wide range and of its extreme one.
 RANGES = {
     "shape": ((0.5, 3.5), (0.3, 6)),
@@ -51,8 +53,10 @@ def against_reference(patients: pd.DataFrame, model: str, family: str) -> list[f
     ]
 
 
-def against_finer_rule(patients: pd.DataFrame, model: str, family: str, width: int) -> list[float]:
-    rng, errors = np.random.default_rng(0), []
+def against_finer_rule(
+    patients: pd.DataFrame, model: str, family: str, width: int, seed: int = 0
+) -> list[float]:
+    rng, errors = np.random.default_rng(seed), []
 
     def drawn(part: str) -> np.ndarray:
         if part not in RANGES:
@@ -70,6 +74,20 @@ def against_finer_rule(patients: pd.DataFrame, model: str, family: str, width: i
     return errors
 
 
+def one_at_a_time(model: str, family: str) -> list[float]:
+    """With no other patients to widen the rule, in both ranges."""
+    lone = (
+        pd.DataFrame({"arm": [1], "time": time, "event": event, "switch_time": np.nan})
+        for time, event in itertools.product(LONE_TIMES, (0, 1))
+    )
+    cases = enumerate(itertools.product(lone, (0, 1)), start=1)
+    return [
+        error
+        for seed, (patient, width) in cases
+        for error in against_finer_rule(patient, model, family, width, seed)
+    ]
+
+
 def cell(errors: list[float]) -> str:
     missing = np.isnan(errors).sum()
     return f"{np.nanmax(errors):.0e}" + (f" ({missing})" if missing else "")
@@ -77,12 +95,13 @@ def cell(errors: list[float]) -> str:
 
 def main() -> None:
     patients = pd.read_csv(REFERENCE / "patients.csv")
-    print("| Model | Family | Independent values | Finer rule, wide | Finer rule, extreme |")
-    print("| --- " * 5 + "|")
+    print("| Model | Family | Independent values | Wide | Extreme | One patient |")
+    print("| --- " * 6 + "|")
     for model in ("paper", "time_ratio"):
         for family in FAMILIES:
             finer = (against_finer_rule(patients, model, family, width) for width in (0, 1))
-            cells = map(cell, (against_reference(patients, model, family), *finer))
+            reference = against_reference(patients, model, family)
+            cells = map(cell, (reference, *finer, one_at_a_time(model, family)))
             print("|", " | ".join([model, family, *cells]), "|", flush=True)
 
 
