@@ -48,6 +48,7 @@ def test_reference_posteriors(case, public_data):
         assert (abs(found - case[name]) < 3 * errors + error).all()
 
 
+@pytest.mark.long
 def test_plain_pymc_gives_the_same_posterior_and_feeds_the_estimands(trial, sweep, tmp_path):
     with sp.build_time_ratio_model(trial):
         pm.sample(300, tune=300, chains=2, random_seed=1).to_netcdf(tmp_path / "fit.nc")

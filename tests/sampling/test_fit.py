@@ -160,6 +160,7 @@ def test_fit_honours_what_a_user_adds_to_the_model(small):
     assert idata.posterior["control_shape"].mean().item() == pytest.approx(3, abs=0.05)
 
 
+@pytest.mark.long
 def test_any_pymc_prior_is_compiled_once(small):
     options = {"prior_overrides": {"lam": sp.Prior("Uniform", lower=0.5, upper=0.6)}}
     first = sp.fit(sp.build_model(small, 0.0, **options), seed=1, **QUICK)

@@ -108,6 +108,7 @@ def two_modes(public_data):
     return sp.fit(model, draws=1500, chains=2, seed=1, progress=False, check=False)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*draws of ace are undefined")
 def test_the_discontinuation_trial_has_two_modes_of_opposite_sign(two_modes, tmp_path):
     assert (sp.ace(two_modes) > 0).mean().item() == pytest.approx(0.77, abs=0.07)
@@ -123,6 +124,7 @@ def test_the_discontinuation_trial_has_two_modes_of_opposite_sign(two_modes, tmp
         assert f"{second.share:.0%} of it with a median of {second.effect:.2g}" in text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "values", "words"),
     [
