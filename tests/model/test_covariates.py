@@ -31,8 +31,8 @@ def trial():
     return sp.simulate(n=200, seed=1).join(baseline(200, np.random.default_rng(0)))
 
 
-@pytest.mark.long
 # A covariance of 36 slopes from few draws overstates the distance, so take many where it is cheap.
+@pytest.mark.long
 @pytest.mark.parametrize(("kappa", "draws"), [(0, 3000), (0.5, 300)])
 def test_slopes_and_effects_are_recovered(kappa, draws):
     rng = np.random.default_rng(1)

@@ -42,6 +42,12 @@ def treated(time, event):
     return pd.DataFrame({"arm": 1, "time": time, "event": event, "switch_time": np.nan})
 
 
+def assert_matches_dense_grid(family, params, kappa, time, event, **tolerance):
+    found = sp.log_likelihood(treated([time], event), params, kappa, family=family)[0]
+    expected = dense_likelihood.log_likelihood(family, params, kappa, time, event)
+    assert found == pytest.approx(expected, **tolerance)
+
+
 def member(family, shape, log_rate, tail):
     kind = FAMILIES[family]
     law = kind(*np.atleast_1d(shape, log_rate, tail)[: 2 + kind.has_tail()])
@@ -87,9 +93,7 @@ def test_reference_values(case, copies):
 def test_against_a_dense_grid(family, seed):
     rng, kappa = np.random.default_rng(seed), KAPPAS[seed % 5]
     params, time, event = random_params(rng, family), np.exp(rng.uniform(-4, 1)), int(seed < 10)
-    found = sp.log_likelihood(treated([time], event), params, kappa, family=family)[0]
-    expected = dense_likelihood.log_likelihood(family, params, kappa, time, event)
-    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    assert_matches_dense_grid(family, params, kappa, time, event, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize(("time", "event"), [(0.05, 1), (1.5, 1), (3.0, 0)])
@@ -99,9 +103,7 @@ def test_a_sharp_switch_time_before_gentle_durations(family, time, event):
     shapes = {"switch": 5.5, "switcher_control": 2.0, "switcher_treated": 0.7}
     params = random_params(np.random.default_rng(6), family) | {"switch_log_rate": 5.0}
     params |= {f"{block}_shape": shape for block, shape in shapes.items()} | {"p_never": 0.0}
-    found = sp.log_likelihood(treated([time], event), params, 0.7, family=family)[0]
-    expected = dense_likelihood.log_likelihood(family, params, 0.7, time, event)
-    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    assert_matches_dense_grid(family, params, 0.7, time, event, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize(("time", "event"), [(0.05, 1), (30.0, 1), (30.0, 0)])
@@ -112,9 +114,7 @@ def test_one_gentle_duration_among_sharper_ones(family, gentle, time, event):
     params = random_params(np.random.default_rng(7), family) | {"p_never": 0.0}
     for block in SWITCHERS:
         params |= {f"{block}_shape": 0.4 if block == gentle else 1.5, f"{block}_log_rate": 0.5}
-    found = sp.log_likelihood(treated([time], event), params, 0.05, family=family)[0]
-    expected = dense_likelihood.log_likelihood(family, params, 0.05, time, event)
-    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    assert_matches_dense_grid(family, params, 0.05, time, event, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -131,9 +131,7 @@ def test_the_narrow_peak_of_a_very_early_lognormal_event(kappa, time, shapes, lo
     params |= dict(zip(("lam_control", "lam_treated"), lams, strict=True))
     for block, shape, log_rate in zip(SWITCHERS, shapes, log_rates, strict=True):
         params |= {f"{block}_shape": shape, f"{block}_log_rate": log_rate}
-    found = sp.log_likelihood(treated([time], 1), params, kappa, family="lognormal")[0]
-    expected = dense_likelihood.log_likelihood("lognormal", params, kappa, time, 1)
-    assert found == pytest.approx(expected, rel=5e-4)
+    assert_matches_dense_grid("lognormal", params, kappa, time, 1, rel=5e-4)
 
 
 @pytest.mark.parametrize(
@@ -249,5 +247,4 @@ def test_a_heavy_switch_tail_does_not_overflow_the_sums():
         params |= dict(
             zip((f"{block}_{p}" for p in ("shape", "log_rate", "tail")), values, strict=True)
         )
-    found = sp.log_likelihood(treated([0.01], 1), params, 0, family="burr")[0]
-    assert found == pytest.approx(dense_likelihood.log_likelihood("burr", params, 0, 0.01, 1), 1e-3)
+    assert_matches_dense_grid("burr", params, 0, 0.01, 1, rel=1e-3)

@@ -116,7 +116,10 @@ def _tabulate(
 
 @inlined
 def node_z(one_term: float, other_term: float) -> float:
-    """A node's part of a duration's z, from its terms in that duration and in the switch time."""
+    """A node's part of a duration's z, from its terms in that duration and in the switch time.
+
+    Their order decides the last bit of the sum, and so the draws that a seed gives.
+    """
     z = one_term + other_term
     return _HIGHEST_NODE if z > _HIGHEST_NODE else z
 
