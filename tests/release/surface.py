@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import typing
 
 import pandas as pd
 import typer
@@ -19,6 +20,12 @@ def arguments(function):
     ]
 
 
+def shared_options(function):
+    """The keywords behind ``**shared: Unpack[...]``."""
+    shared = inspect.get_annotations(function).get("shared")
+    return list(typing.get_args(shared)[0].__annotations__) if shared else []
+
+
 def members(kind):
     """A class's own public attributes, with the arguments of its methods."""
     own = [base for base in kind.__mro__ if base.__module__.startswith("switching_pymc")]
@@ -28,12 +35,16 @@ def members(kind):
 
 
 def names():
-    public = {name: getattr(sp, name) for name in sp.__all__ if name != "plots"}
-    public |= {f"plots.{name}": getattr(sp.plots, name) for name in sp.plots.__all__}
+    public = {name: getattr(sp, name) for name in sp.__all__}
+    for part in ("plots", "adjust"):
+        module = public.pop(part)
+        public |= {f"{part}.{name}": getattr(module, name) for name in module.__all__}
     found = {}
     for name, thing in public.items():
         if inspect.isfunction(thing) or dataclasses.is_dataclass(thing):
             found[name] = arguments(thing)
+        if inspect.isfunction(thing):
+            found |= {f"{name} takes {option}": [] for option in shared_options(thing)}
         if inspect.isclass(thing):
             found |= {f"{name}.{member}": given for member, given in members(thing).items()}
             bases = [base for base in thing.__mro__ if base.__module__ == "builtins"]
@@ -86,6 +97,48 @@ def returned(idata):
         },
         "switch_timing": sp.switch_timing(data),
     }
+    found = described(results) + fit_layout(sweep.fits[0])
+    for model in (sp.build_model(data), sp.build_itt_model(data)):
+        found += [f"model of {len(model.free_RVs)} has {name}" for name in model.named_vars]
+    return found
+
+
+def returned_by_time_ratio_model(idata, data):
+    quick = {"draws": 10, "tune": 30, "chains": 2, "seed": 1, "progress": False}
+    sweep = sp.heterogeneity_sweep(data, [0.15], **quick)
+    families = sp.family_sweep(data, ["weibull"], model="time_ratio", **quick)
+    results = {
+        "principal_effects": sp.principal_effects(idata),
+        "parameters": sp.parameters(idata),
+        "heterogeneity_sweep": sweep,
+        "heterogeneity_sweep.summary": sweep.summary(),
+        "heterogeneity_sweep.conclusion": sweep.conclusion(),
+        "family_sweep.summary": families.summary(),
+    }
+    found = described(results) + fit_layout(sweep.fits[0.15])
+    return found + [f"model has {name}" for name in sp.build_time_ratio_model(data).named_vars]
+
+
+def returned_by_adjustments():
+    world = sp.Scenario(world="progression", time_ratio=1.5, n=200)
+    data, visits = world.simulate(seed=1, visits=True)
+    options = {"bootstrap": 2, "seed": 1, "executor": 1, "progress": False}
+    results = {name: getattr(sp.adjust, name)(data, **options) for name in ("rpsftm", "ipe")}
+    for name in ("two_stage", "g_estimation", "ipcw", "msm"):
+        results[name] = getattr(sp.adjust, name)(data, visits, confounders=["marker"], **options)
+    found = []
+    for name, result in list(results.items()):
+        results |= {f"{name}.{part}": getattr(result, part) for part in members(type(result))}
+        results[f"{name}.summary"] = result.summary()
+        found += [f"{name} row {row}" for row in result.summary().index]
+        found += [f"{name} curve {curve}" for curve in result.curves["curve"].unique()]
+    sweep = sp.adjust.switchers_effect_sweep(data, [1])
+    results |= {"sweep": sweep, "sweep.table": sweep.table, "visits": visits}
+    found += [f"compare_methods row {row}" for row in sp.compare_methods(data).index]
+    return found + described(results)
+
+
+def described(results):
     found = []
     for name, result in results.items():
         found += [f"{name}.{member}" for member in members(type(result))]
@@ -93,12 +146,13 @@ def returned(idata):
             found += [f"{name} column {column}" for column in result]
             found += [f"{name} index {level}" for level in result.index.names]
             found += [f"{name} attrs {key}" for key in result.attrs]
-    for group in ("posterior", "sample_stats", "constant_data", "observed_data", "log_likelihood"):
-        found += [f"fit {group} {name}" for name in sweep.fits[0][group].variables]
-    found += [f"fit attrs {key}" for key in sweep.fits[0]["posterior"].attrs]
-    for model in (sp.build_model(data), sp.build_itt_model(data)):
-        found += [f"model of {len(model.free_RVs)} has {name}" for name in model.named_vars]
     return found
+
+
+def fit_layout(idata):
+    groups = ("posterior", "sample_stats", "constant_data", "observed_data", "log_likelihood")
+    found = [f"fit {group} {name}" for group in groups for name in idata[group].variables]
+    return found + [f"fit attrs {key}" for key in idata["posterior"].attrs]
 
 
 def keys(value, path=""):
