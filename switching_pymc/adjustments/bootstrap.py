@@ -1,6 +1,7 @@
 """The whole of an adjustment, repeated on patients resampled within arms and strata."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,8 @@ from .patients import Patients
 _BATCH = 100
 # What it costs to start worker processes.
 _WORTH_WORKERS_SECONDS = 5.0
+# Drawing from this many loses a twentieth of the standard error.
+_ENOUGH = 10
 
 
 def bootstrap(
@@ -39,19 +42,49 @@ def bootstrap(
 
 
 def _batch(method: Method, patients: Patients, seed: int, first: int, size: int) -> Record:
-    cell = patients.arm.astype(int) + (0 if patients.stratum is None else 2 * patients.stratum)
-    # Patients are kept in order of time, which makes finding their risk sets much quicker.
-    order, sizes = np.lexsort((patients.time, cell)), np.bincount(cell)
-    begins, rng = (sizes.cumsum() - sizes)[cell[order]], np.random.default_rng([seed, first])
-    sizes, rows = sizes[cell[order]], []
+    resample, rng = Resampler(patients), np.random.default_rng([seed, first])
     with np.errstate(all="ignore"):
-        for _ in range(size):
-            chosen = order[np.sort(begins + (rng.random(len(order)) * sizes).astype(int))]
-            rows.append(_estimates(method, patients.take(chosen)))
-    return {"rows": rows}
+        return {"rows": [estimates(method, resample(rng)) for _ in range(size)]}
 
 
-def _estimates(method: Method, patients: Patients) -> Record:
+class Resampler:
+    """Draws patients within each arm of each stratum.
+
+    Drawing m from m keeps only (m - 1) / m of the variance. So small strata are drawn whole, or,
+    if there are too few of them for that, their patients are drawn as if from one stratum.
+    """
+
+    def __init__(self, patients: Patients) -> None:
+        self.patients, arm = patients, patients.arm.astype(int)
+        stratum = np.zeros_like(arm) if patients.stratum is None else patients.stratum
+        self.stratum = stratum
+        sizes = np.bincount(2 * stratum + arm, minlength=2 * stratum.max() + 2).reshape(-1, 2)
+        small = np.flatnonzero(sizes.min(axis=1) < _ENOUGH)
+        is_small = np.isin(stratum, small)
+        is_whole = is_small & (len(small) >= _ENOUGH)
+        self.whole = [np.flatnonzero(stratum == each) for each in np.unique(stratum[is_whole])]
+        cell = 2 * np.where(is_small, small[0] if len(small) else 0, stratum) + arm
+        # Patients are kept in order of time, which makes finding their risk sets much quicker.
+        order = np.lexsort((patients.time, cell))
+        self.order = order[~is_whole[order]]
+        cell = cell[self.order]
+        self.begins = cell.searchsorted(cell)
+        self.sizes = cell.searchsorted(cell, "right") - self.begins
+
+    def __call__(self, rng: np.random.Generator) -> Patients:
+        within = (rng.random(len(self.order)) * self.sizes).astype(int)
+        chosen = self.order[np.sort(self.begins + within)]
+        if not self.whole:
+            return self.patients.take(chosen)
+        drawn = [self.whole[at] for at in rng.integers(len(self.whole), size=len(self.whole))]
+        found = self.patients.take(np.concatenate([chosen, *drawn]))
+        # A stratum drawn twice is two strata.
+        labels = np.repeat(np.arange(len(drawn)), [len(each) for each in drawn])
+        stratum = np.append(self.stratum[chosen], len(self.patients.arm) + labels)
+        return replace(found, stratum=stratum)
+
+
+def estimates(method: Method, patients: Patients) -> Record:
     try:
         adjusted = method.adjust(patients, None)
         log_ratio, _ = method.outcome_model(patients, adjusted).estimate(0, "hazard ratio")

@@ -11,8 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from ..errors import FitWarning, NotEstimableError, TrialDataError, check_names, check_time
+from ..errors import (
+    FitWarning,
+    InputError,
+    NotEstimableError,
+    TrialDataError,
+    check_names,
+    check_time,
+    warn,
+)
 from ..numerics.intervals import critical_value
+from ..parallel.executors import WorkersLostError
 from ..trial.arms import other_arm
 from ..trial.switching import SwitchingTrial, describe_switches
 from ..trial.visits import checked_visits
@@ -33,6 +42,7 @@ _SHARED = tuple(RunOptions.__annotations__)
 _OWN = (
     *("confounders", "test", "family", "limits", "switchers_effect", "offset", "spline_df"),
     *("stabilise", "truncate", "only_after_progression", "arm_by_switch"),
+    *("since_progression", "switch_day_visits"),
 )
 
 
@@ -40,6 +50,8 @@ def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: 
     trial, takes = question.trial, (*inspect.signature(method).parameters, *_SHARED)
     given = {"visits": question.visits, **question.options}
     options = {name: value for name, value in given.items() if name in takes} | fixed
+    if "only_after_progression" in takes and not options.get("only_after_progression"):
+        options.pop("since_progression", None)
     prob = 2 * ndtr(question.critical) - 1
     # Its notes go into the table.
     with warnings.catch_warnings():
@@ -48,13 +60,21 @@ def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: 
 
 
 def _time_ratio(question: Question) -> Estimate:
-    z, result = simple.log_rank(question).z, _adjustment(replace(question, options={}), rpsftm)
+    result = _adjustment(question, rpsftm, bootstrap=0)
     psi, (low, high) = result.psi, result.interval
-    # This row has no hazard ratio, and takes no options.
-    own = (note for note in result.notes if not note.startswith("The hazard ratio"))
-    notes = (note.partition(" Give read_trial")[0] for note in own)
-    note = " ".join((f"psi = {psi:.3f} ({low:.3f}, {high:.3f}).", *notes))
-    return Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, note)
+    z = -np.interp(0, result.z.index, result.z, np.nan, np.nan)
+    if question.options.get("test", "logrank") == "logrank":
+        z = simple.log_rank(question).z
+    # This row has no hazard ratio.
+    own = (note for note in result.notes if not note.startswith(("The hazard", "As randomised")))
+    notes = [f"psi = {psi:.3f} ({low:.3f}, {high:.3f})."]
+    notes += (note.partition(" Give read_trial")[0] for note in own)
+    found = Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, " ".join(notes))
+    withheld = replace(found, z=np.nan)
+    if question.finding(found) == question.finding(withheld):
+        return found
+    notes.append("The p-value is withheld, since the test at psi = 0 disagrees with this interval.")
+    return replace(withheld, note=" ".join(notes))
 
 
 def _hazard_ratio(method: Callable[..., Adjustment], question: Question, **fixed: Any) -> Estimate:
@@ -82,14 +102,14 @@ HYPOTHETICAL = "The effect of treatment on all patients, were nobody to {verb}"
 PRINCIPAL = "The effect of assignment on the {never}"
 _SURVIVAL = "survival difference at {horizon}"
 _ONE_EFFECT = "Treatment stretches time by one factor, for every patient and at any time"
-# These need only the trial table, and take no options.
+# These need only the trial table.
 BASIC = {
     "itt_logrank": Method(
-        "Intention to treat: log-rank test", "z (above 0 favours treatment)", _ASSIGNMENT,
-        "Randomisation", simple.log_rank,
+        "Intention to treat: {stratified}log-rank test", "z (above 0 favours treatment)",
+        _ASSIGNMENT, "Randomisation", simple.log_rank,
     ),
     "itt_cox": Method(
-        "Intention to treat: Cox model", "hazard ratio", _ASSIGNMENT,
+        "Intention to treat: {stratified}Cox model", "hazard ratio", _ASSIGNMENT,
         "Randomisation and proportional hazards", simple.itt_cox,
     ),
     "itt_rmst": Method(
@@ -185,7 +205,8 @@ def compare_methods(
         From `read_visits`, for the methods that need covariates over time.
     **options
         Those of `adjust`, such as ``covariates``, ``confounders``, ``strata`` and ``bootstrap``.
-        Each goes to the adjustments that take it. The first nine rows take none.
+        Each goes to the adjustments that take it. Of the first nine rows, the log-rank test and the
+        Cox models take ``strata``, and ``rpsftm`` all but ``bootstrap``.
 
     Returns
     -------
@@ -235,7 +256,18 @@ def answers(question: Question, names: Iterable[str]) -> dict[str, Estimate]:
         except (NotEstimableError, TrialDataError) as error:
             faulty = isinstance(error, TrialDataError)
             found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, str(error), None, faulty)
+        except InputError:
+            raise
+        except Exception as error:
+            found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, reason := _breakdown(error))
+            warn(FitWarning(f"The row {name} was not computed. {reason}"))
     return found
+
+
+def _breakdown(error: Exception) -> str:
+    if isinstance(error, MemoryError | WorkersLostError):
+        return "It ran out of memory, or lost its workers. Run it alone, and on fewer cores."
+    return f"It failed with {type(error).__name__}. Run it alone to see why, and report the fault."
 
 
 def table_of(question: Question, found: Mapping[str, Estimate]) -> pd.DataFrame:
@@ -259,6 +291,9 @@ def _row(method: Method, result: Estimate, question: Question) -> dict[str, Any]
     trial = question.trial
     horizon = duration(question.horizon, trial.time_unit)
     words = {**vars(trial.words), "horizon": horizon}
+    words["stratified"] = "stratified " * bool(
+        listed_terms("strata", question.options.get("strata"))
+    )
     note = result.note
     if trial.ignored_switches and method.estimates != _ASSIGNMENT:
         arm = other_arm(trial.switch_arm)
@@ -270,7 +305,7 @@ def _row(method: Method, result: Estimate, question: Question) -> dict[str, Any]
         "lower": result.lower,
         "upper": result.upper,
         "p_value": 2 * ndtr(-abs(result.z)),
-        "finding": question.finding(result.z),
+        "finding": question.finding(result),
         "estimates": method.estimates.format(**words),
         "assumes": method.assumes.format(**words),
         "note": note,

@@ -20,10 +20,14 @@ def tables_of(
 ) -> dict[str, Any]:
     """The fields of an `Adjustment` that are tables."""
     data, rows = inputs.trial.data, _rows(inputs, adjusted)
-    unswitched = rows[adjusted.terms["switched"] == 0] if adjusted.terms else rows
     worlds = {"observed": Adjusted(patients.time, patients.event), "untreated": details.untreated}
     shown = {name: _rows(inputs, world) for name, world in worlds.items() if world}
-    shown["adjusted"] = unswitched
+    shown["adjusted"] = unswitched(rows, adjusted)
+    if details.untruncated is not None:
+        rows["marginal_weight"] = rows["weight"] if details.marginal is None else details.marginal
+    if details.marginal is not None:
+        shown["conditional"] = shown["adjusted"]
+        shown["adjusted"] = unswitched(rows.assign(weight=details.marginal), adjusted)
     curves = [
         _curve(group).assign(curve=name, arm=arm)
         for name, table in shown.items()
@@ -56,6 +60,10 @@ def tables_of(
     for table in tables.values():
         table.attrs = {k: v for k, v in data.attrs.items() if k != "repairs"}
     return tables
+
+
+def unswitched(rows: pd.DataFrame, adjusted: Adjusted) -> pd.DataFrame:
+    return rows[adjusted.terms["switched"] == 0] if adjusted.terms else rows
 
 
 def _rows(inputs: Inputs, adjusted: Adjusted) -> pd.DataFrame:

@@ -7,19 +7,19 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from ..errors import check_count
 from ..numerics.arrays import Array
 from ..numerics.regression.cox import cox
 from ..numerics.regression.newton import Regression
 from ..numerics.regression.risk_sets import RiskSets
 from ..trial.arms import ARMS
-from .inputs import Terms
+from .inputs import Terms, Variables
 from .method import Details
+from .over_time import run_over_time, timing_of
 from .patients import Patients
 from .procedure import Options, Procedure
 from .result import Adjustment
 from .roots import LIMITS, Search, check_limits
-from .switching_models import Decisions
+from .switching_models import Decisions, Timing
 from .two_stage import TwoStage, two_stage_options
 
 
@@ -32,6 +32,8 @@ def g_estimation(
     offset: float | None = None,
     recensor: bool = True,
     limits: tuple[float, float] = LIMITS,
+    since_progression: bool | None = None,
+    switch_day_visits: str | None = None,
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Adjust for switches that may come long after progression.
@@ -51,6 +53,8 @@ def g_estimation(
         The degrees of freedom of that model's natural spline in time: 1 is linear, 0 is none.
     recensor, limits
         As in `rpsftm`.
+    since_progression, switch_day_visits
+        As in `ipcw`.
     **shared
         The options that all of `adjust` takes.
 
@@ -60,25 +64,27 @@ def g_estimation(
     """
     run = Procedure(data, visits, **shared)
     options = two_stage_options(run.inputs, offset, recensor)
-    options |= {"spline_df": check_count("spline_df", spline_df, 0), "limits": check_limits(limits)}
-    patients, terms = run.inputs.over_time(
-        run.inputs.with_progression(), run.confounders(confounders), from_progression=True
-    )
-    return run.result(_GEstimation(**run.basics, **options, confounders=terms), patients)
+    options |= run.basics | {"limits": check_limits(limits)}
+    timing = timing_of(spline_df, switch_day_visits, True, since_progression)
+
+    def method(timing: Timing, confounders: Variables) -> _GEstimation:
+        return _GEstimation(**options, timing=timing, confounders=confounders)
+
+    return run_over_time(run, confounders, timing, method)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _GEstimation(TwoStage):
     label = "Two-stage method with g-estimation"
 
-    spline_df: int
+    timing: Timing
     limits: tuple[float, float]
 
     def _effect_from(self, patients: Patients) -> Array:
         return patients.switch
 
     def _psi(self, patients: Patients, arm: int, details: Details | None) -> float:
-        decisions = Decisions.of(patients, patients.rows, arm, self.spline_df, True)
+        decisions = Decisions.of(patients, patients.rows, arm, self.timing)
         chosen, own = np.unique(decisions.rows.patient, return_inverse=True)
         origin, stratum = patients.progression[chosen] - self.offset, patients.strata_of(chosen)
         time, cutoff, switch = (
@@ -100,7 +106,9 @@ class _GEstimation(TwoStage):
             return fit.estimate(1, "residual's coefficient")[0] / math.sqrt(influence @ influence)
 
         goal = f"make switching in the {ARMS[arm]} arm unrelated to prognosis"
-        psi = Search(z, self.limits, goal, fades=True).root(details, ARMS[arm])
-        if details:
-            details.record("switching", arm, model(psi)[0], self.confounders, first=2)
+        search = Search(z, self.limits, goal, fades=True)
+        if not details:
+            return search.any_root()
+        psi = search.root(details, ARMS[arm])
+        details.record("switching", arm, model(psi)[0], self.confounders, first=2)
         return psi

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,14 +10,16 @@ import pandas as pd
 
 from ..errors import InputError, NotEstimableError, TrialDataError, check_names
 from ..numerics.arrays import Array
-from ..trial.coding import baseline_table, contrasts
+from ..trial.coding import coded_table, contrasts, refuse_outcomes
 from ..trial.formulas import formula_columns, formula_matrix
 from ..trial.messages import Origin
 from ..trial.reading.units import DAYS
 from ..trial.switching import SwitchingTrial
 from ..trial.table import ROUNDING
 from ..trial.visits import checked_visits, id_column
-from .patients import Patients, Rows, repeated
+from .cautions import certain_switches, one_armed_strata
+from .patients import Patients, Rows
+from .switching_models import Timing
 
 Terms: TypeAlias = str | Sequence[str] | None
 
@@ -28,23 +31,29 @@ class Variables:
     names: list[str]
     spread: Array
     matrix: Array
+    sources: list[str] = field(default_factory=list)
 
 
 @dataclass(eq=False)
 class Inputs:
-    """What a method may ask of the user's tables. `notes` collects what the user should know."""
+    """What a method may ask of the user's tables.
+
+    `notes` collects what the user should know. Its `faults` may also be why a method fails.
+    """
 
     trial: SwitchingTrial
     visits: pd.DataFrame | None
     covariate_terms: list[str]
     strata: list[str]
     notes: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         data = self.trial.data
         named = id_column(data, getattr(self.visits, "attrs", {}).get("id_column"))
         self.ids = data[named] if named else pd.Series(data.index + 1)
         everyone = np.arange(len(data))
+        refuse_outcomes([*source_columns(self.covariate_terms, data), *self.strata])
         self.covariates = self._variables(self.covariate_terms, data, everyone)
         check_names("column of strata", self.strata, data.columns)
         self._require_values(data[self.strata], everyone)
@@ -60,6 +69,16 @@ class Inputs:
             indicators=np.vstack([np.empty((0, len(data))), *map(_indicators, levels.T.values)]),
             stratum=levels.groupby(self.strata).ngroup().to_numpy() if self.strata else None,
         )
+        self.faults += one_armed_strata(self.patients, self.strata)
+
+    @cached_property
+    def _visits(self) -> tuple[Array, pd.DataFrame]:
+        if self.visits is None:
+            raise TrialDataError(
+                "This method needs the covariates over time. Read them with read_visits, and pass "
+                "them as visits=."
+            )
+        return checked_visits(self.visits, self.trial.data)
 
     @property
     def arms(self) -> list[int]:
@@ -78,10 +97,12 @@ class Inputs:
             )
 
     def usual_offset(self) -> float:
-        """One day if times are whole days, since the day of progression is then itself lived."""
-        day = 1 / DAYS.get(self.trial.time_unit or "days", np.inf)
-        days = self.patients.time / (day or np.nan)
-        return day if np.isclose(days, days.round(), rtol=0, atol=1e-3).mean() > 0.9 else 0.0
+        """One step of a clock of whole units or days, since that of progression is lived too."""
+        for step in (1.0, 1 / DAYS.get(self.trial.time_unit or "days", 1)):
+            steps = self.patients.time / step
+            if np.isclose(steps, steps.round(), rtol=0, atol=1e-3).mean() > 0.9:
+                return step
+        return 0.0
 
     def with_progression(self) -> Patients:
         data = self.trial.data
@@ -105,34 +126,43 @@ class Inputs:
         used = np.flatnonzero(np.isin(patients.arm, self.arms) & ~np.isnan(patients.progression))
         table = self._baseline(patients).iloc[used]
         if self.visits is not None:
-            patient, visits = checked_visits(self.visits, self.trial.data)
+            patient, visits = self._visits
             by_then = visits["time"].to_numpy() <= patients.progression[patient] * (1 + ROUNDING)
             latest = pd.Series(np.flatnonzero(by_then)).groupby(patient[by_then]).last()
             table = _joined(table, visits.iloc[latest.loc[used]])
         found = self._variables(terms, table, used)
+        self.faults += certain_switches(patients, used, table[found.sources])
         matrix = np.zeros((len(found.names), len(patients.arm)))
         matrix[:, used] = found.matrix
         return replace(patients, at_progression=matrix), found
 
     def over_time(
-        self, patients: Patients, terms: list[str], from_progression: bool = False
-    ) -> tuple[Patients, Variables]:
+        self, patients: Patients, terms: list[str], timing: Timing
+    ) -> tuple[Patients, Variables, pd.DataFrame]:
         """With rows of confounders; one a patient in an arm without switches.
 
-        Only the rows on which a switch could come need values.
+        Only the rows on which a switch could come need values. The table has their columns, by
+        patient.
         """
-        if self.visits is None:
+        patient, visits = self._visits
+        if (
+            "progression_time" in source_columns(terms, self.trial.data)
+            and not timing.after_progression
+        ):
             raise TrialDataError(
-                "This method needs the covariates over time. Read them with read_visits, and pass "
-                "them as visits=."
+                "'progression_time' is not known until a patient progresses. No patient is dropped "
+                "for you: pass only_after_progression=True, or leave it out of the confounders."
             )
-        patient, visits = checked_visits(self.visits, self.trial.data)
         needed = np.isin(patients.arm, self.arms)[patient] | (visits["time"].to_numpy() == 0)
         patient, visits = patient[needed], visits[needed]
-        rows, source = _split_at_switch(patients, patient, visits["time"].to_numpy())
+        switch = patients.switch
+        if timing.follows_visit:
+            switch = np.minimum(switch * (1 + ROUNDING), patients.time)
+        intervals = _intervals(patients, patient, visits["time"].to_numpy())
+        rows, source = intervals.split_at(switch[patient])
         used = np.isin(patients.arm, self.arms)[rows.patient]
-        used &= ~(rows.start >= patients.switch[rows.patient])
-        if from_progression:
+        used &= ~(rows.start >= switch[rows.patient])
+        if timing.after_progression:
             used &= rows.stop >= patients.progression[rows.patient]
         table = _joined(
             self._baseline(patients).iloc[rows.patient[used]], visits.iloc[source[used]]
@@ -140,7 +170,15 @@ class Inputs:
         found = self._variables(terms, table, rows.patient[used])
         values = np.zeros((len(found.names), len(used)))
         values[:, used] = found.matrix
-        return replace(patients, rows=replace(rows, values=values)), found
+        patients = replace(patients, rows=replace(rows, values=values), row_switch=switch)
+        return patients, found, table[found.sources].set_axis(rows.patient[used])
+
+    def changes_on_switch_day(self, columns: list[str]) -> int:
+        """How many patients have a visit on the day of their switch that changes any of these."""
+        patient, visits = self._visits
+        values = visits[[name for name in columns if name in visits]].astype(object)
+        that_day = np.isclose(visits["time"], self.patients.switch[patient], ROUNDING, 0)
+        return int((values != values.shift()).any(axis=1)[that_day].sum())
 
     def _baseline(self, patients: Patients) -> pd.DataFrame:
         if patients.progression is None:
@@ -151,7 +189,8 @@ class Inputs:
         sources = source_columns(terms, table)
         check_names("column", sources, table.columns)
         self._require_values(table[sources], patient)
-        coded = baseline_table(table, sources, constants=True)
+        refuse_outcomes(set(sources) - {"progression_time"})
+        coded = coded_table(table, sources, constants=True)
         parts = [
             contrasts(term, coded[term]) if term in table else formula_matrix(term, coded, coded)
             for term in terms
@@ -164,7 +203,7 @@ class Inputs:
         varies = np.ptp(matrix, axis=1) > 0
         spread = np.where(varies, matrix.std(axis=1), 1.0)
         centred = (matrix - matrix.mean(axis=1, keepdims=True)) * varies[:, np.newaxis]
-        return Variables(list(columns), spread, centred / spread[:, np.newaxis])
+        return Variables(list(columns), spread, centred / spread[:, np.newaxis], sources)
 
     def _require_values(self, table: pd.DataFrame, patient: Array) -> None:
         for name, column in table.items():
@@ -199,15 +238,11 @@ def _joined(baseline: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
     return baseline.reset_index(drop=True).assign(**current)
 
 
-def _split_at_switch(patients: Patients, patient: Array, start: Array) -> tuple[Rows, Array]:
-    """The intervals between visits, and the visit that each takes its values from."""
+def _intervals(patients: Patients, patient: Array, start: Array) -> Rows:
+    """From each visit to the next."""
     marks = (patients.switch, patients.progression)
     for mark in (each[patient] for each in marks if each is not None):
         start = np.where(np.isclose(start, mark, rtol=ROUNDING, atol=0), mark, start)
-    is_last, switch = np.append(patient[1:] != patient[:-1], True), patients.switch[patient]
+    is_last = np.append(patient[1:] != patient[:-1], True)
     stop = np.where(is_last, patients.time[patient], np.roll(start, -1))
-    inside = (start < switch) & (switch < stop)
-    source, half = repeated(1 + inside)
-    start = np.where(half == 1, switch[source], start[source])
-    stop = np.where(inside[source] & (half == 0), switch[source], stop[source])
-    return Rows(patient[source], start, stop, np.empty((0, len(source)))), source
+    return Rows(patient, start, stop, np.empty((0, len(patient))))

@@ -1,6 +1,6 @@
 """Inverse probability of censoring weights (Robins and Finkelstein, 2000)."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -9,13 +9,19 @@ import pandas as pd
 from ..errors import check_choice
 from ..numerics.arrays import Array
 from ..numerics.regression.cox import cox
+from ..numerics.regression.newton import Regression
 from ..numerics.regression.risk_sets import RiskSets
 from .inputs import Terms
-from .method import Details
+from .over_time import run_over_time, timing_of
 from .patients import Patients, Rows, repeated
 from .procedure import Options, Procedure
 from .result import Adjustment
-from .weighting import Weighting, weighting_options
+from .switching_models import Timing
+from .weighting import Pieces, Weighting, weighting_options
+
+# A weight at every event time needs memory in the square of the trial's size.
+_MOST_PIECES = 2_000_000
+_FEWEST_CUTS = 50
 
 
 def ipcw(
@@ -28,6 +34,8 @@ def ipcw(
     stabilise: bool = True,
     truncate: tuple[float, float] | None = None,
     only_after_progression: bool = False,
+    since_progression: bool | None = None,
+    switch_day_visits: str | None = None,
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Censor patients when they switch, and give more weight to similar patients who stay.
@@ -51,6 +59,12 @@ def ipcw(
         Two quantiles, such as ``(0, 0.99)``, within which to hold each arm's weights.
     only_after_progression
         Count as able to switch only those who have progressed. It needs ``progression_time``.
+    since_progression
+        With that, let the chance of a switch depend on the time since progression.
+    switch_day_visits
+        ``"before"`` if a visit's values were known when a switch on that day, or soon after, was
+        decided; ``"after"`` if those of that day were not. Left unchosen, this is ``"after"`` and
+        `since_progression` is False, and a warning says if either matters.
     **shared
         The options that all of `adjust` takes.
 
@@ -60,64 +74,74 @@ def ipcw(
     """
     check_choice("switching_model", switching_model, ("cox", "logistic"))
     run = Procedure(data, visits, **shared)
-    patients, options = weighting_options(
-        run, confounders, spline_df, stabilise, truncate, only_after_progression
-    )
-    return run.result(_Ipcw(**options, switching_model=switching_model), patients)
+    timing = timing_of(spline_df, switch_day_visits, only_after_progression, since_progression)
+    kind = _CoxIpcw if switching_model == "cox" else _Ipcw
+    method = partial(kind, **weighting_options(run, stabilise, truncate))
+    return run_over_time(run, confounders, timing, method)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class _Ipcw(Weighting):
     label = "Inverse probability of censoring weights"
 
-    switching_model: str
+    def _rows(self, patients: Patients) -> Rows:
+        rows = patients.rows
+        return rows.where(~(rows.start >= patients.row_switch[rows.patient]))
 
-    def _weighted(self, patients: Patients, details: Details | None) -> tuple[Rows, Array]:
-        rows = patients.rows.where(~(patients.rows.start >= patients.switch[patients.rows.patient]))
-        if self.switching_model == "logistic":
-            return rows, self._logistic_log_weights(patients, rows, details)
-        pieces, source = self._split_at_events(patients, rows)
-        steps = np.zeros(len(source))
-        for arm in self.arms:
-            in_arm = patients.arm[rows.patient] == arm
-            models = [("denominator", 1, rows.values, self.only_after_progression)]
-            models += [
-                ("numerator", -1, patients.covariates[:, rows.patient], False)
-            ] * self.stabilise
-            for name, sign, values, restricted in models:
-                entry = rows.start
-                if restricted:
-                    # A switch may come at the very time of progression.
-                    entry = np.maximum(entry, np.nextafter(patients.progression, 0)[rows.patient])
-                at = np.flatnonzero(in_arm & (entry < rows.stop))
-                patient, stop = rows.patient[at], rows.stop[at]
-                switches = stop == patients.switch[patient]
-                sets = RiskSets.of(stop, switches, patients.strata_of(patient), entry[at])
-                fit = cox(sets, values.take(at, 1), self.ties)
-                if details:
-                    terms = self.confounders if sign > 0 else self.covariates
-                    details.record(name, arm, fit, terms)
 
-                place = np.full(len(rows.patient), -1)
-                place[at] = np.arange(len(at))
-                own = np.flatnonzero(place[source] >= 0)
-                row, stratum = place[source[own]], patients.strata_of(pieces.patient[own])
-                begun, ended = (
-                    fit.cumulative_hazard[np.maximum(sets.passed(t[own], stratum), sets.first[row])]
-                    for t in (pieces.start, pieces.stop)
-                )
-                steps[own] += sign * fit.relative_hazards[row] * (ended - begun)
-        return pieces, pieces.sums_so_far(steps)
+class _CoxIpcw(_Ipcw):
+    intercepts = 0
 
-    def _split_at_events(self, patients: Patients, rows: Rows) -> tuple[Rows, Array]:
-        """The switching arms' rows, cut wherever a weight is needed, and each piece's own row."""
+    def _log_chances(
+        self, patients: Patients, pieces: Pieces, arm: int, values: Array, timing: Timing
+    ) -> tuple[Regression, Array]:
+        rows, source = pieces.rows, pieces.source
+        entry, origin = rows.start, np.zeros(len(rows.patient))
+        if timing.after_progression:
+            progression = patients.progression[rows.patient]
+            # A switch may come at the very time of progression.
+            entry = np.maximum(entry, np.nextafter(progression, -1))
+            origin = progression if timing.since_progression else origin
+        at = np.flatnonzero((patients.arm[rows.patient] == arm) & (entry < rows.stop))
+        patient, stop = rows.patient[at], rows.stop[at]
+        switches, stratum = stop == patients.row_switch[patient], patients.strata_of(patient)
+        sets = RiskSets.of(stop - origin[at], switches, stratum, (entry - origin)[at])
+        fit = cox(sets, values.take(at, 1), self.ties)
+
+        hazard = fit.cumulative_hazard
+        relative, whole, first = np.zeros((3, len(rows.patient)))
+        relative[at], first[at] = fit.relative_hazards, hazard[sets.first]
+        whole[at] = relative[at] * (hazard[sets.last] - first[at])
+        passed = sets.passed(
+            pieces.cut.stop - np.nan_to_num(origin)[source], patients.strata_of(pieces.cut.patient)
+        )
+        within = relative[source] * np.maximum(hazard[passed] - first[source], 0)
+        return fit, -(rows.sums_so_far(whole) - whole)[source] - within
+
+    def _pieces(self, patients: Patients, rows: Rows) -> Pieces:
+        """The switching arms' rows, cut at the event times; in a huge trial, at some of them."""
         times = np.unique(patients.time[patients.event & ~(patients.switch < patients.time)])
-        first = times.searchsorted(rows.start, "right")
-        inside = (times.searchsorted(rows.stop) - first) * np.isin(patients.arm, self.arms)[
-            rows.patient
-        ]
+        is_weighted = np.isin(patients.arm, self.arms)[rows.patient]
+
+        def cuts_inside(times: Array) -> tuple[Array, Array]:
+            first = times.searchsorted(rows.start, "right")
+            return first, (times.searchsorted(rows.stop) - first) * is_weighted
+
+        first, inside = cuts_inside(times)
+        if inside.sum() > _MOST_PIECES:
+            count = max(int(len(times) * _MOST_PIECES / inside.sum()), _FEWEST_CUTS)
+            times = _fewer(times, patients.row_switch[patients.switched], count)
+            first, inside = cuts_inside(times)
         source, number = repeated(inside + 1)
         stop = np.minimum(np.append(times, np.inf)[first[source] + number], rows.stop[source])
         stop = np.where(number == inside[source], rows.stop[source], stop)
         start = np.where(number == 0, rows.start[source], np.roll(stop, 1))
-        return Rows(rows.patient[source], start, stop, np.empty((0, len(source)))), source
+        cut = Rows(rows.patient[source], start, stop, np.empty((0, len(source))))
+        return Pieces(rows, cut, source)
+
+
+def _fewer(events: Array, switches: Array, count: int) -> Array:
+    """About `count` of the event times, such that few events or switches lie between any two."""
+    shares = np.linspace(0, 1, count // 2)
+    marks = np.concatenate([np.quantile(times, shares) for times in (events, switches)])
+    # Many switch on one day, and the cut must come before it.
+    return events[np.unique(np.maximum(events.searchsorted(marks) - 1, 0))]

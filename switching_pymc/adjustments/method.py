@@ -42,12 +42,15 @@ class Details:
 
     critical: float
     notes: list[str]
+    resampled: bool
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     z: dict[str, pd.Series] = field(default_factory=dict)
     roots: dict[str, tuple[float, ...]] = field(default_factory=dict)
     coefficients: list[dict[str, Any]] = field(default_factory=list)
     untreated: Adjusted | None = None
     untruncated: Array | None = None
+    # Weights whose numerator has no covariates or strata, for the adjusted rows.
+    marginal: Array | None = None
 
     def record(
         self, model: str, arm: int | None, fit: Regression, terms: Variables, first: int = 0
@@ -70,6 +73,8 @@ class Method(ABC):
     label: ClassVar[str]
     # How the hazard ratio's interval is found without a bootstrap.
     interval: ClassVar[str]
+    # Whether patients of every kind must sometimes stay on their own treatment.
+    needs_stayers: ClassVar[bool] = False
 
     arms: list[int]
     ties: str

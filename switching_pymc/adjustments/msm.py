@@ -1,6 +1,7 @@
 """The marginal structural Cox model (Hernán, Brumback and Robins, 2000)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ..errors import check_flag
 from ..numerics.arrays import Array
 from .inputs import Terms
-from .method import Details
+from .over_time import run_over_time, timing_of
 from .patients import Patients, Rows
 from .procedure import Options, Procedure
 from .result import Adjustment
@@ -25,6 +26,8 @@ def msm(
     truncate: tuple[float, float] | None = None,
     arm_by_switch: bool = True,
     only_after_progression: bool = False,
+    since_progression: bool | None = None,
+    switch_day_visits: str | None = None,
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Weight patients as `ipcw`'s logistic model does, but keep their time after a switch.
@@ -38,11 +41,10 @@ def msm(
     >>> sp.adjust.msm(data, visits, covariates=["age"], confounders=["age", "ecog"])
     """
     run = Procedure(data, visits, **shared)
-    patients, options = weighting_options(
-        run, confounders, spline_df, stabilise, truncate, only_after_progression
-    )
-    method = _Msm(**options, arm_by_switch=check_flag("arm_by_switch", arm_by_switch))
-    return run.result(method, patients)
+    timing = timing_of(spline_df, switch_day_visits, only_after_progression, since_progression)
+    options = weighting_options(run, stabilise, truncate)
+    method = partial(_Msm, **options, arm_by_switch=check_flag("arm_by_switch", arm_by_switch))
+    return run_over_time(run, confounders, timing, method)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,11 +53,11 @@ class _Msm(Weighting):
 
     arm_by_switch: bool
 
-    def _weighted(self, patients: Patients, details: Details | None) -> tuple[Rows, Array]:
-        return patients.rows, self._logistic_log_weights(patients, patients.rows, details)
+    def _rows(self, patients: Patients) -> Rows:
+        return patients.rows
 
     def _terms(self, patients: Patients, rows: Rows) -> dict[str, Array]:
-        terms = {"switched": 1.0 * (rows.start >= patients.switch[rows.patient])}
+        terms = {"switched": 1.0 * (rows.start >= patients.row_switch[rows.patient])}
         if self.arm_by_switch and len(self.arms) == 2:
             terms["treated:switched"] = terms["switched"] * patients.arm[rows.patient]
         return terms

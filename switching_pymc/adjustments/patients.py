@@ -30,6 +30,14 @@ class Rows:
         at = np.flatnonzero(chosen)
         return Rows(self.patient[at], self.start[at], self.stop[at], self.values.take(at, axis=1))
 
+    def split_at(self, times: Array) -> tuple["Rows", Array]:
+        """Each row cut at its own time, if that is inside it, and each piece's row."""
+        inside = (self.start < times) & (times < self.stop)
+        source, later = repeated(1 + inside)
+        start = np.where(later, times[source], self.start[source])
+        stop = np.where(inside[source] > later, times[source], self.stop[source])
+        return Rows(self.patient[source], start, stop, self.values[:, source]), source
+
     def of_patients(self, chosen: Array) -> "Rows":
         patient, within = repeated(self.counts[chosen])
         at = (self.counts.cumsum() - self.counts)[chosen][patient] + within
@@ -60,8 +68,9 @@ class Patients:
     stratum: Array | None = None
     progression: Any = None
     at_progression: Any = None
-    # The visits, split at the switch.
+    # The visits, split at `row_switch`: the switch, or just after if that day's visit came first.
     rows: Any = None
+    row_switch: Any = None
 
     @property
     def switched(self) -> Array:
@@ -73,6 +82,11 @@ class Patients:
     def take(self, chosen: Array) -> "Patients":
         arrays = {k: v.take(chosen, -1) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return Patients(**arrays, rows=self.rows and self.rows.of_patients(chosen))
+
+    def without_baseline(self) -> "Patients":
+        """Without covariates or strata."""
+        nothing = np.empty((0, len(self.arm)))
+        return replace(self, covariates=nothing, indicators=nothing, stratum=None)
 
     def with_progression(self, progression: Array) -> "Patients":
         """A switch with no earlier progression stands for one."""

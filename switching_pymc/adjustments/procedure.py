@@ -1,29 +1,39 @@
 """What happens around any method: its options, the hazard ratio, its intervals and its cautions."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, stdtr, stdtrit
 
-from ..errors import FitWarning, NotEstimableError, check_choice, check_count, check_names, warn
+from ..errors import (
+    FitWarning,
+    NotEstimableError,
+    TrialDataError,
+    check_choice,
+    check_count,
+    check_names,
+    warn,
+)
 from ..numerics.intervals import critical_value
 from ..numerics.regression.cox import TIES
 from ..numerics.regression.risk_sets import log_rank_z
 from ..parallel.executors import Workers, check_executor
 from ..trial.switching import describe_switches
-from .bootstrap import bootstrap
-from .diagnostics import tables_of
+from .bootstrap import bootstrap, estimates
+from .cautions import thin_rows
+from .diagnostics import tables_of, unswitched
 from .inputs import Inputs, Terms, listed_terms
-from .method import MATCHED, PSI_AS_KNOWN, Adjusted, Details, Method, plain
+from .intervals import Intervals, Row
+from .method import COMMON, MATCHED, PSI_AS_KNOWN, Adjusted, Details, Method, plain
 from .patients import Patients
 from .result import Adjustment
 
-# Below this, the matched standard error is a ratio to something that is mostly noise.
-_WEAKEST_Z = 1.0
+# In standard errors. A bias of half of one takes a 95% interval's coverage to 92%.
+_SHIFT_THAT_MATTERS, _VISIBLE_SHIFT = 0.5, 0.1
 
 
 class RunOptions(TypedDict, total=False):
@@ -56,6 +66,33 @@ class Settings:
     progress: bool = True
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """The same analysis with an `option` that the user has left unchosen.
+
+    If its `cause` `is_evident` in the data, any visible change in the estimate is worth a note.
+    """
+
+    cause: str
+    option: str
+    advice: str
+    prepare: Callable[[], tuple[Method, Patients]]
+    is_evident: bool = False
+
+    def notes(self, log_ratio: float, error: float) -> list[str]:
+        other = np.nan
+        with contextlib.suppress(TrialDataError), np.errstate(all="ignore"):
+            other = estimates(*self.prepare())["log_hazard_ratio"]
+        least = _VISIBLE_SHIFT if self.is_evident else _SHIFT_THAT_MATTERS
+        if abs(other - log_ratio) > least * error:
+            found = f"the hazard ratio is {np.exp(other):.3g}, not {np.exp(log_ratio):.3g}"
+        elif self.is_evident and np.isnan(other):
+            found = "there is no estimate"
+        else:
+            return []
+        return [f"{self.cause} With {self.option}, {found}. {self.advice}"]
+
+
 class Procedure:
     """The checked options and tables of one call."""
 
@@ -85,47 +122,89 @@ class Procedure:
             )
         return terms
 
-    def result(self, method: Method, patients: Patients | None = None) -> Adjustment:
-        patients, given = patients or self.inputs.patients, self.settings
-        details = Details(self.critical, self.inputs.notes)
-        with np.errstate(all="ignore"):
-            adjusted = method.adjust(patients, details)
-        z = log_rank_z(patients.time, patients.event, patients.arm, patients.stratum)
-        log_ratio, error = self._log_ratio(method, patients, adjusted, details)
-        rows, replicates = {}, None
+    def result(
+        self,
+        method: Method,
+        patients: Patients | None = None,
+        alternatives: Iterable[Alternative] = (),
+    ) -> Adjustment:
+        patients, given, inputs = patients or self.inputs.patients, self.settings, self.inputs
+        details = Details(self.critical, [*inputs.faults, *inputs.notes], bool(given.bootstrap))
+        try:
+            with np.errstate(all="ignore"):
+                adjusted = method.adjust(patients, details)
+            log_ratio, error = self._log_ratio(method, patients, adjusted, details)
+        except NotEstimableError as failure:
+            raise NotEstimableError(" ".join([*inputs.faults, str(failure)])) from None
+        tables = tables_of(inputs, patients, adjusted, details)
+        details.notes += thin_rows(
+            patients, unswitched(tables["data"], adjusted), not adjusted.psi, inputs.trial.time_unit
+        )
+        for alternative in alternatives:
+            details.notes += alternative.notes(log_ratio, error)
+        replicates = None
         if given.bootstrap:
             run = given.bootstrap, given.seed, given.executor, given.progress
             replicates = bootstrap(method, patients, *run)
             details.notes += _failures(replicates)
-            rows["hazard_ratio"] = self._resampled(log_ratio, replicates, "log_hazard_ratio")
-        elif method.interval == MATCHED:
-            matched = abs(log_ratio / z) if z else math.inf
-            rows["hazard_ratio"] = self._wald(log_ratio, matched, MATCHED, z)
-        else:
-            rows["hazard_ratio"] = self._wald(log_ratio, error, method.interval)
-        details.notes += [] if given.bootstrap else _interval_doubts(method, z)
-        rows["itt_hazard_ratio"] = self._wald(*_as_randomised(method, patients), "Cox model", z)
-        for row in rows.values():
-            with np.errstate(over="ignore"):
-                row.update({end: np.exp(row[end]) for end in ("estimate", "lower", "upper")})
+        rows = self._ratios(method, patients, log_ratio, error, details, replicates)
         for key, psi in adjusted.psi.items():
             lower, upper = details.intervals.get(key, (np.nan, np.nan))
             how = "from its test" if key in details.intervals else "needs a bootstrap"
             rows[f"psi_{key}"] = {"estimate": psi, "lower": lower, "upper": upper, "interval": how}
             if replicates is not None:
-                rows[f"psi_{key}"] = self._resampled(psi, replicates, f"psi_{key}")
+                intervals = Intervals(given.prob, details.notes)
+                rows[f"psi_{key}"] = intervals.resampled(psi, replicates, f"psi_{key}")
         for note in details.notes:
             warn(FitWarning(note))
         return Adjustment(
             method=method.label,
-            notes=(*details.notes, *self.inputs.trial.ignored_notes),
+            notes=(*details.notes, *inputs.trial.ignored_notes),
             prob=given.prob,
             replicates=replicates,
             _estimates=pd.DataFrame.from_dict(rows, "index").rename_axis("quantity"),
             _z=details.z,
             _roots=details.roots,
-            **tables_of(self.inputs, patients, adjusted, details),
+            **tables,
         )
+
+    def _ratios(
+        self,
+        method: Method,
+        patients: Patients,
+        log_ratio: float,
+        error: float,
+        details: Details,
+        replicates: pd.DataFrame | None,
+    ) -> dict[str, Row]:
+        """The summary's hazard ratios: adjusted, and as randomised."""
+        intervals, has_covariates = (
+            Intervals(self.settings.prob, details.notes),
+            len(patients.covariates) > 0,
+        )
+        log_rank = log_rank_z(patients.time, patients.event, patients.arm, patients.stratum)
+        itt, itt_error = _as_randomised(method, patients)
+        z = intervals.test_as_randomised(log_rank, itt / itt_error, has_covariates)
+        if replicates is not None:
+            row = intervals.resampled(log_ratio, replicates, "log_hazard_ratio")
+        elif method.interval == MATCHED:
+            lent = z if has_covariates else log_rank
+            row = intervals.matched(log_ratio, error, lent, details.intervals.get(COMMON))
+        else:
+            row = intervals.wald(log_ratio, error, method.interval)
+            if method.interval == PSI_AS_KNOWN:
+                details.notes.append(
+                    "The hazard ratio's interval and p-value ignore the uncertainty in psi, so the "
+                    "interval is too narrow. Use bootstrap=1000."
+                )
+        rows = {
+            "hazard_ratio": row,
+            "itt_hazard_ratio": intervals.wald(itt, itt_error, "Cox model", z),
+        }
+        for row in rows.values():
+            with np.errstate(over="ignore"):
+                row.update({end: np.exp(row[end]) for end in ("estimate", "lower", "upper")})
+        return rows
 
     def _log_ratio(
         self, method: Method, patients: Patients, adjusted: Adjusted, details: Details
@@ -151,22 +230,6 @@ class Procedure:
                 row["se"] *= fit.robust_error(column, adjusted.patient) / naive
         return log_ratio, outcome[0]["se"]
 
-    def _wald(self, value: float, error: float, how: str, z: float | None = None) -> dict[str, Any]:
-        margin, z = self.critical * error, value / error if z is None else z
-        return _row(value, margin, 2 * ndtr(-abs(z)), how)
-
-    def _resampled(self, value: float, replicates: pd.DataFrame, column: str) -> dict[str, Any]:
-        values = replicates.get(column, pd.Series(dtype=float)).dropna()
-        error, freedom = np.float64(values.std()), len(values) - 1
-        margin = stdtrit(freedom, (1 + self.settings.prob) / 2) * error
-        with np.errstate(all="ignore"):
-            return _row(value, margin, 2 * stdtr(freedom, -abs(value / error)), "bootstrap")
-
-
-def _row(value: float, margin: float, p_value: float, how: str) -> dict[str, Any]:
-    ends = {"lower": value - margin, "upper": value + margin}
-    return {"estimate": value, **ends, "p_value": p_value, "interval": how}
-
 
 def _as_randomised(method: Method, patients: Patients) -> tuple[float, float]:
     try:
@@ -174,20 +237,6 @@ def _as_randomised(method: Method, patients: Patients) -> tuple[float, float]:
         return fit.estimate(0, "hazard ratio")
     except NotEstimableError:
         return np.nan, np.nan
-
-
-def _interval_doubts(method: Method, z: float) -> list[str]:
-    if method.interval == PSI_AS_KNOWN:
-        return [
-            "The hazard ratio's interval and p-value ignore the uncertainty in psi, so the "
-            "interval is too narrow. Use bootstrap=1000."
-        ]
-    if method.interval == MATCHED and abs(z) < _WEAKEST_Z:
-        return [
-            f"The hazard ratio's interval is matched to the log-rank test as randomised, whose z "
-            f"of {z:.2f} is so near 0 that its width means little. Use bootstrap=1000."
-        ]
-    return []
 
 
 def _failures(replicates: pd.DataFrame) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from ..numerics.intervals import finding
 from ..numerics.regression.cox import cox
 from ..numerics.regression.risk_sets import RiskSets
 from ..trial.switching import SwitchingTrial
+from .cautions import few_events
 from .curve_summaries import CurveSummary, summarise_curve
+from .inputs import Inputs, listed_terms
 from .result import Adjustment
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`z` tests no effect, and is positive when the treated arm does better."""
+    """`z` tests no effect, and is positive when the treated arm does better. NaN withholds it."""
 
     estimate: float
     lower: float
@@ -43,6 +46,10 @@ class Question:
     visits: pd.DataFrame | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    @cached_property
+    def inputs(self) -> Inputs:
+        return Inputs(self.trial, None, [], listed_terms("strata", self.options.get("strata")))
+
     def columns(self) -> list[Array]:
         names = ("time", "event", "arm", "switch_time")
         return [self.trial.data[name].to_numpy() for name in names]
@@ -59,19 +66,28 @@ class Question:
         margin = self.critical * error
         return Estimate(value, value - margin, value + margin, value / error)
 
-    def finding(self, z: float) -> str:
-        return "not computed" if np.isnan(z) else finding(z - self.critical, z + self.critical)
+    def finding(self, found: Estimate) -> str:
+        if np.isnan(found.z):
+            # Only a time ratio keeps its interval when its p-value is withheld.
+            ends = found.lower - 1, found.upper - 1
+            return "not computed" if np.isnan(ends).any() else finding(*ends)
+        return finding(found.z - self.critical, found.z + self.critical)
 
     def hazard_ratio(
-        self, time: Array, event: Array, exposed: Array, entry: Array | None = None
+        self, patient: Array, time: Array, event: Array, exposed: Array, entry: Array | None = None
     ) -> Estimate:
-        sets = RiskSets.of(time, event, entry=entry)
-        for group, name in ((exposed, "treated"), (1 - exposed, "control")):
-            if not sets.events(group) @ sets.at_risk(1 - group):
-                raise NotEstimableError(
+        """From rows of these patients, within any strata."""
+        patients, notes = self.inputs.patients, list(self.inputs.faults)
+        sets = RiskSets.of(time, event, patients.strata_of(patient), entry)
+        for group, name in ((1 - exposed, "control"), (exposed, "treated")):
+            if not (count := int(sets.events(group) @ (sets.at_risk(1 - group) > 0))):
+                reason = (
                     f"No {name} patient has an event while the other group is at risk, so the "
                     "hazard ratio has no finite estimate."
                 )
+                raise NotEstimableError(" ".join([*self.inputs.faults, reason]))
+            observed = patients.event[patients.arm == (name == "treated")].sum()
+            notes += few_events(name, count, max(observed, count))
         log_ratio, error = cox(sets, exposed[np.newaxis]).estimate(0, "hazard ratio")
         ratio, lower, upper = np.exp(log_ratio + np.array([0, -1, 1]) * self.critical * error)
-        return Estimate(ratio, lower, upper, -log_ratio / error)
+        return Estimate(ratio, lower, upper, -log_ratio / error, " ".join(notes))

@@ -24,10 +24,13 @@ class Adjustment:
         Reasons for caution.
     data
         The adjusted rows, to export or model further: ``id``, ``arm``, the interval from
-        ``start`` to ``time``, ``event``, ``weight``, and the covariates and strata.
+        ``start`` to ``time``, ``event``, ``weight``, and the covariates and strata. The
+        ``weight`` of `ipcw` and `msm` is for a model that has those covariates and strata. For a
+        whole arm's curve, use their ``marginal_weight``.
     curves
         Kaplan-Meier curves by ``arm``: ``"observed"``, ``"adjusted"`` and, for `rpsftm` and
-        `ipe`, ``"untreated"``, in which the arms should coincide.
+        `ipe`, ``"untreated"``, in which the arms should coincide. With covariates or strata,
+        `ipcw` and `msm` also give ``"conditional"``: the curves by ``weight``, which are biased.
     events
         For each arm, the events ``observed``, those left in the ``adjusted`` rows, and those
         ``lost`` to recensoring or to censoring at the switch.
@@ -92,7 +95,7 @@ class Adjustment:
         """The adjusted hazard ratio, that as randomised, and any `psi`.
 
         The columns are ``estimate``, ``lower``, ``upper``, ``p_value``, and how the ``interval``
-        was found.
+        was found, or that it is ``"withheld"``, in which case a note says why.
         """
         alone = {_PSI + key: "psi" for key in self._keys if len(self._keys) == 1}
         return self._estimates.rename(index=alone)

@@ -44,7 +44,7 @@ class Search:
     def root(self, details: Details | None, key: str = COMMON, is_test: bool = True) -> float:
         """With `details`, it also finds all the others, and the interval of a test."""
         if details is None:
-            return self._any_root()
+            return self.any_root()
         grid = np.linspace(*self.limits, _GRID_POINTS)
         z = np.array([self._at(psi) for psi in grid])
         if not (roots := self._crossings(grid, z, 0.0)):
@@ -68,6 +68,9 @@ class Search:
         rejects = abs(known[[0, -1]]) > details.critical
         closed = rejects | (np.array([min(ends) < roots[0], max(ends) > roots[-1]]) & self.fades)
         lower, upper = np.where(closed, [min(ends), max(ends)], [-np.inf, np.inf]).tolist()
+        # A bootstrap replaces this interval.
+        if details.resampled:
+            return lower, upper
         for end in np.compress(closed & ~rejects, self.limits):
             details.notes.append(
                 f"The test stops rejecting again as psi nears {end:g}, so the interval of psi is "
@@ -78,7 +81,7 @@ class Search:
             details.notes.append(f"The interval runs past the search, {low:g} to {high:g} in psi.")
         return lower, upper
 
-    def _any_root(self) -> float:
+    def any_root(self) -> float:
         low, high = self.limits
         seen = {psi: self._at(psi) for psi in self.limits}
         if not seen[low] > 0 > seen[high]:

@@ -1,23 +1,28 @@
 """Intention to treat, and the naive analyses of a trial with switching."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import NotEstimableError
+from ..numerics.arrays import Array
 from ..numerics.regression.risk_sets import log_rank_z
 from ..trial.arms import other_arm
+from .cautions import few_events
 from .curve_summaries import summarise_curve
 from .question import Estimate, Question
 
 
 def log_rank(question: Question) -> Estimate:
-    z = -log_rank_z(*question.columns()[:3])
+    faults, patients = question.inputs.faults, question.inputs.patients
+    z = -log_rank_z(patients.time, patients.event, patients.arm, patients.stratum)
     if np.isnan(z):
-        raise NotEstimableError("No event occurs while both arms are at risk.")
-    return Estimate(z, np.nan, np.nan, z)
+        raise NotEstimableError(" ".join([*faults, "No event occurs while both arms are at risk."]))
+    return Estimate(z, np.nan, np.nan, z, " ".join(faults))
 
 
 def itt_cox(question: Question) -> Estimate:
-    return question.hazard_ratio(*question.columns()[:3])
+    return question.hazard_ratio(*_rows(question)[:4])
 
 
 def itt_rmst(question: Question) -> Estimate:
@@ -26,20 +31,28 @@ def itt_rmst(question: Question) -> Estimate:
 
 
 def exclude(question: Question) -> Estimate:
-    *rows, switch_time = question.columns()
+    *rows, switch_time = _rows(question)
     return question.hazard_ratio(*(column[np.isnan(switch_time)] for column in rows))
 
 
 def censor(question: Question) -> Estimate:
-    time, event, arm, switch_time = question.columns()
-    return question.hazard_ratio(np.fmin(time, switch_time), event * np.isnan(switch_time), arm)
+    return question.hazard_ratio(*_until_switch(question))
 
 
 def time_varying(question: Question) -> Estimate:
-    time, event, arm, switch_time = question.columns()
-    before = (np.fmin(time, switch_time), event * np.isnan(switch_time), arm, np.zeros(len(time)))
-    after = (column[switch_time < time] for column in (time, event, 1 - arm, switch_time))
+    patient, time, event, arm, switch_time = _rows(question)
+    before = (*_until_switch(question), np.zeros(len(time)))
+    after = (column[switch_time < time] for column in (patient, time, event, 1 - arm, switch_time))
     return question.hazard_ratio(*map(np.concatenate, zip(before, after, strict=True)))
+
+
+def _rows(question: Question) -> list[Array]:
+    return [np.arange(len(question.trial.data)), *question.columns()]
+
+
+def _until_switch(question: Question) -> list[Array]:
+    patient, time, event, arm, switch_time = _rows(question)
+    return [patient, np.fmin(time, switch_time), event * np.isnan(switch_time), arm]
 
 
 def fdce(question: Question) -> Estimate:
@@ -48,7 +61,7 @@ def fdce(question: Question) -> Estimate:
     name = f"{arm} patients who did not {trial.words.verb}"
     stayed, other = summarise_curve(stayers, question.horizon, name), question.curve(other_arm(arm))
     value = other.value - stayed.value if arm == "control" else stayed.value - other.value
-    return question.difference(value, stayed.influence, other.influence)
+    return _of_stayers(question, question.difference(value, stayed.influence, other.influence))
 
 
 def complier(question: Question) -> Estimate:
@@ -61,7 +74,15 @@ def complier(question: Question) -> Estimate:
     # The delta method: the share and the switching arm's curve come from the same patients.
     influence = {"control": -control.influence, "treated": treated.influence}
     influence[arm] = influence[arm] - value * (stayed - share) / len(stayed)
-    return question.difference(value, *(part / share for part in influence.values()))
+    found = question.difference(value, *(part / share for part in influence.values()))
+    return _of_stayers(question, found)
+
+
+def _of_stayers(question: Question, found: Estimate) -> Estimate:
+    trial = question.trial
+    events = trial.data[trial.in_switch_arm].query("event == 1")["switch_time"]
+    notes = few_events(trial.switch_arm, events.isna().sum(), len(events))
+    return replace(found, note=" ".join(notes))
 
 
 def _one_arm(question: Question) -> str:

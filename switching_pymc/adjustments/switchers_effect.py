@@ -86,12 +86,12 @@ def switchers_effect_sweep(
     table = pd.DataFrame.from_dict(rows, "index").sort_index()
     table.index = table.index.astype(float).rename("switchers_effect")
     table.attrs = dict(data.attrs)
-    found = table.dropna(subset=_NUMBERS)
+    found = table.dropna(subset="hazard_ratio")
     if threshold is not None:
         point = _nearest_crossing(np.log(found["hazard_ratio"] / threshold))
         change = f"hazard ratio crosses {threshold:g}"
     else:
-        points = [_nearest_crossing(np.log(found[end])) for end in ("lower", "upper")]
+        points = [_nearest_crossing(np.log(found[end].dropna())) for end in ("lower", "upper")]
         point = min((p for p in points if p is not None), key=lambda p: abs(p - 1), default=None)
         change = "interval's finding changes"
     text = f"The {change} nowhere from {found.index.min():g} to {found.index.max():g}."
@@ -118,7 +118,8 @@ def _row(method: Any, data: pd.DataFrame, effect: float, options: dict[str, Any]
         return dict.fromkeys(_NUMBERS, np.nan) | {"finding": "not computed", "note": str(error)}
     lower, upper = result.hazard_ratio_interval
     numbers = dict(zip(_NUMBERS, (result.psi, result.hazard_ratio, lower, upper), strict=True))
-    return numbers | {"finding": finding(1 - upper, 1 - lower), "note": " ".join(result.notes)}
+    found = "not computed" if np.isnan(lower) else finding(1 - upper, 1 - lower)
+    return numbers | {"finding": found, "note": " ".join(result.notes)}
 
 
 def _nearest_crossing(values: pd.Series) -> float | None:

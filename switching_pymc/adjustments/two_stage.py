@@ -12,15 +12,16 @@ from ..errors import InputError, NotEstimableError, check_choice, check_flag, is
 from ..numerics.arrays import Array
 from ..numerics.regression.index_models import AFT_FAMILIES, aft
 from ..trial.arms import ARMS
+from ..trial.table import ROUNDING
+from .cautions import FEWEST
 from .inputs import Inputs, Terms, Variables
 from .method import PSI_AS_KNOWN, Adjusted, Details, Method, plain, recensored
 from .patients import Patients
 from .procedure import Options, Procedure
 from .result import Adjustment
 
-# Stands in for a duration of zero, which has no logarithm.
-_INSTANT = 1e-8
-_FEWEST_TO_COMPARE = 10
+# As a share of the usual time after progression. On a finer clock, no time at all is an outlier.
+_COARSE_CLOCK = 0.05
 _MOST_HEAD_START = 0.15
 
 
@@ -54,7 +55,7 @@ def two_stage(
         As in `rpsftm`.
     offset
         Added to the time from progression, to count that day itself. By default one day if the
-        times are whole days, and otherwise 0.
+        times are whole days, 1 if they are whole numbers of a longer unit, and otherwise 0.
     **shared
         The options that all of `adjust` takes.
 
@@ -127,9 +128,18 @@ class _Simple(TwoStage):
 
     def _psi(self, patients: Patients, arm: int, details: Details | None) -> float:
         chosen = ((patients.arm == arm) & (patients.progression >= 0)).nonzero()[0]
+        after, died = (patients.time - patients.progression)[chosen], patients.event[chosen]
+        sudden = after <= ROUNDING * patients.time[chosen]
+        if self.offset:
+            sudden &= died & (np.mean(self.offset < _COARSE_CLOCK * after[~sudden]) > 0.5)
+        if details and (count := (sudden & died).sum()):
+            details.notes.append(
+                f"{count} of the {ARMS[arm]} patients progressed at the very time of their event, "
+                "with no chance to switch. They count in the hazard ratio, but not in psi."
+            )
+        chosen, after = chosen[~sudden], after[~sudden] + self.offset
         if not len(chosen):
-            raise NotEstimableError(f"No {ARMS[arm]} patient progressed.")
-        after = np.maximum((patients.time - patients.progression)[chosen], _INSTANT) + self.offset
+            raise NotEstimableError(f"No {ARMS[arm]} patient was followed after progression.")
         columns = np.concatenate(
             [[patients.switched], patients.at_progression, patients.indicators]
         )
@@ -149,7 +159,7 @@ class _Simple(TwoStage):
 def _doubts(arm: str, waits: Array, after: Array) -> list[str]:
     """Why the progressors who did not switch may be no fair comparison."""
     switched, notes = ~np.isnan(waits), []
-    if min(switched.sum(), (~switched).sum()) < _FEWEST_TO_COMPARE:
+    if min(switched.sum(), (~switched).sum()) < FEWEST:
         notes.append(
             f"Of the {arm} patients who progressed, {switched.sum()} switched and "
             f"{(~switched).sum()} did not. The simple two-stage method cannot work with so few to "

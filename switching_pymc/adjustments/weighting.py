@@ -1,86 +1,143 @@
 """Weights that make those who stay stand for those who switch: what `ipcw` and `msm` share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import InputError, check_count, check_flag, is_number
+from ..errors import InputError, check_flag, is_number
 from ..numerics.arrays import Array
+from ..numerics.regression.newton import Regression
 from ..trial.arms import ARMS
-from .inputs import Terms, Variables
+from .inputs import Variables
 from .method import Adjusted, Details, Method
 from .patients import Patients, Rows
 from .procedure import Procedure
-from .switching_models import Decisions
+from .switching_models import Decisions, Timing, chances_to_switch
 
 # Above this, one patient stands for so many that they can decide the estimate.
 _EXTREME_WEIGHT = 10.0
 _FURTHEST_MEAN = 1.25
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Weighting(Method):
-    interval = "robust, takes the weights as known"
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The `rows` of visits, `cut` wherever a weight changes, and each piece's `source` row."""
 
-    covariates: Variables
+    rows: Rows
+    cut: Rows
+    source: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting(Method):
+    """Its models of switching are logistic, unless `_pieces` and `_log_chances` are replaced."""
+
+    interval = "robust, takes the weights as known"
+    needs_stayers = True
+    intercepts: ClassVar[int] = 1
+
+    timing: Timing
     confounders: Variables
-    spline_df: int
+    covariates: Variables
     stabilise: bool
     truncate: tuple[float, float] | None
-    only_after_progression: bool
 
     @abstractmethod
-    def _weighted(self, patients: Patients, details: Details | None) -> tuple[Rows, Array]:
-        """The outcome's rows, and the log of each one's weight."""
+    def _rows(self, patients: Patients) -> Rows:
+        """Those that the outcome model uses."""
 
     def _terms(self, patients: Patients, rows: Rows) -> dict[str, Array]:
         return {}
 
+    @property
+    def _numerator_timing(self) -> Timing:
+        # Progression comes after baseline, so the numerator must not know of it.
+        return replace(self.timing, after_progression=False, since_progression=False)
+
     def adjust(self, patients: Patients, details: Details | None) -> Adjusted:
-        rows, log_weights = self._weighted(patients, details)
-        weights, arm = np.exp(np.minimum(log_weights, 300)), patients.arm[rows.patient]
-        if details:
-            details.untruncated = weights.copy()
-        for code in self.arms:
-            own = arm == code
-            if self.truncate:
-                weights[own] = weights[own].clip(*np.quantile(weights[own], self.truncate))
-            if details:
-                details.notes += self._doubts(ARMS[code], weights[own])
-        event = patients.event[rows.patient] & (rows.stop == patients.time[rows.patient])
-        terms = self._terms(patients, rows)
-        return Adjusted(rows.stop, event, {}, rows.patient, rows.start, weights, terms)
+        pieces = self._pieces(patients, self._rows(patients))
+        rows = pieces.cut
+        start, stop = (_on_trial_clock(patients, rows.patient, t) for t in (rows.start, rows.stop))
+        kept = stop > start
+        arm = patients.arm[rows.patient[kept]]
 
-    def _logistic_log_weights(
-        self, patients: Patients, rows: Rows, details: Details | None
-    ) -> Array:
-        """From the chances of what each patient did at the end of their earlier rows."""
-        steps = np.zeros(len(rows.patient))
-        for arm in self.arms:
-            some = Decisions.of(patients, rows, arm, self.spline_df, self.only_after_progression)
-            models = [("denominator", -1, some, some.rows.values, self.confounders)]
-            if self.stabilise:
-                # Progression comes after baseline, so the numerator must not know of it.
-                if self.only_after_progression:
-                    some = Decisions.of(patients, rows, arm, self.spline_df, False)
-                baseline = patients.covariates[:, some.rows.patient]
-                models.append(("numerator", 1, some, baseline, self.covariates))
-            for name, sign, decisions, values, terms in models:
-                fit, surprises = decisions.fit(decisions.columns(values))
-                steps[decisions.among] += sign * np.log(np.maximum(1 - abs(surprises), 1e-16))
+        def chances(name: str, baseline: Patients, details: Details | None) -> Array:
+            values, timing, terms = pieces.rows.values, self.timing, self.confounders
+            if name == "numerator":
+                values, terms = baseline.covariates[:, pieces.rows.patient], self.covariates
+                timing = self._numerator_timing
+            total = np.zeros(len(pieces.source))
+            for code in self.arms:
+                fit, own = self._log_chances(baseline, pieces, code, values, timing)
+                total += own
                 if details:
-                    details.record(name, arm, fit, terms, first=1)
-        return rows.sums_so_far(steps) - steps
+                    details.record(name, code, fit, terms, self.intercepts)
+            return total[kept]
 
-    def _doubts(self, arm: str, weights: Array) -> list[str]:
+        denominator = chances("denominator", patients, details)
+        numerator = chances("numerator", patients, details) if self.stabilise else 0
+        untruncated, weights = self._weights(numerator - denominator, arm)
+        if details:
+            details.untruncated = untruncated
+            details.notes += self._lacking_confounders()
+            for code in self.arms:
+                details.notes += self._doubts(ARMS[code], weights[arm == code], details.resampled)
+            if self.stabilise and len(patients.covariates) + len(patients.indicators):
+                numerator = chances("numerator", patients.without_baseline(), None)
+                details.marginal = self._weights(numerator - denominator, arm)[1]
+        event = patients.event[rows.patient] & (rows.stop == patients.time[rows.patient])
+        terms = {name: term[kept] for name, term in self._terms(patients, rows).items()}
+        return Adjusted(
+            stop[kept], event[kept], {}, rows.patient[kept], start[kept], weights, terms
+        )
+
+    def _pieces(self, patients: Patients, rows: Rows) -> Pieces:
+        cut, source = rows, np.arange(len(rows.patient))
+        for timing in {self.timing, self._numerator_timing} if self.timing.follows_visit else ():
+            for arm in self.arms:
+                cut, within = cut.split_at(
+                    chances_to_switch(patients, rows, arm, timing)[3][source]
+                )
+                source = source[within]
+        return Pieces(rows, cut, source)
+
+    def _log_chances(
+        self, patients: Patients, pieces: Pieces, arm: int, values: Array, timing: Timing
+    ) -> tuple[Regression, Array]:
+        """One arm's model of switching, and on each piece the log chance of the choices so far."""
+        rows, source = pieces.rows, pieces.source
+        decisions, steps = Decisions.of(patients, rows, arm, timing), np.zeros(len(rows.patient))
+        fit, steps[decisions.among] = decisions.log_chances(values[:, decisions.among])
+        undecided = pieces.cut.start < decisions.times[source]
+        return fit, rows.sums_so_far(steps)[source] - undecided * steps[source]
+
+    def _weights(self, logs: Array, arm: Array) -> tuple[Array, Array]:
+        """As they come, and truncated."""
+        weights = np.exp(np.minimum(logs, 300))
+        held = weights.copy()
+        if self.truncate:
+            for own in (arm == code for code in self.arms):
+                held[own] = weights[own].clip(*np.quantile(weights[own], self.truncate))
+        return weights, held
+
+    def _lacking_confounders(self) -> list[str]:
+        absent = [name for name in self.covariates.names if name not in self.confounders.names]
+        return [
+            f"The weights' numerator has {', '.join(absent)}, which the confounders lack. List the "
+            "covariates among the confounders too."
+        ] * bool(self.stabilise and absent)
+
+    def _doubts(self, arm: str, weights: Array, resampled: bool) -> list[str]:
         notes = []
         if weights.max() > _EXTREME_WEIGHT:
             notes.append(
                 f"The weights in the {arm} arm are extreme, up to {weights.max():.3g}: a few "
                 "patients stand for many who switched, and the estimate and its interval are "
-                "unreliable. See how far it moves with truncate=(0, 0.99), and use a bootstrap."
+                "unreliable. See how far it moves with "
+                + ("tighter truncation." if self.truncate else "truncate=(0, 0.99).")
+                + ("" if resampled else " Use a bootstrap.")
             )
         if self.stabilise and not 1 / _FURTHEST_MEAN < weights.mean() < _FURTHEST_MEAN:
             notes.append(
@@ -90,31 +147,18 @@ class Weighting(Method):
         return notes
 
 
-def weighting_options(
-    run: Procedure,
-    confounders: Terms,
-    spline_df: int,
-    stabilise: bool,
-    truncate: Any,
-    only_after_progression: bool,
-) -> tuple[Patients, dict[str, Any]]:
-    inputs, restricted = run.inputs, check_flag("only_after_progression", only_after_progression)
+def _on_trial_clock(patients: Patients, patient: Array, times: Array) -> Array:
+    """A switch that was moved past its day's visit goes back to its own time."""
+    moved = (times == patients.row_switch[patient]) & (times < patients.time[patient])
+    return np.where(moved, patients.switch[patient], times)
+
+
+def weighting_options(run: Procedure, stabilise: bool, truncate: Any) -> dict[str, Any]:
     is_pair = np.shape(truncate) == (2,) and all(map(is_number, truncate))
     if truncate is not None and not (is_pair and 0 <= truncate[0] < truncate[1] <= 1):
         raise InputError(f"truncate must be two quantiles, such as (0.01, 0.99), not {truncate!r}.")
-    inputs.require_switches()
-    patients = inputs.with_progression() if restricted else inputs.patients
-    patients, terms = inputs.over_time(patients, run.confounders(confounders), restricted)
-    if stabilise and (absent := [n for n in inputs.covariates.names if n not in terms.names]):
-        inputs.notes.append(
-            f"The weights' numerator has {', '.join(absent)}, which the confounders lack. List the "
-            "covariates among the confounders too."
-        )
-    return patients, run.basics | {
-        "covariates": inputs.covariates,
-        "confounders": terms,
-        "spline_df": check_count("spline_df", spline_df, 0),
+    return run.basics | {
+        "covariates": run.inputs.covariates,
         "stabilise": check_flag("stabilise", stabilise),
         "truncate": None if truncate is None else tuple(truncate),
-        "only_after_progression": restricted,
     }

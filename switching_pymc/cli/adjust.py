@@ -5,7 +5,7 @@ from typing import Any
 
 from ..report.runs.options import ADJUST, ADJUST_SHARES, READING, RESULTS
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
-from .terminal import fail, in_flags, say, users_input, wrapped
+from .terminal import in_flags, say, users_input, wrapped
 from .text import show_reading, show_table
 
 
@@ -23,18 +23,12 @@ def adjust(
 
     With --out it also saves the table, a forest plot, and each method's adjusted patient data.
     """
-    from ..parallel.executors import WorkersLostError
     from ..report.runs.adjusting import run_adjustments
     from ..report.runs.saving import json_text
 
     with users_input():
         chosen = plan_from(file, plan, options)
-        try:
-            document = run_adjustments(chosen, plan, force, scheduler, not quiet)
-        except WorkersLostError:
-            fail(
-                "The bootstrap's workers stopped; they may have run out of memory. Try cores=1.", 1
-            )
+        document = run_adjustments(chosen, plan, force, scheduler, not quiet)
     if json:
         say(json_text(document).rstrip())
         return

@@ -10,7 +10,15 @@ import pandas as pd
 from ..adjustments.comparison import ADJUSTMENTS, METHODS, ask
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from ..effects.estimands import ace, dce, rmst_difference
-from ..errors import InputError, TrialDataError, check_count, check_names, is_named, warn
+from ..errors import (
+    InputError,
+    NotEstimableError,
+    TrialDataError,
+    check_count,
+    check_names,
+    is_named,
+    warn,
+)
 from ..model.analysis import bind, describe_analysis, users_spec
 from ..model.outcomes import OUTCOMES
 from ..model.spec import MODEL_OPTIONS, UNSTATED, Spec
@@ -182,11 +190,15 @@ def _compare(
 ) -> Record:
     trial = describe_switches(data, scenario.switch_arm, "error")
     confounders = None if visits is None else CONFOUNDERS
-    question = ask(trial, horizon_of(scenario), visits=visits, confounders=confounders)
+    # Left unchosen, each would be tried the other way too, for a note that nobody reads.
+    chosen: dict[str, Any] = {"switch_day_visits": "after", "since_progression": False}
+    question = ask(trial, horizon_of(scenario), visits=visits, confounders=confounders, **chosen)
     result = METHODS[method].compute(question)
+    if question.finding(result) == "not computed":
+        raise NotEstimableError(result.note)
     return {
         **{name: float(getattr(result, name)) for name in ("estimate", "lower", "upper")},
-        "finding": question.finding(result.z),
+        "finding": question.finding(result),
         "converged": True,
     }
 

@@ -1,5 +1,7 @@
 """Covariate columns as numbers or categories, checked, and their contrasts."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -34,14 +36,24 @@ def no_variation(name: str) -> TrialDataError:
     )
 
 
-def baseline_table(data: pd.DataFrame, names: list[str], constants: bool = False) -> pd.DataFrame:
+def refuse_outcomes(names: Iterable[str]) -> None:
+    for name in names:
+        if name in (*REQUIRED, "progression_time"):
+            raise TrialDataError(
+                f"{name!r} cannot be a covariate or a stratum: these must be known before "
+                "randomisation. Leave it out."
+            )
+
+
+def baseline_table(data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    refuse_outcomes(names)
+    return coded_table(data, names)
+
+
+def coded_table(data: pd.DataFrame, names: list[str], constants: bool = False) -> pd.DataFrame:
     """The named columns, each as numbers or as a categorical. Text may be among any `constants`."""
     columns = {}
     for name in names:
-        if name in REQUIRED:
-            raise TrialDataError(
-                f"{name!r} cannot be a covariate: covariates must be known before randomisation."
-            )
         column = _complete_column(data, name)
         if column.dtype.kind in "mM":
             raise TrialDataError(

@@ -118,7 +118,8 @@ def test_nobody_is_weighted_before_progression_if_only_progressors_can_switch(mo
         ("ipcw_sim_cox_unstabilised_breslow", "extreme"),
         ("ipe_shiva_both_arms", "No psi comes back exactly"),
         ("ipcw_sim_logistic", None),
-        ("ipcw_shiva_cox_both_arms", None),
+        ("ipcw_shiva_cox_both_arms", "For 38 of the 93 patients who switched"),
+        ("ipcw_adsl_cox_stratified_truncated", None),
         ("rpsftm_immdef", None),
     ],
 )

@@ -21,8 +21,11 @@ def check_outcome(result, case, within):
         assert found == pytest.approx(np.log(expected[name]), abs=within(name))
     events = result.events["adjusted"].tolist()
     assert events == pytest.approx(expected["events_adjusted"], abs=within("events"))
+    # The peer's weighted curves keep the covariates in the weights' numerator.
+    name = "conditional" if "conditional" in set(result.curves["curve"]) else "adjusted"
+    curves = result.curves[result.curves["curve"] == name]
     for code, arm in enumerate(ARMS):
-        curve = result.curves.query("curve == 'adjusted' and arm == @code")
+        curve = curves[curves["arm"] == code]
         time, survival = curve["time"].to_numpy(), curve["survival"].to_numpy()
         at = time.searchsorted(options["survival_times"], "right") - 1
         assert survival[at] == pytest.approx(expected["survival"][arm], abs=within("survival"))

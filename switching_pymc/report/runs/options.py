@@ -93,6 +93,12 @@ class Plan(ModelOptions):
     only_after_progression: bool | None = option(
         ADJUST, "flag", "For weights, only those who have progressed can switch."
     )
+    since_progression: bool | None = option(
+        ADJUST, "flag", "Let the chance of a switch depend on the time since progression."
+    )
+    switch_day_visits: str | None = option(
+        ADJUST, "text", "Did a visit on the day of a switch come 'before' the choice, or 'after'?"
+    )
 
     title: str | None = option(REPORT, "text", "The page's title.")
     endpoint: str | None = option(REPORT, "text", "The event, such as 'progression or death'.")
