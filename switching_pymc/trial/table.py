@@ -11,6 +11,7 @@ from .messages import Origin, counting_repairs, listing, refuse, warn_of_data
 
 REQUIRED = ("arm", "time", "event", "switch_time")
 ROLES = (*REQUIRED, "censor_time")
+TIMES = ("time", "switch_time", "censor_time", "progression_time")
 # The key of `attrs` that names the column of randomisation dates, and that column's usual name.
 START_DATE = "start_date"
 
@@ -115,11 +116,8 @@ def value_problems(
         if reported and role in reported:
             empty &= ~reported[role]
         if role != "switch_time" and empty.any():
-            remedy = "leave the column out" if role == "censor_time" else "remove those patients"
-            yield (
-                f"{origin.column(role)} has missing values ({origin.rows(empty)}). "
-                f"Fill them in, or {remedy}."
-            )
+            remedy = _missing_remedy(role, empty, columns)
+            yield f"{origin.column(role)} has missing values ({origin.rows(empty)}). {remedy}."
         if role in _CODES:
             wrong = ~np.isnan(values) & (values != 0) & (values != 1)
             rule, remedy = f"must be {_CODES[role]}", "Recode it"
@@ -137,6 +135,17 @@ def value_problems(
             f"{origin.column('arm')} holds only one arm: every patient is {ARMS[int(arm[0])]}. "
             "The analysis needs both arms."
         )
+
+
+def _missing_remedy(role: str, empty: np.ndarray, columns: Columns) -> str:
+    if role == "censor_time":
+        return "Give the data cut-off, also for patients who had the event, or leave the column out"
+    if role == "time" and "event" in columns and (columns["event"][empty] != 1).mean() > 0.5:
+        return (
+            "It seems to be given only for events. Censored patients must stay in the analysis: "
+            "give each the time or date of last contact, when last known to be alive or event-free"
+        )
+    return "Fill them in, or remove those patients"
 
 
 def _order_problems(columns: Columns, origin: Origin) -> Iterator[str]:
@@ -161,13 +170,29 @@ def _order_problems(columns: Columns, origin: Origin) -> Iterator[str]:
         yield f"{origin.column('time')} is 0 for every patient. Name the column of follow-up times."
 
 
+def cutoff_copies_time(columns: Columns | pd.DataFrame) -> bool:
+    """Whether in some arm most events fall at their own `censor_time`, which then tells of them."""
+    if "censor_time" not in columns:
+        return False
+    arm, time, event, cutoff = (
+        np.asarray(columns[role], float) for role in ("arm", "time", "event", "censor_time")
+    )
+    # A copy may have been rounded, or have had a day added.
+    at_end = cutoff - time <= np.median(time) / 50
+    by_arm = (at_end[(arm == each) & (event == 1)] for each in (0, 1))
+    return any(found.sum() >= 3 and found.mean() > 0.5 for found in by_arm)
+
+
+def filler_rows(columns: Columns, role: str) -> np.ndarray:
+    """Where a time is 0 or the end of follow-up, as it often is when nothing happened."""
+    ends = (0, columns["time"], columns.get("censor_time", 0))
+    return np.any([np.isclose(columns[role], end, rtol=ROUNDING, atol=0) for end in ends], axis=0)
+
+
 def filler_problems(columns: Columns, origin: Origin) -> Iterator[str]:
     """Notice switch times of 0, or of the end of follow-up, that are too many to be real."""
     switch = columns["switch_time"]
-    given = ~np.isnan(switch)
-    suspect = (switch == 0) | (switch == columns["time"])
-    if "censor_time" in columns:
-        suspect |= switch == columns["censor_time"]
+    given, suspect = ~np.isnan(switch), filler_rows(columns, "switch_time")
     arms = [rows for rows in (columns["arm"] == 0, columns["arm"] == 1) if rows.any()]
     filler = len(arms) == 2 and given.all() and suspect.any()
     for rows in arms:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..messages import refuse
 from ..table import ROLES, START_DATE, finish, value_problems, with_exact_ties
-from . import columns, flags, missing, repeats, switches, times, units
+from . import columns, doubts, flags, missing, repeats, switches, times, units
 from .codes import Reading, read_arm
 from .progression import read_progression
 from .source import Source, unique_names
@@ -23,9 +23,10 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     """
     names = columns.locate(wanted, source.frame)
     reading, attrs = _read_roles(source, names, options)
-    progression = read_progression(source, names, attrs["time_unit"])
+    progression = read_progression(source, names, attrs["time_unit"], reading.dated)
     if progression is None:
         names.pop("progression_time", None)
+    intervals = source
     if "keep" in options:
         reading, first, last = repeats.last_rows(reading)
         if progression is not None:
@@ -41,15 +42,14 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
         reading.problems += switches.unflagged_problems(values, origin)
     refuse([*reading.problems, *value_problems(values, origin, reported=reading.reported)])
 
-    reading.columns = values
+    optional = {} if progression is None else {"progression_time": progression}
+    reading.columns = values | optional
     repeats.warn_of_hidden_id(source, names, values["arm"])
-    flags.warn_if_events_end_follow_up(reading)
-    units.warn_of_units(reading, source, attrs["time_unit"])
-    times.warn_of_dates(reading, source, attrs["time_unit"])
+    if "time" not in reading.dated:
+        repeats.warn_of_study_clock(intervals, names, attrs["time_unit"])
+    doubts.warn_of_trial(reading, source, attrs["time_unit"])
     finished = finish(values, origin)
-    ordered = {role: finished[role] for role in ROLES if role in finished}
-    if progression is not None:
-        ordered["progression_time"] = progression
+    ordered = {role: finished[role] for role in ROLES if role in finished} | optional
     data = pd.DataFrame(ordered | columns.covariates(baseline, names))
     if {"id", "start"} <= names.keys():
         (attrs[START_DATE],) = unique_names([START_DATE], data.columns)

@@ -22,6 +22,8 @@ class Reading:
     reported: dict[str, np.ndarray] = field(default_factory=dict)
     """Cells that are NaN because they were unreadable, not because they were empty."""
     problems: list[str] = field(default_factory=list)
+    dated: set[str] = field(default_factory=set)
+    """The roles that were converted from dates or intervals, and so are in the right unit."""
 
 
 def read_arm(

@@ -142,20 +142,3 @@ def read_named_event(
             "is an event, or a code for a missing value."
         )
     return np.where(column.isna() & (len(others) > 0), np.nan, is_event)
-
-
-def warn_if_events_end_follow_up(reading: Reading) -> None:
-    """Censoring, and not the event, is what happens when follow-up ends."""
-    columns = reading.columns
-    if (
-        "censor_time" not in columns
-        or reading.origin.names["censor_time"] == (reading.origin.names["time"])
-    ):
-        return
-    at_end, event = np.isclose(columns["time"], columns["censor_time"]), columns["event"] == 1
-    if min(event.sum(), (~event).sum()) >= 3 and at_end[event].mean() - at_end[~event].mean() > 0.5:
-        warn_of_data(
-            f"{reading.origin.column('event')} may have events and censoring swapped: "
-            f"{at_end[event].sum():,} of its {event.sum():,} events fall at the very end of "
-            f"follow-up, {reading.origin.names['censor_time']!r}. Check what its values mean."
-        )

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..messages import Origin, listing, show, warn_of_data
+from ..table import TIMES
 from .meanings import says_no_switch, says_unknown
 from .source import Source
 from .words import as_list, holds, is_missing_code, label_key, map_cells, tidy
 
 # Marks a code among the switch times, so that it stays with its patient through filters and joins.
 _CODE = "missing, as code "
-_TIMES = ("time", "switch_time", "censor_time", "progression_time", "start")
 
 
 def without_codes(source: Source, names: Mapping[str, str]) -> Source:
@@ -23,7 +23,7 @@ def without_codes(source: Source, names: Mapping[str, str]) -> Source:
     frame, switch = source.frame.copy(deep=False), names.get("switch_time")
     roles, codes = {name: role for role, name in names.items()}, dict(source.missing_codes)
     for name, labels in source.value_labels.items():
-        if name not in frame or roles.get(name, "time") not in _TIMES:
+        if name not in frame or roles.get(name, "time") not in (*TIMES, "start"):
             continue
         column, void = frame[name], says_no_switch if name == switch else says_unknown
         coded = column.isin([c for c, text in labels.items() if says_unknown(text) or void(text)])
@@ -74,11 +74,12 @@ def without_filler(
     # One code without a label, and no other way to say "no switch", can mean nothing else.
     is_only_way = codes.nunique() == 1 and not (plain | stays).any() and labels.isna().all()
     if doubtful.any() and not is_only_way and "switched" not in origin.names:
+        naming = origin.advice("no_switch", "name the code with no_switch=") or "name that code too"
         warn_of_data(
             f"{origin.column('switch_time')} has a code for a missing value "
             f"({origin.rows(doubtful, labels.where(labels.notna(), codes))}), which is read as no "
             "switch. If these patients switched at an unknown time, the strata will be wrong: fill "
-            "in their times. If they did not switch, name the code with no_switch=.",
+            f"in their times. If they did not switch, {naming}.",
             {"Switch times coded as missing, read as no switch": doubtful},
         )
     return cells.mask(coded | stays) if (coded | stays).any() else cells

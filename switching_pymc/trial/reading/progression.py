@@ -13,13 +13,13 @@ from .words import name_key
 
 
 def read_progression(
-    source: Source, names: Mapping[str, str], unit: str | None
+    source: Source, names: Mapping[str, str], unit: str | None, dated: set[str]
 ) -> np.ndarray | None:
     """For each row. None if there is no such column, or none that was asked for can be read."""
     if (role := "progression_time") not in names:
         return None
     cells = with_gaps_filled({key: source.frame[name] for key, name in names.items()})
-    reading = Reading(origin := source.origin(names))
+    reading = Reading(origin := source.origin(names), dated=dated)
     # The outcome's times go too, as they settle the origin of any dates that lost their format.
     timed = {"time": cells["time"], role: cells[role].mask(cells[role] == np.inf)}
     read_times(reading, timed, cells.get("start"), unit)

@@ -8,8 +8,10 @@ import pandas as pd
 
 from ...errors import TrialDataError
 from ..messages import warn_of_data
+from ..table import ROUNDING
 from .codes import Reading
 from .source import Source
+from .units import first_day
 from .words import label_key, map_cells, name_key
 
 _LIKE_AN_ID = re.compile(
@@ -51,6 +53,29 @@ def _may_be_ids(column: pd.Series) -> bool:
     kind = pd.api.types.infer_dtype(column)
     is_whole = kind == "floating" and (column % 1 == 0).all()
     return is_whole or kind in ("integer", "string", "categorical")
+
+
+def warn_of_study_clock(source: Source, names: Mapping[str, str], unit: str | None) -> None:
+    """Warn where the times are the ends of intervals, and a patient's first begins after 0."""
+    frame, origin = source.frame, source.origin(names)
+    stop = pd.to_numeric(frame[names["time"]], errors="coerce").astype(float)
+    patient = np.arange(len(frame)) if origin.ids is None else patient_numbers(origin.ids)
+    before = stop.groupby(patient).shift().to_numpy()
+    partner = re.sub("stop|end", "start", name_key(names["time"]))
+    for name in frame.select_dtypes("number", exclude="timedelta").columns:
+        start = frame[name].to_numpy(float, na_value=np.nan)
+        day = first_day(unit, start) * (1 + ROUNDING)
+        follows = (np.abs(start - before) <= day)[~np.isnan(before)]
+        is_start = name_key(name) == partner or follows.sum() > max(2, 0.9 * len(follows))
+        late = np.isnan(before) & (start > day)
+        if is_start and (start < stop).mean() > 0.9 and late.any():
+            warn_of_data(
+                f"Column {name!r} seems to begin the intervals that {names['time']!r} ends, and "
+                f"begins after 0 for {late.sum():,} patients ({origin.rows(late, start)}). Times "
+                "are read as counting from randomisation. If they run on the study's clock, "
+                f"subtract each patient's first {name!r} from all of them. Late entry is not "
+                "allowed for."
+            )
 
 
 def with_gaps_filled(cells: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
@@ -124,6 +149,7 @@ def last_rows(reading: Reading) -> tuple[Reading, np.ndarray, np.ndarray]:
         {role: values[last] for role, values in reading.columns.items()},
         {role: cells[last] for role, cells in reading.reported.items()},
         [*reading.problems, *_lost_problems(reading, last[patient])],
+        reading.dated,
     )
     return kept, first, last
 

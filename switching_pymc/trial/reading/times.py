@@ -6,18 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..messages import listing, warn_of_data
+from ..messages import listing
+from ..table import TIMES
 from .cells import calendar_days, cell_kind, kind_of
 from .codes import Reading
-from .day_numbers import MODERN, day_counts, numbered_dates
+from .day_numbers import MODERN, ORIGINS, counts_days, day_counts, numbered_dates
 from .source import Source
 from .units import DAYS
 from .words import map_cells
 
 _LONGEST_YEARS = 50
-# Excel's two origins, which are the closest, are four years apart.
-_QUIET_YEARS = 4
-_ORIGINS = "Excel counts days from 1900 or 1904, SAS and Stata from 1960, and R from 1970"
 
 
 def read_times(
@@ -48,11 +46,15 @@ def read_times(
             _read_durations(reading, role, column, kinds[role], unit)
         if kinds[role] in ("date", "interval") and role in reading.columns:
             reading.columns[role] /= DAYS[unit or "days"]
+            reading.dated.add(role)
     return unit or ("days" if in_days else None)
 
 
 def start_dates(source: Source, names: Mapping[str, str]) -> np.ndarray:
-    cells = {role: source.frame[names[role]] for role in ("start", "time")}
+    """Day numbers stay numbers where no date shows their origin, for the visits' dates to show."""
+    cells = {role: source.frame[names[role]] for role in ("start", *TIMES) if role in names}
+    if "date" not in map(kind_of, cells.values()) and counts_days(cells["start"]):
+        return pd.to_numeric(cells["start"], errors="coerce").to_numpy(float)
     return calendar_days(numbered_dates(cells)["start"])[0].to_numpy()
 
 
@@ -97,8 +99,8 @@ def _read_dates(reading: Reading, role: str, column: pd.Series, first: np.ndarra
     early, late = days < first, days > first + _LONGEST_YEARS * DAYS["years"]
     for wrong, when in ((early, "before"), (late, f"over {_LONGEST_YEARS} years after")):
         if wrong.any():
-            most = wrong.sum() > max(np.isfinite(days).sum() / 2, 2) and role == "time"
-            cause = f" The two may count from different origins: {_ORIGINS}." if most else ""
+            most = wrong.sum() > max(np.isfinite(days).sum() / 2, 2)
+            cause = f" The two may count from different origins: {ORIGINS}." if most else ""
             reading.problems.append(
                 f"{origin.column(role)} is {when} the start, {origin.names['start']!r} "
                 f"({origin.rows(wrong, column)}).{cause} Correct the dates."
@@ -154,24 +156,3 @@ def _duration(cell: object, kind: str) -> float:
 
 def _filler_hint(reading: Reading, role: str) -> str:
     return f" {reading.origin.filler_remedy}." if role == "switch_time" else ""
-
-
-def warn_of_dates(reading: Reading, source: Source, unit: str | None) -> None:
-    origin = reading.origin
-    if "start" not in origin.names:
-        return
-    for role, name in origin.names.items():
-        if name in source.periods:
-            warn_of_data(
-                f"{origin.column(role)} gives only the {source.periods[name]}. Each date is taken "
-                "to be in the middle of it, so the times are that rough."
-            )
-    if kind_of(source.frame[origin.names["time"]]) != "date":
-        return
-    times = np.fmin(reading.columns["time"], reading.columns["switch_time"])
-    if len(times) >= 5 and (years := times.min() * DAYS[unit or "days"] / 365) > _QUIET_YEARS:
-        warn_of_data(
-            f"Nobody has an event, a switch or censoring until {years:.1f} years after "
-            f"{origin.names['start']!r}. Check that it and {origin.names['time']!r} count from the "
-            f"same origin: {_ORIGINS}."
-        )
