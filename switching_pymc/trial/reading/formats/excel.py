@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -15,6 +16,8 @@ WORKBOOK = "xl/workbook.xml"
 
 _CELL = rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]+)(\d+)"'
 _FILLED_CELL = re.compile(_CELL + rb"[^<>]*(?<!/)>(?!</)")
+# Up to column HZ and row 99,999 a sheet is within the limits, and need not be measured.
+_FAR_CELL = re.compile(rb'r="(?:[A-Z]{3}|[I-Z][A-Z]|[A-Z]+\d{6})')
 _FAILED_CELL = re.compile(
     _CELL + rb"[^<>]*(?<!/)>(<f\b[^<]*(?:</f>)?)?(?:<v>(#[^<]*)</v>|(?:<v ?/>|<v></v>)?</c>)"
 )
@@ -28,20 +31,19 @@ def read(content: bytes, request: Request) -> Source:
 
     failures = _inspect(content) if content.startswith(b"PK") else {}
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    headers = {}
+    headers, opened = {}, lru_cache(maxsize=1)(workbook.get_sheet_by_name)
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet:
-            cells = workbook.get_sheet_by_name(sheet.name).to_python(nrows=grid.SEARCHED_ROWS)
+            cells = opened(sheet.name).to_python(nrows=grid.SEARCHED_ROWS)
             if top := list(enumerate(cells)):
                 headers[sheet.name] = top[grid.find_header(top, request)][1]
     name = request.choose(headers, "sheet")
-    frame = grid.to_frame(_rows(workbook, name, failures.get(name, {})), request, "row")
+    frame = grid.to_frame(_rows(opened(name), failures.get(name, {})), request, "row")
     return Source(frame, typed=False)
 
 
-def _rows(workbook: Any, name: str, failures: Failures) -> Iterator[grid.Row]:
-    rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    for number, cells in enumerate(rows, 1):
+def _rows(sheet: Any, failures: Failures) -> Iterator[grid.Row]:
+    for number, cells in enumerate(sheet.to_python(skip_empty_area=False), 1):
         for column, text in failures.get(number, {}).items():
             if column <= len(cells):
                 cells[column - 1] = text
@@ -63,7 +65,7 @@ def _inspect(content: bytes) -> dict[str, Failures]:
             with archive.open(member) as stream:
                 xml = read_limited(stream)
             letters, height = {b"A"}, 0
-            for cell in _FILLED_CELL.finditer(xml):
+            for cell in _FILLED_CELL.finditer(xml) if _FAR_CELL.search(xml) else ():
                 letters.add(cell[1])
                 height = max(height, int(cell[2]))
             check_shape(max(height - grid.SEARCHED_ROWS, 1), max(map(_column_number, letters)))

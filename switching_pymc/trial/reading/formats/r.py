@@ -29,6 +29,8 @@ class _Labelled:
 def read(content: bytes, request: Request) -> Source:
     import rdata
 
+    from .r_text import parse
+
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": _data_frame,
@@ -36,10 +38,12 @@ def read(content: bytes, request: Request) -> Source:
         "POSIXct": _date_times,
         "difftime": _durations,
         "haven_labelled": _labelled,
+        "factor": _factor,
+        "ordered": _factor,
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of classes such as tibble, which need no constructor
-        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_limited_sequences())
+        parsed = parse(content, request.encoding, _limited_sequences())
         encoding = request.encoding or parsed.extra.encoding or "utf-8"
         objects = rdata.conversion.convert(parsed, constructors, default_encoding=encoding)
     named = objects if isinstance(objects, dict) else {request.table or "data": objects}
@@ -80,6 +84,11 @@ def _data_frame(columns: Mapping[str, Any], attributes: Attributes) -> Source:
         value_labels=labels,
         missing_codes={name: found for name, found in codes.items() if found.notna().any()},
     )
+
+
+def _factor(codes: Any, attributes: Attributes) -> pd.Categorical:
+    is_ordered = "ordered" in attributes["class"]
+    return pd.Categorical.from_codes(np.ma.filled(codes, 0) - 1, attributes["levels"], is_ordered)
 
 
 def _floats(values: Any) -> np.ndarray:

@@ -26,6 +26,7 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0]{3,20}|[\u0192\u201a\u02c6\ufffd].?")
 _LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 _SAMPLE = 1 << 20
+_REMEMBERED = 20_000
 _END = "\x03"
 
 
@@ -113,14 +114,16 @@ def _fit(sample: str, separator: str, request: Request) -> tuple[int, int]:
 def _rows(text: str, separator: str) -> Iterator[grid.Row]:
     """Numbered rows. A quote left open would swallow the patients below it, so it is an error."""
     reader = csv.reader(chain(_lines(text), [_END]), delimiter=separator, skipinitialspace=True)
-    number = 1
+    number, seen = 1, dict[str, str]()
     for cells in reader:
         if cells == [_END]:
             return
         if reader.line_num > number and _swallows_rows(cells, separator):
             break
         if len(cells) != 1 or not cells[0].startswith(("#", "```")):
-            yield number, cells
+            # With one object for each text that repeats, all that follows is faster.
+            seen = seen if len(seen) < _REMEMBERED else {}
+            yield number, list(map(seen.setdefault, cells, cells))
         number = reader.line_num + 1
     raise TrialDataError(
         f"A quotation mark on line {number} is not closed. Mend it, or check whether the file is "

@@ -1,0 +1,85 @@
+"""Processor seconds of read_visits on 65,000 rows and 105 columns, in each format.
+
+Run: python benchmarks/reading_visits.py FOLDER [FORMAT ...]
+
+Writing the files takes some minutes, so they are kept in the folder for the next run.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import rdata
+from openpyxl import Workbook
+
+import switching_pymc as sp
+
+PATIENTS, VISITS, MEASURES, COLUMNS = 250, 13, 20, 105
+
+
+def laboratory() -> pd.DataFrame:
+    """Like ADaM's ADLB, in which most columns are text that repeats."""
+    rng = np.random.default_rng(0)
+    patient, visit, measure = np.indices((PATIENTS, VISITS, MEASURES)).reshape(3, -1)
+    columns = {
+        "USUBJID": [f"P{each}" for each in patient],
+        "PARAMCD": [f"LAB{each}" for each in measure],
+        "ADY": 1.0 + 28 * visit,
+        "AVAL": rng.lognormal(3, 1, len(visit)).round(2),
+        "SEQ": 1.0 + MEASURES * visit + measure,
+    }
+    for at in range(COLUMNS - len(columns)):
+        if at % 3:
+            words = np.array(["Y", "NORMAL", "Week 12", "Chemistry", "Placebo"])
+            columns[f"C{at}"] = words[(patient, visit, measure)[at % 5 % 3] % len(words)]
+        else:
+            columns[f"N{at}"] = rng.lognormal(3, 1, len(visit)).round(2)
+    return pd.DataFrame(columns)
+
+
+def write_r(frame: pd.DataFrame, path: Path) -> None:
+    texts = frame.select_dtypes(exclude="number").columns
+    rdata.write_rds(path, frame.astype(dict.fromkeys(texts, "string[python]")))
+
+
+def write_excel(frame: pd.DataFrame, path: Path) -> None:
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in (list(frame), *frame.to_numpy().tolist()):
+        sheet.append(row)
+    book.save(path)
+
+
+WRITERS = {
+    "csv": lambda frame, path: frame.to_csv(path, index=False),
+    "parquet": lambda frame, path: frame.to_parquet(path),
+    "xpt": pyreadstat.write_xport,
+    "dta": pyreadstat.write_dta,
+    "sav": pyreadstat.write_sav,
+    "rds": write_r,
+    "xlsx": write_excel,
+}
+
+
+def main(folder: str, *formats: str) -> None:
+    patient = np.arange(PATIENTS)
+    columns = {"USUBJID": [f"P{each}" for each in patient], "arm": patient % 2, "time": 400}
+    trial = pd.DataFrame(columns).assign(event=1, switch_time=np.nan)
+    # In the second reading each row is a visit, and every column is a value.
+    layouts = {"a row for each measure": "ADY", "every column": "SEQ"}
+    Path(folder).mkdir(exist_ok=True)
+    for kind in formats or WRITERS:
+        path = Path(folder) / f"visits.{kind}"
+        if not path.exists():
+            WRITERS[kind](laboratory().rename(columns={"PARAMCD": "TEST"}), path)
+        for layout, column in layouts.items():
+            start = time.process_time()
+            sp.read_visits(path, trial, time=column, measure="TEST" if column == "ADY" else None)
+            print(f"{kind}, {layout}: {time.process_time() - start:.1f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
