@@ -1,5 +1,8 @@
 """How a message about trial data points at the user's own rows, and how repairs are counted."""
 
+import sys
+import threading
+import time
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +16,7 @@ import pandas as pd
 from ..errors import TrialDataError, TrialDataWarning, warn
 
 SHOWN = 5
+_PATIENCE_SECONDS = 10.0
 _REPAIRS: ContextVar[Counter[str]] = ContextVar("repairs")
 
 
@@ -109,3 +113,21 @@ def counting_repairs(source: Any) -> Iterator[Counter[str]]:
         yield repairs
     finally:
         _REPAIRS.reset(token)
+
+
+@contextmanager
+def showing_progress(table: str) -> Iterator[None]:
+    """Say now and then that a slow reading goes on. The libraries do not tell how far they are."""
+    done, began = threading.Event(), time.monotonic()
+
+    def report() -> None:
+        while not done.wait(_PATIENCE_SECONDS):
+            seconds = time.monotonic() - began
+            print(f"Still reading {table}, after {seconds:.0f} s.", file=sys.stderr, flush=True)
+
+    (thread := threading.Thread(target=report, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

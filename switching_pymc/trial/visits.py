@@ -9,7 +9,7 @@ from ..errors import TrialDataError
 from .messages import Origin, listing, refuse, warn_of_data
 from .reading.columns import ID_NAMES
 from .reading.source import matches
-from .reading.units import DAYS
+from .reading.units import first_day
 from .reading.words import label_keys
 from .table import ROUNDING
 
@@ -24,8 +24,8 @@ def patient_ids(data: pd.DataFrame, name: str | None) -> pd.Series:
     column = id_column(data, name)
     if column is None:
         raise TrialDataError(
-            "Visits are matched to patients by id, and the trial table has no column of ids. Name "
-            "it in read_visits with id=."
+            "Visits are matched to patients by id, and the trial table has no column of ids. Give "
+            "that column the same name in both tables."
         )
     keys = label_keys(data[column])
     if (unclear := keys.duplicated(keep=False) | (keys == "")).any():
@@ -73,11 +73,13 @@ def in_follow_up(
     def problems() -> Iterator[str]:
         if (repeats := ~opens & (when == np.roll(when, 1))).any():
             yield f"Visits overlap: a patient has two rows at one time ({rows(repeats)}). Keep one."
-        if (late := opens & (when > _first_day(data, time) * (1 + ROUNDING))).any():
+        day = first_day(data.attrs.get("time_unit"), time)
+        if (late := opens & (when > day * (1 + ROUNDING))).any():
+            later = origin.advice("baseline", ", or name its end with read_visits's baseline=")
             yield (
-                f"There is a gap between randomisation and the first visit ({rows(late)}). Add the "
-                "values at baseline, or name the time up to which a visit counts as baseline with "
-                "read_visits's baseline=."
+                f"There is a gap between randomisation and the first visit ({rows(late)}). Check "
+                f"that {origin.names.get('time', 'time')!r} counts from each patient's own "
+                f"randomisation. If so, add the values at baseline{later}."
             )
 
     refuse(list(problems()))
@@ -91,12 +93,6 @@ def in_follow_up(
             warn_of_data(f"{unused.sum():,} visits {why}, and are not used ({rows(unused)}).")
     kept = ~superseded & ~after
     return order[kept], np.where(opens, 0.0, np.maximum(when, 0))[kept]
-
-
-def _first_day(data: pd.DataFrame, time: np.ndarray) -> float:
-    """Where the day of randomisation is day 1, a visit then is the baseline."""
-    unit = data.attrs.get("time_unit")
-    return 1 / DAYS[unit] if unit in DAYS else float((time % 1 == 0).all())
 
 
 def checked_visits(visits: pd.DataFrame, data: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:

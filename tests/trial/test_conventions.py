@@ -15,6 +15,7 @@ CASES = [
     (file.parent, case)
     for file in sorted((Path(__file__).parents[1] / "inputs").rglob("cases.json"))
     for case in json.loads(file.read_text())
+    if "file" in case
 ]
 DATES = ["RANDDT", "OSDT", "XODT"]
 

@@ -80,7 +80,7 @@ def test_visit_dates_take_the_trials_start_and_unit(as_numbers):
 def test_another_column_of_that_name_is_not_taken_for_the_start():
     data = trial(time_unit="days").assign(start_date=DAY_ONE)
     with pytest.raises(sp.TrialDataError, match="start="):
-        sp.read_visits(LONG[["id"]].assign(seen=dates(LONG["start"])), data, time="seen")
+        sp.read_visits(LONG[["id", "ecog"]].assign(seen=dates(LONG["start"])), data, time="seen")
 
 
 def test_adam_has_a_row_for_each_measure():
@@ -90,7 +90,8 @@ def test_adam_has_a_row_for_each_measure():
     source = pd.DataFrame(rows, columns=["USUBJID", "PARAMCD", "ADT", "AVAL"])
     visits = sp.read_visits(source.assign(ADT=dates(source["ADT"])), dated_trial(), time="ADT")
     assert visits.values.tolist() == [
-        *(["a", 0, 0, 200], ["a", 20, 1, 200], ["a", 50, 1, 300], ["b", 0, 1, 1], ["c", 0, 1, 1])
+        *(["a", 0, 0, 200], ["a", 20, 1, 200], ["a", 30, 1, 200], ["a", 50, 1, 300]),
+        *(["b", 0, 1, 1], ["c", 0, 1, 1]),
     ]
 
 
@@ -101,7 +102,8 @@ def test_the_public_adam_file_gives_the_rows_of_its_joined_form(derived_data):
         ours = sp.read_visits(derived_data / "adtdc.rda", data, time="ADT")
     theirs = pd.read_csv(derived_data / "adsl_long.csv").rename(columns={"start": "time"})
     theirs["time"] = theirs["time"].where(theirs["id"].duplicated(), 0)
-    ours = ours[ours["id"].isin(theirs["id"])]
+    changes = (ours != ours.shift()).drop(columns="time").any(axis=1)
+    ours = ours[ours["id"].isin(theirs["id"]) & changes]
     ours, theirs = (
         t[list(ours)].sort_values(["id", "time"]).values.tolist() for t in (ours, theirs)
     )

@@ -14,13 +14,14 @@ import pandas as pd
 from ...errors import TrialDataError
 from ..messages import listing, show
 from .dates import depends_on_order, is_date, parse_date, possible_orders
-from .decimals import decimal_marks, is_number, parse_number
+from .decimals import decimal_marks, is_number, parse_number, plain_decimals
 from .source import Source
 from .words import map_cells, no_value, tidy
 
 Parser = Callable[[str], Any]
 
 _SAMPLED = 200
+_EVIDENCE_ROWS = 2_000
 _TRUTH = {"true": True, "false": False}
 
 
@@ -31,13 +32,26 @@ def interpret(
     verbatim: Collection[str],
     decimal: str | None,
     date_order: str | None,
+    needed: Collection[str] | None = None,
 ) -> Source:
     """Turn text into numbers and dates.
 
     In the ``measured`` columns every cell that can be converted is, so that the rest can be
     reported. Any other column is converted whole or not at all, and ``verbatim`` ones never.
+    Columns that are not ``needed`` are left out, once their first rows have shown the conventions.
     """
-    columns = {name: _tidied(column, name in measured) for name, column in source.frame.items()}
+    kept = [name for name in source.frame if needed is None or name in needed]
+    plain = {
+        name: numbers
+        for name in kept
+        if name not in verbatim and len(source.frame) > _EVIDENCE_ROWS
+        if (numbers := plain_decimals(source.frame[name], decimal)) is not None
+    }
+    whole = set(kept) - plain.keys()
+    columns = {
+        name: _tidied(column if name in whole else column.iloc[:_EVIDENCE_ROWS], name in measured)
+        for name, column in source.frame.items()
+    }
     texts = {
         name: [cell for cell in column.unique() if isinstance(cell, str) and not no_value(cell)]
         for name, column in columns.items()
@@ -60,10 +74,12 @@ def interpret(
     # Where even the times are text, the source's types say nothing about what is a code.
     typed = source.typed and not any(numeric.get(name) for name in _longest(texts, measured))
     for name, cells in texts.items():
-        if name in measured or not _is_code(cells, typed):
+        if name in whole and (name in measured or not _is_code(cells, typed)):
             parser = parsers.get(name, lambda text: _TRUTH.get(text.lower()))
-            columns[name] = _converted(columns[name], parser, partly=name in measured)
-    frame = pd.DataFrame({name: cells.reset_index(drop=True) for name, cells in columns.items()})
+            if name in measured or not cells or parser(cells[0]) is not None:
+                columns[name] = _converted(columns[name], parser, partly=name in measured)
+    columns |= plain
+    frame = pd.DataFrame({name: columns[name].reset_index(drop=True) for name in kept})
     frame = frame.set_axis(source.frame.index)
     return replace(source, frame=frame[frame.notna().any(axis="columns").to_numpy()])
 
@@ -74,10 +90,10 @@ def _longest(texts: dict[str, list[str]], measured: Collection[str]) -> list[str
 
 
 def _hashable_objects(column: pd.Series) -> bool:
-    return column.dtype == object and not _holds_containers(column)
+    return column.dtype == object and not holds_containers(column)
 
 
-def _holds_containers(column: pd.Series) -> bool:
+def holds_containers(column: pd.Series) -> bool:
     if not pd.api.types.infer_dtype(column).startswith("mixed"):
         return False
     return not all(map(pd.api.types.is_scalar, column))
@@ -91,7 +107,7 @@ def _tidied(column: pd.Series, measured: bool) -> pd.Series:
         return column.where(column.notna())  # R's NA is a NaN on which NumPy warns
     elif column.dtype.kind not in "OU":
         return column
-    if _holds_containers(column):
+    if holds_containers(column):
         return column.astype(str).astype(object) if measured else column
     return map_cells(column, tidy)
 

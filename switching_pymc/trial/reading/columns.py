@@ -1,6 +1,7 @@
 """Find the user's columns, and carry the rest into the trial table as covariates."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,15 +10,19 @@ import pandas as pd
 from ...errors import TrialDataError
 from ..messages import Origin, listing, show, warn_of_data
 from ..table import ROLES
+from .cells import holds_containers
 from .decimals import is_number
+from .meanings import says_unknown
 from .source import Source, matches, unique_names
-from .words import label_key, map_cells, name_key
+from .words import label_key, map_cells, name_key, no_value
 
 ID_NAMES = (
     *("USUBJID", "id", "SUBJID", "subject_id", "patient_id", "participant_id"),
     *("PATID", "PTID", "subject", "patient"),
 )
 _MOST_LEVELS = 50
+# What precedes a result beyond an assay's range.
+LIMIT = re.compile(r"^[<>\u2264\u2265]=? *")
 
 
 def find_id(*tables: Source) -> str | None:
@@ -81,7 +86,7 @@ def covariates(source: Source, names: Mapping[str, str]) -> dict[str, pd.Series]
             column = _ids(column)
             final = "id" if name_key(name) == "id" and "id" not in kept else name
         else:
-            column = _covariate(column, source.value_labels.get(name, {}), origin)
+            column = covariate(column, source.value_labels.get(name, {}), origin)
         if name in ROLES or (name == "progression_time" and name in names):
             (final,) = unique_names([f"{name}_source"], kept)
         result[final] = column.reset_index(drop=True)
@@ -97,19 +102,22 @@ def _ids(column: pd.Series) -> pd.Series:
     return texts.astype(np.int64) if whole else texts
 
 
-def _covariate(column: pd.Series, labels: Mapping[object, str], origin: Origin) -> pd.Series:
+def covariate(column: pd.Series, labels: Mapping[object, str], origin: Origin) -> pd.Series:
     if labels and column.dropna().isin(list(labels)).all():
         levels = list(dict.fromkeys(labels.values()))
         column = column.map(labels).astype(pd.CategoricalDtype(levels))
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
+    if column.dtype.kind == "O" and not holds_containers(column):
+        return _text(column, origin)
+    return plain_type(column)
+
+
+def plain_type(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "iuf":
         return _plain_numbers(column)
-    if column.dtype.kind == "b" and column.notna().all():
-        return column.astype(bool)
-    if column.dtype.kind == "O" and all(map(pd.api.types.is_scalar, column)):
-        return _text(column, origin)
-    return column
+    is_flag = pd.api.types.infer_dtype(column) == "boolean" and column.notna().all()
+    return column.astype(bool) if is_flag else column
 
 
 def _plain_numbers(column: pd.Series) -> pd.Series:
@@ -121,6 +129,22 @@ def _plain_numbers(column: pd.Series) -> pd.Series:
     return values.astype(np.int64) if whole else values
 
 
+def stray_words(counts: pd.Series) -> list[str]:
+    """The words, such as "ND" or "<6.0", in a column that seems meant to hold numbers.
+
+    `counts` has the number of cells that hold each value.
+    """
+    counts = counts[counts > 0].rename(str)
+    words = [text for text in counts.index if not is_number(text)]
+    if len(words) == len(counts):
+        return []
+    results = (text for text in words if not is_number(LIMIT.sub("", text)))
+    odd = [text for text in results if not (says_unknown(text) or no_value(text))]
+    share = counts[odd].sum() / counts.sum()
+    is_few = len(odd) <= max(1, len(counts) / 5)
+    return words if share <= 0.1 or (is_few and share < 0.5) else []
+
+
 def _text(column: pd.Series, origin: Origin) -> pd.Series:
     """Text with one spelling a level. A model takes it for categories, so say if it may not be."""
     name = column.name
@@ -128,14 +152,12 @@ def _text(column: pd.Series, origin: Origin) -> pd.Series:
     counts = column.value_counts()
     if counts.empty:
         return column.astype(float)
-    if len(counts) > 10:
-        words = [text for text in counts.index if not is_number(text)]
-        if 0 < len(words) <= len(counts) / 5:
-            warn_of_data(
-                f"Column {name!r} is kept as text, as not all of it is numbers "
-                f"({origin.rows(column.isin(words), column)}). Correct those cells before using it "
-                "as a covariate."
-            )
+    if words := stray_words(counts):
+        warn_of_data(
+            f"Column {name!r} is kept as text, as not all of it is numbers "
+            f"({origin.rows(column.isin(words), column)}). Unless it holds categories, correct "
+            "those cells before using it as a covariate."
+        )
     usual: dict[str, str] = {}
     if len(counts) <= _MOST_LEVELS:
         spelling = {t: usual.setdefault(" ".join(t.casefold().split()), t) for t in counts.index}

@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from ...errors import TrialDataError
 from ..messages import show
 
@@ -36,6 +39,23 @@ def parse_number(text: str, mark: str) -> float | None:
 
 def is_number(text: str) -> bool:
     return any(parse_number(text, mark) is not None for mark in MARKS)
+
+
+def plain_decimals(column: pd.Series, mark: str | None) -> pd.Series | None:
+    """A whole column at once, if it is text like 12.5 that leaves no doubt of its mark."""
+    if column.dtype != object or pd.api.types.infer_dtype(column, skipna=False) != "string":
+        return None
+    form = rf"-?\d+([{mark or '.,'}])(\d\d?|\d{{4,}})"
+    if not (shown := next(filter(None, (re.fullmatch(form, c) for c in column.iloc[:200])), None)):
+        return None
+    cells = column.mask(column.isin(["", ".", "NA"]), "NaN")
+    text = "\n".join(cells.tolist())
+    if re.search(rf"[^-+0-9eENa\n{shown[1]}]", text) or text.count("\n") >= len(column):
+        return None
+    try:
+        return pd.Series(np.array(text.replace(",", ".").split("\n"), float), column.index)
+    except ValueError:
+        return None
 
 
 @dataclass(frozen=True)

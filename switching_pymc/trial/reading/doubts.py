@@ -86,7 +86,9 @@ def warn_of_times(columns: Sequence[Times], unit: str | None) -> None:
 def _code_doubt(times: Times) -> str:
     """A number such as 999 that is far commoner, or far larger, than any other."""
     values, counts = np.unique(times.values[np.isfinite(times.values)], return_counts=True)
-    for at in {counts.argmax(), len(values) - 1} if len(values) and not times.is_dated else ():
+    if times.is_dated or not len(values):
+        return ""
+    for at in (int(counts.argmax()), len(values) - 1):
         is_common = counts[at] > 2 * np.delete(counts, at).max(initial=1)
         is_apart = values[at] > max(1.5 * np.delete(values, at).max(initial=0), 900)
         if (is_common or is_apart) and _CODE.fullmatch(show(values[at])):
@@ -124,7 +126,7 @@ def _size_doubt(times: Times, unit: str | None) -> str:
         return ""
     share = times.values[given] / times.follow_up[given]
     # A week is seven days, and a month little over four weeks, which takes more rows to show.
-    if share.max() < 0.145 or (share.max() < 0.25 and len(share) >= 30):
+    if share.max() < 0.145 or (share.max() < 0.25 and len(share) >= 15):
         size = f"is at most {share.max():.0%} of the patient's follow-up in all"
     elif times.role == "censor_time" and share.min() > 4:
         size = f"is at least {share.min():.1f} times the patient's follow-up in all"

@@ -1,13 +1,13 @@
 """From a file or a DataFrame to the trial table."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import counting_repairs, listing, refuse
+from ..messages import counting_repairs, listing, refuse, showing_progress
 from ..table import START_DATE
 from . import columns, rows
 from .assembly import assemble
@@ -141,7 +141,7 @@ def read_trial(
     wanted |= {role: str(name) for role, name in optional.items() if name is not None}
     filters = dict(where or {})
     request = Request([*wanted.values(), *filters], table, encoding)
-    with counting_repairs(source) as repairs:
+    with counting_repairs(source) as repairs, showing_progress("the trial"):
         tables = _load(source, subjects, wanted, request)
         wanted = _settle_names(tables, wanted, filters, event_value)
         tables = [typed(each, wanted, decimal, date_order) for each in tables]
@@ -215,17 +215,21 @@ def _settle_names(
 
 
 def typed(
-    source: Source, wanted: Mapping[str, str], decimal: str | None, date_order: str | None
+    source: Source,
+    wanted: Mapping[str, str],
+    decimal: str | None,
+    date_order: str | None,
+    verbatim: Collection[str] = (),
+    needed: Collection[str] | None = None,
 ) -> Source:
     names = columns.locate(wanted, source.frame)
-    measured = {name for role, name in names.items() if role not in ("id", "arm")}
-    verbatim = {names["id"]} if "id" in names else set()
     source = interpret(
         without_codes(source, names),
-        measured=measured,
-        verbatim=verbatim,
+        measured={name for role, name in names.items() if role not in ("id", "arm")},
+        verbatim={*verbatim, *(name for role, name in names.items() if role == "id")},
         decimal=decimal,
         date_order=date_order,
+        needed=needed,
     )
     if source.frame.empty:
         raise TrialDataError("The table has no rows. It needs one row a patient, below a header.")

@@ -84,11 +84,11 @@ def with_gaps_filled(cells: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
         return dict(cells)
     patient, filled = patient_numbers(cells["id"]), {}
     for role in cells.keys() & {"arm", "start", "censor_time"}:
-        filled[role] = _carried(_carried(cells[role], patient)[::-1], patient[::-1])[::-1]
+        filled[role] = carried(carried(cells[role], patient)[::-1], patient[::-1])[::-1]
     return {**cells, **filled}
 
 
-def _carried(column: pd.Series, patient: np.ndarray) -> pd.Series:
+def carried(column: pd.Series, patient: np.ndarray) -> pd.Series:
     """With each gap filled from the patient's row before."""
     own = np.arange(len(column))
     source = pd.Series(own).where(column.notna().to_numpy()).groupby(patient).ffill()
@@ -100,7 +100,7 @@ def switch_carried(cells: Mapping[str, pd.Series], flag: np.ndarray) -> pd.Serie
     times = cells["switch_time"]
     if "id" not in cells:
         return times
-    return times.where(flag != 1, _carried(times, patient_numbers(cells["id"])).array)
+    return times.where(flag != 1, carried(times, patient_numbers(cells["id"])).array)
 
 
 def earliest(times: np.ndarray, ids: pd.Series) -> np.ndarray:
@@ -142,7 +142,7 @@ def last_rows(reading: Reading) -> tuple[Reading, np.ndarray, np.ndarray]:
     positions = pd.Series(np.arange(len(patient))).groupby(patient)
     first, last = positions.first().to_numpy(), positions.last().to_numpy()
     if "switch_time" in reading.columns:
-        switch = _carried(pd.Series(reading.columns["switch_time"]), patient)
+        switch = carried(pd.Series(reading.columns["switch_time"]), patient)
         reading.columns["switch_time"] = switch.to_numpy(copy=True)
     kept = Reading(
         origin.at(last),

@@ -18,7 +18,7 @@ _ENDPOINT_NAMES = ("PARAMCD", "PARAM", "PARAMN")
 _NOT_A_SUBGROUP = re.compile(r"PARAM(CD|N)?|ANL\d+FL|(SAF|PPROT|PPS|COMPL|EFF|MITT)FL", re.I)
 
 
-def select(source: Source, where: Mapping[str, Any]) -> Source:
+def select(source: Source, where: Mapping[str, Any], option: str = "where") -> Source:
     """The rows that hold the value, or one of the values, that ``where`` gives for a column."""
     frame = source.frame
     for name, wanted in where.items():
@@ -29,7 +29,7 @@ def select(source: Source, where: Mapping[str, Any]) -> Source:
             if not rows.any():
                 present = [labels.get(cell, cell) for cell in frame[name].unique()]
                 raise TrialDataError(
-                    f"where= leaves no rows with {value!r} in column {name!r}, which holds "
+                    f"{option}= leaves no rows with {value!r} in column {name!r}, which holds "
                     f"{listing(present, 20)}. Use one of those."
                 )
             keep |= rows

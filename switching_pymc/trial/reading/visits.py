@@ -1,5 +1,6 @@
 """From a file or a DataFrame to the table of visits."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError, check_flag
-from ..messages import Origin, listing, refuse, warn_of_data
-from ..table import ROLES, ROUNDING, START_DATE, validate_trial
+from ...errors import check_flag
+from ..messages import Origin, listing, refuse, showing_progress, warn_of_data
+from ..table import ROLES, TIMES, validate_trial
 from ..visits import id_column, in_follow_up, patient_ids, positions_in
 from . import columns as column_finder
-from . import rows
-from .cells import kind_of
-from .day_numbers import MODERN, day_counts, numbered_dates
+from . import measures, rows
 from .formats import load
 from .reader import Table, check_choices, typed
+from .repeats import carried
 from .source import Request, Source, matches
-from .units import DAYS
-from .words import as_list, name_key
+from .units import is_study_day
+from .visit_times import Clock
+from .words import YES, as_list, label_keys, name_key
 
 _STOPS = {"start": "stop", "tstart": "tstop"}
-_MEASURE, _VALUE = "PARAMCD", "AVAL"
+_ADAM = {"derived": "DTYPE", "flag": "ABLFL"}
 
 
 def read_visits(
@@ -62,10 +63,11 @@ def read_visits(
         `read_trial` kept.
     baseline
         A column of the trial table: visits up to that date or time count as baseline. By default
-        ADaM's ``TRTSDT``, with dates and measurements, and otherwise randomisation.
+        randomisation or, with dates or study days, ADaM's ``TRTSDT`` where it comes within two
+        weeks and before any switch. A row that ``ABLFL`` flags is preferred.
     measure, value
         With a row for each measurement, the columns of its name and its value. By default
-        ``PARAMCD`` and ``AVAL``. Each measure becomes a column, and each change opens a row.
+        ``PARAMCD``, and ``AVAL`` or failing that ``AVALC``. Each measure becomes a column.
     columns
         The columns or measures to read. By default, all.
     carry_forward
@@ -85,37 +87,43 @@ def read_visits(
     """
     refuse(check_choices({"date_order": date_order, "decimal": decimal}))
     data, filters = validate_trial(data, both_arms=False), dict(where or {})
-    loaded = load(source, Request([str(time), *filters], table, encoding))
+    check_flag("carry_forward", carry_forward)
     asked = {"time": time, "stop": stop, "id": id, "measure": measure, "value": value}
-    names = _settle_names(loaded, data, asked, start, filters)
-    timed = {role: name for role, name in names.items() if role not in ("measure", "value")}
-    found = column_finder.locate({name: str(name) for name in filters}, loaded.frame)
-    chosen = rows.select(
-        typed(loaded, timed, decimal, date_order), {found[k]: v for k, v in filters.items()}
-    )
+    sought = [str(name) for name in asked.values() if name is not None]
+    with showing_progress("the visits"):
+        loaded = load(source, Request([*sought, *filters], table, encoding))
+        names = _settle_names(loaded, data, asked, start, filters)
+        found = column_finder.locate({name: str(name) for name in filters}, loaded.frame)
+        wide = [] if "measure" in names else _value_columns(loaded, names, columns)
+        chosen = _typed(loaded, names, [*found.values(), *wide], decimal, date_order)
+    chosen = rows.select(chosen, {found[name]: kept for name, kept in filters.items()})
     if "measure" in names and columns is not None:
-        chosen = rows.select(chosen, {names["measure"]: as_list(columns)})
-    origin, ids = chosen.origin(names), patient_ids(data, names["id"])
-    patient = positions_in(ids, origin)
-    clock = _Clock(chosen, names, data, patient, start)
-    times = clock.times("time")
-    if "stop" in names:
-        _check_intervals(patient, times, clock.times("stop"), data, origin)
-    if baseline is None and "measure" in names and clock.has_dates:
-        baseline = next((c for c in matches(data, "TRTSDT") if kind_of(data[c]) == "date"), None)
-    times = clock.from_baseline(times, baseline)
+        chosen = rows.select(chosen, {names["measure"]: as_list(columns)}, "columns")
+    ids = patient_ids(data, names["id"])
+    chosen = _without_strangers(chosen, names, ids)
+    if "derived" in names and names["derived"] not in found.values():
+        chosen = _without_derived(chosen, names)
 
-    values = pd.DataFrame(_values(chosen, names, columns))
+    origin = chosen.origin(names, ["baseline"] if baseline else [])
+    patient = positions_in(ids, origin)
+    times = _times(Clock(chosen, origin, data, patient, start), baseline)
+    read = measures.from_columns(chosen, wide)
     if "measure" in names:
-        at, values = _by_measure(chosen, names, patient, times, carry_forward)
-        patient, times = patient[at], times[at]
-        origin = origin.at(at)
-    elif check_flag("carry_forward", carry_forward):
-        order = np.lexsort((times, patient))
-        values = values.iloc[order].groupby(patient[order]).ffill().sort_index()
+        read = measures.from_rows(chosen, origin, decimal, date_order)
+    read = {name: measures.settled(m, name, chosen, origin, decimal) for name, m in read.items()}
+    values = pd.DataFrame({}, range(len(times)))
+    absent: Any = False
+    if "measure" in names:
+        at, values, absent = measures.side_by_side(read, patient, times, origin)
+        patient, times, origin = patient[at], np.maximum(times[at], 0), origin.at(at)
+    elif read:
+        values = pd.DataFrame({name: each.cells.array for name, each in read.items()})
+    values = _carried(values, patient, times, carry_forward | absent)
+
     kept, times = in_follow_up(patient, times, data, origin)
-    values = values.iloc[kept].reset_index(drop=True)
-    _check_complete(values, patient[kept], origin.at(kept))
+    values = values.iloc[kept].reset_index(drop=True).apply(column_finder.plain_type)
+    unexplained = [name for name, each in read.items() if not each.has_words]
+    _check_complete(values[unexplained], patient[kept], origin.at(kept))
     visits = pd.DataFrame({"id": ids.array[patient[kept]], "time": times}).join(values)
     visits.attrs = {"id_column": ids.name}
     return visits
@@ -128,22 +136,19 @@ def _settle_names(
     start: str | None,
     filters: Mapping[str, Any],
 ) -> dict[str, str]:
-    present = list(source.frame.columns)
+    present, time = list(source.frame.columns), name_key(asked["time"])
     usual = {
         "id": column_finder.find_id(source, Source(data)) or id_column(source.frame) or "id",
-        "stop": _STOPS.get(name_key(asked["time"])),
+        "stop": _STOPS.get(time),
         "start": start,
+        "date": re.sub("y$", "t", time) if is_study_day(time) else None,
+        **_ADAM,
     }
-    if (
-        asked["measure"]
-        or asked["value"]
-        or (matches(present, _MEASURE) and matches(present, _VALUE))
-    ):
-        asked = {
-            **asked,
-            "measure": asked["measure"] or _MEASURE,
-            "value": asked["value"] or _VALUE,
-        }
+    values = [name for name in ("AVAL", "AVALC") if matches(present, name)]
+    if asked["measure"] or asked["value"] or (values and matches(present, "PARAMCD")):
+        value = asked["value"] or next(iter(values), "AVAL")
+        asked = {**asked, "measure": asked["measure"] or "PARAMCD", "value": value}
+        usual["text"] = "AVALC" if matches([value], "AVAL") else None
     wanted = {r: n for r, n in usual.items() if n and (r == "id" or matches(present, n))}
     wanted |= {
         role: str(name) for role, name in asked.items() if name is not None or role == "time"
@@ -153,148 +158,124 @@ def _settle_names(
     return column_finder.locate(wanted, present)
 
 
-class _Clock:
-    """Turns the source's dates or durations into the trial table's times."""
-
-    def __init__(
-        self,
-        source: Source,
-        names: Mapping[str, str],
-        data: pd.DataFrame,
-        patient: np.ndarray,
-        start: str | None,
-    ) -> None:
-        self.data, self.patient, self.origin = data, patient, source.origin(names)
-        roles = [role for role in ("time", "stop", "start") if role in names]
-        self.cells = {role: source.frame[names[role]] for role in roles}
-        kept = data.attrs.get(START_DATE)
-        if "start" not in names and (start := start or (kept if kept in data else None)):
-            self.cells["start"] = self._of_patients("start", start)
-        time = self.cells["time"]
-        is_unformatted = kind_of(time) == "number" and time.dtype.kind in "iuf"
-        is_unformatted = is_unformatted and time.min() > max(MODERN[0], data["time"].max())
-        if "start" in self.cells and (is_unformatted or kind_of(time) == "date"):
-            self.cells = numbered_dates(self.cells)
-        self.has_dates = kind_of(self.cells["time"]) == "date"
-
-    def times(self, role: str) -> np.ndarray:
-        times = self._converted(cells := self.cells[role], self.origin.column(role))
-        if np.isnan(times).any():
-            raise TrialDataError(
-                f"{self.origin.column(role)} must hold a number or a whole date in every row "
-                f"({self.origin.rows(np.isnan(times), cells)}). Correct them."
-            )
-        return times
-
-    def from_baseline(self, times: np.ndarray, baseline: str | None) -> np.ndarray:
-        """With the latest visit up to baseline at 0, and earlier ones before it."""
-        end = self._converted(self.cells["start"], "") if self.has_dates else np.zeros(len(times))
-        if baseline is not None:
-            given = self._converted(self._of_patients("baseline", baseline), repr(baseline))
-            end = np.fmax(end, given)
-        early = times <= end
-        latest = pd.Series(np.where(early, times, np.nan)).groupby(self.patient).transform("max")
-        return np.where(early & (latest > 0), times - latest, times)
-
-    def _of_patients(self, option: str, name: str) -> pd.Series:
-        column_finder.require([(option, name)], list(self.data.columns))
-        return self.data[matches(self.data.columns, name)[0]].iloc[self.patient]
-
-    def _converted(self, cells: pd.Series, subject: str) -> np.ndarray:
-        kind, unit = kind_of(cells), self.data.attrs.get("time_unit")
-        if kind not in ("date", "interval"):
-            return pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float)
-        if unit not in DAYS or (kind == "date" and "start" not in self.cells):
-            raise TrialDataError(
-                f"{subject} holds dates or intervals. To convert them, read the trial table with "
-                "time_unit=, and name the column of randomisation dates with start=."
-            )
-        if kind == "interval":
-            return (pd.to_timedelta(cells) / pd.Timedelta(days=DAYS[unit])).to_numpy(float)
-        return (day_counts(cells)[0] - day_counts(self.cells["start"])[0] + 1) / DAYS[unit]
-
-
-def _check_intervals(
-    patient: np.ndarray, start: np.ndarray, stop: np.ndarray, data: pd.DataFrame, origin: Origin
-) -> None:
-    following = pd.Series(start).iloc[np.lexsort((start, patient))]
-    following = following.groupby(patient[following.index]).shift(-1).sort_index().to_numpy()
-    due = np.where(np.isnan(following), data["time"].to_numpy()[patient], following)
-    # A follow-up of 0 has been moved in the trial table.
-    differs = ~np.isclose(stop, due, rtol=ROUNDING, atol=0) & ~(np.isnan(following) & (stop == 0))
-    faults = {
-        "leaves a gap before the patient's next row or end of follow-up": differs & (stop < due),
-        "overlaps the patient's next row": differs & (stop > following),
-    }
-    refuse(
-        [
-            f"{origin.column('stop')} {fault} ({origin.rows(found, stop, due)}). Correct the rows."
-            for fault, found in faults.items()
-            if found.any()
-        ]
-    )
-
-
-def _values(
+def _value_columns(
     source: Source, names: Mapping[str, str], wanted: Sequence[str] | None
-) -> dict[str, pd.Series]:
+) -> list[str]:
     """The columns with no role here or in the trial table."""
-    if "measure" in names:
-        return {}
-    taken = {*names.values(), *ROLES, "progression_time", "id"}
-    kept = [name for name in source.frame if name not in taken]
+    taken = {name for role, name in names.items() if role not in ("date", *_ADAM)}
+    free = [name for name in source.frame if name not in {*taken, *ROLES, *TIMES, "id"}]
     if wanted is not None:
-        column_finder.require([("columns", name) for name in as_list(wanted)], kept)
-        kept = [matches(kept, name)[0] for name in as_list(wanted)]
-    narrowed = replace(source, frame=source.frame[[names["id"], *kept]])
-    typed_columns = column_finder.covariates(narrowed, {"id": names["id"]})
-    return {name: typed_columns[name] for name in kept}
+        column_finder.require([("columns", name) for name in as_list(wanted)], free)
+        return [matches(free, name)[0] for name in as_list(wanted)]
+    free = [name for name in free if name not in map(names.get, _ADAM)]
+    if not free:
+        warn_of_data(
+            f"The visits have no column of values beside {listing(source.frame)}, so they give no "
+            "confounder. Check that this is the right table."
+        )
+    return free
 
 
-def _by_measure(
+def _typed(
     source: Source,
     names: Mapping[str, str],
-    patient: np.ndarray,
-    times: np.ndarray,
-    carry_forward: bool,
-) -> tuple[np.ndarray, pd.DataFrame]:
-    """The source's rows at which some value changes, and all the values from then on."""
-    origin, cells = source.origin(names), source.frame[[names["measure"], names["value"]]]
-    long = cells.set_axis(["measure", "value"], axis=1).reset_index(drop=True)
-    empty = long["measure"].isna() | (long["value"].isna() & (not carry_forward))
-    if empty.any():
-        raise TrialDataError(
-            f"{origin.column('value')} or its measure is missing ({origin.rows(empty)}). Fill it "
-            "in, or keep the previous value with carry_forward=True."
-        )
-    long = long.assign(patient=patient, time=times, row=long.index).dropna()
-    long = long.assign(measure=long["measure"].astype(str)).sort_values("time", kind="stable")
-    if clashing := sorted(set(long["measure"]) & {"id", "time"}):
-        raise TrialDataError(f"A measure is called {listing(clashing)}. Rename it.")
-    repeats = long.duplicated(["patient", "time", "measure"], keep="last")
-    if (differs := repeats & ~long.duplicated(list(long.columns[:-1]), keep="last")).any():
+    others: Sequence[str],
+    decimal: str | None,
+    date_order: str | None,
+) -> Source:
+    """Only the columns that are used, as a laboratory's file may have a hundred more."""
+    shared = [names[role] for role in ("value", "text") if role in names]
+    needed, present = {*names.values(), *others}, list(source.frame)
+    for name in shared or others:
+        needed.update(measures.unit_columns(present, name, bool(shared)))
+    timed = {role: names[role] for role in ("id", "time", "stop", "start") if role in names}
+    return typed(source, timed, decimal, date_order, verbatim=shared, needed=needed)
+
+
+def _without_strangers(source: Source, names: Mapping[str, str], ids: pd.Series) -> Source:
+    """If a patient of the trial has no visit, other ids may be mistakes, and stay to be named."""
+    known = set(label_keys(ids))
+    keys = label_keys(given := source.frame[names["id"]])
+    strange = ~keys.isin(known | {""}).to_numpy()
+    if not strange.any() or known - set(keys):
+        return source
+    others = given[strange].unique()
+    warn_of_data(
+        f"The visits have {len(others):,} patients who are not in the trial table "
+        f"({listing(others)}), and their rows are not used. That is right if they were left out "
+        "of it on purpose; if not, correct their ids."
+    )
+    return replace(source, frame=source.frame[~strange])
+
+
+def _without_derived(source: Source, names: Mapping[str, str]) -> Source:
+    """ADaM's derived rows are no visits. A derived baseline stays, as does a whole measure."""
+    kinds = source.frame[names["derived"]]
+    is_whole = kinds.notna().groupby(_measure_numbers(source, names)).transform("all").to_numpy()
+    derived = kinds.notna().to_numpy() & ~is_whole & ~_flagged(source, names)
+    if derived.any():
         warn_of_data(
-            "A measure has two values at one time "
-            f"({origin.rows(np.isin(np.arange(len(times)), long['row'][differs]))}). The later row "
-            "is used."
+            f"{derived.sum():,} rows are derived and not observed, as {names['derived']!r} says, "
+            f"and are not used ({source.origin(names).rows(derived, kinds)}). To use any as a "
+            "visit, empty that cell."
         )
-    long["time"] = long["time"].clip(lower=0)
-    wide = long.groupby(["patient", "time", "measure"])["value"].last().unstack()
-    wide = wide.groupby("patient").ffill().infer_objects()
-    before = wide.groupby("patient").shift()
-    changes = ((wide != before) & wide.notna()).any(axis=1).to_numpy()
-    at = long.groupby(["patient", "time"])["row"].last().to_numpy()
-    return at[changes], wide[changes].reset_index(drop=True).rename_axis(columns=None)
+    return replace(source, frame=source.frame[~derived])
+
+
+def _flagged(source: Source, names: Mapping[str, str]) -> np.ndarray:
+    if "flag" not in names:
+        return np.zeros(len(source.frame), bool)
+    return label_keys(source.frame[names["flag"]]).isin(YES).to_numpy()
+
+
+def _measure_numbers(source: Source, names: Mapping[str, str]) -> np.ndarray:
+    if "measure" not in names:
+        return np.zeros(len(source.frame), int)
+    return pd.factorize(label_keys(source.frame[names["measure"]]))[0]
+
+
+def _times(clock: Clock, baseline: str | None) -> np.ndarray:
+    """Each row's time, checked, and not above 0 for a row up to the baseline."""
+    names = clock.origin.names
+    flagged = _flagged(clock.source, names)
+    series = _measure_numbers(clock.source, names) * len(clock.data) + clock.patient
+    times = clock.times("time", flagged)
+    clock.warn_of_doubts(times)
+    if "stop" in names:
+        clock.check_intervals(times, clock.times("stop", flagged), series)
+    return clock.from_baseline(times, series, flagged, baseline)
+
+
+def _carried(
+    values: pd.DataFrame, patient: np.ndarray, times: np.ndarray, allowed: Any
+) -> pd.DataFrame:
+    """With the patient's previous value in the gaps up to baseline, and in those `allowed`."""
+    order = np.lexsort((times, patient))
+    allowed = np.broadcast_to(np.asarray(allowed) | (times <= 0)[:, np.newaxis], values.shape)
+    result = dict(values.items())
+    for at in np.flatnonzero(values.isna().any()):
+        column = values.iloc[:, at]
+        filled = carried(column.iloc[order], patient[order]).sort_index()
+        result[column.name] = filled.where(allowed[:, at] | column.notna())
+    return pd.DataFrame(result, values.index)
 
 
 def _check_complete(values: pd.DataFrame, patient: np.ndarray, origin: Origin) -> None:
     """A column that a patient lacks throughout, such as a date of relapse, is refused when used."""
-    gaps = values.isna() & values.notna().groupby(patient).transform("any")
-    refuse(
-        [
-            f"{name!r} is missing at some of a patient's visits ({origin.rows(gaps[name])}). Fill "
-            "it in, keep the previous value with carry_forward=True, or leave it out of columns=."
-            for name in values
-            if gaps[name].any()
-        ]
-    )
+    given = values.notna()
+    gaps = ~given & given.groupby(patient).transform("any")
+    is_first, problems = np.append(True, patient[1:] != patient[:-1]), []
+    for name in values:
+        later = gaps[name] & given[name].groupby(patient).cummax()
+        if (first := gaps[name] & is_first).any():
+            problems.append(
+                f"{name!r} is missing at baseline ({origin.rows(first)}), and no earlier value can "
+                "stand in. Fill it in, or read only the other columns or measures."
+            )
+        if later.any():
+            problems.append(
+                f"{name!r} is missing at some of a patient's visits ({origin.rows(later)}). Fill "
+                "it in, keep the previous value with carry_forward=True, or read only the other "
+                "columns or measures."
+            )
+    refuse(problems)

@@ -1,0 +1,133 @@
+"""The values at the visits, from a column for each measure or from a row for each."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import TrialDataError
+from ..messages import Origin, listing, warn_of_data
+from .cells import holds_containers, interpret
+from .columns import LIMIT, covariate, stray_words
+from .decimals import decimal_marks, parse_number
+from .source import Source
+from .words import label_keys, map_cells, name_key
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The `cells` of one measure, which stand on these `rows` of the source."""
+
+    cells: pd.Series
+    rows: np.ndarray
+    has_words: bool = False
+    """Whether some cells are empty only because they held a word among the numbers."""
+
+
+def unit_columns(columns: Sequence[str], value: str, is_shared: bool) -> list[str]:
+    """Those that may give the unit of `value`, which `is_shared` if it holds every measure."""
+    own = rf"{re.escape(name_key(value))}(u|units?)"
+    form = rf"{own}|avalu|param|(\w\w)?stresu|units?" if is_shared else own
+    return [name for name in columns if re.fullmatch(form, name_key(name))]
+
+
+def from_columns(source: Source, names: Sequence[str]) -> dict[str, Measure]:
+    return {name: Measure(source.frame[name], np.arange(len(source.frame))) for name in names}
+
+
+def from_rows(
+    source: Source, origin: Origin, decimal: str | None, date_order: str | None
+) -> dict[str, Measure]:
+    """Each measure is typed apart, as if it had a column of its own."""
+    names, frame = origin.names, source.frame
+    if (unnamed := frame[names["measure"]].isna()).any():
+        raise TrialDataError(
+            f"{origin.column('measure')} is empty ({origin.rows(unnamed)}). Name the measures."
+        )
+    cells = frame[names["value"]].reset_index(drop=True)
+    if "text" in names:
+        cells = cells.astype(object).where(cells.notna(), frame[names["text"]].to_numpy(object))
+    keys = label_keys(frame[names["measure"]]).to_numpy()
+    groups = cells.groupby(keys).indices.values()
+    rows = dict(sorted((str(frame[names["measure"]].iloc[at[0]]), at) for at in groups))
+    if clashing := sorted(rows.keys() & {"id", "time"}):
+        raise TrialDataError(f"A measure is called {listing(clashing)}. Rename it.")
+    apart = pd.DataFrame({name: cells.iloc[at].reset_index(drop=True) for name, at in rows.items()})
+    typed = interpret(
+        replace(source, frame=apart, typed=False),
+        measured=(),
+        verbatim=(),
+        decimal=decimal,
+        date_order=date_order,
+    ).frame
+    return {name: Measure(typed[name].reindex(range(len(at))), at) for name, at in rows.items()}
+
+
+def settled(
+    measure: Measure, name: str, source: Source, origin: Origin, decimal: str | None
+) -> Measure:
+    """In its final type, and with a warning if it comes in several units."""
+    value, origin = origin.names.get("value", name), origin.at(measure.rows)
+    cells = measure.cells.rename(name)
+    for column in unit_columns(list(source.frame), value, "value" in origin.names):
+        units = source.frame[column].iloc[measure.rows][cells.notna().to_numpy()].dropna()
+        if len(units := units[~label_keys(units).duplicated().to_numpy()]) > 1:
+            warn_of_data(
+                f"{name!r} seems to be in several units, as {column!r} gives {listing(units)}. "
+                "The values are pooled as they are: convert them to one unit."
+            )
+            break
+    is_text = cells.dtype.kind == "O" and not holds_containers(cells)
+    if is_text and (words := stray_words(cells.value_counts())):
+        cells = _numbers(cells, words, origin, decimal, source.separator)
+    labels = {} if "value" in origin.names else source.value_labels.get(name, {})
+    return Measure(
+        covariate(cells, labels, origin), measure.rows, cells.count() < measure.cells.count()
+    )
+
+
+def _numbers(
+    cells: pd.Series, words: list[str], origin: Origin, decimal: str | None, separator: str | None
+) -> pd.Series:
+    name = str(cells.name)
+    bare = {text: LIMIT.sub("", text) for text in cells.unique() if isinstance(text, str)}
+    mark = decimal or decimal_marks({name: list(bare.values())}, separator)[name]
+    numbers = map_cells(cells, lambda c: parse_number(bare[c], mark) if c in bare else c)
+    numbers = pd.to_numeric(numbers, errors="coerce").astype(float).rename(name)
+    outcomes = {
+        "are read as the limit that they give": cells.isin(words) & numbers.notna(),
+        "are read as missing": cells.notna() & numbers.isna(),
+    }
+    for outcome, rows in outcomes.items():
+        if rows.any():
+            warn_of_data(
+                f"{name!r} is read as numbers, and {listing(cells[rows].unique())} {outcome} "
+                f"({origin.rows(rows)}). Correct those cells if that is wrong, or write all the "
+                "values in words if they are categories."
+            )
+    return numbers
+
+
+def side_by_side(
+    measures: Mapping[str, Measure], patient: np.ndarray, times: np.ndarray, origin: Origin
+) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
+    """For each visit: one of its rows, its values, and which measures have no row at it."""
+    visit = pd.Series(times).groupby([patient, np.maximum(times, 0)]).ngroup().to_numpy()
+    every, values, absent = np.arange(visit.max() + 1), {}, {}
+    differs = np.zeros(len(times), bool)
+    for name, measure in measures.items():
+        rows = pd.DataFrame({"visit": visit, "time": times}).iloc[measure.rows]
+        rows = rows.assign(value=measure.cells.array).dropna().sort_values("time", kind="stable")
+        repeats = rows.duplicated(["visit", "time"], keep="last")
+        differs[rows.index[repeats & ~rows.duplicated(keep="last")]] = True
+        rows = rows.drop_duplicates("visit", keep="last")
+        values[name] = rows.set_index("visit")["value"].reindex(every)
+        absent[name] = ~np.isin(every, visit[measure.rows])
+    if differs.any():
+        warn_of_data(
+            f"A measure has two values at one time ({origin.rows(differs)}). The later row is used."
+        )
+    at = pd.Series(np.arange(len(visit))).groupby(visit).last().to_numpy()
+    return at, pd.DataFrame(values), pd.DataFrame(absent)

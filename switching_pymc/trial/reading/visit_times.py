@@ -1,0 +1,218 @@
+"""The visits' dates, study days or durations as the trial table's times, and their baseline."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import TrialDataError
+from ..messages import Origin, refuse, warn_of_data
+from ..table import ROUNDING, START_DATE
+from .cells import kind_of
+from .columns import require
+from .day_numbers import MODERN, day_counts, numbered_dates
+from .doubts import Times, warn_of_times
+from .source import Source, matches
+from .units import DAYS, first_day, is_study_day, unit_signs
+
+_FIRST_DOSE = "TRTSDT"
+# Baseline may run on for two weeks after randomisation, which is day 1.
+_LAST_BASELINE_DAY = 15
+
+
+class Clock:
+    """`patient` is each row's place in the trial table, `data`."""
+
+    def __init__(
+        self,
+        source: Source,
+        origin: Origin,
+        data: pd.DataFrame,
+        patient: np.ndarray,
+        start: str | None,
+    ) -> None:
+        self.source, self.origin, self.data, self.patient = source, origin, data, patient
+        self.unit, names = data.attrs.get("time_unit"), origin.names
+        roles = [role for role in ("time", "stop", "start", "date") if role in names]
+        self.cells = {role: source.frame[names[role]] for role in roles}
+        kept = data.attrs.get(START_DATE)
+        if "start" not in names and (start := start or (kept if kept in data else None)):
+            self.cells["start"] = self._of_patients("start", start)
+        time = self.cells["time"]
+        numbers = _numbers(time)
+        is_number = kind_of(time) == "number"
+        is_unformatted = is_number and np.nanmin(numbers) > max(MODERN[0], data["time"].max())
+        if "start" in self.cells:
+            are_dates = self.cells.keys() - ({"time", "stop"} if is_number else set())
+            are_dates = set(self.cells) if is_unformatted else are_dates
+            self.cells |= numbered_dates({role: self.cells[role] for role in sorted(are_dates)})
+        self.has_dates = kind_of(self.cells["time"]) == "date"
+        self.has_study_days = is_study_day(names["time"]) and not self.has_dates
+        self.has_study_days &= is_number and first_day(None, numbers) == 1
+        self.day = first_day(self.unit, numbers)
+        is_known = self.has_study_days or self.unit in DAYS
+        self.counts_from_one = self.has_dates or (is_known and not (numbers == 0).any())
+        self.reads_dates = self.unit in DAYS and "start" in self.cells
+        self.lag = np.zeros(len(patient))
+        if self.has_study_days and self.reads_dates:
+            self.lag = self._lag()
+
+    def times(self, role: str, undated: np.ndarray) -> np.ndarray:
+        """The `undated` rows, which need no time, are at 0 if they have none."""
+        times = self._read(role)
+        if (lacking := np.isnan(times) & ~undated).any():
+            raise TrialDataError(
+                f"{self.origin.column(role)} must hold a number or a whole date in every row "
+                f"({self.origin.rows(lacking, self.cells[role])}). Correct them."
+            )
+        return np.where(np.isnan(times), 0, times)
+
+    def warn_of_doubts(self, times: np.ndarray) -> None:
+        is_plain = kind_of(self.cells["time"]) == "number" and not self.has_study_days
+        signs = unit_signs(self.source, self.origin.names, "time", times) if is_plain else []
+        follow_up = self.data["time"].to_numpy()[self.patient]
+        later = np.where((times >= 0) & (times <= self.day) & ~self.has_dates, np.nan, times)
+        warn_of_times(
+            [Times(self.origin, "time", later, follow_up, self.has_dates, signs)], self.unit
+        )
+
+    def check_intervals(self, start: np.ndarray, stop: np.ndarray, series: np.ndarray) -> None:
+        """Each row must end as the next of its `series` begins, or on the day before."""
+        following = pd.Series(start).sort_values()
+        following = following.groupby(series[following.index]).shift(-1).sort_index().to_numpy()
+        is_last = np.isnan(following)
+        due = np.where(is_last, self.data["time"].to_numpy()[self.patient], following)
+        inclusive = np.isclose(stop + self.day, due, rtol=ROUNDING, atol=0)
+        inclusive &= self.has_dates or self.has_study_days or 2 * inclusive.sum() > (~is_last).sum()
+        # A follow-up of 0 has been moved in the trial table.
+        differs = ~np.isclose(stop, due, rtol=ROUNDING, atol=0) & ~(is_last & (stop == 0))
+        gap = differs & (stop < due) & ~inclusive
+        faults = {
+            "leaves a gap before the patient's next row or end of follow-up": gap,
+            "overlaps the patient's next row": differs & (stop > following),
+        }
+        subject, rows = self.origin.column("stop"), self.origin.rows
+        refuse(
+            [
+                f"{subject} {fault} ({rows(found, stop, due)}). Correct the rows."
+                for fault, found in faults.items()
+                if found.any()
+            ]
+        )
+
+    def from_baseline(
+        self, times: np.ndarray, series: np.ndarray, flagged: np.ndarray, baseline: str | None
+    ) -> np.ndarray:
+        """With the baseline row of each `series` at or before 0, and those it replaces earlier."""
+
+        def latest(rows: np.ndarray) -> np.ndarray:
+            return pd.Series(times).where(rows).groupby(series).transform("max").to_numpy()
+
+        end, grace = self._baseline_ends(times, baseline)
+        chosen = flagged & ((times <= end) | self._is_prompt(times))
+        marked = latest(chosen)
+        if (late := flagged & np.isnan(marked)).any():
+            self._warn_if_late("ABLFL", late, "Such a row is a baseline only if none is earlier")
+            grace = np.where(late & ~self._has_switched(times), np.inf, grace)
+        is_first = times == pd.Series(times).groupby(series).transform("min").to_numpy()
+        early = (times <= np.fmax(end, marked)) | (is_first & (times <= grace))
+        shift = np.fmax(latest(early), 0) + np.where(np.isnan(marked), 0, self.day or 1)
+        return np.where(chosen & (times == marked), 0, np.where(early, times - shift, times))
+
+    def _baseline_ends(self, times: np.ndarray, name: str | None) -> tuple[np.ndarray, np.ndarray]:
+        """Up to the first, the latest value is the baseline; up to the second, a first value is."""
+        day = np.full(len(times), self.day * (1 + ROUNDING))
+        end = day * self.counts_from_one
+        given = self._first_dose() if name is None else self._converted(self._end(name), repr(name))
+        given = given * (1 + ROUNDING)
+        late = ~self._is_prompt(given) & ~np.isnan(given)
+        affected = late & (times > day) & (times <= given)
+        if name is not None:
+            self._warn_if_late(name, affected, "These visits are counted as baseline, as asked")
+            return np.fmax(end, given), day
+        self._warn_if_late(
+            _FIRST_DOSE, affected, "These visits are a baseline only if none is earlier"
+        )
+        untreated = np.where(self._has_switched(given), 0, given)
+        return np.fmax(end, np.where(late, 0, given)), np.fmax(day, untreated)
+
+    def _is_prompt(self, times: np.ndarray) -> np.ndarray:
+        soon = times <= _LAST_BASELINE_DAY * self.day * (1 + 2 * ROUNDING)
+        return soon & ~self._has_switched(times)
+
+    def _has_switched(self, times: np.ndarray) -> np.ndarray:
+        return times >= self.data["switch_time"].to_numpy(float)[self.patient] * (1 - ROUNDING)
+
+    def _warn_if_late(self, name: str, rows: np.ndarray, outcome: str) -> None:
+        if rows.any():
+            warn_of_data(
+                f"{name!r} puts the baseline over two weeks after randomisation, or at or after "
+                f"the switch ({self.origin.rows(rows)}). {outcome}."
+            )
+
+    def _first_dose(self) -> np.ndarray:
+        """NaN unless the trial table has its date, and the visits are on the calendar."""
+        if self.reads_dates and (self.has_dates or self.has_study_days):
+            for name in matches(self.data, _FIRST_DOSE):
+                if kind_of(dates := self._end(name)) == "date":
+                    return self._converted(dates, repr(name))
+        return np.full(len(self.patient), np.nan)
+
+    def _lag(self) -> np.ndarray:
+        """The days from randomisation to study day 1, which ADaM allows to be any date."""
+        names, lag = self.origin.names, pd.Series(np.nan, range(len(self.patient)))
+        if "date" in names and kind_of(self.cells["date"]) == "date":
+            gaps = self._converted(self.cells["date"], "") - self._read("time")
+            lag = pd.Series(np.round(gaps / self.day)).groupby(self.patient).transform("median")
+        if (moved := lag.abs() > 0).any():
+            warn_of_data(
+                f"{names['time']!r} does not count from randomisation as day 1, as "
+                f"{names['date']!r} shows ({self.origin.rows(moved)}). The dates are followed."
+            )
+        if (unsure := lag.isna() & (self._first_dose() > self.day)).any():
+            warn_of_data(
+                f"{names['time']!r} is read as counting from randomisation, but often counts from "
+                f"{_FIRST_DOSE!r}, which is later ({self.origin.rows(unsure)}). If it does, name "
+                "the visits' dates as the time."
+            )
+        return lag.fillna(0).to_numpy()
+
+    def _read(self, role: str) -> np.ndarray:
+        times = self._converted(self.cells[role], self.origin.column(role))
+        if not self.has_study_days or kind_of(self.cells[role]) != "number":
+            return times
+        # Study days go from -1 to 1.
+        days = times + ((times < 0) & self.counts_from_one) + self.lag
+        return days / DAYS.get(self.unit, 1)
+
+    def _end(self, name: str) -> pd.Series:
+        cells = {"baseline": self._of_patients("baseline", name)}
+        if "start" in self.cells:
+            cells = numbered_dates({"start": self.cells["start"], **cells})
+        return cells["baseline"]
+
+    def _of_patients(self, option: str, name: str) -> pd.Series:
+        require([(option, name)], list(self.data.columns))
+        cells = self.data[matches(self.data.columns, name)[0]]
+        return cells.iloc[self.patient].set_axis(self.origin.labels)
+
+    def _converted(self, cells: pd.Series, subject: str) -> np.ndarray:
+        kind = kind_of(cells)
+        if kind not in ("date", "interval"):
+            return _numbers(cells)
+        needs = (
+            []
+            if self.unit in DAYS
+            else ["read the trial table with time_unit= as days, weeks, months or years"]
+        )
+        if kind == "date" and "start" not in self.cells:
+            needs.append("name the column of randomisation dates with start=")
+        if needs:
+            raise TrialDataError(
+                f"{subject} holds dates or intervals. To convert them, {', and '.join(needs)}."
+            )
+        if kind == "interval":
+            return (pd.to_timedelta(cells) / pd.Timedelta(days=DAYS[self.unit])).to_numpy(float)
+        return (day_counts(cells)[0] - day_counts(self.cells["start"])[0] + 1) / DAYS[self.unit]
+
+
+def _numbers(cells: pd.Series) -> np.ndarray:
+    return pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float)
