@@ -171,6 +171,20 @@ def test_a_measure_in_words_alone_or_in_two_units():
         sp.read_visits(words, trial(), time="ADY", columns=["LDH"])
 
 
+def test_spellings_of_one_id_or_level(clean, doubt):
+    frame = clean.assign(
+        id=[f"{n}.0" for n in range(60)], pain=["Mild.", "\uff2dild", *["Mild"] * 58]
+    )
+    data = doubt(frame, "'Mild.'")
+    assert data["id"].tolist() == list(range(60)) and set(data["pain"]) == {"Mild"}
+
+
+def test_a_missing_start_is_not_blamed_on_the_visits():
+    data = trial().assign(start_date=[START, pd.NaT])
+    with pytest.raises(sp.TrialDataError, match=r"randomisation is missing.*id 2"):
+        sp.read_visits(pd.DataFrame({"id": [1, 2], "ADT": START, "HGB": 9}), data, time="ADT")
+
+
 def test_patients_who_are_not_in_the_trial_and_visits_without_values():
     frame = pd.DataFrame({"id": [1, 2, 3], "day": [0, 0, None]})
     with said("1 patients who are not in the trial table \\(3\\)"), said("no column of values"):

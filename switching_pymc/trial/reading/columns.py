@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -98,8 +99,8 @@ def _ids(column: pd.Series) -> pd.Series:
         return _plain_numbers(column) if column.dtype.kind in "iuf" else column
     texts = map_cells(column, lambda cell: cell if isinstance(cell, str) else label_key(cell))
     texts = texts.infer_objects()
-    whole = texts.notna().all() and texts.str.fullmatch(r"0|[1-9][0-9]{0,17}").all()
-    return texts.astype(np.int64) if whole else texts
+    whole = texts.notna().all() and texts.str.fullmatch(r"(0|[1-9][0-9]{0,17})(\.0)?").all()
+    return texts.str.removesuffix(".0").astype(np.int64) if whole else texts
 
 
 def covariate(column: pd.Series, labels: Mapping[object, str], origin: Origin) -> pd.Series:
@@ -160,11 +161,12 @@ def _text(column: pd.Series, origin: Origin) -> pd.Series:
         )
     usual: dict[str, str] = {}
     if len(counts) <= _MOST_LEVELS:
-        spelling = {t: usual.setdefault(" ".join(t.casefold().split()), t) for t in counts.index}
+        keys = {t: " ".join(normalize("NFKC", t).casefold().split()) for t in counts.index}
+        spelling = {text: usual.setdefault(key.rstrip("."), text) for text, key in keys.items()}
         if strays := [text for text, level in spelling.items() if text != level]:
             warn_of_data(
-                f"In column {name!r}, {listing(strays)} differ from other values only in case or "
-                f"spacing, and are read as {listing(spelling[text] for text in strays)}."
+                f"In column {name!r}, {listing(strays)} differ from other values only in case, "
+                f"spacing or a full stop, and are read as {listing(spelling[text] for text in strays)}."
             )
             column = map_cells(column, spelling.get)
     return column.infer_objects()

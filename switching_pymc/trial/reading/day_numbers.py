@@ -49,13 +49,18 @@ def numbered_dates(columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
         early = np.quantile(gaps[~np.isnan(gaps)], 0.1) if np.isfinite(gaps).any() else -np.inf
         return early if early > -730 else np.inf
 
-    origin = min((R, SAS, EXCEL), key=first_time)
+    origin = min((EXCEL, R, SAS) if is_excels(start) else (R, SAS, EXCEL), key=first_time)
     return {role: _dates(column, origin) for role, column in columns.items()}
 
 
 def counts_days(column: pd.Series) -> bool:
     """Whether it holds dates as numbers from some origin."""
     return kind_of(column) == "number" and MODERN[0] < _days(column).median() < MODERN[1]
+
+
+def is_excels(column: pd.Series) -> bool:
+    """From any other origin, these day numbers would be after 2055."""
+    return counts_days(column) and _days(column).median() > 35_000
 
 
 def _days(column: pd.Series) -> pd.Series:

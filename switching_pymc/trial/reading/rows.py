@@ -64,7 +64,7 @@ def join(
     if (unknown := ~ids.isin(set(subject_ids) - {""})).any():
         problems.append(
             f"{origin.column('id')} has patients who are not in subjects= "
-            f"({origin.rows(unknown)}). Add them there, or name a shared id column with id=."
+            f"({origin.rows(unknown)}). Add them there, or check that it is their id."
         )
     refuse(problems)
     known = subjects.frame[(subject_ids != "").to_numpy()]

@@ -10,11 +10,12 @@ from ..messages import listing
 from ..table import TIMES
 from .cells import calendar_days, cell_kind, kind_of
 from .codes import Reading
-from .day_numbers import MODERN, ORIGINS, counts_days, day_counts, numbered_dates
-from .source import Source
+from .day_numbers import MODERN, ORIGINS, counts_days, day_counts, is_excels, numbered_dates
+from .source import Source, matches
 from .units import DAYS
 from .words import map_cells
 
+FIRST_DOSE = "TRTSDT"
 _LONGEST_YEARS = 50
 
 
@@ -52,9 +53,12 @@ def read_times(
 
 def start_dates(source: Source, names: Mapping[str, str]) -> np.ndarray:
     """Day numbers stay numbers where no date shows their origin, for the visits' dates to show."""
-    cells = {role: source.frame[names[role]] for role in ("start", *TIMES) if role in names}
-    if "date" not in map(kind_of, cells.values()) and counts_days(cells["start"]):
-        return pd.to_numeric(cells["start"], errors="coerce").to_numpy(float)
+    dated = {"first_dose": name for name in matches(source.frame, FIRST_DOSE)}
+    dated |= {role: names[role] for role in ("start", *TIMES) if role in names}
+    cells = {role: source.frame[name] for role, name in dated.items()}
+    start = cells["start"]
+    if counts_days(start) and not is_excels(start) and "date" not in map(kind_of, cells.values()):
+        return pd.to_numeric(start, errors="coerce").to_numpy(float)
     return calendar_days(numbered_dates(cells)["start"])[0].to_numpy()
 
 

@@ -11,9 +11,9 @@ from .columns import require
 from .day_numbers import MODERN, day_counts, numbered_dates
 from .doubts import Times, warn_of_times
 from .source import Source, matches
+from .times import FIRST_DOSE
 from .units import DAYS, first_day, is_study_day, unit_signs
 
-_FIRST_DOSE = "TRTSDT"
 # Baseline may run on for two weeks after randomisation, which is day 1.
 _LAST_BASELINE_DAY = 15
 
@@ -58,7 +58,11 @@ class Clock:
     def times(self, role: str, undated: np.ndarray) -> np.ndarray:
         """The `undated` rows, which need no time, are at 0 if they have none."""
         times = self._read(role)
-        if (lacking := np.isnan(times) & ~undated).any():
+        if self.has_dates and (unknown := np.isnan(day_counts(self.cells["start"])[0])).any():
+            raise TrialDataError(
+                f"The date of randomisation is missing ({self.origin.rows(unknown)}). Fill it in."
+            )
+        if (lacking := ~np.isfinite(times) & ~undated).any():
             raise TrialDataError(
                 f"{self.origin.column(role)} must hold a number or a whole date in every row "
                 f"({self.origin.rows(lacking, self.cells[role])}). Correct them."
@@ -129,7 +133,7 @@ class Clock:
             self._warn_if_late(name, affected, "These visits are counted as baseline, as asked")
             return np.fmax(end, given), day
         self._warn_if_late(
-            _FIRST_DOSE, affected, "These visits are a baseline only if none is earlier"
+            FIRST_DOSE, affected, "These visits are a baseline only if none is earlier"
         )
         untreated = np.where(self._has_switched(given), 0, given)
         return np.fmax(end, np.where(late, 0, given)), np.fmax(day, untreated)
@@ -151,7 +155,7 @@ class Clock:
     def _first_dose(self) -> np.ndarray:
         """NaN unless the trial table has its date, and the visits are on the calendar."""
         if self.reads_dates and (self.has_dates or self.has_study_days):
-            for name in matches(self.data, _FIRST_DOSE):
+            for name in matches(self.data, FIRST_DOSE):
                 if kind_of(dates := self._end(name)) == "date":
                     return self._converted(dates, repr(name))
         return np.full(len(self.patient), np.nan)
@@ -170,7 +174,7 @@ class Clock:
         if (unsure := lag.isna() & (self._first_dose() > self.day)).any():
             warn_of_data(
                 f"{names['time']!r} is read as counting from randomisation, but often counts from "
-                f"{_FIRST_DOSE!r}, which is later ({self.origin.rows(unsure)}). If it does, name "
+                f"{FIRST_DOSE!r}, which is later ({self.origin.rows(unsure)}). If it does, name "
                 "the visits' dates as the time."
             )
         return lag.fillna(0).to_numpy()
