@@ -31,7 +31,7 @@ def test_filler_among_progression_times(trial, doubt, filler):
     deaths = trial["time"].where(trial["event"] == 1)
     given = deaths if filler == "deaths" else trial.get(filler, filler)
     frame = trial.assign(PD=trial.pop("progression_time").fillna(given))
-    data = doubt(frame, "'PD'", "empty", progression_time="PD", time_unit="days")
+    data = doubt(frame, "'PD'", progression_time="PD", time_unit="days")
     assert data["progression_time"].equals(frame["PD"])
 
 

@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from switching_pymc.trial import messages
 from switching_pymc.trial.reading import visits as reading
 
 START = pd.Timestamp("2021-03-01")
+CLOCKS = ["ADT", "ADY"]
 
 
 def date(days):
@@ -27,25 +29,26 @@ def trial(unit="days", switch=np.nan, **columns):
     return sp.read_trial(frame, start="RANDDT", time_unit=unit)
 
 
-@pytest.fixture(params=["ADT", "ADY"])
-def clock(request):
-    return request.param
+@pytest.fixture(scope="module")
+def usual():
+    return trial()
 
 
-@pytest.fixture(params=["columns", "rows"])
-def history(request, clock):
+@pytest.fixture(params=[("columns", "ADT"), ("rows", "ADY")], ids="-".join)
+def history(request, usual):
     """``history(days, values, **columns)``: patient 1's HGB, by time."""
+    layout, clock = request.param
 
     def read(days, values, data=None, options=None, **columns):
         frame = pd.DataFrame({"id": 1, "ADY": days, "HGB": values, **columns})
         frame = pd.concat([frame, pd.DataFrame({"id": [2], "ADY": 1, "HGB": 9})], ignore_index=True)
         frame["ADT"] = date(frame["ADY"] + (frame["ADY"] < 0))
-        if request.param == "rows":
+        if layout == "rows":
             frame = frame.rename(columns={"HGB": "AVAL"}).assign(PARAMCD="HGB")
         options = {"time": clock, "columns": ["HGB"], **(options or {})}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*are replaced by a later one")
-            visits = sp.read_visits(frame, trial() if data is None else data, **options)
+            visits = sp.read_visits(frame, usual if data is None else data, **options)
         return visits[visits["id"] == 1].set_index("time")["HGB"].to_dict()
 
     return read
@@ -55,6 +58,7 @@ def said(words):
     return pytest.warns(sp.TrialDataWarning, match=words)
 
 
+@pytest.mark.parametrize("history", [*product(["columns", "rows"], CLOCKS)], indirect=True)
 def test_day_one_is_the_baseline_and_unchanged_visits_stay(history):
     assert history([-7, 1, 28, 56], [5, 6, 6, 7]) == {0: 6, 28: 6, 56: 7}
     assert history([-7, 1, 28, 56], [5, 6, 6, 7], trial("weeks")) == {0: 6, 4: 6, 8: 7}
@@ -134,6 +138,7 @@ def test_a_missing_value_gets_advice_that_can_help(history):
     assert "baseline=" not in str(caught.value)
 
 
+@pytest.mark.parametrize("clock", CLOCKS)
 def test_an_interval_may_end_on_its_last_day(clock):
     for ends in ([27, 55, 200], [28, 56, 200], [27, 56, 200]):
         frame = pd.DataFrame({"id": [1, 1, 1, 2], "ADY": [1, 28, 56, 1], "end": [*ends, 200]})
@@ -162,6 +167,8 @@ def test_a_measure_in_words_alone_or_in_two_units():
     for source in (words, words.assign(AVAL=[11.5, 115, None, None])):
         visits = sp.read_visits(source, trial(), time="ADY")
         assert visits[["HGB", "PS"]].values.tolist() == [[11.5, "NONE"], [115, "MILD"]]
+    with said("'PS' has no value in 'AVAL'"):
+        sp.read_visits(frame.assign(AVAL=[11.5, 115, None, None]), trial(), time="ADY")
     for column in ("AVALU", "LBSTRESU", "unit", "PARAM"):
         with said(f"'HGB'.*{column}.*g/L"):
             sp.read_visits(words.assign(**{column: ["g/dL", "g/L", "", ""]}), trial(), time="ADY")

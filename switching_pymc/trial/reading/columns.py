@@ -166,7 +166,7 @@ def _text(column: pd.Series, origin: Origin) -> pd.Series:
         if strays := [text for text, level in spelling.items() if text != level]:
             warn_of_data(
                 f"In column {name!r}, {listing(strays)} differ from other values only in case, "
-                f"spacing or a full stop, and are read as {listing(spelling[text] for text in strays)}."
+                f"spacing or a full stop, and are read as {listing(map(spelling.get, strays))}."
             )
             column = map_cells(column, spelling.get)
     return column.infer_objects()

@@ -63,7 +63,7 @@ def warn_of_times(columns: Sequence[Times], unit: str | None) -> None:
         told = f"{lead.origin.names[lead.role]!r} seems to be in {expected}"
     all_dated = all(each.is_dated for each in columns)
     remedies = (
-        "If that is a code and no time, leave those cells empty or give the real times.",
+        "If that is a code and no time, give the real times, or none where nothing happened.",
         f"Check that all the dates count from the same origin: {ORIGINS}.",
         "Durations are only labelled with time_unit, never converted: give all the times from "
         "randomisation in the same unit, and name that one.",

@@ -22,7 +22,7 @@ class Measure:
 
     cells: pd.Series
     rows: np.ndarray
-    has_words: bool = False
+    has_words: bool
     """Whether some cells are empty only because they held a word among the numbers."""
 
 
@@ -33,8 +33,11 @@ def unit_columns(columns: Sequence[str], value: str, is_shared: bool) -> list[st
     return [name for name in columns if re.fullmatch(form, name_key(name))]
 
 
-def from_columns(source: Source, names: Sequence[str]) -> dict[str, Measure]:
-    return {name: Measure(source.frame[name], np.arange(len(source.frame))) for name in names}
+def from_columns(
+    source: Source, origin: Origin, names: Sequence[str], decimal: str | None
+) -> dict[str, Measure]:
+    every = np.arange(len(source.frame))
+    return {name: _settled(source.frame[name], every, source, origin, decimal) for name in names}
 
 
 def from_rows(
@@ -62,17 +65,26 @@ def from_rows(
         decimal=decimal,
         date_order=date_order,
     ).frame
-    return {name: Measure(typed[name].reindex(range(len(at))), at) for name, at in rows.items()}
+    return {
+        name: _settled(typed[name].reindex(range(len(at))), at, source, origin, decimal)
+        for name, at in rows.items()
+    }
 
 
-def settled(
-    measure: Measure, name: str, source: Source, origin: Origin, decimal: str | None
+def _settled(
+    given: pd.Series, rows: np.ndarray, source: Source, origin: Origin, decimal: str | None
 ) -> Measure:
     """In its final type, and with a warning if it comes in several units."""
-    value, origin = origin.names.get("value", name), origin.at(measure.rows)
-    cells = measure.cells.rename(name)
-    for column in unit_columns(list(source.frame), value, "value" in origin.names):
-        units = source.frame[column].iloc[measure.rows][cells.notna().to_numpy()].dropna()
+    cells, name, origin = given, str(given.name), origin.at(rows)
+    if "value" in origin.names and cells.isna().all():
+        warn_of_data(
+            f"{name!r} has no value in {origin.names['value']!r}, and is empty at every visit. "
+            "Check whether its results are in another column."
+        )
+    for column in unit_columns(
+        list(source.frame), origin.names.get("value", name), "value" in origin.names
+    ):
+        units = source.frame[column].iloc[rows][cells.notna().to_numpy()].dropna()
         if len(units := units[~label_keys(units).duplicated().to_numpy()]) > 1:
             warn_of_data(
                 f"{name!r} seems to be in several units, as {column!r} gives {listing(units)}. "
@@ -83,9 +95,7 @@ def settled(
     if is_text and (words := stray_words(cells.value_counts())):
         cells = _numbers(cells, words, origin, decimal, source.separator)
     labels = {} if "value" in origin.names else source.value_labels.get(name, {})
-    return Measure(
-        covariate(cells, labels, origin), measure.rows, cells.count() < measure.cells.count()
-    )
+    return Measure(covariate(cells, labels, origin), rows, cells.count() < given.count())
 
 
 def _numbers(
@@ -112,10 +122,10 @@ def _numbers(
 
 def side_by_side(
     measures: Mapping[str, Measure], patient: np.ndarray, times: np.ndarray, origin: Origin
-) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
+) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
     """For each visit: one of its rows, its values, and which measures have no row at it."""
     visit = pd.Series(times).groupby([patient, np.maximum(times, 0)]).ngroup().to_numpy()
-    every, values, absent = np.arange(visit.max() + 1), {}, {}
+    every, values, absent = np.arange(visit.max() + 1), {}, []
     differs = np.zeros(len(times), bool)
     for name, measure in measures.items():
         rows = pd.DataFrame({"visit": visit, "time": times}).iloc[measure.rows]
@@ -124,10 +134,10 @@ def side_by_side(
         differs[rows.index[repeats & ~rows.duplicated(keep="last")]] = True
         rows = rows.drop_duplicates("visit", keep="last")
         values[name] = rows.set_index("visit")["value"].reindex(every)
-        absent[name] = ~np.isin(every, visit[measure.rows])
+        absent.append(~np.isin(every, visit[measure.rows]))
     if differs.any():
         warn_of_data(
             f"A measure has two values at one time ({origin.rows(differs)}). The later row is used."
         )
     at = pd.Series(np.arange(len(visit))).groupby(visit).last().to_numpy()
-    return at, pd.DataFrame(values), pd.DataFrame(absent)
+    return at, pd.DataFrame(values), np.column_stack(absent)

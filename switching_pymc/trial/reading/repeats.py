@@ -62,7 +62,7 @@ def warn_of_study_clock(source: Source, names: Mapping[str, str], unit: str | No
     patient = np.arange(len(frame)) if origin.ids is None else patient_numbers(origin.ids)
     before = stop.groupby(patient).shift().to_numpy()
     partner = re.sub("stop|end", "start", name_key(names["time"]))
-    for name in frame.select_dtypes("number", exclude="timedelta").columns:
+    for name in (name for name in frame if frame[name].dtype.kind in "iuf"):
         start = frame[name].to_numpy(float, na_value=np.nan)
         day = first_day(unit, start) * (1 + ROUNDING)
         follows = (np.abs(start - before) <= day)[~np.isnan(before)]

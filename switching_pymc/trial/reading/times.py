@@ -10,8 +10,9 @@ from ..messages import listing
 from ..table import TIMES
 from .cells import calendar_days, cell_kind, kind_of
 from .codes import Reading
+from .columns import locate
 from .day_numbers import MODERN, ORIGINS, counts_days, day_counts, is_excels, numbered_dates
-from .source import Source, matches
+from .source import Source
 from .units import DAYS
 from .words import map_cells
 
@@ -53,7 +54,7 @@ def read_times(
 
 def start_dates(source: Source, names: Mapping[str, str]) -> np.ndarray:
     """Day numbers stay numbers where no date shows their origin, for the visits' dates to show."""
-    dated = {"first_dose": name for name in matches(source.frame, FIRST_DOSE)}
+    dated = locate({"first_dose": FIRST_DOSE}, source.frame)
     dated |= {role: names[role] for role in ("start", *TIMES) if role in names}
     cells = {role: source.frame[name] for role, name in dated.items()}
     start = cells["start"]

@@ -1,21 +1,18 @@
-"""The visits' dates, study days or durations as the trial table's times, and their baseline."""
+"""The visits' dates, study days or durations as the trial table's times."""
 
 import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import Origin, refuse, warn_of_data
+from ..messages import Origin, listing, refuse, warn_of_data
 from ..table import ROUNDING, START_DATE
 from .cells import kind_of
 from .columns import require
-from .day_numbers import MODERN, day_counts, numbered_dates
+from .day_numbers import MODERN, counts_days, day_counts, numbered_dates
 from .doubts import Times, warn_of_times
 from .source import Source, matches
 from .times import FIRST_DOSE
 from .units import DAYS, first_day, is_study_day, unit_signs
-
-# Baseline may run on for two weeks after randomisation, which is day 1.
-_LAST_BASELINE_DAY = 15
 
 
 class Clock:
@@ -41,9 +38,10 @@ class Clock:
         is_number = kind_of(time) == "number"
         is_unformatted = is_number and np.nanmin(numbers) > max(MODERN[0], data["time"].max())
         if "start" in self.cells:
-            are_dates = self.cells.keys() - ({"time", "stop"} if is_number else set())
-            are_dates = set(self.cells) if is_unformatted else are_dates
-            self.cells |= numbered_dates({role: self.cells[role] for role in sorted(are_dates)})
+            durations = ("time", "stop") if is_number and not is_unformatted else ()
+            self.cells |= numbered_dates(
+                {r: c for r, c in self.cells.items() if r not in durations}
+            )
         self.has_dates = kind_of(self.cells["time"]) == "date"
         self.has_study_days = is_study_day(names["time"]) and not self.has_dates
         self.has_study_days &= is_number and first_day(None, numbers) == 1
@@ -73,10 +71,9 @@ class Clock:
         is_plain = kind_of(self.cells["time"]) == "number" and not self.has_study_days
         signs = unit_signs(self.source, self.origin.names, "time", times) if is_plain else []
         follow_up = self.data["time"].to_numpy()[self.patient]
-        later = np.where((times >= 0) & (times <= self.day) & ~self.has_dates, np.nan, times)
-        warn_of_times(
-            [Times(self.origin, "time", later, follow_up, self.has_dates, signs)], self.unit
-        )
+        later = np.where(((times == 0) | (times == self.day)) & ~self.has_dates, np.nan, times)
+        column = Times(self.origin, "time", later, follow_up, self.has_dates, signs)
+        warn_of_times([column], self.unit)
 
     def check_intervals(self, start: np.ndarray, stop: np.ndarray, series: np.ndarray) -> None:
         """Each row must end as the next of its `series` begins, or on the day before."""
@@ -102,62 +99,19 @@ class Clock:
             ]
         )
 
-    def from_baseline(
-        self, times: np.ndarray, series: np.ndarray, flagged: np.ndarray, baseline: str | None
-    ) -> np.ndarray:
-        """With the baseline row of each `series` at or before 0, and those it replaces earlier."""
+    def patients_times(self, name: str) -> np.ndarray:
+        """A column of the trial table, as a time for each row."""
+        cells = self._of_patients("baseline", name)
+        if "start" in self.cells:
+            cells = numbered_dates({"start": self.cells["start"], "other": cells})["other"]
+        return self._converted(cells, repr(name))
 
-        def latest(rows: np.ndarray) -> np.ndarray:
-            return pd.Series(times).where(rows).groupby(series).transform("max").to_numpy()
-
-        end, grace = self._baseline_ends(times, baseline)
-        chosen = flagged & ((times <= end) | self._is_prompt(times))
-        marked = latest(chosen)
-        if (late := flagged & np.isnan(marked)).any():
-            self._warn_if_late("ABLFL", late, "Such a row is a baseline only if none is earlier")
-            grace = np.where(late & ~self._has_switched(times), np.inf, grace)
-        is_first = times == pd.Series(times).groupby(series).transform("min").to_numpy()
-        early = (times <= np.fmax(end, marked)) | (is_first & (times <= grace))
-        shift = np.fmax(latest(early), 0) + np.where(np.isnan(marked), 0, self.day or 1)
-        return np.where(chosen & (times == marked), 0, np.where(early, times - shift, times))
-
-    def _baseline_ends(self, times: np.ndarray, name: str | None) -> tuple[np.ndarray, np.ndarray]:
-        """Up to the first, the latest value is the baseline; up to the second, a first value is."""
-        day = np.full(len(times), self.day * (1 + ROUNDING))
-        end = day * self.counts_from_one
-        given = self._first_dose() if name is None else self._converted(self._end(name), repr(name))
-        given = given * (1 + ROUNDING)
-        late = ~self._is_prompt(given) & ~np.isnan(given)
-        affected = late & (times > day) & (times <= given)
-        if name is not None:
-            self._warn_if_late(name, affected, "These visits are counted as baseline, as asked")
-            return np.fmax(end, given), day
-        self._warn_if_late(
-            FIRST_DOSE, affected, "These visits are a baseline only if none is earlier"
-        )
-        untreated = np.where(self._has_switched(given), 0, given)
-        return np.fmax(end, np.where(late, 0, given)), np.fmax(day, untreated)
-
-    def _is_prompt(self, times: np.ndarray) -> np.ndarray:
-        soon = times <= _LAST_BASELINE_DAY * self.day * (1 + 2 * ROUNDING)
-        return soon & ~self._has_switched(times)
-
-    def _has_switched(self, times: np.ndarray) -> np.ndarray:
-        return times >= self.data["switch_time"].to_numpy(float)[self.patient] * (1 - ROUNDING)
-
-    def _warn_if_late(self, name: str, rows: np.ndarray, outcome: str) -> None:
-        if rows.any():
-            warn_of_data(
-                f"{name!r} puts the baseline over two weeks after randomisation, or at or after "
-                f"the switch ({self.origin.rows(rows)}). {outcome}."
-            )
-
-    def _first_dose(self) -> np.ndarray:
+    def first_dose(self) -> np.ndarray:
         """NaN unless the trial table has its date, and the visits are on the calendar."""
         if self.reads_dates and (self.has_dates or self.has_study_days):
             for name in matches(self.data, FIRST_DOSE):
-                if kind_of(dates := self._end(name)) == "date":
-                    return self._converted(dates, repr(name))
+                if kind_of(self.data[name]) == "date" or counts_days(self.data[name]):
+                    return self.patients_times(name)
         return np.full(len(self.patient), np.nan)
 
     def _lag(self) -> np.ndarray:
@@ -171,7 +125,7 @@ class Clock:
                 f"{names['time']!r} does not count from randomisation as day 1, as "
                 f"{names['date']!r} shows ({self.origin.rows(moved)}). The dates are followed."
             )
-        if (unsure := lag.isna() & (self._first_dose() > self.day)).any():
+        if (unsure := lag.isna() & (self.first_dose() > self.day)).any():
             warn_of_data(
                 f"{names['time']!r} is read as counting from randomisation, but often counts from "
                 f"{FIRST_DOSE!r}, which is later ({self.origin.rows(unsure)}). If it does, name "
@@ -187,12 +141,6 @@ class Clock:
         days = times + ((times < 0) & self.counts_from_one) + self.lag
         return days / DAYS.get(self.unit, 1)
 
-    def _end(self, name: str) -> pd.Series:
-        cells = {"baseline": self._of_patients("baseline", name)}
-        if "start" in self.cells:
-            cells = numbered_dates({"start": self.cells["start"], **cells})
-        return cells["baseline"]
-
     def _of_patients(self, option: str, name: str) -> pd.Series:
         require([(option, name)], list(self.data.columns))
         cells = self.data[matches(self.data.columns, name)[0]]
@@ -202,16 +150,12 @@ class Clock:
         kind = kind_of(cells)
         if kind not in ("date", "interval"):
             return _numbers(cells)
-        needs = (
-            []
-            if self.unit in DAYS
-            else ["read the trial table with time_unit= as days, weeks, months or years"]
-        )
         if kind == "date" and "start" not in self.cells:
-            needs.append("name the column of randomisation dates with start=")
-        if needs:
+            raise TrialDataError(f"{subject} holds dates. Name those of randomisation with start=.")
+        if self.unit not in DAYS:
             raise TrialDataError(
-                f"{subject} holds dates or intervals. To convert them, {', and '.join(needs)}."
+                f"{subject} holds dates or intervals. To convert them, read the trial table with "
+                f"time_unit= as one of {listing(DAYS)}."
             )
         if kind == "interval":
             return (pd.to_timedelta(cells) / pd.Timedelta(days=DAYS[self.unit])).to_numpy(float)

@@ -14,6 +14,7 @@ from ..table import ROLES, TIMES, validate_trial
 from ..visits import id_column, in_follow_up, patient_ids, positions_in
 from . import columns as column_finder
 from . import measures, rows
+from .baseline import from_baseline
 from .formats import load
 from .reader import Table, check_choices, typed
 from .repeats import carried
@@ -107,17 +108,13 @@ def read_visits(
     origin = chosen.origin(names, ["baseline"] if baseline else [])
     patient = positions_in(ids, origin)
     times = _times(Clock(chosen, origin, data, patient, start), baseline)
-    read = measures.from_columns(chosen, wide)
     if "measure" in names:
         read = measures.from_rows(chosen, origin, decimal, date_order)
-    read = {name: measures.settled(m, name, chosen, origin, decimal) for name, m in read.items()}
-    values = pd.DataFrame({}, range(len(times)))
-    absent: Any = False
-    if "measure" in names:
         at, values, absent = measures.side_by_side(read, patient, times, origin)
         patient, times, origin = patient[at], np.maximum(times[at], 0), origin.at(at)
-    elif read:
-        values = pd.DataFrame({name: each.cells.array for name, each in read.items()})
+    else:
+        read, absent = measures.from_columns(chosen, origin, wide, decimal), np.array(False)
+        values = pd.DataFrame({name: read[name].cells.array for name in wide}, range(len(times)))
     values = _carried(values, patient, times, carry_forward | absent)
 
     kept, times = in_follow_up(patient, times, data, origin)
@@ -243,15 +240,15 @@ def _times(clock: Clock, baseline: str | None) -> np.ndarray:
     clock.warn_of_doubts(times)
     if "stop" in names:
         clock.check_intervals(times, clock.times("stop", flagged), series)
-    return clock.from_baseline(times, series, flagged, baseline)
+    return from_baseline(clock, times, series, flagged, baseline)
 
 
 def _carried(
-    values: pd.DataFrame, patient: np.ndarray, times: np.ndarray, allowed: Any
+    values: pd.DataFrame, patient: np.ndarray, times: np.ndarray, allowed: np.ndarray
 ) -> pd.DataFrame:
     """With the patient's previous value in the gaps up to baseline, and in those `allowed`."""
     order = np.lexsort((times, patient))
-    allowed = np.broadcast_to(np.asarray(allowed) | (times <= 0)[:, np.newaxis], values.shape)
+    allowed = np.broadcast_to(allowed | (times <= 0)[:, np.newaxis], values.shape)
     result = dict(values.items())
     for at in np.flatnonzero(values.isna().any()):
         column = values.iloc[:, at]
