@@ -5,6 +5,7 @@ Run: python benchmarks/reading_visits.py FOLDER [FORMAT ...]
 Writing the files takes some minutes, so they are kept in the folder for the next run.
 """
 
+import gzip
 import sys
 import time
 from pathlib import Path
@@ -42,7 +43,8 @@ def laboratory() -> pd.DataFrame:
 
 def write_r(frame: pd.DataFrame, path: Path) -> None:
     texts = frame.select_dtypes(exclude="number").columns
-    rdata.write_rds(path, frame.astype(dict.fromkeys(texts, "string[python]")))
+    rdata.write_rds(path, frame.astype(dict.fromkeys(texts, "string[python]")), compression=None)
+    path.write_bytes(gzip.compress(path.read_bytes(), compresslevel=6))
 
 
 def write_excel(frame: pd.DataFrame, path: Path) -> None:

@@ -71,7 +71,7 @@ class Clock:
         is_plain = kind_of(self.cells["time"]) == "number" and not self.has_study_days
         signs = unit_signs(self.source, self.origin.names, "time", times) if is_plain else []
         follow_up = self.data["time"].to_numpy()[self.patient]
-        later = np.where(((times == 0) | (times == self.day)) & ~self.has_dates, np.nan, times)
+        later = np.where(((times == 0) | (times == self.day)) & (not self.has_dates), np.nan, times)
         column = Times(self.origin, "time", later, follow_up, self.has_dates, signs)
         warn_of_times([column], self.unit)
 
