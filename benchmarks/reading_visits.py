@@ -6,6 +6,7 @@ Writing the files takes some minutes, so they are kept in the folder for the nex
 """
 
 import gzip
+import struct
 import sys
 import time
 from pathlib import Path
@@ -13,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyreadstat
-import rdata
 from openpyxl import Workbook
 
 import switching_pymc as sp
@@ -42,9 +42,28 @@ def laboratory() -> pd.DataFrame:
 
 
 def write_r(frame: pd.DataFrame, path: Path) -> None:
-    texts = frame.select_dtypes(exclude="number").columns
-    rdata.write_rds(path, frame.astype(dict.fromkeys(texts, "string[python]")), compression=None)
-    path.write_bytes(gzip.compress(path.read_bytes(), compresslevel=6))
+    """In R's serialisation format, which rdata's own writer takes many minutes to write."""
+
+    def ints(*numbers: int) -> bytes:
+        return struct.pack(f">{len(numbers)}i", *numbers)
+
+    def text(cell: str) -> bytes:
+        return ints(0x40009, len(cell)) + cell.encode()
+
+    def vector(cells: pd.Series) -> bytes:
+        if cells.dtype.kind == "f":
+            return ints(14, len(cells)) + cells.to_numpy(">f8").tobytes()
+        return ints(16, len(cells)) + b"".join(map(text, cells.tolist()))
+
+    attributes = {
+        "names": vector(frame.columns.to_series()),
+        "class": vector(pd.Series(["data.frame"])),
+        "row.names": ints(13, 2, -(2**31), -len(frame)),
+    }
+    parts = [b"X\n", ints(2, 0x40300, 0x20300, 0x313, frame.shape[1])]
+    parts += [vector(cells) for _, cells in frame.items()]
+    parts += [ints(0x402, 1) + text(name) + value for name, value in attributes.items()]
+    path.write_bytes(gzip.compress(b"".join([*parts, ints(254)]), compresslevel=6))
 
 
 def write_excel(frame: pd.DataFrame, path: Path) -> None:

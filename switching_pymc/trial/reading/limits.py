@@ -24,10 +24,11 @@ def check_shape(rows: int, columns: int = 1) -> None:
             )
 
 
-def check_bytes(size: int) -> None:
-    if size > MAX_BYTES:
+def check_bytes(size: int, is_workbook: bool = False) -> None:
+    # A workbook spends some fifty bytes of markup on each cell.
+    if size > (limit := MAX_BYTES * (2 if is_workbook else 1)):
         raise TrialDataError(
-            f"The file is too large: the limit is {MAX_BYTES / 1e6:g} MB once unpacked. {_REMEDY}"
+            f"The file is too large: the limit is {limit / 1e6:g} MB once unpacked. {_REMEDY}"
         )
 
 

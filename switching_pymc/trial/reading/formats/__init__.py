@@ -145,9 +145,10 @@ def _unpack(content: bytes) -> bytes:
 def _zipped_file(content: bytes) -> bytes | None:
     """The one file in a zip archive, or None if the archive is a workbook."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
-        if excel.WORKBOOK in names:
+        is_workbook = excel.WORKBOOK in names
+        check_bytes(sum(member.file_size for member in archive.infolist()), is_workbook)
+        if is_workbook:
             return None
         if len(names) != 1:
             raise TrialDataError(

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
-from ..limits import check_shape, read_limited
+from ..limits import check_shape
 from ..source import Request, Source
 from . import grid
 
@@ -63,7 +63,7 @@ def _inspect(content: bytes) -> dict[str, Failures]:
             raise zipfile.BadZipFile(f"{damaged} fails its checksum")
         for name, member in _sheet_members(archive).items():
             with archive.open(member) as stream:
-                xml = read_limited(stream)
+                xml = stream.read(archive.getinfo(member).file_size)
             letters, height = {b"A"}, 0
             for cell in _FILLED_CELL.finditer(xml) if _FAR_CELL.search(xml) else ():
                 letters.add(cell[1])
