@@ -15,7 +15,7 @@ from ..trial.formulas import formula_columns, formula_matrix
 from ..trial.messages import Origin
 from ..trial.reading.units import DAYS
 from ..trial.switching import SwitchingTrial
-from ..trial.table import ROUNDING
+from ..trial.table import ROUNDING, cutoff_copies_time
 from ..trial.visits import checked_visits, id_column
 from .cautions import certain_switches, one_armed_strata
 from .patients import Patients, Rows
@@ -94,6 +94,11 @@ class Inputs:
             self.notes.append(
                 "The data have no censor_time, so nobody was recensored, which can bias the "
                 "estimate. Give read_trial each patient's end of follow-up, or pass recensor=False."
+            )
+        if recensor and cutoff_copies_time(self.trial.data):
+            self.faults.append(
+                "Most events fall at their own censor_time, so recensoring can turn a benefit "
+                "into harm. Give the time at which follow-up would have ended without the event."
             )
 
     def usual_offset(self) -> float:

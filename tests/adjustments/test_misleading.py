@@ -49,6 +49,7 @@ def test_a_benefit_is_not_lent_to_an_estimate_of_harm():
     assert result.hazard_ratio > 1 > result.summary()["upper"]["itt_hazard_ratio"]
     assert np.isnan([result.p_value, *result.hazard_ratio_interval]).all()
     assert "withheld" in said(result) and "other side of 1" in said(result)
+    assert "their own censor_time" in result.notes[0]
     table = sp.compare_methods(data)
     assert_rows_agree(table)
     assert "harm" not in set(table["finding"])
