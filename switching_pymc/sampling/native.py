@@ -108,7 +108,8 @@ def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
 def graph_density(compiled: Any) -> Density:
     """That of a model from `nutpie.compile_pymc_model`."""
     address, data = compiled.compiled_logp_func.address, compiled.user_data.ctypes.data
-    return Density.of_function(compiled.n_dim, address, data, owner=compiled)
+    # With any vector among the variables, n_dim is a NumPy integer, which ctypes refuses.
+    return Density.of_function(int(compiled.n_dim), address, data, owner=compiled)
 
 
 def graph_variables(compiled: Any, points: Array) -> Draws:
