@@ -48,7 +48,7 @@ def _check(each: Parameter, prior: Prior, family: Any) -> None:
     """Refuse a prior that PyMC cannot evaluate, or that allows impossible values."""
     name, size = each.sampled, len(each.columns) or None
     arguments = inspect.signature(family.dist).parameters.values()
-    allowed = [a.name for a in arguments if a.kind is a.POSITIONAL_OR_KEYWORD]
+    allowed = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
     for key, value in prior.arguments.items():
         if key not in allowed:
             raise InputError(
