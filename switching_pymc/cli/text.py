@@ -45,6 +45,8 @@ def show_doubts(doubts: Sequence[str]) -> None:
 
 
 def show_finding(document: Mapping[str, Any]) -> None:
+    from ..sampling.mixing import ess_text, r_hat_text
+
     finding, fits = document["finding"], document["tables"]["convergence"]
     show_reading(document["data"])
     say(wrapped(finding["headline"]))
@@ -70,8 +72,8 @@ def show_finding(document: Mapping[str, Any]) -> None:
     )
     steps = int(fits["divergences"].sum())
     figures = (
-        f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
-        f"{fits['min_ess'].min():.0f}, {steps or 'no'} divergent step{'s' * (steps != 1)}"
+        f"largest R-hat {r_hat_text(fits['max_r_hat'].max())}, smallest effective sample size "
+        f"{ess_text(fits['min_ess'].min())}, {steps or 'no'} divergent step{'s' * (steps != 1)}"
     )
     if fits["max_r_hat"].isna().any():
         figures = "there are too few chains or draws to judge"

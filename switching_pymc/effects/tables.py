@@ -14,7 +14,6 @@ from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..sampling.diagnostics import convergence
-from ..sampling.mode_summary import modes_note
 from ..trial.coding import baseline_column
 from ..trial.wording import duration
 from .estimands import ace, rmst_difference, stratum_share
@@ -158,20 +157,19 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
 def convergence_notes(fitted: Fitted) -> list[str]:
     """A warning for the notes of a table or figure, if the chains cannot be trusted.
 
-    Separate modes are described too.
+    Thinning and separate modes are described too.
     """
     if count_draws(fitted.draws) == 1 and not fitted.posterior.attrs.get("stopped"):
         return []
     found = convergence(fitted)
-    modes = modes_note(found.modes, fitted.analysis)
     if found.converged:
-        return modes
+        return list(found.cautions)
     verdict = str(found).splitlines()[0]
     if fitted.posterior.attrs.get("stopped"):
         verdict = "NOT converged: sampling was stopped early."
     elif np.isnan(found.max_r_hat):
         verdict = "There are too few chains or draws to judge convergence."
-    return [f"{verdict} Do not report these results{SEE_DIAGNOSE}.", *modes]
+    return [f"{verdict} Do not report these results{SEE_DIAGNOSE}.", *found.cautions]
 
 
 def _effect_draws(

@@ -8,16 +8,21 @@ import xarray as xr
 from ..errors import FitWarning, warn
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
+from ..model.fitted import Fitted, read_fit
 from ..model.parameters import Draws, count_draws
 from ..model.pointwise import pointwise_log_likelihood
-from .mixing import LARGEST_R_HAT, NEARLY_MIXED, SMALLEST_ESS, Mixing, mixing_of
+from ..trial.wording import listed
+from .mixing import LARGEST_R_HAT, NEARLY_MIXED, SMALLEST_ESS, Mixing, ess_text, mixing_of, r_hat_text
 from .mode_summary import Mode, modes_note, modes_of
 from .wandering import left_to_priors, why_stopped
 
 # In one patient's log-likelihood, relative to its size where that is above 1.
 LARGEST_QUADRATURE_ERROR = 1e-3
 _RECHECKED_DRAWS = 12
+# Of independent draws, the smallest of a model's effective sample sizes is above this share.
+_AS_IF_INDEPENDENT = 1 / 3
+# And their largest R-hat is within this of 1, over the length of a chain.
+_R_HAT_NOISE = 4.0
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,8 @@ class Diagnostics:
     def __str__(self) -> str:
         verdict = "Converged" if self.converged else "NOT converged"
         figures = (
-            f"{verdict}: largest R-hat {self.max_r_hat:.3f}, smallest effective sample size "
-            f"{self.min_ess:.0f}, {_divergences(self.divergences)}."
+            f"{verdict}: largest R-hat {r_hat_text(self.max_r_hat)}, smallest effective sample "
+            f"size {ess_text(self.min_ess)}, {_divergences(self.divergences)}."
         )
         if np.isnan(self.max_r_hat):
             figures = f"{verdict}: there are too few chains or draws to judge convergence."
@@ -82,7 +87,7 @@ def diagnose(idata: InferenceData) -> Diagnostics:
         found,
         quadrature_error=error,
         problems=found.problems + (() if error <= LARGEST_QUADRATURE_ERROR else (inexact,)),
-        cautions=(*modes_note(found.modes, fitted.analysis), *left_to_priors(fitted), *conflicts),
+        cautions=(*found.cautions, *left_to_priors(fitted), *conflicts),
         prior_conflict=bool(conflicts),
     )
 
@@ -104,44 +109,68 @@ def convergence(idata: InferenceData) -> Diagnostics:
         found = found._replace(r_hat=float(of_all), slowest="the chains from different peaks")
     if posterior.attrs.get("stopped"):
         return Diagnostics(found.r_hat, found.ess, divergences, problems=(why_stopped(fitted),))
-    problems = [problem for mode in modes for problem in mode.problems()]
+    problems, thinned = [problem for mode in modes for problem in mode.problems()], []
+    largest_r_hat, smallest_ess = LARGEST_R_HAT, float(SMALLEST_ESS)
+    if chains > 1 and _is_thinned(posterior) and not found.suffices:
+        count = count_draws(fitted.draws)
+        thinned = [
+            f"These are {count} thinned draws, so the ends of intervals are rough. Take final "
+            "figures, and the verdict of diagnose, from all the fit's draws."
+        ]
+        if "ess_of_all_draws" in posterior.attrs:
+            whole = (float(posterior.attrs[f"{name}_of_all_draws"]) for name in ("r_hat", "ess"))
+            found = Mixing(next(whole), next(whole), *["a parameter, before thinning"] * 2)
+        else:
+            # pm.sample keeps no such record. R-hat's noise grows as the draws get fewer.
+            largest_r_hat = max(NEARLY_MIXED, 1 + _R_HAT_NOISE / posterior.sizes["draw"])
+            smallest_ess = min(smallest_ess, _AS_IF_INDEPENDENT * count)
     if np.isnan(found.r_hat):
         problems.append(
             "R-hat and the effective sample size need several chains of some length, so "
             "convergence cannot be judged. Use chains=4 and draws=1000."
         )
-    if found.r_hat > LARGEST_R_HAT:
-        problems.append(_r_hat_message(found.slowest, found.r_hat, posterior))
-    if found.ess < SMALLEST_ESS:
+    if found.r_hat > largest_r_hat:
+        problems.append(_r_hat_message(found.slowest, found.r_hat, fitted))
+    if found.ess < smallest_ess:
         problems.append(
-            f"The effective sample size of {found.scarcest} is {found.ess:.0f}, below "
+            f"The effective sample size of {found.scarcest} is {ess_text(found.ess)}, below "
             f"{SMALLEST_ESS}, so the ends of intervals are unreliable. Increase draws."
         )
     if divergences:
         problems.append(
             f"The sampler had {_divergences(divergences)}, so it may have missed part of the "
             "posterior. Refit with target_accept=0.995. If divergences remain, the data say too "
-            "little about some parameter: use fewer covariates or tighter priors."
+            f"little about some parameter: try {_choices('tighter priors', fitted)}."
         )
     r_hat = max([found.r_hat, *(mode.max_r_hat for mode in modes)])
     ess = min([found.ess, *(mode.min_ess for mode in modes)])
     several = modes if len(modes) > 1 else ()
-    return Diagnostics(r_hat, ess, divergences, problems=tuple(problems), modes=several)
+    cautions = (*thinned, *modes_note(several, fitted.analysis))
+    return Diagnostics(r_hat, ess, divergences, np.nan, tuple(problems), cautions, several)
+
+
+def _is_thinned(posterior: xr.Dataset) -> bool:
+    """Draws keep their numbers, so gaps between those show it."""
+    numbers = posterior["draw"].to_numpy()
+    return numbers.dtype.kind in "iu" and np.ptp(numbers) >= len(numbers)
+
+
+def _choices(first: str, fitted: Fitted) -> str:
+    return listed([first, *fitted.analysis.outcome.other_choices()], "or")
 
 
 def _divergences(count: int) -> str:
     return f"{count or 'no'} divergence{'' if count == 1 else 's'}"
 
 
-def _r_hat_message(name: str, r_hat: float, posterior: xr.Dataset) -> str:
-    finding = f"R-hat is {r_hat:.3f} for {name}, above {LARGEST_R_HAT}"
-    if r_hat < NEARLY_MIXED or posterior.sizes["draw"] < 200:
+def _r_hat_message(name: str, r_hat: float, fitted: Fitted) -> str:
+    finding = f"R-hat is {r_hat_text(r_hat)} for {name}, above {LARGEST_R_HAT}"
+    if r_hat < NEARLY_MIXED or fitted.posterior.sizes["draw"] < 200:
         return f"{finding}: the chains do not agree yet. Increase draws and tune."
     return (
         f"{finding}: the chains disagree, perhaps because the posterior has more than one "
         "mode, as when the two strata can trade places. Do not report pooled results. Compare the "
-        "chains with az.plot_trace, and try more draws, the other set of priors, fewer covariates "
-        "or a smaller kappa."
+        f"chains with az.plot_trace, and try {_choices('more draws', fitted)}."
     )
 
 

@@ -126,6 +126,9 @@ def sample(
         "seed": seed,
         "tuning_steps": tune,
         "cost": budget.cost,
+        # A user may thin the draws, and they are then still judged by these.
+        "r_hat_of_all_draws": found.mixing.r_hat,
+        "ess_of_all_draws": found.mixing.ess,
         **found.attrs,
     }
     stats = {
@@ -171,8 +174,8 @@ def _unpack(model: Any) -> tuple[Analysis, dict[str, xr.Dataset], Any]:
         return model, record_groups(model), None
     if "format_version" not in getattr(model, "named_vars", ()):
         raise InputError(
-            f"fit takes a model from build_model or build_itt_model, not this "
-            f"{type(model).__name__}. Use fit(build_model(data, kappa))."
+            "fit takes a model from build_model, build_time_ratio_model or build_itt_model, not "
+            f"this {type(model).__name__}. Use fit(build_model(data, kappa))."
         )
     from ..model.graph.changes import changes_in
 

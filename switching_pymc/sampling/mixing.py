@@ -33,6 +33,21 @@ class Mixing(NamedTuple):
         return self.r_hat <= LARGEST_R_HAT and self.ess >= SMALLEST_ESS
 
 
+def beside_limit(value: float, limit: float, decimals: int) -> str:
+    """With more decimals, if those would round it to a limit that it is not at."""
+    while value != limit and round(value, decimals) == limit:
+        decimals += 1
+    return f"{value:.{decimals}f}"
+
+
+def r_hat_text(r_hat: float) -> str:
+    return beside_limit(r_hat, LARGEST_R_HAT, 3)
+
+
+def ess_text(ess: float) -> str:
+    return beside_limit(ess, SMALLEST_ESS, 0)
+
+
 def mixing_of(draws: Mapping[str, Array], chains: int) -> Mixing:
     """From draws whose chains lie end to end. A chain that never moved gives the worst figures."""
     columns = {name: values.reshape(len(values), -1).T for name, values in draws.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from ..trial.wording import duration
-from .mixing import LARGEST_R_HAT, SMALLEST_ESS, Mixing
+from .mixing import LARGEST_R_HAT, SMALLEST_ESS, Mixing, beside_limit, ess_text, r_hat_text
 
 LARGEST_SHARE_ERROR = 0.02
 _ATTRS = ("mode_shares", "mode_share_errors", "mode_r_hat", "mode_ess")
@@ -40,13 +40,14 @@ class Mode:
         found, which = [], f"the mode with {self.share:.0%} of the posterior"
         if not Mixing(self.max_r_hat, self.min_ess).suffices:
             found.append(
-                f"Within {which}, R-hat is {self.max_r_hat:.3f} and the effective sample size "
-                f"{self.min_ess:.0f}; they should be at most {LARGEST_R_HAT} and at least "
-                f"{SMALLEST_ESS}. Increase draws."
+                f"Within {which}, R-hat is {r_hat_text(self.max_r_hat)} and the effective sample "
+                f"size {ess_text(self.min_ess)}; they should be at most {LARGEST_R_HAT} and at "
+                f"least {SMALLEST_ESS}. Increase draws."
             )
         if not self.share_error <= LARGEST_SHARE_ERROR:
+            error = beside_limit(self.share_error, LARGEST_SHARE_ERROR, 2)
             found.append(
-                f"The share of {which} has a standard error of {self.share_error:.2f}, above "
+                f"The share of {which} has a standard error of {error}, above "
                 f"{LARGEST_SHARE_ERROR}, so the modes may be weighed wrongly. Increase draws."
             )
         return found

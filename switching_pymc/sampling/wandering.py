@@ -4,34 +4,39 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from ..model.parameters import Parameter
+from ..model.prior import Prior
 from ..numerics.arrays import Array
-from ..trial.wording import listed
+from ..trial.wording import duration, listed
 
 # By part, on the sampled scale and in logs for a shape: how far from 0 a value is beyond belief,
 # and a weak prior that keeps it well within that.
 _BOUNDS = {
-    "lam": (5.0, 'sp.Prior("Normal", mu=0, sigma=1)'),
-    "shape": (3.0, 'sp.Prior("LogNormal", mu=0, sigma=0.5)'),
-    "log_rate": (15.0, 'sp.Prior("Normal", mu=0, sigma=3)'),
-    "coef": (6.0, 'sp.Prior("Normal", mu=0, sigma=1)'),
+    "lam": (5.0, Prior("Normal", mu=0, sigma=1)),
+    "shape": (3.0, Prior("LogNormal", mu=0, sigma=0.5)),
+    "log_rate": (15.0, Prior("Normal", mu=0, sigma=3)),
+    "coef": (6.0, Prior("Normal", mu=0, sigma=1)),
 }
+# Switches are bunched if half of them are within this share of their median time.
+_BUNCHED, _FEWEST_BUNCHED = 0.05, 5
 
 
 def left_to_priors(fitted: Fitted) -> list[str]:
     """A caution, if a 95% interval is so wide that the data cannot have bounded it."""
     wide = _beyond(fitted, lambda x: np.ptp(np.quantile(x, [0.025, 0.975], axis=0), axis=0) / 1.5)
-    return [_advice(wide)] if wide else []
+    return [_advice(wide, fitted.analysis)] if wide else []
 
 
 def why_stopped(fitted: Fitted) -> str:
-    far = _beyond(fitted, lambda x: np.abs(x).max(axis=0))
-    cause = (
-        _advice(far)
+    analysis, far = fitted.analysis, _beyond(fitted, lambda x: np.abs(x).max(axis=0))
+    choices = ["a higher max_cost in fit", "tighter priors", *analysis.outcome.other_choices()]
+    cause = _bunched_switches(analysis) or (
+        _advice(far, analysis)
         if far
-        else "No parameter is far out, so the posterior may just be costly: try a higher max_cost "
-        "in fit, tighter priors, or fewer covariates."
+        else "No parameter is far out, so the posterior may just be costly: try "
+        f"{listed(choices, 'or')}."
     )
     return (
         "Sampling was stopped early, since it was costing many times an ordinary fit. The few "
@@ -50,10 +55,34 @@ def _beyond(fitted: Fitted, reach: Callable[[Array], Array]) -> list[Parameter]:
     return sorted((each for each in ratios if ratios[each] > 1), key=lambda each: -ratios[each])
 
 
-def _advice(parameters: list[Parameter]) -> str:
-    overrides = ", ".join(f'"{each.sampled}": {_BOUNDS[each.part][1]}' for each in parameters)
+def _bunched_switches(analysis: Analysis) -> str:
+    """As in an open-label extension. Then the data drive the shape of the switch times up."""
+    times, words = analysis.data["switch_time"].dropna(), analysis.words
+    count = int(((times / times.median() - 1).abs() <= _BUNCHED).sum())
+    if not analysis.outcome.strata or count < max(len(times) / 2, _FEWEST_BUNCHED):
+        return ""
     return (
-        f"The data say little about {listed([each.name for each in parameters])}, and a vague "
-        "prior lets the posterior wander to absurd values. Choose a prior that rules them out, "
-        f"such as prior_overrides={{{overrides}}}, or fit the time-ratio model."
+        f"Of the {len(times)} {words.events}, {count} come at or near one time, "
+        f"{duration(times.median(), analysis.time_unit)}. The principal strata need times that "
+        "are spread out, in any model and under any prior. Use compare_methods: intention to "
+        "treat, RPSFTM and IPE do not model when patients switch."
+    )
+
+
+def _advice(parameters: list[Parameter], analysis: Analysis) -> str:
+    outcome, names = analysis.outcome, listed([each.name for each in parameters])
+    weak = {each: _BOUNDS[each.part][1] for each in parameters}
+    overrides = ", ".join(
+        f'"{each.sampled}": sp.{prior!r}'.replace("'", '"')
+        for each, prior in weak.items()
+        if prior != outcome.priors[each]
+    )
+    if not overrides:
+        choices = listed(["another family", *outcome.other_choices()], "or")
+        return f"The posterior reaches absurd values of {names}, despite the prior. Try {choices}."
+    choices = listed(outcome.other_choices(), "or")
+    return (
+        f"The data say little about {names}, and a vague prior lets the posterior wander to absurd "
+        f"values. Choose a prior that rules them out, such as prior_overrides={{{overrides}}}"
+        f"{choices and f', or try {choices}'}."
     )

@@ -115,6 +115,10 @@ class Outcome(ABC):
         """The fits of `prior_sweep` by default: for each name, the options that differ."""
         return {}
 
+    def other_choices(self) -> list[str]:
+        """What else a user might try, when this model will not sample."""
+        return ["fewer covariates"] if self.design.columns else []
+
     def cautions(self, scaled: Draws) -> tuple[str, ...]:
         """Reasons not to take a posterior with these draws at face value."""
         return ()

@@ -86,6 +86,14 @@ class Paper(Stratified):
             changes[name] = {"priors": "paper", "prior_overrides": wide}
         return changes | ({other_set: {"priors": other_set}} if self.family is Weibull else {})
 
+    def other_choices(self) -> list[str]:
+        applies = {
+            "the other set of priors": self.family is Weibull,
+            "a smaller kappa": self.spec.kappa > 0,
+            "the time-ratio model": True,
+        }
+        return [*super().other_choices(), *filter(applies.get, applies)]
+
     def dependent_prior(self, name: str, scaled: Draws, axis: Any, xp: Any = np) -> tuple[Any, Any]:
         def value(name: str) -> Any:
             # Only the priors of later parameters, which are not returned, use this stand-in.

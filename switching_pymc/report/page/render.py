@@ -10,6 +10,7 @@ from markupsafe import Markup
 from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
 from ...model.outcomes.time_ratio import allowed_factor
 from ...numerics.families import FAMILIES
+from ...sampling.mixing import ess_text, r_hat_text
 from ...trial.wording import duration
 from ..fits import PRIORS, RATIO
 from ..results import Results
@@ -80,6 +81,8 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     elif form == "interval":
         text = format_in_interval(value, row["estimate"], row["lower"], row["upper"])
+    elif form == "mixing":
+        text = r_hat_text(value) if column == "max_r_hat" else ess_text(value)
     elif form is not None:
         text = format(value, form)
     elif column == "p_positive":

@@ -11,13 +11,14 @@ from typing import Any
 import pandas as pd
 
 from ... import __version__
-from ...errors import InputError, check_count, check_time, warn
+from ...errors import InputError, TrialDataError, check_count, check_time, warn
 from ...model.analysis import Analysis, bind
 from ...model.fitted import Fitted
 from ...model.spec import MODEL, MODELS, Spec, check_kappa
 from ...parallel.executors import Workers, check_executor, run_replicates
 from ...parallel.journal import open_journal
 from ...sampling.fit import check_sampler, plain_seed
+from ...trial.table import REQUIRED, validate_trial
 from . import saving
 from .folder import NUMBERS, PAGE, PLAN, Folder
 from .inputs import Trial, load_trial, load_visits, with_table
@@ -26,6 +27,7 @@ from .options import BOTH, SAMPLER, Plan
 from .plan import plan_text
 
 _LIBRARIES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
+_FLAG = "has a switch time"
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,7 @@ def prepare(
     if folder:
         folder.check([plan.file, plan.subjects, plan.visits])
     _check_numbers(plan)
-    trial = load_trial(plan if visits is None else with_table(plan, "visits", visits), frame)
+    trial = _load(plan if visits is None else with_table(plan, "visits", visits), frame)
     if command == "report":
         analyses, visits = _report_analyses(plan, trial.data), load_visits(trial, visits)
     else:
@@ -173,6 +175,24 @@ def prepare(
         ):
             folder.check([source])
     return run
+
+
+def _load(plan: Plan, frame: pd.DataFrame | None) -> Trial:
+    """A trial table has shed the flag that showed its switch times to be no filler."""
+    try:
+        return load_trial(plan, frame)
+    except TrialDataError as refusal:
+        renamed = any(getattr(plan, role) not in (None, role) for role in REQUIRED)
+        if frame is None or plan.switched or renamed:
+            raise
+        try:
+            switched = validate_trial(frame)["switch_time"].notna().to_numpy()
+        except TrialDataError:
+            raise refusal from None
+    flagged = replace(plan, switched=_FLAG, sha256=None), frame.assign(**{_FLAG: switched})
+    trial = load_trial(*flagged)
+    unflagged = replace(trial.plan, switched=None, sha256=None)
+    return replace(trial, plan=with_table(unflagged, "file", frame))
 
 
 def _report_analyses(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
