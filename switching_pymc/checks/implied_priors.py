@@ -8,6 +8,7 @@ from ..model.fitted import as_inference_data, as_posterior, read_fit
 from ..model.outcomes.outcome import Outcome
 from ..model.parameters import Draws, Parameter
 from ..numerics.arrays import Array
+from ..sampling.randomised import NOT_POSTERIOR
 
 
 def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> InferenceData:
@@ -33,6 +34,7 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     posterior = as_posterior(
         analysis, scaled | analysis.own_units(scaled), fitted.posterior.sizes["chain"]
     )
+    posterior.attrs[NOT_POSTERIOR] = 1
     return as_inference_data(analysis, posterior.assign_coords(fitted.posterior.coords))
 
 

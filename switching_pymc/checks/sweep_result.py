@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..effects.caveats import arguments_of, qualified, warn_user
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS, monte_carlo_errors, summarize_quietly, warn_if_undefined
 from ..effects.summary_table import Row, SummaryTable
@@ -19,6 +20,7 @@ from ..model.fitted import read_analysis, read_fit
 from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.mode_summary import modes_note
+from ..sampling.randomised import told_once
 from .loo import LOO_COLUMNS, loo_notes
 from .sweep_wording import (
     EFFECTS,
@@ -148,15 +150,20 @@ class Sweep:
             horizon = usual_horizon(analyses)
             estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
         name, parts, errors, hidden = own_name(estimand), {}, [], []
+        given = arguments_of(estimand, args, kwargs) if name not in (None, "stratum_share") else {}
+        doubts, seen = {}, []
         # A user's function gets the inference data itself.
         fits, is_effect = decoded if name else self.fits, name in EFFECTS
         for (key, idata), analysis in zip(fits.items(), analyses, strict=True):
             draws, converged = estimand(idata, *args, **kwargs), self.diagnostics[key].converged
+            if given:
+                draws, doubts[self.label(key)] = qualified(idata, draws, given)
             part, found = summarize_quietly(draws, prob), "" if converged else "not converged"
             if converged and is_effect:
                 assumed = analysis.outcome.statement.assumes
                 found = "assumed" if assumed else finding(part["lower"], part["upper"])
             parts[key] = part.assign(converged=converged, finding=found)
+            seen += list((draws.attrs if name else {}).get("kaplan_meier", [np.nan] * len(part)))
             errors.append(monte_carlo_errors(draws, prob))
             hidden += list(tails_decide(draws, analysis.follow_up, prob) & (name in MEANS))
             warn_if_undefined(draws)
@@ -168,7 +175,10 @@ class Sweep:
             else (title, self.label(key))
             for key, *at in table.index
         ]
-        rows = [Row(*place, is_effect, bool(h)) for place, h in zip(places, hidden, strict=True)]
+        rows = [
+            Row(*place, is_effect, bool(is_hidden), value)
+            for place, is_hidden, value in zip(places, hidden, seen, strict=True)
+        ]
         table = table if draws.ndim > 2 else table.droplevel(1)
         if self.loo is not None:
             scores = self.loo.loc[table.index.get_level_values(0), list(LOO_COLUMNS)]
@@ -179,7 +189,15 @@ class Sweep:
         late = is_extrapolated(estimand, args, kwargs, analyses[0])
         result.attrs.update(title=title, is_effect=is_effect, extrapolated=late)
         verdict = self._conclude(result, None).text if is_effect and draws.ndim == 2 else None
-        result.notes = (*self._notes(verdict, analyses), *[TAILS_NOTE] * any(hidden))
+        if given.get("patients") is None:
+            told = told_once(doubts)
+        else:
+            told = list(dict.fromkeys(doubt for each in doubts.values() for doubt in each))
+        warn_user(self.fits[key], told)
+        told = told or told_once(
+            {self.label(k): v.contradictions for k, v in self.diagnostics.items()}
+        )
+        result.notes = (*self._notes(verdict, analyses), *told, *[TAILS_NOTE] * any(hidden))
         return result
 
     def conclusion(
@@ -224,7 +242,7 @@ class Sweep:
             text += f" {analysis.extrapolation_note} Draw no conclusion from it."
         if self.over != "heterogeneity":
             return Conclusion(finding, holds, findings, text)
-        point, told = tipping_point(table, findings, finding, words)
+        point, told = tipping_point(table, findings, finding, analysis)
         return Conclusion(finding, holds, findings, f"{text} {told}".strip(), point)
 
     def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:

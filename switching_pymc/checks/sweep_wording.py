@@ -1,6 +1,5 @@
 """A sweep's estimand and conclusion in words."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from ..effects import estimands
+from ..effects.caveats import arguments_of
 from ..effects.strata import stratum_name
 from ..model.analysis import Analysis
-from ..model.outcomes.time_ratio import allowed_factor
+from ..model.outcomes.time_ratio import NO_WORST_CASE, prior_factor
 from ..trial.wording import Wording, duration, listed
 
 # The estimands whose sign means benefit or harm.
@@ -51,7 +51,7 @@ def estimand_title(
     if name is None:
         return str(draws.name or "value")
     title = (_IN_TIME_UNITS | _UNITLESS)[name]
-    given = _arguments(estimand, args, kwargs)
+    given = arguments_of(estimand, args, kwargs)
     for argument, word in (("horizon", "to"), ("times", "at")):
         if argument in given and np.size(given[argument]) == 1:
             title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"
@@ -73,14 +73,8 @@ def is_extrapolated(
     estimand: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any], analysis: Analysis
 ) -> bool:
     """Whether one of our estimands is asked for at a time that an arm did not reach."""
-    given = _arguments(estimand, args, kwargs) if own_name(estimand) else {}
+    given = arguments_of(estimand, args, kwargs) if own_name(estimand) else {}
     return any(analysis.extrapolates(given[name]) for name in given.keys() & {"horizon", "times"})
-
-
-def _arguments(
-    estimand: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
-) -> dict[str, Any]:
-    return inspect.signature(estimand).bind(None, *args, **kwargs).arguments
 
 
 def conclusion_text(
@@ -112,7 +106,7 @@ def _listed(over: str, keys: Sequence[Any]) -> str:
 
 
 def tipping_point(
-    table: pd.DataFrame, findings: Mapping[float, str], found: str, words: Wording
+    table: pd.DataFrame, findings: Mapping[float, str], found: str, analysis: Analysis
 ) -> tuple[float | None, str]:
     """The heterogeneity at which an effect is lost, and what that means."""
     usable = [value for value, seen in findings.items() if seen != "not converged"]
@@ -125,10 +119,19 @@ def tipping_point(
         first, second = table.loc[pair, "lower" if found == "benefit" else "upper"]
         share = first / (first - second) if np.isfinite(first - second) else 0.0
         point = float(pair[0] + share * (pair[1] - pair[0]))
-    departure = (
-        f"the drug's effect on {words.switchers}, before or after their {words.event}, may differ "
-        f"from a common effect by a factor of up to {allowed_factor(point):.2g} either way"
-    )
+    told = f"The tipping point is near {point:.2g}: the {found} is lost once"
     if lost is None:
-        return None, f"No tipping point was reached: the {found} holds even if {departure}."
-    return point, f"The tipping point is near {point:.2g}: the {found} is lost once {departure}."
+        told = f"No tipping point was reached by heterogeneity {point:g}: the {found} holds where"
+    words, factor = analysis.words, prior_factor(analysis, point)
+    meaning = "the prior is that wide."
+    if not point:
+        meaning = "the drug has one common effect."
+    elif factor:
+        meaning = (
+            f"the drug's effect on {words.switchers}, before or after their {words.event}, has a "
+            f"prior that puts it within a factor of {factor:.2g} of a common effect, with 95% "
+            "probability."
+        )
+    if point:
+        meaning += f" {NO_WORST_CASE}"
+    return (None if lost is None else point), f"{told} {meaning}"

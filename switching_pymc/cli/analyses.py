@@ -129,8 +129,9 @@ def fit(
         say(json_text(document).rstrip())
         return
     show_reading(document["data"])
-    # The diagnosis follows the table here, so its pointer to diagnose is dropped.
-    effects.notes = [note.replace(SEE_DIAGNOSE, "") for note in effects.notes]
+    # The diagnosis follows the table here, so what repeats it or points to it is dropped.
+    notes = (note for note in effects.notes if note not in diagnostics.contradictions)
+    effects.notes = [note.replace(SEE_DIAGNOSE, "") for note in notes]
     say(f"{effects!r}\n")
     for line in str(diagnostics).splitlines():
         say(wrapped(in_flags(line)))

@@ -109,7 +109,7 @@ def _show_answers(document: Mapping[str, Any]) -> None:
 
 
 def _show_effects(document: Mapping[str, Any]) -> None:
-    from ..effects.rounding import printed
+    from ..effects.rounding import printed, printed_interval
     from ..effects.tails import NOT_SHOWN
     from ..trial.wording import wording
 
@@ -128,6 +128,10 @@ def _show_effects(document: Mapping[str, Any]) -> None:
     rows = [
         (label, cells[*key, "rmst_difference"], cells[*key, "ace"]) for key, label in labels.items()
     ]
+    seen = document["tables"]["comparators"].set_index("method").loc["itt_rmst"]
+    if not math.isnan(seen["estimate"]):
+        gain = "{} ({} to {})".format(*printed_interval(seen))
+        rows.append(("All patients, by Kaplan-Meier", gain, ""))
     unit = document["data"]["time_unit"] or "time units"
     restricted = "RMST difference" + ", extrapolated" * document["extrapolated"]
     show_table([(f"In {unit}", restricted, "ACE, extrapolated"), *rows])

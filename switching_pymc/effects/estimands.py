@@ -11,11 +11,13 @@ from ..errors import InputError
 from ..model.compat import InferenceData
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
+from .caveats import with_caveats
 from .over_draws import Source, read_source
 from .strata import Stratum, checked_times
 from .tails import tails_decide
 
 
+@with_caveats
 def mean_survival(
     idata: InferenceData,
     stratum: Stratum | None = None,
@@ -35,6 +37,7 @@ def mean_survival(
     )
 
 
+@with_caveats
 def ace(
     idata: InferenceData,
     stratum: Stratum | None = None,
@@ -56,7 +59,8 @@ def ace(
         which adds the dimension ``switch_time``.
     patients
         Covariates, one row a patient, to average over in place of the trial's patients. Each is
-        weighted by their probability of being in the stratum.
+        weighted by their probability of being in the stratum. Where the model gives all patients
+        one effect, as the time-ratio model does, this is no subgroup analysis, and it warns.
     switching
         False gives the outcome had nobody switched, which needs a time-ratio fit. It assumes
         that the drug, taken from the start, would stretch the rest of a switcher's untreated
@@ -67,6 +71,11 @@ def ace(
     -------
     xarray.DataArray
         With the dimensions ``chain`` and ``draw``.
+
+    Warns
+    -----
+    FitWarning
+        For ``"all"``, where the model contradicts Kaplan-Meier, as `diagnose` describes.
 
     Notes
     -----
@@ -84,6 +93,7 @@ def ace(
     return _mean(source, "ace", source.analysis.arm_sign * effect, {})
 
 
+@with_caveats
 def survival(
     idata: InferenceData,
     times: ArrayLike,
@@ -105,6 +115,7 @@ def survival(
     return source.labelled("survival", values, {"arm": list(ARMS), "time": grid})
 
 
+@with_caveats
 def dce(
     idata: InferenceData,
     times: ArrayLike,
@@ -122,6 +133,7 @@ def dce(
     )
 
 
+@with_caveats
 def cdce(
     idata: InferenceData,
     times: ArrayLike,
@@ -148,6 +160,7 @@ def cdce(
     return source.labelled("cdce", source.analysis.arm_sign * values.swapaxes(1, 2), {"time": grid})
 
 
+@with_caveats
 def rmst(
     idata: InferenceData,
     horizon: ArrayLike,
@@ -171,6 +184,7 @@ def rmst(
     return source.labelled("rmst", source.by_arm("restricted_mean", grid), coords)
 
 
+@with_caveats
 def rmst_difference(
     idata: InferenceData,
     horizon: ArrayLike,
@@ -206,6 +220,7 @@ def stratum_share(
     return source.labelled("stratum_share", share, {})
 
 
+@with_caveats
 def dce_bounds(
     idata: InferenceData, times: ArrayLike, *, patients: pd.DataFrame | None = None
 ) -> xr.DataArray:

@@ -93,7 +93,7 @@ def read_source(
     if patients is not None and not design.columns:
         raise InputError(
             "This fit has no covariates, so it gives every patient the same effects and patients= "
-            "cannot select a subgroup. Leave it out, or fit build_model with covariates=."
+            "cannot select a subgroup. Leave it out, or fit the subgroup's rows by themselves."
         )
     matrix = design.matrix if patients is None else design.matrix_for(patients, data)
     if design.columns:

@@ -1,6 +1,7 @@
 """Posterior summaries that stay honest when draws are infinite, undefined or all alike."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,27 @@ from ..numerics.arrays import Array
 
 COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
 _SAMPLE_DIMS = ("chain", "draw")
+
+
+class _BesideKaplanMeier(pd.DataFrame):
+    """It prints Kaplan-Meier's values as one more column. Anything derived from it is plain."""
+
+    def _shown(self) -> pd.DataFrame:
+        plain, seen = pd.DataFrame(self), self.attrs.get("kaplan_meier", {})
+        return plain.assign(**{"(Kaplan-Meier)": [seen.get(row, np.nan) for row in self.index]})
+
+    def __repr__(self) -> str:
+        # One column more would otherwise hide the interval's upper end in a narrow terminal.
+        with pd.option_context("display.max_columns", None, "display.expand_frame_repr", False):
+            return repr(self._shown())
+
+    def _repr_html_(self) -> Any:
+        return self._shown()._repr_html_()
+
+
+def with_kaplan_meier(draws: xr.DataArray, values: Array) -> xr.DataArray:
+    """Attributes outlive arithmetic and selection, so the medians that they belong to go too."""
+    return draws.assign_attrs(kaplan_meier=values.ravel(), model=interval(draws)[0].ravel())
 
 
 def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
@@ -32,7 +54,9 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
         A row for each combination of the other dimensions, with the ``median``, the interval's
         ``lower`` and ``upper`` ends, ``p_positive`` (the share of draws above 0), the
         rank-normalised ``r_hat`` and the bulk ``ess``. The last two are NaN if the draws are too
-        few or all alike; ``r_hat`` also needs two chains.
+        few or all alike; ``r_hat`` also needs two chains. For a curve or a restricted mean of all
+        patients, Kaplan-Meier's values as randomised are printed beside these, and kept by row in
+        ``attrs["kaplan_meier"]``.
 
     Examples
     --------
@@ -46,6 +70,9 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
             "Use the restricted mean (rmst or rmst_difference) instead."
         )
         warn(RuntimeWarning(message))
+    if np.array_equal(np.ravel(draws.attrs.get("model", [])), summary["median"]):
+        summary, seen = _BesideKaplanMeier(summary), np.ravel(draws.attrs["kaplan_meier"]).tolist()
+        summary.attrs["kaplan_meier"] = dict(zip(summary.index, seen, strict=True))
     return summary
 
 

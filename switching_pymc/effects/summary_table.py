@@ -1,5 +1,6 @@
 """A table of summaries that prints only the digits it can stand behind, and its notes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -7,19 +8,23 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ..trial.layout import aligned, html_with_notes, text_with_notes
-from .rounding import format_summary
+from .rounding import format_summary, format_value
 from .summary import COLUMNS
 from .tails import NOT_SHOWN
 
 
 @dataclass(frozen=True)
 class Row:
-    """How a row is worded. `is_effect` says whether its chance of being positive matters."""
+    """How a row is worded. `is_effect` says whether its chance of being positive matters.
+
+    `kaplan_meier` is the same quantity for the arms as randomised, where there is one.
+    """
 
     group: str
     label: str
     is_effect: bool
     tails_decide: bool = False
+    kaplan_meier: float = math.nan
 
 
 class SummaryTable(pd.DataFrame):
@@ -55,10 +60,16 @@ class SummaryTable(pd.DataFrame):
             "R-hat": text["r_hat"],
             "ESS": text["ess"],
         }
+        if any(seen := [self._kaplan_meier(at) for at in range(len(self))]):
+            columns["Kaplan-Meier"] = pd.Series(seen, text.index)
         if self.attrs.get("draws") == 1:
             columns = {"Value": text["median"]}
         index = pd.MultiIndex.from_tuples([(row.group, row.label) for row in self.rows])
         return pd.DataFrame(columns).set_axis(index)
+
+    def _kaplan_meier(self, at: int) -> str:
+        value, error = self.rows[at].kaplan_meier, self.errors["median"].iloc[at]
+        return "" if math.isnan(value) else format_value(value, error)
 
     def __repr__(self) -> str:
         if not self._is_intact():

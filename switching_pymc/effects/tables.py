@@ -1,6 +1,7 @@
 """The tables that go into a study report."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..sampling.diagnostics import convergence
+from ..sampling.randomised import Observed, contradictions
 from ..trial.coding import baseline_column
 from ..trial.wording import duration
+from .caveats import is_whole_trial, subgroup_doubts, warn_user
 from .estimands import ace, rmst_difference, stratum_share
 from .over_draws import read_source
 from .strata import checked_times
@@ -45,7 +48,7 @@ def principal_effects(
     prob
         The probability of the credible intervals.
     patients
-        Covariates to average over in place of the trial's patients.
+        Covariates to average over in place of the trial's patients, as in `ace`.
 
     Returns
     -------
@@ -55,6 +58,8 @@ def principal_effects(
         time-ratio fit its three ratios by name). The values
         are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It prints
         only the digits that the Monte Carlo error supports, followed by its ``notes``.
+        Kaplan-Meier's RMST difference is printed beside the model's. ``attrs`` holds it as
+        ``kaplan_meier``, with ``kaplan_meier_se``, and the ``doubts`` that were warned of.
 
     Examples
     --------
@@ -87,8 +92,20 @@ def principal_effects(
     for (name, ratio), stratum, period in zip(fitted.ratios.items(), strata, when, strict=False):
         draws[stratum, name] = ratio
         rows.append(Row("Time ratio, treated over control", words.stratum(stratum) + period, False))
+    doubts, beside, attrs = subgroup_doubts(analysis, patients), [], {}
+    if is_whole_trial(fitted, "all", patients):
+        seen, key = Observed.of(analysis, horizon), ("all", "rmst_difference")
+        doubts += contradictions(fitted, {horizon: {True: float(draws[key].median())}})
+        beside = [f"As randomised, Kaplan-Meier's RMST difference {seen.period} is {seen}."]
+        if seen.horizon == horizon:
+            at = list(draws).index(key)
+            rows[at] = replace(rows[at], kaplan_meier=seen.gain)
+            attrs = {"kaplan_meier": seen.gain, "kaplan_meier_se": seen.error}
+    warn_user(idata, doubts)
     notes = [
         *convergence_notes(fitted),
+        *doubts,
+        *beside,
         "The RMST difference is the event-free time gained up to the horizon. The ACE is the "
         f"difference in mean times, and rests on {analysis.outcome.family.title} tails past "
         f"{duration(analysis.horizon, unit)}, where an arm's data end.",
@@ -102,7 +119,7 @@ def principal_effects(
     ]
     table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
     table.attrs.update(horizon=horizon, time_unit=unit, ignored_switches=analysis.ignored_switches)
-    table.attrs["extrapolated"] = analysis.extrapolates(horizon)
+    table.attrs.update(attrs, doubts=doubts, extrapolated=analysis.extrapolates(horizon))
     table.attrs["infinite_draws"] = int((~np.isfinite(draws["all", "ace"])).sum())
     return table
 

@@ -1,5 +1,7 @@
 """The small print that keeps a figure honest when it travels without its report."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ..effects.tables import convergence_notes, patients_notes
@@ -10,8 +12,10 @@ def band_note(prob: float) -> str:
     return f"Posterior median and {100 * prob:g}% credible interval."
 
 
-def caption(fitted: Fitted, drawn: str, patients: pd.DataFrame | None = None) -> list[str]:
+def caption(
+    fitted: Fitted, drawn: str, patients: pd.DataFrame | None = None, doubts: Sequence[str] = ()
+) -> list[str]:
     """What is `drawn`, then the analysis behind it and anything that qualifies it."""
     analysis = fitted.analysis
     notes = [f"{drawn} {analysis.statement.caption}", *analysis.ignored_notes]
-    return [*notes, *patients_notes(patients), *convergence_notes(fitted)]
+    return [*notes, *patients_notes(patients), *convergence_notes(fitted), *doubts]

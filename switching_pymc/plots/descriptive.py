@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
+from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import survival
 from ..effects.summary import interval
 from ..model.compat import InferenceData
@@ -61,7 +62,8 @@ def kaplan_meier(
         for arm, median in zip(ARMS, medians, strict=True):
             darker = 0.55 * np.array(to_rgb(style.ARM_COLOURS[arm]))
             ax.plot(times, median, ":", color=darker, label=f"{arm.capitalize()}, fitted")
-        notes = caption(fitted, f"{notes[0]} Fitted curves are posterior medians.")
+        warn_user(source, doubts := doubts_of(fitted, "all", None))
+        notes = caption(fitted, f"{notes[0]} Fitted curves are posterior medians.", None, doubts)
     ax.set(xlim=(0, follow_up * 1.02), ylim=(0, 1.02), ylabel="Probability of no event yet")
     style.time_axis(ax, data.attrs.get("time_unit"))
     style.set_title(ax, "Kaplan-Meier survival, as randomised", notes)

@@ -11,13 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..effects import estimands
+from ..effects.caveats import doubts_of, is_whole_trial, observed_curves, warn_user
 from ..effects.strata import Stratum, checked_times, resolve_stratum, stratum_name
 from ..effects.summary import interval
 from ..effects.tails import TAILS_NOTE, tails_decide
 from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
+from ..model.fitted import Fitted, read_fit
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.wording import duration
@@ -61,10 +62,13 @@ def survival(
             line = {"label": label, "linestyle": dashes if both else style.ARM_LINES[arm]}
             style.draw_band(ax, grid, band[:, position], style.ARM_COLOURS[arm], **line)
             ax.collections[-1].set_alpha(0.1)
+    if is_whole_trial(fitted, strata[0], patients):
+        _draw_observed(ax, fitted, grid, lambda arms: arms.T)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
     title += "" if switching else f", had nobody {analysis.words.past}"
-    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients))
+    warn_user(idata, doubts := doubts_of(fitted, strata[0], patients, switching))
+    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients, doubts))
     return ax
 
 
@@ -117,11 +121,14 @@ def dce(
         label = f"Bounds, for any split of the {analysis.words.other_arm} arm"
         ax.plot(grid, lower, color="black", linestyle=":", linewidth=1.3, label=label)
         ax.plot(grid, upper, color="black", linestyle=":", linewidth=1.3)
+    if is_whole_trial(fitted, stratum, patients):
+        _draw_observed(ax, fitted, grid, lambda arms: arms[1] - arms[0])
     style.zero_line(ax)
     ax.set_ylabel(_DCE_LABEL)
     title = f"Distributional causal effect for {stratum_name(stratum, analysis)}"
     title += "" if switching else f", had nobody {analysis.words.past}"
-    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients))
+    warn_user(idata, doubts := doubts_of(fitted, stratum, patients, switching))
+    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients, doubts))
     return ax
 
 
@@ -155,7 +162,9 @@ def ace_by_switch_time(
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="ACE")
     style.zero_line(ax)
     ax.set_ylabel(style.with_unit("Difference in mean time,\ntreated minus control", unit))
-    notes = caption(fitted, f"{band_note(prob)} Means extrapolate beyond follow-up.", patients)
+    warn_user(idata, doubts := doubts_of(fitted, grid, patients))
+    drawn = f"{band_note(prob)} Means extrapolate beyond follow-up."
+    notes = caption(fitted, drawn, patients, doubts)
     notes += [TAILS_NOTE] if hidden.any() else []
     _finish(ax, grid, analysis, f"Average causal effect for {words.switchers}", notes)
     ax.set_xlabel(style.with_unit(f"Time of {words.event}", unit))
@@ -235,9 +244,18 @@ def _family(
     key = style.with_unit(f"Time of {words.event}", analysis.time_unit).replace(" (", "\n(", 1)
     legend = {"title": key, "title_fontsize": 9, "loc": "upper left", "bbox_to_anchor": (1, 1)}
     title, meaning = (part.format(words=words) for part in text)
-    notes = caption(fitted, f"{meaning} Posterior medians, with no intervals.", patients)
+    warn_user(idata, doubts := doubts_of(fitted, switches, patients))
+    notes = caption(fitted, f"{meaning} Posterior medians, with no intervals.", patients, doubts)
     _finish(ax, grid, analysis, title, notes, **legend)
     return ax
+
+
+def _draw_observed(ax: Axes, fitted: Fitted, grid: Array, of: Callable[[Array], Array]) -> None:
+    """Steps for a function `of` both arms' Kaplan-Meier curves."""
+    times = np.union1d(fitted.analysis.data["time"].clip(grid[0], grid[-1]), grid[0])
+    values = of(observed_curves(fitted.analysis, times))
+    lines = ax.step(times, values, where="post", color="black", linewidth=0.7)
+    lines[0].set_label("Kaplan-Meier, as randomised")
 
 
 def _finish(

@@ -9,12 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL
+from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import unswitched_hazard_ratio
 from ..effects.summary import interval
 from ..effects.tables import convergence_notes
 from ..errors import InputError
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
+from ..model.fitted import Fitted, read_fit
 from ..trial.wording import duration
 from . import style
 
@@ -67,8 +68,11 @@ def methods(
         "A time ratio is drawn inverted, and a difference is not drawn.",
     ]
     if idata is not None:
-        lines += _time_ratio_lines(idata, comparison, prob)
-        notes += convergence_notes(read_fit(idata))
+        (fitted := read_fit(idata)).analysis.outcome.require_no_switching()
+        horizon = comparison.attrs.get("horizon", fitted.analysis.horizon)
+        warn_user(idata, doubts := doubts_of(fitted, "all", None, False, {horizon: {}}))
+        notes += (cautions := [*convergence_notes(fitted), *doubts])
+        lines += _time_ratio_lines(fitted, horizon, prob, bool(cautions))
     if missing := (comparison["finding"] == "not computed").sum():
         notes.append(f"The table says why {missing} more could not be computed.")
     questions = list(dict.fromkeys(line.question for line in lines))
@@ -93,10 +97,9 @@ def methods(
     return ax
 
 
-def _time_ratio_lines(idata: InferenceData, table: pd.DataFrame, prob: float) -> Iterator[_Line]:
-    fitted = read_fit(idata)
-    fitted.analysis.outcome.require_no_switching()
-    horizon = table.attrs.get("horizon", fitted.analysis.horizon)
+def _time_ratio_lines(
+    fitted: Fitted, horizon: float, prob: float, doubtful: bool
+) -> Iterator[_Line]:
     words = fitted.analysis.words
     label = "Time-ratio model" + ", one arm's switches" * bool(fitted.analysis.ignored_switches)
     found = {
@@ -107,8 +110,7 @@ def _time_ratio_lines(idata: InferenceData, table: pd.DataFrame, prob: float) ->
         PRINCIPAL: ("time ratio", next(iter(fitted.ratios.values()))),
     }
     for question, (measure, draws) in found.items():
-        values, doubtful = np.ravel(interval(draws, prob)), bool(convergence_notes(fitted))
-        asked = question.format(**vars(words))
+        values, asked = np.ravel(interval(draws, prob)), question.format(**vars(words))
         yield _Line(asked, label, measure, values, doubtful, style.PALETTE[1])
 
 

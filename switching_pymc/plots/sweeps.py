@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from ..checks.sweep_result import Estimand, Sweep
 from ..effects.tails import NOT_SHOWN
 from ..errors import InputError, check_result
-from ..model.outcomes.time_ratio import allowed_factor
+from ..model.fitted import read_analysis
+from ..model.outcomes.time_ratio import prior_factor
 from ..numerics.arrays import Array
 from . import effects, style
 from .captions import band_note
@@ -49,11 +50,12 @@ def sweep(
             "This figure shows one number for each fit: ask for one stratum and one time. For "
             "curves, use sweep_panels."
         )
-    ax = style.axes_or_new(ax, (7.0, 2.0 + 0.42 * len(table)))
+    ax = style.axes_or_new(ax, (7.0, 2.0 + 0.5 * len(table)))
     values = table[["median", "lower", "upper"]].to_numpy(float)
     hidden = [row.tails_decide for row in table.rows]
     values = np.where(np.c_[hidden], np.nan, values)
-    left, right = _limits(values, table.attrs["is_effect"])
+    seen = table.rows[0].kaplan_meier
+    left, right = _limits(np.vstack([values, [seen, np.nan, np.nan]]), table.attrs["is_effect"])
     labels = []
     for row, (key, finding) in enumerate(zip(result.fits, table["finding"], strict=True)):
         colour, marker, flag = _MARKS.get(finding, (style.EFFECT_COLOUR, "o", ""))
@@ -67,11 +69,13 @@ def sweep(
     if table.attrs["is_effect"]:
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
     if result.over == "heterogeneity":
-        factors = (
-            f"\n(within a factor of {allowed_factor(h):.2g})" if h else "\n(a common effect)"
-            for h in result.fits
-        )
-        labels = [label + factor for label, factor in zip(labels, factors, strict=True)]
+        for row, (value, idata) in enumerate(result.fits.items()):
+            factor = prior_factor(read_analysis(idata), value)
+            prior = f"\n(95% of the prior within\na factor of {factor:.2g})" if factor else ""
+            labels[row] += prior if value else "\n(a common effect)"
+    if np.isfinite(seen):
+        ax.axvline(seen, color="black", linestyle=":", label="Kaplan-Meier, as randomised")
+        style.add_legend(ax)
     ax.set_yticks(range(len(table)), labels)
     ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5))
     ax.set_xlabel(style.literal(table.attrs["title"]))

@@ -11,6 +11,7 @@ from ..checks.short_fits import Sampler
 from ..checks.sweep_result import Sweep
 from ..effects.summary_table import SummaryTable
 from ..effects.tables import principal_effects
+from ..errors import FitWarning, warn
 from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..numerics.estimands.kernel import compile_integrator
@@ -18,6 +19,7 @@ from ..numerics.likelihood.entry import compiling_ahead
 from ..numerics.posterior.callback import entry_points
 from ..parallel.progress import track
 from ..sampling.diagnostics import Diagnostics
+from ..sampling.randomised import told_once
 from ..sampling.series import fit_each
 from .comparison import Comparison
 from .fits import PRIORS, RATIO, FitKey, main_analyses, sweep_of, swept_analyses
@@ -70,7 +72,12 @@ def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
     wanted += [each for sweep in swept.values() for each in sweep.values()]
     analyses = {FitKey.of(analysis): analysis for analysis in wanted}
     sampled, diagnostics = fit_each(
-        analyses, run.sampler, lambda key: f"The fit with {key.name}", "Fitting", progress
+        analyses,
+        run.sampler,
+        lambda key: f"The fit with {key.name}",
+        "Fitting",
+        progress,
+        warn_of_contradictions=False,
     )
     every = {key: Fitted(analyses[key], groups_of(idata)) for key, idata in sampled.items()}
     keys = {name: FitKey.of(analysis) for name, analysis in main.items()}
@@ -89,6 +96,12 @@ def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
         advance()
         sweeps = {n: sweep_of(n, each, every, diagnostics, seed) for n, each in swept.items()}
         advance()
+    # The page says the same of the fits that the verdict does not rest on.
+    leading = [RATIO] if RATIO in fits else fits
+    for doubt in told_once(
+        {f"The fit with {keys[n].name}": effects[n].attrs["doubts"] for n in leading}
+    ):
+        warn(FitWarning(doubt))
     sampler = Sampler(max(plan.draws, 10), tune=plan.tune, max_cost=plan.max_cost)
     counts = dict.fromkeys((*PRIORS, RATIO), plan.placebo_replicates)
     if plan.paper_placebo_replicates is not None:

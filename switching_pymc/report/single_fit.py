@@ -1,11 +1,12 @@
 """One fit and its main table, as the ``fit`` command makes them."""
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..effects.summary_table import SummaryTable
 from ..effects.tables import principal_effects
+from ..errors import FitWarning, warn
 from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..sampling.diagnostics import Diagnostics
@@ -21,9 +22,14 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     if progress:
         print(f"Sampling {plan.chains} chains of {plan.draws} draws", file=sys.stderr, flush=True)
     sampler = run.sampler | {"progress": progress and sys.stderr.isatty()}
-    fits, diagnostics = fit_each({FIT: run.analysis}, sampler, lambda _: "", "", progress=False)
+    fits, diagnostics = fit_each(
+        {FIT: run.analysis}, sampler, lambda _: "", "", progress=False, warn_of_contradictions=False
+    )
     fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
     effects = principal_effects(fitted, run.horizon)
+    found = replace(found, contradictions=tuple(effects.attrs["doubts"]) or found.contradictions)
+    for doubt in found.contradictions:
+        warn(FitWarning(doubt))
     name = run.analysis.model if "priors" in run.analysis.outcome.refuses else plan.priors
     document = run.document(
         converged=found.converged,

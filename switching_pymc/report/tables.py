@@ -28,7 +28,10 @@ def effects_table(
     axes |= {outcome.axis: outcome.axis_value} if outcome.axis else {}
     table = flat(summary, analysis=name, **axes)
     return table.assign(
-        horizon=summary.attrs["horizon"], time_unit=analysis.time_unit, converged=converged
+        horizon=summary.attrs["horizon"],
+        time_unit=analysis.time_unit,
+        converged=converged,
+        kaplan_meier=[row.kaplan_meier for row in summary.rows],
     )
 
 
@@ -42,7 +45,9 @@ def convergence_table(diagnostics: Mapping[FitKey, Diagnostics]) -> pd.DataFrame
         | key._asdict()
         for key, found in diagnostics.items()
     ]
-    return pd.DataFrame(rows).astype({"kappa": float, "heterogeneity": float})
+    # The report sets the main fits beside Kaplan-Meier at its own horizon.
+    table = pd.DataFrame(rows).drop(columns="contradictions")
+    return table.astype({"kappa": float, "heterogeneity": float})
 
 
 def priors_table(analyses: Mapping[str, Analysis]) -> pd.DataFrame:

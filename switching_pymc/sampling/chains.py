@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Runner:
     pool: Executor
     tune: int
     progress: bool
+    _running: set[Density] = field(default_factory=set)
 
     def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         return list(self.pool.map(function, items))
@@ -119,14 +120,21 @@ class Runner:
         return runs
 
     def _chain(self, density: Density, start: Start, **settings: Any) -> Draws:
-        began = time.monotonic()
+        clocks, spent = np.array([time.monotonic(), time.process_time()]), 0.0
 
         def watch() -> None:
-            # A PyMC graph does not count its work, so the clock stands in.
+            # A PyMC graph does not count its work, so the chain's share of the processor stands in.
+            nonlocal clocks, spent
             if density.state[callback.FOREIGN_DATA]:
-                density.state[callback.WORK] = work_in(time.monotonic() - began)
+                earlier, clocks = clocks, np.array([time.monotonic(), time.process_time()])
+                spent += min((clocks - earlier) / [1, len(self._running)])
+                density.state[callback.WORK] = work_in(spent)
 
-        return run_nuts(density, start.shape.standardised(start.point), watch, **settings)
+        self._running.add(density)
+        try:
+            return run_nuts(density, start.shape.standardised(start.point), watch, **settings)
+        finally:
+            self._running.remove(density)
 
 
 def _last_stretch(runs: Sequence[Draws], starts: Sequence[Start], length: int) -> list[Draws]:

@@ -1,4 +1,4 @@
-"""Whether a fit can be trusted: convergence, the quadrature, and conflict with the priors."""
+"""Whether a fit can be trusted: convergence, the quadrature, and conflict with priors or data."""
 
 from dataclasses import dataclass, replace
 
@@ -12,8 +12,17 @@ from ..model.fitted import Fitted, read_fit
 from ..model.parameters import Draws, count_draws
 from ..model.pointwise import pointwise_log_likelihood
 from ..trial.wording import listed
-from .mixing import LARGEST_R_HAT, NEARLY_MIXED, SMALLEST_ESS, Mixing, ess_text, mixing_of, r_hat_text
+from .mixing import (
+    LARGEST_R_HAT,
+    NEARLY_MIXED,
+    SMALLEST_ESS,
+    Mixing,
+    ess_text,
+    mixing_of,
+    r_hat_text,
+)
 from .mode_summary import Mode, modes_note, modes_of
+from .randomised import contradictions
 from .wandering import left_to_priors, why_stopped
 
 # In one patient's log-likelihood, relative to its size where that is above 1.
@@ -33,6 +42,7 @@ class Diagnostics:
     posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
     weighed separate modes, `modes` has a `Mode` for each.
     `prior_conflict` says whether the last caution is that the priors conflict with the data.
+    `contradictions` say where the effect for all patients departs from Kaplan-Meier's.
     """
 
     max_r_hat: float
@@ -43,6 +53,7 @@ class Diagnostics:
     cautions: tuple[str, ...] = ()
     modes: tuple[Mode, ...] = ()
     prior_conflict: bool = False
+    contradictions: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -56,7 +67,7 @@ class Diagnostics:
         )
         if np.isnan(self.max_r_hat):
             figures = f"{verdict}: there are too few chains or draws to judge convergence."
-        return "\n".join([figures, *self.problems, *self.cautions])
+        return "\n".join([figures, *self.problems, *self.cautions, *self.contradictions])
 
 
 def diagnose(idata: InferenceData) -> Diagnostics:
@@ -68,12 +79,17 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     0.02. Separate modes earn a caution, as do a parameter that the data leave to a vague prior,
     and a treated log rate more than three standard deviations out in a Normal or sceptical prior.
 
+    It also sets the RMST difference for all patients beside Kaplan-Meier's, at the report's and the
+    tables' default horizons. They should be within a standard error, and the effect had nobody
+    switched should not be further than that on the other side of zero.
+
     Examples
     --------
     >>> print(diagnose(idata))  # doctest: +SKIP
     """
     fitted = read_fit(idata)
     found, outcome, scaled = convergence(fitted), fitted.analysis.outcome, fitted.scaled_draws
+    found = replace(found, contradictions=contradictions(fitted))
     if not outcome.strata or fitted.posterior.attrs.get("stopped"):
         return found
     error = _quadrature_error(fitted.analysis, fitted.draws)
@@ -93,7 +109,7 @@ def diagnose(idata: InferenceData) -> Diagnostics:
 
 
 def warn_of(found: Diagnostics, prefix: str = "") -> None:
-    for message in (*found.problems, *found.cautions):
+    for message in (*found.problems, *found.cautions, *found.contradictions):
         warn(FitWarning(prefix + message))
 
 

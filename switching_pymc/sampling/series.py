@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..errors import FitWarning, warn
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..parallel.progress import track
 from .diagnostics import Diagnostics, diagnose, warn_of
 from .fit import fit
+from .randomised import told_once
 
 
 def fit_each(
@@ -18,10 +20,13 @@ def fit_each(
     label: str,
     progress: bool,
     at_hand: Mapping[Any, InferenceData] | None = None,
+    *,
+    warn_of_contradictions: bool = True,
 ) -> tuple[dict[Any, InferenceData], dict[Any, Diagnostics]]:
     """Every fit has the same seed, so that `fit` alone repeats any one of them.
 
-    A fit `at_hand` is not sampled again. `name` gives what warnings call a fit.
+    A fit `at_hand` is not sampled again. `name` gives what warnings call a fit. A caller with a
+    horizon of its own warns of contradictions itself.
     """
     fits, diagnostics, at_hand = {}, {}, at_hand or {}
     options = {"progress": False, "check": False, **sampler}
@@ -30,7 +35,10 @@ def fit_each(
             fits[key] = at_hand[key] if key in at_hand else fit(analysis, **options)
             diagnostics[key] = diagnose(fits[key])
             advance()
-    _warn({name(key): found for key, found in diagnostics.items()})
+    _warn({name(key): replace(found, contradictions=()) for key, found in diagnostics.items()})
+    if warn_of_contradictions:
+        for doubt in told_once({name(k): found.contradictions for k, found in diagnostics.items()}):
+            warn(FitWarning(doubt))
     return fits, diagnostics
 
 

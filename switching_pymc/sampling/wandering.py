@@ -63,9 +63,9 @@ def _bunched_switches(analysis: Analysis) -> str:
         return ""
     return (
         f"Of the {len(times)} {words.events}, {count} come at or near one time, "
-        f"{duration(times.median(), analysis.time_unit)}. The principal strata need times that "
-        "are spread out, in any model and under any prior. Use compare_methods: intention to "
-        "treat, RPSFTM and IPE do not model when patients switch."
+        f"{duration(times.median(), analysis.time_unit)}. Both models of principal strata need "
+        "those times to be spread out. Use compare_methods: intention to treat, RPSFTM and IPE "
+        f"do not model when patients {words.verb}."
     )
 
 
@@ -80,9 +80,10 @@ def _advice(parameters: list[Parameter], analysis: Analysis) -> str:
     if not overrides:
         choices = listed(["another family", *outcome.other_choices()], "or")
         return f"The posterior reaches absurd values of {names}, despite the prior. Try {choices}."
-    choices = listed(outcome.other_choices(), "or")
+    bunched = _bunched_switches(analysis)
+    choices = "" if bunched else listed(outcome.other_choices(), "or")
     return (
         f"The data say little about {names}, and a vague prior lets the posterior wander to absurd "
         f"values. Choose a prior that rules them out, such as prior_overrides={{{overrides}}}"
-        f"{choices and f', or try {choices}'}."
-    )
+        f"{choices and f', or try {choices}'}. {bunched}"
+    ).strip()

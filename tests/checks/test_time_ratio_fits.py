@@ -74,6 +74,20 @@ def test_the_tipping_point_is_where_the_interval_reaches_zero(sweep):
     assert "benefit is lost once the drug's effect on switchers" in str(found)
 
 
+def test_a_sweep_claims_no_departure_that_it_did_not_fix(sweep, trial):
+    said = str(sweep.conclusion())
+    assert "a prior that puts it within a factor of 50" in said and "no worst case" in said
+    assert "even if" not in said
+    fixed = {"before_switch_departure": sp.Prior("Normal", mu=-1.96, sigma=0.01)}
+    own = sp.heterogeneity_sweep(trial, [0.15], prior_overrides=fixed, **SHORT)
+    own = replace(own, diagnostics={0.15: Diagnostics(1.0, 999, 0)})
+    labels = [label.get_text() for label in sp.plots.sweep(own).get_yticklabels()]
+    assert "tipping point" in str(own.conclusion())
+    for text in (own.conclusion(), sp.principal_effects(own.fits[0.15]).notes, labels):
+        assert "factor of" not in str(text)
+    pyplot.close("all")
+
+
 def test_at_no_heterogeneity_the_effect_is_common(sweep):
     values = sp.parameters(sweep.fits[0])
     assert values[RATIOS[1]].equals(values[RATIOS[0]]) and (values[RATIOS[2]] == 1).all()

@@ -151,7 +151,8 @@ def test_fit_honours_what_a_user_adds_to_the_model(small):
     with sp.build_itt_model(small) as model:
         pm.Potential("pull", -(((model["control_shape"] - 3) / 0.01) ** 2))
         # Two Normal peaks with the same spread, whose heights are as 3 to 7.
-        own = pm.Flat("own")
+        # It is a vector, as any slopes are.
+        own = pm.Flat("own", shape=1)[0]
         pm.Potential("peaks", -200 * (abs(own) - 1) ** 2 + np.log(7 / 3) * (own > 0))
     idata = sp.fit(model, seed=1, progress=False, check=False)
     assert (idata.posterior["own"] > 0).mean().item() == pytest.approx(0.7, abs=0.02)

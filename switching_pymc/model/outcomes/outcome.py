@@ -150,8 +150,18 @@ class Outcome(ABC):
     def axis_value(self) -> float:
         return getattr(self.spec, self.axis) if self.axis else 0.0
 
+    @property
+    def has_unswitched(self) -> bool:
+        """Whether it says what would have happened had nobody switched."""
+        return hasattr(self.cohort, "had_nobody_switched")
+
+    @property
+    def shared_effect(self) -> str:
+        """Why the data cannot tell its effect in one kind of patient from that in another."""
+        return ""
+
     def require_no_switching(self) -> None:
-        if not hasattr(self.cohort, "had_nobody_switched"):
+        if not self.has_unswitched:
             raise InputError(
                 "switching=False asks what would have happened had nobody switched, and "
                 f"{self.noun} does not say what a switch does. Fit build_time_ratio_model, or "

@@ -9,7 +9,7 @@ from ...numerics.estimands.curves import PaperCohort
 from ...numerics.families.weibull import Weibull
 from ...numerics.posterior import sceptical
 from ...trial.arms import other_arm
-from ...trial.wording import wording
+from ...trial.wording import listed, wording
 from ..names import DURATIONS, real_name
 from ..parameters import Draws, Parameter
 from ..prior import Prior
@@ -85,6 +85,12 @@ class Paper(Stratified):
             name = f"{start}{other_arm(self.spec.switch_arm)} log rates sd {sd}"
             changes[name] = {"priors": "paper", "prior_overrides": wide}
         return changes | ({other_set: {"priors": other_set}} if self.family is Weibull else {})
+
+    @property
+    def shared_effect(self) -> str:
+        slopes = [self.design.blocks.get(block, []) for block in DURATIONS[1:]]
+        lacking = [repr(c) for c in self.design.columns if not all(c in own for own in slopes)]
+        return listed(lacking) and f"not every stratum and arm has a slope for {listed(lacking)}"
 
     def other_choices(self) -> list[str]:
         applies = {

@@ -15,11 +15,13 @@ from ...trial.wording import wording
 from ..names import DURATIONS
 from ..parameters import Draws, Parameter
 from ..prior import NORMAL_95, Prior
+from ..spec import Spec
 from .outcome import Statement
 from .strata import SHARE_PRIORS, Stratified, block_priors
 
 RATIOS = ("never_time_ratio", "before_switch_time_ratio", "after_switch_time_ratio")
 _DEPARTURES = ("before_switch_departure", "after_switch_departure")
+NO_WORST_CASE = "That is no worst case: each fit averages over its prior, and fixes no departure."
 
 _STANDARD = Prior("Normal", mu=0, sigma=1)
 _WEAK = Prior("LogNormal", mu=0, sigma=1), Prior("Normal", mu=0, sigma=5)
@@ -32,9 +34,15 @@ _PRIORS = {
 }
 
 
-def allowed_factor(heterogeneity: float) -> float:
-    """By how much, with 95% prior probability, a switchers' ratio may be off a common effect."""
-    return math.exp(NORMAL_95 * heterogeneity)
+def allowed_factor(sd: float) -> float:
+    """How far from its median a log-normal prior reaches, with 95% probability."""
+    return math.exp(NORMAL_95 * sd)
+
+
+def prior_factor(spec: Spec, heterogeneity: float) -> float | None:
+    """That of a switchers' ratio about a common effect. None if the user has replaced its prior."""
+    is_own = all(spec.prior_overrides.get(name, _STANDARD) == _STANDARD for name in _DEPARTURES)
+    return allowed_factor(heterogeneity) if is_own else None
 
 
 class TimeRatio(Stratified):
@@ -96,6 +104,10 @@ class TimeRatio(Stratified):
     def hidden(self) -> list[Parameter]:
         return [self.parameters[name] for name in (RATIOS[0], *_DEPARTURES)]
 
+    @property
+    def shared_effect(self) -> str:
+        return "its time ratios are the same for all patients"
+
     def alternatives(self) -> dict[str, dict[str, Any]]:
         changed = {
             "ratio sd 0.35": {RATIOS[0]: Prior("LogNormal", mu=0, sigma=0.35)},
@@ -114,10 +126,12 @@ class TimeRatio(Stratified):
             "longer time with treatment."
         )
         meaning = f"treatment has one effect, the same for {words.never} and {words.switchers}"
-        if spread:
+        if spread and not prior_factor(self.spec, spread):
+            meaning = f"the {words.switchers}' log ratios depart by that multiple of your priors"
+        elif spread:
             meaning = (
                 f"each of the {words.switchers}' two ratios lies within a factor of "
-                f"{allowed_factor(spread):.3g} of a common effect (with 95% probability)"
+                f"{allowed_factor(spread):.3g} of a common effect (with 95% prior probability)"
             )
         axis = f"heterogeneity = {spread:g} assumes that {meaning}."
         prior = self.priors[self.parameters[RATIOS[0]]]

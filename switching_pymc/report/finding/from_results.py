@@ -9,8 +9,10 @@ import pandas as pd
 from ...checks.placebo import PlaceboCheck, fitted_rows, shows
 from ...effects.estimands import rmst_difference
 from ...effects.rounding import printed, printed_interval
+from ...model.outcomes.time_ratio import prior_factor
 from ...numerics.families import FAMILIES
 from ...sampling.diagnostics import NEARLY_MIXED
+from ...sampling.randomised import told_once
 from ...trial.wording import duration, listed
 from ..fits import PRIORS, RATIO
 from ..results import Results
@@ -70,11 +72,14 @@ def _context(results: Results, tables: Tables) -> ratio_sentences.Context:
         nobody=run.had_nobody_switched,
         tipping_point=conclusion.tipping_point,
         alerts=_alerts(results, tables),
+        own_departures=prior_factor(analysis, 1) is not None,
     )
 
 
 def _alerts(results: Results, tables: Tables) -> dict[str, str]:
     analysis, alerts = results.run.analyses[RATIO], {}
+    if doubts := results.effects[RATIO].attrs["doubts"]:
+        alerts["effects"] = " ".join(doubts)
     if misfit := _misfit(results, tables):
         alerts["model-checks"] = misfit
     seen = results.comparison.table["finding"]
@@ -141,6 +146,8 @@ def _paper_evidence(results: Results, tables: Tables) -> Evidence:
     unchanged = replace(analysis, priors="sceptical", prior_overrides=None).outcome.priors
     sceptical = {each.sampled for each, prior in unchanged.items() if isinstance(prior, str)}
     failing = [key for key, found in results.diagnostics.items() if not found.converged]
+    names = {priors: f"Under {name}" for priors, name in PRIORS.items()}
+    names["itt"] = "With one Weibull curve for each arm"
     return Evidence(
         words=analysis.words,
         kappa=analysis.kappa,
@@ -153,7 +160,18 @@ def _paper_evidence(results: Results, tables: Tables) -> Evidence:
         unconverged=[key.name for key in failing if key.analysis != RATIO],
         overridden=bool(sceptical & set(analysis.prior_overrides)),
         extrapolation=analysis.extrapolation_note if run.extrapolated else "",
+        kaplan_meier=_kaplan_meier(results),
+        contradictions=told_once(
+            {names[name]: results.effects[name].attrs["doubts"] for name in names}
+        ),
     )
+
+
+def _kaplan_meier(results: Results) -> Estimate | None:
+    row = results.comparison.table.loc["itt_rmst"]
+    if pd.isna(row["estimate"]):
+        return None
+    return Estimate(row["estimate"], row["lower"], row["upper"], printed_interval(row))
 
 
 def _effects(sweep: pd.DataFrame) -> list[dict[Any, Any]]:

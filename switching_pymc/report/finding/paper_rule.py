@@ -19,7 +19,8 @@ class Evidence:
 
     `unconverged` names every fit to the real trial that did not converge. `overridden` is
     whether the user replaced any of the priors that make the sceptical ones sceptical.
-    `extrapolation` says where follow-up ends, if the horizon is later.
+    `extrapolation` says where follow-up ends, if the horizon is later. The sentences also give
+    `kaplan_meier`, for all patients as randomised, and any `contradictions` of it.
     """
 
     words: Wording
@@ -33,6 +34,8 @@ class Evidence:
     unconverged: Sequence[str] = ()
     overridden: bool = False
     extrapolation: str = ""
+    kaplan_meier: Estimate | None = None
+    contradictions: Sequence[str] = ()
 
     def main(self, priors: str) -> Estimate:
         return self.effects[priors][self.kappa]

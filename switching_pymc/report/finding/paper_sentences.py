@@ -122,6 +122,8 @@ def _placebo(evidence: Evidence, tested: str | None, outcome: str) -> Check:
 def _alerts(evidence: Evidence) -> dict[str, str]:
     """By the section of the page that has the details."""
     alerts = {}
+    if evidence.contradictions:
+        alerts["paper-effects"] = " ".join(evidence.contradictions)
     if count := len(evidence.unconverged):
         which = f": {'; '.join(evidence.unconverged)}" if count <= 2 else ""
         alerts["convergence"] = f"{count} fit{'s' * (count > 1)} did not converge{which}."
@@ -143,6 +145,7 @@ def _alerts(evidence: Evidence) -> dict[str, str]:
 def _sentences(evidence: Evidence) -> tuple[str, ...]:
     words, unit = evidence.words, evidence.unit
     late = " (extrapolated)" if evidence.extrapolation else ""
+    seen = f", and by Kaplan-Meier {gain.told(unit)}" if (gain := evidence.kaplan_meier) else ""
     return (
         f"An estimated {evidence.share.told('', '95% interval ')} of patients are {words.never}: "
         f"they would not {words.verb} if assigned to {words.assigned}.",
@@ -150,5 +153,5 @@ def _sentences(evidence: Evidence) -> tuple[str, ...]:
         f"time by {evidence.main('sceptical').told(unit)} under the sceptical priors, and by "
         f"{evidence.main('paper').told(unit)} under the paper's. Above zero favours treatment.",
         "For all patients as randomised (intention to treat), the change is "
-        f"{evidence.intention_to_treat.told(unit)}.",
+        f"{evidence.intention_to_treat.told(unit)}{seen}.",
     )

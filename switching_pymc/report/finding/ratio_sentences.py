@@ -27,6 +27,7 @@ class Context:
 
     `endpoint` is the event in words. `as_randomised` and `unswitched` are RMST differences for
     all patients. `alerts` are keyed by the section of the page that has the details.
+    `own_departures` is false if the user has replaced the priors that the heterogeneity scales.
     """
 
     words: Wording
@@ -41,6 +42,7 @@ class Context:
     tipping_point: float | None = None
     paper: paper_rule.Evidence | None = None
     alerts: Mapping[str, str] = field(default_factory=dict)
+    own_departures: bool = True
 
 
 def conclude(evidence: RatioEvidence, context: Context) -> Finding:
@@ -86,10 +88,9 @@ def _reason(status: str, outcomes: Sequence[str], evidence: RatioEvidence, conte
     failed = [limit for outcome, limit in limits if outcome == "failed"]
     swept = evidence.heterogeneities
     sound = list(takewhile(lambda value: swept[value].converged, swept))
-    if outcomes[0] == "unknown" and sound[1:]:
+    if outcomes[0] == "unknown" and sound[1:] and context.own_departures:
         failed.append(
-            f"it holds if the drug's effect in {context.words.switchers} differs from theirs by up "
-            f"to a factor of {allowed_factor(sound[-1]):.2g}, but the next fit did not converge"
+            f"it holds {_assuming(sound[-1], context)}, but the next fit did not converge"
         )
         outcomes = ("told", *outcomes[1:])
     if unknown := [what for at, what in enumerate(untested) if outcomes[at] == "unknown"]:
@@ -98,15 +99,21 @@ def _reason(status: str, outcomes: Sequence[str], evidence: RatioEvidence, conte
     return f"{text[0].upper()}{text[1:]}."
 
 
+def _assuming(heterogeneity: float, context: Context) -> str:
+    """A fit averages over its prior, so this must not read as a departure that was tried."""
+    return (
+        f"on the assumption that the drug's effect in {context.words.switchers} is most likely "
+        f"close to the common one, and 95% sure to be within a factor of "
+        f"{allowed_factor(heterogeneity):.2g}"
+    )
+
+
 def _how_far(evidence: RatioEvidence, context: Context) -> tuple[str, str, str]:
     """What to say of each check, should it have failed."""
     main, switchers = evidence.main, context.words.switchers
     spread = f"it depends on how far the drug may work differently in {switchers}"
-    if context.tipping_point is not None:
-        spread = (
-            f"it holds only if the drug's effect in {switchers} differs from theirs by less than "
-            f"a factor of {allowed_factor(context.tipping_point):.2g}"
-        )
+    if context.tipping_point is not None and context.own_departures:
+        spread = f"it holds only {_assuming(context.tipping_point, context)}"
     usable = {name: fit.direction for name, fit in evidence.families.items() if fit.converged}
     held = [name for name, shown in usable.items() if shown == main.direction]
     lost = [name for name in usable if name not in held]

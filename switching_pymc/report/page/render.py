@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
-from ...model.outcomes.time_ratio import allowed_factor
+from ...model.outcomes.time_ratio import NO_WORST_CASE, prior_factor
 from ...numerics.families import FAMILIES
 from ...sampling.mixing import ess_text, r_hat_text
 from ...trial.wording import duration
@@ -48,6 +48,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         "extrapolated": run.extrapolated,
         "converges": results.converged,
         "predictive": results.predictive,
+        "doubts": {name: table.attrs["doubts"] for name, table in results.effects.items()},
         "PRIORS": PRIORS,
     }
     return environment.get_template("report.html").render(
@@ -64,7 +65,8 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         unbounded={
             name for name, table in results.effects.items() if table.attrs["infinite_draws"]
         },
-        allowed_factor=allowed_factor,
+        prior_factor=prior_factor,
+        NO_WORST_CASE=NO_WORST_CASE,
         FAMILIES=FAMILIES,
         main_methods=results.comparison.main,
     )

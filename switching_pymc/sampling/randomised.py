@@ -1,0 +1,148 @@
+"""Whether a fit keeps the comparison of the arms as randomised, which needs no model.
+
+One law is fitted to both arms. Where it has the wrong shape, the misfit is read as an effect, and
+the chains still converge.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..adjustments.curve_summaries import summarise_curve
+from ..model.analysis import Analysis
+from ..model.fitted import Fitted
+from ..model.parameters import count_draws
+from ..numerics.arrays import Array
+from ..trial.arms import ARMS
+from ..trial.wording import duration
+
+# Marks the attributes of draws that were not fitted to both arms.
+NOT_POSTERIOR = "drawn_from_priors"
+# These give a median to under a tenth of a standard error.
+_DRAWS = 400
+_CHUNK_ROWS = 30_000
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Kaplan-Meier's RMST difference, and the part that chance imbalance in covariates explains."""
+
+    horizon: float
+    gain: float
+    error: float
+    imbalance: float
+    unit: str | None
+
+    @classmethod
+    def of(cls, analysis: Analysis, horizon: float) -> "Observed":
+        """To `horizon`, or to where the shorter arm ends if that is sooner."""
+        horizon = analysis.horizon if horizon > analysis.shared_follow_up else horizon
+        design, gain, variance, imbalance = analysis.design, 0.0, 0.0, 0.0
+        for code, sign in enumerate((-1, 1)):
+            rows = analysis.data["arm"].to_numpy() == code
+            area = summarise_curve(analysis.data[rows], horizon, ARMS[code], area=True)
+            gain, variance = gain + sign * area.value, variance + np.sum(area.influence**2)
+            if design.columns:
+                own = ((design.matrix - design.centre) / design.spread)[rows]
+                slopes = np.linalg.lstsq(own - own.mean(axis=0), area.influence)[0]
+                imbalance += sign * own.sum(axis=0) @ slopes
+        return cls(horizon, gain, math.sqrt(variance), imbalance, analysis.time_unit)
+
+    def differs_from(self, gain: float) -> bool:
+        """A model with covariates rightly takes the imbalance out, so it must miss both ways."""
+        gap = gain - self.gain
+        return 0 < self.error < min(abs(gap), abs(gap + self.imbalance))
+
+    def text(self, time: float) -> str:
+        """To the second digit of the standard error."""
+        decimals = max(1 - math.floor(math.log10(self.error)), 0) if self.error else 3
+        return f"{round(time, decimals) + 0.0:.{decimals}f} {self.unit or ''}".strip()
+
+    @property
+    def period(self) -> str:
+        return f"up to {'' if self.unit else 'time '}{duration(self.horizon, self.unit)}"
+
+    def __str__(self) -> str:
+        return f"{self.text(self.gain)} (standard error {self.text(self.error)})"
+
+
+def is_estimate(fitted: Fitted) -> bool:
+    """Known parameters, draws from a prior and those of a stopped fit need not match the trial."""
+    attrs = fitted.posterior.attrs
+    return count_draws(fitted.draws) > 1 and not (attrs.get("stopped") or attrs.get(NOT_POSTERIOR))
+
+
+def contradictions(
+    fitted: Fitted,
+    horizons: Mapping[float, Mapping[bool, float]] | None = None,
+    *,
+    unswitched: bool = True,
+) -> tuple[str, ...]:
+    """How the model's effect for all patients departs from Kaplan-Meier's, if it does.
+
+    `horizons` are by default those of the report and of the tables. For each, by `switching`, it
+    holds any median RMST difference that is already known. `unswitched` says whether to look at
+    the effect had nobody switched, where the model has one.
+    """
+    if not is_estimate(fitted):
+        return ()
+    analysis = fitted.analysis
+    found: dict[bool, str] = {}
+    worlds = (True, False) if unswitched and analysis.outcome.has_unswitched else (True,)
+    horizons = horizons or {analysis.round_horizon: {}, analysis.horizon: {}}
+    observed = [Observed.of(analysis, horizon) for horizon in horizons]
+    known = [horizons.get(seen.horizon, {}) for seen in observed]
+    lacking = [world for world in worlds if not all(world in each for each in known)]
+    gains = _median_gains(fitted, np.array([seen.horizon for seen in observed]), lacking)
+    for switching in worlds:
+        for at, seen in enumerate(observed):
+            gain = known[at][switching] if switching in known[at] else gains[switching][at]
+            # Near zero, signs differ by chance alone.
+            if seen.differs_from(gain) and (switching or gain * seen.gain < 0):
+                found.setdefault(switching, _message(analysis, seen, gain, switching))
+    return tuple(found.values())
+
+
+def told_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
+    """The doubts about the first fit that has any, and the names of the others that do."""
+    if not (names := [name for name in doubts if doubts[name]]):
+        return []
+    told = [f"{names[0]}: {doubt}" for doubt in doubts[names[0]]]
+    if names[1:]:
+        told[-1] += f" These contradict Kaplan-Meier too: {'; '.join(names[1:])}."
+    return told
+
+
+def _message(analysis: Analysis, seen: Observed, gain: float, switching: bool) -> str:
+    gives = f"gives all patients a gain of {seen.text(gain)} {seen.period}"
+    if switching:
+        return (
+            f"The model does not reproduce the randomised comparison: it {gives}, and Kaplan-Meier "
+            f"gives {seen}. That misfit may distort each of the model's effects, so report "
+            "Kaplan-Meier's beside them."
+        )
+    return (
+        f"Had nobody {analysis.words.past}, the model {gives}. That is on the other side of zero "
+        f"from Kaplan-Meier's for the arms as randomised, {seen}. A misfit, as to a drug that acts "
+        "after a delay, can reverse the sign, so do not rely on this estimate alone."
+    )
+
+
+def _median_gains(fitted: Fitted, horizons: Array, worlds: Sequence[bool]) -> dict[bool, Array]:
+    """The RMST difference for all patients at each horizon, by `switching`."""
+    if not worlds:
+        return {}
+    analysis, outcome = fitted.analysis, fitted.analysis.outcome
+    draws = fitted.thinned(-(-_DRAWS // fitted.posterior.sizes["chain"])).draws
+    rows, counts = np.unique(analysis.design.matrix, axis=0, return_counts=True)
+    size, gains = max(_CHUNK_ROWS // len(rows), 1), []
+    for start in range(0, count_draws(draws), size):
+        chunk = {name: values[start : start + size] for name, values in draws.items()}
+        cohort = outcome.cohort(outcome.laws(chunk, rows), counts / counts.sum())
+        other_arm = cohort.restricted_mean("all", horizons, True)
+        cohorts = (cohort if switching else cohort.had_nobody_switched() for switching in worlds)
+        gains.append([other_arm - each.restricted_mean("all", horizons, False) for each in cohorts])
+    medians = np.median(np.concatenate(gains, axis=1), axis=(1, 2))
+    return dict(zip(worlds, analysis.arm_sign * medians, strict=True))
