@@ -30,7 +30,7 @@ LARGEST_QUADRATURE_ERROR = 1e-3
 _RECHECKED_DRAWS = 12
 # Of independent draws, the smallest of a model's effective sample sizes is above this share.
 _AS_IF_INDEPENDENT = 1 / 3
-# And their largest R-hat is within this of 1, over the length of a chain.
+# And chance adds less than this, over the length of a chain, to their largest R-hat.
 _R_HAT_NOISE = 4.0
 
 
@@ -80,8 +80,8 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     and a treated log rate more than three standard deviations out in a Normal or sceptical prior.
 
     It also sets the RMST difference for all patients beside Kaplan-Meier's, at the report's and the
-    tables' default horizons. They should be within a standard error, and the effect had nobody
-    switched should not be further than that on the other side of zero.
+    tables' default horizons. They should be within a standard error. Unless Kaplan-Meier's is that
+    near zero, the effect had nobody switched should have its sign.
 
     Examples
     --------
@@ -127,18 +127,19 @@ def convergence(idata: InferenceData) -> Diagnostics:
         return Diagnostics(found.r_hat, found.ess, divergences, problems=(why_stopped(fitted),))
     problems, thinned = [problem for mode in modes for problem in mode.problems()], []
     largest_r_hat, smallest_ess = LARGEST_R_HAT, float(SMALLEST_ESS)
-    if chains > 1 and _is_thinned(posterior) and not found.suffices:
+    if chains > 1 and _is_thinned(posterior):
         count = count_draws(fitted.draws)
-        thinned = [
-            f"These are {count} thinned draws, so the ends of intervals are rough. Take final "
-            "figures, and the verdict of diagnose, from all the fit's draws."
-        ]
+        if not found.suffices:
+            thinned.append(
+                f"These are {count} thinned draws, so the ends of intervals are rough. Take final "
+                "figures, and the verdict of diagnose, from all the fit's draws."
+            )
         if "ess_of_all_draws" in posterior.attrs:
-            whole = (float(posterior.attrs[f"{name}_of_all_draws"]) for name in ("r_hat", "ess"))
-            found = Mixing(next(whole), next(whole), *["a parameter, before thinning"] * 2)
+            r_hat, ess = (float(posterior.attrs[f"{n}_of_all_draws"]) for n in ("r_hat", "ess"))
+            found = Mixing(r_hat, ess, "a parameter before thinning", "a parameter before thinning")
         else:
-            # pm.sample keeps no such record. R-hat's noise grows as the draws get fewer.
-            largest_r_hat = max(NEARLY_MIXED, 1 + _R_HAT_NOISE / posterior.sizes["draw"])
+            # pm.sample keeps no such record, so the draws need only look independent.
+            largest_r_hat += _R_HAT_NOISE / posterior.sizes["draw"]
             smallest_ess = min(smallest_ess, _AS_IF_INDEPENDENT * count)
     if np.isnan(found.r_hat):
         problems.append(

@@ -99,8 +99,9 @@ def contradictions(
     for switching in worlds:
         for at, seen in enumerate(observed):
             gain = known[at][switching] if switching in known[at] else gains[switching][at]
-            # Near zero, signs differ by chance alone.
-            if seen.differs_from(gain) and (switching or gain * seen.gain < 0):
+            # Within a standard error of zero, Kaplan-Meier's sign is a matter of chance.
+            is_reversed = gain * seen.gain < 0 and abs(seen.gain) > seen.error
+            if seen.differs_from(gain) and (switching or is_reversed):
                 found.setdefault(switching, _message(analysis, seen, gain, switching))
     return tuple(found.values())
 

@@ -104,6 +104,27 @@ def test_what_is_folded_away_is_whole_in_print_and_fits_a_phone(opened):
     page.eval_on_selector_all("details", "all => all.forEach(d => d.open = false)")
 
 
+def test_kaplan_meier_stands_beside_each_models_effect_for_all_patients(opened, report):
+    page, tables = opened[0], report.numbers["tables"]
+    at, seen = next(
+        (n, r) for n, r in enumerate(tables["comparators"]) if r["method"] == "itt_rmst"
+    )
+    for place in ("#effects", "#paper-effects", "#paper details:has(.verdict)"):
+        assert page.locator(f'{place} [data-at="comparators/{at}/estimate"]').count() == 1
+    beside = {r["analysis"]: r["kaplan_meier"] for r in tables["effects"] if r["kaplan_meier"]}
+    assert beside == pytest.approx(dict.fromkeys(report.numbers["notes"], seen["estimate"]))
+
+
+@pytest.mark.long
+def test_a_reversed_sign_is_on_the_first_screen(tmp_path):
+    data = sp.Scenario(world="progression", time_ratio=2.5, delay=0.75, n=1500).simulate(seed=1)
+    options = {"model": "time_ratio", "placebo_replicates": 0, "draws": 100, "chains": 2, "seed": 1}
+    with pytest.warns(sp.FitWarning) as caught:
+        page = sp.write_report(data, tmp_path, progress=False, cores=1, **options)
+    assert sum("other side of zero" in str(each.message) for each in caught) == 1
+    assert "other side of zero" in page.read_text("utf-8").partition('id="answers"')[0]
+
+
 def test_the_folder_has_every_file_key_and_column_of_the_first_release(report):
     promises = Path(__file__).parents[1] / "saved" / "c341824" / "promises.json"
     assert not set(json.loads(promises.read_text())["report"]) - set(surface.layout(report.out))

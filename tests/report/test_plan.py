@@ -1,5 +1,6 @@
 import inspect
 import shutil
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -164,6 +165,21 @@ def test_a_table_from_python_has_a_checksum_and_keeps_its_labels():
     assert trial.facts()["time_unit"] == "years"
     with pytest.warns(UserWarning, match="other data"):
         load_trial(trial.plan, data[1:])
+
+
+def test_a_table_in_which_every_control_switched_is_taken_again_and_filler_is_not(tmp_path):
+    raw = sp.simulate(n=60, seed=1)
+    raw = raw.assign(switch_time=raw["time"] / 2, crossed=1 - raw["arm"])
+    data = sp.read_trial(raw, switched="crossed")
+    run = prepare("report", Plan(out=tmp_path), frame=data)
+    pd.testing.assert_frame_equal(run.trial.data, data)
+    assert run.plan.switched is None
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert prepare("report", run.plan, frame=data).plan == run.plan
+    filler = data.assign(switch_time=data["time"].where(data["arm"] == 0))
+    with pytest.raises(sp.TrialDataError, match="filler"):
+        prepare("report", Plan(out=tmp_path), frame=filler)
 
 
 def test_each_kind_of_repair_is_counted():

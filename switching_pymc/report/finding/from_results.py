@@ -102,6 +102,12 @@ def _alerts(results: Results, tables: Tables) -> dict[str, str]:
         )
     elif main.cautions:
         alerts["cautions"] = "The data say little about part of the model, so its priors decide it."
+    seen_arm, words = analysis.data[analysis.in_switch_arm], analysis.words
+    if not seen_arm["event"][seen_arm["switch_time"].isna()].any():
+        alerts["estimand"] = (
+            f"Nobody in the {words.arm} arm had the event without a {words.event} before it, so "
+            f"the trial may have no {words.never}."
+        )
     if count := analysis.ignored_switches:
         alerts["data"] = (
             f"In the {analysis.words.other_arm} arm, {count} switched too. The model counts that "
