@@ -37,7 +37,9 @@ def fit_each(
             advance()
     _warn({name(key): replace(found, contradictions=()) for key, found in diagnostics.items()})
     if warn_of_contradictions:
-        for doubt in told_once({name(k): found.contradictions for k, found in diagnostics.items()}):
+        # The others have just been called unusable.
+        usable = {name(k): v.contradictions for k, v in diagnostics.items() if v.converged}
+        for doubt in told_once(usable):
             warn(FitWarning(doubt))
     return fits, diagnostics
 

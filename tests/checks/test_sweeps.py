@@ -161,6 +161,21 @@ def test_each_problem_warns_once_and_names_its_fit(small):
     assert {w.filename for w in ours} == {__file__}
 
 
+def test_fits_that_contradict_kaplan_meier_are_told_once(concorde, concorde_fit):
+    # The paper's priors expect too many early events in this trial's treated arm.
+    with pytest.warns(sp.FitWarning) as caught:
+        sp.prior_sweep(
+            concorde,
+            0,
+            {"a": {}, "b": {}},
+            reuse=concorde_fit(0),
+            log_likelihood=False,
+            progress=False,
+        )
+    (told,) = [str(w.message) for w in caught if "Kaplan-Meier" in str(w.message)]
+    assert told.startswith("Fit 'a': ") and told.endswith("too: Fit 'b'.")
+
+
 def test_a_conflict_with_the_priors_is_told_once_and_names_every_fit():
     # The paper's priors conflict with the bundled trial.
     alternatives = {"a": {}, "b": {}, "c": {}, "free": {"priors": "sceptical"}}
