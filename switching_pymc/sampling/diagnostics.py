@@ -127,7 +127,7 @@ def convergence(idata: InferenceData) -> Diagnostics:
         return Diagnostics(found.r_hat, found.ess, divergences, problems=(why_stopped(fitted),))
     problems, thinned = [problem for mode in modes for problem in mode.problems()], []
     largest_r_hat, smallest_ess = LARGEST_R_HAT, float(SMALLEST_ESS)
-    if chains > 1 and _is_thinned(posterior):
+    if chains > 1 and (step := _thinning(posterior)) > 1:
         count = count_draws(fitted.draws)
         if not found.suffices:
             thinned.append(
@@ -138,9 +138,10 @@ def convergence(idata: InferenceData) -> Diagnostics:
             r_hat, ess = (float(posterior.attrs[f"{n}_of_all_draws"]) for n in ("r_hat", "ess"))
             found = Mixing(r_hat, ess, "a parameter before thinning", "a parameter before thinning")
         else:
-            # pm.sample keeps no such record, so the draws need only look independent.
+            # pm.sample keeps no such record, so the draws must look independent, and be enough
+            # for the whole fit to have passed.
             largest_r_hat += _R_HAT_NOISE / posterior.sizes["draw"]
-            smallest_ess = min(smallest_ess, _AS_IF_INDEPENDENT * count)
+            smallest_ess = np.clip(_AS_IF_INDEPENDENT * count, SMALLEST_ESS / step, SMALLEST_ESS)
     if np.isnan(found.r_hat):
         problems.append(
             "R-hat and the effective sample size need several chains of some length, so "
@@ -166,10 +167,10 @@ def convergence(idata: InferenceData) -> Diagnostics:
     return Diagnostics(r_hat, ess, divergences, np.nan, tuple(problems), cautions, several)
 
 
-def _is_thinned(posterior: xr.Dataset) -> bool:
-    """Draws keep their numbers, so gaps between those show it."""
+def _thinning(posterior: xr.Dataset) -> float:
+    """The mean step between the draws that a user kept, which keep their numbers."""
     numbers = posterior["draw"].to_numpy()
-    return numbers.dtype.kind in "iu" and np.ptp(numbers) >= len(numbers)
+    return np.ptp(numbers) / max(len(numbers) - 1, 1) if numbers.dtype.kind in "iu" else 1.0
 
 
 def _choices(first: str, fitted: Fitted) -> str:

@@ -44,7 +44,8 @@ def test_thinned_draws_with_no_record_of_the_whole_fit_are_judged_for_their_numb
     """As from pm.sample, or from an earlier release."""
     whole = plausible_fit(size=2000)
     assert "Do not report" not in " ".join(sp.principal_effects(whole.isel(**TENTH)).notes)
-    assert not sp.diagnose(whole.isel(draw=slice(100))).converged
+    for short in (slice(100), slice(0, 100, 2)):
+        assert not sp.diagnose(whole.isel(draw=short)).converged
     for fault in (lambda p: 0.1 * p["chain"], lambda p: 0.2 * np.sin(p["draw"] / 80)):
         faulty = with_posterior(whole, lambda p, fault=fault: p.assign(lam=p["lam"] + fault(p)))
         assert not sp.diagnose(faulty.isel(**TENTH)).converged
