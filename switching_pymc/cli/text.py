@@ -45,6 +45,8 @@ def show_doubts(doubts: Sequence[str]) -> None:
 
 
 def show_finding(document: Mapping[str, Any]) -> None:
+    from ..sampling.mixing import ess_text, r_hat_text
+
     finding, fits = document["finding"], document["tables"]["convergence"]
     show_reading(document["data"])
     say(wrapped(finding["headline"]))
@@ -70,8 +72,8 @@ def show_finding(document: Mapping[str, Any]) -> None:
     )
     steps = int(fits["divergences"].sum())
     figures = (
-        f"largest R-hat {fits['max_r_hat'].max():.3f}, smallest effective sample size "
-        f"{fits['min_ess'].min():.0f}, {steps or 'no'} divergent step{'s' * (steps != 1)}"
+        f"largest R-hat {r_hat_text(fits['max_r_hat'].max())}, smallest effective sample size "
+        f"{ess_text(fits['min_ess'].min())}, {steps or 'no'} divergent step{'s' * (steps != 1)}"
     )
     if fits["max_r_hat"].isna().any():
         figures = "there are too few chains or draws to judge"
@@ -107,7 +109,7 @@ def _show_answers(document: Mapping[str, Any]) -> None:
 
 
 def _show_effects(document: Mapping[str, Any]) -> None:
-    from ..effects.rounding import printed
+    from ..effects.rounding import printed, printed_interval
     from ..effects.tails import NOT_SHOWN
     from ..trial.wording import wording
 
@@ -126,6 +128,10 @@ def _show_effects(document: Mapping[str, Any]) -> None:
     rows = [
         (label, cells[*key, "rmst_difference"], cells[*key, "ace"]) for key, label in labels.items()
     ]
+    seen = document["tables"]["comparators"].set_index("method").loc["itt_rmst"]
+    if not math.isnan(seen["estimate"]):
+        gain = "{} ({} to {})".format(*printed_interval(seen))
+        rows.append(("All patients, by Kaplan-Meier", gain, ""))
     unit = document["data"]["time_unit"] or "time units"
     restricted = "RMST difference" + ", extrapolated" * document["extrapolated"]
     show_table([(f"In {unit}", restricted, "ACE, extrapolated"), *rows])

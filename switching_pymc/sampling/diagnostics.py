@@ -1,4 +1,4 @@
-"""Whether a fit can be trusted: convergence, the quadrature, and conflict with the priors."""
+"""Whether a fit can be trusted: convergence, the quadrature, and conflict with priors or data."""
 
 from dataclasses import dataclass, replace
 
@@ -8,16 +8,30 @@ import xarray as xr
 from ..errors import FitWarning, warn
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
+from ..model.fitted import Fitted, read_fit
 from ..model.parameters import Draws, count_draws
 from ..model.pointwise import pointwise_log_likelihood
-from .mixing import LARGEST_R_HAT, NEARLY_MIXED, SMALLEST_ESS, Mixing, mixing_of
+from ..trial.wording import listed
+from .mixing import (
+    LARGEST_R_HAT,
+    NEARLY_MIXED,
+    SMALLEST_ESS,
+    Mixing,
+    ess_text,
+    mixing_of,
+    r_hat_text,
+)
 from .mode_summary import Mode, modes_note, modes_of
+from .randomised import contradictions
 from .wandering import left_to_priors, why_stopped
 
 # In one patient's log-likelihood, relative to its size where that is above 1.
 LARGEST_QUADRATURE_ERROR = 1e-3
 _RECHECKED_DRAWS = 12
+# Of independent draws, the smallest of a model's effective sample sizes is above this share.
+_AS_IF_INDEPENDENT = 1 / 3
+# And chance adds less than this, over the length of a chain, to their largest R-hat.
+_R_HAT_NOISE = 4.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,7 @@ class Diagnostics:
     posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
     weighed separate modes, `modes` has a `Mode` for each.
     `prior_conflict` says whether the last caution is that the priors conflict with the data.
+    `contradictions` say where the effect for all patients departs from Kaplan-Meier's.
     """
 
     max_r_hat: float
@@ -38,6 +53,7 @@ class Diagnostics:
     cautions: tuple[str, ...] = ()
     modes: tuple[Mode, ...] = ()
     prior_conflict: bool = False
+    contradictions: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -46,12 +62,12 @@ class Diagnostics:
     def __str__(self) -> str:
         verdict = "Converged" if self.converged else "NOT converged"
         figures = (
-            f"{verdict}: largest R-hat {self.max_r_hat:.3f}, smallest effective sample size "
-            f"{self.min_ess:.0f}, {_divergences(self.divergences)}."
+            f"{verdict}: largest R-hat {r_hat_text(self.max_r_hat)}, smallest effective sample "
+            f"size {ess_text(self.min_ess)}, {_divergences(self.divergences)}."
         )
         if np.isnan(self.max_r_hat):
             figures = f"{verdict}: there are too few chains or draws to judge convergence."
-        return "\n".join([figures, *self.problems, *self.cautions])
+        return "\n".join([figures, *self.problems, *self.cautions, *self.contradictions])
 
 
 def diagnose(idata: InferenceData) -> Diagnostics:
@@ -63,12 +79,17 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     0.02. Separate modes earn a caution, as do a parameter that the data leave to a vague prior,
     and a treated log rate more than three standard deviations out in a Normal or sceptical prior.
 
+    It also sets the RMST difference for all patients beside Kaplan-Meier's, at the report's and the
+    tables' default horizons. They should be within a standard error. Unless Kaplan-Meier's is that
+    near zero, the effect had nobody switched should have its sign.
+
     Examples
     --------
     >>> print(diagnose(idata))  # doctest: +SKIP
     """
     fitted = read_fit(idata)
     found, outcome, scaled = convergence(fitted), fitted.analysis.outcome, fitted.scaled_draws
+    found = replace(found, contradictions=contradictions(fitted))
     if not outcome.strata or fitted.posterior.attrs.get("stopped"):
         return found
     error = _quadrature_error(fitted.analysis, fitted.draws)
@@ -82,13 +103,13 @@ def diagnose(idata: InferenceData) -> Diagnostics:
         found,
         quadrature_error=error,
         problems=found.problems + (() if error <= LARGEST_QUADRATURE_ERROR else (inexact,)),
-        cautions=(*modes_note(found.modes, fitted.analysis), *left_to_priors(fitted), *conflicts),
+        cautions=(*found.cautions, *left_to_priors(fitted), *conflicts),
         prior_conflict=bool(conflicts),
     )
 
 
 def warn_of(found: Diagnostics, prefix: str = "") -> None:
-    for message in (*found.problems, *found.cautions):
+    for message in (*found.problems, *found.cautions, *found.contradictions):
         warn(FitWarning(prefix + message))
 
 
@@ -104,44 +125,70 @@ def convergence(idata: InferenceData) -> Diagnostics:
         found = found._replace(r_hat=float(of_all), slowest="the chains from different peaks")
     if posterior.attrs.get("stopped"):
         return Diagnostics(found.r_hat, found.ess, divergences, problems=(why_stopped(fitted),))
-    problems = [problem for mode in modes for problem in mode.problems()]
+    problems, thinned = [problem for mode in modes for problem in mode.problems()], []
+    largest_r_hat, smallest_ess = LARGEST_R_HAT, float(SMALLEST_ESS)
+    if chains > 1 and (step := _thinning(posterior)) > 1:
+        count = count_draws(fitted.draws)
+        if not found.suffices:
+            thinned.append(
+                f"These are {count} thinned draws, so the ends of intervals are rough. Take final "
+                "figures, and the verdict of diagnose, from all the fit's draws."
+            )
+        if "ess_of_all_draws" in posterior.attrs:
+            r_hat, ess = (float(posterior.attrs[f"{n}_of_all_draws"]) for n in ("r_hat", "ess"))
+            found = Mixing(r_hat, ess, "a parameter before thinning", "a parameter before thinning")
+        else:
+            # pm.sample keeps no such record, so the draws must look independent, and be enough
+            # for the whole fit to have passed.
+            largest_r_hat += _R_HAT_NOISE / posterior.sizes["draw"]
+            smallest_ess = np.clip(_AS_IF_INDEPENDENT * count, SMALLEST_ESS / step, SMALLEST_ESS)
     if np.isnan(found.r_hat):
         problems.append(
             "R-hat and the effective sample size need several chains of some length, so "
             "convergence cannot be judged. Use chains=4 and draws=1000."
         )
-    if found.r_hat > LARGEST_R_HAT:
-        problems.append(_r_hat_message(found.slowest, found.r_hat, posterior))
-    if found.ess < SMALLEST_ESS:
+    if found.r_hat > largest_r_hat:
+        problems.append(_r_hat_message(found.slowest, found.r_hat, fitted))
+    if found.ess < smallest_ess:
         problems.append(
-            f"The effective sample size of {found.scarcest} is {found.ess:.0f}, below "
+            f"The effective sample size of {found.scarcest} is {ess_text(found.ess)}, below "
             f"{SMALLEST_ESS}, so the ends of intervals are unreliable. Increase draws."
         )
     if divergences:
         problems.append(
             f"The sampler had {_divergences(divergences)}, so it may have missed part of the "
             "posterior. Refit with target_accept=0.995. If divergences remain, the data say too "
-            "little about some parameter: use fewer covariates or tighter priors."
+            f"little about some parameter: try {_choices('tighter priors', fitted)}."
         )
     r_hat = max([found.r_hat, *(mode.max_r_hat for mode in modes)])
     ess = min([found.ess, *(mode.min_ess for mode in modes)])
     several = modes if len(modes) > 1 else ()
-    return Diagnostics(r_hat, ess, divergences, problems=tuple(problems), modes=several)
+    cautions = (*thinned, *modes_note(several, fitted.analysis))
+    return Diagnostics(r_hat, ess, divergences, np.nan, tuple(problems), cautions, several)
+
+
+def _thinning(posterior: xr.Dataset) -> float:
+    """The mean step between the draws that a user kept, which keep their numbers."""
+    numbers = posterior["draw"].to_numpy()
+    return np.ptp(numbers) / max(len(numbers) - 1, 1) if numbers.dtype.kind in "iu" else 1.0
+
+
+def _choices(first: str, fitted: Fitted) -> str:
+    return listed([first, *fitted.analysis.outcome.other_choices()], "or")
 
 
 def _divergences(count: int) -> str:
     return f"{count or 'no'} divergence{'' if count == 1 else 's'}"
 
 
-def _r_hat_message(name: str, r_hat: float, posterior: xr.Dataset) -> str:
-    finding = f"R-hat is {r_hat:.3f} for {name}, above {LARGEST_R_HAT}"
-    if r_hat < NEARLY_MIXED or posterior.sizes["draw"] < 200:
+def _r_hat_message(name: str, r_hat: float, fitted: Fitted) -> str:
+    finding = f"R-hat is {r_hat_text(r_hat)} for {name}, above {LARGEST_R_HAT}"
+    if r_hat < NEARLY_MIXED or fitted.posterior.sizes["draw"] < 200:
         return f"{finding}: the chains do not agree yet. Increase draws and tune."
     return (
         f"{finding}: the chains disagree, perhaps because the posterior has more than one "
         "mode, as when the two strata can trade places. Do not report pooled results. Compare the "
-        "chains with az.plot_trace, and try more draws, the other set of priors, fewer covariates "
-        "or a smaller kappa."
+        f"chains with az.plot_trace, and try {_choices('more draws', fitted)}."
     )
 
 

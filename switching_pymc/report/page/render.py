@@ -8,8 +8,9 @@ import jinja2
 from markupsafe import Markup
 
 from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
-from ...model.outcomes.time_ratio import allowed_factor
+from ...model.outcomes.time_ratio import NO_WORST_CASE, prior_factor
 from ...numerics.families import FAMILIES
+from ...sampling.mixing import ess_text, r_hat_text
 from ...trial.wording import duration
 from ..fits import PRIORS, RATIO
 from ..results import Results
@@ -47,6 +48,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         "extrapolated": run.extrapolated,
         "converges": results.converged,
         "predictive": results.predictive,
+        "doubts": {name: table.attrs["doubts"] for name, table in results.effects.items()},
         "PRIORS": PRIORS,
     }
     return environment.get_template("report.html").render(
@@ -63,7 +65,8 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         unbounded={
             name for name, table in results.effects.items() if table.attrs["infinite_draws"]
         },
-        allowed_factor=allowed_factor,
+        prior_factor=prior_factor,
+        NO_WORST_CASE=NO_WORST_CASE,
         FAMILIES=FAMILIES,
         main_methods=results.comparison.main,
     )
@@ -80,6 +83,8 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     elif form == "interval":
         text = format_in_interval(value, row["estimate"], row["lower"], row["upper"])
+    elif form == "mixing":
+        text = r_hat_text(value) if column == "max_r_hat" else ess_text(value)
     elif form is not None:
         text = format(value, form)
     elif column == "p_positive":
