@@ -1,4 +1,4 @@
-"""A place for the libraries' caches when the home folder is read-only, as on many clusters."""
+"""A place for the libraries' caches when the home folder is full or read-only, as on clusters."""
 
 import atexit
 import os
@@ -14,7 +14,10 @@ def redirect_caches() -> None:
     home = Path(os.path.expanduser("~"))  # noqa: PTH111 (Path.home raises if there is none)
     cache = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
     if not _is_writable(cache):
-        cache = Path(tempfile.mkdtemp(prefix="switching-pymc-"))
+        try:
+            cache = Path(tempfile.mkdtemp(prefix="switching-pymc-"))
+        except OSError:
+            return
         atexit.register(_remove, cache, os.getpid())
         os.environ["XDG_CACHE_HOME"] = str(cache)
     flags = os.environ.get("PYTENSOR_FLAGS", "")
@@ -26,8 +29,9 @@ def redirect_caches() -> None:
 def _is_writable(folder: Path) -> bool:
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        with tempfile.TemporaryFile(dir=nearest):
-            return True
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
+            # A full disk may still take an empty file.
+            return file.write(b"0") == 1
     except OSError:
         return False
 

@@ -17,20 +17,15 @@ _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
 _SQRT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 1023 << 52, 1075 << 52
 
 
-@intrinsic
-def _float_from_bits(typing_context: Any, bits: Any) -> Any:
+def _same_bits(given: Any, wanted: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], ir.DoubleType())
+        return builder.bitcast(arguments[0], context.get_value_type(wanted))
 
-    return numba.float64(numba.int64), generate
+    return intrinsic(lambda typing_context, value: (wanted(given), generate))
 
 
-@intrinsic
-def _bits_of_float(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], ir.IntType(64))
-
-    return numba.int64(numba.float64), generate
+_float_from_bits = _same_bits(numba.int64, numba.float64)
+_bits_of_float = _same_bits(numba.float64, numba.int64)
 
 
 @inlined

@@ -1,53 +1,118 @@
-"""All that rests on Numba's insides. Each function still answers if they are not as it expects."""
+"""Our changes to how Numba compiles and caches. They hold for the versions in pyproject.toml."""
 
-import inspect
+import contextlib
+import hashlib
+import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
+import scipy
 from llvmlite import ir
+from llvmlite.binding import Linkage
+from numba.core import caching, codegen, compiler, registry, serialize
 from numba.extending import intrinsic
 
-_KNOWN_VERSIONS = ((0, 61), (0, 68))
+from .sources import digest_of
+
+# NumPy and SciPy work out constants that are compiled in.
+_VERSIONS = [sys.version, *(library.__version__ for library in (numba, llvmlite, np, scipy))]
 _VECTORS_AT_ONCE = 4
 
 
-def awaits_caching(function: Callable[..., Any]) -> bool:
-    """Whether `function` could be kept on disk, and is not yet."""
-    try:
-        from numba.core.caching import FunctionCache
+class _Cache(caching.FunctionCache):
+    """Numba's own misses edits to other files, runs damaged code, and raises on a full disk.
 
-        folder = Path(FunctionCache(function).cache_path)
-    except (RuntimeError, ImportError, AttributeError):
-        return False
-    edited = Path(inspect.getfile(function)).stat().st_mtime
-    indexes = folder.glob("*{}-*.py{}{}*.nbi".format(function.__qualname__, *sys.version_info))
-    return not any(index.stat().st_mtime >= edited for index in indexes)
-
-
-def optimise_once(is_inner: Callable[[str], bool]) -> None:
-    """Halve the time to compile a kernel, in a process that does nothing else.
-
-    Numba optimises and assembles a function again in each of its callers. After this, those whose
-    names are `is_inner` are only linked, so they cannot be called except through a caller.
+    Here a file starts with a digest of the rest of it and of the source of the `modules`.
     """
-    if not _KNOWN_VERSIONS[0] <= tuple(numba.version_info.short) <= _KNOWN_VERSIONS[1]:
-        return
-    from numba.core.codegen import JITCodeLibrary as Library
-    from numba.core.cpu import CPUContext as Context
 
-    optimise, assemble = Library._optimize_final_module, Library._finalize_final_module
-    executable = Context.get_executable
-    Library._optimize_final_module = lambda self: is_inner(self.name) or optimise(self)
-    Library._finalize_final_module = lambda self: (
-        setattr(self, "_finalized", True) if is_inner(self.name) else assemble(self)
-    )
-    # A dispatcher wants some built-in of its own to stand for the function.
-    Context.get_executable = lambda self, library, *rest: (
-        [].copy if is_inner(library.name) else executable(self, library, *rest)
-    )
+    modules: tuple[str, ...]
+
+    def file(self, signature: Any) -> Path:
+        key = self._index_key(signature, registry.cpu_target.target_context.codegen())
+        name = repr((self.modules, self._py_func.__qualname__, key, _VERSIONS))
+        # Short, as Windows limits a path's length.
+        return Path(self.cache_path, hashlib.sha256(name.encode()).hexdigest()[:16] + ".nbc")
+
+    def sealed(self, code: bytes) -> bytes:
+        return hashlib.sha256(digest_of(*self.modules).encode() + code).digest() + code
+
+    def intact_code(self, signature: Any) -> bytes:
+        stored = self.file(signature).read_bytes()
+        code = stored[hashlib.sha256().digest_size :]
+        return code if stored == self.sealed(code) else b""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with contextlib.suppress(OSError):
+            if code := self.intact_code(signature):
+                return self._impl.rebuild(context, pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self._impl.check_cachable(compiled):
+            code = serialize.dumps(self._impl.reduce(compiled))
+            with contextlib.suppress(OSError):
+                self.file(signature).write_bytes(self.sealed(code))
+
+
+def cached(compiled: Any, *modules: str) -> Any:
+    """Keep a Numba function on disk, where possible, until its module or these others change."""
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _Cache(compiled.__wrapped__)
+        compiled._cache.modules = (compiled.__wrapped__.__module__, *modules)
+    return compiled
+
+
+def awaits_caching(c_function: Any) -> bool:
+    """Whether it could be kept on disk, and is not yet."""
+    cache, signature = c_function._cache, c_function._sig
+    if isinstance(cache, _Cache):
+        with contextlib.suppress(OSError), cache.file(signature).open("ab"):
+            return not cache.intact_code(signature)
+    return False
+
+
+class SelfContained(compiler.Compiler):
+    """Compiles a function that calls only its own copies of its subroutines.
+
+    Otherwise, until it is loaded from disk, it calls the originals, which round differently.
+    """
+
+    class Library(codegen.JITCodeLibrary):
+        def _finalize_final_module(self) -> None:
+            copies = [f for f in self._final_module.functions if f.linkage == Linkage.linkonce_odr]
+            for copy in copies:
+                copy.linkage = Linkage.internal
+            super()._finalize_final_module()
+            # The machine code is made. Whatever links this function in may share them as before.
+            for copy in copies:
+                copy.linkage = Linkage.linkonce_odr
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = self.Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class LinkedOnly(SelfContained):
+    """Leaves a subroutine to be optimised and assembled in its caller, which halves the work."""
+
+    class Library(codegen.JITCodeLibrary):
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        # A dispatcher wants some built-in of its own to stand for the function.
+        self.state.targetctx.get_executable = lambda *_: [].copy
+        return super().compile_extra(function)
 
 
 @intrinsic

@@ -5,6 +5,7 @@ PyMC models calls a C function instead, so we fill that in by hand. If it will n
 public route gives the same draws, more slowly.
 """
 
+import contextlib
 import ctypes
 import inspect
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pyarrow as pa
+import pytensor
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..model.parameters import Draws
@@ -105,8 +107,16 @@ def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
     return values
 
 
+def compile_graph(model: Any) -> Any:
+    """PyTensor raises if its cache is damaged or its disk full, so a second try does without."""
+    with contextlib.suppress(Exception):
+        return nutpie.compile_pymc_model(model)
+    with pytensor.config.change_flags(numba__cache=False):
+        return nutpie.compile_pymc_model(model)
+
+
 def graph_density(compiled: Any) -> Density:
-    """That of a model from `nutpie.compile_pymc_model`."""
+    """That of a model from `compile_graph`."""
     address, data = compiled.compiled_logp_func.address, compiled.user_data.ctypes.data
     return Density.of_function(compiled.n_dim, address, data, owner=compiled)
 

@@ -16,7 +16,8 @@ import numpy as np
 from ..arrays import Array
 from ..elementary import fast_exp, fast_log
 from ..families.family import Family
-from ..jit import inlined, kernel, specialised, subroutine
+from ..jit import inlined, kernel, subroutine
+from ..placeholders import family_bindings, specialised
 from .rules import (
     CERTAIN,
     FINENESS,
@@ -253,7 +254,8 @@ def _sum_cells(
 @functools.cache
 def integrator(family: type[Family]) -> Any:
     """`integrate` for one family. It compiles on first use."""
-    return kernel(specialised(integrate, family.__name__, family.compiled._asdict()))
+    function = specialised(integrate, family.__name__, family_bindings(family.compiled))
+    return kernel(function, family.__module__)
 
 
 def compile_integrator(family: type[Family]) -> None:

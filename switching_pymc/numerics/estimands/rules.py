@@ -8,8 +8,8 @@ import math
 
 from ..arrays import Array
 from ..elementary import fast_exp, fast_log
-from ..families.weibull import log_factor, needs_z, z_at
 from ..jit import inlined, subroutine
+from ..placeholders import log_factor, needs_z, z_at
 
 MOST_NODES = 512
 TINY = 1e-300

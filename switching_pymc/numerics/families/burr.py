@@ -39,12 +39,10 @@ def resolution(tail: float) -> tuple[float, float, float]:
     return 0.8 + 0.7 * tail / (tail + 0.4), min(bend, 0.0) - 2.0, max(bend, 0.0) + 2.5
 
 
-@dataclass(frozen=True)
-class Burr(Family):
-    title = "Burr"
-    compiled = Compiled(log_factor, z_at, resolution, needs_z=False)
-    no_mean = "its shape is at most its tail"
+class BurrForms(Family):
+    """For a `tail` that is a parameter, or fixed."""
 
+    compiled = Compiled(log_factor, z_at, resolution, needs_z=False)
     tail: Array
 
     def standard_cumulative_hazard(self, z: Array) -> Array:
@@ -69,3 +67,11 @@ class Burr(Family):
         orders = np.where(upper, second, first), np.where(upper, first, second)
         ends = (expit(np.where(upper, -1, 1) * (z + log_tail)) for z in (low, high))
         return abs(np.subtract(*(betainc(*orders, end) for end in ends)))
+
+
+@dataclass(frozen=True)
+class Burr(BurrForms):
+    title = "Burr"
+    no_mean = "its shape is at most its tail"
+
+    tail: Array

@@ -10,9 +10,6 @@ from ..elementary import fast_log
 from ..jit import inlined
 from .family import Compiled, Family
 
-# A name of its own, so that kernels can import it and `specialised` can rebind it.
-needs_z = False
-
 
 @inlined
 def log_factor(z: float, odds: float, tail: float, ends: float) -> tuple[float, float, float]:
@@ -31,7 +28,7 @@ def resolution(tail: float) -> tuple[float, float, float]:
 
 class Weibull(Family):
     title = "Weibull"
-    compiled = Compiled(log_factor, z_at, resolution, needs_z)
+    compiled = Compiled(log_factor, z_at, resolution, needs_z=False)
 
     def standard_cumulative_hazard(self, z: Array) -> Array:
         return np.exp(z)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..elementary import fast_exp, fast_log
-from ..families.weibull import log_factor
 from ..jit import inlined, subroutine
+from ..placeholders import log_factor
 from .batches import HAD_EVENT, HAD_SWITCH, HAS_REST, LOG_REST, LOG_TIME, LOG_WAIT
 from .layout import (
     LAM_CONTROL,

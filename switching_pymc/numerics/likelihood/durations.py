@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from ..elementary import fast_exp
-from ..families.weibull import log_factor, resolution, z_at
 from ..jit import inlined, subroutine
+from ..placeholders import log_factor, resolution, z_at
 from .control import LARGEST_Z
 from .layout import SHAPE, tail_of
 from .rule import MARGIN, NEGLIGIBLE, STEP, core_extension

@@ -10,10 +10,10 @@ import functools
 import gc
 import importlib
 import os
-import subprocess
 import sys
 from collections.abc import Collection, Iterator
 from dataclasses import astuple, dataclass
+from subprocess import DEVNULL, Popen
 from typing import Any
 
 import numba
@@ -25,8 +25,9 @@ from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..families import FAMILIES
-from ..jit import c_function, call_address, kernel, leaf, specialised, stamped
-from ..numba_insides import awaits_caching, optimise_once
+from ..jit import c_function, call_address, kernel, leaf
+from ..numba_insides import LinkedOnly, awaits_caching
+from ..placeholders import Placeholder, family_bindings, specialised
 from .meter import FIELDS
 
 # Several children give way to their parent, which has more to compile and would end last.
@@ -34,19 +35,18 @@ _NICER = 7
 _SIGNATURE = types.int64(
     *[types.CPointer(types.float64)] * 5, *[types.intp] * 3, *[types.float64] * 2
 )
-# Each kernel rebinds this to its own.
-_evaluate: Any = None
-_children: dict["Kernel", subprocess.Popen[bytes]] = {}
+_evaluate = Placeholder()
+_children: dict["Kernel", Popen[bytes]] = {}
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """A module's ``evaluate(values, jacobian, theta, batches, axis, fineness, meter)``.
+    """A module's ``evaluate(values, jacobian, theta, batches, tie, fineness, meter)``.
 
-    It is specialised to a `family`, and to the names that the module's ``rebound(family)`` gives.
-    It adds each patient's log-likelihood to `values` and its gradient in `theta` to
-    `jacobian`. If those have a single row, it receives the sums over all patients instead. `axis`
-    is the outcome's fixed sensitivity value, and a `fineness` above 1 refines any quadrature.
+    Its placeholders are bound to a `family`, and to what the module's ``bindings(family)`` gives.
+    It adds each patient's log-likelihood to `values` and its gradient in `theta` to `jacobian`. If
+    those have a single row, it receives the sums over all patients instead. `tie` is the fixed
+    number that ties the arms, such as kappa, and a `fineness` above 1 refines any quadrature.
     Where the likelihood is zero, or cannot be computed within the `meter`'s limit, the value is
     ``-inf`` and the gradient 0.
     """
@@ -75,16 +75,12 @@ class Kernel:
         return intrinsic(lambda typing_context: (types.intp(), generate))
 
     def _entry(self) -> Any:
-        module, family = (
-            importlib.import_module(f".{self.module}", __package__),
-            FAMILIES[self.family],
-        )
-        names = {
-            **family.compiled._asdict(),
-            "_evaluate": module.evaluate,
-            **module.rebound(family),
-        }
-        return specialised(_from_pointers, self.symbol, names)
+        module = importlib.import_module(f".{self.module}", __package__)
+        family = FAMILIES[self.family]
+        own = {_evaluate: module.evaluate} | module.bindings(family)
+        bindings = family_bindings(family.compiled) | own
+        function = specialised(_from_pointers, self.symbol, bindings, pipeline_class=LinkedOnly)
+        return c_function(_SIGNATURE, function, module.__name__)
 
 
 def _from_pointers(
@@ -96,12 +92,12 @@ def _from_pointers(
     rows: int,
     parameters: int,
     length: int,
-    axis: float,
+    tie: float,
     fineness: float,
 ) -> int:
     results, slopes = numba.carray(values, rows), numba.carray(jacobian, (rows, parameters))
     inputs = numba.carray(theta, parameters), numba.carray(batches, length)
-    _evaluate(results, slopes, *inputs, axis, fineness, numba.carray(meter, FIELDS))
+    _evaluate(results, slopes, *inputs, tie, fineness, numba.carray(meter, FIELDS))
     for i in range(rows):
         total = results[i]
         for j in range(parameters):
@@ -114,20 +110,13 @@ def _from_pointers(
 def _compile_to_disk(kernels: list[Kernel]) -> None:
     # The process is short, and Numba makes many objects and little garbage.
     gc.disable()
-    symbols = [which.symbol for which in kernels]
-    optimise_once(
-        lambda name: any(each in name for each in symbols) and _from_pointers.__name__ not in name
-    )
     for which in kernels:
-        c_function(_SIGNATURE, which._entry())
+        which._entry().compile()
 
 
 def _start_compiling(kernels: Collection[Kernel]) -> None:
-    """The process that compiles would call other copies of the subroutines than those on disk.
-
-    They round differently, so its draws would not repeat later. If a child fails, `_load` compiles.
-    """
-    new = [k for k in kernels if k not in _children and awaits_caching(stamped(k._entry()))]
+    """Children leave their kernels on disk. If one fails, `_load` compiles the same code here."""
+    new = [k for k in kernels if k not in _children and awaits_caching(k._entry())]
     count = min(len(new), os.cpu_count() or 1) if sys.executable else 0
     for share in (sorted(new, key=astuple)[first::count] for first in range(count)):
         script = (
@@ -136,10 +125,7 @@ def _start_compiling(kernels: Collection[Kernel]) -> None:
         )
         with contextlib.suppress(OSError):
             command = [sys.executable, "-c", script, *map(str, sys.path)]
-            silent: dict[str, Any] = dict.fromkeys(
-                ("stdin", "stdout", "stderr"), subprocess.DEVNULL
-            )
-            child = subprocess.Popen(command, **silent)
+            child = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
             _children.update(dict.fromkeys(share, child))
             if len(new) > 1 and hasattr(os, "setpriority"):
                 os.setpriority(os.PRIO_PROCESS, child.pid, os.nice(0) + _NICER)
@@ -162,18 +148,20 @@ def _load(which: Kernel) -> Any:
     with compiling_ahead([which]):
         if child := _children.get(which):
             child.wait()
-    return c_function(_SIGNATURE, which._entry())
+    entry = which._entry()
+    entry.compile()
+    return entry
 
 
 @kernel
 def log_likelihood(
-    address: int, theta: Array, batches: Array, rows: int, axis: float, fineness: float
+    address: int, theta: Array, batches: Array, rows: int, tie: float, fineness: float
 ) -> tuple[Array, Array]:
     """The values and the Jacobian from the `Kernel` at `address`.
 
     `theta` must be contiguous. `rows` is the number of patients, or 1 for their sum.
     """
-    return metered(address, theta, batches, rows, axis, fineness, np.array([0.0, np.inf, 0.0]))
+    return metered(address, theta, batches, rows, tie, fineness, np.array([0.0, np.inf, 0.0]))
 
 
 @leaf
@@ -182,11 +170,11 @@ def metered(
     theta: Array,
     batches: Array,
     rows: int,
-    axis: float,
+    tie: float,
     fineness: float,
     meter: Array,
 ) -> tuple[Array, Array]:
     values, jacobian = np.zeros(rows), np.zeros((rows, len(theta)))
     arrays, sizes = (values, jacobian, theta, batches, meter), (rows, len(theta), len(batches))
-    call_address(address, arrays + sizes + (np.float64(axis), np.float64(fineness)))
+    call_address(address, arrays + sizes + (np.float64(tie), np.float64(fineness)))
     return values, jacobian

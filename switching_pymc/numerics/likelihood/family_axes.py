@@ -3,8 +3,8 @@
 import math
 
 from ..arrays import Array
-from ..families.weibull import resolution, z_at
 from ..jit import inlined, subroutine
+from ..placeholders import resolution, z_at
 from .control import LARGEST_Z
 from .durations import (
     Duration,

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..elementary import fast_exp, own_precision_exp
-from ..families.weibull import log_factor
 from ..jit import inlined, leaf, subroutine
 from ..numba_insides import interleave
+from ..placeholders import Placeholder, log_factor
 from .control import LARGEST_Z, duration
 from .layout import GAIN, REST, TAILS, WAIT
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, DEEPEST, ENDS, NODE_LOG_WEIGHT, PADDING
@@ -27,8 +27,8 @@ Three: TypeAlias = tuple[float, float, float]
 
 # Rows of a patient's working space: each slot's derivative in z, then in its tail, then the mass.
 _BY_TAIL, _MASS = 3, 6
-# A kernel in which no term has three durations rebinds this, and compiles no loops for one.
-DOUBLE_INTEGRALS = True
+# Whether any term has three durations. If none has, no loops are compiled for one.
+DOUBLE_INTEGRALS = Placeholder()
 # Beyond these tails, single precision would lose a small odds or magnify a dropped one.
 _TAILS_IN_SINGLE = 1e-8, 100.0
 

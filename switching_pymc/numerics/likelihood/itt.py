@@ -18,7 +18,7 @@ def evaluate(
     jacobian: Array,
     theta: Array,
     batches: Array,
-    axis: float,
+    tie: float,
     fineness: float,
     meter: Array,
 ) -> None:
@@ -41,5 +41,5 @@ def evaluate(
                 jacobian[row, at + 2] += by_tail[i]
 
 
-def rebound(family: type[Family]) -> dict[str, Any]:
-    return {"TAILS": 2 * family.has_tail()}
+def bindings(family: type[Family]) -> dict[Any, Any]:
+    return {TAILS: 2 if family.has_tail() else 0}

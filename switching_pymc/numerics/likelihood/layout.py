@@ -1,7 +1,11 @@
 """Where each parameter sits in the kernel's vectors. "Control" is the arm that switches."""
 
+from typing import Any
+
 from ..arrays import Array
+from ..families.family import Family
 from ..jit import inlined
+from ..placeholders import Placeholder
 
 # The six linear predictors: a logit and five log rates. Covariates shift these.
 NEVER, SWITCH, NEVER_CONTROL, SWITCHER_CONTROL, NEVER_TREATED, SWITCHER_TREATED = range(6)
@@ -12,10 +16,15 @@ LAM_CONTROL, LAM_TREATED = 11, 12
 PARAMETERS = 13
 # A patient's result is a column of derivatives in the order above, and then the value.
 VALUE = PARAMETERS
-RESULTS = PARAMETERS + 1
-# A kernel with EXTRAS rebinds it and RESULTS. They end the parameter vector, and their derivatives
-# follow a result's value. The first TAILS of them are a family's tails, in the order of the blocks.
-EXTRAS = TAILS = 0
+# A kernel may have EXTRAS. They end the parameter vector, and their derivatives follow a result's
+# value. The first TAILS of them are a family's tails, in the order of the blocks.
+EXTRAS, TAILS, RESULTS = Placeholder(), Placeholder(), Placeholder()
+
+
+def extras(family: type[Family], of_model: int = 0) -> dict[Any, int]:
+    """The bindings for a family's tails, and for this many further parameters."""
+    tails = PREDICTORS - SWITCH if family.has_tail() else 0
+    return {TAILS: tails, EXTRAS: tails + of_model, RESULTS: VALUE + 1 + tails + of_model}
 
 
 @inlined

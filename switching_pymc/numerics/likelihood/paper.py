@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..families.family import Family
 from ..families.weibull import Weibull
 from ..jit import subroutine
-from . import family_axes, family_sums
+from ..placeholders import Placeholder
+from . import family_axes, family_sums, terms, treated, weibull_axes, weibull_sums
 from .batches import (
     CONTROL,
     COVARIATES,
@@ -33,27 +34,23 @@ from .interpolation import (
     interpolate_sum,
     is_worth_trying,
 )
-from .layout import EXTRAS, PARAMETERS, PREDICTORS, RESULTS, SHAPE, SWITCH, TAILS, VALUE
+from .layout import EXTRAS, PARAMETERS, PREDICTORS, SHAPE, TAILS, VALUE, extras
 from .meter import LIMIT
-from .treated import treated_arm
 
 _TURNS = (*DEGREES, 0)
+treated_arm = Placeholder()
 
 
-def rebound(family: type[Family]) -> dict[str, Any]:
-    """The Weibull keeps the sums and the rule that are tuned to it."""
-    return {} if family is Weibull else for_any_family(family)
-
-
-def for_any_family(family: type[Family], more_extras: int = 0) -> dict[str, Any]:
-    tails = (PREDICTORS - SWITCH) * family.has_tail()
-    rule = ("never_axis", "switch_time_nodes", "switcher_axes")
-    return {
-        "TAILS": tails,
-        "EXTRAS": tails + more_extras,
-        "RESULTS": RESULTS + tails + more_extras,
-        "term_sums": family_sums.term_sums,
-        **{name: getattr(family_axes, name) for name in rule},
+def bindings(family: type[Family]) -> dict[Any, Any]:
+    """The Weibull has sums and axes that are tuned to it."""
+    sums, axes = (weibull_sums, weibull_axes) if family is Weibull else (family_sums, family_axes)
+    return extras(family) | {
+        treated_arm: treated.treated_arm,
+        terms.term_sums: sums.term_sums,
+        family_sums.DOUBLE_INTEGRALS: True,
+        treated.never_axis: axes.never_axis,
+        treated.switch_time_nodes: axes.switch_time_nodes,
+        treated.switcher_axes: axes.switcher_axes,
     }
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..elementary import fast_log
 from ..jit import subroutine
+from ..placeholders import Placeholder
 from .control import mix
 from .layout import (
     GAIN,
@@ -27,7 +28,9 @@ from .layout import (
 )
 from .meter import SINGLE, affords
 from .nodes import ABSENT, BY_LAM, BY_SHAPE, BY_TAIL, ENDS
-from .weibull_sums import term_sums
+
+# That of `weibull_sums` or of `family_sums`.
+term_sums = Placeholder()
 
 
 @subroutine

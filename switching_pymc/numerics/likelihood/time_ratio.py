@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..elementary import fast_log
 from ..families.family import Family
 from ..jit import subroutine
-from . import paper
+from . import family_sums, paper
 from .control import strata_shares
 from .family_axes import stretched_axis
 from .layout import (
@@ -28,17 +28,21 @@ from .layout import (
     SWITCHER_TREATED,
     VALUE,
     WAIT,
+    extras,
 )
 from .nodes import ABSENT, ENDS, OUTLASTS, new_nodes
-from .terms import add_term
+from .terms import add_term, term_sums
 from .treated import LOG_ZERO, product
 
 evaluate = paper.evaluate
 
 
-def rebound(family: type[Family]) -> dict[str, Any]:
-    own = {"treated_arm": stretched_arm, "DOUBLE_INTEGRALS": False}
-    return paper.for_any_family(family, more_extras=3) | own
+def bindings(family: type[Family]) -> dict[Any, Any]:
+    return extras(family, of_model=3) | {
+        paper.treated_arm: stretched_arm,
+        term_sums: family_sums.term_sums,
+        family_sums.DOUBLE_INTEGRALS: False,
+    }
 
 
 def kernel_axis(heterogeneity: Any, mirrored: bool) -> Any:
@@ -52,12 +56,12 @@ def stretched_arm(
     event: bool,
     predictors: Array,
     theta: Array,
-    axis: float,
+    tie: float,
     fineness: float,
     meter: Array,
 ) -> Array:
     """A result for each of some patients who all had an event, or were all censored."""
-    n, sign, heterogeneity = len(log_time), math.copysign(1.0, axis), abs(axis) - 1.0
+    n, sign, heterogeneity = len(log_time), math.copysign(1.0, tie), abs(tie) - 1.0
     if not (heterogeneity >= 0 and theta[-3] > 0):
         return np.full((RESULTS, n), np.nan)
     log_never = sign * math.log(theta[-3])

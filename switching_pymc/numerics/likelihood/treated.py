@@ -12,13 +12,15 @@ import numpy as np
 from ..arrays import Array
 from ..elementary import fast_log
 from ..jit import subroutine
+from ..placeholders import Placeholder
 from .control import strata_shares
 from .layout import GAIN, NEVER, REST, RESULTS, SHAPE, SWITCH, VALUE, WAIT
 from .nodes import ABSENT, ENDS, NODE_LOG_WEIGHT, OUTLASTS, new_nodes
 from .rule import LOG_LEFT, LOG_RIGHT, LOG_WEIGHT, MOST_NODES
 from .terms import add_term
-from .weibull_axes import never_axis, switch_time_nodes, switcher_axes
 
+# Those of `weibull_axes` or of `family_axes`.
+never_axis, switch_time_nodes, switcher_axes = Placeholder(), Placeholder(), Placeholder()
 # Below this, kappa * Y0 is lost in rounding.
 _SMALLEST_KAPPA = 1e-30
 # Finite, so that adding an empty term to an empty sum gives no NaN.

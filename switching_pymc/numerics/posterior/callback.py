@@ -22,7 +22,7 @@ from .straight import straightened
 
 # The state's header. ADDRESS is a likelihood kernel's or, where there is FOREIGN_DATA, that of
 # another function like this one. The centre, the factor and what `straightened` takes follow.
-ADDRESS, FOREIGN_DATA, AXIS, IN_SINGLE, SOURCES, LENGTH = range(6)
+ADDRESS, FOREIGN_DATA, TIE, IN_SINGLE, SOURCES, LENGTH = range(6)
 # Work is in the units of `meter`: what any evaluation costs, the most that one may, the total so
 # far, the total at which to give up, and how much each of the sampler's iterations adds to that.
 OVERHEAD, MOST_WORK, WORK, BUDGET, ALLOWANCE, ITERATIONS, _HEADER = range(6, 13)
@@ -45,9 +45,9 @@ class Density:
 
     @classmethod
     def of_kernel(
-        cls, table: Array, source: Array, address: int, batches: Array, axis: float
+        cls, table: Array, source: Array, address: int, batches: Array, tie: float
     ) -> "Density":
-        header = {ADDRESS: address, AXIS: axis, SOURCES: len(source)}
+        header = {ADDRESS: address, TIE: tie, SOURCES: len(source)}
         return cls._new(len(table), header, table.ravel(), source, batches)
 
     @classmethod
@@ -94,7 +94,10 @@ class Density:
 @functools.cache
 def entry_points() -> tuple[Any, Any]:
     """The function that evaluates a point, and the one that records a draw."""
-    return c_function(_EVALUATE, _evaluate), c_function(_RECORD, _record)
+    evaluate, record = c_function(_EVALUATE, _evaluate), c_function(_RECORD, _record)
+    evaluate.compile()
+    record.compile()
+    return evaluate, record
 
 
 @functools.cache
@@ -134,7 +137,7 @@ def _evaluate(count: int, point: Any, slopes: Any, result: Any, data: Any) -> in
         second = first + size * COLUMNS
         third = second + int(state[SOURCES])
         table, source = state[first:second].reshape((size, COLUMNS)), state[second:third]
-        value, gradient = straightened(x, table, source, address, state[third:], state[AXIS], meter)
+        value, gradient = straightened(x, table, source, address, state[third:], state[TIE], meter)
     state[WORK] += state[OVERHEAD] + meter[SPENT]
     if not value > -math.inf:
         return _NO_VALUE

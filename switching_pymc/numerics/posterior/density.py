@@ -50,7 +50,7 @@ def _independent_log_prior(x: Array, table: Array) -> tuple[float, Array]:
 
 @leaf
 def log_posterior(
-    x: Array, table: Array, source: Array, address: int, batches: Array, axis: float, meter: Array
+    x: Array, table: Array, source: Array, address: int, batches: Array, tie: float, meter: Array
 ) -> tuple[float, Array]:
     """The value and the gradient at `x`, with the likelihood of the `Kernel` at `address`.
 
@@ -65,19 +65,19 @@ def log_posterior(
         if at >= 0:
             positive[k], sceptical[k] = table[at, POSITIVE], table[at, SCEPTICAL]
             theta[k] = math.exp(x[at]) if positive[k] else x[at]
-    total, by_theta = metered(address, theta, batches, 1, axis, 1.0, meter)
+    total, by_theta = metered(address, theta, batches, 1, tie, 1.0, meter)
     value += total[0]
 
     if sceptical.any():
         # The slopes' derivatives are exact, and the rest differences. NUTS needs only the value so.
-        value += _sceptical_log_prior(theta, sceptical, axis, by_theta[0])
+        value += _sceptical_log_prior(theta, sceptical, tie, by_theta[0])
         unused = np.zeros(len(theta))
         for k in range(SWITCH, PARAMETERS):
             held, step = theta[k], _DIFFERENCE * (theta[k] if positive[k] else 1.0)
             theta[k] = held + step
-            above = _sceptical_log_prior(theta, sceptical, axis, unused)
+            above = _sceptical_log_prior(theta, sceptical, tie, unused)
             theta[k] = held - step
-            below = _sceptical_log_prior(theta, sceptical, axis, unused)
+            below = _sceptical_log_prior(theta, sceptical, tie, unused)
             by_theta[0, k] += (above - below) / (2 * step)
             theta[k] = held
 

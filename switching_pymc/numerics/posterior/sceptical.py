@@ -15,7 +15,7 @@ SWITCHER_RATIO_SD, SWITCHER_SHAPE_SD, SWITCHER_SLOPE_SD = 0.35, 0.2, 0.5
 # For kappa Y0 + W to spread like Y0, W needs a smaller shape. The log shape that comes closest in
 # likelihood falls by about SHAPE_FALL * kappa. That holds only near no effect, so its sd widens.
 SHAPE_FALL, SHAPE_WIDENING = 1.7, 0.3
-# Both stop at this kappa: still smaller shapes are implausible, and make NUTS diverge.
+# The fall and the widening stop at this kappa. Smaller shapes are implausible, and NUTS diverges.
 SHAPE_KAPPA = 0.75
 # A sum of two Weibulls starts more steeply than its spread suggests, by this much in log shape.
 STEEPER_START = 0.2

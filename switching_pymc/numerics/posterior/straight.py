@@ -75,7 +75,7 @@ def to_logs(points: Array, table: Array) -> Array:
 
 @leaf
 def straightened(
-    y: Array, table: Array, source: Array, address: int, batches: Array, axis: float, meter: Array
+    y: Array, table: Array, source: Array, address: int, batches: Array, tie: float, meter: Array
 ) -> tuple[float, Array]:
     """`log_posterior`, but for the coordinates to which `table` gives a role."""
     x = np.empty(len(y))
@@ -83,7 +83,7 @@ def straightened(
     for i in range(len(y)):
         if table[i, ROLE] == _TAIL and not -500 < y[i] < 500:
             return -math.inf, np.zeros(len(y))
-    value, gradient = log_posterior(x, table, source, address, batches, axis, meter)
+    value, gradient = log_posterior(x, table, source, address, batches, tie, meter)
     for k in range(len(y)):
         if table[k, ROLE] != _TAIL:
             continue
