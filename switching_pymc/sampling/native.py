@@ -19,6 +19,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..model.parameters import Draws
 from ..numerics.arrays import Array
+from ..numerics.numba_insides import SelfContained
 from ..numerics.posterior.callback import ITERATIONS, Density, entry_points
 
 # From nutpie's names to those that ArviZ looks for.
@@ -110,9 +111,9 @@ def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
 def compile_graph(model: Any) -> Any:
     """PyTensor raises if its cache is damaged or its disk full, so a second try does without."""
     with contextlib.suppress(Exception):
-        return nutpie.compile_pymc_model(model)
+        return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
     with pytensor.config.change_flags(numba__cache=False):
-        return nutpie.compile_pymc_model(model)
+        return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
 
 
 def graph_density(compiled: Any) -> Density:

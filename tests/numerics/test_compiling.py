@@ -226,12 +226,12 @@ pickle.dump([sp.parameters(fit), sp.rmst(fit, 2), sp.cdce(fit, [1, 2])], open(sy
 
 
 @pytest.mark.long
-def test_a_graph_compiles_when_pytensors_cache_is_damaged(tmp_path):
+def test_a_graph_gives_one_gradient_whether_pytensors_cache_is_empty_full_or_damaged(tmp_path):
     script = """
 import numpy as np, pymc as pm
 from switching_pymc.sampling.native import compile_graph, graph_density
 with pm.Model() as model:
-    pm.Normal("x", 1, 2)
+    pm.Normal("y", pm.Flat("mean"), 2, observed=np.sqrt(np.arange(100)))
 print(graph_density(compile_graph(model))(np.array([3.0]))[1][0])
 """
     environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
@@ -239,8 +239,8 @@ print(graph_density(compile_graph(model))(np.array([3.0]))[1][0])
     def slope():
         return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
-    assert slope() == -0.5
-    files = list(tmp_path.rglob("*.nbc"))
+    first, second, files = slope(), slope(), list(tmp_path.rglob("*.nbc"))
     for file in files:
         file.write_bytes(file.read_bytes()[:50])
-    assert files and slope() == -0.5
+    assert files
+    assert first == second == slope() == pytest.approx((np.sqrt(np.arange(100)) - 3).sum() / 4)
