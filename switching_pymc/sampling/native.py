@@ -5,6 +5,7 @@ PyMC models calls a C function instead, so we fill that in by hand. If it will n
 public route gives the same draws, more slowly.
 """
 
+import contextlib
 import ctypes
 import inspect
 from collections.abc import Callable
@@ -13,10 +14,12 @@ from typing import Any
 import numpy as np
 import nutpie
 import pyarrow as pa
+import pytensor
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..model.parameters import Draws
 from ..numerics.arrays import Array
+from ..numerics.numba_insides import SelfContained
 from ..numerics.posterior.callback import ITERATIONS, Density, entry_points
 
 # From nutpie's names to those that ArviZ looks for.
@@ -105,8 +108,16 @@ def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
     return values
 
 
+def compile_graph(model: Any) -> Any:
+    """PyTensor raises if its cache is damaged or its disk full, so a second try does without."""
+    with contextlib.suppress(Exception):
+        return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
+    with pytensor.config.change_flags(numba__cache=False):
+        return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
+
+
 def graph_density(compiled: Any) -> Density:
-    """That of a model from `nutpie.compile_pymc_model`."""
+    """That of a model from `compile_graph`."""
     address, data = compiled.compiled_logp_func.address, compiled.user_data.ctypes.data
     # With any vector among the variables, n_dim is a NumPy integer, which ctypes refuses.
     return Density.of_function(int(compiled.n_dim), address, data, owner=compiled)
