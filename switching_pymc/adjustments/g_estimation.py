@@ -60,7 +60,7 @@ def g_estimation(
 
     Examples
     --------
-    >>> sp.adjust.g_estimation(data, visits, confounders=["ecog", "ldh"])  # doctest: +SKIP
+    >>> sp.adjust.g_estimation(data, visits, confounders=["ecog", "ldh"])
     """
     run = Procedure(data, visits, **shared)
     options = two_stage_options(run.inputs, offset, recensor)

@@ -150,14 +150,6 @@ class Inputs:
         patient.
         """
         patient, visits = self._visits
-        if (
-            "progression_time" in source_columns(terms, self.trial.data)
-            and not timing.after_progression
-        ):
-            raise TrialDataError(
-                "'progression_time' is not known until a patient progresses. No patient is dropped "
-                "for you: pass only_after_progression=True, or leave it out of the confounders."
-            )
         needed = np.isin(patients.arm, self.arms)[patient] | (visits["time"].to_numpy() == 0)
         patient, visits = patient[needed], visits[needed]
         switch = patients.switch
@@ -172,6 +164,11 @@ class Inputs:
         table = _joined(
             self._baseline(patients).iloc[rows.patient[used]], visits.iloc[source[used]]
         )
+        if "progression_time" in source_columns(terms, table) and not timing.after_progression:
+            raise TrialDataError(
+                "'progression_time' is not known until a patient progresses. No patient is dropped "
+                "for you: pass only_after_progression=True, or leave it out of the confounders."
+            )
         found = self._variables(terms, table, rows.patient[used])
         values = np.zeros((len(found.names), len(used)))
         values[:, used] = found.matrix

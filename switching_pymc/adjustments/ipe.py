@@ -34,7 +34,7 @@ def ipe(
 
     Examples
     --------
-    >>> sp.adjust.ipe(sp.load_example()).summary()  # doctest: +SKIP
+    >>> sp.adjust.ipe(sp.load_example()).summary()
     """
     check_choice("family", family, AFT_FAMILIES)
     run = Procedure(data, None, **shared)

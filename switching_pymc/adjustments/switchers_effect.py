@@ -75,7 +75,7 @@ def switchers_effect_sweep(
 
     Examples
     --------
-    >>> sp.adjust.switchers_effect_sweep(data, threshold=0.8).tipping_point  # doctest: +SKIP
+    >>> sp.adjust.switchers_effect_sweep(data, threshold=0.8).tipping_point
     """
     check_choice("method", method, _METHODS)
     if threshold is not None and not (is_number(threshold) and threshold > 0):
