@@ -9,7 +9,6 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.model.pointwise import pointwise_log_likelihood
 from switching_pymc.numerics.families import FAMILIES
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
@@ -58,8 +57,8 @@ def against_finer_rule(
 ) -> list[float]:
     rng, errors = np.random.default_rng(seed), []
 
-    def drawn(part: str) -> np.ndarray:
-        if part not in RANGES:
+    def drawn(name: str) -> np.ndarray:
+        if (part := next((part for part in RANGES if part in name), None)) is None:
             return rng.choice([0, 0.4], 1)
         ends = RANGES[part][width]
         return np.exp(rng.uniform(*np.log(ends), 1)) if ends[0] > 0 else rng.uniform(*ends, 1)
@@ -68,8 +67,8 @@ def against_finer_rule(
     for options in variants if model == "paper" else [{"kappa": 0}] * len(variants):
         analysis = describe_patients(patients, model=model, family=family, **options)
         for _ in range(SETS // len(variants)):
-            draw = {name: drawn(each.part) for name, each in analysis.outcome.parameters.items()}
-            rules = (pointwise_log_likelihood(analysis, draw, fineness) for fineness in (1, 2.5))
+            draw = {name: drawn(name) for name in analysis.model.parameters}
+            rules = (analysis.model.log_likelihood(draw, fineness) for fineness in (1, 2.5))
             errors.append(relative_error(*rules))
     return errors
 

@@ -17,7 +17,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.names import BLOCKS, DURATIONS
+from switching_pymc.model.durations.names import BLOCKS, DURATIONS
 from switching_pymc.numerics.arrays import Array
 
 from .trials import in_own_units, scaled_trial
@@ -57,7 +57,9 @@ def sample(
             scaled[f"{block}_log_rate"] = draws[:, row, INTERCEPT]
     scaled["never_intercept"] = draws[:, NEVER, INTERCEPT]
     scaled["p_never"] = expit(scaled["never_intercept"])
-    return in_own_units(analysis, {name: scaled[name] for name in analysis.parameter_names}, chains)
+    return in_own_units(
+        analysis, {name: scaled[name] for name in list(analysis.model.parameters)}, chains
+    )
 
 
 def run_chain(analysis: Analysis, iterations: int, burn_in: int, seed: int) -> Array:
@@ -65,14 +67,16 @@ def run_chain(analysis: Analysis, iterations: int, burn_in: int, seed: int) -> A
     trial, rng = scaled_trial(analysis), np.random.default_rng(seed)
     (n, covariates), time = trial.design.shape, trial.time
     switched, width = ~np.isnan(trial.switch_time), FIRST_SLOPE + covariates
-    patients = Patients(trial.treated, time, trial.event, switched, trial.design, analysis.kappa)
+    patients = Patients(
+        trial.treated, time, trial.event, switched, trial.design, analysis.options.kappa
+    )
 
     # Any possible values will do for a start.
     never = np.where(trial.treated, rng.random(n) < 0.5, ~switched)
     s = np.where(switched, trial.switch_time, np.where(never, 0, time / 4))
     y0 = np.where(trial.treated, time / 2, time)
     with np.errstate(divide="ignore"):
-        logs = np.log([np.where(never, 1, s), y0 - s, time - analysis.kappa * y0, time])
+        logs = np.log([np.where(never, 1, s), y0 - s, time - analysis.options.kappa * y0, time])
     theta = np.zeros((len(BLOCKS), width))
     theta[:, INTERCEPT] = rng.uniform(-1, 0, len(BLOCKS))
     theta[:, SHAPE] = rng.uniform(0.8, 1.25, len(BLOCKS))
@@ -87,7 +91,7 @@ def run_chain(analysis: Analysis, iterations: int, burn_in: int, seed: int) -> A
 def _prior_table(analysis: Analysis, width: int) -> Array:
     """The share's prior is left out: it is uniform, which `_update_share` relies on."""
     priors, table = (
-        {each.sampled: prior for each, prior in analysis.outcome.priors.items()},
+        {each.sampled: prior for each, prior in analysis.model.priors.items()},
         np.ones((len(BLOCKS), width, 2)),
     )
     for row, block in enumerate(BLOCKS):

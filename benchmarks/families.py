@@ -1,7 +1,6 @@
 """What a gradient costs in each family, beside the Weibull's."""
 
 import itertools
-from dataclasses import replace
 from pathlib import Path
 
 from switching_pymc.model.analysis import describe_analysis
@@ -40,7 +39,7 @@ def measure(path: str | None, quick: bool) -> None:
     for (label, trial), (precision, route), kappa in itertools.product(
         trials.items(), routes.items(), KAPPAS[:1] if quick else KAPPAS
     ):
-        calls = [route(replace(trial, kappa=kappa, family=family)) for family in FAMILIES]
+        calls = [route(trial.under(kappa=kappa, family=family)) for family in FAMILIES]
         rounds = [[seconds_a_call(call, 0.1) for call in calls] for _ in range(_ROUNDS)]
         weibull, *rest = map(min, zip(*rounds, strict=True))
         multiples = (number(each / weibull) for each in rest)

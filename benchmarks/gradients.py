@@ -15,7 +15,6 @@ from switching_pymc.model.graph.build import model_of
 from switching_pymc.model.parameters import Draws
 from switching_pymc.numerics.arrays import Array
 from switching_pymc.numerics.posterior.callback import IN_SINGLE
-from switching_pymc.sampling.log_posterior import direct_posterior
 
 from . import plain_graph
 
@@ -38,7 +37,7 @@ def as_fit_uses_it(analysis: Analysis) -> Gradient:
 
 
 def in_double(analysis: Analysis) -> functools.partial:
-    return functools.partial(direct_posterior(analysis).density, _mode(analysis))
+    return functools.partial(analysis.model.direct().density, _mode(analysis))
 
 
 def through_pymc(analysis: Analysis) -> Gradient:
@@ -54,7 +53,7 @@ def through_plain_graph(analysis: Analysis) -> Gradient:
 @functools.cache
 def _mode(analysis: Analysis) -> Array:
     """The kernel's rule follows the parameters, so its cost is timed where the sampler goes."""
-    direct = direct_posterior(analysis)
+    direct = analysis.model.direct()
 
     def loss(point: Array) -> tuple[float, Array]:
         value, gradient = direct.density(point)
@@ -64,7 +63,7 @@ def _mode(analysis: Analysis) -> Array:
 
 
 def _variables_at_mode(analysis: Analysis) -> Draws:
-    draws = direct_posterior(analysis).draws(_mode(analysis)[np.newaxis])
+    draws = analysis.model.direct().draws(_mode(analysis)[np.newaxis])
     return {name: values[0] for name, values in draws.items()}
 
 

@@ -83,8 +83,8 @@ def graph_data(analysis: Analysis) -> dict[str, Array]:
     }
     if analysis.design.columns:
         data |= {"control_x": trial.design[control], "treated_x": trial.design[trial.treated]}
-    if analysis.kappa:
-        data["log_kappa"] = np.log(analysis.kappa)
+    if analysis.options.kappa:
+        data["log_kappa"] = np.log(analysis.options.kappa)
     return {name: np.array(values, dtype=float) for name, values in data.items()}
 
 
@@ -94,7 +94,7 @@ def build_model(analysis: Analysis) -> pm.Model:
         data = {name: pm.Data(name, values) for name, values in graph_data(analysis).items()}
         values = {}
         for name, prior in {
-            each.sampled: prior for each, prior in analysis.outcome.priors.items()
+            each.sampled: prior for each, prior in analysis.model.priors.items()
         }.items():
             shape = (len(analysis.design.columns),) if "_coef" in name else ()
             variable = getattr(pm, prior.name)(name, **prior.arguments, shape=shape)
@@ -114,7 +114,7 @@ def log_likelihood(analysis: Analysis, scaled: Mapping[str, Any]) -> Array:
         [], _arms(values, data), mode=interpreted
     )()
     densities = trial.event.astype(int) + ~np.isnan(trial.switch_time)
-    return result - densities * np.log(analysis.time_scale)
+    return result - densities * np.log(analysis.options.time_scale)
 
 
 def _arms(values: Mapping[str, Any], data: Mapping[str, Any]) -> list[Any]:

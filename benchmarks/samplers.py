@@ -53,6 +53,6 @@ def run_plain_graph(analysis: Analysis, chains: int, draws: int = 1000) -> Run:
     groups = groups_of(trace)
     draws_by_name = flat_draws(groups["posterior"])
     scaled = {name.removesuffix("_scaled"): values for name, values in draws_by_name.items()}
-    scaled = {name: scaled[name] for name in analysis.parameter_names}
+    scaled = {name: scaled[name] for name in list(analysis.model.parameters)}
     steps = [groups[name]["n_steps"].sum() for name in ("warmup_sample_stats", "sample_stats")]
     return Run.of(in_own_units(analysis, scaled, chains), seconds, float(np.sum(steps)))

@@ -8,8 +8,8 @@ import xarray as xr
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis, describe_analysis
+from switching_pymc.model.durations.names import BLOCKS
 from switching_pymc.model.fitted import as_posterior
-from switching_pymc.model.names import BLOCKS
 from switching_pymc.model.simulation import CONCORDE_MEANS
 from switching_pymc.numerics.arrays import Array
 
@@ -58,22 +58,22 @@ class ScaledTrial:
 def scaled_trial(analysis: Analysis) -> ScaledTrial:
     data, design = analysis.data, analysis.design
     everywhere = all(design.blocks.get(block, []) == design.columns for block in BLOCKS)
-    default = (analysis.priors, analysis.switch_arm, analysis.shared_lambda)
-    if default != ("paper", "control", True) or analysis.prior_overrides or not everywhere:
+    default = (analysis.options.priors, analysis.switch_arm, analysis.options.shared_lambda)
+    if default != ("paper", "control", True) or analysis.options.prior_overrides or not everywhere:
         raise ValueError(
             "The baselines cover the paper's model and priors, with one list of covariates for "
             "all sub-models. Leave the other options at their defaults."
         )
     return ScaledTrial(
         treated=data["arm"].to_numpy() == 1,
-        time=data["time"].to_numpy() / analysis.time_scale,
+        time=data["time"].to_numpy() / analysis.options.time_scale,
         event=data["event"].to_numpy() == 1,
-        switch_time=data["switch_time"].to_numpy() / analysis.time_scale,
+        switch_time=data["switch_time"].to_numpy() / analysis.options.time_scale,
         design=np.ascontiguousarray((design.matrix - design.centre) / design.spread),
     )
 
 
 def in_own_units(analysis: Analysis, scaled: dict[str, Array], chains: int) -> xr.Dataset:
     """What `sp.parameters` gives, from draws on the priors' scale with the chains end to end."""
-    own = analysis.own_units(scaled)
-    return as_posterior(analysis, scaled | own, chains)[analysis.parameter_names]
+    own = analysis.model.derived(scaled)
+    return as_posterior(analysis, scaled | own, chains)[list(analysis.model.parameters)]

@@ -4,7 +4,7 @@ import lazy_loader
 
 from .caches import redirect_caches
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 redirect_caches()
 del redirect_caches

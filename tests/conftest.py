@@ -41,20 +41,37 @@ def concorde(public_data):
 
 
 @pytest.fixture(scope="session")
-def concorde_fit(concorde, tmp_path_factory, worker_id):
-    """``concorde_fit(kappa)``: the default analysis, sampled once for all the workers."""
+def example():
+    """The bundled trial, which is like Concorde. Tests of plain logic use it, and never skip."""
+    import switching_pymc as sp
+
+    return sp.load_example()
+
+
+@pytest.fixture(scope="session")
+def fits_of(tmp_path_factory, worker_id):
+    """``fits_of(name, trial)(kappa)``: the default analysis, sampled once for all the workers."""
     import switching_pymc as sp
 
     own = tmp_path_factory.getbasetemp()
     shared = own if worker_id == "master" else own.parent
 
-    @functools.cache
-    def fitted(kappa):
-        file = shared / f"concorde-{kappa:g}.pickle"
+    def fitted(name, trial, kappa=0.0):
+        file = shared / f"{name}-{kappa:g}.pickle"
         if not file.exists():
-            idata = sp.fit(sp.build_model(concorde, kappa), seed=1, progress=False, check=False)
+            idata = sp.fit(sp.build_model(trial, kappa), seed=1, progress=False, check=False)
             (own / "partial").write_bytes(pickle.dumps(idata))
             (own / "partial").replace(file)
         return pickle.loads(file.read_bytes())
 
-    return lambda kappa=0.0: fitted(float(kappa))
+    return lambda name, trial: functools.cache(functools.partial(fitted, name, trial))
+
+
+@pytest.fixture(scope="session")
+def concorde_fit(concorde, fits_of):
+    return fits_of("concorde", concorde)
+
+
+@pytest.fixture(scope="session")
+def example_fit(example, fits_of):
+    return fits_of("example", example)

@@ -1,6 +1,5 @@
 """The README and the manual are true of the code."""
 
-import doctest
 import inspect
 import re
 import tomllib
@@ -43,16 +42,6 @@ def test_public_names_are_documented(name):
         assert ">>>" in docstring or re.search(r"``[^`]*[=(\[][^`]*``", docstring), (
             "a formula or an example"
         )
-
-
-def test_the_models_docstring_examples():
-    from switching_pymc.model import names, simulation
-    from switching_pymc.model import prior as prior_spec
-
-    for module in (names, prior_spec, simulation):
-        result = doctest.testmod(module)
-        assert result.attempted
-        assert not result.failed
 
 
 def test_every_class_that_a_public_function_returns_is_documented():

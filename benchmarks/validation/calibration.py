@@ -19,7 +19,6 @@ import switching_pymc as sp
 from switching_pymc.checks.short_fits import NO_MIXING, Sampler, mixing
 from switching_pymc.model.analysis import Analysis, describe_analysis, describe_patients
 from switching_pymc.model.parameters import Draws, Parameter
-from switching_pymc.model.pointwise import pointwise_log_likelihood
 from switching_pymc.model.simulation import CONCORDE_MEANS
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
@@ -91,15 +90,15 @@ def ranks(
     (rng, sampler_seed), options = replicate_seeds(seed, replicate), options or {}
     baseline = _baseline(n, rng)[options.get("covariates", [])]
     frame = describe_patients(sp.simulate(n=n, seed=0).join(baseline), **{"kappa": 0, **options})
-    priors = {each: _prior_around(each) for each in frame.outcome.priors}
+    priors = {each: _prior_around(each) for each in frame.model.priors}
     truth = {each.name: _draw(each, prior, rng) for each, prior in priors.items()}
     if fixed is not None:
         truth |= {k: np.array([v]) for k, v in {**_CENTRES, **fixed}.items() if k in truth}
     truth = _in_years(frame, truth)
 
     params = {name: value[0] for name, value in truth.items() if "departure" not in name}
-    params |= {k: v[0] for k, v in frame.outcome.ratios(truth, frame.outcome.axis_value).items()}
-    law = {"params": params, "kappa": frame.kappa, "family": frame.family}
+    params |= {k: v[0] for k, v in frame.model.ratios(truth, frame.model.assumed).items()}
+    law = {"params": params, "kappa": options.get("kappa", 0.0), "family": frame.options.family}
     years = sp.simulate(**law, n=n, seed=rng, covariates=baseline if baseline.size else None)
     months = years.assign(**years[["time", "switch_time", "censor_time"]] * _MONTHS)
     overrides = {each.sampled: prior for each, prior in priors.items() if fixed is None}
@@ -111,7 +110,7 @@ def ranks(
     # The truth takes the first draw's place, so that one call scores it and the draws.
     values = {name: np.concatenate([truth[name], draws[name][1:]]) for name in truth}
     known = describe_patients(years, **{"kappa": 0, **options})
-    values["log_likelihood"] = pointwise_log_likelihood(known, values).sum(axis=1)
+    values["log_likelihood"] = known.model.log_likelihood(values).sum(axis=1)
     values["never_rmst"] = sp.rmst_difference(kept, _HORIZON * _MONTHS).to_numpy().ravel() / _MONTHS
     at_truth = sp.at_parameters(years, **law, covariates=list(baseline))
     values["never_rmst"][0] = sp.rmst_difference(at_truth, _HORIZON).item()
@@ -139,11 +138,11 @@ def _baseline(n: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _in_years(frame: Analysis, scaled: Draws) -> Draws:
-    return scaled | frame.outcome.own_units(scaled, 0.0, frame.design.centre, frame.design.spread)
+    return scaled | frame.model.own_units(scaled, 0.0, frame.design.centre, frame.design.spread)
 
 
 def _prior_around(each: Parameter) -> sp.Prior:
-    spread = _SPREADS.get(each.part, 0.2)
+    spread = next((sd for part, sd in _SPREADS.items() if each.name.endswith(part)), 0.2)
     if each.support == "share":
         return sp.Prior("Beta", alpha=8, beta=12)
     if each.support == "positive":
@@ -154,5 +153,5 @@ def _prior_around(each: Parameter) -> sp.Prior:
 
 def _draw(each: Parameter, prior: sp.Prior, rng: np.random.Generator) -> np.ndarray:
     """By NumPy, so that the check does not rest on the model's reading of its priors."""
-    shape = (1, each.size) if each.columns else 1
+    shape = (1, each.size) if each.coords else 1
     return getattr(rng, prior.name.lower())(*prior.arguments.values(), shape)

@@ -12,10 +12,15 @@ from switching_pymc.model.fitted import read_fit
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
-from switching_pymc.report.finding.from_results import ratio_evidence
-from switching_pymc.report.finding.ratio_rule import judge
-from switching_pymc.report.fits import RATIO, FitKey, sweep_of, swept_analyses
+from switching_pymc.report.analysing import sweeps_of
 from switching_pymc.report.result_tables import sweep_tables
+from switching_pymc.report.runs.options import Plan
+from switching_pymc.report.sections.time_ratio.rule import judge
+from switching_pymc.report.sections.time_ratio.section import (
+    RATIO,
+    TimeRatioSection,
+    ratio_evidence,
+)
 from switching_pymc.sampling.series import fit_each
 
 from .study import Run
@@ -32,12 +37,12 @@ def verdict(scenario: sp.Scenario, placebos: int, study_seed: int, replicate: in
         return {"status": "not_converged"}
     if (direction := finding(effect["lower"], effect["upper"])) == "inconclusive":
         return {"status": "inconclusive"}
-    swept = swept_analyses({RATIO: main})
-    analyses = {FitKey.of(each): each for sweep in swept.values() for each in sweep.values()}
-    sampled, diagnostics = fit_each(analyses, sampler, str, "", False, {FitKey.of(main): first})
+    section = TimeRatioSection(main, Plan(), main.data)
+    analyses = {section.key(each): each for each in section.every()}
+    sampled, diagnostics = fit_each(analyses, sampler, str, "", False, [first])
     fits = {key: read_fit(idata) for key, idata in sampled.items()}
-    sweeps = {name: sweep_of(name, each, fits, diagnostics, seed) for name, each in swept.items()}
-    evidence = partial(ratio_evidence, sweep_tables(sweeps, horizon), main.heterogeneity)
+    sweeps = sweeps_of(section, fits, diagnostics, seed)
+    evidence = partial(ratio_evidence, sweep_tables(sweeps, horizon), main.options.heterogeneity)
     status, outcomes = judge(evidence(None))
     if outcomes[:2] == ("passed", "passed"):
         placebo = run_placebo(main, Sampler(), placebos, seed, 1, first, horizon, None, False)

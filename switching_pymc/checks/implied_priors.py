@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..errors import InputError
+from ..model.base import Model
 from ..model.compat import InferenceData
 from ..model.fitted import as_inference_data, as_posterior, read_fit
-from ..model.outcomes.outcome import Outcome
 from ..model.parameters import Draws, Parameter
 from ..numerics.arrays import Array
 from ..sampling.randomised import NOT_POSTERIOR
@@ -21,27 +21,27 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
 
     Examples
     --------
-    >>> summarize(ace(prior_given_control(idata), "never"))  # doctest: +SKIP
+    >>> summarize(ace(prior_given_control(idata), "never"))
     """
     fitted, rng = read_fit(idata), np.random.default_rng(seed)
-    analysis, outcome, scaled = fitted.analysis, fitted.analysis.outcome, fitted.scaled_draws
-    outcome.require_strata("prior_given_control")
+    analysis, model, scaled = fitted.analysis, fitted.analysis.model, fitted.scaled_draws
+    model.require("prior_given_control")
     analysis.require_unchanged("its priors cannot be drawn from")
     if scaled is None:
         raise InputError("This needs draws from fit or pm.sample, with their _scaled variables.")
-    for each in outcome.hidden:
-        scaled[each.name] = _draw(outcome, each, scaled, rng)
+    for each in model.hidden:
+        scaled[each.name] = _draw(model, each, scaled, rng)
     posterior = as_posterior(
-        analysis, scaled | analysis.own_units(scaled), fitted.posterior.sizes["chain"]
+        analysis, scaled | model.derived(scaled), fitted.posterior.sizes["chain"]
     )
     posterior.attrs[NOT_POSTERIOR] = 1
     return as_inference_data(analysis, posterior.assign_coords(fitted.posterior.coords))
 
 
-def _draw(outcome: Outcome, each: Parameter, scaled: Draws, rng: np.random.Generator) -> Array:
-    prior, size = outcome.priors[each], scaled[each.name].shape
+def _draw(model: Model, each: Parameter, scaled: Draws, rng: np.random.Generator) -> Array:
+    prior, size = model.priors[each], scaled[each.name].shape
     if isinstance(prior, str):
-        values = rng.normal(*outcome.dependent_prior(each.name, scaled, outcome.axis_value), size)
+        values = rng.normal(*model.dependent_prior(each.name, scaled, model.assumed), size)
         return np.exp(values) if each.support == "positive" else values
     if "Flat" in prior.name:
         raise InputError(

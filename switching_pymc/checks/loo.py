@@ -10,7 +10,6 @@ from scipy.special import logsumexp
 
 from ..model.compat import InferenceData, inference_data, pointwise_loo
 from ..model.fitted import Fitted
-from ..model.pointwise import log_likelihood_group
 from ..numerics.arrays import Array
 from ..trial.wording import listed
 
@@ -45,7 +44,7 @@ def loo_table(
 
 def quick_loo(fitted: Fitted) -> tuple[Array, Array]:
     """`pointwise_loo`, smoothing only the patients whose weights vary enough to need it."""
-    group = log_likelihood_group(fitted)
+    group = fitted.log_likelihood()
     values = group["outcome"].to_numpy().reshape(-1, len(fitted.patients))
     scores, pareto_k = np.log(len(values)) - logsumexp(-values, axis=0), np.zeros(values.shape[1])
     if (uneven := ~(np.ptp(values, axis=0) < _EVEN_WEIGHTS)).any():

@@ -1,5 +1,7 @@
 """What a fit says about each patient's stratum."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,9 +9,8 @@ import xarray as xr
 from ..errors import check_count
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
-from ..model.parameters import count_draws
+from ..model.parameters import count_draws, in_chunks
 from ..sampling.fit import plain_seed
-from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
 
 
 def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
@@ -36,13 +37,14 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
 
     Examples
     --------
-    >>> patient_strata(idata).groupby("arm")["p_never"].mean()  # doctest: +SKIP
+    >>> patient_strata(idata).groupby("arm")["p_never"].mean()
     """
     fitted = _thinned(idata, draws, "patient_strata")
-    analysis, chunks = fitted.analysis, in_chunks(fitted.draws, len(fitted.patients))
-    total = sum(never_probability(analysis, chunk).sum(axis=0) for chunk in chunks)
-    table = analysis.data[["arm", "time", "event", "switch_time"]]
-    return table.assign(p_never=total / count_draws(fitted.draws)).set_axis(fitted.patients)
+    model: Any = fitted.analysis.model
+    chunks = in_chunks(fitted.draws, len(fitted.patients))
+    total = sum(model.lead_probability(chunk).sum(axis=0) for chunk in chunks)
+    table = fitted.analysis.data[["arm", "time", "event", "switch_time"]].set_axis(fitted.patients)
+    return table.assign(**{f"p_{model.lead}": total / count_draws(fitted.draws)})
 
 
 def impute_switch_times(
@@ -69,19 +71,17 @@ def impute_switch_times(
 
     Examples
     --------
-    >>> (impute_switch_times(idata, seed=1) < 1).mean(["chain", "draw"])  # doctest: +SKIP
+    >>> (impute_switch_times(idata, seed=1) < 1).mean(["chain", "draw"])
     """
     fitted = _thinned(idata, draws, "impute_switch_times")
     analysis, rng = fitted.analysis, np.random.default_rng(plain_seed(seed))
-    times = [
-        draw_switch_times(analysis, chunk, draw_never(analysis, chunk, rng), rng)
-        for chunk in in_chunks(fitted.draws, len(analysis.data))
-    ]
+    model: Any = analysis.model
+    times = [model.switch_times(some, rng) for some in in_chunks(fitted.draws, len(analysis.data))]
     result = fitted.labelled("switch_time", np.concatenate(times), {"patient": fitted.patients})
     return result.assign_attrs({"time_unit": analysis.time_unit} if analysis.time_unit else {})
 
 
 def _thinned(idata: InferenceData, draws: int, purpose: str) -> Fitted:
     fitted = read_fit(idata)
-    fitted.analysis.outcome.require_strata(purpose)
+    fitted.analysis.model.require(purpose, "imputation")
     return fitted.thinned(-(-check_count("draws", draws) // fitted.posterior.sizes["chain"]))

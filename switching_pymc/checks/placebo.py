@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS
 from ..errors import InputError, check_count, check_time, warn
-from ..model.analysis import Analysis, bind, users_spec
+from ..model.analysis import Analysis, bind
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
-from ..model.record import outcome_matrix
-from ..model.spec import UNSTATED
+from ..model.options import UNSTATED
+from ..model.overrides import with_checked_priors
+from ..model.registry import users_options
+from ..model.replicates import outcome_matrix
 from ..numerics.intervals import exact_interval, finding
 from ..parallel.executors import (
     Task,
@@ -26,10 +27,8 @@ from ..parallel.executors import (
     run_replicates,
 )
 from ..parallel.journal import FilePath, Key, Record, digest, open_journal
-from ..sampling.log_posterior import direct_posterior
 from ..trial.table import validate_trial
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
-from .sweep_result import usual_horizon
 
 _REAL = ("real",)
 
@@ -51,9 +50,9 @@ class PlaceboCheck:
         That of the RMST difference, or None if the estimand is the ACE.
     extrapolated
         Whether that horizon is past the end of an arm's follow-up.
-    model, caption
-        Which model was checked, and its settings in words. `kappa` and `priors` apply to the
-        paper's model alone.
+    model, caption, whose
+        Which model was checked, and its settings and stratum in words. `kappa` and `priors` apply
+        to the paper's model alone.
     seed
         Pass it to `placebo_check` to get the same result again.
     """
@@ -69,6 +68,7 @@ class PlaceboCheck:
     model: str = "paper"
     caption: str = ""
     extrapolated: bool = False
+    whose: str = ""
 
     @property
     def benefit_rate(self) -> float:
@@ -163,12 +163,11 @@ def placebo_check(
 
     Examples
     --------
-    >>> check = sp.placebo_check(sp.load_example(), priors="sceptical", seed=1)
-    >>> check.benefit_rate, check.summary()
+    >>> check = sp.placebo_check(sp.load_example(), priors="sceptical", seed=1)  # doctest: +SKIP
+    >>> check.benefit_rate, check.summary()  # doctest: +SKIP
     """
-    spec = users_spec({**model_options, "kappa": kappa, "priors": priors, "model": model})
-    analysis = bind(spec, validate_trial(data))
-    analysis.check_overrides()
+    options = users_options({**model_options, "kappa": kappa, "priors": priors, "model": model})
+    analysis = with_checked_priors(bind(options, validate_trial(data)))
     sampler = Sampler(draws, chains, tune, max_cost)
     return run_placebo(
         analysis, sampler, replicates, seed, executor, idata, horizon, save, progress
@@ -186,7 +185,7 @@ def run_placebo(
     save: FilePath | None,
     progress: bool,
 ) -> PlaceboCheck:
-    horizon = usual_horizon([analysis]) if horizon is None else check_time("horizon", horizon)
+    horizon = analysis.model.usual_horizon if horizon is None else check_time("horizon", horizon)
     check_count("replicates", replicates)
     check_executor(executor)
     settings = _settings(analysis)
@@ -197,20 +196,24 @@ def run_placebo(
     tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
     tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
     # This also compiles the kernel, once, before the workers need it.
-    compiled = direct_posterior(analysis) is not None
+    compiled = analysis.model.direct() is not None
     results = run_replicates(tasks, journal, executor, "Placebo check", progress, compiled)
     real = _table([observed or results.pop(_REAL)]).iloc[0].rename("real")
     estimates = _table(list(results.values())).rename_axis("replicate")
     _warn_of_failures(real, estimates)
-    described = (analysis.kappa, analysis.priors, analysis.switch_arm, horizon, analysis.time_unit)
-    named = analysis.model, analysis.outcome.statement.caption
-    late = horizon is not None and analysis.extrapolates(horizon)
-    return PlaceboCheck(estimates, real, *described, journal.seed, *named, late)
-
-
-def placebo_trial(analysis: Analysis, rng: np.random.Generator) -> Analysis:
-    rows = rng.choice(np.flatnonzero(analysis.in_switch_arm), len(analysis.data))
-    return analysis.resampled(rows, analysis.data["arm"].to_numpy())
+    return PlaceboCheck(
+        estimates,
+        real,
+        **{
+            k: (UNSTATED | settings)[k]
+            for k in ("kappa", "priors", "switch_arm", "horizon", "model")
+        },
+        time_unit=analysis.time_unit,
+        seed=journal.seed,
+        caption=analysis.statement.caption,
+        extrapolated=horizon is not None and analysis.extrapolates(horizon),
+        whose=analysis.model.whose(analysis.model.lead),
+    )
 
 
 def _refit(
@@ -219,16 +222,14 @@ def _refit(
     if replicate is None:
         return _row(sampler.fit(analysis, seed), horizon)
     rng, sampler_seed = replicate_seeds(seed, replicate)
-    placebo = placebo_trial(analysis, rng)
+    placebo = analysis.placebo(rng)
     if placebo.data["switch_time"].isna().all() or not placebo.data["event"].any():
         return {"error": "The resampled trial has no switches or no events."}
     return _row(sampler.fit(placebo, sampler_seed), horizon)
 
 
 def _row(idata: Fitted, horizon: float | None) -> Record:
-    effect: xr.DataArray = (
-        ace(idata, "never") if horizon is None else rmst_difference(idata, horizon, "never")
-    )
+    effect = ace(idata) if horizon is None else rmst_difference(idata, horizon)
     return summary_row(effect) | mixing(idata)
 
 

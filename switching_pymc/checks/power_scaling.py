@@ -5,7 +5,6 @@ import xarray as xr
 from ..errors import InputError
 from ..model.compat import InferenceData, groups_of, inference_data
 from ..model.fitted import read_fit
-from ..model.pointwise import log_likelihood_group
 
 
 def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> InferenceData:
@@ -40,7 +39,7 @@ def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> In
     model, posterior = model_of(fitted.analysis), fitted.groups["posterior"]
     for name, draws in estimands.items():
         _check_estimand(name, draws, posterior)
-    groups = fitted.groups | {"log_likelihood": log_likelihood_group(fitted)}
+    groups = fitted.groups | {"log_likelihood": fitted.log_likelihood()}
     log_prior = pm.stats.compute_log_prior(
         inference_data({"posterior": posterior}), model=model, progressbar=False
     )

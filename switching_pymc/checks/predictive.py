@@ -2,8 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,18 @@ from ..effects.summary import quantiles
 from ..effects.tables import convergence_notes
 from ..errors import check_count
 from ..model.analysis import Analysis
-from ..model.censoring import censoring_times
 from ..model.compat import InferenceData
 from ..model.fitted import read_fit
-from ..model.parameters import Draws, count_draws
-from ..model.simulation import observe
+from ..model.parameters import count_draws, in_chunks
 from ..numerics.arrays import Array
 from ..parallel.executors import MOST_THREADS, core_count
 from ..sampling.fit import plain_seed
 from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.table import validate_trial
-from ..trial.wording import Wording
-from .discrepancies import CompletedTrial, curves, largest_gaps, measures
-from .imputation import draw_never, draw_switch_times, in_chunks, never_probability
 
 # A p-value this near 0 or 1 is called extreme.
 TAIL = 0.025
+_FEWEST_AT_RISK = 20
 _GAP = "kaplan_meier_gap"
 _NEED_CLOSED_FORM = (("bic", "all"), ("deviance", "survival"))
 _MEASURES = {
@@ -141,11 +136,11 @@ def predictive_checks(
 
     Examples
     --------
-    >>> predictive_checks(idata, seed=1).summary()  # doctest: +SKIP
+    >>> predictive_checks(idata, seed=1).summary()
     """
     fitted, seed = read_fit(idata), plain_seed(seed)
     analysis = fitted.analysis
-    analysis.outcome.require_strata("predictive_checks")
+    analysis.model.require("predictive_checks")
     if analysis.data["arm"].nunique() < 2:  # at_parameters allows it
         validate_trial(analysis.data)
     check_count("draws", draws, 100)
@@ -155,9 +150,9 @@ def predictive_checks(
     chosen = np.arange(draws) * count_draws(posterior) // draws
     chunks = [*in_chunks({name: v[chosen] for name, v in posterior.items()}, len(analysis.data))]
     # Any compiling happens here, where Ctrl-C works, and not in the threads.
-    never_probability(analysis, {name: v[:1] for name, v in posterior.items()})
+    analysis.model.log_likelihood({name: v[:1] for name, v in posterior.items()})
     with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
-        parts = [*pool.map(partial(_compare, analysis, grid), chunks, rng.spawn(len(chunks)))]
+        parts = [*pool.map(analysis.model.compared, chunks, repeat(grid), rng.spawn(len(chunks)))]
     pairs = {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
 
     by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}
@@ -165,57 +160,34 @@ def predictive_checks(
     for code, arm in enumerate(("control", "treated")):
         followed = analysis.data.loc[analysis.data["arm"] == code, "time"].to_numpy()
         by_measure[_GAP, arm] = largest_gaps(by_curve[arm], grid, followed)
-    table = _p_value_table(by_measure, analysis.words)
+    table = _p_value_table(by_measure, analysis)
     over_time = {name: _curve_table(pair, grid) for name, pair in by_curve.items()}
     notes = (*convergence_notes(fitted), *_notes(analysis, table, draws))
     return PredictiveChecks(table, pd.concat(over_time, names=["curve"]), notes, idata, seed)
 
 
-def group_labels(words: Wording) -> dict[str, str]:
+def group_labels(analysis: Analysis) -> dict[str, str]:
     return {
         "all": "all patients",
         "survival": "event times",
-        "switch_time": f"{words.event} times",
-        "never": words.never,
-        "switchers": words.switchers,
+        "switch_time": f"{analysis.words.event} times",
+        **analysis.model.strata,
         "control": "control arm",
         "treated": "treated arm",
     }
 
 
-def _compare(
-    analysis: Analysis, times: Array, draws: Draws, rng: np.random.Generator
-) -> dict[Any, Array]:
-    """Every measure and curve, with the trial and then its replicate on the first axis."""
-    laws, treated = analysis.laws(draws), analysis.data["arm"].to_numpy() == 1
-    observed, replicated = (
-        {**measures(trial, laws), **curves(trial, treated, times)}
-        for trial in (_completed(analysis, draws, rng), _replicate(analysis, draws, rng))
-    )
-    return {key: np.array([observed[key], replicated[key]]) for key in observed}
+def largest_gaps(pair: Array, times: Array, followed: Array) -> Array:
+    """How far each curve strays from the replicates' mean, in their standard deviations.
 
-
-def _completed(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> CompletedTrial:
-    never, data = draw_never(analysis, draws, rng), analysis.data
-    time, event = (np.broadcast_to(v, never.shape) for v in (data["time"], data["event"] == 1))
-    if analysis.outcome.statement.no_closed_form:
-        # No measure that remains needs the value of an unseen switch time.
-        seen = data["switch_time"].fillna(np.finfo(float).max).to_numpy()
-        switch_time = np.where(never, np.inf, seen)
-    else:
-        switch_time = draw_switch_times(analysis, draws, never, rng)
-    return CompletedTrial(analysis.in_switch_arm, time, event, switch_time)
-
-
-def _replicate(analysis: Analysis, draws: Draws, rng: np.random.Generator) -> CompletedTrial:
-    shape = (count_draws(draws), len(analysis.data))
-    outcomes = analysis.laws(draws).sample(rng, shape)
-    # Copies of a trial have its reverse Kaplan-Meier estimate, so one call serves every draw.
-    columns = analysis.data.filter(["time", "event", "censor_time"])
-    ends = censoring_times(columns.iloc[np.tile(np.arange(shape[1]), shape[0])], rng)
-    seen = observe(outcomes, analysis.in_switch_arm, ends.reshape(shape))
-    time, event = seen[..., 0], seen[..., 1] == 1
-    return CompletedTrial(analysis.in_switch_arm, time, event, outcomes.switch_time)
+    `pair` holds an arm's observed and replicated curves at `times`, and `followed` its patients'
+    times. Chance alone makes big gaps at both ends of a curve. So the scale is the arcsine, and
+    times with few patients at risk are left out.
+    """
+    last = np.sort(followed)[-min(_FEWEST_AT_RISK, len(followed))]
+    scaled = np.arcsin(np.sqrt(pair[..., times <= max(last, times[0])]))
+    centre, spread = scaled[1].mean(axis=0), scaled[1].std(axis=0)
+    return (abs(scaled - centre) / spread.clip(0.5 / np.sqrt(len(followed)))).max(axis=-1)
 
 
 def _p_value(pair: Array) -> tuple[Array, Array]:
@@ -227,8 +199,8 @@ def _p_value(pair: Array) -> tuple[Array, Array]:
     return score / np.where(2 * count > len(observed), count, np.nan), count
 
 
-def _p_value_table(pairs: dict[tuple[str, str], Array], words: Wording) -> pd.DataFrame:
-    rows, groups = [], group_labels(words)
+def _p_value_table(pairs: dict[tuple[str, str], Array], analysis: Analysis) -> pd.DataFrame:
+    rows, groups = [], group_labels(analysis)
     for (measure, group), pair in pairs.items():
         p, count = map(float, _p_value(pair))
         error = np.sqrt(p * (1 - p) / max(count, 1))
@@ -252,7 +224,7 @@ def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
         "trial's. Values near 0 or 1 show misfit; for a Kaplan-Meier gap, only those near 0."
     ]
     undefined = table["p_value"].isna()
-    if reason := analysis.outcome.statement.no_closed_form:
+    if reason := analysis.statement.no_closed_form:
         undefined &= ~table.index.isin(_NEED_CLOSED_FORM)
         notes.append(f"The BIC and the deviance of event times are not defined {reason}.")
     if undefined.any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -137,7 +138,7 @@ class Sweep:
 
         Examples
         --------
-        >>> sweep.summary(dce, [1, 2, 3], "switchers")  # doctest: +SKIP
+        >>> sweep.summary(dce, [1, 2, 3], "switchers")
         """
         if not (estimand is None or callable(estimand)):
             raise InputError(
@@ -147,7 +148,7 @@ class Sweep:
         decoded = {key: read_fit(idata) for key, idata in self.fits.items()}
         analyses = [fitted.analysis for fitted in decoded.values()]
         if estimand is None:
-            horizon = usual_horizon(analyses)
+            horizon = next(filter(None, (each.model.usual_horizon for each in analyses)), None)
             estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
         name, parts, errors, hidden = own_name(estimand), {}, [], []
         given = arguments_of(estimand, args, kwargs) if name not in (None, "stratum_share") else {}
@@ -160,7 +161,7 @@ class Sweep:
                 draws, doubts[self.label(key)] = qualified(idata, draws, given)
             part, found = summarize_quietly(draws, prob), "" if converged else "not converged"
             if converged and is_effect:
-                assumed = analysis.outcome.statement.assumes
+                assumed = analysis.statement.assumes
                 found = "assumed" if assumed else finding(part["lower"], part["upper"])
             parts[key] = part.assign(converged=converged, finding=found)
             seen += list((draws.attrs if name else {}).get("kaplan_meier", [np.nan] * len(part)))
@@ -236,27 +237,31 @@ class Sweep:
         errors = table.errors[ends].replace(np.inf, np.nan)
         near = (table[ends].abs() < _CLOSE_CALL * errors).any(axis=1)
         close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
-        words = (analysis := read_analysis(next(iter(self.fits.values())))).words
-        text = conclusion_text(self.over, findings, close, table.prob, words)
+        analyses = [read_analysis(idata) for idata in self.fits.values()]
+        analysis, assumes = analyses[0], max(each.statement.assumes for each in analyses)
+        text = conclusion_text(self.over, findings, close, table.prob, assumes)
         if table.attrs["extrapolated"]:
             text += f" {analysis.extrapolation_note} Draw no conclusion from it."
-        if self.over != "heterogeneity":
+        swept = analysis.model.sensitivity(self.over)
+        if not (swept and swept.meaning):
             return Conclusion(finding, holds, findings, text)
-        point, told = tipping_point(table, findings, finding, analysis)
+        point, told = tipping_point(
+            table, findings, finding, partial(swept.meaning, analysis.model)
+        )
         return Conclusion(finding, holds, findings, f"{text} {told}".strip(), point)
 
     def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:
-        (first, last), notes = (analyses[at].outcome.statement for at in (0, -1)), [verdict]
+        (first, last), notes = (analyses[at].statement for at in (0, -1)), [verdict]
         if not all(found.converged for found in self.diagnostics.values()):
             notes.append("Do not report a fit that has not converged; .diagnostics says why.")
         for key, analysis in zip(self.fits, analyses, strict=True):
             modes = modes_note(self.diagnostics[key].modes, analysis)
             notes += [f"{self.label(key)}: {note}" for note in modes]
         notes += [] if self.loo is None else loo_notes(self.loo)
-        if self.over != analyses[0].outcome.axis:
-            notes.append(first.axis)
+        if self.over not in analyses[0].model.assumed:
+            notes.append(first.tie)
         elif verdict is None and last.assumes:
-            notes.append(last.axis)
+            notes.append(last.tie)
         if self.over != "priors":
             notes.append(first.priors)
         return [note for note in (*notes, *analyses[0].ignored_notes) if note]
@@ -266,13 +271,6 @@ class Sweep:
 
     def _repr_html_(self) -> Any:
         return self.summary()._repr_html_()
-
-
-def usual_horizon(analyses: Sequence[Analysis]) -> float | None:
-    """Where a check's restricted mean ends by default; None where the ACE is the usual effect."""
-    if all(analysis.outcome.reports_means for analysis in analyses):
-        return None
-    return analyses[0].horizon
 
 
 def fit_label(over: str, key: Any) -> str:

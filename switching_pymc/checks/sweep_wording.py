@@ -11,8 +11,7 @@ from ..effects import estimands
 from ..effects.caveats import arguments_of
 from ..effects.strata import stratum_name
 from ..model.analysis import Analysis
-from ..model.outcomes.time_ratio import NO_WORST_CASE, prior_factor
-from ..trial.wording import Wording, duration, listed
+from ..trial.wording import duration, listed
 
 # The estimands whose sign means benefit or harm.
 EFFECTS = ("ace", "rmst_difference", "dce", "cdce")
@@ -57,7 +56,7 @@ def estimand_title(
             title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"
     stratum = given.get("stratum")
     if stratum is None or "switch_time" in draws.dims:
-        stratum = "never" if stratum is None and name != "cdce" else "switchers"
+        stratum = analysis.model.lead if stratum is None and name != "cdce" else "switchers"
     title += f" for {stratum_name(stratum, analysis)}"
     if not given.get("switching", True):
         title += f", had nobody {analysis.words.past}"
@@ -78,7 +77,7 @@ def is_extrapolated(
 
 
 def conclusion_text(
-    over: str, findings: Mapping[Any, str], close: Sequence[Any], prob: float, words: Wording
+    over: str, findings: Mapping[Any, str], close: Sequence[Any], prob: float, assumes: str
 ) -> str:
     """Where each finding was made. `close` holds the fits whose interval ends too near zero."""
 
@@ -93,7 +92,7 @@ def conclusion_text(
     if failed := where("not converged"):
         sentences.append(f"Sampling did not converge {failed}, so nothing is concluded there.")
     if "assumed" in findings.values():
-        sentences.append(f"kappa = 1 assumes {words.leans}, so it is no evidence of it.")
+        sentences.append(f"{assumes}, so it is no evidence of it.")
     return " ".join(sentences)
 
 
@@ -106,9 +105,9 @@ def _listed(over: str, keys: Sequence[Any]) -> str:
 
 
 def tipping_point(
-    table: pd.DataFrame, findings: Mapping[float, str], found: str, analysis: Analysis
+    table: pd.DataFrame, findings: Mapping[float, str], found: str, meaning: Callable[[float], str]
 ) -> tuple[float | None, str]:
-    """The heterogeneity at which an effect is lost, and what that means."""
+    """The value at which an effect is lost, and what that means."""
     usable = [value for value, seen in findings.items() if seen != "not converged"]
     if found not in ("benefit", "harm") or findings[usable[0]] != found:
         return None, ""
@@ -121,17 +120,7 @@ def tipping_point(
         point = float(pair[0] + share * (pair[1] - pair[0]))
     told = f"The tipping point is near {point:.2g}: the {found} is lost once"
     if lost is None:
-        told = f"No tipping point was reached by heterogeneity {point:g}: the {found} holds where"
-    words, factor = analysis.words, prior_factor(analysis, point)
-    meaning = "the prior is that wide."
-    if not point:
-        meaning = "the drug has one common effect."
-    elif factor:
-        meaning = (
-            f"the drug's effect on {words.switchers}, before or after their {words.event}, has a "
-            f"prior that puts it within a factor of {factor:.2g} of a common effect, with 95% "
-            "probability."
+        told = (
+            f"No tipping point was reached by {table.index.name} {point:g}: the {found} holds where"
         )
-    if point:
-        meaning += f" {NO_WORST_CASE}"
-    return (None if lost is None else point), f"{told} {meaning}"
+    return (None if lost is None else point), f"{told} {meaning(point)}"

@@ -8,28 +8,27 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_names, is_named
-from ..model.analysis import Analysis, bind, users_spec
+from ..model.analysis import Analysis, bind
 from ..model.compat import InferenceData, groups_of, inference_data
+from ..model.durations.paper import KAPPA
+from ..model.durations.time_ratio import HETEROGENEITY
 from ..model.fitted import Fitted, read_analysis
-from ..model.names import lam_name
-from ..model.pointwise import log_likelihood_group
-from ..model.prior import Prior
-from ..model.record import record_groups
-from ..model.spec import MODEL_OPTIONS, check_heterogeneity, check_kappa
+from ..model.options import MODEL_OPTIONS
+from ..model.overrides import with_checked_priors
+from ..model.registry import refusal, users_options
 from ..numerics.families import FAMILIES
 from ..sampling.fit import plain_seed
 from ..sampling.series import fit_each
-from ..trial.arms import ARMS
 from ..trial.table import validate_trial
 from .loo import loo_table
 from .sweep_result import Sweep, fit_label
 
-HETEROGENEITIES = (0, 0.15, 0.3, 0.5)
+_SAMPLING = ("draws", "chains", "tune", "cores", "target_accept", "max_cost")
 
 
 def kappa_sweep(
     data: pd.DataFrame,
-    kappas: Iterable[float] = (0, 0.25, 0.5, 0.75, 1),
+    kappas: Iterable[float] = KAPPA.grid,
     *,
     draws: int = 1000,
     chains: int = 4,
@@ -73,14 +72,9 @@ def kappa_sweep(
     Examples
     --------
     >>> sweep = kappa_sweep(load_example(), seed=1)  # doctest: +SKIP
-    >>> sweep.summary(rmst_difference, 3, "never")  # doctest: +SKIP
+    >>> sweep.summary(rmst_difference, 3, "never")
     """
-    values = sorted({check_kappa(kappa) + 0.0 for kappa in _listed("kappas", kappas, "[0, 0.5]")})
-    # Given a kappa, a model that has none says so.
-    options = {**model_options, "kappa": 1.0}
-    analysis = _checked_analysis(validate_trial(data), options, model_options, "kappa")
-    analyses = {kappa: replace(analysis, kappa=kappa) for kappa in values}
-    return _sweep("kappa", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
+    return _sweep_of("kappa", _listed("kappas", kappas, "[0, 0.5]"), "paper", locals())
 
 
 def prior_sweep(
@@ -128,7 +122,7 @@ def prior_sweep(
     options = {**model_options, "kappa": kappa, "model": model}
     given = _checked_analysis(data, options, model_options, "kappa")
     if alternatives is None:
-        alternatives = given.outcome.alternatives()
+        alternatives = given.model.alternatives()
     elif not is_named(alternatives, Mapping):
         raise InputError(
             "alternatives must give each fit a name and a dict of build_model's options, as "
@@ -138,12 +132,12 @@ def prior_sweep(
         name: _checked_analysis(data, _combined(options, given, changes), changes, "kappa")
         for name, changes in alternatives.items()
     }
-    return _sweep("priors", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
+    return _sweep("priors", analyses, locals())
 
 
 def heterogeneity_sweep(
     data: pd.DataFrame,
-    heterogeneities: Iterable[float] = HETEROGENEITIES,
+    heterogeneities: Iterable[float] = HETEROGENEITY.grid,
     *,
     draws: int = 1000,
     chains: int = 4,
@@ -167,14 +161,8 @@ def heterogeneity_sweep(
     --------
     >>> heterogeneity_sweep(load_example(), seed=1).conclusion()  # doctest: +SKIP
     """
-    given = _listed("heterogeneities", heterogeneities, "[0, 0.3]")
-    values, options = (
-        sorted(set(map(check_heterogeneity, given))),
-        {"model": "time_ratio", **model_options},
-    )
-    analysis = _checked_analysis(validate_trial(data), options, model_options, "heterogeneity")
-    analyses = {value: _changed(analysis, heterogeneity=value) for value in values}
-    return _sweep("heterogeneity", analyses, log_likelihood=log_likelihood, **_sampling(locals()))
+    values = _listed("heterogeneities", heterogeneities, "[0, 0.3]")
+    return _sweep_of("heterogeneity", values, "time_ratio", locals())
 
 
 def family_sweep(
@@ -208,10 +196,7 @@ def family_sweep(
     """
     names = _listed("families", families, "['weibull', 'burr']")
     check_names("family", names, FAMILIES)
-    options = {**model_options, "family": names[0], "model": model}
-    given = _checked_analysis(validate_trial(data), options, model_options, "family")
-    analyses = {name: _changed(given, family=name) for name in names}
-    result = _sweep("family", analyses, log_likelihood=True, **_sampling(locals()))
+    result = _sweep_of("family", names, model, locals() | {"log_likelihood": True})
     return replace(result, loo=loo_table(result.fits))
 
 
@@ -227,93 +212,54 @@ def _checked_analysis(
 ) -> Analysis:
     """`users` names the options that came from the user, which may not include the one `swept`."""
     check_names("model option", users, [name for name in MODEL_OPTIONS if name != swept])
-    return _changed(bind(users_spec(options), table))
-
-
-def _changed(given: Analysis, **changes: Any) -> Analysis:
-    (analysis := replace(given, **changes)).check_overrides()
-    return analysis
-
-
-def _sampling(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    names = (
-        "draws",
-        "chains",
-        "seed",
-        "tune",
-        "cores",
-        "target_accept",
-        "max_cost",
-        "progress",
-        "reuse",
-    )
-    return {name: arguments[name] for name in names}
+    return with_checked_priors(bind(users_options(options), table))
 
 
 def _combined(
     options: Mapping[str, Any], given: Analysis, changes: Mapping[str, Any]
 ) -> dict[str, Any]:
-    combined = {**options, **changes}
-    added = changes.get("prior_overrides") or {}
+    combined, added = {**options, **changes}, changes.get("prior_overrides") or {}
     if isinstance(added, Mapping):
-        inherited = _overrides_for(given, combined.get("shared_lambda", True))
-        combined["prior_overrides"] = {**inherited, **added}
+        combined["prior_overrides"] = {**given.options.overrides_under(changes), **added}
     return combined
 
 
-def _overrides_for(given: Analysis, shared_lambda: bool) -> dict[str, Prior]:
-    """The overrides of `given`, for a model with one lam or two.
-
-    Two lams both inherit one lam's prior. One lam inherits that of the switching arm's.
-    """
-    overrides = dict(given.prior_overrides)
-    if shared_lambda == given.shared_lambda:
-        return overrides
-    prior = overrides.get(lam_name(given.switch_arm, given.shared_lambda))
-    old, new = (
-        [lam_name(arm, shared) for arm in ARMS] for shared in (not shared_lambda, shared_lambda)
-    )
-    kept = {name: value for name, value in overrides.items() if name not in old}
-    return kept | (dict.fromkeys(new, prior) if prior else {})
+def _sweep_of(option: str, values: list[Any], model: str, arguments: Mapping[str, Any]) -> Sweep:
+    """Over one of a model's own options. `arguments` are those of the public function."""
+    users = arguments["model_options"]
+    options = {"model": model, **users, option: values[0]}
+    given = _checked_analysis(validate_trial(arguments["data"]), options, users, option)
+    if option not in given.options.own():
+        raise refusal(given.options.model, option)
+    analyses = [with_checked_priors(given.under(**{option: value})) for value in values]
+    by_value = {getattr(each.options, option): each for each in analyses}
+    is_number = option in given.model.assumed
+    return _sweep(option, dict(sorted(by_value.items())) if is_number else by_value, arguments)
 
 
-def _sweep(
-    over: str,
-    analyses: Mapping[Any, Analysis],
-    *,
-    seed: Any,
-    progress: bool,
-    log_likelihood: bool,
-    reuse: Any,
-    **sampler: Any,
-) -> Sweep:
-    seed, at_hand = plain_seed(seed), _fits_at_hand(analyses, reuse)
+def _sweep(over: str, analyses: Mapping[Any, Analysis], arguments: Mapping[str, Any]) -> Sweep:
+    seed = plain_seed(arguments["seed"])
     fits, diagnostics = fit_each(
         analyses,
-        {**sampler, "seed": seed},
+        {name: arguments[name] for name in _SAMPLING} | {"seed": seed},
         lambda key: f"Fit '{fit_label(over, key)}'",
         f"Sweep over {over}",
-        progress,
-        at_hand,
+        arguments["progress"],
+        _fits_at_hand(arguments["reuse"]),
     )
-    for key, idata in fits.items() if log_likelihood else ():
+    for key, idata in fits.items() if arguments["log_likelihood"] else ():
         # A group that pm.compute_log_likelihood added may be for another kappa.
         fitted = Fitted(analyses[key], groups_of(idata))
-        fits[key] = inference_data(fitted.groups | {"log_likelihood": log_likelihood_group(fitted)})
+        fits[key] = inference_data(fitted.groups | {"log_likelihood": fitted.log_likelihood()})
     return Sweep(over, fits, diagnostics, seed)
 
 
-def _fits_at_hand(analyses: Mapping[Any, Analysis], reuse: Any) -> dict[Any, InferenceData]:
-    """The first of the user's fits that is of each analysis, where one is."""
+def _fits_at_hand(reuse: Any) -> list[InferenceData]:
     if groups_of(reuse) or not isinstance(reuse, Iterable):
         reuse = [reuse]
-    found: dict[Any, InferenceData] = {}
-    for idata in reuse.values() if isinstance(reuse, Mapping) else reuse:
-        (given := read_analysis(idata)).require_unchanged(
+    fits = list(reuse.values() if isinstance(reuse, Mapping) else reuse)
+    for idata in fits:
+        read_analysis(idata).require_unchanged(
             "a sweep's other fits would lack the change: leave it out of reuse"
         )
-        record = record_groups(given)
-        for key, analysis in analyses.items():
-            if all(group.equals(record[name]) for name, group in record_groups(analysis).items()):
-                found.setdefault(key, idata)
-    return found
+    return fits

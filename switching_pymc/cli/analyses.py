@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..model.spec import MODEL
+from ..model.options import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
 from ..report.runs.options import ADJUST, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
@@ -117,7 +117,7 @@ def fit(
     """
     with users_input():
         chosen = plan_from(file, plan, options)
-        from ..report.runs.run import prepare
+        from ..report.runs.preparing import prepare
 
         run = prepare("fit", chosen, force=force, plan_file=plan)
     from ..effects.tables import SEE_DIAGNOSE
@@ -153,7 +153,7 @@ def report(
     """Run the whole analysis, and write a page that a clinician can read to the --out folder."""
     with users_input():
         chosen = plan_from(file, plan, options)
-        from ..report.runs.run import prepare
+        from ..report.runs.preparing import prepare
 
         run = prepare("report", chosen, force=force, executor=scheduler, plan_file=plan)
     _report(run, json, quiet)
@@ -172,7 +172,7 @@ def _report(run: "Run", json: bool, quiet: bool) -> None:
     if json:
         say(json_text({**document, "page": str(page)}).rstrip())
         return
-    show_finding(document)
+    show_finding(document, run.lead.words["effects"])
     say(f"Report: {page}")
     if run.plan.simulated:
         say(SIMULATED)

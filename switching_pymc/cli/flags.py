@@ -97,9 +97,9 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
     if not shared:
         return chosen
     # They go to every sub-model, of this model, that has none of its own.
-    from ..model.outcomes import OUTCOMES
+    from ..model.registry import MODELS
 
-    blocks = OUTCOMES.get(chosen.model, OUTCOMES["paper"]).blocks(chosen.switch_arm)
+    blocks = MODELS.get(chosen.model, MODELS["paper"]).blocks(chosen.switch_arm)
     return replace(chosen, covariates=dict.fromkeys(blocks, shared) | chosen.covariates)
 
 

@@ -44,7 +44,8 @@ def show_doubts(doubts: Sequence[str]) -> None:
         say(wrapped(f"- {doubt}", "  "))
 
 
-def show_finding(document: Mapping[str, Any]) -> None:
+def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None:
+    """`labels` name the effects to show, by fit and stratum, if there is no table of answers."""
     from ..sampling.mixing import ess_text, r_hat_text
 
     finding, fits = document["finding"], document["tables"]["convergence"]
@@ -61,7 +62,7 @@ def show_finding(document: Mapping[str, Any]) -> None:
         _show_answers(document)
     else:
         say(wrapped(" ".join(finding["sentences"])) + "\n")
-        _show_effects(document)
+        _show_effects(document, labels)
     for check in finding["checks"]:
         name = check["name"].capitalize() + _OUTCOMES.get(check["outcome"], "")
         say(wrapped(f"- {name}: {check['text']}", "  "))
@@ -108,18 +109,11 @@ def _show_answers(document: Mapping[str, Any]) -> None:
     say()
 
 
-def _show_effects(document: Mapping[str, Any]) -> None:
+def _show_effects(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None:
     from ..effects.rounding import printed, printed_interval
     from ..effects.tails import NOT_SHOWN
-    from ..trial.wording import wording
 
-    never = wording(document["model"]["switch_arm"]).never.capitalize()
-    labels = {
-        ("sceptical", "never"): f"{never}, sceptical priors",
-        ("paper", "never"): f"{never}, the paper's priors",
-        ("itt", "all"): "All patients, intention to treat",
-    }
-    cells = {
+    cells: dict[Any, str] = {
         (row["analysis"], row["stratum"], row["estimand"]): NOT_SHOWN
         if row["tails_decide"]
         else "{} ({} to {})".format(*printed(row))

@@ -56,7 +56,7 @@ def is_whole_trial(fitted: Fitted, stratum: Stratum | None, patients: pd.DataFra
 
 
 def subgroup_doubts(analysis: Analysis, patients: pd.DataFrame | None) -> list[str]:
-    if patients is None or not (reason := analysis.outcome.shared_effect):
+    if patients is None or not (reason := analysis.statement.shared_effect):
         return []
     return [
         f"patients= gives no estimate for a subgroup in this fit: {reason}. It can show a benefit "

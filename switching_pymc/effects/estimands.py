@@ -32,9 +32,7 @@ def mean_survival(
     """
     source = read_source(idata, patients, stratum, switching)
     means = source.over_draws(lambda cohort: cohort.means(source.strata))
-    return _mean(
-        source, "mean_survival", means[:, :: source.analysis.arm_sign], {"arm": list(ARMS)}
-    )
+    return _mean(source, "mean_survival", means, {"arm": list(ARMS)})
 
 
 @with_caveats
@@ -86,11 +84,11 @@ def ace(
 
     Examples
     --------
-    >>> summarize(ace(idata, "never"))  # doctest: +SKIP
+    >>> summarize(ace(idata, "never"))
     """
     source = read_source(idata, patients, stratum, switching)
     effect = source.over_draws(lambda cohort: cohort.ace(source.strata))
-    return _mean(source, "ace", source.analysis.arm_sign * effect, {})
+    return _mean(source, "ace", effect, {})
 
 
 @with_caveats
@@ -108,7 +106,7 @@ def survival(
 
     Examples
     --------
-    >>> survival(idata, [1, 2, 3], "never").to_dataframe()  # doctest: +SKIP
+    >>> survival(idata, [1, 2, 3], "never").to_dataframe()
     """
     source, grid = read_source(idata, patients, stratum, switching), checked_times(times)
     values = source.by_arm("survival", grid)
@@ -149,7 +147,7 @@ def cdce(
     """
     source = read_source(idata, patients, "switchers" if stratum is None else stratum)
     strata, grid = source.strata, checked_times(times)
-    source.analysis.outcome.require_strata("cdce")
+    source.analysis.model.require("cdce", "switch_times")
     if isinstance(strata, str):
         raise InputError(
             f"cdce conditions on outliving the switch time, which not everyone in {strata!r} has. "
@@ -157,7 +155,7 @@ def cdce(
             "Use dce for 'never' and 'all'."
         )
     values = source.over_times(lambda cohort, y: cohort.conditional_difference(strata, y), grid)
-    return source.labelled("cdce", source.analysis.arm_sign * values.swapaxes(1, 2), {"time": grid})
+    return source.labelled("cdce", values.swapaxes(1, 2), {"time": grid})
 
 
 @with_caveats
@@ -233,13 +231,8 @@ def dce_bounds(
     arm's survival that is bounded.
     """
     source, grid = read_source(idata, patients), checked_times(times)
-    source.analysis.outcome.require_strata("dce_bounds")
-
-    def bounds(cohort: Any, y: Array) -> Array:
-        known = cohort.survival("never", y, treated=False)
-        return np.sort(source.analysis.arm_sign * (cohort.never_treated_bounds(y) - known), axis=1)
-
-    values = source.over_times(bounds, grid).swapaxes(1, 2)
+    source.analysis.model.require("dce_bounds", "bounds")
+    values = source.over_times(lambda cohort, y: cohort.bounds(y), grid).swapaxes(1, 2)
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})
 
 

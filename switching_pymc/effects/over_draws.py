@@ -39,7 +39,7 @@ class Source:
         return self.fitted.analysis
 
     def over_draws(self, function: Callable[[Any], Array], points: int = 1) -> Array:
-        """`function` of the outcome's cohort in each draw, giving `points` numbers a stratum."""
+        """`function` of the model's cohort in each draw, giving `points` numbers a stratum."""
         points *= len(self.strata) if isinstance(self.strata, np.ndarray) else 1
         size = max(1, _CHUNK_NUMBERS // (len(self.rows) * (4 * points + 100)))
         order = np.arange(count_draws(self.fitted.draws))
@@ -65,14 +65,14 @@ class Source:
                 [getattr(cohort, curve)(self.strata, y, arm) for arm in (False, True)], 1
             )
 
-        return self.over_times(both_arms, times)[:, :: self.analysis.arm_sign].swapaxes(2, 3)
+        return self.over_times(both_arms, times).swapaxes(2, 3)
 
     def _cohorts(self, order: Array, size: int) -> Iterator[Any]:
-        outcome, draws = self.analysis.outcome, self.fitted.draws
+        draws = self.fitted.draws
         fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
         for start in range(0, len(order), size):
             chunk = {name: values[order[start : start + size]] for name, values in draws.items()}
-            cohort = outcome.cohort(outcome.laws(chunk, self.rows), fraction)
+            cohort: Any = self.analysis.model.cohort(chunk, self.rows, fraction)
             yield cohort if self.switching else cohort.had_nobody_switched()
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
@@ -101,7 +101,7 @@ def read_source(
     else:
         rows, row_of_patient = matrix[:1], np.zeros(len(matrix), dtype=int)
     if not check_flag("switching", switching):
-        fitted.analysis.outcome.require_no_switching()
+        fitted.analysis.model.require("switching=False", "unswitched")
     strata = resolve_stratum(stratum, fitted.analysis)
     switch_times = {"switch_time": strata} if np.ndim(stratum) else {}
     return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times, switching)

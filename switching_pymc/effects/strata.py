@@ -10,13 +10,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..model.analysis import Analysis
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import SWITCHERS, Strata, Window
+from ..numerics.estimands.cohort import Strata, Window
 from ..trial.wording import duration
-
-_ALLOWED = (
-    "A stratum is 'all', 'never', 'switchers', a positive switch time, an array of switch times, "
-    "or Between(low, high)."
-)
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,7 @@ class Between:
 
     Examples
     --------
-    >>> ace(idata, Between(0, 1))  # doctest: +SKIP
+    >>> ace(idata, Between(0, 1))
     """
 
     low: float
@@ -51,19 +46,20 @@ Stratum: TypeAlias = str | Between | ArrayLike
 
 
 def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
-    """The checked stratum, as `numerics` takes it."""
-    if stratum is None:
-        stratum = "never" if analysis.outcome.strata else "all"
-    if not (isinstance(stratum, str) and stratum == "all"):
-        analysis.outcome.require_strata(f"The stratum {stratum!r}")
-    if isinstance(stratum, Between):
-        return Window(float(stratum.low), float(stratum.high))
-    if isinstance(stratum, str) and stratum in ("all", "never", "switchers"):
-        return SWITCHERS if stratum == "switchers" else stratum
-    times = _as_numbers(stratum)
+    """The checked stratum, as the model's cohort takes it."""
+    model, asked = analysis.model, analysis.model.lead if stratum is None else stratum
+    if isinstance(asked, str) and asked in ("all", *model.strata):
+        return model.stratum(asked)
+    model.require(f"The stratum {asked!r}", None if isinstance(asked, str) else "switch_times")
+    if isinstance(asked, Between):
+        return model.stratum(Window(float(asked.low), float(asked.high)))
+    times = _as_numbers(asked)
     if times is None or not (times > 0).all():
-        raise InputError(f"Unknown stratum {stratum!r}. {_ALLOWED}")
-    return times
+        allowed = ", ".join(map(repr, ("all", *model.strata)))
+        if "switch_times" in model.abilities:
+            allowed += ", a positive switch time, an array of switch times, or Between(low, high)"
+        raise InputError(f"Unknown stratum {asked!r}. A stratum is {allowed}.")
+    return model.stratum(times)
 
 
 def checked_times(times: ArrayLike, name: str = "times") -> Array:
@@ -90,7 +86,7 @@ def stratum_name(stratum: Stratum, analysis: Analysis) -> str:
     """A stratum in lower case, such as "switchers between 1 and 2 years"."""
     switchers, unit = analysis.words.switchers, analysis.time_unit
     if isinstance(stratum, str):
-        return analysis.words.stratum(stratum)
+        return analysis.model.whose(stratum)
     if not isinstance(stratum, Between):
         return f"{switchers} at {duration(np.asarray(stratum).item(), unit)}"
     if stratum.high == np.inf:

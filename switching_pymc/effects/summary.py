@@ -60,7 +60,7 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
 
     Examples
     --------
-    >>> summarize(dce(idata, [1, 2, 3], "never"))  # doctest: +SKIP
+    >>> summarize(dce(idata, [1, 2, 3], "never"))
     """
     summary = summarize_quietly(draws, prob)
     warn_if_undefined(draws)

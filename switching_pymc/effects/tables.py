@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from ..model.parameters import count_draws
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import SWITCHERS, Cohort
 from ..sampling.diagnostics import convergence
 from ..sampling.randomised import Observed, contradictions
 from ..trial.coding import baseline_column
@@ -63,7 +63,7 @@ def principal_effects(
 
     Examples
     --------
-    >>> principal_effects(idata).loc[("never", "rmst_difference"), "median"]  # doctest: +SKIP
+    >>> principal_effects(idata).loc[("never", "rmst_difference"), "median"]
     """
     fitted = read_fit(idata)
     analysis = fitted.analysis
@@ -74,7 +74,7 @@ def principal_effects(
     horizon = analysis.horizon if horizon is None else checked_times(horizon, "horizon").item()
     draws = _effect_draws(fitted, horizon, patients)
 
-    unit, words = analysis.time_unit, analysis.words
+    unit, model = analysis.time_unit, analysis.model
     in_unit, beyond = f", in {unit}" if unit else "", " (extrapolated beyond follow-up)"
     groups = {
         "share": "Share of patients",
@@ -84,14 +84,13 @@ def principal_effects(
     }
     hidden = {k for k, v in draws.items() if k[1] == "ace" and tails_decide(v, follow_up, prob)[0]}
     # Where the ACE is not the usual effect, the table's own note is enough.
-    if analysis.outcome.reports_means or ("all", "ace") not in hidden:
+    if model.usual_horizon is None or ("all", "ace") not in hidden:
         warn_if_undefined(draws["all", "ace"])
-    rows = [Row(groups[n], words.stratum(s), n != "share", (s, n) in hidden) for s, n in draws]
-    when = ("", f", before the {words.event}", f", after the {words.event}")
-    strata = ("never", "switchers", "switchers")
-    for (name, ratio), stratum, period in zip(fitted.ratios.items(), strata, when, strict=False):
+    rows = [Row(groups[n], model.whose(s), n != "share", (s, n) in hidden) for s, n in draws]
+    for name, ratio in fitted.ratios.items():
+        stratum, period = model.ratio_rows[name]
         draws[stratum, name] = ratio
-        rows.append(Row("Time ratio, treated over control", words.stratum(stratum) + period, False))
+        rows.append(Row("Time ratio, treated over control", model.whose(stratum) + period, False))
     doubts, beside, attrs = subgroup_doubts(analysis, patients), [], {}
     if is_whole_trial(fitted, "all", patients):
         seen, key = Observed.of(analysis, horizon), ("all", "rmst_difference")
@@ -107,7 +106,7 @@ def principal_effects(
         *doubts,
         *beside,
         "The RMST difference is the event-free time gained up to the horizon. The ACE is the "
-        f"difference in mean times, and rests on {analysis.outcome.family.title} tails past "
+        f"difference in mean times, and rests on {analysis.statement.tails} tails past "
         f"{duration(analysis.horizon, unit)}, where an arm's data end.",
         *[analysis.extrapolation_note] * analysis.extrapolates(horizon),
         *([TAILS_NOTE] if hidden else []),
@@ -139,11 +138,11 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
 
     Examples
     --------
-    >>> baseline_by_stratum(idata).loc["age"]  # doctest: +SKIP
+    >>> baseline_by_stratum(idata).loc["age"]
     """
     source = read_source(idata)
-    analysis, words = source.analysis, source.analysis.words
-    if "never" not in analysis.design.blocks:
+    analysis, model = source.analysis, source.analysis.model
+    if not model.tells_strata_apart:
         raise InputError(
             "In this fit no covariate predicts the stratum, so the strata look alike at baseline "
             "by assumption. Fit build_model with covariates=, and if that is a dict, give some "
@@ -152,11 +151,12 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
     characteristics, kinds = _characteristics(analysis)
     by_row = characteristics.groupby(source.row_of_patient).mean().to_numpy()
 
-    def means(cohort: Cohort) -> Array:
-        never, switchers = (cohort.weights(stratum) @ by_row for stratum in ("never", SWITCHERS))
-        return np.hstack([never, switchers, never - switchers])
+    def means(cohort: Any) -> Array:
+        parts = [cohort.weights(model.stratum(name)) @ by_row for name in model.strata]
+        return np.hstack([*parts, parts[0] - parts[-1]])
 
-    labels = {"never": words.never, "switchers": words.switchers, "difference": "difference"}
+    first, *_, last = model.strata.values()
+    labels = {**model.strata, "difference": "difference"}
     coords = {"stratum": list(labels), "characteristic": list(kinds)}
     values = source.labelled("baseline", source.over_draws(means), coords)
     draws = {(c, s): values.sel(characteristic=c, stratum=s) for c in kinds for s in labels}
@@ -164,7 +164,7 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
     notes = [
         *convergence_notes(source.fitted),
         "Each patient is weighted by their probability of being in the stratum, given their "
-        f"covariates. A difference is {words.never} minus {words.switchers}.",
+        f"covariates. A difference is {first} minus {last}.",
         *analysis.change_notes,
         *analysis.ignored_notes,
     ]
@@ -192,7 +192,7 @@ def convergence_notes(fitted: Fitted) -> list[str]:
 def _effect_draws(
     idata: Fitted, horizon: float, patients: pd.DataFrame | None
 ) -> dict[tuple[str, str], xr.DataArray]:
-    strata = idata.analysis.outcome.strata or ("all",)
+    strata = list(idata.analysis.model.strata) or ["all"]
     effects = {
         "rmst_difference": {
             s: rmst_difference(idata, horizon, s, patients=patients) for s in strata
@@ -202,8 +202,8 @@ def _effect_draws(
     if len(strata) > 1:
         shares = {s: stratum_share(idata, s, patients=patients) for s in strata}
         for name, effect in effects.items():
-            never, switchers = (shares[s] * effect[s].where(shares[s] > 0, 0.0) for s in strata)
-            effect["all"] = (never + switchers).rename(name)
+            first, *others = (shares[s] * effect[s].where(shares[s] > 0, 0.0) for s in strata)
+            effect["all"] = sum(others, first).rename(name)
         effects = {"share": shares, **effects}
     return {(s, name): values for name, effect in effects.items() for s, values in effect.items()}
 
@@ -213,12 +213,8 @@ def _infinite_notes(effect: xr.DataArray, analysis: Analysis) -> list[str]:
     if not infinite + undefined:
         return []
     note = f"A mean is infinite in {infinite + undefined} of {effect.size} draws"
-    family = analysis.outcome.family
-    reasons = [
-        family.no_mean and f"a {family.title} duration has no finite mean where {family.no_mean}"
-    ]
-    if reasons := list(filter(None, [*reasons, analysis.outcome.statement.infinite_means])):
-        note += f": {'; and '.join(reasons)}"
+    if reasons := analysis.statement.infinite_means:
+        note += f": {reasons}"
     if undefined:
         note += f". In {undefined} it is so in both arms; that ACE is undefined and is left out"
     return [f"{note}. The RMST difference is not affected."]

@@ -1,6 +1,5 @@
-"""The description of one analysis, apart from its PyMC graph: a `Spec` and its checked data."""
+"""The description of one analysis, apart from its PyMC graph: a model's options and its data."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,44 +7,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice, check_names
-from ..numerics.arrays import Array
-from ..trial.arms import ARMS
-from ..trial.switching import SwitchingTrial, one_arms_switches
+from ..errors import InputError, check_names
+from ..trial.switching import SwitchingTrial
 from ..trial.table import validate_trial
 from ..trial.wording import listed
+from .base import Model, Statement
 from .covariates import Design, build_design, check_estimable
-from .outcomes import OUTCOMES, outcome_of
-from .outcomes.outcome import Outcome, Statement
-from .parameters import Draws
-from .spec import MODEL_OPTIONS, MODELS, Spec
+from .options import Options
+from .registry import MODELS, options_for
 
 # The priors were written for a trial whose longest follow-up is three time units.
 SCALED_FOLLOW_UP = 3.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Analysis(SwitchingTrial, Spec):
+class Analysis(SwitchingTrial):
     """All that a model is built from, and all that a fit remembers of it. It can be pickled.
 
-    A model with no strata keeps every switch in `data`. `changes` names the variables that a user
-    added to the PyMC model, or replaced in it; nothing else is known of them.
+    `changes` names the variables that a user added to the PyMC model, or replaced in it; nothing
+    else is known of them.
     """
 
+    options: Any
     design: Design
-    time_scale: float
     changes: tuple[str, ...] = ()
 
-    __eq__, __hash__ = object.__eq__, object.__hash__
-
     @cached_property
-    def outcome(self) -> Outcome:
-        return outcome_of(Spec(**self.options()), self.design)
+    def model(self) -> Model:
+        return MODELS[self.options.model](self.options, self.design, self)
+
+    def under(self, **options: Any) -> "Analysis":
+        """With other values of options that leave the data and the covariates as they are."""
+        return replace(self, options=replace(self.options, **options))
 
     @property
     def statement(self) -> Statement:
-        """The outcome model's, but with no claim about priors that a change may have undone."""
-        stated = self.outcome.statement
+        """The model's, but with no claim about priors that a change may have undone."""
+        stated = self.model.statement
         if not self.changes:
             return stated
         caption = f"{stated.caption} The model was then changed by {listed(self.changes)}."
@@ -67,77 +65,35 @@ class Analysis(SwitchingTrial, Spec):
                 f"{reason}. A prior that is given through prior_overrides is known everywhere."
             )
 
-    @property
-    def parameter_names(self) -> list[str]:
-        return list(self.outcome.parameters)
-
-    @property
-    def arm_sign(self) -> int:
-        """Laws put the switching arm first: this factor, or step, restores the real arms."""
-        return 1 if self.switch_arm == "control" else -1
-
     def to_dict(self) -> dict[str, Any]:
         """The options as they apply to `data`, which already shows what became of any switches."""
-        options = super().to_dict() | {"covariates": self.design.blocks}
+        options = self.options.to_dict() | {"covariates": self.design.blocks}
         return {name: value for name, value in options.items() if name != "other_arm_switches"}
 
-    def laws(self, draws: Draws) -> Any:
-        return self.outcome.laws(draws, self.design.matrix)
-
-    def own_units(self, scaled: Draws) -> Draws:
-        """What is derived from the values on the priors' scale."""
-        scales = np.log(self.time_scale), self.design.centre, self.design.spread
-        ratios = self.outcome.ratios(scaled, self.outcome.axis_value)
-        return self.outcome.own_units(scaled, *scales) | ratios
-
     def check_override_names(self) -> None:
-        sampled = [each.sampled for each in self.outcome.parameters.values()]
-        check_names("variable in prior_overrides:", self.prior_overrides, sampled)
+        sampled = [each.sampled for each in self.model.parameters.values()]
+        check_names("variable in prior_overrides:", self.options.prior_overrides, sampled)
 
-    def check_overrides(self) -> None:
-        """Meet a mistake in a user's prior before any sampling."""
-        self.check_override_names()
-        if self.prior_overrides:
-            # Only PyMC can tell whether a prior is valid, and it is slow to import.
-            from .graph.build import model_of
-
-            model_of(self)
-
-    def resampled(self, rows: Array, arm: Array) -> "Analysis":
-        """The same analysis, scaling and all, of the patients at `rows` put in the given arms.
-
-        Switches of patients who land outside the switching arm are hidden.
-        """
-        data = self.data.iloc[rows].drop(columns="id", errors="ignore").reset_index(drop=True)
-        seen = np.asarray(arm) == ARMS.index(self.switch_arm)
-        data = data.assign(arm=arm, switch_time=data["switch_time"].where(seen))
+    def placebo(self, rng: np.random.Generator) -> "Analysis":
+        """The same analysis, scaling and all, of a trial in which assignment cannot matter."""
+        rows, data = self.model.placebo(rng)
         design = replace(self.design, matrix=self.design.matrix[rows])
         return replace(self, data=data, design=design, ignored_switches=0)
 
 
-def users_spec(options: Mapping[str, Any]) -> Spec:
-    """From options that a user gave by name."""
-    check_names("model option", options, MODEL_OPTIONS)
-    check_choice("model", options.get("model", "paper"), MODELS)
-    return Spec(**options)
-
-
-def bind(spec: Spec, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
+def bind(options: Options, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
     """The analysis of a `table` that is already valid. Unless it is `to_fit`, any rows will do."""
-    trial = SwitchingTrial(data=table)
-    if OUTCOMES[spec.model].strata:
-        trial = one_arms_switches(table, spec.switch_arm, spec.other_arm_switches)
-    spec = replace(spec, time_scale=spec.time_scale or trial.follow_up / SCALED_FOLLOW_UP)
+    kind = MODELS[options.model]
+    trial = kind.prepare(table, options)
     analysis = Analysis(
-        **spec.options(),
-        data=trial.data,
-        ignored_switches=trial.ignored_switches,
-        design=build_design(
-            trial.data, spec.covariates, OUTCOMES[spec.model].blocks(spec.switch_arm)
+        **vars(trial),
+        options=replace(
+            options, time_scale=options.time_scale or trial.follow_up / SCALED_FOLLOW_UP
         ),
+        design=build_design(trial.data, options.covariates, kind.blocks(options.switch_arm)),
     )
     if to_fit:
-        analysis.outcome.check_trial(analysis.data)
+        analysis.model.check_trial()
         check_estimable(analysis.design)
         analysis.check_override_names()
     return analysis
@@ -145,9 +101,10 @@ def bind(spec: Spec, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
 
 def describe_analysis(data: pd.DataFrame, kappa: float = 0.0, **options: Any) -> Analysis:
     """The analysis that `build_model` would build from the same arguments."""
-    return bind(Spec(kappa=kappa, **options), validate_trial(data))
+    return bind(options_for(kappa=kappa, **options), validate_trial(data))
 
 
 def describe_patients(data: pd.DataFrame, kappa: float, **options: Any) -> Analysis:
     """An analysis to evaluate at known parameters."""
-    return bind(Spec(kappa=kappa, **options), validate_trial(data, both_arms=False), to_fit=False)
+    table = validate_trial(data, both_arms=False)
+    return bind(options_for(kappa=kappa, **options), table, to_fit=False)

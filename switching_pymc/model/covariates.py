@@ -11,7 +11,6 @@ from ..errors import InputError, TrialDataError, check_names
 from ..numerics.arrays import Array
 from ..trial.coding import baseline_table, coded_like, contrasts, no_variation, refuse_rows
 from ..trial.formulas import formula_columns, formula_matrix
-from .names import BLOCKS
 
 Terms: TypeAlias = str | Sequence[str]
 Covariates: TypeAlias = Terms | Mapping[str, Terms] | None
@@ -49,9 +48,7 @@ class Design:
         return _join(frames, len(patients))[self.columns].to_numpy(dtype=float)
 
 
-def build_design(
-    data: pd.DataFrame, covariates: Covariates, blocks: Sequence[str] = BLOCKS
-) -> Design:
+def build_design(data: pd.DataFrame, covariates: Covariates, blocks: Sequence[str]) -> Design:
     terms = _terms_by_block(covariates, data, blocks)
     coded = baseline_table(data, _sources(terms))
     frames = {block: frame for block, frame in _encode(terms, coded, coded).items() if frame.size}

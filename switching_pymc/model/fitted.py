@@ -27,7 +27,7 @@ class Fitted:
 
     @cached_property
     def posterior(self) -> xr.Dataset:
-        names = self.analysis.parameter_names
+        names = list(self.analysis.model.parameters)
         posterior = self.groups.get("posterior", xr.Dataset())
         if missing := [name for name in names if name not in posterior]:
             raise InputError(
@@ -47,13 +47,18 @@ class Fitted:
 
     @property
     def ratios(self) -> dict[str, xr.DataArray]:
-        outcome, values = self.analysis.outcome, {str(k): v for k, v in self.posterior.items()}
-        return {k: v.rename(k) for k, v in outcome.ratios(values, outcome.axis_value).items()}
+        model, values = self.analysis.model, {str(k): v for k, v in self.posterior.items()}
+        return {k: v.rename(k) for k, v in model.ratios(values, model.assumed).items()}
+
+    @property
+    def lead_ratio(self) -> Any:
+        """The leading stratum's time ratio, if the model has one."""
+        return next(iter(self.ratios.values()), None)
 
     @property
     def scaled_draws(self) -> Draws | None:
         """By parameter, on the priors' scale. None unless they were sampled."""
-        names = {each.sampled: each.name for each in self.analysis.outcome.priors}
+        names = {each.sampled: each.name for each in self.analysis.model.priors}
         if not all(name in self.groups["posterior"] for name in names):
             return None
         sampled = self.groups["posterior"][list(names)].transpose("chain", "draw", ...)
@@ -62,6 +67,10 @@ class Fitted:
     @property
     def patients(self) -> pd.Index:
         return self.groups["observed_data"].get_index("patient")
+
+    def log_likelihood(self) -> xr.Dataset:
+        values = self.analysis.model.log_likelihood(self.draws)
+        return self.labelled("outcome", values, {"patient": self.patients}).to_dataset()
 
     def thinned(self, most: int) -> "Fitted":
         """With at most this many evenly spaced draws of each chain."""
@@ -96,7 +105,7 @@ def parameters(idata: InferenceData) -> xr.Dataset:
 
     Examples
     --------
-    >>> parameters(idata)["p_never"].mean()  # doctest: +SKIP
+    >>> parameters(idata)["lam"].mean()
     """
     fitted = read_fit(idata)
     return fitted.posterior.assign(fitted.ratios)
@@ -110,13 +119,13 @@ def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
 
     Examples
     --------
-    >>> priors_of(idata)["lam"]  # doctest: +SKIP
+    >>> priors_of(idata)["lam"]
     Prior('Normal', mu=0, sigma=100)
     """
     analysis = read_analysis(idata)
     for note in analysis.change_notes:
         warn(note)
-    return {each.sampled: prior for each, prior in analysis.outcome.priors.items()}
+    return {each.sampled: prior for each, prior in analysis.model.priors.items()}
 
 
 def flat_draws(posterior: xr.Dataset) -> Draws:
@@ -129,16 +138,16 @@ def flat_draws(posterior: xr.Dataset) -> Draws:
 
 def as_posterior(analysis: Analysis, draws: Draws, chains: int = 1) -> xr.Dataset:
     """The inverse of `flat_draws`."""
-    length, known = count_draws(draws) // chains, analysis.outcome.parameters.values()
-    slopes = {name: each for each in known if each.dim for name in (each.name, each.sampled)}
+    length, known = count_draws(draws) // chains, analysis.model.parameters.values()
+    vectors = {name: each for each in known if each.dim for name in (each.name, each.sampled)}
     variables = {
         name: (
-            ["chain", "draw", *([slopes[name].dim] if name in slopes else [])],
+            ["chain", "draw", *([vectors[name].dim] if name in vectors else [])],
             values.reshape(chains, length, *values.shape[1:]),
         )
         for name, values in draws.items()
     }
-    coords = {each.dim: list(each.columns) for each in slopes.values()}
+    coords = {each.dim: list(each.coords) for each in vectors.values()}
     return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(length), **coords})
 
 

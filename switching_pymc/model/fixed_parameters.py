@@ -9,10 +9,9 @@ from ..numerics.arrays import Array
 from .analysis import describe_patients
 from .compat import InferenceData
 from .covariates import Covariates
+from .durations.names import options_of
 from .fitted import as_inference_data, as_posterior
-from .names import options_of
-from .pointwise import pointwise_log_likelihood
-from .spec import model_options
+from .options import model_options
 
 
 def log_likelihood(
@@ -45,10 +44,10 @@ def log_likelihood(
 
     Examples
     --------
-    >>> log_likelihood(data, params, kappa=0.5).sum()  # doctest: +SKIP
+    >>> log_likelihood(data, params, kappa=0.5).sum()
     """
     analysis = describe_patients(data, **model_options(locals()), **options_of(params))
-    return pointwise_log_likelihood(analysis, analysis.outcome.single_draw(params))[0]
+    return analysis.model.log_likelihood(analysis.model.single_draw(params))[0]
 
 
 def at_parameters(
@@ -68,7 +67,7 @@ def at_parameters(
 
     Examples
     --------
-    >>> ace(at_parameters(data, params, kappa=0.5), "never").item()  # doctest: +SKIP
+    >>> ace(at_parameters(data, params, kappa=0.5), "never").item()
     """
     analysis = describe_patients(data, **model_options(locals()), **options_of(params))
-    return as_inference_data(analysis, as_posterior(analysis, analysis.outcome.single_draw(params)))
+    return as_inference_data(analysis, as_posterior(analysis, analysis.model.single_draw(params)))

@@ -1,54 +1,63 @@
-"""What a parameter is: its name, sub-model, support, dimension and change of unit."""
+"""What a parameter declares: its name, support, dimension and change of unit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..errors import InputError
 from ..numerics.arrays import Array
-from ..numerics.families.family import Family
 from .covariates import Design
+from .prior import Prior
 
-# Values by name. The first axis is the draw; slopes have a second.
+# Values by name. The first axis is the draw; a vector has a second.
 Draws: TypeAlias = dict[str, Array]
+STANDARD_NORMAL = Prior("Normal", mu=0, sigma=1)
+# How many pairs of a draw and a patient are worked on at once.
+_CHUNK = 100_000
 
-_SUPPORTS = {"shape": "positive", "tail": "positive", "ratio": "positive", "share": "share"}
-# These move with the covariates' origin, and a log rate with the time unit too.
-_LEVELS = ("intercept", "log_rate")
+
+class Belief(NamedTuple):
+    """How far from 0 a value is beyond belief, in logs if it is positive, and a weak remedy."""
+
+    reach: float
+    prior: Prior
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """`part` is its job in the sub-model `block`, such as shape, log_rate, tail or coef.
+    """A number, or a vector with a value for each of `coords` along the dimension `dim`.
 
-    Slopes have a value for each of `columns`, along the dimension `dim`. The hazard that a log rate
-    scales goes as time to the sum of the parameters named in `time_powers`.
+    Priors are for scaled times and standardised covariates, and `unit` says how to go from those
+    to the data's own. Slopes are those of the sub-model `block`. A level moves with their origin,
+    and is the log of something that goes as time to minus the sum of `time_powers`, which are
+    numbers or other parameters' names. A search for peaks keeps within `search_limit` of 0.
     """
 
     name: str
-    part: str
+    support: Literal["real", "positive", "share"] = "real"
     block: str = ""
-    columns: tuple[str, ...] = ()
     dim: str | None = None
-    time_powers: tuple[str, ...] = ()
-
-    @property
-    def support(self) -> str:
-        return _SUPPORTS.get(self.part, "real")
+    coords: tuple[Any, ...] = ()
+    unit: Literal["none", "level", "slopes"] = "none"
+    time_powers: tuple[str | float, ...] = ()
+    search_limit: float = 3.0
+    belief: Belief | None = None
 
     @property
     def size(self) -> int:
-        return len(self.columns) or 1
+        return len(self.coords) or 1
 
     @property
-    def is_level(self) -> bool:
-        return self.part in (*_LEVELS, "share")
+    def part(self) -> str:
+        """Its name within its sub-model, such as "shape"."""
+        return self.name.removeprefix(f"{self.block}_")
 
     @property
     def sampled(self) -> str:
-        """The variable that takes its prior, for scaled times and standardised covariates."""
-        return f"{self.name}_scaled" if self.part in (*_LEVELS, "coef") else self.name
+        """The variable that takes its prior."""
+        return self.name if self.unit == "none" else f"{self.name}_scaled"
 
     def checked(self, given: Any) -> Array:
         """A user's value."""
@@ -61,32 +70,32 @@ class Parameter:
             "positive": (value > 0, "a positive number"),
             "share": ((value >= 0) & (value <= 1), "a number between 0 and 1"),
         }[self.support]
-        if self.columns:
-            value, need = np.atleast_1d(value), f"one number for each of {list(self.columns)}"
-        shape = (len(self.columns),) if self.columns else ()
+        if self.coords:
+            value, need = np.atleast_1d(value), f"one number for each of {list(self.coords)}"
+        shape = (len(self.coords),) if self.coords else ()
         if value.shape != shape or not np.all(np.isfinite(value) & inside):
             raise InputError(f"params[{self.name!r}] must be {need}, not {given!r}.")
         return value
-
-
-def duration_parameters(family: type[Family], block: str, *more_powers: str) -> list[Parameter]:
-    shape = Parameter(f"{block}_shape", "shape", block)
-    powers = (shape.name, *more_powers)
-    log_rate = Parameter(f"{block}_log_rate", "log_rate", block, time_powers=powers)
-    return [shape, log_rate, *([Parameter(f"{block}_tail", "tail", block)] * family.has_tail())]
 
 
 def slope_parameters(design: Design) -> list[Parameter]:
     return [
         Parameter(
             f"{block}_coef",
-            "coef",
-            block,
-            tuple(columns),
-            "covariate" if columns == design.columns else f"{block}_covariate",
+            block=block,
+            dim="covariate" if columns == design.columns else f"{block}_covariate",
+            coords=tuple(columns),
+            unit="slopes",
+            belief=Belief(6.0, STANDARD_NORMAL),
         )
         for block, columns in design.blocks.items()
     ]
+
+
+def in_chunks(draws: Draws, patients: int) -> Iterator[Draws]:
+    size = max(1, _CHUNK // patients)
+    for start in range(0, count_draws(draws), size):
+        yield {name: values[start : start + size] for name, values in draws.items()}
 
 
 def count_draws(draws: Draws) -> int:

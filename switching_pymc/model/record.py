@@ -18,20 +18,17 @@ from ..numerics.likelihood.layout import OUTCOME_FIELDS
 from ..trial.coding import baseline_column
 from .analysis import Analysis
 from .covariates import Design, build_design
-from .spec import MODEL_OPTIONS, Spec
+from .options import MODEL_OPTIONS
+from .registry import stored_options
+from .replicates import outcome_matrix
 
 # Format 2 adds the family and the model's name. A fit that needs neither is saved as format 1.
 FORMAT_VERSION = 2
 # Starts the name of a data variable that stands for a user's change to the model.
 CHANGE = "changed_by_"
+# Format 1 names that model by a flag, and gives it the paper's options.
+_FORMAT_1_ITT = {"intention_to_treat": True, "kappa": 0.0, "priors": "paper", "shared_lambda": True}
 _KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
-
-
-def outcome_matrix(data: pd.DataFrame) -> Array:
-    time, switch_time = data["time"].to_numpy(), data["switch_time"].to_numpy()
-    switched = ~np.isnan(switch_time)
-    columns = (time, data["event"].to_numpy(), switched, np.where(switched, switch_time, time))
-    return np.column_stack(columns).astype(float, order="C")
 
 
 def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
@@ -42,13 +39,12 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     patient = _plain_ids(data["id"]) if has_ids else np.arange(len(data))
     variables: dict[str, Any] = {
         "format_version": ("settings", [1 if _in_format_1(analysis) else 2]),
-        "time_scale": ((), analysis.time_scale),
+        "time_scale": ((), analysis.options.time_scale),
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }
     variables |= {CHANGE + name: ((), 1.0) for name in analysis.changes}
     coords = {"patient": patient, "settings": [_settings_text(analysis, baseline, bool(has_ids))]}
-    if axis := analysis.outcome.axis:
-        variables[axis] = ((), analysis.outcome.axis_value)
+    variables |= {name: ((), value) for name, value in analysis.model.assumed.items()}
     if "censor_time" in data:
         # PyMC refuses NaN in data.
         variables["censor_time"] = ("patient", data["censor_time"].fillna(-1).to_numpy(dtype=float))
@@ -68,12 +64,12 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
 
 def fixed_options(analysis: Analysis) -> dict[str, Any]:
     """The options that shape a model's graph: all but the numbers that `pm.set_data` can swap."""
-    numbers = ("time_scale", analysis.outcome.axis)
+    numbers = ("time_scale", *analysis.model.assumed)
     return {name: value for name, value in analysis.to_dict().items() if name not in numbers}
 
 
 def _in_format_1(analysis: Analysis) -> bool:
-    return analysis.family == "weibull" and analysis.model in ("paper", "itt")
+    return analysis.options.model in ("paper", "itt") and analysis.options.family == "weibull"
 
 
 def _plain_ids(ids: pd.Series) -> Array:
@@ -85,9 +81,8 @@ def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: 
     return json.dumps(
         {
             "package": "switching-pymc",
+            **(_FORMAT_1_ITT if analysis.options.model == "itt" else {"intention_to_treat": False}),
             **fixed_options(analysis),
-            # How format 1 names the model.
-            "intention_to_treat": not analysis.outcome.strata,
             "ignored_switches": analysis.ignored_switches,
             "terms": analysis.design.terms,
             "blocks": analysis.design.blocks,
@@ -126,9 +121,15 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
     data.attrs.update(settings["attrs"])
     numbers = {name: constant[name].item() for name in MODEL_OPTIONS if name in constant}
     released = {"model": "itt" if settings["intention_to_treat"] else "paper"}
-    spec = Spec.from_dict(released | settings | numbers | {"covariates": settings["terms"]})
+    options = stored_options(released | settings | numbers | {"covariates": settings["terms"]})
     design, ignored = _read_design(constant, settings), settings["ignored_switches"]
-    analysis = Analysis(**spec.options(), data=data, design=design, ignored_switches=ignored)
+    analysis = Analysis(
+        options=options,
+        switch_arm=options.switch_arm,
+        data=data,
+        design=design,
+        ignored_switches=ignored,
+    )
     changes = _changes(analysis, groups)
     return replace(analysis, changes=changes) if changes else analysis
 
@@ -136,7 +137,7 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
 def _changes(analysis: Analysis, groups: dict[str, xr.Dataset]) -> tuple[str, ...]:
     """Those that were marked, further observations, and what `pm.do` made a constant."""
     constants = list(map(str, groups["constant_data"]))
-    sampled = {each.sampled for each in analysis.outcome.priors}
+    sampled = {each.sampled for each in analysis.model.priors}
     found = {name.removeprefix(CHANGE) for name in constants if name.startswith(CHANGE)}
     found |= set(map(str, groups["observed_data"])) - {"outcome"}
     return tuple(sorted(found | sampled.intersection(constants)))
@@ -160,7 +161,7 @@ def _checked_record(
 
 def _read_design(constant: xr.Dataset, settings: dict[str, Any]) -> Design:
     if "design" not in constant:
-        return build_design(pd.DataFrame(index=range(constant.sizes["patient"])), None)
+        return build_design(pd.DataFrame(index=range(constant.sizes["patient"])), None, ())
     return Design(
         terms=settings["terms"],
         blocks=settings["blocks"],

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_choice, check_count, is_number
-from ..numerics.arrays import Array
 from ..numerics.families import FAMILIES
 from ..numerics.laws import PotentialOutcomes
 from ..trial.arms import ARMS
+from ..trial.switching import SwitchingTrial
 from .covariates import build_design
-from .names import DURATIONS, options_of, real_name
-from .outcomes import OUTCOMES, outcome_of
-from .spec import Spec
+from .durations.kernel_model import DurationOptions
+from .durations.laws import further_parts
+from .durations.names import DURATIONS, options_of, real_name
+from .options import Options
+from .registry import MODELS, options_for
+from .replicates import observe
 
 # The posterior means that Mattei, Ding, Ballerini and Mealli report for Concorde, in years.
 CONCORDE_MEANS = {
@@ -35,10 +38,19 @@ CONCORDE_MEANS = {
 
 
 def default_parameters(family: str) -> dict[str, float]:
-    tails = [
-        f"{block}_tail" for block in DURATIONS if FAMILIES[Spec(family=family).family].has_tail()
-    ]
-    return CONCORDE_MEANS | dict.fromkeys(tails, 0.37)
+    parts = further_parts(FAMILIES[DurationOptions(family=family).family])
+    return CONCORDE_MEANS | {f"{block}_{part}": 0.37 for block in DURATIONS for part in parts}
+
+
+def model_without_trial(options: Options, baseline: pd.DataFrame) -> Any:
+    """A model of durations, for patients with these covariates who are yet to be randomised."""
+    kind, trial = (
+        MODELS[options.model],
+        SwitchingTrial(data=baseline, switch_arm=options.switch_arm),
+    )
+    return kind(
+        options, build_design(baseline, list(baseline), kind.blocks(trial.switch_arm)), trial
+    )
 
 
 @dataclass(frozen=True)
@@ -98,21 +110,6 @@ class TrialDesign:
         return table
 
 
-def observe(outcomes: PotentialOutcomes, in_switch_arm: Array, censor_time: Array) -> Array:
-    """What a trial sees of each patient, with `OUTCOME_FIELDS` on the last axis."""
-    # An event too soon after the switch for floating point must still come after it.
-    control = np.where(
-        outcomes.control == outcomes.switch_time,
-        np.nextafter(outcomes.control, np.inf),
-        outcomes.control,
-    )
-    event_time = np.where(in_switch_arm, control, outcomes.treated)
-    time = np.clip(event_time, np.finfo(float).tiny, censor_time)
-    switched = in_switch_arm & (outcomes.switch_time <= time)
-    wait = np.where(switched, outcomes.switch_time, time)
-    return np.stack([time, event_time <= censor_time, switched, wait], axis=-1)
-
-
 def simulate(
     params: Mapping[str, Any] | None = None,
     kappa: float = 0.0,
@@ -167,10 +164,9 @@ def simulate(
     rng = np.random.default_rng(seed)
     baseline = draw_baseline(covariates, n, rng)
     params = default_parameters(family) if params is None else params
-    spec = Spec(kappa=kappa, family=family, switch_arm=switch_arm, **options_of(params))
-    design = build_design(baseline, list(baseline), OUTCOMES[spec.model].blocks(switch_arm))
-    outcome = outcome_of(spec, design)
-    outcomes = outcome.laws(outcome.single_draw(params), design.matrix).sample(rng, (1, n)).flat()
+    options = options_for(kappa=kappa, family=family, switch_arm=switch_arm, **options_of(params))
+    model = model_without_trial(options, baseline)
+    outcomes = model.laws(model.single_draw(params), model.design.matrix).sample(rng, (1, n)).flat()
     table = plan.run(outcomes, baseline, rng, truth)
     if time_unit is not None:
         table.attrs["time_unit"] = time_unit

@@ -9,7 +9,6 @@ from numba.core import ccallback, cgutils
 from numba.extending import intrinsic
 
 from .numba_insides import SelfContained, cached
-from .sources import digest_of
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
@@ -36,11 +35,6 @@ def subroutine(function: Callable[..., Any]) -> Any:
 def leaf(function: Callable[..., Any]) -> Any:
     """A `subroutine` that is compiled into each caller."""
     return numba.njit(forceinline=True, **_BARE, **_OPTIONS)(function)
-
-
-def source_digest() -> str:
-    """Of the kernels that a PyTensor graph links in. It calls a likelihood only by address."""
-    return digest_of(f"{__package__}.likelihood.batches", f"{__package__}.likelihood.entry")
 
 
 def inlined(function: Callable[..., Any]) -> Any:

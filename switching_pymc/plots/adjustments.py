@@ -20,7 +20,7 @@ def adjusted_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.adjusted_survival(sp.rpsftm(data))  # doctest: +SKIP
+    >>> sp.plots.adjusted_survival(sp.rpsftm(data))
     """
     ax = _curves(result, ("observed", "adjusted"), "survival", ax)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
@@ -33,7 +33,7 @@ def untreated_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.untreated_survival(sp.rpsftm(data))  # doctest: +SKIP
+    >>> sp.plots.untreated_survival(sp.rpsftm(data))
     """
     check_result(result, Adjustment, _MAKERS)
     _require("untreated" in set(result.curves["curve"]), result, "untreated times", "rpsftm or ipe")
@@ -49,7 +49,7 @@ def lost_events(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.lost_events(sp.rpsftm(data))  # doctest: +SKIP
+    >>> sp.plots.lost_events(sp.rpsftm(data))
     """
     ax = _curves(result, ("observed", "adjusted"), "events", ax)
     ax.set(ylim=(0, None), ylabel="Events so far")
@@ -65,7 +65,7 @@ def psi_search(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.psi_search(sp.rpsftm(data))  # doctest: +SKIP
+    >>> sp.plots.psi_search(sp.rpsftm(data))
     """
     check_result(result, Adjustment, _MAKERS)
     _require(result.z is not None, result, "test statistic", "rpsftm or g_estimation")
@@ -89,7 +89,7 @@ def weights(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.weights(sp.adjust.ipcw(data, visits))  # doctest: +SKIP
+    >>> sp.plots.weights(sp.adjust.ipcw(data, visits))
     """
     check_result(result, Adjustment, _MAKERS)
     table = _require(result.weights_over_time, result, "weights", "ipcw or msm")

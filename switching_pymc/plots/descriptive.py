@@ -44,7 +44,7 @@ def kaplan_meier(
 
     Examples
     --------
-    >>> plots.kaplan_meier(data)  # doctest: +SKIP
+    >>> plots.kaplan_meier(data)
     """
     data, fitted = _table_and_fit(source)
     curves, follow_up = describe.kaplan_meier(data, prob), data["time"].max()
@@ -81,7 +81,7 @@ def switch_timing(source: pd.DataFrame | InferenceData, *, ax: Axes | None = Non
 
     Examples
     --------
-    >>> plots.switch_timing(data)  # doctest: +SKIP
+    >>> plots.switch_timing(data)
     """
     data, fitted = _table_and_fit(source)
     seen = {

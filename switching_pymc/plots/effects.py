@@ -44,11 +44,11 @@ def survival(
 
     Examples
     --------
-    >>> plots.survival(idata)  # doctest: +SKIP
+    >>> plots.survival(idata)
     """
     analysis = (fitted := read_fit(idata)).analysis
-    both = stratum is None and bool(analysis.outcome.strata)
-    strata = [*analysis.outcome.strata] if both else [_one_stratum(stratum, analysis)]
+    both = stratum is None and bool(analysis.model.strata)
+    strata = [*analysis.model.strata] if both else [_one_stratum(stratum, analysis)]
     grid = _time_grid(times, analysis, strata[0])
     bands = [
         interval(estimands.survival(fitted, grid, s, patients=patients, switching=switching), prob)
@@ -56,7 +56,7 @@ def survival(
     ]
     names = [stratum_name(each, analysis) for each in strata]
     ax = style.axes_or_new(ax)
-    for name, band, dashes in zip(names, bands, ("-", "--"), strict=False):
+    for name, band, dashes in zip(names, bands, ("-", "--", ":", "-."), strict=False):
         for position, arm in enumerate(ARMS):
             label = style.arm_label(arm, analysis.data) + (f", {name}" if both else "")
             line = {"label": label, "linestyle": dashes if both else style.ARM_LINES[arm]}
@@ -106,7 +106,7 @@ def dce(
 
     Examples
     --------
-    >>> plots.dce(idata, "never")  # doctest: +SKIP
+    >>> plots.dce(idata, "never")
     """
     analysis = (fitted := read_fit(idata)).analysis
     stratum = _one_stratum(stratum, analysis)
@@ -116,7 +116,8 @@ def dce(
     )
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="DCE")
-    if bounds and isinstance(stratum, str) and stratum == "never":
+    is_lead = isinstance(stratum, str) and stratum == analysis.model.lead
+    if bounds and is_lead and "bounds" in analysis.model.abilities:
         lower, upper = interval(estimands.dce_bounds(fitted, grid, patients=patients))[0].T
         label = f"Bounds, for any split of the {analysis.words.other_arm} arm"
         ax.plot(grid, lower, color="black", linestyle=":", linewidth=1.3, label=label)
@@ -146,10 +147,10 @@ def ace_by_switch_time(
 
     Examples
     --------
-    >>> plots.ace_by_switch_time(idata)  # doctest: +SKIP
+    >>> plots.ace_by_switch_time(idata)
     """
     analysis = (fitted := read_fit(idata)).analysis
-    analysis.outcome.require_strata("A figure by switch time")
+    analysis.model.require("A figure by switch time", "switch_times")
     words, unit = analysis.words, analysis.time_unit
     spread = np.linspace(0.02, 1, 50) * analysis.follow_up
     grid = (
@@ -186,7 +187,7 @@ def dce_by_switch_time(
 
     Examples
     --------
-    >>> plots.dce_by_switch_time(idata)  # doctest: +SKIP
+    >>> plots.dce_by_switch_time(idata)
     """
     text = (
         "Distributional causal effect for {words.switchers}",
@@ -207,7 +208,7 @@ def cdce_by_switch_time(
 
     Examples
     --------
-    >>> plots.cdce_by_switch_time(idata)  # doctest: +SKIP
+    >>> plots.cdce_by_switch_time(idata)
     """
     text = (
         "Conditional distributional causal effect for {words.switchers}",
@@ -226,7 +227,7 @@ def _family(
     ax: Axes | None,
 ) -> Axes:
     analysis = (fitted := read_fit(idata)).analysis
-    analysis.outcome.require_strata("A figure by switch time")
+    analysis.model.require("A figure by switch time", "switch_times")
     words, follow_up = analysis.words, analysis.follow_up
     if switch_times is None:
         ticks = np.asarray(MaxNLocator(12, steps=style.STEPS).tick_values(0, follow_up))
@@ -281,9 +282,9 @@ def _time_grid(times: ArrayLike | None, analysis: Analysis, stratum: Any) -> Arr
 
 
 def _one_stratum(stratum: Stratum | None, analysis: Analysis) -> Stratum:
-    resolved = resolve_stratum(stratum, analysis)
+    resolve_stratum(stratum, analysis)
     if np.ndim(stratum):  # type: ignore[arg-type]
         raise InputError(
             "This figure shows one stratum. For several switch times, use dce_by_switch_time."
         )
-    return str(resolved) if stratum is None else stratum
+    return analysis.model.lead if stratum is None else stratum

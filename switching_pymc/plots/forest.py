@@ -50,7 +50,7 @@ def methods(
 
     Examples
     --------
-    >>> sp.plots.methods(sp.compare_methods(data), idata)  # doctest: +SKIP
+    >>> sp.plots.methods(sp.compare_methods(data))
     """
     if not (isinstance(comparison, pd.DataFrame) and "estimates" in comparison):
         raise InputError("This takes the table that compare_methods returns.")
@@ -68,7 +68,7 @@ def methods(
         "A time ratio is drawn inverted, and a difference is not drawn.",
     ]
     if idata is not None:
-        (fitted := read_fit(idata)).analysis.outcome.require_no_switching()
+        (fitted := read_fit(idata)).analysis.model.require("switching=False", "unswitched")
         horizon = comparison.attrs.get("horizon", fitted.analysis.horizon)
         warn_user(idata, doubts := doubts_of(fitted, "all", None, False, {horizon: {}}))
         notes += (cautions := [*convergence_notes(fitted), *doubts])
@@ -107,7 +107,7 @@ def _time_ratio_lines(
             f"average hazard ratio to {duration(horizon, fitted.analysis.time_unit)}",
             unswitched_hazard_ratio(fitted, horizon),
         ),
-        PRINCIPAL: ("time ratio", next(iter(fitted.ratios.values()))),
+        PRINCIPAL: ("time ratio", fitted.lead_ratio),
     }
     for question, (measure, draws) in found.items():
         values, asked = np.ravel(interval(draws, prob)), question.format(**vars(words))

@@ -27,7 +27,7 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     --------
     >>> sp.plots.placebo(sp.placebo_check(data, seed=1))  # doctest: +SKIP
     """
-    ax, words = axes_or_new(ax), wording(check.switch_arm)
+    ax = axes_or_new(ax)
     refits = fitted_rows(check).sort_values("median")
     median, lower, upper = refits[["median", "lower", "upper"]].to_numpy(float).T
     place, real_place = np.arange(1, len(refits) + 1), 1.06 * len(refits) + 1
@@ -60,7 +60,8 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(with_unit(name, unit) + ", extrapolated" * check.extrapolated)
     if ax.get_legend_handles_labels()[0]:
         add_legend(ax, loc="upper left", ncols=2)
-    set_title(ax, f"Placebo check of the effect on {words.never}", [_verdict(check)])
+    whose = check.whose or wording(check.switch_arm).never
+    set_title(ax, f"Placebo check of the effect on {whose}", [_verdict(check)])
     return ax
 
 

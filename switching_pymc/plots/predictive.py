@@ -21,7 +21,7 @@ def predictive_survival(checks: PredictiveChecks, *, ax: Axes | None = None) -> 
 
     Examples
     --------
-    >>> sp.plots.predictive_survival(sp.predictive_checks(idata))  # doctest: +SKIP
+    >>> sp.plots.predictive_survival(sp.predictive_checks(idata))
     """
     ax, fitted = _axes(checks, ax), read_fit(checks.idata)
     analysis = fitted.analysis
@@ -46,7 +46,7 @@ def predictive_p_values(checks: PredictiveChecks, *, ax: Axes | None = None) -> 
 
     Examples
     --------
-    >>> sp.plots.predictive_p_values(sp.predictive_checks(idata))  # doctest: +SKIP
+    >>> sp.plots.predictive_p_values(sp.predictive_checks(idata))
     """
     ax, table = _axes(checks, ax, (7.5, 5.4)), checks.summary().reset_index()
     for extreme, marker, colour in ((False, "o", style.EFFECT_COLOUR), (True, "X", "#A33C00")):
@@ -69,12 +69,13 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
 
     Examples
     --------
-    >>> sp.plots.predictive_over_time(sp.predictive_checks(idata))  # doctest: +SKIP
+    >>> sp.plots.predictive_over_time(sp.predictive_checks(idata))
     """
     ax, fitted = _axes(checks, ax), read_fit(checks.idata)
     analysis = fitted.analysis
-    labels = group_labels(analysis.words)
-    lines = zip(("never", "switchers", "switch_time"), (0, 2, 6), ("-", "--", ":"), strict=True)
+    analysis.model.require("predictive_over_time", "imputation")
+    labels = group_labels(analysis)
+    lines = zip([*analysis.model.strata, "switch_time"], (0, 2, 6), ("-", "--", ":"), strict=False)
     for name, colour, dashes in lines:
         label = labels[name] if name == "switch_time" else f"{labels[name]}' event times"
         p_values, shade = checks.curves.loc[name]["p_value"], style.PALETTE[colour]

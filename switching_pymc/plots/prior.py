@@ -25,10 +25,10 @@ def prior_and_posterior(
 
     Examples
     --------
-    >>> plots.prior_and_posterior(idata)  # doctest: +SKIP
+    >>> plots.prior_and_posterior(idata)
     """
     analysis = (fitted := read_fit(idata)).analysis
-    words, as_ratio = analysis.words, bool(fitted.ratios)
+    model, words, as_ratio = analysis.model, analysis.words, fitted.lead_ratio is not None
     prior, posterior = map(_headline, (read_fit(prior_given_control(fitted, seed=seed)), fitted))
     curves = {
         "Prior" if as_ratio else f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
@@ -60,13 +60,13 @@ def prior_and_posterior(
         style.ratio_ticks(ax.xaxis)
     notes = caption(fitted, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
     notes.append("A prior near no effect does not rule out false findings: run the placebo check.")
-    style.set_title(ax, f"Prior and posterior of the effect for {words.never}", notes)
+    style.set_title(ax, f"Prior and posterior of the effect for {model.whose(model.lead)}", notes)
     style.add_legend(ax, loc="upper right")
     return ax
 
 
 def _headline(fitted: Fitted) -> xr.DataArray:
-    return next(iter(fitted.ratios.values())) if fitted.ratios else ace(fitted, "never")
+    return ace(fitted) if fitted.lead_ratio is None else fitted.lead_ratio
 
 
 def _label(name: str, draws: xr.DataArray, prob: float, follow_up: float | None) -> str:

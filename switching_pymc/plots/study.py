@@ -37,7 +37,7 @@ def operating_characteristics(
 
     Examples
     --------
-    >>> sp.plots.operating_characteristics(study, "coverage")  # doctest: +SKIP
+    >>> sp.plots.operating_characteristics(study, "coverage")
     """
     check_choice("score", score, tuple(_SCORES))
     whole = study.summary().reset_index()

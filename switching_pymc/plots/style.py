@@ -121,3 +121,9 @@ def ordered_colours(count: int) -> Array:
 
 def add_legend(ax: Axes, **options: Any) -> None:
     ax.legend(**{"framealpha": 0.85, "edgecolor": "none", "fontsize": 9, **options})
+
+
+def draw_interval(ax: Axes, place: float, row: Any, colour: str, marker: str = "o") -> None:
+    """A summary's row along the x axis, with a cross if its fit did not converge."""
+    ax.hlines(place, row["lower"], row["upper"], color=colour, linewidth=2)
+    ax.plot(row["median"], place, marker if row["converged"] else "x", color=colour)

@@ -12,7 +12,6 @@ from ..checks.sweep_result import Estimand, Sweep
 from ..effects.tails import NOT_SHOWN
 from ..errors import InputError, check_result
 from ..model.fitted import read_analysis
-from ..model.outcomes.time_ratio import prior_factor
 from ..numerics.arrays import Array
 from . import effects, style
 from .captions import band_note
@@ -68,11 +67,10 @@ def sweep(
         labels.append(style.literal(result.label(key)) + flag + f"\n({NOT_SHOWN})" * hidden[row])
     if table.attrs["is_effect"]:
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
-    if result.over == "heterogeneity":
-        for row, (value, idata) in enumerate(result.fits.items()):
-            factor = prior_factor(read_analysis(idata), value)
-            prior = f"\n(95% of the prior within\na factor of {factor:.2g})" if factor else ""
-            labels[row] += prior if value else "\n(a common effect)"
+    model = read_analysis(next(iter(result.fits.values()))).model
+    if (swept := model.sensitivity(result.over)) and swept.label:
+        meanings = (swept.label(model, value) for value in result.fits)
+        labels = [a + (b and f"\n({b})") for a, b in zip(labels, meanings, strict=True)]
     if np.isfinite(seen):
         ax.axvline(seen, color="black", linestyle=":", label="Kaplan-Meier, as randomised")
         style.add_legend(ax)
@@ -99,7 +97,7 @@ def sweep_panels(
 
     Examples
     --------
-    >>> sp.plots.sweep_panels(sweep, sp.plots.ace_by_switch_time)  # doctest: +SKIP
+    >>> sp.plots.sweep_panels(sweep, sp.plots.ace_by_switch_time)
     """
     check_result(result, Sweep, _MAKERS)
     count = len(result.fits)

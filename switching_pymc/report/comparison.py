@@ -10,7 +10,6 @@ from ..adjustments.question import Estimate
 from ..adjustments.result import Adjustment
 from ..errors import warn
 from ..trial.switching import describe_switches
-from .fits import RATIO
 from .runs.adjusting import adjust_options
 from .runs.options import ADJUST
 from .runs.run import Run
@@ -52,7 +51,7 @@ class Comparison:
 def compare(run: Run, progress: bool) -> Comparison:
     """Where both arms switch, every method that can do so allows for both."""
     plan, one_arm = run.plan, ask(run.analysis, run.horizon)
-    if RATIO not in run.analyses and not plan.group(ADJUST):
+    if not (plan.group(ADJUST) or run.among_adjustments):
         return Comparison(table_of(one_arm, answers(one_arm, BASIC)), {})
     options = adjust_options(plan)
     options.update(executor=run.executor, progress=progress)

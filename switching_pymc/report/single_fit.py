@@ -30,7 +30,7 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     found = replace(found, contradictions=tuple(effects.attrs["doubts"]) or found.contradictions)
     for doubt in found.contradictions:
         warn(FitWarning(doubt))
-    name = run.analysis.model if "priors" in run.analysis.outcome.refuses else plan.priors
+    name = run.analysis.options.own().get("priors", run.analysis.options.model)
     document = run.document(
         converged=found.converged,
         diagnostics=asdict(found),

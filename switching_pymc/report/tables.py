@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from math import nan
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from ..effects.summary_table import SummaryTable
 from ..model.analysis import Analysis
 from ..sampling.diagnostics import Diagnostics
-from .fits import FitKey
+from .results import FitKey
 
 
 def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:
@@ -24,9 +25,7 @@ def effects_table(
     summary: SummaryTable, name: str, analysis: Analysis, converged: bool
 ) -> pd.DataFrame:
     """`principal_effects`, with all that a row needs in order to be read on its own."""
-    axes, outcome = {"kappa": float("nan")}, analysis.outcome
-    axes |= {outcome.axis: outcome.axis_value} if outcome.axis else {}
-    table = flat(summary, analysis=name, **axes)
+    table = flat(summary, analysis=name, **({"kappa": nan} | analysis.model.assumed))
     return table.assign(
         horizon=summary.attrs["horizon"],
         time_unit=analysis.time_unit,
@@ -38,11 +37,11 @@ def effects_table(
 def convergence_table(diagnostics: Mapping[FitKey, Diagnostics]) -> pd.DataFrame:
     """A row for each fit."""
     rows = [
-        {"analysis": key.analysis, "kappa": key.kappa, "converged": found.converged}
+        {"analysis": key.analysis, "kappa": nan, "converged": found.converged}
         | asdict(found)
         | {"problems": " ".join(found.problems), "cautions": " ".join(found.cautions)}
         | {"modes": len(found.modes) or 1}
-        | key._asdict()
+        | {"heterogeneity": nan, **dict(key.settings)}
         for key, found in diagnostics.items()
     ]
     # The report sets the main fits beside Kaplan-Meier at its own horizon.
@@ -59,7 +58,7 @@ def priors_table(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
         return f"{prior.name}({', '.join(f'{k}={v}' for k, v in prior.arguments.items())})"
 
     columns = {
-        name: {each.sampled: described(prior) for each, prior in analysis.outcome.priors.items()}
+        name: {each.sampled: described(prior) for each, prior in analysis.model.priors.items()}
         for name, analysis in analyses.items()
     }
     return pd.DataFrame(columns).rename_axis("variable").reset_index()

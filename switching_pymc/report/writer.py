@@ -10,15 +10,15 @@ from typing import Any
 import pandas as pd
 
 from ..parallel.executors import Workers
+from .analysing import analyse, compiling
 from .comparison import compare
-from .finding.from_results import findings_of
 from .page.gallery import draw_figures
 from .page.render import render_page
 from .result_tables import tables_of
-from .results import analyse, compiling
 from .runs.folder import PAGE
 from .runs.plan import make_plan
-from .runs.run import Run, prepare
+from .runs.preparing import prepare
+from .runs.run import Run
 
 
 def write_report(
@@ -89,10 +89,14 @@ def run_report(
             comparison = compare(run, progress)
         results = analyse(run, comparison, progress)
     tables = tables_of(results)
+    findings = {
+        "finding" if section is run.lead else f"{name}_finding": section.finding(results, tables)
+        for name, section in reversed(run.sections.items())
+    }
     document = run.document(
         title=run.plan.title,
         converged=all(found.converged for found in results.diagnostics.values()),
-        **{name: asdict(found) for name, found in findings_of(results, tables).items()},
+        **{name: asdict(found) for name, found in findings.items()},
         notes={name: effects.notes for name, effects in results.effects.items()},
         tables=tables,
     )

@@ -8,21 +8,9 @@ not by the clock, so that a seed gives the same result on a busy machine.
 from dataclasses import dataclass
 
 from ..errors import InputError, is_number
-from ..model.analysis import Analysis
 from ..numerics.posterior import callback
 
 MAX_COST = 7.0
-_ORDINARY_PATIENTS = 1000
-# An ordinary draw's work, by whether there are covariates and whether the integral is double.
-_ORDINARY = {(False, False): 1.5e5, (False, True): 2.6e5, (True, False): 5e5, (True, True): 3e6}
-# What a gradient costs apart from its integrals: at least, and for each patient.
-_CALL, _PATIENT = 8000, 12
-# Where the paper's model has no Weibull shortcuts, a node takes this many times as long. Without
-# covariates an ordinary draw has few nodes, so in those units it is this much smaller.
-_SLOW_NODE, _FEW_NODES = 4.0, {False: 2.5, True: 1.4}
-# The log-logistic's double integrals are this much cheaper again at an ordinary point, but not at
-# the absurd ones that warm-up visits.
-_LOGLOGISTIC_SAVING = 1.8
 # A chain may run ahead of its allowance by this many draws. A climb gets that many in all.
 _HEAD_START, _CLIMB = 60, 10
 # Generous, since the clock must not stop an ordinary fit on a slow or busy machine.
@@ -31,30 +19,14 @@ _SECONDS_A_UNIT = 1e-8
 
 @dataclass
 class Budget:
-    """An `ordinary` draw's work, and the `iterations` of all the chains that were asked for.
-
-    What may be spent in one burst is multiplied by `leeway`.
-    """
+    """A model's `Work`, and the `iterations` of all the chains that were asked for."""
 
     ordinary: float
-    iterations: int
-    max_cost: float
     overhead: float
     leeway: float
+    max_cost: float
+    iterations: int
     spent: float = 0.0
-
-    @classmethod
-    def of(cls, analysis: Analysis, max_cost: float, iterations: int) -> "Budget":
-        covariates, patients = len(analysis.design.columns), len(analysis.data)
-        ordinary = _ORDINARY[covariates > 0, analysis.kappa > 0]
-        ordinary *= max(1.0, patients / _ORDINARY_PATIENTS)
-        overhead = _CALL + _PATIENT * patients * (1 + covariates / 4)
-        if analysis.outcome.has_slow_nodes:
-            overhead /= _SLOW_NODE
-            ordinary /= 1 if covariates else _FEW_NODES[analysis.kappa > 0]
-        saves = analysis.family == "loglogistic" and analysis.kappa > 0 and not covariates
-        saving = _LOGLOGISTIC_SAVING if saves else 1.0
-        return cls(ordinary / saving, iterations, max_cost, overhead, saving)
 
     @property
     def cost(self) -> float:

@@ -6,11 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import FitWarning, warn
-from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
-from ..model.parameters import Draws, count_draws
-from ..model.pointwise import pointwise_log_likelihood
+from ..model.parameters import count_draws
 from ..trial.wording import listed
 from .mixing import (
     LARGEST_R_HAT,
@@ -27,7 +25,6 @@ from .wandering import left_to_priors, why_stopped
 
 # In one patient's log-likelihood, relative to its size where that is above 1.
 LARGEST_QUADRATURE_ERROR = 1e-3
-_RECHECKED_DRAWS = 12
 # Of independent draws, the smallest of a model's effective sample sizes is above this share.
 _AS_IF_INDEPENDENT = 1 / 3
 # And chance adds less than this, over the length of a chain, to their largest R-hat.
@@ -85,15 +82,15 @@ def diagnose(idata: InferenceData) -> Diagnostics:
 
     Examples
     --------
-    >>> print(diagnose(idata))  # doctest: +SKIP
+    >>> print(diagnose(idata))
     """
     fitted = read_fit(idata)
-    found, outcome, scaled = convergence(fitted), fitted.analysis.outcome, fitted.scaled_draws
+    found, model, scaled = convergence(fitted), fitted.analysis.model, fitted.scaled_draws
     found = replace(found, contradictions=contradictions(fitted))
-    if not outcome.strata or fitted.posterior.attrs.get("stopped"):
+    if not model.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found
-    error = _quadrature_error(fitted.analysis, fitted.draws)
-    conflicts = outcome.cautions(scaled) if scaled and not fitted.analysis.changes else ()
+    error = model.quadrature_error(fitted.draws)
+    conflicts = model.cautions(scaled) if scaled and not fitted.analysis.changes else ()
     inexact = (
         f"A finer quadrature rule changes a patient's log-likelihood by {error:.1g}, so the "
         "posterior may be distorted. This happens at extreme shapes or lam: look at "
@@ -174,7 +171,7 @@ def _thinning(posterior: xr.Dataset) -> float:
 
 
 def _choices(first: str, fitted: Fitted) -> str:
-    return listed([first, *fitted.analysis.outcome.other_choices()], "or")
+    return listed([first, *fitted.analysis.model.other_choices()], "or")
 
 
 def _divergences(count: int) -> str:
@@ -190,13 +187,3 @@ def _r_hat_message(name: str, r_hat: float, fitted: Fitted) -> str:
         "mode, as when the two strata can trade places. Do not report pooled results. Compare the "
         f"chains with az.plot_trace, and try {_choices('more draws', fitted)}."
     )
-
-
-def _quadrature_error(analysis: Analysis, draws: Draws) -> float:
-    count = count_draws(draws)
-    chosen = np.linspace(0, count - 1, min(count, _RECHECKED_DRAWS)).astype(int)
-    some = {name: values[chosen] for name, values in draws.items()}
-    usual, finer = (pointwise_log_likelihood(analysis, some, fineness) for fineness in (1, 2))
-    with np.errstate(invalid="ignore"):
-        errors = np.abs(usual - finer) / np.maximum(1, np.abs(finer))
-    return float(np.where(np.isnan(errors), np.inf, errors).max())

@@ -18,7 +18,6 @@ from ..model.analysis import Analysis
 from ..model.compat import InferenceData, inference_data
 from ..model.fitted import Fitted
 from ..model.graph.provenance import data_groups
-from ..model.pointwise import log_likelihood_group
 from ..model.record import CHANGE, analysis_in, record_groups
 from ..parallel.executors import core_count
 from .budget import MAX_COST, Budget, check_max_cost
@@ -88,7 +87,7 @@ def fit(
     groups |= sample(analysis, target, seed, **settings, progress=progress)
     fitted = Fitted(analysis, groups)
     if log_likelihood:
-        groups["log_likelihood"] = log_likelihood_group(fitted)
+        groups["log_likelihood"] = fitted.log_likelihood()
     if check:
         warn_of(diagnose(fitted))
     return inference_data(groups)
@@ -111,7 +110,7 @@ def sample(
     """The ``posterior`` and ``sample_stats`` groups."""
     slopes, draws, chains = sum(map(len, analysis.design.blocks.values())), int(draws), int(chains)
     tune = int(tune or 120 + 4 * slopes)
-    budget = Budget.of(analysis, max_cost or MAX_COST, chains * (tune + draws))
+    budget = Budget(*analysis.model.work(), max_cost or MAX_COST, chains * (tune + draws))
     # Slopes give the strata more ways to trade places.
     climbs = 24 if slopes else 12
     with ThreadPoolExecutor(_thread_count(cores)) as pool:

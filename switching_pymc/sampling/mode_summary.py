@@ -27,7 +27,7 @@ class Mode:
     max_r_hat, min_ess
         Taken before its draws were mixed with the others'.
     effect
-        The never-switchers' median effect within it.
+        The median effect within it, for the model's leading stratum.
     """
 
     share: float
@@ -64,7 +64,6 @@ def modes_of(fitted: Fitted) -> tuple[Mode, ...]:
 
 def _effect(fitted: Fitted, mode: int) -> float:
     """NaN if the draws have lost their labels, or none of this mode's is left."""
-    analysis, outcome = fitted.analysis, fitted.analysis.outcome
     if "mode" not in fitted.groups.get("sample_stats", ()):
         return np.nan
     kept = {dim: fitted.posterior.indexes[dim] for dim in ("chain", "draw")}
@@ -72,25 +71,20 @@ def _effect(fitted: Fitted, mode: int) -> float:
     if not len(held):
         return np.nan
     some = {k: v[held[:: 1 + len(held) // _EFFECT_DRAWS]] for k, v in fitted.draws.items()}
-    rows, counts = np.unique(analysis.design.matrix, axis=0, return_counts=True)
-    cohort = outcome.cohort(outcome.laws(some, rows), counts / counts.sum())
-    stratum, horizon = (*outcome.strata, "all")[0], np.array([analysis.horizon])
-    if outcome.reports_means:
-        effect = cohort.ace(stratum)
-    else:
-        first, second = (cohort.restricted_mean(stratum, horizon, arm) for arm in (False, True))
-        effect = second - first
-    return analysis.arm_sign * float(np.median(effect))
+    rows, counts = np.unique(fitted.analysis.design.matrix, axis=0, return_counts=True)
+    model = fitted.analysis.model
+    cohort, stratum = model.cohort(some, rows, counts / counts.sum()), model.stratum(model.lead)
+    if model.usual_horizon is None:
+        return float(np.median(cohort.ace(stratum)))
+    return float(np.median(cohort.gain(stratum, np.array([model.usual_horizon]))))
 
 
 def modes_note(modes: Sequence[Mode], analysis: Analysis) -> list[str]:
     if not modes:
         return []
-    outcome, unit = analysis.outcome, analysis.time_unit
-    estimand = (
-        "ACE" if outcome.reports_means else f"RMST difference to {duration(analysis.horizon, unit)}"
-    )
-    whose = analysis.words.stratum((*outcome.strata, "all")[0])
+    model, unit = analysis.model, analysis.time_unit
+    horizon, whose = model.usual_horizon, model.whose(model.lead)
+    estimand = "ACE" if horizon is None else f"RMST difference to {duration(horizon, unit)}"
     parts = [
         f"{mode.share:.0%} of it"
         + (

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import nutpie
 import pyarrow as pa
-import pytensor
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..model.parameters import Draws
@@ -110,6 +109,8 @@ def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
 
 def compile_graph(model: Any) -> Any:
     """PyTensor raises if its cache is damaged or its disk full, so a second try does without."""
+    import pytensor  # slow to import, and the kernels do without it
+
     with contextlib.suppress(Exception):
         return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
     with pytensor.config.change_flags(numba__cache=False):

@@ -7,6 +7,7 @@ the chains still converge.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def contradictions(
         return ()
     analysis = fitted.analysis
     found: dict[bool, str] = {}
-    worlds = (True, False) if unswitched and analysis.outcome.has_unswitched else (True,)
+    worlds = (True, False) if unswitched and "unswitched" in analysis.model.abilities else (True,)
     horizons = horizons or {analysis.round_horizon: {}, analysis.horizon: {}}
     observed = [Observed.of(analysis, horizon) for horizon in horizons]
     known = [horizons.get(seen.horizon, {}) for seen in observed]
@@ -135,15 +136,13 @@ def _median_gains(fitted: Fitted, horizons: Array, worlds: Sequence[bool]) -> di
     """The RMST difference for all patients at each horizon, by `switching`."""
     if not worlds:
         return {}
-    analysis, outcome = fitted.analysis, fitted.analysis.outcome
+    analysis = fitted.analysis
     draws = fitted.thinned(-(-_DRAWS // fitted.posterior.sizes["chain"])).draws
     rows, counts = np.unique(analysis.design.matrix, axis=0, return_counts=True)
     size, gains = max(_CHUNK_ROWS // len(rows), 1), []
     for start in range(0, count_draws(draws), size):
         chunk = {name: values[start : start + size] for name, values in draws.items()}
-        cohort = outcome.cohort(outcome.laws(chunk, rows), counts / counts.sum())
-        other_arm = cohort.restricted_mean("all", horizons, True)
+        cohort: Any = analysis.model.cohort(chunk, rows, counts / counts.sum())
         cohorts = (cohort if switching else cohort.had_nobody_switched() for switching in worlds)
-        gains.append([other_arm - each.restricted_mean("all", horizons, False) for each in cohorts])
-    medians = np.median(np.concatenate(gains, axis=1), axis=(1, 2))
-    return dict(zip(worlds, analysis.arm_sign * medians, strict=True))
+        gains.append([each.gain("all", horizons) for each in cohorts])
+    return dict(zip(worlds, np.median(np.concatenate(gains, axis=1), axis=(1, 2)), strict=True))

@@ -8,7 +8,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import nutpie
 import xarray as xr
 
 from ..model.analysis import Analysis
@@ -18,11 +17,7 @@ from ..model.parameters import Draws
 from ..model.record import fixed_options
 from ..numerics.arrays import Array
 from ..numerics.posterior.callback import IN_SINGLE, Density
-from .log_posterior import DirectPosterior, direct_posterior
-from .native import graph_density, graph_variables
-
-# A search keeps log shapes, slopes and `lam` about within this.
-_SEARCH_LIMIT = 3.0
+from .native import compile_graph, graph_density, graph_variables
 
 _GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
 _GRAPHS_OF_CHANGED_MODELS: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
@@ -46,8 +41,8 @@ class Target:
 def target_for(analysis: Analysis, model: Any | None) -> Target:
     """The kernels alone where they can stand for `model`; otherwise its PyMC graph."""
     if model is None or is_as_built(model):
-        if (direct := direct_posterior(analysis, straighten=True)) is not None:
-            return _direct_target(direct)
+        if (direct := analysis.model.direct(straighten=True)) is not None:
+            return _direct_target(analysis, direct)
         if model is None:
             from ..model.graph.build import model_of
 
@@ -59,16 +54,14 @@ def _scattered(size: int, seed: int) -> Array:
     return np.random.default_rng(seed).uniform(-1, 1, size)
 
 
-def _direct_target(direct: DirectPosterior) -> Target:
-    priors = direct.analysis.outcome.priors
-    limits = [np.inf if each.is_level or each.part == "tail" else _SEARCH_LIMIT for each in priors]
+def _direct_target(analysis: Analysis, direct: Any) -> Target:
     return Target(
         direct.density.fresh({IN_SINGLE: True}),
         partial(_scattered, direct.size),
-        np.repeat(limits, [each.size for each in priors]),
+        direct.limits,
         direct.draws,
-        partial(as_posterior, direct.analysis),
-        direct.analysis.parameter_names,
+        partial(as_posterior, analysis),
+        list(analysis.model.parameters),
     )
 
 
@@ -77,8 +70,10 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
     names = [variable.name for variable in model.unobserved_RVs]
     # PyMC's own starts would depend on the data that the graph was first compiled with.
     scattered = partial(_scattered, compiled.n_dim)
-    limited = tuple(each.sampled for each in analysis.outcome.priors if not each.is_level)
-    labels = compiled.coords["unconstrained_parameter"]
+    limits = [
+        next((p.search_limit for p in analysis.model.priors if label.startswith(p.sampled)), np.inf)
+        for label in compiled.coords["unconstrained_parameter"]
+    ]
 
     def draws(points: Array) -> Draws:
         values = graph_variables(compiled, points)
@@ -98,13 +93,13 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
     return Target(
         graph_density(compiled),
         scattered if is_as_built(model) else compiled.initial_point_func,
-        np.array([_SEARCH_LIMIT if label.startswith(limited) else np.inf for label in labels]),
+        np.array(limits),
         draws,
         posterior,
         [
             name
             for name in names
-            if name in analysis.parameter_names or model[name] in model.free_RVs
+            if name in analysis.model.parameters or model[name] in model.free_RVs
         ],
     )
 
@@ -119,7 +114,7 @@ def _compiled_graph(analysis: Analysis, model: Any) -> Any:
         graphs = _GRAPHS_OF_CHANGED_MODELS.setdefault(model, {})
         key = repr((structure_of(model), shapes))
     if key not in graphs:
-        graphs[key] = nutpie.compile_pymc_model(model)
+        graphs[key] = compile_graph(model)
     compiled = graphs[key]
     for name, values in data.items():
         # nutpie does not know the data that only travel with the fit.

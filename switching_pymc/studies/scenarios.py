@@ -10,11 +10,11 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from ..adjustments.comparison import default_horizon
 from ..errors import InputError, check_choice, check_flag, check_time, is_number
-from ..model.covariates import Design, build_design
-from ..model.names import DURATIONS, options_of, real_name
-from ..model.outcomes import OUTCOMES, outcome_of
-from ..model.simulation import TrialDesign, default_parameters, draw_baseline
-from ..model.spec import Spec, model_options
+from ..model.covariates import Design
+from ..model.durations.names import DURATIONS, options_of, real_name
+from ..model.options import model_options
+from ..model.registry import options_for
+from ..model.simulation import TrialDesign, default_parameters, draw_baseline, model_without_trial
 from ..numerics.arrays import Array, Numbers
 from ..numerics.laws import Laws, PotentialOutcomes
 from ..numerics.stretch import Stretch, StretchedLaws
@@ -66,7 +66,7 @@ class Scenario:
     >>> scenario = Scenario(time_ratio={"never": 1.5, "switchers": 1}, n=400)
     >>> scenario.simulate(seed=1).shape
     (400, 5)
-    >>> scenario.true_effects().loc["never", "ace"]  # doctest: +SKIP
+    >>> scenario.true_effects().loc["never", "ace"]
     """
 
     params: Mapping[str, Any] | None = None
@@ -90,7 +90,7 @@ class Scenario:
     def __post_init__(self) -> None:
         self._plan()
         horizon_of(self)
-        if self.time_ratio is not None and (self._spec().kappa or self._spec().model != "paper"):
+        if self.time_ratio is not None and self._options().to_dict().get("kappa") != 0:
             raise InputError(
                 "time_ratio fixes both outcomes' joint law, so leave kappa out, and any time "
                 "ratios out of params."
@@ -154,12 +154,12 @@ class Scenario:
         nodes, weights = hermegauss(_FRAILTY_NODES if self.frailty else 1)
         rows, counts = np.unique(self._design().matrix, axis=0, return_counts=True)
         laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
-        outcome = outcome_of(
-            Spec(model="time_ratio") if self._stretch() else self._spec(), self._design()
+        model = model_without_trial(
+            options_for("time_ratio") if self._stretch() else self._options(), self._population()
         )
-        cohort = outcome.cohort(laws, counts / counts.sum())
+        cohort = model.cohort_type(laws, counts / counts.sum())
         if not switching:
-            outcome.require_no_switching()
+            model.require("switching=False", "unswitched")
         return cohort if switching else cohort.had_nobody_switched(), weights
 
     def _check_world(self) -> None:
@@ -196,26 +196,27 @@ class Scenario:
                 raise InputError(f"Covariate {name!r} has the name of a trial column. Rename it.")
         return table
 
-    def _design(self) -> Design:
-        population = self._population()
-        blocks = OUTCOMES[self._spec().model].blocks(self.switch_arm)
-        return build_design(population, list(population.columns), blocks)
+    def _model(self) -> Any:
+        return model_without_trial(self._options(), self._population())
 
-    def _spec(self) -> Spec:
+    def _design(self) -> Design:
+        return self._model().design
+
+    def _options(self) -> Any:
         if not isinstance(self.params, Mapping | None):
             raise InputError(f"params must be a dict of values by name, not {self.params!r}.")
         shared = model_options({**vars(self), "covariates": list(self._population().columns)})
-        return Spec(**shared, **options_of(self.params or {}))
+        return options_for(**shared, **options_of(self.params or {}))
 
     def _laws(self, matrix: Array, frailty: Numbers) -> Laws:
         """With a draw for each row of `frailty`, if it has rows."""
-        outcome = outcome_of(self._spec(), self._design())
+        model = self._model()
         params = dict(default_parameters(self.family) if self.params is None else self.params)
-        for each in outcome.hidden if self.time_ratio is not None else ():
+        for each in model.hidden if self.time_ratio is not None else ():
             if (twin := real_name(each.name, "treated")) in params:
                 params.setdefault(each.name, params[twin])
-        count, draw = len(np.atleast_2d(frailty)), outcome.single_draw(params)
-        laws = outcome.laws({name: value.repeat(count, 0) for name, value in draw.items()}, matrix)
+        count, draw = len(np.atleast_2d(frailty)), model.single_draw(params)
+        laws = model.laws({name: value.repeat(count, 0) for name, value in draw.items()}, matrix)
         frailer = {block: getattr(laws, block).shifted(frailty) for block in DURATIONS}
         laws = replace(laws, never_logit=laws.never_logit - frailty, **frailer)
         return StretchedLaws.of(laws, stretch) if (stretch := self._stretch()) else laws

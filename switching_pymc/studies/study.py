@@ -19,9 +19,10 @@ from ..errors import (
     is_named,
     warn,
 )
-from ..model.analysis import bind, describe_analysis, users_spec
-from ..model.outcomes import OUTCOMES
-from ..model.spec import MODEL_OPTIONS, UNSTATED, Spec
+from ..model.analysis import bind, describe_analysis
+from ..model.options import MODEL_OPTIONS, UNSTATED
+from ..model.overrides import with_checked_priors
+from ..model.registry import MODELS, options_for, users_options
 from ..numerics.intervals import finding
 from ..parallel.executors import (
     Task,
@@ -120,17 +121,18 @@ def operating_characteristics(
 
     Examples
     --------
-    >>> study = sp.operating_characteristics(
+    >>> study = sp.operating_characteristics(  # doctest: +SKIP
     ...     {"no effect": sp.Scenario(time_ratio=1)},
     ...     {"sceptical": {"priors": "sceptical"}, "structural": "rpsftm"},
     ...     seed=1,
     ... )
-    >>> study.summary()
+    >>> study.summary()  # doctest: +SKIP
     """
     if not is_named(scenarios, Scenario):
         example = "{'no effect': Scenario(time_ratio=1)}"
         raise InputError(f"scenarios must be a dict of scenarios by name, such as {example}.")
-    specs, estimands = _checked_analyses(analyses, scenarios), _checked_estimands(estimands)
+    estimands = _checked_estimands(estimands)
+    specs = _checked_analyses(analyses, scenarios, estimands)
     sampler = Sampler(draws, chains, tune, max_cost)
     check_count("replicates", replicates)
     check_executor(executor)
@@ -244,12 +246,14 @@ def _targets(spec: Choice, estimands: list[str], truths: dict[str, float]) -> di
     if isinstance(spec, str):
         names = [_TARGETS.get(spec, "hazard_ratio")]
     else:
-        can = hasattr(OUTCOMES[Spec(**spec).model].cohort, "had_nobody_switched")
+        can = "unswitched" in MODELS[options_for(**spec).model].abilities
         names = [name for name in estimands if can or name not in _NO_SWITCHING] or estimands
     return {name: truths[name] for name in names}
 
 
-def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[str, Choice]:
+def _checked_analyses(
+    analyses: Any, scenarios: Mapping[str, Scenario], estimands: list[str]
+) -> dict[str, Choice]:
     if isinstance(analyses, list | tuple) and all(isinstance(name, str) for name in analyses):
         analyses = {name: name for name in analyses}
     if not is_named(analyses, str | Mapping):
@@ -270,19 +274,20 @@ def _checked_analyses(analyses: Any, scenarios: Mapping[str, Scenario]) -> dict[
         check_names(f"option of {name!r}:", spec, _MODEL_OPTIONS)
         for world, scenario in scenarios.items():
             try:
-                _try_out(scenario, spec)
+                strata = ("all", "unswitched", *_try_out(scenario, spec).strata)
+                check_names("stratum", [each.rpartition("_")[0] for each in estimands], strata)
             except (ValueError, TypeError) as error:
                 raise InputError(f"Analysis {name!r} of scenario {world!r}: {error}") from error
     return {name: spec if isinstance(spec, str) else dict(spec) for name, spec in analyses.items()}
 
 
-def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> None:
+def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
     """Meet a mistake now, not in every replicate. A small trial may fail by chance."""
     for attempt in range(_TRIAL_RUNS):
         try:
             data = scenario.simulate(attempt)
-            spec = users_spec({**options, "switch_arm": scenario.switch_arm})
-            return bind(spec, validate_trial(data)).check_overrides()
+            chosen = users_options({**options, "switch_arm": scenario.switch_arm})
+            return with_checked_priors(bind(chosen, validate_trial(data))).model
         except TrialDataError:
             if attempt == _TRIAL_RUNS - 1:
                 raise
@@ -297,5 +302,5 @@ def _checked_estimands(estimands: Sequence[str]) -> list[str]:
 def _spec_settings(spec: Choice) -> Any:
     if isinstance(spec, str):
         return spec
-    stored = Spec(**spec).to_dict()
+    stored = options_for(**spec).to_dict()
     return {name: stored[name] for name in _MODEL_OPTIONS if name in stored}

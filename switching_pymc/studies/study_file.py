@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, check_names
-from ..model.spec import Spec
+from ..model.options import with_priors
 from ..parallel.journal import FilePath
 from .scenarios import Scenario
 
@@ -27,7 +27,7 @@ def read_study(path: FilePath) -> dict[str, Any]:
 
     Examples
     --------
-    >>> study = sp.operating_characteristics(**sp.read_study("study.toml"), save="study.jsonl")
+    >>> study = sp.operating_characteristics(**sp.read_study("study.toml"))  # doctest: +SKIP
     """
     file = Path(path).expanduser()
     try:
@@ -73,8 +73,8 @@ def _scenario(name: str, options: dict[str, Any], folder: Path) -> Scenario:
 def _analysis(spec: Any) -> Any:
     if not isinstance(spec, dict) or "prior_overrides" not in spec:
         return spec
-    stored = {"prior_overrides": _table("prior_overrides", spec["prior_overrides"])}
-    return spec | {"prior_overrides": Spec.from_dict(stored).prior_overrides}
+    _table("prior_overrides", spec["prior_overrides"])
+    return with_priors(spec)
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:

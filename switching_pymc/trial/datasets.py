@@ -36,7 +36,7 @@ def load_immdef(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> data = sp.load_immdef("immdef.rda")
+    >>> data = sp.load_immdef("immdef.rda")  # doctest: +SKIP
     """
     if path is not None:
         file = _find_immdef(path)

@@ -62,7 +62,7 @@ class SwitchingTrial:
 
     @property
     def in_switch_arm(self) -> Array:
-        return self.data["arm"].to_numpy() == ARMS.index(self.switch_arm)
+        return np.array([self.switch_arm in (arm, "both") for arm in ARMS])[self.data["arm"]]
 
     @property
     def words(self) -> Wording:

@@ -17,9 +17,6 @@ class Wording:
     other_arm: str
     leans: str
 
-    def stratum(self, name: str) -> str:
-        return {"all": "all patients", "never": self.never, "switchers": self.switchers}[name]
-
     def paper_lean(self, kappa: float) -> str | None:
         """What the paper's priors find in trials with no effect. Above 0 it varies by trial."""
         return self.leans if kappa == 0 else None

@@ -26,7 +26,7 @@ def assert_same_posterior(analysis, iterations):
     for method, statistic in [("mean", "mean"), ("sd", "std")]:
         first, second = (getattr(d, statistic)(("chain", "draw")) for d in (imputed, fitted))
         errors = [standard_error(draws, method) for draws in (imputed, fitted)]
-        for name in analysis.parameter_names:
+        for name in list(analysis.model.parameters):
             error = np.hypot(errors[0][name], errors[1][name])
             assert (abs(first[name] - second[name]) < 4 * error).all(), (name, method)
             # A sampler that had not mixed would pass the line above by its large error.
@@ -41,6 +41,7 @@ def test_data_augmentation_finds_the_posterior_that_fit_does(kappa, iterations):
     assert_same_posterior(describe_analysis(in_days, kappa), iterations)
 
 
+@pytest.mark.long
 def test_data_augmentation_agrees_with_covariates():
     assert_same_posterior(trials.simulated(1000, 1, 0.0), 10_000)
 

@@ -14,9 +14,8 @@ SHORT = {"draws": 250, "chains": 2, "seed": 1, "progress": False}
 
 
 @pytest.fixture(scope="module")
-def sweep(public_data):
-    data, options, _ = trials.read("adsl", public_data)
-    return sp.family_sweep(data, **options, **SHORT)
+def sweep():
+    return sp.family_sweep(sp.load_example()[:400], **SHORT)
 
 
 @pytest.mark.long
@@ -29,7 +28,10 @@ def test_loo_picks_the_true_family(family):
     assert loo["elpd_loo"].idxmax() == family
 
 
-def test_adsl_prefers_another_family_to_the_weibull(sweep):
+@pytest.mark.long
+def test_adsl_prefers_another_family_to_the_weibull(public_data):
+    data, options, _ = trials.read("adsl", public_data)
+    sweep = sp.family_sweep(data, **options, **SHORT)
     table = sweep.summary()
     assert table.loc["weibull", "elpd_diff"] > 2 * table.loc["weibull", "se_diff"]
     # Unsmoothed, the score is the log of a harmonic mean of the likelihood.
@@ -60,7 +62,7 @@ def test_a_saved_fit_keeps_its_family_and_feeds_the_checks(sweep, family, tmp_pa
     sweep.fits[family].to_netcdf(tmp_path / "fit.nc")
     idata = az.from_netcdf(tmp_path / "fit.nc")
     assert idata.constant_data["format_version"].item() == 2
-    assert sp.rmst(idata, 300).equals(sp.rmst(sweep.fits[family], 300))
+    assert sp.rmst(idata, 2).equals(sp.rmst(sweep.fits[family], 2))
     assert sp.diagnose(idata).quadrature_error < 1e-3
     strata = sp.patient_strata(idata, draws=20).query("arm == 0")
     assert (strata["p_never"][strata["switch_time"].notna()] == 0).all()

@@ -7,8 +7,8 @@ from references import PAPER_MEANS
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.checks import imputation
 from switching_pymc.checks.patients import impute_switch_times, patient_strata
+from switching_pymc.model import parameters
 
 # The outcome says much about the switch time here, and two densities are infinite at 0.
 TELLING = {name: value for name, value in PAPER_MEANS.items() if name != "lam"} | {
@@ -113,15 +113,15 @@ def test_a_fit_gives_calibrated_probabilities():
 
 
 @pytest.mark.slow
-def test_draws_follow_the_fit_in_any_chunks(concorde_fit, monkeypatch):
-    idata = concorde_fit(0.5)
+def test_draws_follow_the_fit_in_any_chunks(example_fit, monkeypatch):
+    idata = example_fit(0.5)
     drawn = impute_switch_times(idata, draws=40, seed=1)
     assert drawn.sizes == {"chain": 4, "draw": 10, "patient": 1000}
     assert drawn["draw"].values.tolist() == list(range(0, 1000, 100))
     assert drawn.equals(impute_switch_times(idata, draws=40, seed=1))
     table = patient_strata(idata, draws=40)
     assert np.isinf(drawn).mean() == pytest.approx(table["p_never"].mean(), abs=0.01)
-    monkeypatch.setattr(imputation, "_CHUNK", 7000)
+    monkeypatch.setattr(parameters, "_CHUNK", 7000)
     pd.testing.assert_frame_equal(patient_strata(idata, draws=40), table)
 
 

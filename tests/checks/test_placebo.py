@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from switching_pymc.checks.placebo import PlaceboCheck, placebo_check, placebo_trial
+from switching_pymc.checks.placebo import PlaceboCheck, placebo_check
 from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.effects.estimands import rmst_difference
 from switching_pymc.effects.summary import summarize
@@ -34,14 +34,14 @@ def test_both_arms_come_from_the_switching_arm_at_their_real_sizes(switch_arm):
     real = describe_analysis(
         data.assign(age=data["time"] * 7), covariates=["age"], switch_arm=switch_arm
     )
-    placebo = placebo_trial(real, np.random.default_rng(0))
+    placebo = real.placebo(np.random.default_rng(0))
     source, trial = real.data[real.in_switch_arm], placebo.data
     assert trial["arm"].sum() == 280
     assert set(trial["time"]) <= set(source["time"])
     assert trial["switch_time"][~placebo.in_switch_arm].isna().all()
     assert trial["switch_time"][placebo.in_switch_arm].notna().any()
     np.testing.assert_array_equal(placebo.design.matrix[:, 0], trial["time"] * 7)
-    assert placebo.time_scale == real.time_scale
+    assert placebo.options.time_scale == real.options.time_scale
     assert placebo.design.centre == real.design.centre
 
 

@@ -8,8 +8,8 @@ from references import PAPER_MEANS, POSTERIOR
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.checks.discrepancies import kaplan_meier_curves
-from switching_pymc.model.names import real_name
+from switching_pymc.model.durations.discrepancies import kaplan_meier_curves
+from switching_pymc.model.durations.names import real_name
 
 
 def paper_means(switch_arm):
@@ -53,9 +53,10 @@ def test_the_papers_early_misfit_of_switchers(checks):
     assert p["switch_time"].between(tail, 1 - tail).all()
 
 
-def test_the_observed_curves_are_the_trials(checks, concorde):
+def test_the_observed_curves_are_the_trials(example, example_fit):
+    checks = sp.predictive_checks(example_fit(0.0), draws=100, seed=1)
     for code, arm in enumerate(("control", "treated")):
-        rows, curve = concorde[concorde["arm"] == code], checks.curves.loc[arm]
+        rows, curve = example[example["arm"] == code], checks.curves.loc[arm]
         sample = stats.CensoredData.right_censored(rows["time"], rows["event"] == 0)
         np.testing.assert_allclose(curve["observed"], stats.ecdf(sample).sf.evaluate(curve.index))
 
@@ -103,8 +104,8 @@ def test_p_values_centre_on_a_half_at_the_true_parameters(kappa, switch_arm):
 
 
 @pytest.mark.slow
-def test_what_is_undefined_above_kappa_zero_is_named(concorde_fit):
-    found = sp.predictive_checks(concorde_fit(0.5), draws=100, seed=1)
+def test_what_is_undefined_above_kappa_zero_is_named(example_fit):
+    found = sp.predictive_checks(example_fit(0.5), draws=100, seed=1)
     p = found.summary()["p_value"]
     assert list(p.index[p.isna()]) == [("bic", "all"), ("deviance", "survival")]
     assert any("not defined at kappa = 0.5" in note for note in found.notes)

@@ -28,9 +28,9 @@ TIGHT = sp.Prior("Normal", mu=0, sigma=0.2)
 
 
 @pytest.fixture(scope="module")
-def sweep(concorde, concorde_fit):
-    fits = [concorde_fit(kappa) for kappa in KAPPAS]
-    return sp.kappa_sweep(concorde, reuse=fits, progress=False)
+def sweep(example, example_fit):
+    fits = [example_fit(kappa) for kappa in KAPPAS]
+    return sp.kappa_sweep(example, reuse=fits, progress=False)
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,8 @@ def assert_within_monte_carlo_error(table, row, expected, reference_ess):
     assert (abs(table.loc[row, ENDS].astype(float) - expected) < tolerance).all(), row
 
 
-def test_the_five_reference_rows(sweep):
+def test_the_five_reference_rows(concorde, concorde_fit):
+    sweep = sp.kappa_sweep(concorde, reuse=map(concorde_fit, KAPPAS), progress=False)
     effects, means = sweep.summary(), sweep.summary(sp.mean_survival)
     for row in POSTERIOR["kappa"]:
         kappa, ours = row["kappa"], row["ours"]
@@ -96,7 +97,7 @@ def test_the_conclusion_counts_neither_kappa_one_nor_a_failed_fit(sweep):
 
 def test_an_interval_that_ends_at_zero_is_called_close(sweep):
     result = replace(sweep, fits={0.5: sweep.fits[0.5]}, diagnostics={0.5: GOOD})
-    prob = float(2 * result.summary()["p_positive"].iloc[0] - 1)
+    prob = abs(2 * result.summary()["p_positive"].iloc[0] - 1)
     assert "within Monte Carlo error of zero at kappa = 0.5" in str(result.conclusion(prob=prob))
     assert "Monte Carlo" not in str(result.conclusion())
 
@@ -118,12 +119,12 @@ def test_any_estimand_can_be_summarised(sweep):
         sweep.conclusion(reference=0.3)
 
 
-def test_each_fit_has_its_own_log_likelihood(sweep, concorde, concorde_fit):
+def test_each_fit_has_its_own_log_likelihood(sweep, example, example_fit):
     for kappa, idata in sweep.fits.items():
         draw = sp.parameters(idata).isel(chain=1, draw=7)
-        expected = sp.log_likelihood(concorde, {k: v.item() for k, v in draw.items()}, kappa)
+        expected = sp.log_likelihood(example, {k: v.item() for k, v in draw.items()}, kappa)
         np.testing.assert_allclose(idata.log_likelihood["outcome"][1, 7], expected)
-    assert "log_likelihood" not in groups_of(concorde_fit(0.0))
+    assert "log_likelihood" not in groups_of(example_fit(0.0))
     fewer = {sweep.label(k): sweep.fits[k].sel(draw=slice(0, 249)) for k in (0.0, 0.5)}
     assert set(az.compare(fewer).index) == {"kappa = 0", "kappa = 0.5"}
 
@@ -131,7 +132,7 @@ def test_each_fit_has_its_own_log_likelihood(sweep, concorde, concorde_fit):
 def test_a_sweep_is_five_plain_fits_and_no_compilation(small, sampled, monkeypatch):
     monkeypatch.delattr(nutpie, "compile_pymc_model")
     result = sp.kappa_sweep(small, [1, 0.5, 0.25, 0, 0.75, 0.5], **QUICK)
-    assert [analysis.kappa for analysis in sampled] == list(result.fits) == KAPPAS
+    assert [analysis.options.kappa for analysis in sampled] == list(result.fits) == KAPPAS
     alone = sp.fit(sp.build_model(small, 0.75), **QUICK, check=False)
     assert sp.parameters(result.fits[0.75]).equals(sp.parameters(alone))
 
@@ -145,7 +146,7 @@ def test_only_fits_of_the_same_analysis_are_reused(small, sampled):
     ]
     fits = [sp.fit(model, **QUICK, check=False) for model in models]
     result = sp.kappa_sweep(small, [0, 1], reuse=fits, log_likelihood=False, **QUICK, **options)
-    assert [analysis.kappa for analysis in sampled] == [1] and result.fits[0] is fits[0]
+    assert [analysis.options.kappa for analysis in sampled] == [1] and result.fits[0] is fits[0]
 
 
 def test_each_problem_warns_once_and_names_its_fit(small):
@@ -161,14 +162,14 @@ def test_each_problem_warns_once_and_names_its_fit(small):
     assert {w.filename for w in ours} == {__file__}
 
 
-def test_fits_that_contradict_kaplan_meier_are_told_once(concorde, concorde_fit):
+def test_fits_that_contradict_kaplan_meier_are_told_once(example, example_fit):
     # The paper's priors expect too many early events in this trial's treated arm.
     with pytest.warns(sp.FitWarning) as caught:
         sp.prior_sweep(
-            concorde,
+            example,
             0,
             {"a": {}, "b": {}},
-            reuse=concorde_fit(0),
+            reuse=example_fit(0),
             log_likelihood=False,
             progress=False,
         )
@@ -190,7 +191,7 @@ def test_the_default_priors_follow_the_roles_under_discontinuation():
     trial = sp.simulate(n=120, seed=2, switch_arm="treated").assign(x=np.arange(120) % 3)
     options = {"covariates": ["x"], "switch_arm": "treated", "prior_overrides": {"lam": TIGHT}}
     result = sp.prior_sweep(trial, **QUICK, **options)
-    priors = {name: read_analysis(fit).prior_overrides for name, fit in result.fits.items()}
+    priors = {name: read_analysis(fit).options.prior_overrides for name, fit in result.fits.items()}
     wide = sp.Prior("Normal", mu=0, sigma=2)
     assert priors["control log rates sd 2"] == {
         "lam": TIGHT,
@@ -209,9 +210,11 @@ def test_the_defaults_start_from_the_analysis_as_given(small):
     steps = QUICK | {"draws": 2, "tune": 1}
     result = sp.prior_sweep(small, priors="sceptical", shared_lambda=False, **steps)
     analyses = {name: read_analysis(fit) for name, fit in result.fits.items()}
-    assert [analysis.priors for analysis in analyses.values()] == ["sceptical"] * 5 + ["paper"] * 3
-    assert set(analyses["lam flat"].prior_overrides) == {"lam_control", "lam_treated"}
-    assert analyses["one lambda"].shared_lambda
+    assert [analysis.options.priors for analysis in analyses.values()] == ["sceptical"] * 5 + [
+        "paper"
+    ] * 3
+    assert set(analyses["lam flat"].options.prior_overrides) == {"lam_control", "lam_treated"}
+    assert analyses["one lambda"].options.shared_lambda
 
 
 def test_own_alternatives_add_to_the_common_options(small):
@@ -219,6 +222,7 @@ def test_own_alternatives_add_to_the_common_options(small):
     alternatives = {"<b>": {"priors": "sceptical"}, "more": {"prior_overrides": extra}}
     result = sp.prior_sweep(small, 0.5, alternatives, prior_overrides={"lam": TIGHT}, **QUICK)
     first, second = map(read_analysis, result.fits.values())
+    first, second = first.options, second.options
     assert (first.priors, first.kappa, first.prior_overrides) == ("sceptical", 0.5, {"lam": TIGHT})
     assert second.prior_overrides == {"lam": TIGHT} | extra
     assert "<b>" not in result._repr_html_()
@@ -266,9 +270,9 @@ def test_power_scaling_finds_the_prior_behind_the_effect(concorde_fit):
     assert min(float(found[name]) for name in names[:2]) > 0.05 > float(found["switch_shape"])
 
 
-def test_power_scaling_refuses_draws_that_do_not_belong(concorde, concorde_fit):
-    idata = concorde_fit(0.0)
+def test_power_scaling_refuses_draws_that_do_not_belong(example, example_fit):
+    idata = example_fit(0.0)
     with pytest.raises(ValueError, match="already has a 'lam'"):
         with_log_densities(idata, lam=sp.ace(idata))
     with pytest.raises(ValueError, match="this fit's chains and draws"):
-        with_log_densities(idata, effect=sp.ace(sp.at_parameters(concorde, PAPER_MEANS)))
+        with_log_densities(idata, effect=sp.ace(sp.at_parameters(example, PAPER_MEANS)))

@@ -67,7 +67,7 @@ def assert_no_room(done):
     assert said[0].startswith("Error: Cannot write") and "File too large" in said[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_needs_no_home_and_a_full_disk_leaves_it_whole(trial, tmp_path):
     fit = ("fit", trial, "--draws", 50, "--out", "results", "--force", "--quiet")
     # Not even root can make a folder inside a file.
@@ -89,7 +89,7 @@ def test_a_study_that_filled_the_disk_resumes(run, tmp_path, most_bytes):
     assert run(*study).json["tables"] == run(*study, "--out", "afresh").json["tables"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_model_is_built_with_no_home(trial):
     program = "import switching_pymc as sp; sp.build_model(sp.load_example())"
     environment = {"HOME": str(trial / "home"), "PATH": os.environ["PATH"]}

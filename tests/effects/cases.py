@@ -6,8 +6,8 @@ from references import LIKELIHOOD, PAPER_MEANS, patients
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis, describe_patients
 from switching_pymc.model.compat import inference_data
+from switching_pymc.model.durations.names import BLOCKS, DURATIONS, real_name
 from switching_pymc.model.fitted import as_posterior
-from switching_pymc.model.names import BLOCKS, DURATIONS, real_name
 from switching_pymc.model.record import record_groups
 
 PARAMETER_SETS = {case["name"]: case for case in LIKELIHOOD["cases"]}

@@ -16,7 +16,8 @@ TIMES = np.array([0.3, 1.2, 3.0])
 
 
 def simulated(idata, size=200_000):
-    laws = read_analysis(idata).laws(flat_draws(sp.parameters(idata)))
+    model = read_analysis(idata).model
+    laws = model.laws(flat_draws(sp.parameters(idata)), model.design.matrix)
     return laws.sample(np.random.default_rng(0), (size // 20, 20))
 
 

@@ -252,7 +252,9 @@ def test_the_papers_model_has_subgroups_only_with_slopes_in_both_arms():
     assert not texts
     blocks = dict.fromkeys(("never", "never_control", "switcher_control"), ("age", "marker", "sex"))
     analysis = describe_analysis(data, covariates=blocks)
-    fit = as_fit(analysis, {name: read_fit(fit).draws[name] for name in analysis.parameter_names})
+    fit = as_fit(
+        analysis, {name: read_fit(fit).draws[name] for name in list(analysis.model.parameters)}
+    )
     with told() as texts:
         sp.stratum_share(fit, patients=women)
         assert "has a slope for 'age'" in " ".join(sp.principal_effects(fit, patients=women).notes)

@@ -44,7 +44,7 @@ def test_figures_are_shaded_from_the_end_of_the_shorter_arm(sweep):
     assert shade.get_x() == 1.5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_report_has_one_horizon_and_no_verdict_beyond_follow_up(tmp_path):
     options = {"kappas": [0], "placebo_replicates": 0, "seed": 1, "progress": False}
     options |= {"chains": 2, "draws": 2000}

@@ -7,11 +7,9 @@ from scipy import stats
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.model.compat import groups_of
+from switching_pymc.model.durations.names import real_name
 from switching_pymc.model.fitted import flat_draws, read_analysis
 from switching_pymc.model.graph.build import model_of
-from switching_pymc.model.names import real_name
-from switching_pymc.model.pointwise import pointwise_log_likelihood
-from switching_pymc.sampling.log_posterior import direct_posterior
 
 OVERRIDES = {
     "p_never": sp.Prior("Beta", alpha=2, beta=5),
@@ -67,14 +65,16 @@ ANALYSES = {
 @pytest.mark.parametrize("name", ANALYSES)
 def test_fit_samples_the_density_of_the_pymc_model(trial, name):
     analysis = ANALYSES[name](trial)
-    model, direct = model_of(analysis), direct_posterior(analysis)
+    model, direct = model_of(analysis), analysis.model.direct()
     derived = model.replace_rvs_by_values(model.deterministics)
     outputs = [model.logp(), model.dlogp(), model.logp(model["outcome"], sum=False)[0], *derived]
     evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
     offsets = []
     for x in np.random.default_rng(1).uniform(-0.7, 0.7, (4, direct.size)):
         point = {
-            model.rvs_to_values[rv].name: x[direct.positions[rv.name.removesuffix("_scaled")]]
+            model.rvs_to_values[rv].name: x[
+                analysis.model.positions[rv.name.removesuffix("_scaled")]
+            ]
             for rv in model.free_RVs
         }
         logp, gradient, pointwise, *own = evaluate(point)
@@ -85,9 +85,7 @@ def test_fit_samples_the_density_of_the_pymc_model(trial, name):
         for variable, values in zip(model.deterministics, own, strict=True):
             np.testing.assert_allclose(draws[variable.name][0], values)
         # So the plain names are in the data's units, and so is the density.
-        np.testing.assert_allclose(
-            pointwise, pointwise_log_likelihood(analysis, draws)[0], atol=1e-4
-        )
+        np.testing.assert_allclose(pointwise, analysis.model.log_likelihood(draws)[0], atol=1e-4)
     assert np.ptp(offsets) < 1e-6
 
 
@@ -153,9 +151,13 @@ def test_a_fit_remembers_its_analysis(trial, tmp_path):
         tmp_path / "fit.nc"
     )
     analysis = read_analysis(az.from_netcdf(tmp_path / "fit.nc"))
-    assert (analysis.kappa, analysis.time_unit, analysis.ignored_switches) == (0.2, "months", 1)
-    assert analysis.prior_overrides == OVERRIDES
-    assert analysis.time_scale == trial["time"].max() / 3
+    assert (analysis.options.kappa, analysis.time_unit, analysis.ignored_switches) == (
+        0.2,
+        "months",
+        1,
+    )
+    assert analysis.options.prior_overrides == OVERRIDES
+    assert analysis.options.time_scale == trial["time"].max() / 3
     assert analysis.data["id"].tolist() == data["id"].tolist()
     pd.testing.assert_frame_equal(analysis.data[trial.columns].astype({"sex": str}), trial)
 

@@ -6,10 +6,8 @@ from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.names import BLOCKS
-from switching_pymc.model.pointwise import batches_of
+from switching_pymc.model.durations.names import BLOCKS
 from switching_pymc.numerics.likelihood.entry import log_likelihood
-from switching_pymc.sampling.log_posterior import direct_posterior
 
 COLUMNS = ["age", "score", "marker", "frail", "site"]
 
@@ -77,10 +75,10 @@ def test_the_slopes_scores_average_zero_at_the_truth(kappa):
     params["never_intercept"] = -0.5
     data = sp.simulate(params, kappa, n=n, seed=rng, covariates=baseline(n, rng))
     analysis = describe_analysis(data, kappa, covariates=COLUMNS)
-    theta = analysis.outcome.kernel_vector(analysis.outcome.single_draw(params))[0]
-    batches = batches_of(analysis, analysis.design.matrix, 1.0)
+    theta = analysis.model.kernel_vector(analysis.model.single_draw(params))[0]
+    batches = analysis.model.batches(analysis.design.matrix, 1.0)
     scores = log_likelihood(
-        analysis.outcome.kernel.address, theta, batches, n, analysis.kappa, 1.0
+        analysis.model.kernel.address, theta, batches, n, analysis.options.kappa, 1.0
     )[1]
     assert np.abs(scores.mean(axis=0) / scores.std(axis=0) * np.sqrt(n)).max() < 4
 
@@ -88,13 +86,13 @@ def test_the_slopes_scores_average_zero_at_the_truth(kappa):
 def test_shifting_and_rescaling_a_covariate_changes_nothing(trial):
     moved = trial.assign(age=trial["age"] + 2020, marker=trial["marker"] * 1e11 + 2.5e11)
     analyses = [describe_analysis(data, 0.5, covariates=COLUMNS) for data in (trial, moved)]
-    posteriors = [direct_posterior(analysis) for analysis in analyses]
+    posteriors = [analysis.model.direct() for analysis in analyses]
     x = np.random.default_rng(0).normal(0, 0.3, posteriors[0].size)
     assert posteriors[1].density(x)[0] == pytest.approx(posteriors[0].density(x)[0])
     effects = []
     for data, posterior in zip((trial, moved), posteriors, strict=True):
         draw = posterior.draws(x[np.newaxis])
-        params = {name: draw[name][0] for name in analyses[0].parameter_names}
+        params = {name: draw[name][0] for name in analyses[0].model.parameters}
         effects.append(
             sp.ace(sp.at_parameters(data, params, 0.5, covariates=COLUMNS), "all").item()
         )

@@ -12,12 +12,10 @@ from scipy.integrate import quad
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis, describe_patients
+from switching_pymc.model.durations.names import DURATIONS
 from switching_pymc.model.fitted import as_inference_data, as_posterior
-from switching_pymc.model.names import DURATIONS
-from switching_pymc.model.pointwise import batches_of
 from switching_pymc.numerics.families import FAMILIES
 from switching_pymc.numerics.likelihood import entry
-from switching_pymc.sampling.log_posterior import direct_posterior
 
 CASES = json.loads((FOLDER / "family_likelihood.json").read_text())["cases"]
 NEW = ["loglogistic", "lognormal", "burr"]
@@ -26,16 +24,23 @@ KAPPAS = (0, 1e-4, 0.05, 0.5, 1)
 RANGES = {"shape": (0.5, 3.5), "tail": (0.02, 4), "log_rate": (-3, 1.5), "lam": (-0.6, 0.6)}
 
 
+def two_lams(options):
+    return options | ({} if options.get("model") == "itt" else {"shared_lambda": False})
+
+
 def random_params(rng, family, **options):
     def value(each):
-        if each.part == "share":
+        if each.support == "share":
             return rng.choice([0.02, 0.4])
         if each.support == "positive":
             return np.exp(rng.uniform(*np.log(RANGES[each.part])))
-        return rng.uniform(*RANGES.get(each.part, (-0.3, 0.3)), len(each.columns) or None)
+        return rng.uniform(
+            *RANGES.get("lam" if "lam" in each.name else each.part, (-0.3, 0.3)),
+            len(each.coords) or None,
+        )
 
-    analysis = describe_patients(patients(), 0, family=family, shared_lambda=False, **options)
-    return {name: value(each) for name, each in analysis.outcome.parameters.items()}
+    analysis = describe_patients(patients(), 0, family=family, **two_lams(options))
+    return {name: value(each) for name, each in analysis.model.parameters.items()}
 
 
 def treated(time, event):
@@ -151,8 +156,8 @@ def test_gradient_matches_finite_differences(family, model, kappa, covariates, c
         pd.concat([patients()] * copies),
         random_params(np.random.default_rng(2), family, **options),
     )
-    analysis = describe_patients(data, kappa, family=family, shared_lambda=False, **options)
-    outcome, batches = analysis.outcome, batches_of(analysis, analysis.design.matrix, 1.0)
+    analysis = describe_patients(data, kappa, family=family, **two_lams(options))
+    outcome, batches = analysis.model, analysis.model.batches(analysis.design.matrix, 1.0)
     theta = outcome.kernel_vector(outcome.single_draw(params))[0]
 
     def at(point, rows=None):
@@ -197,7 +202,7 @@ def test_absurd_parameters_give_minus_infinity_at_worst(family, spread):
     rng = np.random.default_rng(5)
     for kappa in (0, 1e-6, 0.5):
         analysis = describe_patients(patients(), kappa, family=family)
-        density = direct_posterior(analysis)
+        density = analysis.model.direct()
         for point in rng.normal(0, spread, (8, density.size)):
             value, gradient = density.density(point)
             assert value < np.inf and np.isfinite(gradient).all()
@@ -210,7 +215,7 @@ def test_a_change_of_time_unit_changes_nothing(family):
         **{name: years[name] * 365 for name in ("time", "switch_time", "censor_time")}
     )
     analyses = [describe_analysis(d, 0.3, family=family, covariates=["x"]) for d in (years, days)]
-    posteriors = [direct_posterior(analysis) for analysis in analyses]
+    posteriors = [analysis.model.direct() for analysis in analyses]
     points, effects = np.random.default_rng(0).normal(0, 0.3, (2, posteriors[0].size)), []
     offsets = [posteriors[0].density(x)[0] - posteriors[1].density(x)[0] for x in points]
     assert offsets[0] == pytest.approx(offsets[1])

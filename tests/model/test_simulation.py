@@ -5,8 +5,8 @@ from references import PAPER_MEANS
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.censoring import censoring_times
-from switching_pymc.model.names import real_name
+from switching_pymc.model.durations.names import real_name
+from switching_pymc.model.replicates import censoring_times
 
 
 def test_the_example_is_simulated_at_the_papers_means():

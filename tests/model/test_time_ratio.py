@@ -11,11 +11,10 @@ from scipy.special import logsumexp
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.names import real_name
-from switching_pymc.model.outcomes.time_ratio import RATIOS
+from switching_pymc.model.durations.names import real_name
+from switching_pymc.model.durations.time_ratio import RATIOS
 from switching_pymc.numerics.families import FAMILIES
 from switching_pymc.numerics.posterior.straight import to_logs
-from switching_pymc.sampling.log_posterior import direct_posterior
 
 RATIO_CASES = [case for case in CASES if case["kappa"] is None]
 
@@ -85,7 +84,7 @@ def test_against_a_dense_grid(family):
 def test_gradient_matches_finite_differences(family, covariates, arm):
     data = sp.simulate(n=200, seed=1, switch_arm=arm).assign(x=np.arange(200) % 3)
     options = {"family": family, "covariates": covariates, "switch_arm": arm}
-    posterior = direct_posterior(describe_analysis(data, model="time_ratio", **options))
+    posterior = describe_analysis(data, model="time_ratio", **options).model.direct()
     density, x = posterior.density, np.random.default_rng(0).normal(0, 0.3, posterior.size)
     slopes = [
         (density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(x))
@@ -95,7 +94,7 @@ def test_gradient_matches_finite_differences(family, covariates, arm):
 
 def test_the_priors():
     model = sp.build_time_ratio_model(sp.load_example())
-    priors = describe_analysis(sp.load_example(), model="time_ratio").outcome.priors
+    priors = describe_analysis(sp.load_example(), model="time_ratio").model.priors
     stated = {each.sampled: prior for each, prior in priors.items()}
     assert set(stated) == {variable.name for variable in model.free_RVs}
     assert set(RATIOS) <= set(model.named_vars)
@@ -158,9 +157,9 @@ def test_mistakes_say_what_to_do(call, words):
 def test_the_samplers_coordinates_for_the_burr_are_a_change_of_variables(options, tail):
     rng = np.random.default_rng(0)
     analysis = describe_analysis(sp.simulate(n=200, seed=1).assign(x=rng.random(200)), **options)
-    posterior, straight = direct_posterior(analysis), direct_posterior(analysis, True)
+    posterior, straight = analysis.model.direct(), analysis.model.direct(True)
     y, steps = rng.normal(0, 0.5, straight.size), 1e-6 * np.eye(straight.size)
-    y[[at for name, at in straight.positions.items() if name.endswith("_tail")]] += tail
+    y[[at for name, at in analysis.model.positions.items() if name.endswith("_tail")]] += tail
 
     def derivative(function):
         return np.array([(function(y + step) - function(y - step)) / 2e-6 for step in steps])

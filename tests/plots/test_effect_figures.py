@@ -97,10 +97,10 @@ def test_one_stratum_at_a_time():
 
 
 @pytest.mark.slow
-def test_prior_and_posterior(concorde_fit):
-    ax = drawn(prior_and_posterior, concorde_fit(0.0))
+def test_prior_and_posterior(example_fit):
+    ax = drawn(prior_and_posterior, example_fit(0.0))
     for outline in ax.patches[1::2]:
         density, edges, _ = outline.get_data()
         assert 0.8 < density @ np.diff(edges) <= 1 + 1e-9
-    median = sp.principal_effects(concorde_fit(0.0)).formatted().loc[("never", "ace"), "median"]
+    median = sp.principal_effects(example_fit(0.0)).formatted().loc[("never", "ace"), "median"]
     assert f"Posterior: {median} (" in words_on(ax)

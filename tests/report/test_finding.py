@@ -1,14 +1,16 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import switching_pymc as sp
 from switching_pymc.effects.rounding import percent, printed
-from switching_pymc.report.finding import ratio_sentences
-from switching_pymc.report.finding.paper_rule import Evidence
-from switching_pymc.report.finding.paper_sentences import conclude
-from switching_pymc.report.finding.parts import Estimate, Placebo
-from switching_pymc.report.finding.ratio_rule import RatioEvidence
+from switching_pymc.report.finding import Estimate, Placebo
+from switching_pymc.report.sections.paper.rule import Evidence
+from switching_pymc.report.sections.paper.sentences import conclude
+from switching_pymc.report.sections.time_ratio import sentences as ratio_sentences
+from switching_pymc.report.sections.time_ratio.rule import RatioEvidence
 from switching_pymc.trial.wording import DISCONTINUATION, SWITCHING
 
 
@@ -224,3 +226,12 @@ def test_an_estimate_and_its_interval_share_their_digits(values, errors, text):
 
 def test_a_share_is_never_rounded_to_none_or_all():
     assert [percent(x) for x in (0, 0.005, 0.384, 0.996, 1)] == ["0%", "<1%", "38%", ">99%", "100%"]
+
+
+@pytest.mark.long
+def test_a_clear_common_effect_is_supported_by_real_fits(tmp_path):
+    data = sp.Scenario(time_ratio=2.5, until_switch=True, n=1000).simulate(seed=1)
+    options = {"model": "time_ratio", "family": "weibull", "placebo_replicates": 19, "chains": 2}
+    sp.write_report(data, tmp_path, **options, seed=1, cores=1, progress=False)
+    finding = json.loads((tmp_path / "results.json").read_text())["finding"]
+    assert (finding["status"], finding["direction"]) == ("supported", "benefit")

@@ -15,7 +15,6 @@ import switching_pymc as sp
 from switching_pymc.checks.loo import quick_loo
 from switching_pymc.model.compat import inference_data, pointwise_loo
 from switching_pymc.model.fitted import read_fit
-from switching_pymc.model.pointwise import log_likelihood_group
 from switching_pymc.report.runs.plan import read_plan
 
 pytestmark = pytest.mark.slow
@@ -193,7 +192,9 @@ def test_the_sections_come_in_order_and_say_what_the_estimand_is_not(report):
 
 def test_repairs_are_counted_but_no_patient_is_named(report):
     assert any("PATIENT-" in message for message in report.warnings)
-    assert list(report.numbers["data"]["repairs"].values()) == [1]
+    # One switch is moved, and one progression time of 99 years is doubted.
+    assert any("99" in message and "progression_time" in message for message in report.warnings)
+    assert list(report.numbers["data"]["repairs"].values()) == [1, 1]
     assert "shortest duration: 1" in report.html
     for file in report.out.rglob("*.*"):
         assert file.suffix == ".nc" or b"PATIENT-" not in file.read_bytes()
@@ -221,7 +222,7 @@ def test_the_quick_scores_of_the_families_are_arvizs(report):
     import arviz as az
 
     fitted = read_fit(az.from_netcdf(report.out / "fits" / "time_ratio.nc"))
-    whole = inference_data(fitted.groups | {"log_likelihood": log_likelihood_group(fitted)})
+    whole = inference_data(fitted.groups | {"log_likelihood": fitted.log_likelihood()})
     scores, pareto_k = quick_loo(fitted)
     assert 0 < (pareto_k == 0).sum() < len(scores)
     assert scores == pytest.approx(pointwise_loo(whole)[0], abs=0.01)

@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
+from switching_pymc.model.options import MODEL, with_priors
+from switching_pymc.model.registry import users_options
 from switching_pymc.report.runs.inputs import load_trial
 from switching_pymc.report.runs.models import analyses_of
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
-from switching_pymc.report.runs.run import prepare
+from switching_pymc.report.runs.preparing import prepare
 from switching_pymc.trial.switching import SwitchingTrial
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -38,7 +40,8 @@ def test_every_argument_is_an_option_with_the_same_default(function, group, not_
 def test_a_plans_model_has_its_builders_options_and_defaults(builder, model):
     arguments = inspect.signature(builder).parameters
     defaults = {n: a.default for n, a in arguments.items() if n not in ("data", "refused")}
-    assert Plan(model=model).spec().to_dict() == defaults | {"model": model, "prior_overrides": {}}
+    options = users_options(Plan(model=model).group(MODEL))
+    assert options.to_dict() == defaults | {"model": model, "prior_overrides": {}}
 
 
 def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkeypatch):
@@ -62,7 +65,7 @@ def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkey
     again = read_plan("moved/results/plan.toml")
     assert again.file.resolve() == tmp_path.resolve() / "moved/data/trial.csv"
     assert replace(again, file=plan.file) == plan
-    assert again.spec().prior_overrides == options["prior_overrides"]
+    assert with_priors(again.group(MODEL))["prior_overrides"] == options["prior_overrides"]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +91,11 @@ def test_a_bad_plan_is_explained(tmp_path, text, message):
 def test_the_plan_of_the_first_release_still_runs_and_options_override_it():
     plan = make_plan(SAVED / "plan.toml", {"kappa": 0.25, "seed": None})
     run = prepare("fit", replace(plan, version=None))
-    assert (run.analysis.kappa, run.plan.seed, run.analysis.priors) == (0.25, 1, "sceptical")
+    assert (run.analysis.options.kappa, run.plan.seed, run.analysis.options.priors) == (
+        0.25,
+        1,
+        "sceptical",
+    )
     assert run.analysis.design.blocks["never"] == ["np.log(age)", "sex[T.M]"]
 
 
@@ -107,10 +114,10 @@ def test_a_plan_names_the_reports_models_and_its_saved_copy_keeps_them(tmp_path,
     for _ in range(2):
         plan = make_plan(path, {"file": SAVED / "trial.csv", "out": tmp_path / "o"})
         run = prepare("report", plan)
-        assert list(run.analyses) == models
+        assert list(run.sections) == [name for name in models if name != "itt"]
         path.write_text(run.plan_text(run.folder))
     assert run.horizon == (2.5 if "time_ratio" in models else run.analysis.horizon)
-    assert prepare("fit", replace(run.plan, out=None)).analysis.model == models[0]
+    assert prepare("fit", replace(run.plan, out=None)).analysis.options.model == models[0]
 
 
 def test_each_model_takes_the_options_that_it_has():
@@ -123,8 +130,16 @@ def test_each_model_takes_the_options_that_it_has():
         prior_overrides=dict.fromkeys(("lam", "after_switch_departure"), normal),
     )
     paper, ratio = analyses_of(plan, sp.read_trial(SAVED / "trial.csv")).values()
-    assert (paper.kappa, paper.family, list(paper.prior_overrides)) == (0.5, "weibull", ["lam"])
-    assert (ratio.heterogeneity, ratio.family, len(ratio.prior_overrides)) == (0.1, "lognormal", 2)
+    assert (paper.options.kappa, paper.options.family, list(paper.options.prior_overrides)) == (
+        0.5,
+        "weibull",
+        ["lam"],
+    )
+    assert (
+        ratio.options.heterogeneity,
+        ratio.options.family,
+        len(ratio.options.prior_overrides),
+    ) == (0.1, "lognormal", 2)
     assert [list(each.design.blocks) for each in (paper, ratio)] == [
         ["switch", "never_treated"],
         ["switch"],

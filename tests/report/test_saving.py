@@ -1,4 +1,5 @@
 import errno
+import functools
 import json
 import signal
 import tempfile
@@ -9,10 +10,13 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.report.runs.folder import Folder, OutputError
+from switching_pymc.report.runs import folder as folders
+from switching_pymc.report.runs.folder import OutputError
 from switching_pymc.report.runs.saving import json_text, write_csv
+from switching_pymc.report.sections import result_files
 
 SAVED = Path(__file__).parents[1] / "saved"
+Folder = functools.partial(folders.Folder, force=False, names=result_files())
 
 
 def contents(folder):

@@ -140,13 +140,14 @@ def test_fit_reads_the_models_current_data(small):
     model = sp.build_model(small, 0.0)
     pm.set_data({"kappa": 0.5}, model=model)
     changed, built = (sp.fit(m, seed=1, **QUICK) for m in (model, sp.build_model(small, 0.5)))
-    assert read_analysis(changed).kappa == 0.5
+    assert read_analysis(changed).options.kappa == 0.5
     xr.testing.assert_equal(sp.parameters(changed), sp.parameters(built))
     pm.set_data({"kappa": 2.0}, model=model)
     with pytest.raises(ValueError, match="between 0 and 1"):
         sp.fit(model)
 
 
+@pytest.mark.long
 def test_fit_honours_what_a_user_adds_to_the_model(small):
     with sp.build_itt_model(small) as model:
         pm.Potential("pull", -(((model["control_shape"] - 3) / 0.01) ** 2))
@@ -175,7 +176,7 @@ def test_any_pymc_prior_is_compiled_once(small):
     assert sp.priors_of(second)["lam"] == options["prior_overrides"]["lam"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_model_can_be_sent_to_another_process(small):
     import cloudpickle
 
@@ -212,15 +213,15 @@ def test_divergences_earn_one_more_run_with_smaller_steps(small, monkeypatch):
 @pytest.mark.parametrize(
     ("apart", "diverged", "again"), [(0, False, False), (0, True, True), (1, True, False)]
 )
-def test_chains_that_disagree_are_not_run_again(concorde_fit, apart, diverged, again):
-    posterior = sp.parameters(concorde_fit(1))
+def test_chains_that_disagree_are_not_run_again(example_fit, apart, diverged, again):
+    posterior = sp.parameters(example_fit(1))
     draws = flat_draws(posterior.assign(lam=posterior["lam"] + apart * posterior["chain"]))
     found = procedure.Sampled(draws, mixing_of(draws, 4), int(diverged))
     assert procedure.needs_smaller_steps(found) == again
 
 
-def test_diagnose_sees_each_fault(concorde_fit):
-    groups = groups_of(concorde_fit(1))
+def test_diagnose_sees_each_fault(example_fit):
+    groups = groups_of(example_fit(1))
     assert not sp.diagnose(inference_data(groups)).problems
 
     def problems(**changed):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import gamma
 
-from switching_pymc.model.names import BLOCKS
+from switching_pymc.model.durations.names import BLOCKS
 from switching_pymc.model.simulation import CONCORDE_MEANS, simulate
 from switching_pymc.studies.scenarios import Scenario, common_time_ratio
 

@@ -1,1 +1,1 @@
-"""The PyMC model of an analysis. Only this folder imports PyMC as it loads."""
+"""The PyMC model of an analysis."""

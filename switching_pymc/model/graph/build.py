@@ -3,23 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...errors import InputError, check_names, warn
-from ...trial.arms import ARMS, other_arm
+from ...errors import check_names, warn
+from ...trial.arms import other_arm
 from ..analysis import Analysis, describe_analysis
 from ..covariates import Covariates
-from ..names import lam_name
-from ..outcomes.time_ratio import TimeRatio
-from ..parameters import slope_parameters
+from ..durations.names import lam_name
+from ..options import MODEL_OPTIONS, model_options
 from ..prior import Prior
 from ..record import record_groups
-from ..spec import model_options
+from ..registry import refusal
 from .changes import recording_changes
-from .observed import add_observed
 from .provenance import remember_as_built
 from .sampled import add_priors
 
@@ -83,7 +80,7 @@ def build_model(
     """
     analysis = describe_analysis(data, **model_options(locals()))
     hidden = lam_name(other_arm(switch_arm), shared_lambda)
-    if analysis.kappa and not shared_lambda and hidden not in analysis.prior_overrides:
+    if analysis.options.kappa and not shared_lambda and hidden not in (prior_overrides or ()):
         warn(
             f"No switch time is seen in the {other_arm(switch_arm)} arm, so the data say little "
             f"about {hidden}. Under its vague default prior pm.sample may never end, and fit will "
@@ -133,8 +130,8 @@ def build_time_ratio_model(
     """
     options = model_options(locals())
     for name in refused:
-        check_names("option", [name], {**options, **TimeRatio.refuses})
-        raise InputError(f"{name} is not an option of {TimeRatio.noun}. {TimeRatio.refuses[name]}")
+        check_names("option", [name], MODEL_OPTIONS[1:])
+        raise refusal("time_ratio", name)
     return model_of(describe_analysis(data, model="time_ratio", **options))
 
 
@@ -157,23 +154,21 @@ def build_itt_model(
 def model_of(analysis: Analysis) -> pm.Model:
     """Everything that depends on the patients or on kappa is `pm.Data`, so it can be swapped."""
     # model=None keeps this one apart from any model whose context is open.
-    with pm.Model(model=None) as model:
-        stored = _add_data(model, analysis)
-        outcome, axis = analysis.outcome, stored.get(analysis.outcome.axis, np.float64(0))
-        variables = add_priors(outcome, axis)
-        scale = stored["time_scale"]
-        centre, spread = stored.get("covariate_centre"), stored.get("covariate_spread")
-        for name, value in outcome.own_units(variables, pt.log(scale), centre, spread).items():
-            pm.Deterministic(name, value, dims=outcome.parameters[name].dim)
-        for name, value in outcome.ratios(variables, axis, pt).items():
+    with pm.Model(model=None) as graph:
+        model, stored = analysis.model, _add_data(graph, analysis)
+        variables = add_priors(model, stored)
+        scales = (
+            pt.log(stored["time_scale"]),
+            *map(stored.get, ("covariate_centre", "covariate_spread")),
+        )
+        for name, value in model.own_units(variables, *scales).items():
+            pm.Deterministic(name, value, dims=model.parameters[name].dim)
+        for name, value in model.ratios(variables, stored, pt).items():
             if name not in variables:
                 pm.Deterministic(name, value)
-        design = (stored["design"] - centre) / spread if "design" in stored else np.zeros((1, 0))
-        in_switch_arm = pt.eq(stored["assigned_arm"], ARMS.index(analysis.switch_arm))
-        theta = outcome.kernel_vector(variables, pt)
-        add_observed(analysis, stored["outcome"], theta, in_switch_arm, design, axis, scale)
-    remember_as_built(model)
-    return recording_changes(model)
+        model.add_likelihood(variables, stored)
+    remember_as_built(graph)
+    return recording_changes(graph)
 
 
 def _add_data(model: pm.Model, analysis: Analysis) -> dict[Any, Any]:
@@ -183,6 +178,7 @@ def _add_data(model: pm.Model, analysis: Analysis) -> dict[Any, Any]:
         for name, values in group.items():
             label = "outcome_data" if name == "outcome" else name
             stored[str(name)] = pm.Data(label, values.to_numpy(), dims=values.dims or None)
-    for each in slope_parameters(analysis.design):
-        model.add_coord(each.dim, each.columns)
+    for each in analysis.model.parameters.values():
+        if each.dim:
+            model.add_coord(each.dim, each.coords)
     return stored

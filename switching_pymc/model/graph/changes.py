@@ -39,8 +39,8 @@ def _copy(model: pm.Model) -> pm.Model:
 def changes_in(model: pm.Model, analysis: Analysis) -> set[str]:
     """The variables that make its posterior another than that of `analysis`."""
     kept = {variable.name for variable in model.unobserved_RVs}
-    if lost := [name for name in analysis.parameter_names if name not in kept]:
-        sampled = analysis.outcome.parameters[lost[0]].sampled
+    if lost := [name for name in analysis.model.parameters if name not in kept]:
+        sampled = analysis.model.parameters[lost[0]].sampled
         raise InputError(
             f"This model has no variable {listed(lost)} to draw, as after pm.do or pm.observe, and "
             "every effect needs its draws. To hold a parameter at a value, give it a narrow "
@@ -48,4 +48,4 @@ def changes_in(model: pm.Model, analysis: Analysis) -> set[str]:
         )
     added = {variable.name for variable in (*model.potentials, *model.observed_RVs)} - {"outcome"}
     free = {variable.name for variable in model.free_RVs}
-    return added | {each.sampled for each in analysis.outcome.priors} - free
+    return added | {each.sampled for each in analysis.model.priors} - free

@@ -9,22 +9,22 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...errors import InputError, check_names, unknown_name
-from ..outcomes.outcome import Outcome
+from ..base import Model
 from ..parameters import Parameter
 from ..prior import Prior
 
 
-def add_priors(outcome: Outcome, axis: Any) -> dict[str, Any]:
+def add_priors(model: Model, assumed: Any) -> dict[str, Any]:
     """Create the sampled variables in the current model. Returns them by parameter name."""
     variables: dict[str, Any] = {}
-    for each, prior in outcome.priors.items():
+    for each, prior in model.priors.items():
         if isinstance(prior, Prior):
             variables[each.name] = _variable(
-                each, prior, each.sampled in outcome.spec.prior_overrides
+                each, prior, each.sampled in model.options.prior_overrides
             )
         else:
             family = pm.LogNormal if each.support == "positive" else pm.Normal
-            centre, sd = outcome.dependent_prior(each.name, variables, axis, pt)
+            centre, sd = model.dependent_prior(each.name, variables, assumed, pt)
             variables[each.name] = family(each.sampled, centre, sd, dims=each.dim)
     return variables
 
@@ -46,7 +46,7 @@ def _families() -> list[str]:
 
 def _check(each: Parameter, prior: Prior, family: Any) -> None:
     """Refuse a prior that PyMC cannot evaluate, or that allows impossible values."""
-    name, size = each.sampled, len(each.columns) or None
+    name, size = each.sampled, len(each.coords) or None
     arguments = inspect.signature(family.dist).parameters.values()
     allowed = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
     for key, value in prior.arguments.items():

@@ -3,20 +3,16 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import matplotlib.style
-import pandas as pd
 from matplotlib.figure import Figure
 
 from ...parallel.progress import track
-from ...plots import adjustments, descriptive, effects, forest, predictive, prior, style
+from ...plots import adjustments, descriptive, forest, predictive, style
 from ...plots import placebo_trials as placebo
-from ..fits import RATIO
 from ..results import Results
-from . import drawings
+from ..section import Drawings, Tables
 
 # Small enough to be read at a phone's width.
 _SIZE = (5.0, 3.6)
@@ -26,12 +22,8 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 # The eye cannot tell a band from these from that of all the draws.
 _DRAWS_A_CHAIN = 250
 
-Drawings = dict[str, Callable[..., Any]]
 
-
-def draw_figures(
-    results: Results, tables: Mapping[str, pd.DataFrame], progress: bool
-) -> dict[str, str]:
+def draw_figures(results: Results, tables: Tables, progress: bool) -> dict[str, str]:
     """Each figure's data URL, by name."""
     wanted, images = _of_models(results, tables) | _of_methods(results), {}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
@@ -50,23 +42,14 @@ def draw_figures(
     return images
 
 
-def _of_models(results: Results, tables: Mapping[str, pd.DataFrame]) -> Drawings:
-    run, priors = results.run, results.run.plan.priors
+def _of_models(results: Results, tables: Tables) -> Drawings:
+    run = results.run
     fits = {name: fitted.thinned(_DRAWS_A_CHAIN) for name, fitted in results.fits.items()}
-    found: Drawings = {"overview": partial(descriptive.kaplan_meier, run.trial.data)}
-    if RATIO in fits:
-        found = {
-            "overview": partial(drawings.overview, run, fits[RATIO]),
-            "ratio_checks": partial(drawings.ratio_checks, tables),
-            "never_survival": partial(effects.survival, fits[RATIO], "never"),
-        }
-    if "paper" in fits:
-        found |= {
-            "kappa_sweep": partial(drawings.kappa_sweep, run, tables["kappa_sweep"]),
-            "survival_gap": partial(drawings.survival_gap, fits),
-            "timing": partial(drawings.effect_by_timing, fits),
-            "prior": partial(prior.prior_and_posterior, results.fits[priors]),
-        }
+    found: Drawings = {}
+    for section in run.sections.values():
+        found |= section.figures(results, tables, fits)
+    if "overview" not in found:
+        found["observed"] = partial(descriptive.kaplan_meier, run.trial.data)
     for name, checks in results.predictive.items():
         found[f"predictive_{name}"] = partial(predictive.predictive_survival, checks)
         if name in results.placebo:
@@ -79,7 +62,8 @@ def _of_methods(results: Results) -> Drawings:
     found: Drawings = {}
     if main := results.comparison.main:
         rows = table.loc[["itt_cox", *main]]
-        found["forest"] = partial(forest.methods, rows, results.fits.get(RATIO))
+        fits = [results.fits[name] for name in results.run.among_adjustments]
+        found["forest"] = partial(forest.methods, rows, *fits[-1:])
     diagnostics = {
         "untreated": (adjustments.untreated_survival, ("rpsftm", "ipe")),
         "psi": (adjustments.psi_search, ("g_estimation", "rpsftm")),

@@ -8,25 +8,23 @@ import jinja2
 from markupsafe import Markup
 
 from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
-from ...model.outcomes.time_ratio import NO_WORST_CASE, prior_factor
-from ...numerics.families import FAMILIES
 from ...sampling.mixing import ess_text, r_hat_text
 from ...trial.wording import duration
-from ..fits import PRIORS, RATIO
 from ..results import Results
 
 Row = Mapping[str, Any]
 
 
 def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[str, str]) -> str:
+    run, analysis = results.run, results.run.analysis
+    own = {name: jinja2.FileSystemLoader(each.folder) for name, each in run.sections.items()}
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(__package__), jinja2.PrefixLoader(own)]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    run, analysis = results.run, results.run.analysis
     tables = {
         name: [row | {"_at": f"{name}/{at}"} for at, row in enumerate(table.to_dict("records"))]
         for name, table in document["tables"].items()
@@ -49,15 +47,17 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         "converges": results.converged,
         "predictive": results.predictive,
         "doubts": {name: table.attrs["doubts"] for name, table in results.effects.items()},
-        "PRIORS": PRIORS,
+        "under": {k: v for each in run.sections.values() for k, v in each.words["under"].items()},
+        "whose": lambda name, stratum: results.fits[name].analysis.model.whose(stratum),
     }
     return environment.get_template("report.html").render(
         **document,
         plan=run.plan,
-        paper=run.analyses.get("paper"),
-        ratio=run.analyses.get(RATIO),
+        sections=[*run.sections.values()][::-1],
+        lead=run.lead,
+        among_adjustments=run.among_adjustments,
         follow_up=duration(analysis.horizon, run.unit),
-        time_scale=duration(analysis.time_scale, run.unit),
+        time_scale=duration(analysis.options.time_scale, run.unit),
         covariates=analysis.design.sources,
         blocks=analysis.design.blocks,
         ignored=" ".join(analysis.ignored_notes),
@@ -65,9 +65,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         unbounded={
             name for name, table in results.effects.items() if table.attrs["infinite_draws"]
         },
-        prior_factor=prior_factor,
-        NO_WORST_CASE=NO_WORST_CASE,
-        FAMILIES=FAMILIES,
+        all_blocks=analysis.model.blocks(analysis.switch_arm),
         main_methods=results.comparison.main,
     )
 

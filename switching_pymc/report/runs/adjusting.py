@@ -10,7 +10,7 @@ import pandas as pd
 from ... import __version__
 from ...adjustments.comparison import ADJUSTMENTS, METHODS, answers, ask, table_of
 from ...adjustments.question import Estimate
-from ...model.spec import MODEL
+from ...model.options import MODEL
 from ...parallel.executors import Workers
 from ...trial.switching import describe_switches
 from . import saving

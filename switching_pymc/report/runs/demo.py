@@ -5,16 +5,18 @@ from pathlib import Path
 
 from ...studies.oncology import oncology_truth
 from ...trial.datasets import ONCOLOGY, ONCOLOGY_VISITS, bundled
-from .folder import RESULT_FILES, Folder
+from ..sections import result_files
+from .folder import Folder
 from .options import Plan
-from .run import Run, prepare
+from .preparing import prepare
+from .run import Run
 
 _COPIES = {"simulated_trial.csv": ONCOLOGY, "simulated_visits.csv": ONCOLOGY_VISITS}
 
 
 def prepare_demo(plan: Plan, force: bool) -> Run:
     """The data are saved with the results, so that the plan can be run again."""
-    folder = Folder(Path(plan.out or ""), force, (*RESULT_FILES, *_COPIES))
+    folder = Folder(Path(plan.out or ""), force, (*result_files(), *_COPIES))
     folder.check()
     plan = replace(
         plan,

@@ -11,17 +11,12 @@ from pathlib import Path
 from ...errors import InputError
 
 PAGE, NUMBERS, PLAN, FIT = "report.html", "results.json", "plan.toml", "fit.nc"
-TABLES = (
-    *("answers", "effects", "patterns", "baseline", "comparators", "adjustments"),
-    *("kappa_sweep", "heterogeneity_sweep", "family_sweep"),
+_TABLES = (
+    *("effects", "patterns", "baseline", "comparators", "adjustments"),
     *("placebo", "predictive", "convergence", "priors"),
 )
-# All that `fit` or `report` may write. Replacing results removes them all, so that none is stale.
-RESULT_FILES = (
-    *(PAGE, NUMBERS, PLAN, FIT),
-    *(f"fits/{name}.nc" for name in ("paper", "sceptical", "itt", "time_ratio")),
-    *(f"tables/{name}.csv" for name in TABLES),
-)
+# Those that belong to no one model.
+RESULT_FILES = (PAGE, NUMBERS, PLAN, FIT, *(f"tables/{name}.csv" for name in _TABLES))
 
 
 class OutputError(InputError):
@@ -33,8 +28,8 @@ class Folder:
     """Where the files called `names` go. Other files there are never touched."""
 
     path: Path
-    force: bool = False
-    names: tuple[str, ...] = RESULT_FILES
+    force: bool
+    names: tuple[str, ...]
 
     def check(self, inputs: Iterable[Path | None] = ()) -> None:
         """Find now what would stop `filling` later. It leaves nothing behind."""

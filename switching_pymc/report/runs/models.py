@@ -1,4 +1,4 @@
-"""The analyses that a report's plan asks for. With both models, each takes the options it has."""
+"""The analyses that a plan asks for. With several models, each takes the options that it has."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,32 +7,43 @@ import pandas as pd
 
 from ...errors import check_choice, check_names
 from ...model.analysis import Analysis, bind
-from ...model.outcomes import OUTCOMES
-from ...model.spec import MODEL, MODELS, Spec
-from .options import BOTH, Plan
+from ...model.options import MODEL, with_priors
+from ...model.registry import MODELS, choices, options_for, users_options
+from .options import BOTH, BOTH_MODELS, Plan
+
+
+def analysis_of(plan: Plan, data: pd.DataFrame) -> Analysis:
+    return bind(users_options(with_priors(plan.group(MODEL))), data)
 
 
 def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
-    """By model, the paper's first."""
-    check_choice("model", plan.model or BOTH, (*MODELS, BOTH))
-    if plan.switch_arm == BOTH:
+    """A report's, by model. The last leads."""
+    check_choice("model", plan.model or BOTH, (*choices(), BOTH))
+    models = BOTH_MODELS if plan.model in (None, BOTH) else (plan.model,)
+    if (
+        not all(plan.switch_arm in MODELS[m].options_type.switch_arms for m in models)
+        and plan.switch_arm == BOTH
+    ):
         plan = replace(plan, switch_arm="control", other_arm_switches="ignore")
-    if plan.model in MODELS:
-        return {plan.model: bind(plan.spec(), data)}
-    given, analyses = plan.group(MODEL) | {"prior_overrides": None}, {}
-    for model in MODELS:
-        # The sceptical priors exist for the Weibull alone.
-        others = {*OUTCOMES[model].refuses, *(["family"] if model == "paper" else [])}
-        own = {name: value for name, value in given.items() if name not in others}
-        spec = Spec.from_dict(own | {"model": model})
-        if model != "paper" and isinstance(terms := spec.covariates, Mapping):
-            blocks = OUTCOMES[model].blocks(spec.switch_arm)
-            spec = replace(spec, covariates={b: terms[b] for b in terms if b in blocks} or None)
-        analyses[model] = bind(spec, data)
-    priors = Spec.from_dict({"prior_overrides": plan.prior_overrides}).prior_overrides
-    has = {m: [p.sampled for p in a.outcome.parameters.values()] for m, a in analyses.items()}
+    if len(models) == 1:
+        return {plan.model: analysis_of(plan, data)}
+    given, analyses = with_priors(plan.group(MODEL)), {}
+    for model in models:
+        # Only the leading model takes the family, and only the first checks the sub-models' names.
+        others = ("prior_overrides", *(() if model == models[-1] else ("family",)))
+        own = {
+            k: given[k]
+            for k in MODELS[model].options_type.names()
+            if k in given and k not in others
+        }
+        if model != models[0] and isinstance(terms := plan.covariates, Mapping):
+            blocks = MODELS[model].blocks(plan.switch_arm)
+            own["covariates"] = {block: terms[block] for block in terms if block in blocks} or None
+        analyses[model] = bind(options_for(model, **own), data)
+    priors = given["prior_overrides"]
+    has = {m: [p.sampled for p in a.model.parameters.values()] for m, a in analyses.items()}
     check_names("variable in prior_overrides:", priors, {n: n for v in has.values() for n in v})
     return {
-        model: replace(each, prior_overrides={k: priors[k] for k in priors if k in has[model]})
+        model: each.under(prior_overrides={k: priors[k] for k in priors if k in has[model]})
         for model, each in analyses.items()
     }

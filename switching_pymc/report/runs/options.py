@@ -10,13 +10,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ...errors import check_choice
-from ...model.spec import MODEL, MODELS, ModelOptions, Spec, option
+from ...model.options import MODEL, ModelFlags, option
 
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
 ADJUST = "Adjustments"
-BOTH = "both"
+BOTH, BOTH_MODELS = "both", ("paper", "time_ratio")
 # The options of the model and the sampler that the adjustments take too.
 ADJUST_SHARES = ("switch_arm", "other_arm_switches", "covariates", "seed", "cores")
 
@@ -26,7 +25,7 @@ def _reading(text: str, default: str | None = None, kind: str = "text") -> Any:
 
 
 @dataclass(frozen=True)
-class Plan(ModelOptions):
+class Plan(ModelFlags):
     """The options of one run, as plain values.
 
     Those of `READING`, `MODEL` and `SAMPLER` are the arguments of `read_trial`, `build_model` and
@@ -116,11 +115,6 @@ class Plan(ModelOptions):
         """The options of one group that have a value."""
         chosen = (key for key, each in OPTIONS.items() if each.metadata["group"] == name)
         return {key: value for key in chosen if (value := getattr(self, key)) is not None}
-
-    def spec(self) -> Spec:
-        """Of a single fit."""
-        check_choice("model", self.model or "paper", MODELS)
-        return Spec.from_dict(self.group(MODEL))
 
 
 _GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, REPORT)

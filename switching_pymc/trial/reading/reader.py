@@ -126,7 +126,7 @@ def read_trial(
 
     Examples
     --------
-    >>> data = sp.read_trial(
+    >>> data = sp.read_trial(  # doctest: +SKIP
     ...     "adtte.xpt", subjects="adsl.xpt", where={"PARAMCD": "OS"}, arm="TRT01P",
     ...     treated="Active", start="RANDDT", time="ADT", censored="CNSR", switch_time="XODT",
     ... )

@@ -1,0 +1,43 @@
+"""What the estimands ask of a model."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.estimands.cohort import Strata
+
+
+class Cohort(ABC):
+    """Some patients under both arms, in some draws. `strata` is what `Model.stratum` returns.
+
+    Curves are (draw, stratum, time). Each of a model's `abilities` needs one more method here.
+    """
+
+    @abstractmethod
+    def share(self, strata: Strata) -> Array:
+        """As (draw, 1)."""
+
+    @abstractmethod
+    def survival(self, strata: Strata, times: Array, treated: bool) -> Array: ...
+
+    @abstractmethod
+    def restricted_mean(self, strata: Strata, times: Array, treated: bool) -> Array: ...
+
+    @abstractmethod
+    def means(self, strata: Strata) -> Array:
+        """As (draw, arm, stratum)."""
+
+    @np.errstate(invalid="ignore")
+    def ace(self, strata: Strata) -> Array:
+        return np.diff(self.means(strata), axis=1)[:, 0]
+
+    def gain(self, strata: Strata, times: Array) -> Array:
+        """The difference in restricted means."""
+        return self.restricted_mean(strata, times, True) - self.restricted_mean(
+            strata, times, False
+        )
+
+    def variety(self) -> Array:
+        """By draw, a number that is alike in draws that are cheap to work on together."""
+        return np.zeros(len(self.share("all")))

@@ -1,0 +1,115 @@
+"""The law of a patient's stratum and switch time, given the parameters and what was seen.
+
+Arrays are (draw, patient). As in `numerics`, "control" is the arm in which switching is seen.
+"""
+
+from collections.abc import Callable
+from dataclasses import is_dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ...errors import InputError
+from ...numerics.arrays import Array
+from ...numerics.laws import Laws
+from ..parameters import Draws, count_draws
+from .kernel_model import CERTAIN_LOGIT, KernelModel
+
+_SLICE_STEPS = 24
+# By then a slice's box is narrower than floating point.
+_MOST_SHRINKS = 200
+
+
+def never_probability(model: KernelModel, draws: Draws) -> Array:
+    """Bayes' rule, from each patient's likelihood as a never-switcher and as a switcher."""
+    ones = np.ones(count_draws(draws))
+    as_never, as_switcher = (
+        model.log_likelihood(
+            draws | {"p_never": expit(logit * ones), "never_intercept": logit * ones}
+        )
+        for logit in (CERTAIN_LOGIT, -CERTAIN_LOGIT)
+    )
+    with np.errstate(invalid="ignore"):
+        probability = expit(
+            model.laws(draws, model.design.matrix).never_logit + (as_never - as_switcher)
+        )
+    if np.isnan(probability).any():
+        row = np.isnan(probability).any(axis=0).argmax() + 1
+        raise InputError(
+            f"What was seen of the patient in row {row} is impossible at these parameters, in "
+            "either stratum. Check the parameters' values and their time unit."
+        )
+    return probability
+
+
+def draw_never(model: KernelModel, draws: Draws, rng: np.random.Generator) -> Array:
+    probability = never_probability(model, draws)
+    return rng.random(probability.shape) < probability
+
+
+def switch_times(model: KernelModel, draws: Draws, rng: np.random.Generator) -> Array:
+    return draw_switch_times(model, draws, draw_never(model, draws, rng), rng)
+
+
+def draw_switch_times(
+    model: KernelModel, draws: Draws, never: Array, rng: np.random.Generator
+) -> Array:
+    """Each switch time, given who is a never-switcher. It is infinite for those."""
+    laws, data = model.laws(draws, model.design.matrix), model.trial.data
+    time, event, seen = (
+        np.broadcast_to(data[name].to_numpy(), never.shape)
+        for name in ("time", "event", "switch_time")
+    )
+    hazard = laws.switch.cumulative_hazard(time) + rng.standard_exponential(never.shape)
+    later = np.maximum(laws.switch.time_at(hazard), np.nextafter(time, np.inf))
+    switch_time = np.where(np.isnan(seen), later, seen)
+    for ended, weigh in ((1, type(laws).after_event), (0, type(laws).after_censoring)):
+        chosen = ~never & ~model.trial.in_switch_arm & (event == ended)
+        switch_time[chosen] = _slice_sample(weigh, _take(laws, chosen), time[chosen], rng)
+    return np.where(never, np.inf, switch_time.clip(np.finfo(float).tiny, np.finfo(float).max))
+
+
+@np.errstate(all="ignore")
+def _slice_sample(
+    weigh: Callable[[Laws, Array, Array], tuple[Array, Array]],
+    laws: Laws,
+    time: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Neal's (2003) shrinking slice sampler on the unit square, with a chain for each `time`.
+
+    Each step first proposes from the whole square, so a chain forgets its start at once where the
+    weight is flat, and closes in geometrically where it is peaked.
+    """
+    point = rng.random((1 if laws.closed_form else 2, len(time)))
+    switch, height = weigh(laws, time, point)
+    height = np.fmax(height, -np.inf)
+    for _ in range(_SLICE_STEPS):
+        level = height - rng.standard_exponential(len(time))
+        waiting, their_laws = np.arange(len(time)), laws
+        low, high = np.zeros_like(point), np.ones_like(point)
+        for _ in range(_MOST_SHRINKS):
+            proposal = low + (high - low) * rng.random(low.shape)
+            new_switch, new_height = weigh(their_laws, time[waiting], proposal)
+            inside = new_height >= level[waiting]
+            moved, outside = waiting[inside], np.flatnonzero(~inside)
+            point[:, moved] = proposal[:, inside]
+            switch[moved], height[moved] = new_switch[inside], new_height[inside]
+            if not len(outside):
+                break
+            waiting, proposal = waiting[outside], proposal[:, outside]
+            below = proposal < point[:, waiting]
+            low = np.where(below, proposal, low[:, outside])
+            high = np.where(below, high[:, outside], proposal)
+            their_laws = _take(their_laws, outside)
+    return switch
+
+
+def _take(laws: Any, chosen: Array) -> Any:
+    """The laws at a (draw, patient) mask, or those of flat laws at some positions."""
+    if isinstance(laws, np.ndarray):
+        return (np.broadcast_to(laws, chosen.shape) if chosen.ndim > 1 else laws)[chosen]
+    if not is_dataclass(laws) or isinstance(laws, type):
+        return laws
+    return replace(laws, **{name: _take(part, chosen) for name, part in vars(laws).items()})

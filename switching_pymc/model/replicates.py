@@ -1,0 +1,82 @@
+"""Replicated trials: the same patients, arms and follow-up, with new outcomes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..numerics.arrays import Array
+from ..numerics.laws import PotentialOutcomes
+
+
+class Replicate(NamedTuple):
+    """As (draw, patient). The `switch_time` may be unseen, and is infinite if it never comes."""
+
+    time: Array
+    event: Array
+    switch_time: Array
+
+
+def censoring_times(data: pd.DataFrame, rng: np.random.Generator) -> Array:
+    """When each patient's follow-up ended or would have ended.
+
+    A censored patient's is their own time. For a patient with an event it is ``censor_time``,
+    or, without one, a draw from the reverse Kaplan-Meier estimate, given that it came later.
+    """
+    time, event = data["time"].to_numpy(), data["event"].to_numpy() == 1
+    stated = data["censor_time"].to_numpy(dtype=float) if "censor_time" in data else np.nan
+    ends = np.where(event, stated, time)
+    unknown = np.isnan(ends)
+    if unknown.any():
+        followed = stats.ecdf(stats.CensoredData.right_censored(time, event)).sf
+        level = followed.evaluate(np.nextafter(time[unknown], 0)) * rng.random(unknown.sum())
+        # Mass that the estimate leaves beyond the last time goes to that time.
+        position = np.searchsorted(-followed.probabilities, -level)
+        ends[unknown] = followed.quantiles[position.clip(max=len(followed.quantiles) - 1)]
+    return ends
+
+
+def observe(outcomes: PotentialOutcomes, in_switch_arm: Array, censor_time: Array) -> Array:
+    """What a trial sees of each patient, with `OUTCOME_FIELDS` on the last axis."""
+    # An event too soon after the switch for floating point must still come after it.
+    control = np.where(
+        outcomes.control == outcomes.switch_time,
+        np.nextafter(outcomes.control, np.inf),
+        outcomes.control,
+    )
+    event_time = np.where(in_switch_arm, control, outcomes.treated)
+    time = np.clip(event_time, np.finfo(float).tiny, censor_time)
+    switched = in_switch_arm & (outcomes.switch_time <= time)
+    wait = np.where(switched, outcomes.switch_time, time)
+    return np.stack([time, event_time <= censor_time, switched, wait], axis=-1)
+
+
+def kaplan_meier_curves(
+    time: Array, event: Array, groups: dict[str, Array], times: Array
+) -> dict[str, Array]:
+    """A curve for each row and group, level after its last patient and NaN if it has none.
+
+    SciPy's estimate takes one sample a call, and a check needs ten thousand.
+    """
+    # Patients leave one at a time, those with events before those censored at the same time.
+    order = np.argsort(np.where(event, time, np.nextafter(time, np.inf)), axis=1)
+    time, event = (np.take_along_axis(values, order, axis=1) for values in (time, event))
+    rows, width = len(time), len(times) + 1
+    cell = np.searchsorted(times, time) + width * np.arange(rows)[:, np.newaxis]
+    found = {}
+    for name, members in groups.items():
+        members = np.take_along_axis(np.broadcast_to(members, time.shape), order, axis=1)
+        at_risk, ended = members[:, ::-1].cumsum(axis=1)[:, ::-1], members & event
+        with np.errstate(divide="ignore"):
+            steps = np.bincount(cell[ended], np.log1p(-1 / at_risk[ended]), rows * width)
+        survival = np.exp(steps.reshape(rows, width).cumsum(axis=1)[:, :-1])
+        found[name] = np.where(at_risk[:, :1] > 0, survival, np.nan)
+    return found
+
+
+def outcome_matrix(data: pd.DataFrame) -> Array:
+    time, switch_time = data["time"].to_numpy(), data["switch_time"].to_numpy()
+    switched = ~np.isnan(switch_time)
+    columns = (time, data["event"].to_numpy(), switched, np.where(switched, switch_time, time))
+    return np.column_stack(columns).astype(float, order="C")

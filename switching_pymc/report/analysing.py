@@ -1,0 +1,114 @@
+"""The whole analysis behind a report: its sections' fits, sweeps and checks."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from ..checks.loo import loo_table, quick_loo
+from ..checks.placebo import run_placebo
+from ..checks.predictive import predictive_checks
+from ..checks.short_fits import Sampler
+from ..checks.sweep_result import Sweep
+from ..effects.tables import principal_effects
+from ..errors import FitWarning, warn
+from ..model.compat import groups_of
+from ..model.fitted import Fitted
+from ..numerics.estimands.kernel import compile_integrator
+from ..numerics.families import FAMILIES
+from ..numerics.likelihood.entry import compiling_ahead
+from ..numerics.posterior.callback import entry_points
+from ..parallel.progress import track
+from ..sampling.diagnostics import Diagnostics
+from ..sampling.randomised import told_once
+from ..sampling.series import fit_each
+from .comparison import Comparison
+from .results import FitKey, Results
+from .runs.run import Run
+from .section import Section
+
+_COMPILING = "Compiling the models, which takes a minute or two. Later runs will skip this."
+_USUAL_DRAWS, _FEWEST_REPLICATES = 4000, 100
+# In all the chains. More would move a score by far less than its standard error.
+_LOO_DRAWS = 1000
+
+
+@contextmanager
+def compiling(run: Run, progress: bool) -> Iterator[None]:
+    """On first use, keep every core busy: each family has a likelihood of its own to compile."""
+    sections = run.sections.values()
+    kernels = {kernel for s in sections for each in s.every() for kernel in each.model.kernels}
+    with compiling_ahead(kernels) as is_first_use:
+        if is_first_use and progress:
+            print(_COMPILING, file=sys.stderr, flush=True)
+        if is_first_use:
+            entry_points()
+            for kernel in (kernel for s in sections for kernel in s.analysis.model.kernels):
+                compile_integrator(FAMILIES[kernel.family])
+        yield
+
+
+def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
+    plan, sections, seed = run.plan, run.sections.values(), run.sampler["seed"]
+    analyses = {section.key(each): each for section in sections for each in section.every()}
+    sampled, diagnostics = fit_each(
+        analyses,
+        run.sampler,
+        lambda key: f"The fit with {key.name}",
+        "Fitting",
+        progress,
+        warn_of_contradictions=False,
+    )
+    every = {key: Fitted(analyses[key], groups_of(idata)) for key, idata in sampled.items()}
+    keys = {name: s.key(analysis) for s in sections for name, analysis in s.main.items()}
+    fits = {name: every[key] for name, key in keys.items()}
+    with track("Effects and model checks", 3, progress) as advance:
+        effects = {name: principal_effects(fitted, run.horizon) for name, fitted in fits.items()}
+        advance()
+        share, predictive = min(plan.chains * plan.draws / _USUAL_DRAWS, 1), {}
+        for each in sections:
+            draws = max(int(share * each.replicates), _FEWEST_REPLICATES)
+            predictive[each.checked] = predictive_checks(fits[each.checked], draws=draws, seed=seed)
+        advance()
+        sweeps = {k: v for s in sections for k, v in sweeps_of(s, every, diagnostics, seed).items()}
+        advance()
+    # The page says the same of the fits that the verdict does not rest on.
+    doubts = {f"The fit with {keys[n].name}": effects[n].attrs["doubts"] for n in run.lead.main}
+    for doubt in told_once(doubts):
+        warn(FitWarning(doubt))
+    sampler, placebo = Sampler(max(plan.draws, 10), tune=plan.tune, max_cost=plan.max_cost), {}
+    for name, count in (item for section in sections for item in section.placebo_counts.items()):
+        if count:
+            how = sampler, count, seed, run.executor, fits[name], run.horizon, None, progress
+            placebo[name] = run_placebo(fits[name].analysis, *how)
+    checks = sweeps, placebo, predictive
+    return Results(run, comparison, every, diagnostics, keys, fits, effects, *checks)
+
+
+def sweeps_of(
+    section: Section,
+    every: Mapping[FitKey, Fitted],
+    diagnostics: Mapping[FitKey, Diagnostics],
+    seed: int,
+) -> dict[tuple[str, str], Sweep]:
+    found = {}
+    for (main, option), analyses in section.sweeps.items():
+        keys = {value: section.key(analysis) for value, analysis in analyses.items()}
+        fits, verdicts = (
+            {v: every[k] for v, k in keys.items()},
+            {v: diagnostics[k] for v, k in keys.items()},
+        )
+        scores = _scores(fits) if option == "family" else None
+        found[main, option] = Sweep(option, fits, verdicts, seed, scores)
+    return found
+
+
+def _scores(fits: Mapping[str, Any]) -> pd.DataFrame:
+    scored = {
+        family: fitted.thinned(max(_LOO_DRAWS // fitted.posterior.sizes["chain"], 1))
+        for family, fitted in fits.items()
+        if not fitted.posterior.attrs.get("stopped")
+    }
+    return loo_table(scored, quick_loo).reindex(list(fits))

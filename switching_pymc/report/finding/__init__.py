@@ -1,1 +1,0 @@
-"""The rule behind the report's finding, and its sentences."""

@@ -1,0 +1,109 @@
+"""Every check of a run that can come before sampling."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ... import __version__
+from ...errors import InputError, TrialDataError, check_count, check_time, warn
+from ...model.options import check_kappa
+from ...model.overrides import with_checked_priors
+from ...parallel.executors import Workers, check_executor, run_replicates
+from ...parallel.journal import open_journal
+from ...sampling.fit import check_sampler, plain_seed
+from ...trial.table import REQUIRED, validate_trial
+from ..sections import SECTIONS, result_files
+from .folder import Folder
+from .inputs import Trial, load_trial, load_visits, with_table
+from .models import analyses_of, analysis_of
+from .options import SAMPLER, Plan
+from .run import Run
+
+_FLAG = "has a switch time"
+
+
+def prepare(
+    command: str,
+    plan: Plan,
+    *,
+    force: bool = False,
+    frame: pd.DataFrame | None = None,
+    visits: pd.DataFrame | None = None,
+    executor: Workers = None,
+    plan_file: str | os.PathLike[str] | None = None,
+) -> Run:
+    """Read the data and check the options and the folder. A mistake raises ValueError."""
+    if command == "report" and plan.out is None:
+        raise InputError("A report needs a folder for its results. Name one with out=.")
+    folder = None if plan.out is None else Folder(plan.out, force, result_files())
+    if folder:
+        folder.check([plan.file, plan.subjects, plan.visits])
+    _check_numbers(plan)
+    trial = _load(plan if visits is None else with_table(plan, "visits", visits), frame)
+    if command == "report":
+        analyses = analyses_of(plan, trial.data)
+        sections = {name: SECTIONS[name](each, plan, trial.data) for name, each in analyses.items()}
+        every = [each for section in sections.values() for each in section.main.values()]
+        analysis, visits = next(iter(analyses.values())), load_visits(trial, visits)
+    else:
+        sections, every = {}, [analysis := analysis_of(plan, trial.data)]
+    for each in every:
+        with_checked_priors(each)
+    if command == "report" and plan.horizon and analysis.extrapolates(plan.horizon):
+        warn(
+            f"{analysis.extrapolation_note} With horizon={plan.horizon:g} the report will draw no "
+            "conclusion."
+        )
+    if plan.version not in (None, __version__):
+        warn(
+            f"The plan was written by switching-pymc {plan.version}, and this is {__version__}. "
+            "The draws may differ."
+        )
+    check_executor(executor)
+    if isinstance(executor, str):
+        # An empty task finds a wrong address now, and not after all the fits.
+        run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
+    # A plan of both models leaves each its own defaults, and so serves the fit command too.
+    own = {"model": analysis.options.model, **analysis.options.own()}
+    filled_in = {"model": None} if len(sections) > 1 else own
+    settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
+    run = Run(command, settled, trial, analysis, sections, folder, executor or plan.cores, visits)
+    if folder and plan_file is not None:
+        source = Path(plan_file).expanduser()
+        # A run may be repeated in its own folder, as its plan then comes back byte for byte.
+        if source.is_file() and source.read_bytes() != run.plan_text(folder).encode(
+            errors="replace"
+        ):
+            folder.check([source])
+    return run
+
+
+def _load(plan: Plan, frame: pd.DataFrame | None) -> Trial:
+    """A trial table has shed the flag that showed its switch times to be no filler."""
+    try:
+        return load_trial(plan, frame)
+    except TrialDataError as refusal:
+        renamed = any(getattr(plan, role) not in (None, role) for role in REQUIRED)
+        if frame is None or plan.switched or renamed:
+            raise
+        try:
+            switched = validate_trial(frame)["switch_time"].notna().to_numpy()
+        except TrialDataError:
+            raise refusal from None
+    flagged = replace(plan, switched=_FLAG, sha256=None), frame.assign(**{_FLAG: switched})
+    trial = load_trial(*flagged)
+    unflagged = replace(trial.plan, switched=None, sha256=None)
+    return replace(trial, plan=with_table(unflagged, "file", frame))
+
+
+def _check_numbers(plan: Plan) -> None:
+    check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
+    check_count("placebo_replicates", plan.placebo_replicates, least=0)
+    check_count("paper_placebo_replicates", plan.paper_placebo_replicates or 0, least=0)
+    if plan.horizon is not None:
+        check_time("horizon", plan.horizon)
+    for kappa in plan.kappas:
+        check_kappa(kappa)
+    plain_seed(plan.seed)

@@ -1,0 +1,121 @@
+"""One model's part of a report: its fits, its finding and its pieces of the page."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from ..model.analysis import Analysis
+from ..model.fitted import Fitted
+from .finding import Finding
+from .results import FitKey, Results
+from .runs.options import Plan
+
+Tables = Mapping[str, pd.DataFrame]
+Drawings = dict[str, Callable[..., Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Section(ABC):
+    """The last section of a report leads: its finding is the verdict.
+
+    Its templates lie beside its module. ``finding.html`` is the first screen, if it leads. Any
+    ``before.html`` and ``after.html`` stand on each side of the standard methods, and any
+    ``assumptions.html`` joins the list of assumptions.
+    """
+
+    # Its main fits, and the tables that only it saves.
+    fits: ClassVar[tuple[str, ...]]
+    own_tables: ClassVar[tuple[str, ...]]
+    # The entries of the page's contents, by anchor.
+    links_before: ClassVar[Mapping[str, str]] = {}
+    links_after: ClassVar[Mapping[str, str]] = {}
+    # How many trials its predictive checks replicate, at the usual draws.
+    replicates: ClassVar[int] = 1000
+    # Whether it is set among the standard adjustments, which are then always run.
+    joins_adjustments: ClassVar[bool] = False
+
+    analysis: Analysis
+    plan: Plan
+    # The trial with all its switches.
+    table: pd.DataFrame
+
+    @abstractmethod
+    def finding(self, results: Results, tables: Tables) -> Finding: ...
+
+    @property
+    def name(self) -> str:
+        return self.analysis.options.model
+
+    @cached_property
+    def main(self) -> dict[str, Analysis]:
+        """By the name that each has in the tables."""
+        return {self.name: self.analysis}
+
+    @property
+    def sweeps(self) -> dict[tuple[str, str], dict[Any, Analysis]]:
+        """By main fit and option, the analysis at each value."""
+        model = self.analysis.model
+        return {
+            (self.name, s.name): swept(self.analysis, s.name, s.grid) for s in model.sensitivities
+        }
+
+    def every(self) -> list[Analysis]:
+        """All that is to be fitted, in the order of the table of convergence."""
+        return [*self.main.values(), *(a for each in self.sweeps.values() for a in each.values())]
+
+    def key(self, analysis: Analysis) -> FitKey:
+        values = ", ".join(f"{name} {value:g}" for name, value in analysis.model.assumed.items())
+        return FitKey.of(self.name, f"{analysis.model.noun} ({values})", analysis)
+
+    @property
+    def checked(self) -> str:
+        """The main fit that gets the predictive checks."""
+        return self.name
+
+    @property
+    def placebo_counts(self) -> dict[str, int]:
+        return {self.name: self.plan.placebo_replicates}
+
+    @property
+    def horizon(self) -> float:
+        return self.analysis.round_horizon
+
+    def tables(self, results: Results) -> dict[str, pd.DataFrame]:
+        """Any beyond those of its fits, sweeps and checks."""
+        return {}
+
+    def figures(self, results: Results, tables: Tables, fits: Mapping[str, Fitted]) -> Drawings:
+        """By name, each a function of ``ax``. The main `fits` are thinned."""
+        return {}
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """What the shared parts of the page, and its own templates, say of it."""
+        model, words = self.analysis.model, self.analysis.words
+        return {
+            "heading": f"Treatment effect for patients who would never {words.verb}",
+            "whose": model.whose(model.lead),
+            "population": f"the trial's patients who, if assigned to {words.assigned}, would have "
+            f"the event without a {words.event} before it",
+            "fitted": model.noun.removeprefix("the "),
+            # The columns of its table of priors, and how a caption names each main fit.
+            "priors": {self.name: "Prior"},
+            "under": {},
+            "effects": {(self.name, model.lead): model.whose(model.lead).capitalize()},
+        }
+
+    @property
+    def folder(self) -> Path:
+        return Path(inspect.getfile(type(self))).parent
+
+
+def swept(analysis: Analysis, option: str, values: tuple[float, ...]) -> dict[Any, Analysis]:
+    """At these values, and at its own."""
+    own = getattr(analysis.options, option)
+    return {value: analysis.under(**{option: value}) for value in sorted({own, *values})}

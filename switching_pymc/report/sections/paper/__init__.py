@@ -1,0 +1,1 @@
+"""The paper's model under both sets of priors, beside intention to treat."""

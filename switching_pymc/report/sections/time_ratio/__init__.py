@@ -1,0 +1,1 @@
+"""The time-ratio model, with its sweeps over heterogeneity and the families."""
