@@ -22,7 +22,7 @@ NEEDS_DATA = "2-concorde"
 
 # A warning prints as "file:line: Category: text", then the line of code that raised it.
 WARNING_PLACE = re.compile(r"^\S.*?:\d+: (\w*Warning: .*\n)(?:  \S.*\n)?", re.MULTILINE)
-PROGRESS_LINE = re.compile(r"^.+: \d+/\d+(?:, about .+ left)?\n", re.MULTILINE)
+PROGRESS_LINE = re.compile(r"^(?:.+: \d+/\d+(?:, about .+ left)?|Compiling the .+)\n", re.MULTILINE)
 SLOW_SHUTDOWN = re.compile(r"^.+ - distributed\.nanny - .+ still alive after .+\n", re.MULTILINE)
 PROGRESS_BAR = re.compile(r"<progress|━|\.nutpie|application/vnd\.jupyter\.widget")
 ABSOLUTE_PATH = re.compile(r"(?<![\w./:<)])/[\w.-]+/[\w.-]+|\b[A-Z]:\\\w+")

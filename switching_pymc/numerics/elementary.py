@@ -150,8 +150,14 @@ own_precision_log1p = _by_precision(_single_log1p, _double_log1p)
 
 @inlined
 def largest(values: Any, count: int) -> float:
-    """Of the first `count`."""
-    most = values[0]
+    """Of the first `count`. They are compared as integers, since only that loop vectorises."""
+    most = _in_order(_bits_of_float(values[0]))
     for j in range(count):
-        most = max(most, values[j])
-    return most
+        most = max(most, _in_order(_bits_of_float(values[j])))
+    return _float_from_bits(_in_order(most))
+
+
+@inlined
+def _in_order(bits: int) -> int:
+    """Negative floats' bits run backward. This turns them round, and is its own inverse."""
+    return bits ^ 0x7FFFFFFFFFFFFFFF if bits < 0 else bits
