@@ -128,16 +128,18 @@ class _Simple(TwoStage):
 
     def _psi(self, patients: Patients, arm: int, details: Details | None) -> float:
         chosen = ((patients.arm == arm) & (patients.progression >= 0)).nonzero()[0]
-        after, died = (patients.time - patients.progression)[chosen], patients.event[chosen]
-        sudden = after <= ROUNDING * patients.time[chosen]
-        if self.offset:
-            sudden &= died & (np.mean(self.offset < _COARSE_CLOCK * after[~sudden]) > 0.5)
-        if details and (count := (sudden & died).sum()):
-            details.notes.append(
-                f"{count} of the {ARMS[arm]} patients progressed at the very time of their event, "
-                "with no chance to switch. They count in the hazard ratio, but not in psi."
-            )
-        chosen, after = chosen[~sudden], after[~sudden] + self.offset
+        after = (patients.time - patients.progression)[chosen]
+        if (sudden := after <= ROUNDING * patients.time[chosen]).any():
+            died = patients.event[chosen]
+            if self.offset:
+                sudden &= died & (np.mean(self.offset < _COARSE_CLOCK * after) > 0.5)
+            if details and (count := (sudden & died).sum()):
+                details.notes.append(
+                    f"{count} of the {ARMS[arm]} patients progressed at the very time of their "
+                    "event, with no chance to switch. They count in the hazard ratio, not in psi."
+                )
+            chosen, after = chosen[~sudden], after[~sudden]
+        after += self.offset
         if not len(chosen):
             raise NotEstimableError(f"No {ARMS[arm]} patient was followed after progression.")
         columns = np.concatenate(

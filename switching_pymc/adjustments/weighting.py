@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -59,14 +59,16 @@ class Weighting(Method):
     def adjust(self, patients: Patients, details: Details | None) -> Adjusted:
         pieces = self._pieces(patients, self._rows(patients))
         rows = pieces.cut
-        start, stop = (_on_trial_clock(patients, rows.patient, t) for t in (rows.start, rows.stop))
-        kept = stop > start
+        start, stop, kept = rows.start, rows.stop, cast(Any, slice(None))
+        if self.timing.follows_visit:
+            start, stop = (_on_trial_clock(patients, rows.patient, t) for t in (start, stop))
+            kept = stop > start
         arm = patients.arm[rows.patient[kept]]
 
         def chances(name: str, baseline: Patients, details: Details | None) -> Array:
             values, timing, terms = pieces.rows.values, self.timing, self.confounders
             if name == "numerator":
-                values, terms = baseline.covariates[:, pieces.rows.patient], self.covariates
+                values, terms = baseline.covariates.take(pieces.rows.patient, 1), self.covariates
                 timing = self._numerator_timing
             total = np.zeros(len(pieces.source))
             for code in self.arms:
@@ -109,7 +111,9 @@ class Weighting(Method):
         """One arm's model of switching, and on each piece the log chance of the choices so far."""
         rows, source = pieces.rows, pieces.source
         decisions, steps = Decisions.of(patients, rows, arm, timing), np.zeros(len(rows.patient))
-        fit, steps[decisions.among] = decisions.log_chances(values[:, decisions.among])
+        fit, steps[decisions.among] = decisions.log_chances(values.compress(decisions.among, 1))
+        if not timing.follows_visit:
+            return fit, rows.sums_so_far(steps) - steps
         undecided = pieces.cut.start < decisions.times[source]
         return fit, rows.sums_so_far(steps)[source] - undecided * steps[source]
 
