@@ -64,8 +64,8 @@ def run_over_time(
             count, switchers = inputs.changes_on_switch_day(found.sources), patients.switched.sum()
             yield Alternative(
                 _on_switch_day(count, switchers),
-                'switch_day_visits="before"',
-                'Pass that if a switch followed from what its visit found, and "after" if not.',
+                "switch_day_visits='before'",
+                "Pass that if a switch followed from what its visit found, and 'after' if not.",
                 lambda: under(replace(timing, follows_visit=True)),
                 is_evident=count > _MANY_SWITCHERS * switchers,
             )
@@ -74,7 +74,7 @@ def run_over_time(
                 "The chance of a switch depends on the time since progression, which the model of "
                 "switching leaves out.",
                 "since_progression=True",
-                "Pass that, or False to keep this model.",
+                "Pass that, or since_progression=False to keep this model.",
                 lambda: (method_for(replace(timing, since_progression=True), found), patients),
             )
 

@@ -39,6 +39,8 @@ _PHRASES = {
     "give read_trial the": "give the",
     "Read them with read_visits, and pass them as visits=.": "Name their file with --visits.",
     "in read_trial with": "with",
+    "since_progression=False": "--no-since-progression",
+    "truncate=(0, 0.99)": "--truncate 0,0.99",
     "with prior_overrides": "with --prior-overrides",
     "or save to a new file": "or name another folder with --out",
 }

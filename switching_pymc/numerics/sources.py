@@ -8,7 +8,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 _text_of = functools.cache(Path.read_bytes)
-# Read now: after an upgrade in mid-session, the old code must not be kept as that of the new files.
+# Read now: if the files are upgraded while Python runs, old code must not be kept as theirs.
 for _file in Path(__file__).parent.rglob("*.py"):
     _text_of(_file)
 

@@ -75,7 +75,8 @@ def _naming_no_patient(name: str, found: Estimate) -> Estimate:
     cause, bracket, _ = found.note.partition(" (")
     if not (found.faulty_data and bracket):
         return found
-    warn(f"{ADJUSTMENTS[name].label} could not be computed. {found.note}")
+    label = ADJUSTMENTS[name].label if name in ADJUSTMENTS else f"The row {name}"
+    warn(f"{label} could not be computed. {found.note}")
     return replace(found, note=f"{cause}. The run printed which patients.")
 
 

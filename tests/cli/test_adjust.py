@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
+from switching_pymc.cli.terminal import in_flags
 
 DATA, VISITS = sp.Scenario(world="progression", time_ratio=1.5, n=200).simulate(1, visits=True)
 FLAGS = ["t.csv", "--visits", "v.csv", "--visit-time", "time", "--confounders", "marker,offered"]
@@ -51,3 +52,15 @@ def test_it_imports_no_pymc_and_says_what_it_lacks():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in imported and not imported & {"pymc", "pytensor"}
     assert "Name their file with --visits" in " ".join(done.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("advice", "as_flag"),
+    [
+        ("With switch_day_visits='before', it", "With --switch-day-visits before, it"),
+        ("or since_progression=False to", "or --no-since-progression to"),
+        ("with truncate=(0, 0.99).", "with --truncate 0,0.99."),
+    ],
+)
+def test_a_notes_advice_is_given_in_flags(advice, as_flag):
+    assert in_flags(advice) == as_flag

@@ -12,6 +12,7 @@ import switching_pymc as sp
 from switching_pymc.model.options import MODEL, with_priors
 from switching_pymc.model.registry import users_options
 from switching_pymc.report.runs.inputs import load_trial
+from switching_pymc.report.comparison import compare
 from switching_pymc.report.runs.models import analyses_of
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
@@ -232,3 +233,11 @@ def test_repairs_travel_with_the_table():
     assert list(caught[0].message.repairs.values()) == [3]
     assert load_trial(Plan(), repaired).repairs == caught[0].message.repairs
     assert "repairs" not in data.attrs
+
+
+def test_a_missing_stratum_is_explained_and_names_no_patient(tmp_path):
+    data = sp.simulate(n=60, seed=1).assign(id=[f"P-{n}" for n in range(60)], site=[1, None] * 30)
+    run = prepare("report", Plan(out=tmp_path, strata="site"), frame=data)
+    with pytest.warns(UserWarning, match="could not be computed.*P-1"):
+        notes = compare(run, progress=False).table["note"]
+    assert "'site' is missing" in notes["itt_cox"] and not notes.str.contains("P-").any()
