@@ -11,8 +11,8 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.model.options import MODEL, with_priors
 from switching_pymc.model.registry import users_options
-from switching_pymc.report.runs.inputs import load_trial
 from switching_pymc.report.comparison import compare
+from switching_pymc.report.runs.inputs import load_trial
 from switching_pymc.report.runs.models import analyses_of
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
