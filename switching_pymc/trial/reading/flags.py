@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..messages import listing, show, warn_of_data
 from .codes import Reading
-from .meanings import EVENTS, SWITCHES
+from .meanings import EVENTS, LOSSES, SWITCHES
 from .words import CENSORED, EVENT, NO, YES, as_list, holds, label_key, label_keys, map_cells
 
 _SWITCHED = {"switched", "switch", "switcher"}
@@ -19,19 +19,22 @@ _ROLES = {
     "event": (EVENT, CENSORED, "1 or yes for an event, and 0 or no for censoring"),
     "censored": (CENSORED, EVENT, "0 for an event, and a positive code for censoring"),
     "switched": (_SWITCHED, _STAYED, "1 or yes for a switch, and 0 or no for none"),
+    "lost": ({"lost"}, {"not lost"}, "1 or yes for a loss to follow-up, and 0 or no for none"),
 }
+# The roles that are not about the event: their words, and what 1 stands for.
+_OTHERS = {"switched": (SWITCHES, "a switch"), "lost": (LOSSES, "a loss to follow-up")}
 _NAME_IT = "name the value that means an event with event_value="
 _REMEDIES = {
     "event": f"If that is wrong, {_NAME_IT}",
     "censored": f"If that is wrong, give it as event= and {_NAME_IT}",
-    "switched": "If that is wrong, recode it",
+    **dict.fromkeys(_OTHERS, "If that is wrong, recode it"),
 }
 
 
 def read_flag(
     reading: Reading, role: str, column: pd.Series, value_labels: Mapping[Any, str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An ``event``, ``censored`` or ``switched`` column as 1, 0 or NaN, and its bad cells."""
+    """A column with one of the `_ROLES` as 1, 0 or NaN, and its bad cells."""
     cells = column.dropna().drop_duplicates().tolist()
     labels = {cell: value_labels[cell] for cell in cells if cell in value_labels}
     read, doubt = _meanings(role, cells, labels)
@@ -48,7 +51,7 @@ def read_flag(
         )
         return values, unreadable
     texts = {cell: labels.get(cell, cell) for cell in cells}
-    if role == "event" and set(read.values()) == {1} and column.isna().any():
+    if role in ("event", "lost") and set(read.values()) == {1} and column.isna().any():
         values = np.nan_to_num(values)
         # Y or blank is ADaM's own convention.
         doubt |= not set(map(label_key, cells)) <= {"y", "yes"}
@@ -58,7 +61,7 @@ def read_flag(
     elif doubt:
         goal = 0 if role == "censored" else 1
         warn_of_data(
-            f"{subject} is read as {'a switch' if role == 'switched' else 'an event'} where it is "
+            f"{subject} is read as {_OTHERS[role][1] if role in _OTHERS else 'an event'} where it is "
             f"{listing(texts[cell] for cell in cells if read[cell] == goal) or 'nothing'}, and as "
             f"none elsewhere. {_REMEDIES[role]}."
         )
@@ -105,7 +108,7 @@ def _plain(role: str, cell: Any) -> float:
 
 
 def _worded(role: str, text: Any) -> float:
-    meaning = (SWITCHES if role == "switched" else EVENTS).meaning(text)
+    meaning = (_OTHERS[role][0] if role in _OTHERS else EVENTS).meaning(text)
     return 1 - meaning if role == "censored" else meaning
 
 
@@ -117,6 +120,7 @@ def _against_name(role: str, name: Any) -> str:
         ),
         "censored": ("0 for an event", "If 1 means an event, use event="),
         "switched": ("1 for a switch", "If 1 means no switch, recode it"),
+        "lost": ("1 for a loss to follow-up", "If 1 means no loss, recode it"),
     }[role]
     return f"Column {name!r} is read as {read}, though its name suggests the reverse. {advice}."
 

@@ -47,6 +47,7 @@ EVENTS = Vocabulary(
 SWITCHES = Vocabulary(
     "switch(ed|er)?|cross(ed|over)?|xo|discontinued|stopped", "stayed|remained|noswitch|nonswitcher"
 )
+LOSSES = Vocabulary("lost|loss|ltfu(fl)?|dropouts?|dropped", "complete[dr]?|ongoing|retained")
 
 
 def says_unknown(label: Any) -> bool:

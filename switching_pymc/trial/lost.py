@@ -1,0 +1,45 @@
+"""Who was lost to follow-up. The user must say so: it is never guessed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..errors import TrialDataError
+from .messages import Origin, listing, refuse
+from .reading.codes import Reading
+from .reading.flags import read_flag
+from .reading.words import map_cells, tidy
+
+
+def lost_flags(table: pd.DataFrame, column: str) -> np.ndarray:
+    """Whether each patient of a valid trial table was lost, by a flag in any usual spelling."""
+    if not isinstance(column, str) or column not in table:
+        raise TrialDataError(
+            f"lost={column!r} must name the column that marks the patients lost to follow-up, and "
+            f"the table has only {listing(table.columns, 30)}. Correct it, or give read_trial "
+            "lost= or lost_codes=, which make the column 'lost'."
+        )
+    reading = Reading(Origin(table.index, ids=table.get("id"), names={"lost": column}))
+    cells = map_cells(table[column], tidy).rename(column)
+    lost, unreadable = read_flag(reading, "lost", cells, {})
+    event = table["event"].to_numpy()
+    refuse([*reading.problems, *lost_problems(lost, unreadable, event, reading.origin)])
+    return lost == 1
+
+
+def lost_problems(
+    lost: np.ndarray, unreadable: np.ndarray, event: np.ndarray, origin: Origin
+) -> Iterator[str]:
+    """`lost` is 1, 0 or NaN. It may be empty beside an event, which leaves no doubt."""
+    if (unknown := np.isnan(lost) & ~unreadable & (event == 0)).any():
+        yield (
+            f"{origin.column('lost')} is empty for censored patients ({origin.rows(unknown)}). "
+            "Say whether each was lost to follow-up."
+        )
+    if (both := (lost == 1) & (event == 1)).any():
+        yield (
+            f"{origin.column('lost')} marks patients as lost to follow-up whose event was seen "
+            f"({origin.rows(both)}). Only a censored patient can be lost: if the event became "
+            "known after all, clear the mark."
+        )
