@@ -40,6 +40,7 @@ _TYPES: dict[str, tuple[Any, str | None]] = {
     "flag": (bool, None),
     "numbers": (str, "A,B,..."),
     "values": (list[str], "VALUE"),
+    "codes": (list[str], "A,B,..."),
     "filter": (list[str], "COL=VALUE"),
     "covariates": (list[str], "TERMS"),
     "priors": (list[str], "PRIOR"),
@@ -151,6 +152,7 @@ def _priors(items: list[str]) -> dict[str, Any]:
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "numbers": _numbers,
+    "codes": lambda items: [code.strip() for item in items for code in item.split(",")],
     "filter": _filter,
     "covariates": _covariates,
     "priors": _priors,

@@ -23,8 +23,8 @@ def show_reading(facts: Mapping[str, Any]) -> None:
     if facts["simulated"]:
         say(SIMULATED)
     say(f"{facts['file']}: {sum(arm['patients'] for arm in arms):,} patients, {unit}\n")
-    header = ("Arm", "Label", "Patients", "Events", "Switches", "Longest time")
-    counts = ("patients", "events", "switches")
+    counts = [name for name in ("patients", "events", "switches", "lost") if name in arms[0]]
+    header = ("Arm", "Label", *map(str.capitalize, counts), "Longest time")
     rows = [
         (arm["arm"], arm["label"], *(f"{arm[n]:,}" for n in counts), f"{arm['longest_time']:.5g}")
         for arm in arms

@@ -7,14 +7,22 @@ import pandas as pd
 
 from ..errors import check_probability
 from .arms import ARMS
+from .lost import declared_lost, lost_flags
 from .table import validate_trial
 
 
-def observed_patterns(data: pd.DataFrame) -> pd.DataFrame:
+def observed_patterns(data: pd.DataFrame, *, lost: str | None = None) -> pd.DataFrame:
     """Count what was seen in each arm, as in the table of the paper's section 2.
 
     In the arm that can switch, an event without a switch marks a never-switcher and a switch
     marks a switcher; a patient censored without a switch may be either.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The trial table.
+    lost : str, optional
+        The column that marks the patients lost to follow-up, if `read_trial` was not told of it.
 
     Returns
     -------
@@ -23,13 +31,15 @@ def observed_patterns(data: pd.DataFrame) -> pd.DataFrame:
         switch"``, ``"switched"``, ``"censored without switch"``, ``"all"``). Columns:
         ``patients``, their ``share`` of the arm, ``events``, ``censored_share``, ``mean_time``
         (to the event or censoring, so not a mean survival) and ``mean_switch_time`` (of the
-        switches seen).
+        switches seen). Where it is known who was lost to follow-up, ``lost`` counts them.
 
     Examples
     --------
     >>> sp.observed_patterns(sp.load_example()).loc["control", "patients"]
     """
     table = validate_trial(data, both_arms=False)
+    lost = declared_lost(table) if lost is None else lost
+    is_lost = None if lost is None else lost_flags(table, lost)
     rows = {}
     for arm, patients in table.groupby("arm"):
         switched, event = patients["switch_time"].notna(), patients["event"] == 1
@@ -48,6 +58,8 @@ def observed_patterns(data: pd.DataFrame) -> pd.DataFrame:
                 "mean_time": group["time"].mean(),
                 "mean_switch_time": group["switch_time"].mean(),
             }
+            if is_lost is not None:
+                rows[ARMS[arm], pattern]["lost"] = is_lost[group.index].sum()
     # Levels in reading order, with sorted codes: pandas warns when it slices unsorted ones.
     index = pd.MultiIndex(
         levels=[list(dict.fromkeys(arm for arm, _ in rows)), list(patterns)],

@@ -10,6 +10,7 @@ from .messages import Origin, listing, refuse
 from .reading.codes import Reading
 from .reading.flags import read_flag
 from .reading.words import map_cells, tidy
+from .table import LOST
 
 
 def lost_flags(table: pd.DataFrame, column: str) -> np.ndarray:
@@ -22,17 +23,21 @@ def lost_flags(table: pd.DataFrame, column: str) -> np.ndarray:
         )
     reading = Reading(Origin(table.index, ids=table.get("id"), names={"lost": column}))
     cells = map_cells(table[column], tidy).rename(column)
-    lost, unreadable = read_flag(reading, "lost", cells, {})
-    event = table["event"].to_numpy()
-    refuse([*reading.problems, *lost_problems(lost, unreadable, event, reading.origin)])
+    lost, reading.reported["lost"] = read_flag(reading, "lost", cells, {})
+    reading.columns["event"] = table["event"].to_numpy()
+    refuse([*reading.problems, *lost_problems(lost, reading)])
     return lost == 1
 
 
-def lost_problems(
-    lost: np.ndarray, unreadable: np.ndarray, event: np.ndarray, origin: Origin
-) -> Iterator[str]:
+def declared_lost(table: pd.DataFrame) -> str | None:
+    """The column of losses that `read_trial` was told of, if the table still has it."""
+    return LOST if LOST in table.attrs and LOST in table else None
+
+
+def lost_problems(lost: np.ndarray, reading: Reading) -> Iterator[str]:
     """`lost` is 1, 0 or NaN. It may be empty beside an event, which leaves no doubt."""
-    if (unknown := np.isnan(lost) & ~unreadable & (event == 0)).any():
+    origin, event = reading.origin, reading.columns["event"]
+    if (unknown := np.isnan(lost) & ~reading.reported["lost"] & (event == 0)).any():
         yield (
             f"{origin.column('lost')} is empty for censored patients ({origin.rows(unknown)}). "
             "Say whether each was lost to follow-up."

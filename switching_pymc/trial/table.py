@@ -14,6 +14,8 @@ ROLES = (*REQUIRED, "censor_time")
 TIMES = ("time", "switch_time", "censor_time", "progression_time")
 # The key of `attrs` that names the column of randomisation dates, and that column's usual name.
 START_DATE = "start_date"
+# The same for the flag of loss to follow-up. Without this key, no column is taken for that flag.
+LOST = "lost"
 
 Columns = Mapping[str, np.ndarray]
 """Float arrays by role. A role that could not be read at all is left out."""

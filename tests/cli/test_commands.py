@@ -101,6 +101,19 @@ def test_flags_and_plans_name_the_event_the_filler_and_late_switches(run, trial)
         assert list(facts["repairs"].values()) == [1]
 
 
+def test_flags_and_plans_pick_two_arms_and_count_the_lost(run):
+    rows = [f"{arm},{time},{code}," for time, code in enumerate("0123", 1) for arm in "ABC"]
+    Path("t.csv").write_text("\n".join(["arm,time,CNSR,switch_time", *rows, "C,9,3,"]))
+    Path("p.toml").write_text("control = 'A'\nlost_codes = [2, 3]")
+    shared = ("check", "t.csv", "--censored", "CNSR", "--treated", "C")
+    assert "with --treated and --control" in run(*shared).err
+    assert "Lost" not in run(*shared, "--control", "A").out
+    for options in (["--control", "A", "--lost-codes", "2,3"], ["--plan", "p.toml"]):
+        result = run(*shared, *options)
+        assert "left out: 4 in 'B'" in result.err
+        assert re.search(r"Lost .*\ncontrol +A +4 +1 +0 +2 .*\ntreated +C +5 +1 +0 +3 ", result.out)
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

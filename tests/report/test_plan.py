@@ -11,8 +11,8 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.model.options import MODEL, with_priors
 from switching_pymc.model.registry import users_options
-from switching_pymc.report.runs.inputs import load_trial
 from switching_pymc.report.comparison import compare
+from switching_pymc.report.runs.inputs import load_trial
 from switching_pymc.report.runs.models import analyses_of
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
@@ -79,7 +79,7 @@ def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkey
         ("covariates = [1]", "list of columns"),
         ("where = 'OS'", "table of columns"),
         ("prior_overrides.lam = 1", "distribution"),
-        ("format_version = 3", "Upgrade"),
+        ("format_version = 4", "Upgrade"),
         ("kappa = ", "not valid TOML"),
     ],
 )
@@ -87,6 +87,23 @@ def test_a_bad_plan_is_explained(tmp_path, text, message):
     (tmp_path / "plan.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_plan(tmp_path / "plan.toml")
+
+
+@pytest.mark.parametrize(
+    ("options", "version"),
+    [
+        ({"treated": "A"}, 2),
+        ({"treated": "A", "control": 0}, 3),
+        ({"lost": "LTFU"}, 3),
+        ({"lost_codes": [2, 3]}, 3),
+        ({"since_progression": False}, 3),
+    ],
+)
+def test_only_a_plan_with_a_new_key_has_the_new_format(tmp_path, options, version):
+    plan = make_plan(None, options)
+    (tmp_path / "plan.toml").write_text(text := plan_text(plan, tmp_path, "fit"))
+    assert f"\nformat_version = {version}\n" in text
+    assert read_plan(tmp_path / "plan.toml") == plan
 
 
 def test_the_plan_of_the_first_release_still_runs_and_options_override_it():

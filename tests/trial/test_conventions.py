@@ -86,7 +86,7 @@ def test_the_treated_arm_is_never_guessed(clean, refusal, labels):
 
 def test_two_of_three_arms(clean, same, refusal):
     frame = pd.concat([clean, clean.assign(arm=2)])
-    refusal(frame, "two arms", "where=", treated=1)
+    refusal(frame, "two arms", "control=", treated=1)
     same(frame, where={"arm": ["0", 1]})
     refusal(frame, "only one arm", where={"arm": 0})
     refusal(frame, "no rows with 7", "0, 1, 2", where={"arm": 7})

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...errors import InputError, TrialDataWarning, warn
 from ...trial.arms import ARMS
+from ...trial.lost import declared_lost, lost_flags
 from ...trial.reading.reader import read_trial
 from ...trial.reading.visits import read_visits
 from .options import READING, Plan
@@ -36,6 +37,7 @@ class Trial:
         """How the data were read, with nothing about any one patient."""
         data, plan = self.data, self.plan
         labels = data.attrs.get("arm_labels", (0, 1))
+        lost = declared_lost(data)
         arms = [
             {
                 "arm": ARMS[code],
@@ -44,6 +46,7 @@ class Trial:
                 "events": int(patients["event"].sum()),
                 "switches": int(patients["switch_time"].count()),
                 "longest_time": float(patients["time"].max()),
+                **({"lost": int(lost_flags(patients, lost).sum())} if lost else {}),
             }
             for code, patients in data.groupby("arm")
         ]

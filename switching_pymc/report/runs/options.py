@@ -50,6 +50,7 @@ class Plan(ModelFlags):
     switched: str | None = _reading("Column that says who switched.")
     censored: str | None = _reading("In place of --event: a column like CNSR, 0 for an event.")
     treated: str | float | None = _reading("The treated arm's label.", kind="label")
+    control: str | float | None = _reading("The control arm's, to pick two arms.", kind="label")
     start: str | None = _reading("Column of randomisation dates, if times are dates.")
     where: dict[str, Any] | None = _reading("Keep only these rows. Repeatable.", kind="filter")
     time_unit: str | None = _reading("days, weeks, months or years.")
@@ -64,6 +65,8 @@ class Plan(ModelFlags):
     no_switch: Any = _reading("The filler that means no switch. Repeatable.", kind="values")
     late_switches: str | None = _reading("'ignore' reads a switch after the event as no switch.")
     progression_time: str = _reading("Column of the time of progression.", "progression_time")
+    lost: str | None = _reading("Column that says who was lost to follow-up.")
+    lost_codes: Any = _reading("Or the codes of --censored that mean lost.", kind="codes")
     simulated: bool = option(RESULTS, "flag", "Label the trial as simulated.", False)
 
     seed: int | None = option(SAMPLER, "count", "By default a fresh one, which is recorded.")

@@ -15,7 +15,9 @@ import tomli_w
 from ...errors import InputError, check_format, check_names, warn
 from .options import OPTIONS, Plan
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# A plan with none of these is written in format 2, so that the earlier release can still run it.
+_NEW_IN_FORMAT_3 = {"control", "lost", "lost_codes", "since_progression", "switch_day_visits"}
 CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")
@@ -52,6 +54,7 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "flag": (lambda value: isinstance(value, bool), "true or false"),
     "numbers": (_list_of(_is(int, float)), "a list of numbers, such as [0, 0.5]"),
     "values": (_CELLS, "text, a number or a date, or a list of these"),
+    "codes": (_one_or_more(_is(str, int, float)), "a code or a list of codes, such as [2, 3]"),
     "filter": (_table_of(_CELLS), 'a table of columns and values, such as {PARAMCD = "OS"}'),
     "covariates": (
         lambda value: _TERMS(value) or _table_of(_TERMS)(value),
@@ -110,12 +113,13 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
 
 def plan_text(plan: Plan, folder: Path, command: str, without: Collection[str] = ()) -> str:
     """The plan as TOML, for a file in `folder`."""
-    content: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    content: dict[str, Any] = {}
     for name in OPTIONS:
         value = getattr(plan, name)
         if value is not None and name not in (*_NOT_RECORDED, *without):
             content[name] = seen_from(folder, value) if isinstance(value, Path) else value
-    return _HEADER.format(command=command) + tomli_w.dumps(content)
+    version = FORMAT_VERSION if content.keys() & _NEW_IN_FORMAT_3 else 2
+    return _HEADER.format(command=command) + tomli_w.dumps({"format_version": version, **content})
 
 
 def _checked(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..lost import lost_problems
 from ..messages import refuse
-from ..table import ROLES, START_DATE, finish, value_problems, with_exact_ties
+from ..table import LOST, ROLES, START_DATE, finish, value_problems, with_exact_ties
 from . import columns, doubts, flags, missing, repeats, switches, times, units
 from .codes import Reading, read_arm
 from .progression import read_progression
@@ -35,6 +37,10 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     else:
         reading.problems += repeats.repeat_problems(reading)
         baseline = source
+    optional = {} if progression is None else {"progression_time": progression}
+    if (lost := reading.columns.pop(LOST, None)) is not None:
+        reading.problems += lost_problems(lost, reading)
+        optional[LOST], attrs[LOST] = (lost == 1).astype(np.int64), LOST
     values, origin = with_exact_ties(reading.columns), reading.origin
     if options.get("late_switches") == "ignore":
         values = switches.without_late(values, origin)
@@ -42,7 +48,6 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
         reading.problems += switches.unflagged_problems(values, origin)
     refuse([*reading.problems, *value_problems(values, origin, reported=reading.reported)])
 
-    optional = {} if progression is None else {"progression_time": progression}
     reading.columns = values | optional
     repeats.warn_of_hidden_id(source, names, values["arm"])
     if "time" not in reading.dated:
@@ -50,7 +55,7 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     doubts.warn_of_trial(reading, source, attrs["time_unit"])
     finished = finish(values, origin)
     ordered = {role: finished[role] for role in ROLES if role in finished} | optional
-    data = pd.DataFrame(ordered | columns.covariates(baseline, names))
+    data = pd.DataFrame(ordered | columns.covariates(baseline, names, optional))
     if {"id", "start"} <= names.keys():
         (attrs[START_DATE],) = unique_names([START_DATE], data.columns)
         data[attrs[START_DATE]] = times.start_dates(baseline, names)
@@ -79,6 +84,13 @@ def _read_roles(
         flag, unreadable = flags.read_flag(reading, outcome, cells[outcome], labels[outcome])
         reading.columns["event"] = flag if outcome == "event" else 1 - flag
         reading.reported["event"] = unreadable
+    if "lost" in names:
+        read = flags.read_flag(reading, "lost", cells["lost"], labels["lost"])
+        reading.columns[LOST], reading.reported[LOST] = read
+    elif "lost_codes" in options:
+        coded = cells["censored"], labels["censored"], options["lost_codes"]
+        reading.columns[LOST] = flags.read_lost_codes(reading, *coded)
+        reading.reported[LOST] = reading.reported["event"]
 
     if "censor_time" in cells and cells["censor_time"].isna().all():
         del cells["censor_time"]

@@ -31,14 +31,13 @@ def read_arm(
 ) -> list[str] | None:
     """Set ``arm``, and return the source's own labels for control and treated, if it has any."""
     keys, subject = label_keys(column), reading.origin.column("arm")
-    spellings = column.groupby(keys.to_numpy(), sort=False).first().drop("", errors="ignore")
-    labels = {key: value_labels.get(cell, cell) for key, cell in spellings.items()}
+    labels = labels_by_key(column, value_labels)
     if len(labels) > 2:
         counts = keys[keys != ""].value_counts()
+        picking = reading.origin.advice("control", ", or pick two arms with treated= and control=")
         reading.problems.append(
             f"{subject} must hold two arms, but holds {listing(labels.values())}. The rarest is at "
-            f"{reading.origin.rows(keys == counts.index[-1])}. Correct it, or keep two arms with "
-            f"where={{{column.name!r}: [..., ...]}}."
+            f"{reading.origin.rows(keys == counts.index[-1])}. Correct it{picking}."
         )
         return None
     chosen = _treated_keys(labels, treated)
@@ -59,19 +58,29 @@ def read_arm(
     return texts if named else None
 
 
+def labels_by_key(column: pd.Series, value_labels: Mapping[Any, str]) -> dict[str, Any]:
+    spellings = column.groupby(label_keys(column).to_numpy(), sort=False).first()
+    return {key: value_labels.get(cell, cell) for key, cell in spellings.items() if key}
+
+
+def named_keys(labels: Mapping[str, Any], name: Any) -> set[str] | None:
+    """The one arm that a user names by its label or its code. None if there is no such arm."""
+    goal = label_key(name)
+    for chosen in (
+        {key for key, label in labels.items() if label_key(label) == goal},
+        {key for key in labels if key == goal},
+        {key for key in labels for side in (YES, NO) if {key, goal} <= side},
+    ):
+        if len(chosen) == 1:
+            return chosen
+    return None if labels else set()
+
+
 def _treated_keys(labels: Mapping[str, Any], treated: Any) -> set[str] | None:
     """Which value marks the treated arm. None if that is not certain."""
-    words = {key: label_key(label) for key, label in labels.items()}
     if treated is not None:
-        goal = label_key(treated)
-        for chosen in (
-            {key for key, word in words.items() if word == goal},
-            {key for key in words if key == goal},
-            {key for key in words for side in (YES, NO) if {key, goal} <= side},
-        ):
-            if len(chosen) == 1:
-                return chosen
-        return None if labels else set()
+        return named_keys(labels, treated)
+    words = {key: label_key(label) for key, label in labels.items()}
     # Single letters may as well be the initials of two drugs.
     yes, no = YES - {"t"} | {"treated"}, NO - {"f"} | {"control"}
     chosen = {key for key, word in words.items() if word in yes}

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from unicodedata import normalize
 
 import numpy as np
@@ -72,11 +72,15 @@ def role_problems(names: Mapping[str, str], event_value: object) -> Iterator[str
     roles: dict[str, str] = {}
     for role, name in names.items():
         if roles.setdefault(name, role) != role and role not in ("censor_time", "progression_time"):
-            yield f"Column {name!r} is named for both {roles[name]} and {role}. Each needs its own."
+            is_coded = (roles[name], role) == ("censored", "lost")
+            remedy = "Name its codes of loss with lost_codes=" if is_coded else "Each needs its own"
+            yield f"Column {name!r} is named for both {roles[name]} and {role}. {remedy}."
 
 
-def covariates(source: Source, names: Mapping[str, str]) -> dict[str, pd.Series]:
-    """The id and every column without a role, typed. One with a role's name gets ``_source``."""
+def covariates(
+    source: Source, names: Mapping[str, str], taken: Collection[str]
+) -> dict[str, pd.Series]:
+    """The id and every column without a role, typed. One whose name is `taken` gets ``_source``."""
     used = {name for role, name in names.items() if role != "id"}
     kept = [name for name in source.frame if name not in used]
     origin = source.origin(names)
@@ -88,7 +92,7 @@ def covariates(source: Source, names: Mapping[str, str]) -> dict[str, pd.Series]
             final = "id" if name_key(name) == "id" and "id" not in kept else name
         else:
             column = covariate(column, source.value_labels.get(name, {}), origin)
-        if name in ROLES or (name == "progression_time" and name in names):
+        if name in ROLES or name in taken:
             (final,) = unique_names([f"{name}_source"], kept)
         result[final] = column.reset_index(drop=True)
     return result

@@ -60,8 +60,9 @@ def read_flag(
         warn_of_data(_against_name(role, column.name))
     elif doubt:
         goal = 0 if role == "censored" else 1
+        what = _OTHERS[role][1] if role in _OTHERS else "an event"
         warn_of_data(
-            f"{subject} is read as {_OTHERS[role][1] if role in _OTHERS else 'an event'} where it is "
+            f"{subject} is read as {what} where it is "
             f"{listing(texts[cell] for cell in cells if read[cell] == goal) or 'nothing'}, and as "
             f"none elsewhere. {_REMEDIES[role]}."
         )
@@ -123,6 +124,25 @@ def _against_name(role: str, name: Any) -> str:
         "lost": ("1 for a loss to follow-up", "If 1 means no loss, recode it"),
     }[role]
     return f"Column {name!r} is read as {read}, though its name suggests the reverse. {advice}."
+
+
+def read_lost_codes(
+    reading: Reading, column: pd.Series, value_labels: Mapping[Any, str], codes: Any
+) -> np.ndarray:
+    """1 where the ``censored`` column holds one of the user's codes, and 0 elsewhere."""
+    subject, lost = reading.origin.column("censored"), np.zeros(len(column), bool)
+    for code in as_list(codes):
+        found = holds(column, code, value_labels)
+        if (found & (reading.columns["event"] == 1)).any():
+            reading.problems.append(
+                f"{subject} has {show(code)} for an event, and only a censored patient can be lost "
+                "to follow-up. Take it out of lost_codes=."
+            )
+            continue
+        if not found.any():
+            warn_of_data(f"{subject} holds no {show(code)}. Check lost_codes=.")
+        lost |= found
+    return lost.astype(float)
 
 
 def read_named_event(

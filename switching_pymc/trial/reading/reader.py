@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import TrialDataError
 from ..messages import counting_repairs, listing, refuse, showing_progress
-from ..table import START_DATE
+from ..table import LOST, START_DATE
 from . import columns, rows
 from .assembly import assemble
 from .cells import interpret
@@ -54,6 +54,9 @@ def read_trial(
     no_switch: Any = None,
     late_switches: str | None = None,
     progression_time: str | None = "progression_time",
+    control: str | float | None = None,
+    lost: str | None = None,
+    lost_codes: Any = None,
 ) -> pd.DataFrame:
     """Read a trial into the table that every other function takes.
 
@@ -103,15 +106,22 @@ def read_trial(
         With ``"ignore"``, a switch recorded after the event or censoring is read as no switch.
     progression_time : str, optional
         The column of the time of progression, empty if there was none. The adjustments use it.
+    control : str or number, optional
+        The control arm's label. With ``treated`` it picks two arms of several. The other arms'
+        patients are left out, and counted in a warning.
+    lost : str, optional
+        A column that says who was lost to follow-up.
+    lost_codes : a value or a list, optional
+        In place of ``lost``, the codes of the ``censored`` column that mean a loss to follow-up.
 
     Returns
     -------
     pandas.DataFrame
-        A row a patient: ``arm``, ``time``, ``event``, ``switch_time``, ``censor_time`` and
-        ``progression_time`` if there are any, then the id and the other columns. With an id and
-        dates, ``start_date`` keeps the date of randomisation for `read_visits`. ``attrs`` holds
-        ``time_unit`` and ``arm_labels`` (control, treated) where they are known, and counts of any
-        ``repairs``.
+        A row a patient: ``arm``, ``time``, ``event``, ``switch_time``, ``censor_time``,
+        ``progression_time`` and ``lost`` if there are any, then the id and the other columns. With
+        an id and dates, ``start_date`` keeps the date of randomisation for `read_visits`. ``attrs``
+        holds ``time_unit`` and ``arm_labels`` (control, treated) where they are known, and counts
+        of any ``repairs``.
 
     Raises
     ------
@@ -136,7 +146,7 @@ def read_trial(
     required = {"time": time, "arm": arm, **outcome, "switch_time": switch_time}
     _check_options(required, given)
     optional = {"censor_time": censor_time, "switched": switched, "start": start, "id": id}
-    optional["progression_time"] = progression_time
+    optional |= {"progression_time": progression_time, "lost": lost}
     wanted = {role: str(name) for role, name in required.items()}
     wanted |= {role: str(name) for role, name in optional.items() if name is not None}
     filters = dict(where or {})
@@ -145,7 +155,7 @@ def read_trial(
         tables = _load(source, subjects, wanted, request)
         wanted = _settle_names(tables, wanted, filters, event_value)
         tables = [typed(each, wanted, decimal, date_order) for each in tables]
-        data = assemble(_patients(tables, wanted, filters), wanted, given)
+        data = assemble(_patients(tables, wanted, filters, given), wanted, given)
     if repairs:
         data.attrs["repairs"] = dict(repairs)
     if isinstance(source, pd.DataFrame):
@@ -170,8 +180,16 @@ def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any])
         problems.append("censored= stands in for event=. Give only one of them.")
     elif "censored" in given and "event_value" in given:
         problems.append("event_value= describes the column of event=. Give that, not censored=.")
-    if "event_value" in given and not as_list(given["event_value"]):
-        problems.append("event_value= must name at least one value.")
+    for option in ("event_value", "lost_codes"):
+        if option in given and not as_list(given[option]):
+            problems.append(f"{option}= must name at least one value.")
+    if "control" in given and "treated" not in given:
+        problems.append("control= picks one of two arms. Name the other with treated=.")
+    if "lost_codes" in given and ("lost" in given or "censored" not in given):
+        problems.append(
+            "lost_codes= names codes of the column of censored=, and lost= names a flag. Give "
+            "either the first two, or the last alone."
+        )
     if not isinstance(given.get("where", {}), Mapping):
         problems.append("where= must map columns to values, as in where={'PARAMCD': 'OS'}.")
     refuse(problems)
@@ -236,8 +254,13 @@ def typed(
     return source
 
 
-def _patients(tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any]) -> Source:
-    """The rows that ``where`` keeps, with the subjects' columns beside them."""
+def _patients(
+    tables: list[Source],
+    wanted: Mapping[str, str],
+    where: Mapping[str, Any],
+    options: Mapping[str, Any],
+) -> Source:
+    """The rows that ``where`` and the choice of arms keep, with the subjects' columns."""
 
     def filters_of(source: Source) -> dict[str, Any]:
         found = columns.locate({name: str(name) for name in where}, source.frame)
@@ -249,9 +272,13 @@ def _patients(tables: list[Source], wanted: Mapping[str, str], where: Mapping[st
     main, names = tables[0], columns.locate(wanted, tables[0].frame)
     patients = rows.select(main, filters_of(main))
     for subjects in tables[1:]:
-        subject_names = columns.locate(wanted, subjects.frame)
-        patients = rows.join(patients, subjects, names, subject_names)
+        patients = rows.join(patients, subjects, names, columns.locate(wanted, subjects.frame))
         patients = rows.select(patients, filters_of(patients))
+    if "control" in options:
+        joined = columns.locate(wanted, patients.frame)
+        patients = rows.two_arms(patients, joined, options["treated"], options["control"])
+    for subjects in tables[1:]:
+        subject_names = columns.locate(wanted, subjects.frame)
         every, meant = (label_keys(t.frame[names["id"]]) for t in (main, subgroup(main, names)))
         why = "in subjects= have no row in the trial's data" + " that where= keeps" * bool(where)
         kept, excused = patients.frame[names["id"]], set(every) - set(meant)
@@ -269,6 +296,7 @@ def _inherited(attrs: Mapping[Any, Any], wanted: Mapping[str, str], treated: Any
         "simulated": True,
         "time_unit": wanted["time"] == "time",
         START_DATE: wanted["time"] == "time",
+        LOST: wanted.get("event") == "event",
         "arm_labels": wanted["arm"] == "arm" and treated is None,
     }
     return {key: attrs[key] for key, valid in holds.items() if valid and key in attrs}

@@ -83,7 +83,7 @@ def with_gaps_filled(cells: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
     if "id" not in cells:
         return dict(cells)
     patient, filled = patient_numbers(cells["id"]), {}
-    for role in cells.keys() & {"arm", "start", "censor_time"}:
+    for role in cells.keys() & {"arm", "start", "censor_time", "lost"}:
         filled[role] = carried(carried(cells[role], patient)[::-1], patient[::-1])[::-1]
     return {**cells, **filled}
 
@@ -160,6 +160,8 @@ def _lost_problems(reading: Reading, last: np.ndarray) -> Iterator[str]:
         final = values[last]
         if role in ("time", "event"):
             lost, remedy = values > final, "Sort each patient's rows by time, ending at the event"
+        elif role == "lost":
+            lost, remedy = values > final, "Mark a loss to follow-up on the patient's last row"
         else:
             lost, remedy = ~np.isnan(values) & (values != final), "Make the rows agree"
         if role != "censor_time" and lost.any():

@@ -1,4 +1,4 @@
-"""Which of a source's rows are the trial: filters, and the join of subjects."""
+"""Which of a source's rows are the trial: filters, the choice of arms, and the join of subjects."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import listing, refuse, warn_of_data
+from ..messages import listing, refuse, show, warn_of_data
+from .codes import labels_by_key, named_keys
 from .source import Source, matches
 from .words import as_list, holds, label_keys
 
+OTHER_ARMS = "Patients of other arms, left out"
 _ENDPOINT_NAMES = ("PARAMCD", "PARAM", "PARAMN")
 # These choose a patient's record, or a set of patients other than all who were randomised.
 _NOT_A_SUBGROUP = re.compile(r"PARAM(CD|N)?|ANL\d+FL|(SAF|PPROT|PPS|COMPL|EFF|MITT)FL", re.I)
@@ -35,6 +37,35 @@ def select(source: Source, where: Mapping[str, Any], option: str = "where") -> S
             keep |= rows
         frame = frame[keep]
     return replace(source, frame=frame)
+
+
+def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: Any) -> Source:
+    """Without the patients of other arms. One whose arm is in doubt stays, to be refused."""
+    origin, column = source.origin(names), source.frame[names["arm"]]
+    labels = labels_by_key(column, source.value_labels.get(names["arm"], {}))
+    found, chosen = f"{origin.column('arm')} holds {listing(labels.values())}", set[str]()
+    for option, name in {"treated": treated, "control": control}.items():
+        if not (arm := named_keys(labels, name)) or arm <= chosen:
+            fault = "is the treated arm" if arm else "is not one of them"
+            raise TrialDataError(f"{found}, and {option}={name!r} {fault}. Correct {option}=.")
+        chosen |= arm
+    keys, rows = label_keys(column).to_numpy(), np.arange(len(column))
+    patient = rows if origin.ids is None else label_keys(origin.ids).to_numpy()
+    patient = pd.Series(np.where(patient == "", rows, patient))
+    arms = {key: patient.isin(patient[keys == key]) for key in labels}
+    left_out = (sum(arms.values()) == 1) & ~np.any([arms[key] for key in chosen], axis=0)
+    if (counted := left_out & ~patient.duplicated()).any():
+        counts = (
+            f"{count:,} in {show(labels[key])}"
+            for key, members in arms.items()
+            if (count := (members & counted).sum())
+        )
+        warn_of_data(
+            f"Patients of arms other than {show(treated)} and {show(control)} are left out: "
+            f"{', '.join(counts)} ({origin.rows(counted)}).",
+            {OTHER_ARMS: counted},
+        )
+    return replace(source, frame=source.frame[~left_out.to_numpy()])
 
 
 def endpoint_problems(frame: pd.DataFrame) -> Iterator[str]:

@@ -101,7 +101,7 @@ def read_visits(
     if "measure" in names and columns is not None:
         chosen = rows.select(chosen, {names["measure"]: as_list(columns)}, "columns")
     ids = patient_ids(data, names["id"])
-    chosen = _without_strangers(chosen, names, ids)
+    chosen = _without_strangers(chosen, names, ids, data.attrs.get("repairs", {}))
     if "derived" in names and names["derived"] not in found.values():
         chosen = _without_derived(chosen, names)
 
@@ -189,11 +189,16 @@ def _typed(
     return typed(source, timed, decimal, date_order, verbatim=shared, needed=needed)
 
 
-def _without_strangers(source: Source, names: Mapping[str, str], ids: pd.Series) -> Source:
+def _without_strangers(
+    source: Source, names: Mapping[str, str], ids: pd.Series, repairs: Mapping[str, int]
+) -> Source:
     """If a patient of the trial has no visit, other ids may be mistakes, and stay to be named."""
     known = set(label_keys(ids))
     keys = label_keys(given := source.frame[names["id"]])
     strange = ~keys.isin(known | {""}).to_numpy()
+    # The table keeps only a count of the other arms' patients, as its attrs reach the results.
+    if keys[strange].nunique() == repairs.get(rows.OTHER_ARMS):
+        return replace(source, frame=source.frame[~strange])
     if not strange.any() or known - set(keys):
         return source
     others = given[strange].unique()
