@@ -16,6 +16,7 @@ from .effects.estimands import ace as ace
 from .effects.estimands import cdce as cdce
 from .effects.estimands import dce as dce
 from .effects.estimands import dce_bounds as dce_bounds
+from .effects.estimands import hazard_ratio as hazard_ratio
 from .effects.estimands import mean_survival as mean_survival
 from .effects.estimands import rmst as rmst
 from .effects.estimands import rmst_difference as rmst_difference
@@ -34,6 +35,7 @@ from .model.fixed_parameters import at_parameters as at_parameters
 from .model.fixed_parameters import log_likelihood as log_likelihood
 from .model.graph.build import build_itt_model as build_itt_model
 from .model.graph.build import build_model as build_model
+from .model.graph.build import build_multistate_model as build_multistate_model
 from .model.graph.build import build_time_ratio_model as build_time_ratio_model
 from .model.prior import Prior as Prior
 from .model.simulation import simulate as simulate

@@ -26,6 +26,11 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     fitted, rng = read_fit(idata), np.random.default_rng(seed)
     analysis, model, scaled = fitted.analysis, fitted.analysis.model, fitted.scaled_draws
     model.require("prior_given_control")
+    if not model.hidden:
+        raise InputError(
+            f"In {model.noun} each arm is fitted to its own patients, so no prior stands in for "
+            "one. Use prior_sweep for its priors, and tipping_points for its assumptions."
+        )
     analysis.require_unchanged("its priors cannot be drawn from")
     if scaled is None:
         raise InputError("This needs draws from fit or pm.sample, with their _scaled variables.")

@@ -33,7 +33,8 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row a patient, in the trial's order and indexed by ``id`` if it has one: ``arm``,
-        ``time``, ``event``, ``switch_time`` and ``p_never``.
+        ``time``, ``event``, ``switch_time`` and ``p_never``. A multi-state fit counts the strata of
+        one imputed history a draw, and with both arms' switches adds ``p_neither`` and the rest.
 
     Examples
     --------
@@ -41,10 +42,11 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
     """
     fitted = _thinned(idata, draws, "patient_strata")
     model: Any = fitted.analysis.model
-    chunks = in_chunks(fitted.draws, len(fitted.patients))
-    total = sum(model.lead_probability(chunk).sum(axis=0) for chunk in chunks)
+    rng, chunks = np.random.default_rng(0), in_chunks(fitted.draws, len(fitted.patients))
+    parts = [model.stratum_chances(chunk, rng) for chunk in chunks]
+    totals = {name: sum(part[name].sum(axis=0) for part in parts) for name in parts[0]}
     table = fitted.analysis.data[["arm", "time", "event", "switch_time"]].set_axis(fitted.patients)
-    return table.assign(**{f"p_{model.lead}": total / count_draws(fitted.draws)})
+    return table.assign(**{f"p_{k}": v / count_draws(fitted.draws) for k, v in totals.items()})
 
 
 def impute_switch_times(
@@ -55,7 +57,8 @@ def impute_switch_times(
     **A never-switcher's time is infinite**, so ``np.isinf`` gives draws of the stratum. A switch
     that was seen keeps its time. In the arm that switches, a switcher who was censored first gets
     a later time. In the other arm the density of ``S`` is multiplied by the likelihood of the
-    patient's outcome given ``S``, and is sampled by a short slice-sampling chain.
+    patient's outcome given ``S``, and is sampled by a short slice-sampling chain. In the
+    multi-state model the patient's own history is completed, and the tie gives the other arm's.
 
     Parameters
     ----------

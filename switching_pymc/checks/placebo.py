@@ -144,7 +144,9 @@ def placebo_check(
     data, kappa, priors, **model_options
         As in `build_model`.
     model
-        ``"time_ratio"`` checks that model instead, with the options of `build_time_ratio_model`.
+        ``"multistate"`` or ``"time_ratio"`` checks that model instead, with its builder's options.
+        With ``switch_arm="both"``, both arms are drawn from the one that switches more, and the
+        other's copies keep a switch about as often as that arm really has one.
     replicates
         The number of placebo trials.
     seed
@@ -210,7 +212,7 @@ def run_placebo(
         },
         time_unit=analysis.time_unit,
         seed=journal.seed,
-        caption=analysis.statement.caption,
+        caption=f"{analysis.statement.caption} {analysis.statement.departures}".strip(),
         extrapolated=horizon is not None and analysis.extrapolates(horizon),
         whose=analysis.model.whose(analysis.model.lead),
     )
@@ -247,6 +249,7 @@ def _row_of_given_fit(idata: Fitted, settings: Record, horizon: float | None) ->
 def _settings(analysis: Analysis) -> Record:
     arm = analysis.data["arm"].to_numpy()
     values = np.column_stack([arm, outcome_matrix(analysis.data), analysis.design.matrix])
+    values = np.column_stack([values, *analysis.model.flags.values()])
     return {"data": digest(values), **analysis.to_dict()}
 
 

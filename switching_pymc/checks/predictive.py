@@ -34,6 +34,8 @@ _MEASURES = {
     "signal": "Signal",
     "noise": "Noise",
     "ratio": "Signal to noise",
+    "events": "Events",
+    "switches": "Switches",
     _GAP: "Largest Kaplan-Meier gap",
 }
 
@@ -126,7 +128,8 @@ def predictive_checks(
     Parameters
     ----------
     idata
-        A fit of `build_model`.
+        A fit with principal strata. A multi-state fit is checked on what was seen alone: each
+        arm's counts, and its curves of the event, the switch and the event after a switch.
     draws
         The number of replicates. They are spread evenly over the posterior draws.
     times
@@ -166,7 +169,7 @@ def predictive_checks(
     return PredictiveChecks(table, pd.concat(over_time, names=["curve"]), notes, idata, seed)
 
 
-def group_labels(analysis: Analysis) -> dict[str, str]:
+def _group_labels(analysis: Analysis) -> dict[str, str]:
     return {
         "all": "all patients",
         "survival": "event times",
@@ -200,7 +203,7 @@ def _p_value(pair: Array) -> tuple[Array, Array]:
 
 
 def _p_value_table(pairs: dict[tuple[str, str], Array], analysis: Analysis) -> pd.DataFrame:
-    rows, groups = [], group_labels(analysis)
+    rows, groups = [], _group_labels(analysis)
     for (measure, group), pair in pairs.items():
         p, count = map(float, _p_value(pair))
         error = np.sqrt(p * (1 - p) / max(count, 1))
@@ -235,4 +238,4 @@ def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
             f"censor_time is unknown for {unknown.sum()} of the patients with an event, so the "
             "ends of their follow-up were drawn from the reverse Kaplan-Meier estimate."
         )
-    return [*notes, *analysis.ignored_notes]
+    return [*notes, *analysis.standing_notes]

@@ -264,6 +264,9 @@ class Sweep:
             notes.append(last.tie)
         if self.over != "priors":
             notes.append(first.priors)
+        # What is swept differs from fit to fit, and the rest is said once.
+        told = [each.statement.departures for each in analyses]
+        notes.append(min(told, key=len) if self.over in analyses[0].model.assumed else told[0])
         return [note for note in (*notes, *analyses[0].ignored_notes) if note]
 
     def __repr__(self) -> str:

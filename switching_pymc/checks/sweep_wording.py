@@ -26,6 +26,7 @@ _UNITLESS = {
     "dce": "DCE",
     "cdce": "Conditional DCE",
     "survival": "Survival",
+    "hazard_ratio": "Hazard ratio",
     "stratum_share": "Share",
     "dce_bounds": "Bounds on the DCE",
 }

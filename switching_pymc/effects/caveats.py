@@ -14,7 +14,7 @@ from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from ..numerics.arrays import Array
-from ..sampling.randomised import contradictions, is_estimate
+from ..sampling.randomised import contradictions, is_estimate, tie_doubts
 from ..trial.describe import kaplan_meier
 from .strata import Stratum, checked_times, resolve_stratum
 from .summary import interval, with_kaplan_meier
@@ -71,9 +71,11 @@ def doubts_of(
     switching: bool = True,
     horizons: Mapping[float, Mapping[bool, float]] | None = None,
 ) -> list[str]:
+    is_tied = not (switching and isinstance(stratum, str) and stratum == "all")
+    found = tie_doubts(fitted, patients) if is_tied else []
     if is_whole_trial(fitted, stratum, patients):
-        return list(contradictions(fitted, horizons, unswitched=not switching))
-    return subgroup_doubts(fitted.analysis, patients)
+        return [*found, *contradictions(fitted, horizons, unswitched=not switching)]
+    return [*found, *subgroup_doubts(fitted.analysis, patients)]
 
 
 def qualified(

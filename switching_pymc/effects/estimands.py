@@ -13,7 +13,7 @@ from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from .caveats import with_caveats
 from .over_draws import Source, read_source
-from .strata import Stratum, checked_times
+from .strata import Stratum, checked_horizon, checked_times
 from .tails import tails_decide
 
 
@@ -54,16 +54,17 @@ def ace(
     stratum
         ``"never"`` (the default), ``"switchers"``, ``"all"`` (the default, and the only choice,
         for an intention-to-treat fit), `Between`, a switch time, or an array of switch times,
-        which adds the dimension ``switch_time``.
+        which adds the dimension ``switch_time``. A multi-state fit of both arms' switches also has
+        ``"neither"`` (its default), ``"control_only"``, ``"treated_only"`` and ``"both"``.
     patients
         Covariates, one row a patient, to average over in place of the trial's patients. Each is
         weighted by their probability of being in the stratum. Where the model gives all patients
         one effect, as the time-ratio model does, this is no subgroup analysis, and it warns.
     switching
-        False gives the outcome had nobody switched, which needs a time-ratio fit. It assumes
-        that the drug, taken from the start, would stretch the rest of a switcher's untreated
-        time as it does the time before the switch. Ask for the stratum ``"all"``: it changes
-        nothing for never-switchers.
+        False gives the outcome had nobody switched, which needs a multi-state or time-ratio fit.
+        It assumes that the drug, taken from the start, would stretch the rest of a switcher's
+        untreated time as it does the time before the switch. Ask for the stratum ``"all"``: it
+        changes nothing for those who would not switch.
 
     Returns
     -------
@@ -172,12 +173,7 @@ def rmst(
     It is the area under `survival` up to `horizon`. An array of horizons adds the dimension
     ``time``. See `ace` for the other arguments.
     """
-    source, grid = (
-        read_source(idata, patients, stratum, switching),
-        checked_times(horizon, "horizon"),
-    )
-    if not grid.all():
-        raise InputError(f"horizon must be positive, not {horizon!r}.")
+    source, grid = read_source(idata, patients, stratum, switching), checked_horizon(horizon)
     coords = {"arm": list(ARMS), **({"time": grid} if np.ndim(horizon) else {})}
     return source.labelled("rmst", source.by_arm("restricted_mean", grid), coords)
 
@@ -199,6 +195,40 @@ def rmst_difference(
     return _difference(
         "rmst_difference", rmst(idata, horizon, stratum, patients=patients, switching=switching)
     )
+
+
+@with_caveats
+def hazard_ratio(
+    idata: InferenceData,
+    horizon: ArrayLike,
+    stratum: Stratum | None = None,
+    *,
+    patients: pd.DataFrame | None = None,
+    switching: bool = True,
+) -> xr.DataArray:
+    """The ratio of the arms' average hazards up to `horizon`, treated over control.
+
+    An arm's average hazard is its events over its time lived, ``(1 - survival) / rmst``. Below 1
+    favours treatment. It needs no proportional hazards, and is near Cox's ratio where they hold.
+    The arguments are those of `rmst`.
+
+    Examples
+    --------
+    >>> summarize(hazard_ratio(idata, 2, "never"))
+    """
+    source, grid = read_source(idata, patients, stratum, switching), checked_horizon(horizon)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def ratio(cohort: Any, y: Array) -> Array:
+        control, treated = (
+            (1 - cohort.survival(source.strata, y, arm))
+            / cohort.restricted_mean(source.strata, y, arm)
+            for arm in (False, True)
+        )
+        return treated / control
+
+    values = source.over_times(ratio, grid).swapaxes(1, 2)
+    return source.labelled("hazard_ratio", values, {"time": grid} if np.ndim(horizon) else {})
 
 
 def stratum_share(
@@ -234,13 +264,6 @@ def dce_bounds(
     source.analysis.model.require("dce_bounds", "bounds")
     values = source.over_times(lambda cohort, y: cohort.bounds(y), grid).swapaxes(1, 2)
     return source.labelled("dce_bounds", values, {"time": grid, "bound": ["lower", "upper"]})
-
-
-def unswitched_hazard_ratio(idata: InferenceData, horizon: float) -> xr.DataArray:
-    """The ratio of the arms' events over time lived up to the horizon, had nobody switched."""
-    alive, lived = (f(idata, horizon, "all", switching=False) for f in (survival, rmst))
-    hazards = (1 - alive) / lived
-    return hazards.sel(arm="treated") / hazards.sel(arm="control")
 
 
 def _mean(source: Source, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:

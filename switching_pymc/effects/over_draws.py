@@ -1,6 +1,7 @@
 """A fit as the estimands see it: chunks of draws in, labelled arrays out."""
 
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..model.fitted import Fitted, read_fit
 from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import Strata
+from ..parallel.executors import MOST_THREADS, core_count
 from .strata import resolve_stratum
 
 # Roughly how many numbers the largest working array of a chunk may hold.
@@ -40,9 +42,16 @@ class Source:
 
     def over_draws(self, function: Callable[[Any], Array], points: int = 1) -> Array:
         """`function` of the model's cohort in each draw, giving `points` numbers a stratum."""
+        order, model = np.arange(count_draws(self.fitted.draws)), self.analysis.model
+        if model.draws_at_once:
+            first, *others = np.split(order, order[model.draws_at_once :: model.draws_at_once])
+            # Any compiling happens here, where Ctrl-C works, and not in the threads.
+            values = function(self._cohort(first))
+            with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
+                parts = pool.map(lambda chosen: function(self._cohort(chosen)), others)
+                return np.concatenate([values, *parts])
         points *= len(self.strata) if isinstance(self.strata, np.ndarray) else 1
         size = max(1, _CHUNK_NUMBERS // (len(self.rows) * (4 * points + 100)))
-        order = np.arange(count_draws(self.fitted.draws))
         if len(self.rows) > 1:
             # A chunk costs as much as its most varied draw, so like draws go together.
             order = np.argsort(np.concatenate([c.variety() for c in self._cohorts(order, size)]))
@@ -68,16 +77,18 @@ class Source:
         return self.over_times(both_arms, times).swapaxes(2, 3)
 
     def _cohorts(self, order: Array, size: int) -> Iterator[Any]:
-        draws = self.fitted.draws
+        return map(self._cohort, np.split(order, range(size, len(order), size)))
+
+    def _cohort(self, chosen: Array) -> Any:
+        chunk = {name: values[chosen] for name, values in self.fitted.draws.items()}
         fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
-        for start in range(0, len(order), size):
-            chunk = {name: values[order[start : start + size]] for name, values in draws.items()}
-            cohort: Any = self.analysis.model.cohort(chunk, self.rows, fraction)
-            yield cohort if self.switching else cohort.had_nobody_switched()
+        cohort: Any = self.analysis.model.cohort(chunk, self.rows, fraction)
+        return cohort if self.switching else cohort.had_nobody_switched()
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         values = values + 0.0  # turns -0.0 into 0.0
         attrs = {key: getattr(self.analysis, key) for key in ("time_unit", "ignored_switches")}
+        attrs["assumptions"] = self.analysis.statement.departures
         draws = self.fitted.labelled(name, values, {**coords, **self.switch_times})
         return draws.assign_attrs({key: value for key, value in attrs.items() if value})
 

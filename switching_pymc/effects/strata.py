@@ -48,14 +48,14 @@ Stratum: TypeAlias = str | Between | ArrayLike
 def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
     """The checked stratum, as the model's cohort takes it."""
     model, asked = analysis.model, analysis.model.lead if stratum is None else stratum
-    if isinstance(asked, str) and asked in ("all", *model.strata):
+    if isinstance(asked, str) and asked in model.named_strata:
         return model.stratum(asked)
     model.require(f"The stratum {asked!r}", None if isinstance(asked, str) else "switch_times")
     if isinstance(asked, Between):
         return model.stratum(Window(float(asked.low), float(asked.high)))
     times = _as_numbers(asked)
     if times is None or not (times > 0).all():
-        allowed = ", ".join(map(repr, ("all", *model.strata)))
+        allowed = ", ".join(map(repr, model.named_strata))
         if "switch_times" in model.abilities:
             allowed += ", a positive switch time, an array of switch times, or Between(low, high)"
         raise InputError(f"Unknown stratum {asked!r}. A stratum is {allowed}.")
@@ -71,6 +71,12 @@ def checked_times(times: ArrayLike, name: str = "times") -> Array:
             f"finite and not negative, not {times!r}."
         )
     return values
+
+
+def checked_horizon(horizon: ArrayLike) -> Array:
+    if not (grid := checked_times(horizon, "horizon")).all():
+        raise InputError(f"horizon must be positive, not {horizon!r}.")
+    return grid
 
 
 def _as_numbers(given: Any) -> Array | None:

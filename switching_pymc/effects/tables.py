@@ -18,10 +18,9 @@ from ..sampling.diagnostics import convergence
 from ..sampling.randomised import Observed, contradictions
 from ..trial.coding import baseline_column
 from ..trial.wording import duration
-from .caveats import is_whole_trial, subgroup_doubts, warn_user
-from .estimands import ace, rmst_difference, stratum_share
+from .caveats import doubts_of, is_whole_trial, warn_user
 from .over_draws import read_source
-from .strata import checked_times
+from .strata import checked_horizon, checked_times
 from .summary import interval_levels, monte_carlo_errors, summarize_quietly, warn_if_undefined
 from .summary_table import Row, SummaryTable
 from .tails import TAILS_NOTE, tails_decide
@@ -54,7 +53,7 @@ def principal_effects(
     -------
     pandas.DataFrame
         The columns of `summarize`, indexed by ``stratum`` (``"never"``, ``"switchers"``,
-        ``"all"``) and ``estimand`` (``"share"``, ``"rmst_difference"``, ``"ace"``, and for a
+        ``"all"``; or the four joint strata and ``"all"``) and ``estimand`` (``"share"``, ``"rmst_difference"``, ``"ace"``, and for a
         time-ratio fit its three ratios by name). The values
         are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It prints
         only the digits that the Monte Carlo error supports, followed by its ``notes``.
@@ -91,7 +90,7 @@ def principal_effects(
         stratum, period = model.ratio_rows[name]
         draws[stratum, name] = ratio
         rows.append(Row("Time ratio, treated over control", model.whose(stratum) + period, False))
-    doubts, beside, attrs = subgroup_doubts(analysis, patients), [], {}
+    doubts, beside, attrs = doubts_of(fitted, None, patients) if model.strata else [], [], {}
     if is_whole_trial(fitted, "all", patients):
         seen, key = Observed.of(analysis, horizon), ("all", "rmst_difference")
         doubts += contradictions(fitted, {horizon: {True: float(draws[key].median())}})
@@ -111,9 +110,10 @@ def principal_effects(
         *[analysis.extrapolation_note] * analysis.extrapolates(horizon),
         *([TAILS_NOTE] if hidden else []),
         *_infinite_notes(draws["all", "ace"], analysis),
+        *_empty_notes(draws, analysis),
         *analysis.statement.notes,
         *filter(None, [analysis.statement.own_priors]),
-        *analysis.ignored_notes,
+        *analysis.standing_notes,
         *patients_notes(patients),
     ]
     table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
@@ -145,8 +145,8 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
     if not model.tells_strata_apart:
         raise InputError(
             "In this fit no covariate predicts the stratum, so the strata look alike at baseline "
-            "by assumption. Fit build_model with covariates=, and if that is a dict, give some "
-            "to its 'never' sub-model."
+            "by assumption. Fit the model with covariates=, and if that is a dict for "
+            "build_model, give some to its 'never' sub-model."
         )
     characteristics, kinds = _characteristics(analysis)
     by_row = characteristics.groupby(source.row_of_patient).mean().to_numpy()
@@ -166,7 +166,7 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
         "Each patient is weighted by their probability of being in the stratum, given their "
         f"covariates. A difference is {first} minus {last}.",
         *analysis.change_notes,
-        *analysis.ignored_notes,
+        *analysis.standing_notes,
     ]
     return _table(draws, ["characteristic", "stratum"], rows, prob, notes)
 
@@ -192,20 +192,40 @@ def convergence_notes(fitted: Fitted) -> list[str]:
 def _effect_draws(
     idata: Fitted, horizon: float, patients: pd.DataFrame | None
 ) -> dict[tuple[str, str], xr.DataArray]:
-    strata = list(idata.analysis.model.strata) or ["all"]
+    source, model = read_source(idata, patients), idata.analysis.model
+    strata, until = list(model.strata) or ["all"], checked_horizon(horizon)
+
+    def of_each_stratum(cohort: Any) -> Array:
+        found = [
+            (cohort.share(each), cohort.gain(each, until)[..., 0], cohort.ace(each))
+            for each in map(model.stratum, strata)
+        ]
+        return np.transpose(found, (2, 0, 1, 3))
+
+    names = ["share", "rmst_difference", "ace"]
+    coords = {"stratum": strata, "estimand": names}
+    values = source.labelled("effect", source.over_draws(of_each_stratum), coords)
     effects = {
-        "rmst_difference": {
-            s: rmst_difference(idata, horizon, s, patients=patients) for s in strata
-        },
-        "ace": {s: ace(idata, s, patients=patients) for s in strata},
+        name: {s: values.sel(stratum=s, estimand=name, drop=True).rename(name) for s in strata}
+        for name in names
     }
+    shares = effects.pop("share")
     if len(strata) > 1:
-        shares = {s: stratum_share(idata, s, patients=patients) for s in strata}
         for name, effect in effects.items():
             first, *others = (shares[s] * effect[s].where(shares[s] > 0, 0.0) for s in strata)
             effect["all"] = sum(others, first).rename(name)
         effects = {"share": shares, **effects}
     return {(s, name): values for name, effect in effects.items() for s, values in effect.items()}
+
+
+def _empty_notes(draws: Mapping[tuple[str, str], xr.DataArray], analysis: Analysis) -> list[str]:
+    gains = {s: values for (s, name), values in draws.items() if name == "rmst_difference"}
+    return [
+        f"In {count} of {values.size} draws there are next to none of "
+        f"{analysis.model.whose(stratum)}, and those draws are left out of their effects."
+        for stratum, values in gains.items()
+        if (count := int(values.isnull().sum()))
+    ]
 
 
 def _infinite_notes(effect: xr.DataArray, analysis: Analysis) -> list[str]:

@@ -38,7 +38,7 @@ class Analysis(SwitchingTrial):
 
     def under(self, **options: Any) -> "Analysis":
         """With other values of options that leave the data and the covariates as they are."""
-        return replace(self, options=replace(self.options, **options))
+        return replace(self, options=self.options.changed(**options))
 
     @property
     def statement(self) -> Statement:
@@ -48,6 +48,11 @@ class Analysis(SwitchingTrial):
             return stated
         caption = f"{stated.caption} The model was then changed by {listed(self.changes)}."
         return replace(stated, caption=caption, priors="", own_priors=self.change_notes[0])
+
+    @property
+    def standing_notes(self) -> list[str]:
+        """What goes under every table and figure: unusual assumptions, and ignored switches."""
+        return [*filter(None, [self.statement.departures]), *self.ignored_notes]
 
     @property
     def change_notes(self) -> list[str]:
@@ -76,7 +81,10 @@ class Analysis(SwitchingTrial):
 
     def placebo(self, rng: np.random.Generator) -> "Analysis":
         """The same analysis, scaling and all, of a trial in which assignment cannot matter."""
-        rows, data = self.model.placebo(rng)
+        rows, keeps_switch = self.model.placebo_rows(rng)
+        data = self.data.iloc[rows].drop(columns="id", errors="ignore").reset_index(drop=True)
+        kept = data["switch_time"].where(keeps_switch)
+        data = data.assign(arm=self.data["arm"].to_numpy(), switch_time=kept)
         design = replace(self.design, matrix=self.design.matrix[rows])
         return replace(self, data=data, design=design, ignored_switches=0)
 

@@ -1,7 +1,7 @@
 """What a model must state, and what then follows for any of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, TrialDataError, unknown_name
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import Strata
 from ..trial.arms import ARMS
@@ -41,6 +41,8 @@ class Statement:
     infinite_means: str = ""
     no_closed_form: str = ""
     shared_effect: str = ""
+    # Any assumptions that need no refit and differ from their defaults.
+    departures: str = ""
 
 
 class Sensitivity(NamedTuple):
@@ -75,13 +77,16 @@ class Model(ABC):
     # As it is named in "... has none".
     noun: ClassVar[str]
     sensitivities: ClassVar[tuple[Sensitivity, ...]] = ()
-    # Of "unswitched", "bounds", "switch_times" and "imputation": see the manual.
+    # What it allows beyond the main estimands: see the manual.
     abilities: ClassVar[tuple[str, ...]] = ()
     # What to do in place of passing another model's option.
     instead: ClassVar[Mapping[str, str]] = {}
     # Whether ``model=`` takes its name, and whether `diagnose` looks for vague priors.
     is_choice: ClassVar[bool] = True
     doubts_its_priors: ClassVar[bool] = True
+    # Whether `fit` must search for separate modes, and whether one graph serves other patients.
+    may_have_modes: ClassVar[bool] = True
+    swaps_patients: ClassVar[bool] = True
 
     options: Any
     design: Design
@@ -120,6 +125,11 @@ class Model(ABC):
         """The principal strata that all patients fall into, with their words. The first leads."""
         return {}
 
+    @property
+    def named_strata(self) -> dict[str, str]:
+        """Every stratum that has a name. Some may be unions of the `strata`."""
+        return {"all": "all patients", **self.strata}
+
     @classmethod
     def prepare(cls, table: pd.DataFrame, options: Options) -> SwitchingTrial:
         """A valid table as this model sees it."""
@@ -134,6 +144,16 @@ class Model(ABC):
 
     def check_trial(self) -> None:  # noqa: B027
         """Refuse a valid table that this model cannot be fitted to."""
+
+    @property
+    def flags(self) -> dict[str, Array]:
+        """Any further 0/1 columns that it reads, by the option that names each."""
+        return {}
+
+    @property
+    def implied(self) -> list[Parameter]:
+        """Variables that `own_units` adds for a reader, and that follow from the parameters."""
+        return []
 
     def dependent_prior(
         self, name: str, scaled: Draws, assumed: Any, xp: Any = np
@@ -176,6 +196,20 @@ class Model(ABC):
         """Reasons not to take a posterior with these draws at face value."""
         return ()
 
+    def tie_doubts(self, cohorts: Iterable[Any]) -> list[str]:
+        """Reasons, seen in some draws' cohorts, to doubt whatever rests on the tie."""
+        return []
+
+    @property
+    def is_as_randomised(self) -> bool:
+        """Whether its effect for all patients should be Kaplan-Meier's."""
+        return True
+
+    @property
+    def draws_at_once(self) -> int | None:
+        """How many draws a cohort takes, if that is fixed. Such cohorts run on threads."""
+        return None
+
     def direct(self, straighten: bool = False) -> Any:
         """A `DirectPosterior`, if `fit` can do without the graph."""
         return None
@@ -200,13 +234,16 @@ class Model(ABC):
         pair = [kaplan_meier_curves(time, event, arms, times) for time, event in (seen, copy[:2])]
         return {arm: np.array([curves[arm] for curves in pair]) for arm in arms}
 
-    def placebo(self, rng: np.random.Generator) -> tuple[Array, pd.DataFrame]:
-        """Both arms drawn from one in which switches are seen: the rows, and their table."""
-        data, arm = self.trial.data, self.trial.data["arm"].to_numpy()
-        rows = rng.choice(np.flatnonzero(arm == ARMS.index(self.trial.words.arm)), len(data))
-        table = data.iloc[rows].drop(columns="id", errors="ignore").reset_index(drop=True)
-        seen = table["switch_time"].where(self.trial.in_switch_arm)
-        return rows, table.assign(arm=arm, switch_time=seen)
+    @property
+    def curve_labels(self) -> dict[str, str]:
+        """Words for the curves of `compared`, other than the arms'."""
+        return {}
+
+    def placebo_rows(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The row that each patient of a placebo copies, and whether they keep its switch."""
+        arm = self.trial.data["arm"].to_numpy()
+        rows = rng.choice(np.flatnonzero(arm == ARMS.index(self.trial.words.arm)), len(arm))
+        return rows, self.trial.in_switch_arm
 
     def stratum(self, asked: Strata) -> Strata:
         """A stratum's name, a window or some switch times, as the cohort takes it."""
@@ -222,11 +259,16 @@ class Model(ABC):
         return False
 
     def whose(self, stratum: str) -> str:
-        return {"all": "all patients", **self.strata}[stratum]
+        return self.named_strata[stratum]
 
     @property
     def assumed(self) -> dict[str, float]:
         return {each.name: getattr(self.options, each.name) for each in self.sensitivities}
+
+    @property
+    def assumptions(self) -> list[Sensitivity]:
+        """The sensitivities that bear on this analysis."""
+        return list(self.sensitivities)
 
     def sensitivity(self, name: str) -> Sensitivity | None:
         return next((each for each in self.sensitivities if each.name == name), None)
@@ -236,8 +278,8 @@ class Model(ABC):
         if ability == "unswitched" and ability not in self.abilities:
             raise InputError(
                 "switching=False asks what would have happened had nobody switched, and "
-                f"{self.noun} does not say what a switch does. Fit build_time_ratio_model, or "
-                "leave switching out."
+                f"{self.noun} does not say what a switch does. Fit build_multistate_model or "
+                "build_time_ratio_model, or leave switching out."
             )
         if not self.strata:
             raise InputError(
@@ -245,11 +287,19 @@ class Model(ABC):
                 "'all'. Fit build_model for effects within strata."
             )
         if ability and ability not in self.abilities:
-            raise InputError(f"{what} is not available for {self.noun}. Fit build_model for it.")
+            builder = "build_multistate_model" if ability == "hazards" else "build_model"
+            raise InputError(f"{what} is not available for {self.noun}. Fit {builder} for it.")
+
+    def _slopes(self) -> list[Parameter]:
+        return slope_parameters(self.design)
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        return {each.name: each for each in (*self._parameters(), *slope_parameters(self.design))}
+        return {each.name: each for each in (*self._parameters(), *self._slopes())}
+
+    @cached_property
+    def variables(self) -> dict[str, Parameter]:
+        return self.parameters | {each.name: each for each in self.implied}
 
     @cached_property
     def priors(self) -> dict[Parameter, Prior | str]:
@@ -290,3 +340,21 @@ class Model(ABC):
         if missing := [name for name in self.parameters if name not in params]:
             raise InputError(f"params lacks {', '.join(missing)}. Give a value for each.")
         return {name: p.checked(params[name])[np.newaxis] for name, p in self.parameters.items()}
+
+
+def require_events(data: pd.DataFrame, where: str = "") -> None:
+    if not data["event"].any():
+        raise TrialDataError(
+            f"Column 'event' is 0 in all {len(data)} rows{where}: with no events there is no "
+            "survival law to fit. Check that 1 means an event; read a flag such as ADaM's CNSR, "
+            "where 1 means censored, with read_trial(censored=...)."
+        )
+
+
+def require_switches(data: pd.DataFrame) -> None:
+    if data["switch_time"].isna().all():
+        raise TrialDataError(
+            f"Column 'switch_time' is empty in all {len(data)} rows: with no switches there "
+            "are no strata to learn about. Check that the right column was read, or use "
+            "build_itt_model."
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -35,6 +36,12 @@ class Design:
     def sources(self) -> list[str]:
         """The columns of the trial table that the matrix was made from."""
         return _sources(self.terms)
+
+    @cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        """The distinct rows, and the fraction of the patients that has each."""
+        rows, counts = np.unique(self.matrix, axis=0, return_counts=True)
+        return rows, counts / counts.sum()
 
     def positions(self, block: str) -> list[int]:
         return [self.columns.index(column) for column in self.blocks[block]]

@@ -101,14 +101,17 @@ def parameters(idata: InferenceData) -> xr.Dataset:
     """The posterior draws of the model's parameters, in the data's own units.
 
     Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
-    each covariate as it was given. A time-ratio fit also has its three ratios.
+    each covariate as it was given. A time-ratio fit also has its three ratios, and a multi-state
+    fit each hazard's log rates, along the times at which its pieces start.
 
     Examples
     --------
     >>> parameters(idata)["lam"].mean()
     """
     fitted = read_fit(idata)
-    return fitted.posterior.assign(fitted.ratios)
+    whole, implied = fitted.groups["posterior"], fitted.analysis.model.implied
+    kept = {each.name: whole[each.name] for each in implied if each.name in whole}
+    return fitted.posterior.assign(fitted.ratios | kept)
 
 
 def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
@@ -138,7 +141,7 @@ def flat_draws(posterior: xr.Dataset) -> Draws:
 
 def as_posterior(analysis: Analysis, draws: Draws, chains: int = 1) -> xr.Dataset:
     """The inverse of `flat_draws`."""
-    length, known = count_draws(draws) // chains, analysis.model.parameters.values()
+    length, known = count_draws(draws) // chains, analysis.model.variables.values()
     vectors = {name: each for each in known if each.dim for name in (each.name, each.sampled)}
     variables = {
         name: (

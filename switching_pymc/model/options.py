@@ -1,8 +1,8 @@
 """The models' options. This imports nothing slow, so that ``--help`` answers at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 from ..errors import InputError, check_choice, check_time, is_number
 from ..trial.arms import ARMS
@@ -24,11 +24,25 @@ def option(group: str, kind: str, text: str, default: Any = None) -> Any:
 class ModelFlags:
     """All the models' options, unchecked, as plans and flags give them. None is a default."""
 
-    model: str = option(MODEL, "text", "paper or time_ratio.", "paper")
+    model: str = option(MODEL, "text", "paper, time_ratio or multistate.", "paper")
     kappa: float = option(MODEL, "number", "How closely the two outcomes are tied, 0 to 1.", 0.0)
     heterogeneity: Any = option(
-        MODEL, "number", "time_ratio: how far switchers may depart from a common effect (0.3)."
+        MODEL,
+        "number",
+        "How far switchers may depart from a common effect: time_ratio 0.3, multistate 0.15.",
     )
+    rank_correlation: Any = option(
+        MODEL, "number", "multistate: how alike a patient ranks in the two arms, 0 to 1 (1)."
+    )
+    switchers_effect: Any = option(MODEL, "number", "The share of the effect a switch brings (1).")
+    switchers_advantage: Any = option(
+        MODEL, "number", "multistate: how many times larger the switchers' time ratio is (1)."
+    )
+    dropout_hazard_ratio: Any = option(
+        MODEL, "numbers", "multistate: what loss does to the hazard, as 2 or control,treated (1)."
+    )
+    switch_to: Any = option(MODEL, "text", "multistate: other_arm (the default) or other_therapy.")
+    lost: Any = option(MODEL, "text", "The column that marks the patients lost to follow-up.")
     covariates: Any = option(
         MODEL, "covariates", "age,sex or a formula; never=age,sex for one sub-model. Repeatable."
     )
@@ -43,7 +57,7 @@ class ModelFlags:
     )
     shared_lambda: bool = option(MODEL, "flag", "One lam for both arms.", True)
     switch_arm: str = option(
-        MODEL, "text", "control, treated for discontinuation, or both (not for fit).", "control"
+        MODEL, "text", "control, treated for discontinuation, or both (multistate, adjustments).", "control"
     )
     other_arm_switches: str = option(MODEL, "text", "error or ignore.", "error")
     time_scale: float | None = option(MODEL, "number", "The priors' unit of time.")
@@ -63,6 +77,8 @@ class Options:
 
     model: ClassVar[str]
     switch_arms: ClassVar[tuple[str, ...]] = ARMS
+    # The version of the format in which its fits are saved.
+    fit_format: ClassVar[int] = 2
 
     covariates: Any = None
     prior_overrides: Any = None
@@ -79,6 +95,9 @@ class Options:
 
     def settle(self, **checked: Any) -> None:
         vars(self).update(checked)
+
+    def changed(self, **changes: Any) -> Self:
+        return replace(self, **changes)
 
     @classmethod
     def names(cls) -> list[str]:
@@ -121,8 +140,8 @@ def check_heterogeneity(value: Any) -> float:
     if not (is_number(value) and 0 <= value <= 5):
         raise InputError(
             "heterogeneity is a standard deviation of log time ratios, from 0 to 5, not "
-            f"{value!r}. Use 0 for one common effect, 0.3 for the default, and heterogeneity_sweep "
-            "to try several."
+            f"{value!r}. Use 0 for one common effect, 0.3 to let each be off by a factor of 1.8, "
+            "and heterogeneity_sweep to try several."
         )
     return float(value) + 0.0
 

@@ -72,6 +72,11 @@ class Prior:
         return cls(arguments.pop("distribution"), **arguments)
 
 
+def allowed_factor(sd: float) -> float:
+    """How far from its median a log-normal prior reaches, with 95% probability."""
+    return math.exp(NORMAL_95 * sd)
+
+
 def _between(ends: Mapping[str, Any]) -> dict[str, float]:
     low, high = ends.get("low"), ends.get("high")
     if len(ends) != 2 or not (

@@ -18,14 +18,15 @@ from ..numerics.likelihood.layout import OUTCOME_FIELDS
 from ..trial.coding import baseline_column
 from .analysis import Analysis
 from .covariates import Design, build_design
-from .options import MODEL_OPTIONS
-from .registry import stored_options
+from .registry import MODELS, stored_options
 from .replicates import outcome_matrix
 
-# Format 2 adds the family and the model's name. A fit that needs neither is saved as format 1.
-FORMAT_VERSION = 2
+# Format 2 adds the family and the model's name, and 3 the multi-state model. A fit is saved in the
+# earliest that can hold it.
+FORMAT_VERSION = 3
 # Starts the name of a data variable that stands for a user's change to the model.
 CHANGE = "changed_by_"
+_FLAG = "is_"
 # Format 1 names that model by a flag, and gives it the paper's options.
 _FORMAT_1_ITT = {"intention_to_treat": True, "kappa": 0.0, "priors": "paper", "shared_lambda": True}
 _KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
@@ -38,13 +39,14 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     has_ids = "id" in data and data["id"].is_unique and data["id"].notna().all()
     patient = _plain_ids(data["id"]) if has_ids else np.arange(len(data))
     variables: dict[str, Any] = {
-        "format_version": ("settings", [1 if _in_format_1(analysis) else 2]),
+        "format_version": ("settings", [_format_of(analysis.options)]),
         "time_scale": ((), analysis.options.time_scale),
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }
     variables |= {CHANGE + name: ((), 1.0) for name in analysis.changes}
     coords = {"patient": patient, "settings": [_settings_text(analysis, baseline, bool(has_ids))]}
     variables |= {name: ((), value) for name, value in analysis.model.assumed.items()}
+    variables |= {_FLAG + name: ("patient", 1.0 * v) for name, v in analysis.model.flags.items()}
     if "censor_time" in data:
         # PyMC refuses NaN in data.
         variables["censor_time"] = ("patient", data["censor_time"].fillna(-1).to_numpy(dtype=float))
@@ -64,12 +66,13 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
 
 def fixed_options(analysis: Analysis) -> dict[str, Any]:
     """The options that shape a model's graph: all but the numbers that `pm.set_data` can swap."""
-    numbers = ("time_scale", *analysis.model.assumed)
+    numbers = ("time_scale", "dropout_hazard_ratio", *analysis.model.assumed)
     return {name: value for name, value in analysis.to_dict().items() if name not in numbers}
 
 
-def _in_format_1(analysis: Analysis) -> bool:
-    return analysis.options.model in ("paper", "itt") and analysis.options.family == "weibull"
+def _format_of(options: Any) -> int:
+    is_first = options.model in ("paper", "itt") and options.family == "weibull"
+    return 1 if is_first else options.fit_format
 
 
 def _plain_ids(ids: pd.Series) -> Array:
@@ -119,9 +122,13 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
         else:
             data[name] = values.astype(np.int64 if kind == "int64" else float)
     data.attrs.update(settings["attrs"])
-    numbers = {name: constant[name].item() for name in MODEL_OPTIONS if name in constant}
     released = {"model": "itt" if settings["intention_to_treat"] else "paper"}
-    options = stored_options(released | settings | numbers | {"covariates": settings["terms"]})
+    options = stored_options(released | settings | {"covariates": settings["terms"]})
+    numbers = ["time_scale", *(each.name for each in MODELS[options.model].sensitivities)]
+    options = options.changed(**{name: constant[name].item() for name in numbers})
+    for name in options.names():
+        if _FLAG + name in constant:
+            data[getattr(options, name)] = constant[_FLAG + name].to_numpy().astype(np.int64)
     design, ignored = _read_design(constant, settings), settings["ignored_switches"]
     analysis = Analysis(
         options=options,

@@ -8,10 +8,11 @@ from .base import Model
 from .durations.itt import IntentionToTreat
 from .durations.paper import Paper
 from .durations.time_ratio import TimeRatio
+from .multistate.model import Multistate
 from .options import MODEL_OPTIONS, ModelFlags, Options, with_priors
 
 MODELS: dict[str, type[Model]] = {
-    kind.options_type.model: kind for kind in (Paper, TimeRatio, IntentionToTreat)
+    kind.options_type.model: kind for kind in (Paper, TimeRatio, Multistate, IntentionToTreat)
 }
 
 

@@ -37,6 +37,13 @@ def censoring_times(data: pd.DataFrame, rng: np.random.Generator) -> Array:
     return ends
 
 
+def replicated_ends(data: pd.DataFrame, count: int, rng: np.random.Generator) -> Array:
+    """`censoring_times` for `count` replicates, as (replicate, patient)."""
+    # Copies of a trial have its reverse Kaplan-Meier estimate, so one call serves them all.
+    copies = data.filter(["time", "event", "censor_time"]).iloc[np.tile(range(len(data)), count)]
+    return censoring_times(copies, rng).reshape(count, -1)
+
+
 def observe(outcomes: PotentialOutcomes, in_switch_arm: Array, censor_time: Array) -> Array:
     """What a trial sees of each patient, with `OUTCOME_FIELDS` on the last axis."""
     # An event too soon after the switch for floating point must still come after it.

@@ -17,5 +17,5 @@ def caption(
 ) -> list[str]:
     """What is `drawn`, then the analysis behind it and anything that qualifies it."""
     analysis = fitted.analysis
-    notes = [f"{drawn} {analysis.statement.caption}", *analysis.ignored_notes]
+    notes = [f"{drawn} {analysis.statement.caption}", *analysis.standing_notes]
     return [*notes, *patients_notes(patients), *convergence_notes(fitted), *doubts]

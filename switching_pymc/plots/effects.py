@@ -100,7 +100,7 @@ def dce(
     patients
         Covariates to average over in place of the trial's patients.
     switching
-        False draws a time-ratio fit's outcome had nobody switched.
+        False draws the outcome had nobody switched, from a multi-state or time-ratio fit.
     ax
         The axes to draw on; by default, those of a new figure.
 
@@ -116,8 +116,8 @@ def dce(
     )
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="DCE")
-    is_lead = isinstance(stratum, str) and stratum == analysis.model.lead
-    if bounds and is_lead and "bounds" in analysis.model.abilities:
+    is_never = isinstance(stratum, str) and stratum == "never"
+    if bounds and is_never and "bounds" in analysis.model.abilities:
         lower, upper = interval(estimands.dce_bounds(fitted, grid, patients=patients))[0].T
         label = f"Bounds, for any split of the {analysis.words.other_arm} arm"
         ax.plot(grid, lower, color="black", linestyle=":", linewidth=1.3, label=label)

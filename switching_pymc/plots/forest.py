@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL
 from ..effects.caveats import doubts_of, warn_user
-from ..effects.estimands import unswitched_hazard_ratio
+from ..effects.estimands import hazard_ratio
 from ..effects.summary import interval
 from ..effects.tables import convergence_notes
 from ..errors import InputError
@@ -43,10 +43,10 @@ class _Line(NamedTuple):
 def methods(
     comparison: pd.DataFrame, idata: InferenceData | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A forest plot of `compare_methods`, with a time-ratio fit of the same trial among them.
+    """A forest plot of `compare_methods`, with a fit of the same trial among them.
 
-    That fit gives the never-switchers' time ratio and, had nobody switched, the ratio of the arms'
-    average hazards (events over time lived) up to the comparison's horizon.
+    The fit gives its `hazard_ratio` had nobody switched, up to the comparison's horizon. For
+    never-switchers, a multi-state fit gives the same, and a time-ratio fit their time ratio.
 
     Examples
     --------
@@ -71,8 +71,9 @@ def methods(
         (fitted := read_fit(idata)).analysis.model.require("switching=False", "unswitched")
         horizon = comparison.attrs.get("horizon", fitted.analysis.horizon)
         warn_user(idata, doubts := doubts_of(fitted, "all", None, False, {horizon: {}}))
+        notes += filter(None, [fitted.analysis.statement.departures])
         notes += (cautions := [*convergence_notes(fitted), *doubts])
-        lines += _time_ratio_lines(fitted, horizon, prob, bool(cautions))
+        lines += _model_lines(fitted, horizon, prob, bool(cautions))
     if missing := (comparison["finding"] == "not computed").sum():
         notes.append(f"The table says why {missing} more could not be computed.")
     questions = list(dict.fromkeys(line.question for line in lines))
@@ -97,20 +98,19 @@ def methods(
     return ax
 
 
-def _time_ratio_lines(
-    fitted: Fitted, horizon: float, prob: float, doubtful: bool
-) -> Iterator[_Line]:
-    words = fitted.analysis.words
-    label = "Time-ratio model" + ", one arm's switches" * bool(fitted.analysis.ignored_switches)
+def _model_lines(fitted: Fitted, horizon: float, prob: float, doubtful: bool) -> Iterator[_Line]:
+    analysis, ratio = fitted.analysis, fitted.lead_ratio
+    label = analysis.model.noun.removeprefix("the ").capitalize()
+    label += ", one arm's switches" * bool(analysis.ignored_switches)
+    average = f"average hazard ratio to {duration(horizon, analysis.time_unit)}"
     found = {
-        HYPOTHETICAL: (
-            f"average hazard ratio to {duration(horizon, fitted.analysis.time_unit)}",
-            unswitched_hazard_ratio(fitted, horizon),
-        ),
-        PRINCIPAL: ("time ratio", fitted.lead_ratio),
+        HYPOTHETICAL: (average, hazard_ratio(fitted, horizon, "all", switching=False)),
+        PRINCIPAL: ("time ratio", ratio)
+        if ratio is not None
+        else (average, hazard_ratio(fitted, horizon, "never")),
     }
     for question, (measure, draws) in found.items():
-        values, asked = np.ravel(interval(draws, prob)), question.format(**vars(words))
+        values, asked = np.ravel(interval(draws, prob)), question.format(**vars(analysis.words))
         yield _Line(asked, label, measure, values, doubtful, style.PALETTE[1])
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from ..checks.predictive import TAIL, PredictiveChecks, group_labels
+from ..checks.predictive import TAIL, PredictiveChecks
 from ..errors import check_result
 from ..model.fitted import read_fit
 from ..trial.arms import ARMS
@@ -74,17 +74,16 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     ax, fitted = _axes(checks, ax), read_fit(checks.idata)
     analysis = fitted.analysis
     analysis.model.require("predictive_over_time", "imputation")
-    labels = group_labels(analysis)
-    lines = zip([*analysis.model.strata, "switch_time"], (0, 2, 6), ("-", "--", ":"), strict=False)
-    for name, colour, dashes in lines:
-        label = labels[name] if name == "switch_time" else f"{labels[name]}' event times"
-        p_values, shade = checks.curves.loc[name]["p_value"], style.PALETTE[colour]
-        ax.plot(p_values, linewidth=1.5, color=shade, linestyle=dashes, label=label.capitalize())
+    labels = analysis.model.curve_labels
+    names = [name for name in checks.curves.index.unique("curve") if name in labels]
+    for name, colour, dashes in zip(names, (0, 2, 6, 3), ("-", "--", ":", "-."), strict=False):
+        line = {"color": style.PALETTE[colour], "linestyle": dashes, "linewidth": 1.5}
+        ax.plot(checks.curves.loc[name]["p_value"], label=labels[name].capitalize(), **line)
     ax.axhspan(0, TAIL, **_SHADE)
     ax.axhspan(1 - TAIL, 1, **_SHADE)
     ax.set(xlim=(0, None), ylim=(0, 1), ylabel=_P_VALUE)
     style.time_axis(ax, analysis.time_unit)
-    style.add_legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+    style.add_legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3 - len(names) // 4)
     drawn = (
         "The chance that a replicate's curve lies above the trial's. Brief visits to the shade "
         "happen by chance; long ones show misfit."

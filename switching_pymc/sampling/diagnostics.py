@@ -20,7 +20,7 @@ from .mixing import (
     r_hat_text,
 )
 from .mode_summary import Mode, modes_note, modes_of
-from .randomised import contradictions
+from .randomised import contradictions, tie_doubts
 from .wandering import left_to_priors, why_stopped
 
 # In one patient's log-likelihood, relative to its size where that is above 1.
@@ -39,7 +39,8 @@ class Diagnostics:
     posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
     weighed separate modes, `modes` has a `Mode` for each.
     `prior_conflict` says whether the last caution is that the priors conflict with the data.
-    `contradictions` say where the effect for all patients departs from Kaplan-Meier's.
+    `contradictions` say where the effect for all patients departs from Kaplan-Meier's, and where
+    the arms could not be tied.
     """
 
     max_r_hat: float
@@ -86,7 +87,7 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     """
     fitted = read_fit(idata)
     found, model, scaled = convergence(fitted), fitted.analysis.model, fitted.scaled_draws
-    found = replace(found, contradictions=contradictions(fitted))
+    found = replace(found, contradictions=(*contradictions(fitted), *tie_doubts(fitted)))
     if not model.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found
     error = model.quadrature_error(fitted.draws)

@@ -49,7 +49,7 @@ def fit(
     Parameters
     ----------
     model
-        From `build_model`, `build_time_ratio_model` or `build_itt_model`. It is not changed.
+        From `build_model` or one of the other builders. It is not changed.
     draws, chains
         Draws kept from each chain, and the number of chains.
     seed
@@ -112,7 +112,7 @@ def sample(
     tune = int(tune or 120 + 4 * slopes)
     budget = Budget(*analysis.model.work(), max_cost or MAX_COST, chains * (tune + draws))
     # Slopes give the strata more ways to trade places.
-    climbs = 24 if slopes else 12
+    climbs = (24 if slopes else 12) if analysis.model.may_have_modes else 1
     with ThreadPoolExecutor(_thread_count(cores)) as pool:
         density = target.density.fresh(budget.for_gradient())
         runner = Runner(density, budget, np.random.default_rng(seed), pool, tune, progress)
@@ -173,7 +173,7 @@ def _unpack(model: Any) -> tuple[Analysis, dict[str, xr.Dataset], Any]:
         return model, record_groups(model), None
     if "format_version" not in getattr(model, "named_vars", ()):
         raise InputError(
-            "fit takes a model from build_model, build_time_ratio_model or build_itt_model, not "
+            "fit takes a model from build_model or one of the other builders, not "
             f"this {type(model).__name__}. Use fit(build_model(data, kappa))."
         )
     from ..model.graph.changes import changes_in

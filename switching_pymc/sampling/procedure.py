@@ -39,7 +39,10 @@ class Sampled:
 
 @dataclass(frozen=True, eq=False)
 class Procedure:
-    """With `first_draws`, chains go on from that length only until they have converged."""
+    """With `first_draws`, chains go on from that length only until they have converged.
+
+    One climb means that the posterior has one mode.
+    """
 
     target: Target
     runner: Runner
@@ -88,10 +91,11 @@ class Procedure:
             return found
         # A chain may have found a mode that the search did not, or thought too light.
         visited = [run["point"][at] for run in runs for at in (len(run["point"]) // 2, -1)]
-        peaks = [*peaks, *self._peaks(visited, peaks)[:MOST_PEAKS]]
-        regions = find_regions([run["point"] for run in runs], peaks)
-        if regions.count > 1:
-            return self._weighed(runs, regions, rate)
+        if self.climbs > 1:
+            peaks = [*peaks, *self._peaks(visited, peaks)[:MOST_PEAKS]]
+            regions = find_regions([run["point"] for run in runs], peaks)
+            if regions.count > 1:
+                return self._weighed(runs, regions, rate)
         is_merely_slow = found.mixing.r_hat < NEARLY_MIXED and not found.divergences
         if is_merely_slow and self.chains * self.draws >= _WORTH_THINNING:
             with contextlib.suppress(OverBudgetError):

@@ -5,11 +5,12 @@ the chains still converge.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..adjustments.curve_summaries import summarise_curve
 from ..model.analysis import Analysis
@@ -23,6 +24,7 @@ from ..trial.wording import duration
 NOT_POSTERIOR = "drawn_from_priors"
 # These give a median to under a tenth of a standard error.
 _DRAWS = 400
+_TIE_DRAWS = 200
 _CHUNK_ROWS = 30_000
 
 
@@ -87,9 +89,9 @@ def contradictions(
     holds any median RMST difference that is already known. `unswitched` says whether to look at
     the effect had nobody switched, where the model has one.
     """
-    if not is_estimate(fitted):
-        return ()
     analysis = fitted.analysis
+    if not (is_estimate(fitted) and analysis.model.is_as_randomised):
+        return ()
     found: dict[bool, str] = {}
     worlds = (True, False) if unswitched and "unswitched" in analysis.model.abilities else (True,)
     horizons = horizons or {analysis.round_horizon: {}, analysis.horizon: {}}
@@ -136,13 +138,28 @@ def _median_gains(fitted: Fitted, horizons: Array, worlds: Sequence[bool]) -> di
     """The RMST difference for all patients at each horizon, by `switching`."""
     if not worlds:
         return {}
-    analysis = fitted.analysis
-    draws = fitted.thinned(-(-_DRAWS // fitted.posterior.sizes["chain"])).draws
-    rows, counts = np.unique(analysis.design.matrix, axis=0, return_counts=True)
-    size, gains = max(_CHUNK_ROWS // len(rows), 1), []
-    for start in range(0, count_draws(draws), size):
-        chunk = {name: values[start : start + size] for name, values in draws.items()}
-        cohort: Any = analysis.model.cohort(chunk, rows, counts / counts.sum())
+    gains = []
+    for cohort in _cohorts(fitted, _DRAWS):
         cohorts = (cohort if switching else cohort.had_nobody_switched() for switching in worlds)
         gains.append([each.gain("all", horizons) for each in cohorts])
     return dict(zip(worlds, np.median(np.concatenate(gains, axis=1), axis=(1, 2)), strict=True))
+
+
+def tie_doubts(fitted: Fitted, patients: pd.DataFrame | None = None) -> list[str]:
+    """The model's own reasons to doubt how the arms were tied, for these patients."""
+    if not is_estimate(fitted):
+        return []
+    return fitted.analysis.model.tie_doubts(_cohorts(fitted, _TIE_DRAWS, patients))
+
+
+def _cohorts(fitted: Fitted, count: int, patients: pd.DataFrame | None = None) -> Iterator[Any]:
+    """Those of about `count` evenly spaced draws, a few at a time."""
+    model, design = fitted.analysis.model, fitted.analysis.design
+    draws = fitted.thinned(-(-count // fitted.posterior.sizes["chain"])).draws
+    if patients is not None:
+        design = replace(design, matrix=design.matrix_for(patients, fitted.analysis.data))
+    rows, fraction = design.distinct
+    size = model.draws_at_once or max(_CHUNK_ROWS // len(rows), 1)
+    for start in range(0, count_draws(draws), size):
+        chunk = {name: values[start : start + size] for name, values in draws.items()}
+        yield model.cohort(chunk, rows, fraction)

@@ -20,7 +20,7 @@ from ..numerics.posterior.callback import IN_SINGLE, Density
 from .native import compile_graph, graph_density, graph_variables
 
 _GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
-_GRAPHS_OF_CHANGED_MODELS: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+_GRAPHS_BY_MODEL: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -107,11 +107,11 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
 def _compiled_graph(analysis: Analysis, model: Any) -> Any:
     data = {v.name: v.get_value() for v in model.data_vars if hasattr(v, "get_value")}
     shapes = [(name, values.shape) for name, values in data.items()]
-    if is_as_built(model):
+    if is_as_built(model) and analysis.model.swaps_patients:
         graphs = _GRAPHS_BY_STRUCTURE
         key = repr((fixed_options(analysis), shapes))
     else:
-        graphs = _GRAPHS_OF_CHANGED_MODELS.setdefault(model, {})
+        graphs = _GRAPHS_BY_MODEL.setdefault(model, {})
         key = repr((structure_of(model), shapes))
     if key not in graphs:
         graphs[key] = compile_graph(model)

@@ -77,14 +77,17 @@ class SwitchingTrial:
         return [f"{count} {noun} in the {arm} arm {verb} ignored: {effect}."] if count else []
 
 
-def describe_switches(data: pd.DataFrame, switch_arm: str, policy: str) -> SwitchingTrial:
-    """For a method that also takes ``switch_arm="both"``."""
+def describe_switches(
+    data: pd.DataFrame, switch_arm: str, policy: str, valid: bool = False
+) -> SwitchingTrial:
+    """For a method that also takes ``switch_arm="both"``. A `valid` table is not checked again."""
     check_choice("switch_arm", switch_arm, (*ARMS, "both"))
     check_choice("other_arm_switches", policy, ("error", "ignore"))
+    data = data if valid else validate_trial(data)
     if switch_arm == "both":
-        return SwitchingTrial(data=validate_trial(data), switch_arm=switch_arm)
+        return SwitchingTrial(data=data, switch_arm=switch_arm)
     either = "Pass switch_arm='both' to adjust for both, or"
-    return one_arms_switches(validate_trial(data), switch_arm, policy, either)
+    return one_arms_switches(data, switch_arm, policy, either)
 
 
 def one_arms_switches(

@@ -12,12 +12,12 @@ from ...numerics.families.family import Family
 from ...numerics.laws import PotentialOutcomes
 from ...trial.arms import ARMS
 from ...trial.switching import SwitchingTrial
-from ..base import Statement
+from ..base import require_events, Statement
 from ..cohort import Cohort
 from ..options import Options
 from ..parameters import Draws, Parameter
 from ..prior import Prior
-from .kernel_model import DurationOptions, KernelModel, require_events
+from .kernel_model import DurationOptions, KernelModel
 from .laws import duration_parameters, duration_priors
 
 _VAGUE = Prior("Gamma", alpha=0.01, beta=0.01), Prior("Normal", mu=0, sigma=100)

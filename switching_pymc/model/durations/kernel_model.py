@@ -21,7 +21,7 @@ from ...numerics.likelihood.entry import Kernel, log_likelihood
 from ..base import Model, Work
 from ..options import Options
 from ..parameters import Draws, count_draws
-from ..replicates import Replicate, censoring_times, observe, outcome_matrix
+from ..replicates import Replicate, observe, outcome_matrix, replicated_ends
 from .direct import DirectPosterior, direct_posterior
 
 # Stands in for the infinite logit of a share that is exactly 0 or 1.
@@ -115,10 +115,8 @@ class KernelModel(Model):
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Replicate:
         shape = (count_draws(draws), len(self.trial.data))
         outcomes = self.laws(draws, self.design.matrix).sample(rng, shape)
-        # Copies of a trial have its reverse Kaplan-Meier estimate, so one call serves every draw.
-        columns = self.trial.data.filter(["time", "event", "censor_time"])
-        ends = censoring_times(columns.iloc[np.tile(np.arange(shape[1]), shape[0])], rng)
-        seen = observe(outcomes, self.trial.in_switch_arm, ends.reshape(shape))
+        ends = replicated_ends(self.trial.data, shape[0], rng)
+        seen = observe(outcomes, self.trial.in_switch_arm, ends)
         return Replicate(seen[..., 0], seen[..., 1] == 1, outcomes.switch_time)
 
     @cached_property
@@ -183,12 +181,3 @@ class KernelModel(Model):
         if block not in self.design.blocks:
             return 0.0
         return draws[f"{block}_coef"] @ matrix[:, self.design.positions(block)].T
-
-
-def require_events(data: pd.DataFrame, where: str = "") -> None:
-    if not data["event"].any():
-        raise TrialDataError(
-            f"Column 'event' is 0 in all {len(data)} rows{where}: with no events there is no "
-            "survival law to fit. Check that 1 means an event; read a flag such as ADaM's CNSR, "
-            "where 1 means censored, with read_trial(censored=...)."
-        )

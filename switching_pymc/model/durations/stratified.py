@@ -13,12 +13,12 @@ from ...numerics.estimands.cohort import SWITCHERS, Strata
 from ...numerics.laws import Laws
 from ...trial.arms import ARMS
 from ...trial.wording import duration
-from ..base import Statement
+from ..base import Statement, require_events, require_switches
 from ..cohort import Cohort
 from ..parameters import STANDARD_NORMAL, Belief, Draws, Parameter, count_draws
 from ..prior import Prior
 from . import discrepancies, imputation
-from .kernel_model import KernelModel, require_events
+from .kernel_model import KernelModel
 from .laws import duration_parameters, further_parts
 from .names import BLOCKS, DURATIONS, real_name
 
@@ -81,7 +81,6 @@ class Stratified(KernelModel):
     # The role of the sub-model that fills each of the five durations of `Laws`.
     roles: ClassVar[tuple[str, ...]] = DURATIONS
 
-    lead_probability = imputation.never_probability
     switch_times = imputation.switch_times
     compared = discrepancies.compared
 
@@ -92,6 +91,14 @@ class Stratified(KernelModel):
     @property
     def tells_strata_apart(self) -> bool:
         return "never" in self.design.blocks
+
+    def stratum_chances(self, draws: Draws, rng: np.random.Generator) -> dict[str, Array]:
+        return {"never": imputation.never_probability(self, draws)}
+
+    @property
+    def curve_labels(self) -> dict[str, str]:
+        labels = {name: f"{words}' event times" for name, words in self.strata.items()}
+        return labels | {"switch_time": f"{self.trial.words.event} times"}
 
     def stratum(self, asked: Strata) -> Strata:
         return SWITCHERS if isinstance(asked, str) and asked == "switchers" else asked
@@ -120,13 +127,8 @@ class Stratified(KernelModel):
         return [self._real(self._lam(arm)) for arm in ARMS]
 
     def check_trial(self) -> None:
-        require_events(data := self.trial.data)
-        if data["switch_time"].isna().all():
-            raise TrialDataError(
-                f"Column 'switch_time' is empty in all {len(data)} rows: with no switches there "
-                "are no strata to learn about. Check that the right column was read, or use "
-                "build_itt_model."
-            )
+        require_events(self.trial.data)
+        require_switches(self.trial.data)
 
     def obstacle(self) -> str:
         """As in an open-label extension. Then the data drive the shape of the switch times up."""
@@ -136,9 +138,9 @@ class Stratified(KernelModel):
             return ""
         return (
             f"Of the {len(times)} {words.events}, {count} come at or near one time, "
-            f"{duration(times.median(), self.trial.time_unit)}. Both models of principal strata "
-            "need those times to be spread out. Use compare_methods: intention to treat, RPSFTM "
-            f"and IPE do not model when patients {words.verb}."
+            f"{duration(times.median(), self.trial.time_unit)}. This model needs those times "
+            "to be spread out. Use build_multistate_model, which does not, or compare_methods: "
+            f"intention to treat, RPSFTM and IPE do not model when patients {words.verb}."
         )
 
     def quadrature_error(self, draws: Draws) -> float:

@@ -15,7 +15,7 @@ from ...numerics.stretch import Stretch, StretchedLaws
 from ..base import Model, Sensitivity, Statement
 from ..options import check_heterogeneity
 from ..parameters import STANDARD_NORMAL, Draws, Parameter
-from ..prior import NORMAL_95, Prior
+from ..prior import Prior, allowed_factor
 from .kernel_model import DurationOptions
 from .laws import duration_priors
 from .names import DURATIONS
@@ -26,11 +26,6 @@ _DEPARTURES = ("before_switch_departure", "after_switch_departure")
 NO_WORST_CASE = "That is no worst case: each fit averages over its prior, and fixes no departure."
 
 _WEAK = Prior("LogNormal", mu=0, sigma=1), Prior("Normal", mu=0, sigma=5)
-
-
-def allowed_factor(sd: float) -> float:
-    """How far from its median a log-normal prior reaches, with 95% probability."""
-    return math.exp(NORMAL_95 * sd)
 
 
 def prior_factor(model: Model, heterogeneity: float) -> float | None:

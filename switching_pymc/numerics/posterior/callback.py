@@ -30,7 +30,7 @@ OVERHEAD, MOST_WORK, WORK, BUDGET, ALLOWANCE, ITERATIONS, _HEADER = range(6, 13)
 _NO_VALUE = 4
 
 _VECTOR = types.CPointer(types.float64)
-_EVALUATE = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, _VECTOR)
+EVALUATE = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, _VECTOR)
 _RECORD = types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, _VECTOR)
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
@@ -94,7 +94,7 @@ class Density:
 @functools.cache
 def entry_points() -> tuple[Any, Any]:
     """The function that evaluates a point, and the one that records a draw."""
-    evaluate, record = c_function(_EVALUATE, _evaluate), c_function(_RECORD, _record)
+    evaluate, record = c_function(EVALUATE, _evaluate), c_function(_RECORD, _record)
     evaluate.compile()
     record.compile()
     return evaluate, record

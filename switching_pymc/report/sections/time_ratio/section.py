@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ....checks.placebo import PlaceboCheck
-from ....effects.estimands import rmst_difference, unswitched_hazard_ratio
+from ....effects.estimands import hazard_ratio, rmst_difference
 from ....effects.rounding import printed_interval
 from ....effects.summary import interval
 from ....model.analysis import Analysis
@@ -73,7 +73,7 @@ def _answers(results: Results) -> pd.DataFrame:
         ("never", "rmst_difference"): rmst_difference(fitted, horizon, "never"),
         ("never", "time_ratio"): fitted.lead_ratio,
         ("unswitched", "rmst_difference"): rmst_difference(fitted, horizon, "all", switching=False),
-        ("unswitched", "hazard_ratio"): unswitched_hazard_ratio(fitted, horizon),
+        ("unswitched", "hazard_ratio"): hazard_ratio(fitted, horizon, "all", switching=False),
     }
     rows = [
         ("as_randomised", estimand, method, *table.loc[method, _ENDS], True)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from ....model.durations.time_ratio import allowed_factor
+from ....model.prior import allowed_factor
 from ....trial.wording import Wording, listed
 from ...finding import (
     EFFECTS,

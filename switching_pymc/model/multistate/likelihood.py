@@ -1,0 +1,44 @@
+"""The multi-state model's likelihood in plain PyTensor, and its replicates."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.raise_op import Assert
+
+from ...numerics.arrays import Array
+from ..observed import add_observed
+from ..replicates import outcome_matrix
+
+_SAME_PATIENTS = Assert(
+    "The multi-state model's knots come from its patients, so pm.set_data cannot change them. "
+    "Build the model again."
+)
+
+
+def add_hazards(model: Any, variables: dict[str, Any], stored: dict[str, Any]) -> None:
+    design, by_patient = None, pt.zeros(len(model.trial.data))
+    if "design" in stored:
+        design = (stored["design"] - stored["covariate_centre"]) / stored["covariate_spread"]
+    for hazard in model.hazards:
+        terms = hazard.log_likelihood(variables, design, stored["time_scale"], pt)
+        by_patient = pt.inc_subtensor(by_patient[hazard.patients], terms)
+    add_observed(
+        stored["outcome"],
+        by_patient,
+        pt.concatenate([variables[each.name].ravel() for each in model.priors]),
+        shapes="(),(p)",
+        logp=partial(_log_probability, outcome_matrix(model.trial.data)),
+        random=partial(_replicate, model),
+    )
+
+
+def _log_probability(built_for: Array, outcome: Any, by_patient: Any, *_: Any) -> Any:
+    return _SAME_PATIENTS(by_patient, pt.eq(outcome, built_for).all())
+
+
+def _replicate(model: Any, _: Array, point: Array, *__: Any, rng: Any, size: Any = None) -> Array:
+    scaled = model.by_name(point.reshape(1, -1))
+    time, event, switch_time = (v[0] for v in model.replicate(scaled | model.derived(scaled), rng))
+    return np.column_stack([time, event, switch_time <= time, np.minimum(switch_time, time)])

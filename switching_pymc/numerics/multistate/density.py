@@ -1,0 +1,108 @@
+"""The log posterior of piecewise constant hazards, as one C function for any knots.
+
+A point holds, for each hazard, its mean log rate, the steps between its log rates, and its slopes.
+Any further coordinates have priors alone.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ..arrays import Array
+from ..elementary import fast_exp
+from ..jit import c_function, leaf
+from ..posterior.callback import EVALUATE, Density
+
+
+class Totals(NamedTuple):
+    """All that one hazard's likelihood needs. A row stands for the patients with like covariates."""
+
+    exits_by_piece: Array
+    exits_by_slope: Array
+    # As (slope, row) and (piece, row).
+    covariates: Array
+    at_risk: Array
+
+
+def density_of(priors: Array, hazards: Sequence[Totals]) -> Density:
+    """`priors` has a row for each coordinate: a Student-t's centre, scale and degrees of freedom."""
+    parts = [np.zeros(1), priors.ravel()]
+    for each in hazards:
+        parts += [np.array([*each.at_risk.shape, len(each.covariates)]), *map(np.ravel, each)]
+    data = np.concatenate(parts)
+    data[0] = len(data)
+    return Density.of_function(len(priors), _entry_point().address, data.ctypes.data, owner=data)
+
+
+@functools.cache
+def _entry_point() -> Any:
+    function = c_function(EVALUATE, _log_posterior)
+    function.compile()
+    return function
+
+
+def _log_posterior(count: int, point: Any, slopes: Any, result: Any, packed: Any) -> int:
+    size, data = np.intp(count), numba.carray(packed, int(packed[0]))
+    x, gradient, value = numba.carray(point, size), numba.carray(slopes, size), 0.0
+    for i in range(size):
+        scale, freedom = data[3 * i + 2], data[3 * i + 3]
+        z = (x[i] - data[3 * i + 1]) / scale
+        if freedom == math.inf:
+            value, gradient[i] = value - z * z / 2, -z / scale
+        else:
+            value -= (freedom + 1) / 2 * math.log(1 + z * z / freedom)
+            gradient[i] = -(freedom + 1) * z / (freedom + z * z) / scale
+    at, first = 1 + 3 * size, 0
+    while at < len(data):
+        pieces, rows, width = int(data[at]), int(data[at + 1]), int(data[at + 2])
+        value += _add_hazard(x[first:], gradient[first:], data[at + 3 :], pieces, rows, width)
+        at, first = at + 3 + (pieces + width) * (rows + 1), first + pieces + width
+    result[0] = value
+    return 0 if abs(value) < 1e300 else 1
+
+
+@leaf
+def _add_hazard(
+    x: Array, gradient: Array, totals: Array, pieces: int, rows: int, width: int
+) -> float:
+    """One hazard's log-likelihood. Its derivatives are added to `gradient`."""
+    covariates, at_risk = totals[pieces + width :], totals[pieces + width * (rows + 1) :]
+    scratch = np.zeros(2 * (pieces + rows))
+    log_rate, surplus = scratch[:pieces], scratch[pieces : 2 * pieces]
+    ratio, expected = scratch[2 * pieces : 2 * pieces + rows], scratch[2 * pieces + rows :]
+    value = mean = 0.0
+    for k in range(1, pieces):
+        log_rate[k] = log_rate[k - 1] + x[k]
+        mean += log_rate[k] / pieces
+    for j in range(width):
+        slope, column = x[pieces + j], covariates[j * rows :]
+        value += slope * totals[pieces + j]
+        for i in range(rows):
+            ratio[i] += slope * column[i]
+    for i in range(rows):
+        ratio[i] = fast_exp(ratio[i])
+    by_level = 0.0
+    for k in range(pieces):
+        own, times = x[0] + log_rate[k] - mean, at_risk[k * rows :]
+        rate, weighted = fast_exp(own), 0.0
+        for i in range(rows):
+            weighted += times[i] * ratio[i]
+            expected[i] += times[i] * rate
+        value += totals[k] * own - rate * weighted
+        surplus[k] = totals[k] - rate * weighted
+        by_level += surplus[k]
+    gradient[0] += by_level
+    later = 0.0
+    for k in range(pieces - 1, 0, -1):
+        later += surplus[k] - by_level / pieces
+        gradient[k] += later
+    for j in range(width):
+        by_slope, column = totals[pieces + j], covariates[j * rows :]
+        for i in range(rows):
+            by_slope -= column[i] * ratio[i] * expected[i]
+        gradient[pieces + j] += by_slope
+    return value
