@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_choice, check_count, is_number
+from ..numerics.arrays import Array
 from ..numerics.families import FAMILIES
 from ..numerics.laws import PotentialOutcomes
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial
+from ..trial.table import LOST
 from .covariates import build_design
 from .durations.kernel_model import DurationOptions
 from .durations.laws import further_parts
@@ -54,6 +56,14 @@ def model_without_trial(options: Options, baseline: pd.DataFrame) -> Any:
 
 
 @dataclass(frozen=True)
+class Histories(PotentialOutcomes):
+    """With the times of a switch under treatment, and of loss to follow-up, if a world has them."""
+
+    stop_time: Array | None = None
+    loss_time: Array | None = None
+
+
+@dataclass(frozen=True)
 class TrialDesign:
     """The size, allocation and follow-up of a trial. See `simulate` for the fields."""
 
@@ -90,16 +100,26 @@ class TrialDesign:
     ) -> pd.DataFrame:
         """The trial table of `n` patients with these outcomes, "control" being `switch_arm`."""
         arm = rng.permutation(np.arange(self.n) < round(self.n * self.allocation)).astype(np.int64)
-        censor_time = rng.uniform(*self.follow_up, self.n)
-        if self.dropout_rate:
-            censor_time = np.minimum(censor_time, rng.exponential(1 / self.dropout_rate, self.n))
+        closing = rng.uniform(*self.follow_up, self.n)
+        histories = Histories(**vars(outcomes))
+        stop, loss = histories.stop_time, histories.loss_time
+        if loss is None and self.dropout_rate:
+            loss = rng.exponential(1 / self.dropout_rate, self.n)
+        censor_time = closing if loss is None else np.minimum(closing, loss)
         seen = observe(outcomes, arm == ARMS.index(self.switch_arm), censor_time)
+        if stop is not None:
+            mirrored = PotentialOutcomes(stop, outcomes.treated, outcomes.control)
+            seen[arm == 1] = observe(mirrored, arm == 1, censor_time)[arm == 1]
         time, event, switched, wait = seen.T
         table = pd.DataFrame({"arm": arm, "time": time, "event": event.astype(np.int64)})
         table = table.assign(switch_time=np.where(switched, wait, np.nan), censor_time=censor_time)
+        if histories.loss_time is not None:
+            table[LOST] = ((event == 0) & (censor_time < closing)).astype(np.int64)
         if truth:
             table["true_never"] = np.isinf(outcomes.switch_time)
             table["true_switch_time"] = np.where(table["true_never"], np.nan, outcomes.switch_time)
+            if stop is not None:
+                table["true_stop_time"] = np.where(np.isinf(stop), np.nan, stop)
             for name in ARMS:
                 table[f"true_time_{name}"] = getattr(outcomes, real_name(name, self.switch_arm))
         for name in baseline.columns:

@@ -4,54 +4,125 @@ Times are in years. A good prognosis, which visits measure only roughly, delays 
 death, and makes a switch likelier.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit, logit, ndtri
 
+from ..model.simulation import Histories
 from ..numerics.arrays import Array
-from ..numerics.laws import PotentialOutcomes
+from ..trial.arms import ARMS
+from .dropout import after_loss
 
-# How many uniform numbers make a patient.
-DIMENSIONS = 6
 CONFOUNDERS = ("marker", "offered")
 _VISITS_EVERY, _LATEST_OFFER, _MARKER_ERROR = 0.1, 0.1, 0.5
+# A patient is made of uniform numbers: the usual six, and these three in a world that needs any.
+_STOPPING, _BIOMARKER, _LOSS = 6, 7, 8
+# The hazard of those who are not lost comes from 2 to this power of quasi-random patients.
+_LOG_POPULATION = 16
 
 
 @dataclass(frozen=True)
-class Drug:
-    """While it acts, it stretches time by the ratio of the patient's stratum.
+class World:
+    """While the drug acts, it stretches time by the ratio of the patient's stratum.
 
-    It acts from `delay` until `wanes_after`, both counted from when the patient starts it.
+    It acts from `delay` until `wanes_after`, both counted from when the patient starts it. See
+    `Scenario` for the other fields.
     """
 
     never: float
     switchers: float
     delay: float
     wanes_after: float
+    switch_at: float | None
+    stop_probability: float
+    biomarker_ratio: float | None
+    dropout_rate: float
+    dropout_hazard_ratio: dict[str, float] | None
 
-    def outcomes(self, uniforms: Array, switching: bool = True) -> PotentialOutcomes:
-        """Of one patient for each row of `uniforms`. Without `switching`, control is untreated."""
-        _, switch, control = _under_control(uniforms)
-        ratio, on_drug = self._ratio(switch), np.maximum(control - switch, 0)
-        span = self.wanes_after - self.delay
-        untreated = control - (1 - 1 / ratio) * np.clip(on_drug - self.delay, 0, span)
-        treated = self._on_drug(untreated, ratio)
-        return PotentialOutcomes(switch, control if switching else untreated, treated)
+    @property
+    def dimensions(self) -> int:
+        is_usual = not (self.stop_probability or self.biomarker_ratio or self.dropout_hazard_ratio)
+        return _STOPPING if is_usual else _LOSS + 1
+
+    @property
+    def common_ratio(self) -> float:
+        """The one factor by which the drug stretches the time spent on it; NaN if there is none."""
+        dropout = set((self.dropout_hazard_ratio or {}).values())
+        if self.never != self.switchers or self.biomarker_ratio not in (None, 1):
+            return np.nan
+        if self.never == 1:
+            return 1.0 if len(dropout) <= 1 else np.nan
+        steady = (self.delay, self.wanes_after) == (0, np.inf) and dropout <= {1}
+        return self.never if steady else np.nan
+
+    def many_patients(self, log_count: int) -> Array:
+        from scipy.stats import qmc
+
+        return qmc.Sobol(self.dimensions, bits=52, seed=0).random_base2(log_count)
+
+    def outcomes(self, uniforms: Array, switching: bool = True) -> Histories:
+        """Of one patient for each row of `uniforms`. Without `switching`, all keep to their arm."""
+        followed = self._if_followed(uniforms, switching)
+        if self.dropout_hazard_ratio is None:
+            return followed
+        with np.errstate(divide="ignore"):
+            loss = -np.log1p(-uniforms[:, _LOSS]) / self.dropout_rate
+        many = self.many_patients(_LOG_POPULATION)
+        population = self._if_followed(many, switching)
+        marked, their_marks = self.has_biomarker(uniforms), self.has_biomarker(many)
+        ends = {arm: getattr(followed, arm).copy() for arm in ARMS}
+        for arm, ratio in self.dropout_hazard_ratio.items():
+            for level in np.unique(marked):
+                rows, alike = marked == level, getattr(population, arm)[their_marks == level]
+                ends[arm][rows] = after_loss(ends[arm][rows], loss[rows], ratio, alike)
+        if not switching:
+            return replace(self.outcomes(uniforms), **ends)
+        # An earlier death may forestall a switch.
+        switch, stop = followed.switch_time, followed.stop_time
+        switch = np.where(switch < ends["control"], switch, np.inf)
+        stop = None if stop is None else np.where(stop < ends["treated"], stop, np.inf)
+        return Histories(switch, **ends, stop_time=stop, loss_time=loss)
+
+    def has_biomarker(self, uniforms: Array) -> Array:
+        if self.biomarker_ratio is None:
+            return np.zeros(len(uniforms), bool)
+        return uniforms[:, _BIOMARKER] < 0.5
 
     def progressions(self, uniforms: Array, trial: pd.DataFrame) -> Array:
         """The times of progression that are seen in these patients' trial; NaN for the rest."""
-        untreated, switch, _ = _under_control(uniforms)
-        times = np.where(trial["arm"], self._on_drug(untreated, self._ratio(switch)), untreated)
+        control, switch, _ = _under_control(uniforms, self.switch_at)
+        _, treated = self._from_control(control, switch, self._ratio(uniforms, switch))
+        times = np.where(trial["arm"], treated, control)
         return np.where(times < trial["time"], times, np.nan)
 
-    def _ratio(self, switch: Array) -> Array:
-        return np.where(np.isinf(switch), self.never, self.switchers)
+    def _if_followed(self, uniforms: Array, switching: bool) -> Histories:
+        progression, switch, control = _under_control(uniforms, self.switch_at)
+        ratio = self._ratio(uniforms, switch)
+        untreated, treated = self._from_control(control, switch, ratio)
+        stop = None
+        if self.stop_probability:
+            offered = _offer(self._from_control(progression, switch, ratio)[1], uniforms)
+            chance = expit(logit(self.stop_probability) - 0.8 * ndtri(uniforms[:, 0]))
+            stops = (offered < treated) & (uniforms[:, _STOPPING] < chance)
+            stop = np.where(stops, offered, np.inf)
+            treated = np.where(stops & switching, untreated + self._gain(offered, ratio), treated)
+        return Histories(switch, control if switching else untreated, treated, stop)
 
-    def _on_drug(self, untreated: Array, ratio: Array) -> Array:
+    def _ratio(self, uniforms: Array, switch: Array) -> Array:
+        ratio = np.where(np.isinf(switch), self.never, self.switchers)
+        return ratio * np.where(self.has_biomarker(uniforms), self.biomarker_ratio or 1, 1)
+
+    def _gain(self, time_on_drug: Array, ratio: Array) -> Array:
+        """How much of that time the drug added."""
         span = self.wanes_after - self.delay
-        return untreated + (ratio - 1) * np.clip(untreated - self.delay, 0, span / ratio)
+        return (1 - 1 / ratio) * np.clip(time_on_drug - self.delay, 0, span)
+
+    def _from_control(self, time: Array, switch: Array, ratio: Array) -> tuple[Array, Array]:
+        """When the same thing would happen with no drug at all, and with the drug throughout."""
+        untreated, span = time - self._gain(time - switch, ratio), self.wanes_after - self.delay
+        return untreated, untreated + (ratio - 1) * np.clip(untreated - self.delay, 0, span / ratio)
 
 
 def visits(uniforms: Array, trial: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -74,7 +145,7 @@ def visits(uniforms: Array, trial: pd.DataFrame, rng: np.random.Generator) -> pd
     )
 
 
-def _under_control(uniforms: Array) -> tuple[Array, Array, Array]:
+def _under_control(uniforms: Array, switch_at: float | None) -> tuple[Array, Array, Array]:
     """The times of progression, if death allows; of the switch, or infinity; and of death."""
     prognosis, noise = ndtri(uniforms[:, :2].T)
     early, late = -np.log1p(-uniforms[:, 2:4].T)
@@ -82,6 +153,10 @@ def _under_control(uniforms: Array) -> tuple[Array, Array, Array]:
     sudden = 4 * np.exp(0.6 * prognosis) * early
     after = progression + 0.8 * np.exp(0.5 * prognosis) * late ** (1 / 1.3)
     death = np.where(sudden < progression, sudden, after)
-    offered = progression + 0.02 + 0.08 * uniforms[:, 4]
+    offered = _offer(progression, uniforms) if switch_at is None else switch_at
     switches = (offered < death) & (uniforms[:, 5] < expit(0.7 + 0.8 * prognosis))
     return progression, np.where(switches, offered, np.inf), death
+
+
+def _offer(progression: Array, uniforms: Array) -> Array:
+    return progression + 0.02 + 0.08 * uniforms[:, 4]

@@ -12,11 +12,16 @@ from ..adjustments.comparison import default_horizon
 from ..errors import InputError, check_choice, check_flag, check_time, is_number
 from ..model.covariates import Design
 from ..model.durations.names import DURATIONS, options_of, real_name
-from ..model.options import model_options
 from ..model.registry import options_for
-from ..model.simulation import TrialDesign, default_parameters, draw_baseline, model_without_trial
+from ..model.simulation import (
+    Histories,
+    TrialDesign,
+    default_parameters,
+    draw_baseline,
+    model_without_trial,
+)
 from ..numerics.arrays import Array, Numbers
-from ..numerics.laws import Laws, PotentialOutcomes
+from ..numerics.laws import Laws
 from ..numerics.stretch import Stretch, StretchedLaws
 from ..parallel.journal import digest
 from ..trial.arms import ARMS
@@ -30,6 +35,9 @@ _LARGEST_FRAILTY = 2.0
 _LOG_PATIENTS = 19
 _HAZARD_STEPS = 400
 _MODEL_ONLY = ("params", "kappa", "frailty", "covariates", "switch_arm", "family")
+# A journal states these only where they are used, so that earlier releases can resume the rest.
+_OPTIONAL = ("switch_at", "stop_probability", "biomarker_ratio", "dropout_hazard_ratio")
+_PROGRESSION_ONLY = ("delay", "wanes_after", *_OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +66,17 @@ class Scenario:
         time spent on the drug, and is 1 by default.
     delay, wanes_after
         In the progression world, the drug acts only between these times after it is started.
+    switch_at
+        In that world, controls are offered the switch at this time, and not after progression.
+    stop_probability
+        In that world, the chance that a treated patient of average prognosis stops the drug soon
+        after progression. Both arms then have switches.
+    biomarker_ratio
+        In that world, half of the patients have 1 in the column ``biomarker``, and their time
+        ratio is multiplied by this.
+    dropout_hazard_ratio
+        In that world, what loss to follow-up does to the hazard of the event from then on: one
+        number, or ``{"control": 1, "treated": 3}``. The column ``lost`` marks those patients.
     horizon
         The time for RMST and DCE. By default, two thirds of the longest follow-up.
 
@@ -86,8 +105,17 @@ class Scenario:
     world: str = "model"
     delay: float = 0.0
     wanes_after: float | None = None
+    switch_at: float | None = None
+    stop_probability: float = 0.0
+    biomarker_ratio: float | None = None
+    dropout_hazard_ratio: float | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
+        if self.switch_arm == "both":
+            raise InputError(
+                "For switches in both arms, leave out switch_arm, and give world='progression' "
+                "and a stop_probability."
+            )
         self._plan()
         horizon_of(self)
         if self.time_ratio is not None and self._options().to_dict().get("kappa") != 0:
@@ -104,7 +132,7 @@ class Scenario:
                 f"not {self.frailty!r}."
             )
         self._check_world()
-        self._stretch()
+        self._world()
         self._laws(self._design().matrix, 0.0)
 
     def simulate(self, seed: Any = None, *, truth: bool = False, visits: bool = False) -> Any:
@@ -116,10 +144,13 @@ class Scenario:
         rng, design = np.random.default_rng(seed), self._design()
         baseline = draw_baseline(self.covariates, self.n, rng)
         if self.world == "progression":
-            drug, patients = self._drug(), rng.random((self.n, progression.DIMENSIONS))
-            trial = self._plan().run(drug.outcomes(patients), baseline, rng, truth)
-            trial["progression_time"] = drug.progressions(patients, trial)
+            world = self._world()
+            patients = rng.random((self.n, world.dimensions))
+            trial = self._plan().run(world.outcomes(patients), baseline, rng, truth)
+            trial["progression_time"] = world.progressions(patients, trial)
             trial["id"] = trial.index + 1
+            if self.biomarker_ratio is not None:
+                trial["biomarker"] = world.has_biomarker(patients).astype(np.int64)
             return (trial, progression.visits(patients, trial, rng)) if visits else trial
         if visits:
             raise InputError("Only a scenario with world='progression' has visits.")
@@ -132,7 +163,8 @@ class Scenario:
 
         They come from quadrature, and average over the table of covariates and the frailty. In the
         progression world they are good to about 0.001. ``switching=False`` gives them had nobody
-        switched, in any world with time ratios.
+        switched, in any world with time ratios. With a `stop_probability` there are also the
+        strata ``neither``, ``control_only``, ``treated_only`` and ``both``.
         """
         horizon, switching = horizon_of(self), check_flag("switching", switching)
         if self.world == "progression":
@@ -143,11 +175,9 @@ class Scenario:
         table.attrs["horizon"] = horizon
         return table
 
-    def _many_patients(self, switching: bool) -> PotentialOutcomes:
-        from scipy.stats import qmc
-
-        points = qmc.Sobol(progression.DIMENSIONS, bits=52, seed=0).random_base2(_LOG_PATIENTS)
-        return self._drug().outcomes(points, switching)
+    def _many_patients(self, switching: bool) -> Histories:
+        world = self._world()
+        return world.outcomes(world.many_patients(_LOG_PATIENTS), switching)
 
     def _cohort(self, switching: bool) -> tuple[Any, Array]:
         """It has a draw for each value of the frailty, whose weights come beside it."""
@@ -164,12 +194,14 @@ class Scenario:
 
     def _check_world(self) -> None:
         check_choice("world", self.world, ("model", "progression"))
-        unused = _MODEL_ONLY if self.world == "progression" else ("delay", "wanes_after")
+        unused = _MODEL_ONLY if self.world == "progression" else _PROGRESSION_ONLY
+        other = "model" if self.world == "progression" else "progression"
         for name in unused:
             value, default = getattr(self, name), getattr(Scenario, name)
             if value is not default and (default is None or value != default):
                 raise InputError(
-                    f"{name} does not apply to world={self.world!r}. Leave out one of the two."
+                    f"{name} does not apply to world={self.world!r}. Leave it out, or give "
+                    f"world={other!r}."
                 )
         end = np.inf if self.wanes_after is None else self.wanes_after
         if not (is_number(self.delay) and is_number(end) and 0 <= self.delay < end):
@@ -177,11 +209,33 @@ class Scenario:
                 "The drug acts between two times, with 0 <= delay < wanes_after, not "
                 f"delay={self.delay!r} and wanes_after={self.wanes_after!r}."
             )
+        if self.switch_at is not None:
+            check_time("switch_at", self.switch_at)
+        if not (is_number(self.stop_probability) and 0 <= self.stop_probability <= 1):
+            raise InputError(f"stop_probability must be 0 to 1, not {self.stop_probability!r}.")
+        if not (self.biomarker_ratio is None or _is_ratio(self.biomarker_ratio)):
+            raise InputError(
+                "biomarker_ratio multiplies the time ratio, and must be a positive number, not "
+                f"{self.biomarker_ratio!r}."
+            )
 
-    def _drug(self) -> progression.Drug:
-        by = self._stretch() or Stretch()
-        ratios = float(by.never), float(by.before_switch)
-        return progression.Drug(*ratios, self.delay, self.wanes_after or np.inf)
+    def _world(self) -> progression.World:
+        by, dropout = self._stretch() or Stretch(), None
+        if self.dropout_hazard_ratio is not None:
+            dropout = _ratios("dropout_hazard_ratio", self.dropout_hazard_ratio, "arm", ARMS)
+            if not self.dropout_rate and set(dropout.values()) != {1}:
+                raise InputError("For dropout_hazard_ratio to act, give a dropout_rate above 0.")
+        return progression.World(
+            never=float(by.never),
+            switchers=float(by.before_switch),
+            delay=self.delay,
+            wanes_after=self.wanes_after or np.inf,
+            switch_at=self.switch_at,
+            stop_probability=self.stop_probability,
+            biomarker_ratio=self.biomarker_ratio,
+            dropout_rate=self.dropout_rate,
+            dropout_hazard_ratio=dropout,
+        )
 
     def _plan(self) -> TrialDesign:
         return TrialDesign(
@@ -205,8 +259,9 @@ class Scenario:
     def _options(self) -> Any:
         if not isinstance(self.params, Mapping | None):
             raise InputError(f"params must be a dict of values by name, not {self.params!r}.")
-        shared = model_options({**vars(self), "covariates": list(self._population().columns)})
-        return options_for(**shared, **options_of(self.params or {}))
+        shared = {name: getattr(self, name) for name in ("kappa", "family", "switch_arm")}
+        covariates = list(self._population().columns)
+        return options_for(**shared, covariates=covariates, **options_of(self.params or {}))
 
     def _laws(self, matrix: Array, frailty: Numbers) -> Laws:
         """With a draw for each row of `frailty`, if it has rows."""
@@ -224,17 +279,28 @@ class Scenario:
     def _stretch(self) -> Stretch | None:
         if self.time_ratio is None:
             return None
-        given: Any = self.time_ratio
-        ratios = given if isinstance(given, Mapping) else {"never": given, "switchers": given}
-        valid = all(is_number(ratio) and 0 < ratio < np.inf for ratio in ratios.values())
-        if set(ratios) != {"never", "switchers"} or not valid:
-            raise InputError(
-                "time_ratio must be a positive number, or one for each stratum, as "
-                f"{{'never': 1.5, 'switchers': 1}}, not {given!r}."
-            )
+        ratios = _ratios("time_ratio", self.time_ratio, "stratum", ("never", "switchers"))
         power = 1 - 2 * ARMS.index(self.switch_arm)
-        never, switchers = float(ratios["never"]) ** power, float(ratios["switchers"]) ** power
+        never, switchers = ratios["never"] ** power, ratios["switchers"] ** power
         return Stretch(never, switchers, 1.0 if self.until_switch else switchers)
+
+
+def _is_ratio(value: Any) -> bool:
+    return is_number(value) and 0 < value < np.inf
+
+
+def _ratios(name: str, given: Any, noun: str, groups: tuple[str, str]) -> dict[str, float]:
+    ratios = given if isinstance(given, Mapping) else dict.fromkeys(groups, given)
+    if set(ratios) != set(groups) or not all(map(_is_ratio, ratios.values())):
+        raise InputError(
+            f"{name} must be a positive number, or one for each {noun}, as "
+            f"{dict(zip(groups, (1.5, 1), strict=True))}, not {given!r}."
+        )
+    return {group: float(ratios[group]) for group in groups}
+
+
+def switch_arm_of(scenario: Scenario) -> str:
+    return "both" if scenario.stop_probability else scenario.switch_arm
 
 
 def horizon_of(scenario: Scenario) -> float:
@@ -247,16 +313,17 @@ def common_time_ratio(scenario: Scenario) -> float:
     """The one factor by which treatment stretches the time spent on it; NaN if there is none."""
     stretch = scenario._stretch()
     if scenario.world == "progression":
-        drug = scenario._drug()
-        steady = drug.never == 1 or (drug.delay, drug.wanes_after) == (0, np.inf)
-        return drug.never if steady and drug.never == drug.switchers else np.nan
+        return scenario._world().common_ratio
     if stretch is None or stretch.never != stretch.before_switch or stretch.after_switch != 1:
         return np.nan
     return float(stretch.never if scenario.switch_arm == "control" else 1 / stretch.never)
 
 
 def unswitched_hazard_ratio(scenario: Scenario) -> float:
-    """What a Cox model would find in an endless trial of this design in which nobody switched."""
+    """What a Cox model would find in an endless trial of this design in which nobody switched.
+
+    Where loss to follow-up changes the hazard, the arms' true hazards stand for those seen.
+    """
     shortest, longest = scenario.follow_up
     times = np.linspace(0, longest, _HAZARD_STEPS + 1)[1:]
     if scenario.world == "progression":
@@ -276,13 +343,16 @@ def unswitched_hazard_ratio(scenario: Scenario) -> float:
 
 
 # What a journal means by leaving out one of a scenario's fields.
-SCENARIO_DEFAULTS = {name: getattr(Scenario, name) for name in ("world", "delay", "wanes_after")}
+SCENARIO_DEFAULTS = {name: getattr(Scenario, name) for name in ("world", *_PROGRESSION_ONLY)}
 
 
 def scenario_settings(scenario: Scenario) -> dict[str, Any]:
     """The fields as plain values, with a digest in place of the covariates."""
     settings = {part.name: getattr(scenario, part.name) for part in fields(scenario)}
     settings["horizon"] = horizon_of(scenario)
+    for name in _OPTIONAL:
+        if settings[name] == getattr(Scenario, name):
+            del settings[name]
     if scenario.covariates is not None:
         design = scenario._design()
         settings["covariates"] = {"columns": design.columns, "digest": digest(design.matrix)}

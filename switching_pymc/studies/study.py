@@ -42,20 +42,20 @@ from .scenarios import (
     common_time_ratio,
     horizon_of,
     scenario_settings,
+    switch_arm_of,
     unswitched_hazard_ratio,
 )
 from .scores import Study, study_of
-from .truth import EFFECTS, STRATA
+from .truth import EFFECTS, JOINT_STRATA, STRATA
 
 Choice: TypeAlias = str | Mapping[str, Any]
 
 ESTIMANDS = tuple(f"{stratum}_{effect}" for stratum in STRATA for effect in EFFECTS)
+_JOINT = tuple(f"{stratum}_{effect}" for stratum in JOINT_STRATA for effect in EFFECTS)
 # For all patients, had nobody switched.
 _NO_SWITCHING = tuple(f"unswitched_{effect}" for effect in EFFECTS)
 # A scenario settles which arm switches.
-_MODEL_OPTIONS = [
-    name for name in MODEL_OPTIONS if name not in ("switch_arm", "other_arm_switches")
-]
+_MODEL_OPTIONS = [name for name in MODEL_OPTIONS if name != "switch_arm"]
 # What each comparator is scored against, where that is not a hazard ratio.
 _TARGETS = {
     "itt_logrank": "test",
@@ -107,7 +107,8 @@ def operating_characteristics(
     estimands
         What the model's analyses are scored on: ``never``, ``switchers`` or ``all``, then
         ``_ace``, ``_rmst`` or ``_dce``. The time-ratio model also has ``unswitched``, for all
-        patients had nobody switched. Each comparator has its own estimand.
+        patients had nobody switched. A model of both arms' switches also has ``neither``,
+        ``control_only``, ``treated_only`` and ``both``. Each comparator has its own estimand.
     draws, chains, tune, max_cost
         As in `placebo_check`, for each fit.
     executor
@@ -144,15 +145,18 @@ def operating_characteristics(
     }
     journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
     truths = {name: _truths(scenario) for name, scenario in scenarios.items()}
-    tasks: dict[Key, Task] = {
-        (world, name, replicate): partial(
-            _analyse, scenario, spec, _targets(spec, estimands, truths[world]),
-            sampler, journal.seed, replicate,
-        )
-        for replicate in range(replicates)
+    targets = {
+        (world, name): {each: truths[world][each] for each in _targets(scenario, spec, estimands)}
         for world, scenario in scenarios.items()
         for name, spec in specs.items()
-    }  # fmt: skip
+    }
+    tasks: dict[Key, Task] = {
+        (world, name, replicate): partial(
+            _analyse, scenarios[world], specs[name], scored, sampler, journal.seed, replicate
+        )
+        for replicate in range(replicates)
+        for (world, name), scored in targets.items()
+    }
     study = study_of(journal, run_replicates(tasks, journal, executor, "Study", progress))
     if len(errors := study.estimates["error"][study.estimates["error"] != ""]):
         warn(
@@ -190,7 +194,7 @@ def _needs_visits(spec: Choice) -> bool:
 def _compare(
     data: pd.DataFrame, visits: pd.DataFrame | None, scenario: Scenario, method: str
 ) -> Record:
-    trial = describe_switches(data, scenario.switch_arm, "error")
+    trial = describe_switches(data, switch_arm_of(scenario), "error")
     confounders = None if visits is None else CONFOUNDERS
     # Left unchosen, each would be tried the other way too, for a note that nobody reads.
     chosen: dict[str, Any] = {"switch_day_visits": "after", "since_progression": False}
@@ -213,10 +217,11 @@ def _estimate(
     sampler: Sampler,
     seed: int,
 ) -> dict[str, Record]:
-    idata = sampler.fit(describe_analysis(data, switch_arm=scenario.switch_arm, **options), seed)
+    analysis = describe_analysis(data, switch_arm=_modelled_arm(scenario, options), **options)
+    idata = sampler.fit(analysis, seed)
     diagnostics, rows = mixing(idata), {}
     for name in estimands:
-        stratum, effect = name.split("_")
+        stratum, effect = name.rsplit("_", 1)
         switching = name not in _NO_SWITCHING
         asked = horizon_of(scenario), stratum if switching else "all"
         draws = _EFFECTS[effect](idata, *asked, switching=switching)
@@ -230,7 +235,7 @@ def _estimate(
 
 def _truths(scenario: Scenario) -> dict[str, float]:
     effects, ratio = scenario.true_effects(), common_time_ratio(scenario)
-    truths = {name: float(effects.loc[tuple(name.split("_"))]) for name in ESTIMANDS}
+    truths = {f"{s}_{e}": float(effects.loc[s, e]) for s in effects.index for e in EFFECTS}
     try:
         unswitched = scenario.true_effects(switching=False).loc["all"]
         truths["unswitched_hazard_ratio"] = unswitched_hazard_ratio(scenario)
@@ -242,13 +247,25 @@ def _truths(scenario: Scenario) -> dict[str, float]:
     return truths | {"time_ratio": ratio, "hazard_ratio": hazard_ratio, "test": np.nan}
 
 
-def _targets(spec: Choice, estimands: list[str], truths: dict[str, float]) -> dict[str, float]:
+def _modelled_arm(scenario: Scenario, options: Mapping[str, Any]) -> str:
+    """Whose switches a model follows: all that there are, unless it is told to ignore some."""
+    ignores = options.get("other_arm_switches") == "ignore"
+    arm = scenario.switch_arm if ignores else switch_arm_of(scenario)
+    if arm not in users_options(options).switch_arms:
+        raise InputError(
+            "Both arms have switches, and this model covers one arm's. Give the analysis "
+            "other_arm_switches='ignore' to count stopping as part of being assigned to treatment."
+        )
+    return arm
+
+
+def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str]:
+    """A model is scored on those of the `estimands` that it has."""
     if isinstance(spec, str):
-        names = [_TARGETS.get(spec, "hazard_ratio")]
-    else:
-        can = "unswitched" in MODELS[options_for(**spec).model].abilities
-        names = [name for name in estimands if can or name not in _NO_SWITCHING] or estimands
-    return {name: truths[name] for name in names}
+        return [_TARGETS.get(spec, "hazard_ratio")]
+    lacking = () if "unswitched" in MODELS[options_for(**spec).model].abilities else _NO_SWITCHING
+    lacking += () if _modelled_arm(scenario, spec) == "both" else _JOINT
+    return [name for name in estimands if name not in lacking] or estimands
 
 
 def _checked_analyses(
@@ -260,6 +277,12 @@ def _checked_analyses(
         raise InputError(
             "analyses must be a dict, by name, of build_model's options or of comparators, such "
             "as {'sceptical': {'priors': 'sceptical'}, 'structural': 'rpsftm'}."
+        )
+    joint = [name for name in estimands if name in _JOINT]
+    if joint and "both" not in map(switch_arm_of, scenarios.values()):
+        raise InputError(
+            f"The estimand {joint[0]!r} needs switches in both arms. Give a scenario "
+            "world='progression' and a stop_probability."
         )
     for name, spec in analyses.items():
         if isinstance(spec, str):
@@ -275,7 +298,8 @@ def _checked_analyses(
         for world, scenario in scenarios.items():
             try:
                 strata = ("all", "unswitched", *_try_out(scenario, spec).strata)
-                check_names("stratum", [each.rpartition("_")[0] for each in estimands], strata)
+                scored = _targets(scenario, spec, estimands)
+                check_names("stratum", [each.rpartition("_")[0] for each in scored], strata)
             except (ValueError, TypeError) as error:
                 raise InputError(f"Analysis {name!r} of scenario {world!r}: {error}") from error
     return {name: spec if isinstance(spec, str) else dict(spec) for name, spec in analyses.items()}
@@ -286,7 +310,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
     for attempt in range(_TRIAL_RUNS):
         try:
             data = scenario.simulate(attempt)
-            chosen = users_options({**options, "switch_arm": scenario.switch_arm})
+            chosen = users_options({**options, "switch_arm": _modelled_arm(scenario, options)})
             return with_checked_priors(bind(chosen, validate_trial(data))).model
         except TrialDataError:
             if attempt == _TRIAL_RUNS - 1:
@@ -295,7 +319,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
 
 def _checked_estimands(estimands: Sequence[str]) -> list[str]:
     names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
-    check_names("estimand", names or [""], (*ESTIMANDS, *_NO_SWITCHING))
+    check_names("estimand", names or [""], (*ESTIMANDS, *_JOINT, *_NO_SWITCHING))
     return list(dict.fromkeys(names))
 
 

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from ..model.simulation import Histories
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS
-from ..numerics.laws import PotentialOutcomes
 
 STRATA = ("never", "switchers", "all")
+# Where both arms switch: under which of them a patient would.
+JOINT_STRATA = ("neither", "control_only", "treated_only", "both")
 EFFECTS = ("ace", "rmst", "dce")
 
 
@@ -26,13 +28,19 @@ def true_effects(cohort: Any, weights: Array, horizon: float) -> pd.DataFrame:
     return table
 
 
-def average_effects(outcomes: PotentialOutcomes, horizon: float) -> pd.DataFrame:
+def average_effects(outcomes: Histories, horizon: float) -> pd.DataFrame:
     """The same table from many patients' potential outcomes."""
     control, treated, never = outcomes.control, outcomes.treated, np.isinf(outcomes.switch_time)
     within = np.minimum(treated, horizon) - np.minimum(control, horizon)
     effects = np.array([treated - control, within, 1.0 * (treated > horizon) - (control > horizon)])
-    rows = [effects[:, members].mean(axis=1) for members in (never, ~never, slice(None))]
-    return pd.DataFrame(rows, pd.Index(STRATA, name="stratum"), list(EFFECTS))
+    strata: dict[str, Any] = dict(zip(STRATA, (never, ~never, slice(None)), strict=True))
+    if outcomes.stop_time is not None:
+        stays = np.isinf(outcomes.stop_time)
+        joint = (never & stays, ~never & stays, never & ~stays, ~never & ~stays)
+        strata |= dict(zip(JOINT_STRATA, joint, strict=True))
+    within_each = (effects[:, members] for members in strata.values())
+    rows = [each.mean(axis=1) if each.size else np.full(len(each), np.nan) for each in within_each]
+    return pd.DataFrame(rows, pd.Index(list(strata), name="stratum"), list(EFFECTS))
 
 
 def limiting_hazard_ratio(curves: Array, followed: Array, allocation: float) -> float:

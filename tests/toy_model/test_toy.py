@@ -16,6 +16,8 @@ from switching_pymc.model.graph.build import model_of
 from switching_pymc.model.registry import MODELS
 from switching_pymc.report.sections import SECTIONS
 from switching_pymc.sampling import series
+from switching_pymc.studies import scenarios
+from switching_pymc.studies.study import _targets
 
 pytestmark = pytest.mark.slow
 TOY = {"model": "toy", "switch_arm": "both"}
@@ -141,3 +143,18 @@ def test_a_study():
     assert row["failed"] == 0 and abs(row["bias"]) < row["width"] / 2
     with pytest.raises(ValueError, match="Unknown stratum 'never'"):
         sp.operating_characteristics(worlds, analyses, **options)
+
+
+def test_a_study_in_which_both_arms_switch(monkeypatch):
+    """The toy's cohort gives any stratum some effect, so only the names need to change."""
+    monkeypatch.setattr(scenarios, "_LOG_PATIENTS", 12)
+    monkeypatch.setattr(Toy, "strata", {"neither": "stayers", "control_only": "crossers"})
+    world = sp.Scenario(world="progression", time_ratio=1.5, stop_probability=0.4, n=N)
+    options = {"replicates": 1, "draws": 50, "seed": 1, "executor": 1, "progress": False}
+    estimands = ["all_rmst", "control_only_rmst"]
+    analyses = {"toy": {"model": "toy"}}
+    study = sp.operating_characteristics({"w": world}, analyses, estimands=estimands, **options)
+    row = study.summary().loc["w", "toy", "control_only_rmst"]
+    assert row["failed"] == 0 and row["truth"] == world.true_effects().loc["control_only", "rmst"]
+    ignoring = {"model": "toy", "other_arm_switches": "ignore"}
+    assert _targets(world, ignoring, estimands) == ["all_rmst"]
