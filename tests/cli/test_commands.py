@@ -110,7 +110,7 @@ def test_flags_and_plans_pick_two_arms_and_count_the_lost(run):
     assert "Lost" not in run(*shared, "--control", "A").out
     for options in (["--control", "A", "--lost-codes", "2,3"], ["--plan", "p.toml"]):
         result = run(*shared, *options)
-        assert "left out: 4 in 'B'" in result.err
+        assert "left out: 4 in arm 'B'" in result.err
         assert re.search(r"Lost .*\ncontrol +A +4 +1 +0 +2 .*\ntreated +C +5 +1 +0 +3 ", result.out)
 
 

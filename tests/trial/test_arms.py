@@ -19,7 +19,7 @@ def three(clean):
 
 def test_the_other_arms_are_left_out_and_counted(three, clean, doubt):
     three.loc[:1, ["arm", "time"]] = "Open label", -1
-    data = doubt(three, "2 in 'Open label', 5 in 'Low'", "id 100", **PICKED)
+    data = doubt(three, "2 in arm 'Open label', 5 in arm 'Low'", "id 100", **PICKED)
     pd.testing.assert_frame_equal(data[list(clean)], clean)
     assert data.attrs["arm_labels"] == ["Placebo", "High"]
     assert data.attrs["repairs"] == {"Patients of other arms, left out": 7}
@@ -27,7 +27,7 @@ def test_the_other_arms_are_left_out_and_counted(three, clean, doubt):
 
 def test_codes_in_either_order(three, clean, doubt):
     three["arm"] = three["arm"].map({"Placebo": 2, "High": 0, "Low": 1})
-    data = doubt(three.drop(columns="id"), "7 in 1", treated="0", control=2.0)
+    data = doubt(three.drop(columns="id"), "7 in arm 1", treated="0", control=2.0)
     assert data["arm"].equals(clean["arm"])
 
 
@@ -38,12 +38,12 @@ def test_with_two_arms_nobody_is_left_out(three, same):
 def test_the_arm_may_be_among_the_subjects(three, clean, doubt):
     """The first patient has no outcome, which matters only in the arms that are picked."""
     outcomes, subjects = three.drop(columns="arm")[1:], three[["id", "arm"]]
-    assert len(doubt(outcomes, "6 in 'Low'", subjects=subjects, **PICKED)) == len(clean)
+    assert len(doubt(outcomes, "6 in arm 'Low'", subjects=subjects, **PICKED)) == len(clean)
 
 
 def test_patients_are_counted_and_not_their_rows(three, clean, doubt):
     later = three.assign(arm=np.nan)
-    data = doubt(pd.concat([three, later]), "7 in 'Low'", keep="last", **PICKED)
+    data = doubt(pd.concat([three, later]), "7 in arm 'Low'", keep="last", **PICKED)
     assert data["arm"].equals(clean["arm"])
 
 
@@ -64,8 +64,9 @@ def test_mistakes(three, refusal, options, words):
 def test_a_patient_whose_arm_is_in_doubt_is_not_left_out(three, refusal):
     two = three[7:].copy()
     refusal(pd.concat([two, two[:1].assign(arm="Low")]), "two arms", "107", keep="last", **PICKED)
-    two.loc[7, "arm"] = None
-    refusal(two, "missing values", "107", **PICKED)
+    for label, words in {None: "missing values", "High.": "two arms"}.items():
+        two.loc[7, "arm"] = label
+        refusal(two, words, "107", **PICKED)
 
 
 def test_visits_of_those_left_out_pass_and_other_strangers_do_not(three, doubt):

@@ -43,12 +43,15 @@ def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: An
     """Without the patients of other arms. One whose arm is in doubt stays, to be refused."""
     origin, column = source.origin(names), source.frame[names["arm"]]
     labels = labels_by_key(column, source.value_labels.get(names["arm"], {}))
-    found, chosen = f"{origin.column('arm')} holds {listing(labels.values())}", set[str]()
+    found = f"{origin.column('arm')} holds {listing(labels.values()) or 'nothing'}"
+    chosen: set[str] = set()
     for option, name in {"treated": treated, "control": control}.items():
         if not (arm := named_keys(labels, name)) or arm <= chosen:
             fault = "is the treated arm" if arm else "is not one of them"
             raise TrialDataError(f"{found}, and {option}={name!r} {fault}. Correct {option}=.")
         chosen |= arm
+    # A stray full stop does not make another arm.
+    chosen |= {key for key in labels if key.rstrip(".") in chosen}
     keys, rows = label_keys(column).to_numpy(), np.arange(len(column))
     patient = rows if origin.ids is None else label_keys(origin.ids).to_numpy()
     patient = pd.Series(np.where(patient == "", rows, patient))
@@ -56,13 +59,13 @@ def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: An
     left_out = (sum(arms.values()) == 1) & ~np.any([arms[key] for key in chosen], axis=0)
     if (counted := left_out & ~patient.duplicated()).any():
         counts = (
-            f"{count:,} in {show(labels[key])}"
+            f"{count:,} in arm {show(labels[key])}"
             for key, members in arms.items()
             if (count := (members & counted).sum())
         )
         warn_of_data(
             f"Patients of arms other than {show(treated)} and {show(control)} are left out: "
-            f"{', '.join(counts)} ({origin.rows(counted)}).",
+            f"{', '.join(counts)} ({origin.rows(counted)}). Check that no label is misspelt.",
             {OTHER_ARMS: counted},
         )
     return replace(source, frame=source.frame[~left_out.to_numpy()])
