@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.multistate.density import Totals, density_of
+from ...numerics.multistate.density import Totals, density_of, parameters_at
 from ...numerics.posterior.callback import Density
 from ..parameters import Draws, Parameter
 from ..prior import Prior
@@ -18,6 +18,7 @@ from .hazards import Hazard
 class DirectPosterior:
     model: Any
     density: Density
+    totals: list[Totals]
 
     @property
     def size(self) -> int:
@@ -29,7 +30,7 @@ class DirectPosterior:
 
     def draws(self, points: Array) -> Draws:
         """The model's variables, sampled and derived, for each row of `points`."""
-        priors, scaled = self.model.priors, self.model.by_name(points)
+        priors, scaled = self.model.priors, self.model.by_name(parameters_at(points, self.totals))
         return {each.sampled: scaled[each.name] for each in priors} | self.model.derived(scaled)
 
 
@@ -41,7 +42,7 @@ def direct_posterior(model: Any) -> DirectPosterior | None:
         return None
     design = (model.design.matrix - model.design.centre) / model.design.spread
     totals = [_totals(hazard, design, model.options.time_scale) for hazard in model.hazards]
-    return DirectPosterior(model, density_of(priors, totals))
+    return DirectPosterior(model, density_of(priors, totals), totals)
 
 
 def _student_t(each: Parameter, prior: Prior) -> Array:

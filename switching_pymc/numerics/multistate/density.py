@@ -1,7 +1,9 @@
 """The log posterior of piecewise constant hazards, as one C function for any knots.
 
-A point holds, for each hazard, its mean log rate, the steps between its log rates, and its slopes.
-Any further coordinates have priors alone.
+The parameters are, for each hazard, its mean log rate, the steps between its log rates, and its
+slopes. Any further ones have priors alone. The step into a piece with no exits keeps its prior's
+long tail, in which NUTS is slow. So the sampler's point holds each step's inverse hyperbolic sine,
+and a mean log rate that is weighted by the exits, which that tail does not move.
 """
 
 import functools
@@ -18,6 +20,12 @@ from ..jit import c_function, leaf
 from ..posterior.callback import EVALUATE, Density
 
 
+# Steps well below this size are sampled much as they are.
+_BEND = 1.5
+# Each coordinate's prior and, for a step, its pull on the mean log rate; NaN for any other.
+_CENTRE, _SCALE, _FREEDOM, _PULL, _COLUMNS = range(5)
+
+
 class Totals(NamedTuple):
     """All that one hazard's likelihood needs. A row stands for the patients with like covariates."""
 
@@ -28,9 +36,30 @@ class Totals(NamedTuple):
     at_risk: Array
 
 
+def parameters_at(points: Array, hazards: Sequence[Totals]) -> Array:
+    """For each row of the sampler's `points`."""
+    values, first = points.copy(), 0
+    for each in hazards:
+        steps = slice(first + 1, first + len(each.exits_by_piece))
+        values[:, steps] = _BEND * np.sinh(points[:, steps] / _BEND)
+        values[:, first] += values[:, steps] @ _pulls(each.exits_by_piece)
+        first = steps.stop + len(each.covariates)
+    return values
+
+
+def _pulls(exits: Array) -> Array:
+    """What each step adds to the plain mean of the log rates, beyond their weighted mean."""
+    weights = (exits + 0.01) / (exits + 0.01).sum()
+    return np.cumsum(weights - 1 / len(exits))[:-1]
+
+
 def density_of(priors: Array, hazards: Sequence[Totals]) -> Density:
     """`priors` has a row for each coordinate: a Student-t's centre, scale and degrees of freedom."""
-    parts = [np.zeros(1), priors.ravel()]
+    pulls = [
+        [np.nan, *_pulls(each.exits_by_piece), *[np.nan] * len(each.covariates)] for each in hazards
+    ]
+    pull = np.concatenate([*pulls, np.full(len(priors) - sum(map(len, pulls)), np.nan)])
+    parts = [np.zeros(1), np.column_stack([priors, pull]).ravel()]
     for each in hazards:
         parts += [np.array([*each.at_risk.shape, len(each.covariates)]), *map(np.ravel, each)]
     data = np.concatenate(parts)
@@ -47,20 +76,38 @@ def _entry_point() -> Any:
 
 def _log_posterior(count: int, point: Any, slopes: Any, result: Any, packed: Any) -> int:
     size, data = np.intp(count), numba.carray(packed, int(packed[0]))
-    x, gradient, value = numba.carray(point, size), numba.carray(slopes, size), 0.0
+    given, gradient, value = numba.carray(point, size), numba.carray(slopes, size), 0.0
+    table, x, paces = data[1:], np.empty(size), np.empty(size)
+    level = 0
     for i in range(size):
-        scale, freedom = data[3 * i + 2], data[3 * i + 3]
-        z = (x[i] - data[3 * i + 1]) / scale
+        pull = table[i * _COLUMNS + _PULL]
+        if math.isnan(pull):
+            x[i], level = given[i], i
+        else:
+            grown = fast_exp(given[i] / _BEND)
+            x[i], paces[i] = _BEND * (grown - 1 / grown) / 2, (grown + 1 / grown) / 2
+            x[level] += pull * x[i]
+            value += math.log(paces[i])
+    for i in range(size):
+        scale, freedom = table[i * _COLUMNS + _SCALE], table[i * _COLUMNS + _FREEDOM]
+        z = (x[i] - table[i * _COLUMNS + _CENTRE]) / scale
         if freedom == math.inf:
             value, gradient[i] = value - z * z / 2, -z / scale
         else:
             value -= (freedom + 1) / 2 * math.log(1 + z * z / freedom)
             gradient[i] = -(freedom + 1) * z / (freedom + z * z) / scale
-    at, first = 1 + 3 * size, 0
+    at, first = 1 + size * _COLUMNS, 0
     while at < len(data):
         pieces, rows, width = int(data[at]), int(data[at + 1]), int(data[at + 2])
         value += _add_hazard(x[first:], gradient[first:], data[at + 3 :], pieces, rows, width)
         at, first = at + 3 + (pieces + width) * (rows + 1), first + pieces + width
+    for i in range(size):
+        pull = table[i * _COLUMNS + _PULL]
+        if math.isnan(pull):
+            level = i
+        else:
+            gradient[i] = (gradient[i] + pull * gradient[level]) * paces[i]
+            gradient[i] += x[i] / (_BEND**2 * paces[i])
     result[0] = value
     return 0 if abs(value) < 1e300 else 1
 
