@@ -2,6 +2,7 @@ from . import adjust as adjust
 from . import plots as plots
 from .adjustments.comparison import compare_methods as compare_methods
 from .adjustments.rpsftm import rpsftm as rpsftm
+from .checks.assumptions import assume as assume
 from .checks.implied_priors import prior_given_control as prior_given_control
 from .checks.patients import impute_switch_times as impute_switch_times
 from .checks.patients import patient_strata as patient_strata
@@ -12,6 +13,7 @@ from .checks.sweeps import family_sweep as family_sweep
 from .checks.sweeps import heterogeneity_sweep as heterogeneity_sweep
 from .checks.sweeps import kappa_sweep as kappa_sweep
 from .checks.sweeps import prior_sweep as prior_sweep
+from .checks.tipping import tipping_points as tipping_points
 from .effects.estimands import ace as ace
 from .effects.estimands import cdce as cdce
 from .effects.estimands import dce as dce
@@ -23,6 +25,7 @@ from .effects.estimands import rmst_difference as rmst_difference
 from .effects.estimands import stratum_share as stratum_share
 from .effects.estimands import survival as survival
 from .effects.strata import Between as Between
+from .effects.subgroups import subgroup_effects as subgroup_effects
 from .effects.summary import summarize as summarize
 from .effects.tables import baseline_by_stratum as baseline_by_stratum
 from .effects.tables import principal_effects as principal_effects

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..effects.summary import with_assumptions
 from ..errors import check_count
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
@@ -46,7 +47,8 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
     parts = [model.stratum_chances(chunk, rng) for chunk in chunks]
     totals = {name: sum(part[name].sum(axis=0) for part in parts) for name in parts[0]}
     table = fitted.analysis.data[["arm", "time", "event", "switch_time"]].set_axis(fitted.patients)
-    return table.assign(**{f"p_{k}": v / count_draws(fitted.draws) for k, v in totals.items()})
+    table = table.assign(**{f"p_{k}": v / count_draws(fitted.draws) for k, v in totals.items()})
+    return with_assumptions(table, fitted.analysis.statement.departures)
 
 
 def impute_switch_times(

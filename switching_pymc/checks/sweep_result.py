@@ -264,10 +264,10 @@ class Sweep:
             notes.append(last.tie)
         if self.over != "priors":
             notes.append(first.priors)
-        # What is swept differs from fit to fit, and the rest is said once.
-        told = [each.statement.departures for each in analyses]
-        notes.append(min(told, key=len) if self.over in analyses[0].model.assumed else told[0])
-        return [note for note in (*notes, *analyses[0].ignored_notes) if note]
+        unswept = analyses[0]
+        if self.over in unswept.model.assumed:
+            unswept = unswept.under(**{self.over: getattr(type(unswept.options), self.over)})
+        return [note for note in (*notes, *unswept.standing_notes) if note]
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -103,7 +103,8 @@ def prior_sweep(
     control log rates'); and, for the Weibull family, the other set of priors.
 
     With ``model="time_ratio"`` there are five: as given, and a narrower and a wider prior for each
-    of ``never_time_ratio`` and ``lam``.
+    of ``never_time_ratio`` and ``lam``. With ``model="multistate"``, those are for the steps
+    between log rates, for ``lam`` and for any slopes.
 
     The other arguments and the result are those of `kappa_sweep`, with names in place of kappas.
 
@@ -154,7 +155,8 @@ def heterogeneity_sweep(
     """Fit the time-ratio model as switchers are let depart further from a common effect.
 
     Its ``conclusion()`` gives the tipping point: the heterogeneity at which a finding is lost.
-    `model_options` are those of `build_time_ratio_model`. The other arguments and the result are
+    `model_options` are those of `build_time_ratio_model`. With ``model="multistate"`` they are that
+    model's, and one fit serves every value. The other arguments and the result are
     those of `kappa_sweep`.
 
     Examples

@@ -93,8 +93,9 @@ def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
         "treated; if the arms are swapped, name the treated one with --treated.": (
             switching == ["treated"] and plan.switch_arm == "control"
         ),
-        "Both arms have switches, and the model covers one arm's. To count the other arm's as "
-        "part of its treatment, fit with --other-arm-switches ignore.": (
+        "Both arms have switches. To follow both, fit with --model multistate --switch-arm both. "
+        "To count the other arm's as part of its treatment, fit with --other-arm-switches "
+        "ignore.": (
             len(switching) == 2 and plan.other_arm_switches == "error" and plan.switch_arm != "both"
         ),
         "Label the times with --time-unit.": not facts["time_unit"],
@@ -102,7 +103,7 @@ def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
     return [text for text, applies in advice.items() if applies]
 
 
-@with_options(READING, MODEL, SAMPLER, RESULTS)
+@with_options(READING, MODEL, "switchers_effect", SAMPLER, RESULTS)
 def fit(
     file: File = None,
     plan: PlanFile = None,
@@ -120,6 +121,11 @@ def fit(
         from ..report.runs.preparing import prepare
 
         run = prepare("fit", chosen, force=force, plan_file=plan)
+        # In a plan it may be meant for the adjustments.
+        if options["switchers_effect"] is not None:
+            from ..model.registry import options_for
+
+            options_for(run.analysis.options.model, switchers_effect=options["switchers_effect"])
     from ..effects.tables import SEE_DIAGNOSE
     from ..report.runs.saving import json_text
     from ..report.single_fit import run_fit

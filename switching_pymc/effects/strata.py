@@ -62,6 +62,15 @@ def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
     return model.stratum(times)
 
 
+def one_stratum(stratum: Stratum | None, analysis: Analysis) -> Stratum:
+    resolve_stratum(stratum, analysis)
+    if np.ndim(stratum):  # type: ignore[arg-type]
+        raise InputError(
+            "This shows one stratum. For several switch times, use dce_by_switch_time."
+        )
+    return analysis.model.lead if stratum is None else stratum
+
+
 def checked_times(times: ArrayLike, name: str = "times") -> Array:
     """Times from randomisation as a 1-D array."""
     values = _as_numbers(times)

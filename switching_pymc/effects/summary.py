@@ -9,25 +9,38 @@ import xarray as xr
 
 from ..errors import InputError, check_probability, warn
 from ..numerics.arrays import Array
+from ..trial.layout import html_with_notes, text_with_notes
 
 COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
 _SAMPLE_DIMS = ("chain", "draw")
 
 
-class _BesideKaplanMeier(pd.DataFrame):
-    """It prints Kaplan-Meier's values as one more column. Anything derived from it is plain."""
+class _Annotated(pd.DataFrame):
+    """It also prints Kaplan-Meier's values, and any assumptions. Anything derived is plain."""
 
     def _shown(self) -> pd.DataFrame:
-        plain, seen = pd.DataFrame(self), self.attrs.get("kaplan_meier", {})
+        plain, seen = pd.DataFrame(self), self.attrs.get("kaplan_meier")
+        if seen is None:
+            return plain
         return plain.assign(**{"(Kaplan-Meier)": [seen.get(row, np.nan) for row in self.index]})
 
     def __repr__(self) -> str:
         # One column more would otherwise hide the interval's upper end in a narrow terminal.
         with pd.option_context("display.max_columns", None, "display.expand_frame_repr", False):
-            return repr(self._shown())
+            text, note = repr(self._shown()), self.attrs.get("assumptions")
+        return text_with_notes([text], [note]) if note else text
 
     def _repr_html_(self) -> Any:
-        return self._shown()._repr_html_()
+        note = self.attrs.get("assumptions")
+        return html_with_notes(self._shown(), [note]) if note else self._shown()._repr_html_()
+
+
+def with_assumptions(table: pd.DataFrame, note: str | None) -> pd.DataFrame:
+    """A table that prints, and keeps in ``attrs``, any assumptions that are not the defaults."""
+    if note:
+        attrs, table = table.attrs | {"assumptions": note}, _Annotated(table)
+        table.attrs = attrs
+    return table
 
 
 def with_kaplan_meier(draws: xr.DataArray, values: Array) -> xr.DataArray:
@@ -71,9 +84,9 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
         )
         warn(RuntimeWarning(message))
     if np.array_equal(np.ravel(draws.attrs.get("model", [])), summary["median"]):
-        summary, seen = _BesideKaplanMeier(summary), np.ravel(draws.attrs["kaplan_meier"]).tolist()
+        summary, seen = _Annotated(summary), np.ravel(draws.attrs["kaplan_meier"]).tolist()
         summary.attrs["kaplan_meier"] = dict(zip(summary.index, seen, strict=True))
-    return summary
+    return with_assumptions(summary, draws.attrs.get("assumptions"))
 
 
 def warn_if_undefined(draws: xr.DataArray) -> None:
@@ -81,7 +94,8 @@ def warn_if_undefined(draws: xr.DataArray) -> None:
         message = (
             f"{undefined} of {draws.size} draws of {draws.name or 'this quantity'} are undefined "
             "(NaN) and are left out of the summary. An average effect is undefined where both "
-            "arms' means are infinite; rmst_difference is always finite."
+            "arms' means are infinite, where rmst_difference is still finite; and any effect is "
+            "where its stratum is empty."
         )
         warn(RuntimeWarning(message))
 

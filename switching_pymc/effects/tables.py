@@ -53,10 +53,10 @@ def principal_effects(
     -------
     pandas.DataFrame
         The columns of `summarize`, indexed by ``stratum`` (``"never"``, ``"switchers"``,
-        ``"all"``; or the four joint strata and ``"all"``) and ``estimand`` (``"share"``, ``"rmst_difference"``, ``"ace"``, and for a
-        time-ratio fit its three ratios by name). The values
-        are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It prints
-        only the digits that the Monte Carlo error supports, followed by its ``notes``.
+        ``"all"``; or the four joint strata and ``"all"``) and ``estimand`` (``"share"``,
+        ``"rmst_difference"``, ``"ace"``, and for a time-ratio fit its three ratios by name). The
+        values are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It
+        prints only the digits that the Monte Carlo error supports, followed by its ``notes``.
         Kaplan-Meier's RMST difference is printed beside the model's. ``attrs`` holds it as
         ``kaplan_meier``, with ``kaplan_meier_se``, and the ``doubts`` that were warned of.
 
@@ -116,7 +116,7 @@ def principal_effects(
         *analysis.standing_notes,
         *patients_notes(patients),
     ]
-    table = _table(draws, ["stratum", "estimand"], rows, prob, notes)
+    table = summary_table(draws, _index(draws, "stratum", "estimand"), rows, prob, notes)
     table.attrs.update(horizon=horizon, time_unit=unit, ignored_switches=analysis.ignored_switches)
     table.attrs.update(attrs, doubts=doubts, extrapolated=analysis.extrapolates(horizon))
     table.attrs["infinite_draws"] = int((~np.isfinite(draws["all", "ace"])).sum())
@@ -168,7 +168,7 @@ def baseline_by_stratum(idata: InferenceData, *, prob: float = 0.95) -> pd.DataF
         *analysis.change_notes,
         *analysis.standing_notes,
     ]
-    return _table(draws, ["characteristic", "stratum"], rows, prob, notes)
+    return summary_table(draws, _index(draws, "characteristic", "stratum"), rows, prob, notes)
 
 
 def convergence_notes(fitted: Fitted) -> list[str]:
@@ -260,15 +260,18 @@ def _characteristics(analysis: Analysis) -> tuple[pd.DataFrame, dict[str, str]]:
     return pd.DataFrame(columns, dtype=float), kinds
 
 
-def _table(
-    draws: Mapping[tuple[str, str], xr.DataArray],
-    names: list[str],
+def _index(draws: Mapping[tuple[str, str], xr.DataArray], *names: str) -> pd.Index:
+    return pd.MultiIndex.from_tuples(list(draws), names=names)
+
+
+def summary_table(
+    draws: Mapping[Any, xr.DataArray],
+    index: pd.Index,
     rows: Sequence[Row],
     prob: float,
     notes: Sequence[str],
 ) -> SummaryTable:
     stacked = xr.DataArray(np.stack(list(draws.values())), dims=("row", "chain", "draw"))
-    index = pd.MultiIndex.from_tuples(list(draws), names=names)
     table = SummaryTable(summarize_quietly(stacked, prob).set_axis(index))
     table.errors = monte_carlo_errors(stacked, prob).set_axis(index)
     table.rows, table.prob, table.notes = tuple(rows), prob, tuple(notes)

@@ -258,6 +258,10 @@ class Model(ABC):
         """Whether its covariates predict the stratum. Its cohort then has `weights`."""
         return False
 
+    def tells_apart(self, column: str) -> bool:
+        """Whether the effect is free to differ by this column, given no `shared_effect`."""
+        return column in self.design.sources
+
     def whose(self, stratum: str) -> str:
         return self.named_strata[stratum]
 
@@ -272,6 +276,10 @@ class Model(ABC):
 
     def sensitivity(self, name: str) -> Sensitivity | None:
         return next((each for each in self.sensitivities if each.name == name), None)
+
+    @classmethod
+    def can(cls, options: Any, ability: str) -> bool:
+        return ability in cls.abilities
 
     def require(self, what: str, ability: str | None = None) -> None:
         """Refuse `what` without principal strata, or without one of the `abilities`."""

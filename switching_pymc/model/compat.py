@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 # `arviz.InferenceData` in the older generation, `xarray.DataTree` in the newer.
@@ -17,6 +18,7 @@ def _major_version(package: str) -> int:
 _USES_DATATREE = _major_version("arviz") >= 1
 # The method in which an Op gives its reverse-mode gradient.
 GRADIENT_METHOD = "pullback" if _major_version("pytensor") >= 3 else "L_op"
+_FEWEST_FOR_LOO = 25
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> InferenceData:
@@ -41,5 +43,13 @@ def pointwise_loo(idata: InferenceData) -> tuple[Any, Any]:
     """Each patient's leave-one-out score, and the Pareto k that says whether to trust it."""
     import arviz as az
 
-    found = az.loo(idata, pointwise=True, reff=1.0)
+    try:
+        found = az.loo(idata, pointwise=True, reff=1.0)
+    except ValueError:
+        # ArviZ 1 refuses so few draws that no tail can be smoothed. ArviZ 0 marks them so.
+        values = groups_of(idata)["log_likelihood"]["outcome"]
+        if values.sizes["chain"] * values.sizes["draw"] >= _FEWEST_FOR_LOO:
+            raise
+        scores = -np.log(np.exp(-values).mean(["chain", "draw"]).to_numpy())
+        return scores, np.full(len(scores), np.inf)
     return (found.elpd_i if _USES_DATATREE else found.loo_i).values, found.pareto_k.values

@@ -37,6 +37,9 @@ class Design:
         """The columns of the trial table that the matrix was made from."""
         return _sources(self.terms)
 
+    def sources_of(self, block: str) -> list[str]:
+        return _sources({block: self.terms.get(block, [])})
+
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
         """The distinct rows, and the fraction of the patients that has each."""

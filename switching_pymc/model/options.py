@@ -57,7 +57,10 @@ class ModelFlags:
     )
     shared_lambda: bool = option(MODEL, "flag", "One lam for both arms.", True)
     switch_arm: str = option(
-        MODEL, "text", "control, treated for discontinuation, or both (multistate, adjustments).", "control"
+        MODEL,
+        "text",
+        "control, treated for discontinuation, or both (multistate, adjustments).",
+        "control",
     )
     other_arm_switches: str = option(MODEL, "text", "error or ignore.", "error")
     time_scale: float | None = option(MODEL, "number", "The priors' unit of time.")

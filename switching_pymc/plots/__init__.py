@@ -8,6 +8,7 @@ from .adjustments import (
     untreated_survival,
     weights,
 )
+from .assumptions import tipping_map, tipping_points
 from .descriptive import kaplan_meier, switch_timing
 from .effects import ace_by_switch_time, cdce_by_switch_time, dce, dce_by_switch_time, survival
 from .families import family_fits
@@ -16,7 +17,9 @@ from .placebo_trials import placebo
 from .predictive import predictive_over_time, predictive_p_values, predictive_survival
 from .prior import prior_and_posterior
 from .study import operating_characteristics
+from .subgroups import subgroups
 from .sweeps import sweep, sweep_panels
+from .transitions import transition_hazards
 
 __all__ = [
     "ace_by_switch_time",
@@ -35,11 +38,15 @@ __all__ = [
     "predictive_survival",
     "prior_and_posterior",
     "psi_search",
+    "subgroups",
     "survival",
     "sweep",
     "sweep_panels",
     "switch_timing",
     "switchers_effect",
+    "tipping_map",
+    "tipping_points",
+    "transition_hazards",
     "untreated_survival",
     "weights",
 ]

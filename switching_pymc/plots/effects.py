@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..effects import estimands
 from ..effects.caveats import doubts_of, is_whole_trial, observed_curves, warn_user
-from ..effects.strata import Stratum, checked_times, resolve_stratum, stratum_name
+from ..effects.strata import Stratum, checked_times, one_stratum, resolve_stratum, stratum_name
 from ..effects.summary import interval
 from ..effects.tails import TAILS_NOTE, tails_decide
-from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
@@ -48,7 +47,7 @@ def survival(
     """
     analysis = (fitted := read_fit(idata)).analysis
     both = stratum is None and bool(analysis.model.strata)
-    strata = [*analysis.model.strata] if both else [_one_stratum(stratum, analysis)]
+    strata = [*analysis.model.strata] if both else [one_stratum(stratum, analysis)]
     grid = _time_grid(times, analysis, strata[0])
     bands = [
         interval(estimands.survival(fitted, grid, s, patients=patients, switching=switching), prob)
@@ -109,7 +108,7 @@ def dce(
     >>> plots.dce(idata, "never")
     """
     analysis = (fitted := read_fit(idata)).analysis
-    stratum = _one_stratum(stratum, analysis)
+    stratum = one_stratum(stratum, analysis)
     grid = _time_grid(times, analysis, stratum)
     band = interval(
         estimands.dce(fitted, grid, stratum, patients=patients, switching=switching), prob
@@ -279,12 +278,3 @@ def _time_grid(times: ArrayLike | None, analysis: Analysis, stratum: Any) -> Arr
     grid = np.linspace(0, 1.2 * analysis.follow_up, 31 if analysis.design.columns else 61)
     kinks = resolve_stratum(stratum, analysis)
     return np.union1d(grid, kinks[kinks < grid[-1]]) if isinstance(kinks, np.ndarray) else grid
-
-
-def _one_stratum(stratum: Stratum | None, analysis: Analysis) -> Stratum:
-    resolve_stratum(stratum, analysis)
-    if np.ndim(stratum):  # type: ignore[arg-type]
-        raise InputError(
-            "This figure shows one stratum. For several switch times, use dce_by_switch_time."
-        )
-    return analysis.model.lead if stratum is None else stratum

@@ -77,7 +77,11 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     labels = analysis.model.curve_labels
     names = [name for name in checks.curves.index.unique("curve") if name in labels]
     for name, colour, dashes in zip(names, (0, 2, 6, 3), ("-", "--", ":", "-."), strict=False):
-        line = {"color": style.PALETTE[colour], "linestyle": dashes, "linewidth": 1.5}
+        line: dict[str, Any] = {
+            "color": style.PALETTE[colour],
+            "linestyle": dashes,
+            "linewidth": 1.5,
+        }
         ax.plot(checks.curves.loc[name]["p_value"], label=labels[name].capitalize(), **line)
     ax.axhspan(0, TAIL, **_SHADE)
     ax.axhspan(1 - TAIL, 1, **_SHADE)

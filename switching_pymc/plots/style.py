@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from ..errors import InputError
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 
@@ -24,6 +25,7 @@ ARM_LINES = {"control": "-", "treated": "--"}
 EFFECT_COLOUR = "#00694D"
 GREY = "#595959"
 FIGURE_SIZE = (7.0, 4.4)
+_PANEL_SIZE = (4.0, 3.3)
 # Round multiples, for ticks, bins and families of curves.
 STEPS = (1, 2, 2.5, 5, 10)
 
@@ -38,6 +40,38 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axe
     ax.grid(True, color="#000000", alpha=0.08, linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def panels(ax: Any, count: int, of_what: str, share_y: bool = False) -> Array:
+    """The first `count` of the user's axes, or a new figure's."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        columns = 2 if count == 4 else min(count, 3)
+        rows = -(-count // columns)
+        size = (_PANEL_SIZE[0] * columns + 1, _PANEL_SIZE[1] * rows + 0.7)
+        canvas, ax = pyplot.figure(figsize=size, layout="constrained"), []
+        for place in range(count):
+            shared = ax[0] if ax and share_y else None
+            ax.append(canvas.add_subplot(rows, columns, place + 1, sharey=shared))
+    if len(axes := np.ravel(np.asarray(ax, dtype=object))) < count:
+        raise InputError(f"ax must hold axes for each of the {count} {of_what}, not {len(axes)}.")
+    return np.array([axes_or_new(each) for each in axes[:count]])
+
+
+def head_figure(canvas: Any, title: str, notes: Sequence[str]) -> None:
+    """A title that is already `literal` over all the panels, and `notes` under them."""
+    canvas.suptitle(title, x=0.01, ha="left", fontsize=13)
+    lines = textwrap.fill(" ".join(notes), int(15 * canvas.get_figwidth()))
+    canvas.supxlabel(literal(lines), x=0.01, ha="left", fontsize=8, color=GREY)
+
+
+def head_panels(axes: Array, is_our_figure: bool, title: str, notes: Sequence[str]) -> None:
+    """In a user's figure, the notes go on the first panel."""
+    if is_our_figure:
+        head_figure(axes[0].figure, literal(title), notes)
+    else:
+        set_title(axes[0], axes[0].get_title("left"), [f"{title}.", *notes])
 
 
 def literal(text: object) -> str:

@@ -22,7 +22,6 @@ _MARKS = {
     "not converged": (style.PALETTE[1], "X", "\n(NOT converged)"),
 }
 _MAKERS = "kappa_sweep or prior_sweep, or of another sweep"
-_PANEL_SIZE = (4.0, 3.3)
 
 
 def sweep(
@@ -100,11 +99,7 @@ def sweep_panels(
     >>> sp.plots.sweep_panels(sweep, sp.plots.ace_by_switch_time)
     """
     check_result(result, Sweep, _MAKERS)
-    count = len(result.fits)
-    axes = _grid(count) if ax is None else np.ravel(np.asarray(ax, dtype=object))
-    if len(axes) < count:
-        raise InputError(f"ax must hold axes for each of the {count} fits, not {len(axes)}.")
-    axes = axes[:count]
+    axes = style.panels(ax, len(result.fits), "fits")
     for panel, idata in zip(axes, result.fits.values(), strict=True):
         figure(idata, *args, ax=panel, **kwargs)
     limits = np.array([panel.get_ylim() for panel in axes])
@@ -134,16 +129,6 @@ def _limits(values: Array, with_zero: bool) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _grid(count: int) -> Array:
-    from matplotlib import pyplot
-
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    size = (_PANEL_SIZE[0] * columns + 1, _PANEL_SIZE[1] * rows + 0.7)
-    canvas = pyplot.figure(figsize=size, layout="constrained")
-    return np.array([canvas.add_subplot(rows, columns, place + 1) for place in range(count)])
-
-
 def _small_print(ax: Axes) -> list[str]:
     """The sentences under a panel's title."""
     text = " ".join(note.get_text() for note in ax.texts if note.get_gid() == "notes")
@@ -153,9 +138,7 @@ def _small_print(ax: Axes) -> list[str]:
 def _share_headings(axes: Array, notes: Sequence[str]) -> None:
     """One title, one legend and one note for the figure, and one axis label for each row."""
     canvas, legend = axes[0].figure, axes[0].get_legend()
-    canvas.suptitle(axes[0].get_title("left"), x=0.01, ha="left", fontsize=13)
-    lines = textwrap.fill(" ".join(notes), int(15 * canvas.get_figwidth()))
-    canvas.supxlabel(style.literal(lines), x=0.01, ha="left", fontsize=8, color=style.GREY)
+    style.head_figure(canvas, axes[0].get_title("left"), notes)
     if legend is not None:
         handles, labels = axes[0].get_legend_handles_labels()
         labels = [textwrap.fill(label, 20) for label in labels]

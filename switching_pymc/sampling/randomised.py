@@ -93,7 +93,8 @@ def contradictions(
     if not (is_estimate(fitted) and analysis.model.is_as_randomised):
         return ()
     found: dict[bool, str] = {}
-    worlds = (True, False) if unswitched and "unswitched" in analysis.model.abilities else (True,)
+    unswitched = unswitched and analysis.model.can(analysis.options, "unswitched")
+    worlds = (True, False) if unswitched else (True,)
     horizons = horizons or {analysis.round_horizon: {}, analysis.horizon: {}}
     observed = [Observed.of(analysis, horizon) for horizon in horizons]
     known = [horizons.get(seen.horizon, {}) for seen in observed]

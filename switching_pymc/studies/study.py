@@ -97,8 +97,8 @@ def operating_characteristics(
     scenarios
         Each `Scenario`, by a name of your choice.
     analyses
-        By a name of your choice, a dict of `build_model`'s options, or of
-        `build_time_ratio_model`'s with ``"model": "time_ratio"``, or the name of a row of
+        By a name of your choice, a dict of `build_model`'s options, or another
+        builder's with ``"model": "multistate"`` or ``"time_ratio"``, or the name of a row of
         `compare_methods`. A list of such row names will also do. All see the same trials.
     replicates
         The number of trials in each scenario.
@@ -263,7 +263,8 @@ def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str
     """A model is scored on those of the `estimands` that it has."""
     if isinstance(spec, str):
         return [_TARGETS.get(spec, "hazard_ratio")]
-    lacking = () if "unswitched" in MODELS[options_for(**spec).model].abilities else _NO_SWITCHING
+    options = options_for(**spec)
+    lacking = () if MODELS[options.model].can(options, "unswitched") else _NO_SWITCHING
     lacking += () if _modelled_arm(scenario, spec) == "both" else _JOINT
     return [name for name in estimands if name not in lacking] or estimands
 
@@ -297,7 +298,7 @@ def _checked_analyses(
         check_names(f"option of {name!r}:", spec, _MODEL_OPTIONS)
         for world, scenario in scenarios.items():
             try:
-                strata = ("all", "unswitched", *_try_out(scenario, spec).strata)
+                strata = ("unswitched", *_try_out(scenario, spec).named_strata)
                 scored = _targets(scenario, spec, estimands)
                 check_names("stratum", [each.rpartition("_")[0] for each in scored], strata)
             except (ValueError, TypeError) as error:

@@ -86,7 +86,7 @@ def describe_switches(
     data = data if valid else validate_trial(data)
     if switch_arm == "both":
         return SwitchingTrial(data=data, switch_arm=switch_arm)
-    either = "Pass switch_arm='both' to adjust for both, or"
+    either = "Pass switch_arm='both' to follow both, or"
     return one_arms_switches(data, switch_arm, policy, either)
 
 
@@ -94,7 +94,8 @@ def one_arms_switches(
     data: pd.DataFrame,
     switch_arm: str,
     policy: str,
-    remedy: str = "The model covers one arm's switching. Pass",
+    remedy: str = "This model covers one arm's switching. Fit the multi-state model with "
+    "switch_arm='both', or pass",
 ) -> SwitchingTrial:
     """Refuse or blank the switches in the other arm of a table that is already valid."""
     check_choice("switch_arm", switch_arm, ARMS)

@@ -12,7 +12,7 @@ from ...numerics.families.family import Family
 from ...numerics.laws import PotentialOutcomes
 from ...trial.arms import ARMS
 from ...trial.switching import SwitchingTrial
-from ..base import require_events, Statement
+from ..base import Statement, require_events
 from ..cohort import Cohort
 from ..options import Options
 from ..parameters import Draws, Parameter

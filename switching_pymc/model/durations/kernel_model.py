@@ -8,10 +8,9 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit
 
-from ...errors import TrialDataError, check_names
+from ...errors import check_names
 from ...numerics.arrays import Array
 from ...numerics.families import FAMILIES
 from ...numerics.families.family import Family

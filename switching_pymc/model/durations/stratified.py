@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import logit
 
-from ...errors import TrialDataError
 from ...numerics.arrays import Array
 from ...numerics.estimands.cohort import SWITCHERS, Strata
 from ...numerics.laws import Laws

@@ -93,7 +93,7 @@ class Pairs:
         return ~own.switched if stratum == "never" else np.ones_like(own.switched)
 
     def conditional(self, when: Window | float) -> tuple[list[Histories], Array]:
-        """By arm, a cohort of its own that switches `when` asked; and each one's log chance of it."""
+        """By arm, a cohort of its own that switches `when` asked; and their log chances of it."""
         size, lead = self.model.cohort_size // _CONDITIONAL_PART, self.model.leading_arm
         arm, fates = self._arm(lead, size)
         law, shape = arm.law("switch"), fates["switch"].shape

@@ -101,17 +101,28 @@ class Hazard:
 
         Each piece adds ``exits * log_hazard - at_risk * hazard``. `xp` is NumPy or PyTensor.
         """
-        log_rates = self.log_rates(values) - xp.log(unit)
+        log_rates, shift = self.log_rates(values) - xp.log(unit), self._shift(values, design)
+        exits = log_rates @ self.exits.T + shift * self.spread.exited
+        # Taking out a level keeps both factors finite when covariates are far from zero.
+        level = log_rates[..., :1]
+        return exits - xp.exp(log_rates - level) @ self.at_risk.T * xp.exp(level + shift)
+
+    def averages(self, draws: Mapping[str, Array], design: Array) -> Array:
+        """By draw and piece, the mean hazard of the patients at risk in it."""
+        log_rates = self.log_rates(draws)
+        level = log_rates[:, :1]
+        weighted = np.exp(level + self._shift(draws, design)) @ self.at_risk
+        return np.exp(log_rates - level) * weighted / self.at_risk.sum(axis=0)
+
+    def _shift(self, values: Mapping[str, Any], design: Any) -> Any:
+        """What each patient's covariates and switch time add to the log hazard."""
         shift = np.zeros(len(self.patients))
         if self.columns:
             shift = values[f"{self.name}_coef"] @ design[self.patients][:, self.columns].T
         if self.switch_times is not None:
             lam = values[f"{self.name}_lam"][..., np.newaxis]
             shift = shift + lam * self.timing(self.switch_times)
-        exits = log_rates @ self.exits.T + shift * self.spread.exited
-        # Taking out the level keeps both factors finite when covariates are far from zero.
-        level = log_rates[..., :1]
-        return exits - xp.exp(log_rates - level) @ self.at_risk.T * xp.exp(level + shift)
+        return shift
 
 
 def hazards_of(data: pd.DataFrame, lost: Array, design: Design, resolution: float) -> list[Hazard]:

@@ -40,6 +40,7 @@ class Multistate(Model):
     options_type = MultistateOptions
     noun = "the multi-state model"
     sensitivities = wording.ASSUMPTIONS
+    abilities = ("unswitched", "bounds", "switch_times", "imputation", "hazards", "assumptions")
     doubts_its_priors = False
     may_have_modes = False
     swaps_patients = False
@@ -61,10 +62,9 @@ class Multistate(Model):
     def blocks(cls, switch_arm: str) -> tuple[str, ...]:
         return BLOCKS
 
-    @property
-    def abilities(self) -> tuple[str, ...]:  # type: ignore[override]
-        undone = ("unswitched",) if self.options.undoes else ()
-        return ("bounds", "switch_times", "imputation", "hazards", "assumptions", *undone)
+    @classmethod
+    def can(cls, options: Any, ability: str) -> bool:
+        return super().can(options, ability) and (ability != "unswitched" or options.undoes)
 
     def require(self, what: str, ability: str | None = None) -> None:
         if ability == "unswitched" and not self.options.undoes:
@@ -109,7 +109,8 @@ class Multistate(Model):
     @cached_property
     def _stated_priors(self) -> dict[Parameter, Prior]:
         """In the order that the compiled density takes."""
-        slopes, priors = {each.block: each for each in slope_parameters(self.design)}, {}
+        slopes = {each.block: each for each in slope_parameters(self.design)}
+        priors: dict[Parameter, Prior] = {}
         for hazard in self.hazards:
             priors |= hazard.priors(self.options.time_scale)
             priors |= {slopes[hazard.name]: STANDARD_NORMAL} if hazard.columns else {}
@@ -181,6 +182,10 @@ class Multistate(Model):
     @property
     def tells_strata_apart(self) -> bool:
         return bool(self.design.columns)
+
+    def tells_apart(self, column: str) -> bool:
+        events = (each.name for each in self.hazards if each.kind.startswith("event"))
+        return all(column in self.design.sources_of(name) for name in events)
 
     @property
     def leading_arm(self) -> int:

@@ -19,7 +19,7 @@ def _new_fates(arm: Arm, rng: np.random.Generator) -> dict[str, Array]:
 
 
 def _completed(arm: Arm, seen: pd.DataFrame, lost: Array, rng: np.random.Generator) -> Histories:
-    """Histories that agree with what was `seen`: a fate lies at or past the hazard lived through."""
+    """Histories that agree with what was `seen`: no fate is below the hazard lived through."""
     time, switch_time = seen["time"].to_numpy(), seen["switch_time"].to_numpy()
     switched, event = ~np.isnan(switch_time), seen["event"].to_numpy() == 1
     before, fates = np.fmin(time, switch_time), _new_fates(arm, rng)

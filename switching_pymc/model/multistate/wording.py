@@ -46,27 +46,24 @@ def _rank_correlation(model: Any, value: float) -> str:
 def _switchers_effect(model: Any, value: float) -> str:
     words = model.trial.words
     verb = {"control": "brings", "treated": "takes away"}.get(model.options.switch_arm)
-    return (
-        f"a {words.event} {verb or 'brings, or takes away,'} {value:.0%} of the drug's effect "
-        "(on the log of the time ratio)."
-    )
+    share = "the drug's whole effect" if value == 1 else f"{value:.0%} of the drug's effect"
+    return f"a {words.event} {verb or 'brings, or takes away,'} {share}."
 
 
 def _switchers_advantage(model: Any, value: float) -> str:
     words = model.trial.words
-    whom = f"{words.switchers} is {value:.3g} times that for {words.never}"
+    if value == 1:
+        return f"the drug lengthens {words.switchers}' and {words.never}' times alike."
+    factor = f"the factor by which the drug lengthens time is {value:.3g} times as large for"
     if model.options.switch_arm == "both":
-        whom = f"those who would switch under control is {value:.3g} times that for the others"
-        whom += ", and the reverse under treatment"
-    return f"the drug's time ratio for {whom}."
+        return f"{factor} patients who would switch, in either arm, as for those who would not."
+    return f"{factor} {words.switchers} as for {words.never}."
 
 
 def _dropout(arm: str) -> Sensitivity:
     def meaning(_: Any, value: float) -> str:
-        return (
-            f"{arm} patients who are lost to follow-up then have {value:.3g} times the hazard of "
-            "like patients who stay."
-        )
+        times = "" if value == 1 else f"{value:.3g} times "
+        return f"{arm} patients lost to follow-up have {times}the hazard of those who stay."
 
     grid = (0.1, 0.2, 1 / 3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10)
     return Sensitivity(f"{arm}_dropout", grid, False, meaning)
@@ -106,6 +103,7 @@ def statement(model: Any) -> Statement:
     notes = [strata, tie, *([f"It assumes that {'; that '.join(kept)}."] if kept else [])]
     if not options.undoes:
         notes.append(f"A {words.event} is taken to be to another therapy, not to the other arm's.")
+    is_free = all(each.columns for each in model.hazards if each.kind.startswith("event"))
     replaced = listed(list(options.prior_overrides))
     told = [f"{s.name} = {value:.3g}: {s.meaning(model, value)}" for s, value in changed.items()]
     return Statement(
@@ -114,6 +112,7 @@ def statement(model: Any) -> Statement:
         tie=tie,
         own_priors=replaced and f"Replaced here: the priors of {replaced}.",
         tails="constant-hazard",
+        shared_effect="" if is_free else "an arm's hazard of the event has no covariates",
         departures=f"Assumed in place of the defaults: {' '.join(told)}" if told else "",
     )
 

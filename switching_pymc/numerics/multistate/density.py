@@ -19,7 +19,6 @@ from ..elementary import fast_exp
 from ..jit import c_function, leaf
 from ..posterior.callback import EVALUATE, Density
 
-
 # Steps well below this size are sampled much as they are.
 _BEND = 1.5
 # Each coordinate's prior and, for a step, its pull on the mean log rate; NaN for any other.
@@ -27,7 +26,7 @@ _CENTRE, _SCALE, _FREEDOM, _PULL, _COLUMNS = range(5)
 
 
 class Totals(NamedTuple):
-    """All that one hazard's likelihood needs. A row stands for the patients with like covariates."""
+    """All that one hazard's likelihood needs. A row stands for patients with like covariates."""
 
     exits_by_piece: Array
     exits_by_slope: Array
@@ -54,7 +53,7 @@ def _pulls(exits: Array) -> Array:
 
 
 def density_of(priors: Array, hazards: Sequence[Totals]) -> Density:
-    """`priors` has a row for each coordinate: a Student-t's centre, scale and degrees of freedom."""
+    """`priors` has a row for each parameter: a Student-t's centre, scale and degrees of freedom."""
     pulls = [
         [np.nan, *_pulls(each.exits_by_piece), *[np.nan] * len(each.covariates)] for each in hazards
     ]

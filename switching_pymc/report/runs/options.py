@@ -33,7 +33,7 @@ class Plan(ModelFlags):
     """
 
     model: Any = option(
-        MODEL, "text", "paper or time_ratio. By default a fit is of paper, and a report of both."
+        MODEL, "text", "paper, time_ratio or multistate. By default, paper; for a report, both."
     )
 
     file: Path | None = option(RECORD, "path", "The trial's data file.")

@@ -17,7 +17,10 @@ from .options import OPTIONS, Plan
 
 FORMAT_VERSION = 3
 # A plan with none of these is written in format 2, so that the earlier release can still run it.
-_NEW_IN_FORMAT_3 = {"control", "lost", "lost_codes", "since_progression", "switch_day_visits"}
+_NEW_IN_FORMAT_3 = {
+    *("control", "lost", "lost_codes", "since_progression", "switch_day_visits"),
+    *("switch_to", "rank_correlation", "switchers_advantage", "dropout_hazard_ratio"),
+}
 CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")

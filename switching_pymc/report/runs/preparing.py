@@ -8,7 +8,7 @@ import pandas as pd
 
 from ... import __version__
 from ...errors import InputError, TrialDataError, check_count, check_time, warn
-from ...model.options import check_kappa
+from ...model.options import MODEL, check_kappa
 from ...model.overrides import with_checked_priors
 from ...parallel.executors import Workers, check_executor, run_replicates
 from ...parallel.journal import open_journal
@@ -18,7 +18,7 @@ from ..sections import SECTIONS, result_files
 from .folder import Folder
 from .inputs import Trial, load_trial, load_visits, with_table
 from .models import analyses_of, analysis_of
-from .options import SAMPLER, Plan
+from .options import OPTIONS, SAMPLER, Plan
 from .run import Run
 
 _FLAG = "has a switch time"
@@ -67,6 +67,7 @@ def prepare(
         run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
     # A plan of both models leaves each its own defaults, and so serves the fit command too.
     own = {"model": analysis.options.model, **analysis.options.own()}
+    own = {name: value for name, value in own.items() if OPTIONS[name].metadata["group"] == MODEL}
     filled_in = {"model": None} if len(sections) > 1 else own
     settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
     run = Run(command, settled, trial, analysis, sections, folder, executor or plan.cores, visits)

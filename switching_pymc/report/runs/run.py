@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...model.analysis import Analysis
 from ...model.fitted import Fitted
-from ...model.options import MODEL, MODEL_OPTIONS
+from ...model.options import MODEL
 from ...parallel.executors import Workers
 from . import saving
 from .folder import NUMBERS, PAGE, PLAN, Folder
@@ -63,7 +63,8 @@ class Run:
 
     @property
     def _unused(self) -> Collection[str]:
-        return {*MODEL_OPTIONS} - {*self.analysis.options.to_dict()} if self.plan.model else ()
+        given = self.plan.group(MODEL)
+        return given.keys() - self.analysis.options.to_dict().keys() if self.plan.model else ()
 
     @property
     def extrapolated(self) -> bool:

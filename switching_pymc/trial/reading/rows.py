@@ -68,7 +68,7 @@ def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: An
             f"{', '.join(counts)} ({origin.rows(counted)}). Check that no label is misspelt.",
             {OTHER_ARMS: counted},
         )
-    return replace(source, frame=source.frame[~left_out.to_numpy()])
+    return replace(source, frame=source.frame[~np.asarray(left_out)])
 
 
 def endpoint_problems(frame: pd.DataFrame) -> Iterator[str]:
