@@ -47,9 +47,9 @@ def pointwise_loo(idata: InferenceData) -> tuple[Any, Any]:
         found = az.loo(idata, pointwise=True, reff=1.0)
     except ValueError:
         # ArviZ 1 refuses so few draws that no tail can be smoothed. ArviZ 0 marks them so.
-        values = groups_of(idata)["log_likelihood"]["outcome"]
-        if values.sizes["chain"] * values.sizes["draw"] >= _FEWEST_FOR_LOO:
+        values = groups_of(idata)["log_likelihood"]["outcome"].to_numpy()
+        if values[..., 0].size >= _FEWEST_FOR_LOO:
             raise
-        scores = -np.log(np.exp(-values).mean(["chain", "draw"]).to_numpy())
+        scores = -np.log(np.exp(-values).mean(axis=(0, 1)))
         return scores, np.full(len(scores), np.inf)
     return (found.elpd_i if _USES_DATATREE else found.loo_i).values, found.pareto_k.values

@@ -37,7 +37,7 @@ def survival(
     switching: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each arm's survival curve, by default for both never-switchers and switchers.
+    """Each arm's survival curve, by default for each of the strata that all patients fall into.
 
     The arguments are those of `dce`.
 
@@ -54,20 +54,22 @@ def survival(
         for s in strata
     ]
     names = [stratum_name(each, analysis) for each in strata]
-    ax = style.axes_or_new(ax)
+    ax = style.axes_or_new(ax, (7.0, 5.6) if len(strata) > 2 else style.FIGURE_SIZE)
     for name, band, dashes in zip(names, bands, ("-", "--", ":", "-."), strict=False):
         for position, arm in enumerate(ARMS):
             label = style.arm_label(arm, analysis.data) + (f", {name}" if both else "")
             line = {"label": label, "linestyle": dashes if both else style.ARM_LINES[arm]}
             style.draw_band(ax, grid, band[:, position], style.ARM_COLOURS[arm], **line)
-            ax.collections[-1].set_alpha(0.1)
+            ax.collections[-1].set_alpha(0.2 / max(len(strata), 2))
     if is_whole_trial(fitted, strata[0], patients):
         _draw_observed(ax, fitted, grid, lambda arms: arms.T)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
     title += "" if switching else f", had nobody {analysis.words.past}"
     warn_user(idata, doubts := doubts_of(fitted, strata[0], patients, switching))
-    _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients, doubts))
+    notes = caption(fitted, band_note(prob), patients, doubts)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2, "fontsize": 8}
+    _finish(ax, grid, analysis, title, notes, **(below if len(strata) > 2 else {}))
     return ax
 
 

@@ -30,11 +30,14 @@ def subgroups(tables: SummaryTable | Sequence[SummaryTable], *, ax: Axes | None 
             is_level, place = at < table.attrs["levels"], len(labels) + gap / 2
             look = (style.EFFECT_COLOUR, "o") if is_level else (style.GREY, "D")
             style.draw_interval(ax, place, {**values, "converged": True}, *look)
-            labels[place] = style.literal(row.label if is_level else f"difference: {row.label}")
+            labels[place] = style.literal(row.label)
     ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set_yticks(list(labels), list(labels.values()), size=9)
     ax.set_ylim(max(labels) + 0.7, -0.7)
     ax.set_xlabel(style.with_unit("Treated minus control", parts[0].attrs["time_unit"]))
     notes = dict.fromkeys(note for table in parts for note in table.notes)
-    style.set_title(ax, titles.pop(), [" ".join([band_note(parts[0].prob), *notes])])
+    drawn = f"{band_note(parts[0].prob)} A diamond is a difference between subgroups."
+    # The small print is wrapped to the width that the labels leave.
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    style.set_title(ax, titles.pop(), [" ".join([drawn, *notes])])
     return ax
