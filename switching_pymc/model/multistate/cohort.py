@@ -1,7 +1,7 @@
 """A cohort with a history under each arm. Every estimand is an average over its members."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -61,11 +61,16 @@ class Pairs:
     draws: Draws
     rows: Array
     fraction: Array
+    _known: dict[str | Window, Array] = field(default_factory=dict)
 
     @cached_property
     def row_of_member(self) -> Array:
         places = _points(self.model.cohort_size)[0]
         return np.searchsorted(self.fraction.cumsum(), places).clip(max=len(self.rows) - 1)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return self.rows[self.row_of_member]
 
     @cached_property
     def independent(self) -> tuple[Histories, Histories]:
@@ -84,6 +89,12 @@ class Pairs:
         return self.independent[arm] if arm == self.model.leading_arm else self._partners
 
     def inside(self, stratum: str | Window) -> Array:
+        """1 for the members of a stratum, and 0 for the others."""
+        if stratum not in self._known:
+            self._known[stratum] = self._is_inside(stratum).astype(float)
+        return self._known[stratum]
+
+    def _is_inside(self, stratum: str | Window) -> Array:
         if isinstance(stratum, str) and stratum in JOINT:
             control, treated = (self.paired(z).switched == JOINT[stratum][z] for z in (0, 1))
             return control & treated
@@ -112,7 +123,7 @@ class Pairs:
         return [own, self.tie.partners_of(lead, own, theirs)][:: -1 if lead else 1], log_chance
 
     def _arm(self, code: int, size: int | None = None) -> tuple[Arm, dict[str, Array]]:
-        arm = self.model.arm(code, self.draws, self.rows[self.row_of_member[:size]])
+        arm = self.model.arm(code, self.draws, self._matrix[:size])
         points, role = _points(self.model.cohort_size)[1], int(code != self.model.leading_arm)
         # The copy goes by the draw itself, so that a thinned fit gives the same values.
         copy = (self.draws["departures"][:, 0] * 1e6).astype(int) % points.shape[1]
@@ -123,6 +134,7 @@ class Pairs:
 class TiedCohort(Cohort):
     pairs: Pairs
     switching: bool = True
+    _conditionals: dict[Any, tuple[list[Histories], Array]] = field(default_factory=dict)
 
     def share(self, strata: Any) -> Array:
         if self._is_narrow(strata):
@@ -168,13 +180,9 @@ class TiedCohort(Cohort):
     def _curves(self, strata: Strata, times: Array, arm: int, area: bool) -> Array:
         curves = []
         for own, weights in self._members(strata, arm):
-            parts = own if self.switching else self.pairs.tie.unswitched(arm, own, self._ratio)
-            curves.append(_averages(parts[0] + parts[1], weights, times, area))
+            time = own.time if self.switching else self.pairs.tie.unswitched(arm, own)
+            curves.append(_averages(time, weights, times, area))
         return np.stack(curves, axis=1)
-
-    @property
-    def _ratio(self) -> Array:
-        return self.pairs.tie.ratio
 
     def _members(self, strata: Any, arm: int) -> Iterator[Members]:
         if isinstance(strata, np.ndarray) or self._is_narrow(strata):
@@ -188,10 +196,6 @@ class TiedCohort(Cohort):
             # For everyone the pairing does not matter, and so costs nothing.
             own = self.pairs.independent[arm] if strata == "all" else self.pairs.paired(arm)
             yield Members(own, self.pairs.inside(strata))
-
-    @cached_property
-    def _conditionals(self) -> dict[Any, tuple[list[Histories], Array]]:
-        return {}
 
     def _is_narrow(self, strata: Strata) -> bool:
         if not isinstance(strata, Window) or strata == (0, np.inf):

@@ -58,7 +58,7 @@ class Law:
 
     @property
     def _widths(self) -> Array:
-        return np.tile(np.diff(self.knots, append=np.inf), (len(self.rates), 1))
+        return np.append(self.knots[1:], np.inf) - self.knots + np.zeros_like(self.rates)
 
 
 def _ramps(x: Array, widths: Array, slopes: Array) -> Array:

@@ -32,7 +32,7 @@ _DEPARTURES = Parameter(
 )
 _FEWEST_MEMBERS = 2048
 # So many members, over all its draws, keep a cohort's arrays in the processor's cache.
-_MEMBERS_AT_ONCE = 2**15
+_MEMBERS_AT_ONCE = 2**16
 _MOST_WITHOUT_ROOT = 0.05
 
 

@@ -21,21 +21,29 @@ class Tie:
     assumed: MultistateOptions
     reach: float
 
-    def unswitched(self, arm: int, own: Histories, r: Array) -> tuple[Array, Array, Array]:
-        """``U = A + B``, had nobody switched, as those two parts; then the switchers' ``b``."""
+    def unswitched(self, arm: int, own: Histories) -> Array:
+        """``U0`` or ``U1``: the event time had nobody switched."""
+        return own.before + own.after * self._undoing(arm, self.ratio)[0]
+
+    def _undoing(self, arm: int, r: Array | float) -> tuple[Array, Array]:
+        """What multiplies ``B`` in ``U``, and what multiplies a switcher's ``U`` in ``T``."""
         h, k = self.assumed.heterogeneity, self.assumed.switchers_effect
         g, (d1, d2, d3, d4) = self.assumed.switchers_advantage, self.departures.T[..., np.newaxis]
         if arm == 0:
             b0, a0 = g * np.exp(h * d1), np.exp(h * d2)
-            return own.before, own.after * (a0 / (r * b0) ** k), b0
+            return a0 / (r * b0) ** k, b0
         b1, a1 = np.exp(h * d3) / g, np.exp(h * d4)
-        return own.before, own.after * (a1 * (r / b1) ** k), b1
+        return a1 * (r / b1) ** k, b1
 
-    def on_one_scale(self, arm: int, own: Histories, r: Array) -> tuple[Array, Array]:
-        """``T0 = r U0`` or ``T1 = U1``, times ``b`` for a switcher, in the same two parts."""
-        before, after, b = self.unswitched(arm, own, r)
-        stretch = r if arm == 0 else 1.0
-        return before * np.where(own.switched, stretch * b, stretch), after * (stretch * b)
+    def _parts(self, arm: int, own: Histories) -> tuple[Array, Array]:
+        """What ``A`` and ``B`` add to ``T0`` or ``T1`` where ``r`` is 1."""
+        undone, b = self._undoing(arm, 1.0)
+        return own.before * (1 + (b - 1) * own.switched), own.after * (undone * b)
+
+    def _on_one_scale(self, arm: int, before: Array, after: Array) -> Array:
+        """``T0 = r U0`` or ``T1 = U1``, times ``b`` for a switcher, from its `_parts`."""
+        r, k = self.ratio, self.assumed.switchers_effect
+        return r * before + r ** (1 - k) * after if arm == 0 else before + r**k * after
 
     def partners(self, arm: int) -> Histories:
         """For each member's history under `arm`, the one that they are handed under the other."""
@@ -59,8 +67,7 @@ class Tie:
     @cached_property
     def _search(self) -> Array:
         found = np.empty((len(self.departures), 2))
-        parts = (self.on_one_scale(z, own, np.ones(1)) for z, own in enumerate(self.histories))
-        before, after = zip(*parts, strict=True)
+        before, after = zip(*self._own_parts, strict=True)
         time_ratios(before, after, self.assumed.switchers_effect, self.reach, found)
         return found
 
@@ -73,19 +80,25 @@ class Tie:
     def has_no_root(self) -> Array:
         return self._search[:, 1] == 1
 
-    def _common_times(self, arm: int, own: Histories) -> Array:
-        return np.add(*self.on_one_scale(arm, own, self.ratio))
+    @cached_property
+    def _own_parts(self) -> list[tuple[Array, Array]]:
+        return [self._parts(arm, own) for arm, own in enumerate(self.histories)]
 
     @cached_property
     def _times(self) -> list[Array]:
-        return [self._common_times(arm, own) for arm, own in enumerate(self.histories)]
+        return [self._on_one_scale(arm, *parts) for arm, parts in enumerate(self._own_parts)]
 
     @cached_property
     def _orders(self) -> list[Array]:
-        return [times.argsort() for times in self._times]
+        return [_order_of(times) for times in self._times]
+
+    @cached_property
+    def _sorted_times(self) -> list[Array]:
+        return list(map(take, self._times, self._orders))
 
     def _rank_of(self, arm: int, own: Histories) -> Array:
-        return _ranks_among(take(self._times[arm], self._orders[arm]), self._common_times(arm, own))
+        times = self._on_one_scale(arm, *self._parts(arm, own))
+        return _ranks_among(self._sorted_times[arm], times)
 
     def _mixed_scores(self, arm: int) -> Array:
         scores = _normal_scores(self._orders[arm].shape[1])
@@ -99,6 +112,14 @@ class Tie:
 @cache
 def _normal_scores(count: int) -> Array:
     return ndtri((np.arange(count) + 0.5) / count)
+
+
+def _order_of(times: Array) -> Array:
+    """Sorting the times with each one's place in its last bits takes a third as long as argsort."""
+    places = np.arange(times.shape[1])
+    keys = times.view(np.int64) & ~places[-1] | places
+    keys.sort()
+    return keys & places[-1]
 
 
 def _placed(by_rank: Array, order: Array) -> Array:
