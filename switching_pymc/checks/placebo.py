@@ -1,5 +1,6 @@
 """The user's own analysis, run on trials in which assignment cannot matter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..effects.estimands import ace, rmst_difference
 from ..effects.summary import COLUMNS
-from ..errors import InputError, check_count, check_time, warn
+from ..errors import InputError, check_count, check_flag, check_time, warn
 from ..model.analysis import Analysis, bind
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
@@ -125,6 +126,7 @@ def placebo_check(
     executor: Workers = None,
     idata: InferenceData | None = None,
     horizon: float | None = None,
+    switching: bool = True,
     draws: int = DRAWS,
     chains: int = CHAINS,
     tune: int | None = None,
@@ -159,6 +161,9 @@ def placebo_check(
         Check the never-switchers' RMST difference up to this time, in place of their ACE.
         That is the default, to the end of the shorter arm's follow-up, for any model but the
         paper's Weibull one.
+    switching
+        False checks the effect for all patients had nobody switched, in place of the
+        never-switchers'.
     draws, chains, tune, max_cost
         As in `fit`, for each refit. Unless `draws` is raised, a refit stops once it has converged,
         after at least 900 draws in all. One that passes `max_cost` counts as failed.
@@ -172,7 +177,7 @@ def placebo_check(
     analysis = with_checked_priors(bind(options, validate_trial(data)))
     sampler = Sampler(draws, chains, tune, max_cost)
     return run_placebo(
-        analysis, sampler, replicates, seed, executor, idata, horizon, save, progress
+        analysis, sampler, replicates, seed, executor, idata, horizon, save, progress, switching
     )
 
 
@@ -186,15 +191,24 @@ def run_placebo(
     horizon: float | None,
     save: FilePath | None,
     progress: bool,
+    switching: bool = True,
 ) -> PlaceboCheck:
     horizon = analysis.model.usual_horizon if horizon is None else check_time("horizon", horizon)
     check_count("replicates", replicates)
     check_executor(executor)
     settings = _settings(analysis)
-    observed = None if idata is None else _row_of_given_fit(read_fit(idata), settings, horizon)
-    settings |= {"horizon": horizon, **sampler.settings()}
+    whose, row = analysis.model.whose(analysis.model.lead), partial(_row, horizon, switching)
+    observed = None
+    if not check_flag("switching", switching):
+        analysis.model.require("switching=False", "unswitched")
+        whose = f"all patients, had nobody {analysis.words.past}"
+    if idata is not None:
+        observed = row(_given_fit(read_fit(idata), settings))
+    settings |= {"horizon": horizon, **sampler.settings()} | (
+        {} if switching else {"switching": False}
+    )
     journal = open_journal("placebo check", settings, seed, save, UNSTATED)
-    refit = partial(or_error, _refit, analysis, sampler, horizon, journal.seed)
+    refit = partial(or_error, _refit, analysis, sampler, row, journal.seed)
     tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
     tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
     # This also compiles the kernel, once, before the workers need it.
@@ -214,28 +228,33 @@ def run_placebo(
         seed=journal.seed,
         caption=f"{analysis.statement.caption} {analysis.statement.departures}".strip(),
         extrapolated=horizon is not None and analysis.extrapolates(horizon),
-        whose=analysis.model.whose(analysis.model.lead),
+        whose=whose,
     )
 
 
 def _refit(
-    analysis: Analysis, sampler: Sampler, horizon: float | None, seed: int, replicate: int | None
+    analysis: Analysis,
+    sampler: Sampler,
+    row: Callable[[Fitted], Record],
+    seed: int,
+    replicate: int | None,
 ) -> Record:
     if replicate is None:
-        return _row(sampler.fit(analysis, seed), horizon)
+        return row(sampler.fit(analysis, seed))
     rng, sampler_seed = replicate_seeds(seed, replicate)
     placebo = analysis.placebo(rng)
     if placebo.data["switch_time"].isna().all() or not placebo.data["event"].any():
         return {"error": "The resampled trial has no switches or no events."}
-    return _row(sampler.fit(placebo, sampler_seed), horizon)
+    return row(sampler.fit(placebo, sampler_seed))
 
 
-def _row(idata: Fitted, horizon: float | None) -> Record:
-    effect = ace(idata) if horizon is None else rmst_difference(idata, horizon)
+def _row(horizon: float | None, switching: bool, idata: Fitted) -> Record:
+    asked: dict[str, Any] = {"stratum": None if switching else "all", "switching": switching}
+    effect = ace(idata, **asked) if horizon is None else rmst_difference(idata, horizon, **asked)
     return summary_row(effect) | mixing(idata)
 
 
-def _row_of_given_fit(idata: Fitted, settings: Record, horizon: float | None) -> Record:
+def _given_fit(idata: Fitted, settings: Record) -> Fitted:
     idata.analysis.require_unchanged("placebo_check's refits lack the change: leave idata out")
     fitted = _settings(idata.analysis)
     if differing := [name for name in settings if settings[name] != fitted.get(name)]:
@@ -243,7 +262,7 @@ def _row_of_given_fit(idata: Fitted, settings: Record, horizon: float | None) ->
             f"idata is a fit of another analysis: it differs in {', '.join(differing)}. Give "
             "placebo_check the data and options of that fit, or leave idata out."
         )
-    return _row(idata, horizon)
+    return idata
 
 
 def _settings(analysis: Analysis) -> Record:

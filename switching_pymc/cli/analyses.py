@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..errors import check_choice
 from ..model.options import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
-from ..report.runs.options import ADJUST, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.options import ADJUST, DEMO_MODELS, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import fail, in_flags, say, users_input, wrapped
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _DEMO = {
     "out": Path("demo-results"),
     "title": "Demonstration on a simulated trial",
+    "model": DEMO_MODELS,
     "seed": 1,
     "chains": 2,
     "kappas": "0,0.5",
@@ -29,8 +31,9 @@ _DEMO = {
 def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
     """Write a report on the bundled simulated trial, offline, in ./demo-results.
 
-    It prints the known truth beside the estimates. To be quick it uses two chains, kappas 0 and
-    0.5, and 19 placebo trials for the time-ratio model alone. It replaces its own earlier results.
+    It prints the known truth beside the estimates. To be quick it uses two chains, the multi-state
+    model with 19 placebo trials, and the paper's at kappas 0 and 0.5. It replaces its own earlier
+    results.
     """
     if not quiet:
         say(f"{SIMULATED} Analysing an oncology trial with crossover.", error=True)
@@ -118,13 +121,13 @@ def fit(
     """
     with users_input():
         chosen = plan_from(file, plan, options)
+        from ..model.registry import choices, options_for
         from ..report.runs.preparing import prepare
 
+        check_choice("model", options["model"] or "paper", choices())
         run = prepare("fit", chosen, force=force, plan_file=plan)
         # In a plan it may be meant for the adjustments.
         if options["switchers_effect"] is not None:
-            from ..model.registry import options_for
-
             options_for(run.analysis.options.model, switchers_effect=options["switchers_effect"])
     from ..effects.tables import SEE_DIAGNOSE
     from ..report.runs.saving import json_text

@@ -101,6 +101,10 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
     from ..model.registry import MODELS
 
     blocks = MODELS.get(chosen.model, MODELS["paper"]).blocks(chosen.switch_arm)
+    for kind in MODELS.values():
+        # In a report of several models, another's sub-model may have been named.
+        if (chosen.covariates.keys() - set(blocks)) & set(theirs := kind.blocks(chosen.switch_arm)):
+            blocks = (*blocks, *theirs)
     return replace(chosen, covariates=dict.fromkeys(blocks, shared) | chosen.covariates)
 
 

@@ -66,6 +66,10 @@ def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None
     for check in finding["checks"]:
         name = check["name"].capitalize() + _OUTCOMES.get(check["outcome"], "")
         say(wrapped(f"- {name}: {check['text']}", "  "))
+    if "tipping_points" in document["tables"]:
+        say("\nTipping points, each with the other assumptions held:")
+        for sentence in document["tables"]["tipping_points"]["sentence"]:
+            say(wrapped(f"- {sentence}", "  "))
     verdict = (
         f"Converged: all {len(fits)} fits"
         if document["converged"]

@@ -45,8 +45,8 @@ def methods(
 ) -> Axes:
     """A forest plot of `compare_methods`, with a fit of the same trial among them.
 
-    The fit gives its `hazard_ratio` had nobody switched, up to the comparison's horizon. For
-    never-switchers, a multi-state fit gives the same, and a time-ratio fit their time ratio.
+    The fit gives its `hazard_ratio` had nobody switched, up to the comparison's horizon. For its
+    leading stratum, a multi-state fit gives the same, and a time-ratio fit their time ratio.
 
     Examples
     --------
@@ -68,9 +68,12 @@ def methods(
         "A time ratio is drawn inverted, and a difference is not drawn.",
     ]
     if idata is not None:
-        (fitted := read_fit(idata)).analysis.model.require("switching=False", "unswitched")
+        model = (fitted := read_fit(idata)).analysis.model
+        if "unswitched" not in model.abilities:
+            model.require("switching=False", "unswitched")
+        undoes = model.can(model.options, "unswitched")
         horizon = comparison.attrs.get("horizon", fitted.analysis.horizon)
-        warn_user(idata, doubts := doubts_of(fitted, "all", None, False, {horizon: {}}))
+        warn_user(idata, doubts := doubts_of(fitted, "all", None, not undoes, {horizon: {}}))
         notes += filter(None, [fitted.analysis.statement.departures])
         notes += (cautions := [*convergence_notes(fitted), *doubts])
         lines += _model_lines(fitted, horizon, prob, bool(cautions))
@@ -103,12 +106,17 @@ def _model_lines(fitted: Fitted, horizon: float, prob: float, doubtful: bool) ->
     label = analysis.model.noun.removeprefix("the ").capitalize()
     label += ", one arm's switches" * bool(analysis.ignored_switches)
     average = f"average hazard ratio to {duration(horizon, analysis.time_unit)}"
-    found = {
-        HYPOTHETICAL: (average, hazard_ratio(fitted, horizon, "all", switching=False)),
-        PRINCIPAL: ("time ratio", ratio)
-        if ratio is not None
-        else (average, hazard_ratio(fitted, horizon, "never")),
-    }
+    found, model = {}, analysis.model
+    if model.can(model.options, "unswitched"):
+        found[HYPOTHETICAL] = average, hazard_ratio(fitted, horizon, "all", switching=False)
+    lead = (
+        PRINCIPAL
+        if model.lead == "never"
+        else f"The effect of assignment on {model.whose(model.lead)}"
+    )
+    found[lead] = (
+        (average, hazard_ratio(fitted, horizon)) if ratio is None else ("time ratio", ratio)
+    )
     for question, (measure, draws) in found.items():
         values, asked = np.ravel(interval(draws, prob)), question.format(**vars(analysis.words))
         yield _Line(asked, label, measure, values, doubtful, style.PALETTE[1])

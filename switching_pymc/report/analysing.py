@@ -1,8 +1,6 @@
 """The whole analysis behind a report: its sections' fits, sweeps and checks."""
 
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -16,10 +14,6 @@ from ..effects.tables import principal_effects
 from ..errors import FitWarning, warn
 from ..model.compat import groups_of
 from ..model.fitted import Fitted
-from ..numerics.estimands.kernel import compile_integrator
-from ..numerics.families import FAMILIES
-from ..numerics.likelihood.entry import compiling_ahead
-from ..numerics.posterior.callback import entry_points
 from ..parallel.progress import track
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.randomised import told_once
@@ -29,30 +23,16 @@ from .results import FitKey, Results
 from .runs.run import Run
 from .section import Section
 
-_COMPILING = "Compiling the models, which takes a minute or two. Later runs will skip this."
 _USUAL_DRAWS, _FEWEST_REPLICATES = 4000, 100
 # In all the chains. More would move a score by far less than its standard error.
 _LOO_DRAWS = 1000
 
 
-@contextmanager
-def compiling(run: Run, progress: bool) -> Iterator[None]:
-    """On first use, keep every core busy: each family has a likelihood of its own to compile."""
-    sections = run.sections.values()
-    kernels = {kernel for s in sections for each in s.every() for kernel in each.model.kernels}
-    with compiling_ahead(kernels) as is_first_use:
-        if is_first_use and progress:
-            print(_COMPILING, file=sys.stderr, flush=True)
-        if is_first_use:
-            entry_points()
-            for kernel in (kernel for s in sections for kernel in s.analysis.model.kernels):
-                compile_integrator(FAMILIES[kernel.family])
-        yield
-
-
 def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
     plan, sections, seed = run.plan, run.sections.values(), run.sampler["seed"]
-    analyses = {section.key(each): each for section in sections for each in section.every()}
+    # A model with no kernel to wait for is fitted while the others' compile.
+    in_turn = sorted(sections, key=lambda section: bool(section.analysis.model.kernels))
+    analyses = {section.key(each): each for section in in_turn for each in section.every()}
     sampled, diagnostics = fit_each(
         analyses,
         run.sampler,
@@ -79,12 +59,15 @@ def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
     for doubt in told_once(doubts):
         warn(FitWarning(doubt))
     sampler, placebo = Sampler(max(plan.draws, 10), tune=plan.tune, max_cost=plan.max_cost), {}
-    for name, count in (item for section in sections for item in section.placebo_counts.items()):
-        if count:
-            how = sampler, count, seed, run.executor, fits[name], run.horizon, None, progress
-            placebo[name] = run_placebo(fits[name].analysis, *how)
+    for section in sections:
+        for name, count in section.placebo_counts.items():
+            if count:
+                how = sampler, count, seed, run.executor, fits[name], run.horizon, None, progress
+                placebo[name] = run_placebo(fits[name].analysis, *how, section.switching)
     checks = sweeps, placebo, predictive
-    return Results(run, comparison, every, diagnostics, keys, fits, effects, *checks)
+    results = Results(run, comparison, every, diagnostics, keys, fits, effects, *checks)
+    results.further.update({each.name: each.examine(results, progress) for each in sections})
+    return results
 
 
 def sweeps_of(

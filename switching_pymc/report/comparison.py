@@ -15,6 +15,8 @@ from .runs.options import ADJUST
 from .runs.run import Run
 
 _KINDS = ("rpsftm_hazard_ratio", "ipe", "two_stage", "g_estimation", "ipcw", "msm")
+# The methods, by how their names start, that take a switch to be to the other arm's treatment.
+_TO_OTHER_ARM = ("time_varying_cox", "rpsftm", "ipe", "complier")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +59,17 @@ def compare(run: Run, progress: bool) -> Comparison:
     options.update(executor=run.executor, progress=progress)
     if isinstance(plan.covariates, Mapping):
         options["covariates"] = run.analysis.design.sources
-    both = bool(run.analysis.ignored_switches)
+    both = bool(run.trial.data.groupby("arm")["switch_time"].count().all())
     trial = describe_switches(run.trial.data, "both", "error") if both else run.analysis
     question = ask(trial, run.horizon, visits=run.visits, **options)
     # Strata are those of one arm's switching.
-    principal = [name for name, method in METHODS.items() if method.estimates == PRINCIPAL]
-    found = answers(question, [name for name in METHODS if name not in principal])
+    left_out = _TO_OTHER_ARM if plan.switch_to == "other_therapy" else ()
+    names = [name for name in METHODS if not name.startswith(left_out)]
+    principal = [name for name in names if METHODS[name].estimates == PRINCIPAL]
+    found = answers(question, [name for name in names if name not in principal])
     found = {name: _naming_no_patient(name, each) for name, each in found.items()}
     table = table_of(question, found)
-    whole = pd.concat([table, table_of(one_arm, answers(one_arm, principal))]).loc[list(METHODS)]
+    whole = pd.concat([table, table_of(one_arm, answers(one_arm, principal))]).loc[names]
     whole.attrs = table.attrs
     return Comparison(whole, {n: e.adjustment for n, e in found.items() if e.adjustment}, both)
 

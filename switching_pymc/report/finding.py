@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ..checks.placebo import PlaceboCheck, fitted_rows, shows
-from ..effects.rounding import printed
+from ..effects.rounding import printed, printed_interval
 from ..numerics.intervals import finding
 from ..sampling.mixing import NEARLY_MIXED
+from ..trial.wording import listed
 
 PLACEBO_LEVEL = 0.05
 EFFECTS = {"benefit": "a benefit", "harm": "harm"}
@@ -35,6 +36,12 @@ class Estimate:
     @classmethod
     def of(cls, row: Any) -> "Estimate":
         return cls(row["median"], row["lower"], row["upper"], printed(row), bool(row["converged"]))
+
+    @classmethod
+    def of_interval(cls, row: Any) -> "Estimate":
+        """From a row with an ``estimate``, and no Monte Carlo errors."""
+        ends = row["estimate"], row["lower"], row["upper"]
+        return cls(*ends, printed_interval(row), bool(row.get("converged", True)))
 
     @property
     def direction(self) -> str | None:
@@ -85,6 +92,10 @@ class Placebo:
             return "failed" if as_large else "unknown"
         return "unknown" if self.unusable else "passed"
 
+    def why_failed(self, real: Estimate) -> str:
+        count = f"{self.as_large(real)} of {len(self.medians)}"
+        return f"{count} mock trials with no effect gave as large an estimate"
+
     @property
     def why_unknown(self) -> str:
         if self.unusable:
@@ -123,7 +134,51 @@ def gains_in(sweep: pd.DataFrame) -> list[dict[Any, Any]]:
     return sweep.query("estimand == 'rmst_difference'").to_dict("records")
 
 
-def sweep_outcome(fits: Sequence[Estimate], tested: str) -> str:
+def judged(
+    main: Estimate, extrapolation: str, outcomes: Sequence[str]
+) -> tuple[str, tuple[str, ...]]:
+    """The status of a `main` estimate whose checks had these `outcomes`, and what they count as."""
+    moot = ("moot",) * len(outcomes)
+    if not main.converged:
+        return "not_converged", moot
+    if extrapolation:
+        return "extrapolated", moot
+    if main.direction is None:
+        return "inconclusive", moot
+    return "supported" if set(outcomes) == {"passed"} else "suggested", tuple(outcomes)
+
+
+def usual_reason(status: str, extrapolation: str, as_randomised: Estimate | None) -> str:
+    """For any status but "suggested", where the reason is the check that failed."""
+    if status == "inconclusive" and as_randomised and as_randomised.direction == "benefit":
+        return "Across all patients as randomised, however, the treated arm did better."
+    return {
+        "extrapolated": f"{extrapolation} Run it again with an earlier horizon.",
+        "inconclusive": NOT_ABSENCE,
+        "supported": "This holds in all three checks, though it still rests on the model's "
+        "assumptions.",
+    }[status]
+
+
+def placebo_check(run: Placebo | None, main: Estimate, outcome: str) -> Check:
+    if not run or not run.medians:
+        return Check("placebo check", outcome, "Every refit failed." if run else "It was not run.")
+    text = (
+        f"Of {len(run.medians)} mock trials with no effect, {run.shown['benefit']} falsely showed "
+        f"benefit and {run.shown['harm']} harm."
+    )
+    if outcome != "moot":
+        text += f" The real trial's estimate was reached in {run.as_large(main) or 'none'}."
+    return Check("placebo check", outcome, text + f" {run.why_unknown}" * (outcome == "unknown"))
+
+
+def heterogeneity_text(fits: Mapping[float, Estimate]) -> str:
+    groups = by_result({f"{value:g}": fit for value, fit in fits.items()})
+    results = [f"{seen} at heterogeneity {listed(values)}" for seen, values in groups.items()]
+    return f"The interval {'; it '.join(results)}."
+
+
+def sweep_outcome(fits: Sequence[Estimate], tested: str | None) -> str:
     if any(fit.converged and fit.direction != tested for fit in fits):
         return "failed"
     return "passed" if all(fit.converged for fit in fits) else "unknown"

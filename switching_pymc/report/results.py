@@ -1,6 +1,6 @@
 """What a report's fits, sweeps and checks found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..checks.placebo import PlaceboCheck
@@ -41,6 +41,8 @@ class Results:
     sweeps: dict[tuple[str, str], Sweep]
     placebo: dict[str, PlaceboCheck]
     predictive: dict[str, PredictiveChecks]
+    # By section: see `Section.examine`.
+    further: dict[str, Any] = field(default_factory=dict)
 
     def converged(self, name: str) -> bool:
         return self.diagnostics[self.keys[name]].converged

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from .finding import Finding
@@ -29,9 +30,10 @@ class Section(ABC):
     ``assumptions.html`` joins the list of assumptions.
     """
 
-    # Its main fits, and the tables that only it saves.
+    # Its main fits, and the tables and other files that only it saves.
     fits: ClassVar[tuple[str, ...]]
     own_tables: ClassVar[tuple[str, ...]]
+    own_files: ClassVar[tuple[str, ...]] = ()
     # The entries of the page's contents, by anchor.
     links_before: ClassVar[Mapping[str, str]] = {}
     links_after: ClassVar[Mapping[str, str]] = {}
@@ -39,11 +41,31 @@ class Section(ABC):
     replicates: ClassVar[int] = 1000
     # Whether it is set among the standard adjustments, which are then always run.
     joins_adjustments: ClassVar[bool] = False
+    # Whether its templates sum up any other sections, which the page then leaves out.
+    sums_up_others: ClassVar[bool] = False
 
     analysis: Analysis
     plan: Plan
     # The trial with all its switches.
     table: pd.DataFrame
+    placebos: int = 0
+
+    @classmethod
+    def check_plan(cls, plan: Plan) -> None:
+        """Refuse what it cannot do, if it leads."""
+        asked = {
+            "question": plan.question not in (None, "never"),
+            "subgroups": plan.subgroups,
+            "lifetime": plan.lifetime,
+        }
+        for name in filter(asked.get, asked):
+            raise InputError(
+                f"{name} needs the multi-state model, which this report leaves out. Give "
+                "model='multistate' or model='all'."
+            )
+
+    def check_analysis(self) -> None:  # noqa: B027
+        """Refuse, before any sampling, what its analysis does not allow."""
 
     @abstractmethod
     def finding(self, results: Results, tables: Tables) -> Finding: ...
@@ -80,11 +102,31 @@ class Section(ABC):
 
     @property
     def placebo_counts(self) -> dict[str, int]:
-        return {self.name: self.plan.placebo_replicates}
+        return {self.name: self.placebos}
+
+    @property
+    def switching(self) -> bool:
+        """False if its finding is about all patients, had nobody switched."""
+        return True
+
+    @property
+    def had_nobody_switched(self) -> str:
+        words = self.analysis.words
+        where = f" in the {words.arm} arm" * bool(self.analysis.ignored_switches)
+        where += " in either arm" * (self.analysis.switch_arm == "both")
+        return f"Had nobody{where} {words.past}"
 
     @property
     def horizon(self) -> float:
         return self.analysis.round_horizon
+
+    def examine(self, results: Results, progress: bool) -> Any:
+        """Anything more that it computes. It is kept in the results' `further`."""
+        return None
+
+    def writers(self, results: Results) -> dict[str, Callable[[Path], None]]:
+        """For each of its `own_files` that is to be saved, a function of the path."""
+        return {}
 
     def tables(self, results: Results) -> dict[str, pd.DataFrame]:
         """Any beyond those of its fits, sweeps and checks."""
@@ -103,6 +145,13 @@ class Section(ABC):
             "whose": model.whose(model.lead),
             "population": f"the trial's patients who, if assigned to {words.assigned}, would have "
             f"the event without a {words.event} before it",
+            "beside": f"Beside it {'stand the time ratio and' if model.ratio_rows else 'stands'} "
+            "the average causal effect (ACE), the difference in mean times with no limit.",
+            "strata": words.strata_note(),
+            "placebo_arm": f"this trial's {words.arm} arm",
+            # Where another section sums it up: its fits with strata, and what sets it apart.
+            "marks": {self.name: model.noun.removeprefix("the ").capitalize()},
+            "in_brief": "",
             "fitted": model.noun.removeprefix("the "),
             # The columns of its table of priors, and how a caption names each main fit.
             "priors": {self.name: "Prior"},

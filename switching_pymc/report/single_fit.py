@@ -11,6 +11,7 @@ from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.series import fit_each
+from .compiling import compiling
 from .runs.folder import FIT
 from .runs.run import Run
 from .tables import effects_table
@@ -22,11 +23,12 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     if progress:
         print(f"Sampling {plan.chains} chains of {plan.draws} draws", file=sys.stderr, flush=True)
     sampler = run.sampler | {"progress": progress and sys.stderr.isatty()}
-    fits, diagnostics = fit_each(
-        {FIT: run.analysis}, sampler, lambda _: "", "", progress=False, warn_of_contradictions=False
-    )
-    fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
-    effects = principal_effects(fitted, run.horizon)
+    with compiling(run, progress):
+        fits, diagnostics = fit_each(
+            {FIT: run.analysis}, sampler, lambda _: "", "", False, warn_of_contradictions=False
+        )
+        fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
+        effects = principal_effects(fitted, run.horizon)
     found = replace(found, contradictions=tuple(effects.attrs["doubts"]) or found.contradictions)
     for doubt in found.contradictions:
         warn(FitWarning(doubt))

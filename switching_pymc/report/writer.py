@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from ..parallel.executors import Workers
-from .analysing import analyse, compiling
+from .analysing import analyse
 from .comparison import compare
+from .compiling import compiling
 from .page.gallery import draw_figures
 from .page.render import render_page
 from .result_tables import tables_of
@@ -33,9 +34,9 @@ def write_report(
 ) -> Path:
     """Run the whole analysis, and write it up as one HTML page with its tables, fits and plan.
 
-    The verdict rests on the time-ratio model, with its sweeps over heterogeneity and the families
-    and its placebo check. The standard adjustments and the paper's analysis stand beside it.
-    ``model="paper"`` or ``model="time_ratio"`` reports that model alone.
+    The verdict rests on the multi-state model, with its tipping points and its placebo check. The
+    standard adjustments and the other two models stand beside it. ``model="multistate"`` leaves
+    those two out, and is much quicker.
 
     Parameters
     ----------
@@ -52,11 +53,11 @@ def write_report(
     progress
         Whether to show progress on standard error.
     **options
-        Any key of a plan, in place of the plan's value: the arguments of `read_trial`, of both
+        Any key of a plan, in place of the plan's value: the arguments of `read_trial`, of the
         models' builders and of `fit`; ``confounders``, ``strata``, ``bootstrap`` and the other
-        options of the adjustments; and ``horizon``, ``kappas``, ``placebo_replicates``,
-        ``title``, ``endpoint`` and ``simulated``. ``visits`` is a table from `read_visits`, or a
-        file with ``visit_time`` to name its column of times.
+        options of the adjustments; and ``question``, ``subgroups``, ``lifetime``, ``horizon``,
+        ``kappas``, ``placebo_replicates``, ``title``, ``endpoint`` and ``simulated``. ``visits`` is
+        a table from `read_visits`, or a file with ``visit_time`` to name its column of times.
 
     Returns
     -------
@@ -97,9 +98,11 @@ def run_report(
         title=run.plan.title,
         converged=all(found.converged for found in results.diagnostics.values()),
         **{name: asdict(found) for name, found in findings.items()},
+        warnings=run.trial.unnamed_warnings,
         notes={name: effects.notes for name, effects in results.effects.items()},
         tables=tables,
     )
     page = render_page(document, results, draw_figures(results, tables, progress))
-    run.save(document, {f"fits/{name}.nc": idata for name, idata in results.fits.items()}, page)
+    fits = {f"fits/{name}.nc": idata for name, idata in results.fits.items()}
+    run.save(document, fits, page, run.lead.writers(results))
     return document

@@ -18,6 +18,7 @@ from ..errors import TrialDataError, TrialDataWarning, warn
 SHOWN = 5
 _PATIENCE_SECONDS = 10.0
 _REPAIRS: ContextVar[Counter[str]] = ContextVar("repairs")
+_NAMED: ContextVar[list[str]] = ContextVar("named")
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Origin:
         positions = np.flatnonzero(mask)
         shown = "; ".join(self._row(at, values, against) for at in positions[:SHOWN])
         more = len(positions) - SHOWN
-        return f"{shown}; and {more:,} more" if more > 0 else shown
+        return of_patients(f"{shown}; and {more:,} more" if more > 0 else shown)
 
     def _row(self, at: int, values: Any, against: Any) -> str:
         text = f"{self.noun} {self.labels[at]}"
@@ -86,6 +87,22 @@ def listing(values: Iterable[Any], limit: int = 8) -> str:
     items = list(values)
     shown = ", ".join(show(item) for item in items[:limit])
     return f"{shown} and {len(items) - limit:,} more" if len(items) > limit else shown
+
+
+def of_patients(text: str) -> str:
+    """Mark the part of a message that names patients, so that a shared page can leave it out."""
+    _NAMED.get([]).append(text)
+    return text
+
+
+@contextmanager
+def noting_patients() -> Iterator[list[str]]:
+    """The texts that were `of_patients` in the block."""
+    token = _NAMED.set(named := list[str]())
+    try:
+        yield named
+    finally:
+        _NAMED.reset(token)
 
 
 def refuse(problems: Sequence[str]) -> None:

@@ -181,9 +181,19 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ("fit TRIAL --model time_ratio --kappa 0.5", "leave kappa out"),
         ("fit TRIAL --model time_ratio --heterogeneity -1", "from 0 to 5"),
         ("fit TRIAL --heterogeneity 0.3", "--model time_ratio"),
-        ("fit TRIAL --model both", "from: paper, time_ratio."),
+        ("fit TRIAL --model both", "from: paper, time_ratio, multistate."),
         ("report TRIAL --out o --model paper --family burr", "use the fit command"),
-        ("report TRIAL --out o --model ratio", "time_ratio, both"),
+        ("report TRIAL --out o --model ratio", "multistate, both, all"),
+        ("report TRIAL --out o --question nobody", "never, unswitched"),
+        ("report TRIAL --out o --question unswitched --model both", "--model multistate"),
+        (
+            "report TRIAL --out o --question unswitched --switch-to other_therapy",
+            "--question never",
+        ),
+        ("report TRIAL --out o --subgroups sx", "Did you mean 'sex'"),
+        ("report TRIAL --out o --subgroups sex --covariates age", "column to --covariates"),
+        ("report TRIAL --out o --covariates nevr=age", "Did you mean 'never'"),
+        ("report TRIAL --out o --model both --rank-correlation 0", "--model multistate"),
         ("report TRIAL --out o --model time_ratio --kappa 0.5", "leave kappa out"),
         ("report TRIAL --out o --prior-overrides ratio=Flat", "never_time_ratio"),
         ("report TRIAL --out o --strata sx", "Did you mean 'sex'"),
@@ -237,16 +247,17 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
 
 @pytest.mark.slow
 def test_the_demo_is_labelled_replaces_only_itself_and_leaves_a_plan_that_runs(run, monkeypatch):
-    result = run("demo", *SHORT, "--model", "time_ratio", "--placebo-replicates", 0)
+    result = run("demo", *SHORT, "--placebo-replicates", 0)
     page = Path("demo-results/report.html").resolve()
     assert result.code == 0
     for said in ("SIMULATED", "Had nobody switched", "NOT converged", f"Report: {page}"):
         assert said in result.out
-    assert re.search(r"time ratio +1\.\d+ \(.*\) +1\.75\n", result.out)
-    assert "Fitting: 7/7" in result.err
-    assert [fit.name for fit in page.with_name("fits").iterdir()] == ["time_ratio.nc"]
+    assert re.search(r"Never-switchers\n +gain in .* +\d.*\(.*\) +\d[\d.]+\n", result.out)
+    assert "Fitting: 6/6" in result.err
+    fits = {fit.stem for fit in page.with_name("fits").iterdir()}
+    assert fits == {"multistate", "paper", "sceptical", "itt"}
     html = page.read_text(encoding="utf-8")
-    assert "Simulated data" in html and html.count("Truth:") == 4 and "kappa" not in html.lower()
+    assert "Simulated data" in html and html.count("Truth:") == 3 and "time-ratio" not in html
     again = run("adjust", "--plan", "demo-results/plan.toml", "--json")
     assert (again.err, again.json["data"]["simulated"]) == ("", True)
     saved = pd.read_csv("demo-results/tables/comparators.csv")["estimate"]

@@ -29,7 +29,7 @@ def test_help_and_check_import_nothing_slow(trial, first, unwanted):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("endless", "stage"),
-    [(("--tune", "10000000"), "Fitting: 0/18\n"), (("--bootstrap", "100000"), "0/")],
+    [(("--tune", "10000000"), "Fitting: 0/19\n"), (("--bootstrap", "100000"), "0/")],
 )
 def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endless, stage):
     command = [*COMMAND, "report", str(trial), "--out", "results", "--cores", "1", *endless]
@@ -42,7 +42,8 @@ def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endle
             out, err = process.communicate(timeout=60)
         finally:
             process.kill()
-    assert (process.returncode, out, err) == (130, "", "Interrupted. No results were written.\n")
+    said = [line for line in err.splitlines() if not line.startswith("Compiling")]
+    assert (process.returncode, out, said) == (130, "", ["Interrupted. No results were written."])
     assert not list(tmp_path.iterdir())
 
 

@@ -1,4 +1,4 @@
-"""One small report, on a trial whose every name and label is awkward."""
+"""Small reports on a trial whose every name and label is awkward."""
 
 import json
 import warnings
@@ -28,8 +28,22 @@ def awkward():
 
 @pytest.fixture(scope="session")
 def report(tmp_path_factory, awkward):
+    """That of the two earlier models."""
+    covariates = {"never": [awkward.covariate]}
+    options = {"model": "both", "other_arm_switches": "ignore", "covariates": covariates}
+    return awkward_report(tmp_path_factory.mktemp("both"), awkward, **options)
+
+
+@pytest.fixture(scope="session")
+def default_report(tmp_path_factory, awkward):
+    """That of all three, with all that can be added."""
+    options = {"switch_arm": "both", "question": "unswitched", "lost": "gone"}
+    options |= dict.fromkeys(("covariates", "subgroups"), (awkward.covariate,))
+    return awkward_report(tmp_path_factory.mktemp("all"), awkward, **options)
+
+
+def awkward_report(folder, awkward, **options):
     """Too short to converge, which is also worth testing."""
-    folder = tmp_path_factory.mktemp("report")
     data = simulate(n=160, seed=3)
     data.loc[data["switch_time"].first_valid_index(), "switch_time"] = 0
     data = data.assign(
@@ -38,6 +52,7 @@ def report(tmp_path_factory, awkward):
         **{awkward.covariate: np.random.default_rng(3).integers(2, size=len(data))},
     )
     data[awkward.stratum] = data.index % 2
+    data["gone"] = 1 * ((data["event"] == 0) & (data.index % 3 == 0))
     # Both arms switch, and one progression is impossible.
     late = data.index[data["arm"] == awkward.treated][:12]
     data.loc[late, "switch_time"] = data["time"] / 2
@@ -54,11 +69,9 @@ def report(tmp_path_factory, awkward):
             time=awkward.time,
             treated=awkward.treated,
             time_unit="years",
-            covariates={"never": [awkward.covariate]},
             visits=visits,
             confounders=[awkward.confounder],
             strata=[awkward.stratum],
-            other_arm_switches="ignore",
             title=awkward.title,
             endpoint=awkward.endpoint,
             simulated=True,
@@ -70,6 +83,7 @@ def report(tmp_path_factory, awkward):
             chains=2,
             cores=1,
             progress=False,
+            **options,
         )
     return SimpleNamespace(
         data=data,

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 from release import surface
+from release.promises import PROMISED
 
 import switching_pymc as sp
 from switching_pymc.checks.loo import quick_loo
@@ -26,41 +27,59 @@ BROWSER_FLAGS = [
 
 
 @pytest.fixture(scope="module")
-def opened(report):
-    """The page on a small phone, and everything that the browser did or complained of."""
+def browser():
     if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
         pytest.skip("there is no chromium on PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS)
-        page, events = browser.new_page(viewport={"width": 360, "height": 640}), []
-        page.on("request", lambda request: events.append(request.url))
-        for trouble in ("console", "pageerror", "dialog"):
-            page.on(trouble, lambda what: events.append(str(what)))
-        page.goto(report.page.as_uri())
-        yield page, events
+        yield (browser := playwright.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS))
         browser.close()
 
 
-def test_the_page_loads_with_no_errors_and_no_requests(opened, report):
-    page, events = opened
-    assert [event for event in events if not event.startswith("data:")] == [report.page.as_uri()]
+def open_on_a_phone(browser, report):
+    """The page, and everything that the browser did or complained of."""
+    page, events = browser.new_page(viewport={"width": 360, "height": 640}), []
+    page.on("request", lambda request: events.append(request.url))
+    for trouble in ("console", "pageerror", "dialog"):
+        page.on(trouble, lambda what: events.append(str(what)))
+    page.goto(report.page.as_uri())
+    return page, events
+
+
+@pytest.fixture(scope="module")
+def opened(browser, report):
+    return open_on_a_phone(browser, report)
+
+
+@pytest.fixture(scope="module", params=["report", "default_report"])
+def either(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="module")
+def either_opened(browser, either):
+    return open_on_a_phone(browser, either)
+
+
+def test_the_page_loads_with_no_errors_and_no_requests(either_opened, either):
+    page, events = either_opened
+    assert [event for event in events if not event.startswith("data:")] == [either.page.as_uri()]
     images = page.eval_on_selector_all("img", "all => all.map(i => [i.naturalWidth, i.alt])")
-    assert len(images) == 16
+    assert len(images) == {"both": 16, "all": 10}[either.numbers["model"]["model"]]
     assert all(width > 0 and alt for width, alt in images)
     links = page.eval_on_selector_all("a", "all => all.map(a => a.getAttribute('href'))")
     assert all(page.locator(link).count() == 1 for link in links)
 
 
-def test_the_numbers_on_the_page_are_those_of_the_json(opened, report):
-    page, _ = opened
+def test_the_numbers_on_the_page_are_those_of_the_json(either_opened, either):
+    page, tables = either_opened[0], either.numbers["tables"]
     cells = page.eval_on_selector_all(
         "[data-at]", "all => all.map(c => [c.dataset.at, c.textContent])"
     )
     for place, text in cells:
         table, row, column = place.split("/")
-        value = float(report.numbers["tables"][table][int(row)][column])
+        value = float(tables[table][int(row)][column])
         value *= 100 if text.endswith("%") else 1
         digits = text.strip("<>%").replace(",", "").replace("infinite", "inf")
         if text[0] in "<>":
@@ -72,11 +91,16 @@ def test_the_numbers_on_the_page_are_those_of_the_json(opened, report):
                 Decimal(digits) if "." in digits or not int(digits) else Decimal(digits).normalize()
             )
             assert abs(value - float(shown)) <= 0.5001 * 10.0 ** shown.as_tuple().exponent, place
-    shown_tables = {place.split("/")[0] for place, _ in cells}
-    assert shown_tables == set(report.numbers["tables"]) - {"priors", "adjustments"}
-    finding = report.numbers["finding"]
-    assert page.inner_text(".sentence") == finding["sentences"][0]
-    assert page.inner_text("#headline") == finding["headline"]
+    unshown = {"priors", "adjustments"}
+    if either.numbers["model"]["model"] == "all":
+        unshown |= {"time_ratio_answers", "heterogeneity_sweep", "family_sweep", "kappa_sweep"}
+    assert {place.split("/")[0] for place, _ in cells} == set(tables) - unshown
+    assert page.inner_text(".sentence") == either.numbers["finding"]["sentences"][0]
+    assert page.inner_text("#headline") == either.numbers["finding"]["headline"]
+
+
+def test_the_sentences_have_the_first_tables_numbers(opened, report):
+    page, finding = opened[0], report.numbers["finding"]
     gains = page.locator("#answers tbody tr:nth-child(odd) td:nth-child(2) [data-at]")
     assert (
         re.findall(r"-?\d[\d.]*(?= years \(| to |; not|\))", " ".join(finding["sentences"][1:]))
@@ -91,8 +115,8 @@ def test_the_first_screen_has_one_table_one_figure_and_no_jargon(opened):
     assert "Had nobody in the control arm switched" in first.inner_text()
 
 
-def test_what_is_folded_away_is_whole_in_print_and_fits_a_phone(opened):
-    page, _ = opened
+def test_what_is_folded_away_is_whole_in_print_and_fits_a_phone(either_opened):
+    page, _ = either_opened
     hidden = "all => all.filter(e => !e.checkVisibility()).length"
     assert page.eval_on_selector_all("table, img", hidden) > 10
     page.emulate_media(media="print")
@@ -150,24 +174,24 @@ def test_a_phones_first_screen_says_that_the_fit_did_not_converge(opened, report
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_markup_stays_text_in_the_page(opened, awkward):
-    page, _ = opened
+def test_markup_stays_text_in_the_page(either_opened, awkward):
+    page, _ = either_opened
     text = page.text_content("body")
     assert all(name in text for name in vars(awkward).values())
     assert page.locator("script, u, i, img[src=x]").count() == 0
 
 
-def test_markup_and_dollars_stay_text_in_the_figures(report, awkward):
-    figures = [base64.b64decode(code) for code in re.findall(r'base64,([^"]+)', report.html)]
+def test_markup_and_dollars_stay_text_in_the_figures(either, awkward):
+    figures = [base64.b64decode(code) for code in re.findall(r'base64,([^"]+)', either.html)]
     texts = [[node.text for node in ElementTree.fromstring(svg).iter()] for svg in figures]
     assert f"Treated ({awkward.treated})" in texts[0]
     assert all("Simulated data" in text for text in texts)
     assert not any("Posterior median" in (line or "") for text in texts for line in text)
 
 
-def test_the_csv_files_hold_the_jsons_tables_and_no_formula(report, awkward):
-    for name, rows in report.numbers["tables"].items():
-        with (report.out / "tables" / f"{name}.csv").open(encoding="utf-8-sig") as file:
+def test_the_csv_files_hold_the_jsons_tables_and_no_formula(either, awkward):
+    for name, rows in either.numbers["tables"].items():
+        with (either.out / "tables" / f"{name}.csv").open(encoding="utf-8-sig") as file:
             saved = list(csv.DictReader(file))
         for row, line in zip(rows, saved, strict=True):
             assert (line["format_version"], line["simulated"]) == ("1", "True")
@@ -190,14 +214,73 @@ def test_the_sections_come_in_order_and_say_what_the_estimand_is_not(report):
     assert hashlib.sha256(report.file.read_bytes()).hexdigest() in report.html
 
 
-def test_repairs_are_counted_but_no_patient_is_named(report):
-    assert any("PATIENT-" in message for message in report.warnings)
+def test_warnings_are_printed_but_no_patient_is_named(either):
+    assert any("PATIENT-" in message for message in either.warnings)
     # One switch is moved, and one progression time of 99 years is doubted.
-    assert any("99" in message and "progression_time" in message for message in report.warnings)
-    assert list(report.numbers["data"]["repairs"].values()) == [1, 1]
-    assert "shortest duration: 1" in report.html
-    for file in report.out.rglob("*.*"):
+    assert any("99" in message and "progression_time" in message for message in either.warnings)
+    assert list(either.numbers["data"]["repairs"].values()) == [1, 1]
+    assert "shortest duration: 1" in either.html and "no adjustment can use it" in either.html
+    for file in either.out.rglob("*.*"):
         assert file.suffix == ".nc" or b"PATIENT-" not in file.read_bytes()
+
+
+def test_the_default_keeps_every_file_key_and_column_and_the_earlier_verdicts(
+    default_report, report
+):
+    found = set(surface.layout(default_report.out))
+    for release in PROMISED.values():
+        assert not set(release["report"]) - found
+    numbers, earlier = default_report.numbers, report.numbers
+    assert numbers["time_ratio_finding"].keys() == earlier["finding"].keys()
+    assert numbers["time_ratio_finding"]["checks"][1]["name"] == "survival families"
+    methods = [
+        {row["method"] for row in numbers["tables"][t][2:]}
+        for t in ("answers", "time_ratio_answers")
+    ]
+    assert methods == [{"multistate"}, {"time_ratio"}]
+
+
+def test_the_default_page_follows_the_question_and_both_arms(browser, default_report):
+    page, numbers = open_on_a_phone(browser, default_report)[0], default_report.numbers
+    assert page.eval_on_selector_all("section", "all => all.map(s => s.id)") == [
+        *("finding", "checks", "effects", "subgroups", "methods", "other-models"),
+        *("data", "estimand", "model-checks", "record"),
+    ]
+    assert [row["estimand"] for row in numbers["tables"]["answers"]] == [
+        "rmst_difference",
+        "hazard_ratio",
+    ] * 3
+    first = page.inner_text("#finding")
+    assert page.inner_text(".asked th").startswith("Had nobody in either arm switched")
+    assert "control arm, a switch is taken to mean starting" in first
+    assert "treated arm, a switch is taken to mean coming off" in first
+    assert "hypothetical strategy" in (estimand := page.text_content("#estimand"))
+    assert "principal stratum" not in estimand
+    assert page.locator("#effects tbody").first.locator("td").count() == 4
+    lost = default_report.data.groupby("arm")["gone"].sum()
+    assert page.locator("#lost td").all_inner_texts() == [
+        str(lost[arm["label"]]) for arm in numbers["data"]["arms"]
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_checks_and_subgroups_are_of_the_question_that_was_asked(default_report, awkward):
+    import arviz as az
+
+    idata = az.from_netcdf(default_report.out / "fits" / "multistate.nc")
+    tables = default_report.numbers["tables"]
+    asked = {"horizon": default_report.numbers["horizon"], "stratum": "all", "switching": False}
+    gains = [
+        sp.summarize(sp.rmst_difference(sp.assume(idata, heterogeneity=h), **asked))[
+            "median"
+        ].item()
+        for h in (0.15, 0.3)
+    ]
+    assert [row["estimate"] for row in tables["heterogeneity_check"]] == pytest.approx(gains)
+    placebo = {(row["analysis"], row["measure"]): row["value"] for row in tables["placebo"]}
+    assert placebo["multistate", "real_estimate"] == pytest.approx(gains[0])
+    subgroups = sp.subgroup_effects(idata, awkward.covariate, **asked)["median"]
+    assert [row["median"] for row in tables["subgroups"]] == pytest.approx(list(subgroups))
 
 
 def test_the_saved_fits_give_the_saved_numbers(report):

@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
+from switching_pymc.cli.flags import plan_from
 from switching_pymc.model.options import MODEL, with_priors
 from switching_pymc.model.registry import users_options
 from switching_pymc.report.comparison import compare
-from switching_pymc.report.runs.inputs import load_trial
+from switching_pymc.report.runs.inputs import load_trial, load_visits
 from switching_pymc.report.runs.models import analyses_of
 from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
@@ -97,6 +98,11 @@ def test_a_bad_plan_is_explained(tmp_path, text, message):
         ({"lost": "LTFU"}, 3),
         ({"lost_codes": [2, 3]}, 3),
         ({"since_progression": False}, 3),
+        ({"model": "time_ratio"}, 2),
+        ({"model": "multistate"}, 3),
+        ({"model": "all"}, 3),
+        ({"model": "both", "control": 0}, 3),
+        ({"question": "never"}, 3),
     ],
 )
 def test_only_a_plan_with_a_new_key_has_the_new_format(tmp_path, options, version):
@@ -122,7 +128,11 @@ def test_the_plan_of_the_first_release_still_runs_and_options_override_it():
     [
         ("format_version = 1", ["paper", "itt"]),
         ("format_version = 2", ["paper", "itt", "time_ratio"]),
-        ("", ["paper", "itt", "time_ratio"]),
+        ("", ["paper", "itt", "time_ratio", "multistate"]),
+        ("format_version = 3", ["paper", "itt", "time_ratio", "multistate"]),
+        ("format_version = 2\nsince_progression = true", ["paper", "itt", "time_ratio"]),
+        ("model = 'multistate'", ["multistate"]),
+        ("model = 'multistate+paper'", ["paper", "multistate"]),
         ("model = 'both'", ["paper", "itt", "time_ratio"]),
         ("model = 'time_ratio'", ["time_ratio"]),
     ],
@@ -134,7 +144,7 @@ def test_a_plan_names_the_reports_models_and_its_saved_copy_keeps_them(tmp_path,
         run = prepare("report", plan)
         assert list(run.sections) == [name for name in models if name != "itt"]
         path.write_text(run.plan_text(run.folder))
-    assert run.horizon == (2.5 if "time_ratio" in models else run.analysis.horizon)
+    assert run.horizon == (run.analysis.horizon if models[-1] == "itt" else 2.5)
     assert prepare("fit", replace(run.plan, out=None)).analysis.options.model == models[0]
 
 
@@ -147,7 +157,7 @@ def test_each_model_takes_the_options_that_it_has():
         covariates={"switch": "age", "never_treated": "age"},
         prior_overrides=dict.fromkeys(("lam", "after_switch_departure"), normal),
     )
-    paper, ratio = analyses_of(plan, sp.read_trial(SAVED / "trial.csv")).values()
+    paper, ratio, multistate = analyses_of(plan, sp.read_trial(SAVED / "trial.csv")).values()
     assert (paper.options.kappa, paper.options.family, list(paper.options.prior_overrides)) == (
         0.5,
         "weibull",
@@ -162,6 +172,33 @@ def test_each_model_takes_the_options_that_it_has():
         ["switch", "never_treated"],
         ["switch"],
     ]
+    assert multistate.options.heterogeneity == 0.1 and multistate.model.tells_apart("age")
+
+
+def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one():
+    plan = plan_from(None, None, {"covariates": ["age", "control_switch=sex"]})
+    found = analyses_of(plan, sp.read_trial(SAVED / "trial.csv"))
+    assert [list(each.design.sources) for each in found.values()][:2] == [["age"], ["age"]]
+    blocks = found["multistate"].design.blocks
+    assert (blocks["control_switch"], blocks["treated_event"]) == (["sex[T.M]"], ["age"])
+
+
+@pytest.mark.parametrize(
+    ("options", "counts"),
+    [
+        ({}, [19, 19, 19, 100]),
+        ({"placebo_replicates": 100}, [100] * 4),
+        ({"paper_placebo_replicates": 0}, [0, 0, 19, 100]),
+        ({"model": "both"}, [100] * 3),
+        ({"switch_to": "other_therapy"}, [19, 19, 100]),
+    ],
+)
+def test_the_other_models_take_fewer_placebo_trials_unless_told(tmp_path, options, counts):
+    plan = make_plan(None, {"file": SAVED / "trial.csv", "out": tmp_path, **options})
+    for _ in range(2):
+        run = prepare("report", plan)
+        assert [n for s in run.sections.values() for n in s.placebo_counts.values()] == counts
+        plan = run.plan
 
 
 @pytest.mark.parametrize("unit", ["days", "months", "years", None])
@@ -240,6 +277,18 @@ def test_patients_left_out_of_a_join_are_counted(tmp_path):
         trial = load_trial(Plan(subjects=tmp_path / "subjects.csv"), data.drop(columns="arm")[7:])
     assert trial.repairs == {"Randomised patients with no row to analyse, left out": 7}
     assert len(trial.plan.subjects_sha256) == 64
+
+
+def test_the_warnings_for_the_page_name_no_patient():
+    data = sp.load_example().assign(id=lambda d: [f"P){n}" for n in d.index])
+    data.loc[data.index[data["switch_time"].isna()][:8], "time"] = 0
+    visits = pd.DataFrame({"id": [*data["id"], "P)x"], "day": 0, "marker": 1.5})
+    with pytest.warns(sp.TrialDataWarning, match=r"P\)"):
+        trial = load_trial(Plan(visit_time="day"), data)
+        load_visits(trial, visits)
+    moved, strangers = trial.unnamed_warnings
+    assert "is 0: moved to" in moved and "not in the trial table, and their" in strangers
+    assert "P)" not in moved + strangers
 
 
 def test_repairs_travel_with_the_table():

@@ -34,6 +34,13 @@ def fill(folder, text, *names, then=None):
             raise then
 
 
+def test_results_are_written_in_a_folder_with_the_usual_rights(tmp_path):
+    """On Windows a file keeps the rights of the folder in which it was made."""
+    (usual := tmp_path / "usual").mkdir()
+    with Folder(tmp_path / "results").filling() as place:
+        assert place.stat().st_mode == usual.stat().st_mode
+
+
 def test_json_has_no_token_that_a_strict_parser_refuses():
     table = pd.DataFrame({"x": [np.nan, np.inf, -np.inf, -1.5], "n": np.arange(4)})
     rows = json.loads(json_text({"t": table, "b": np.True_}), parse_constant=pytest.fail)

@@ -46,14 +46,16 @@ def _of_models(results: Results, tables: Tables) -> Drawings:
     run = results.run
     fits = {name: fitted.thinned(_DRAWS_A_CHAIN) for name, fitted in results.fits.items()}
     found: Drawings = {}
-    for section in run.sections.values():
+    for section in run.shown:
         found |= section.figures(results, tables, fits)
-    if "overview" not in found:
-        found["observed"] = partial(descriptive.kaplan_meier, run.trial.data)
-    for name, checks in results.predictive.items():
-        found[f"predictive_{name}"] = partial(predictive.predictive_survival, checks)
+        name = section.checked
+        found[f"predictive_{name}"] = partial(
+            predictive.predictive_survival, results.predictive[name]
+        )
         if name in results.placebo:
             found[f"placebo_{name}"] = partial(placebo.placebo, results.placebo[name])
+    if "overview" not in found:
+        found["observed"] = partial(descriptive.kaplan_meier, run.trial.data)
     return found | {"switch_timing": partial(descriptive.switch_timing, run.trial.data)}
 
 
@@ -63,7 +65,7 @@ def _of_methods(results: Results) -> Drawings:
     if main := results.comparison.main:
         rows = table.loc[["itt_cox", *main]]
         fits = [results.fits[name] for name in results.run.among_adjustments]
-        found["forest"] = partial(forest.methods, rows, *fits[-1:])
+        found["forest"] = partial(forest.methods, rows, *fits[:1])
     diagnostics = {
         "untreated": (adjustments.untreated_survival, ("rpsftm", "ipe")),
         "psi": (adjustments.psi_search, ("g_estimation", "rpsftm")),

@@ -17,6 +17,7 @@ Row = Mapping[str, Any]
 
 def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[str, str]) -> str:
     run, analysis = results.run, results.run.analysis
+    lead, described = run.lead.analysis, run.shown[-1].analysis
     own = {name: jinja2.FileSystemLoader(each.folder) for name, each in run.sections.items()}
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(__package__), jinja2.PrefixLoader(own)]),
@@ -48,24 +49,28 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         "predictive": results.predictive,
         "doubts": {name: table.attrs["doubts"] for name, table in results.effects.items()},
         "under": {k: v for each in run.sections.values() for k, v in each.words["under"].items()},
-        "whose": lambda name, stratum: results.fits[name].analysis.model.whose(stratum),
+        "models": {name: fitted.analysis.model for name, fitted in results.fits.items()},
+        "placebo_arm": run.lead.words["placebo_arm"],
     }
     return environment.get_template("report.html").render(
         **document,
         plan=run.plan,
-        sections=[*run.sections.values()][::-1],
+        sections=run.shown,
+        every_section=[*run.sections.values()][::-1],
+        findings={name: document.get(f"{name}_finding") for name in run.sections},
+        further=results.further[run.lead.name],
         lead=run.lead,
         among_adjustments=run.among_adjustments,
         follow_up=duration(analysis.horizon, run.unit),
         time_scale=duration(analysis.options.time_scale, run.unit),
-        covariates=analysis.design.sources,
-        blocks=analysis.design.blocks,
-        ignored=" ".join(analysis.ignored_notes),
+        covariates=described.design.sources,
+        blocks=described.design.blocks,
+        ignored=" ".join(lead.ignored_notes),
         both_arms=results.comparison.both_arms,
         unbounded={
             name for name, table in results.effects.items() if table.attrs["infinite_draws"]
         },
-        all_blocks=analysis.model.blocks(analysis.switch_arm),
+        all_blocks=described.model.blocks(described.switch_arm),
         main_methods=results.comparison.main,
     )
 

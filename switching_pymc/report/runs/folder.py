@@ -1,7 +1,8 @@
 """The folder of results: checked before sampling, and filled all at once or not at all."""
 
+import secrets
+import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -53,11 +54,11 @@ class Folder:
         """A place to write in. Its files move into the folder only if the block finishes."""
         with self._explained():
             self.path.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self.path) as place:
-                yield Path(place)
+            with _unfinished(self.path) as place:
+                yield place
                 self._refuse_to_replace()
                 with _uninterrupted():
-                    self._move_in(Path(place))
+                    self._move_in(place)
 
     def _move_in(self, place: Path) -> None:
         written = [name for name in self.names if (place / name).exists()]
@@ -96,8 +97,18 @@ def _probe(folder: Path) -> None:
     nearest = next(path for path in above if path.exists() or path.is_symlink())
     if not nearest.is_dir():
         raise OutputError(f"Cannot write results to {folder}: {nearest} is not a folder.")
-    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=nearest) as place:
-        (Path(place) / "probe").write_bytes(b"\n")
+    with _unfinished(nearest) as place:
+        (place / "probe").write_bytes(b"\n")
+
+
+@contextmanager
+def _unfinished(parent: Path) -> Iterator[Path]:
+    """Not tempfile's folder: on Windows, a file moved out of that keeps its owner-only rights."""
+    (place := parent / f".unfinished-{secrets.token_hex(8)}").mkdir()
+    try:
+        yield place
+    finally:
+        shutil.rmtree(place, ignore_errors=True)
 
 
 @contextmanager

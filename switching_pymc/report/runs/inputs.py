@@ -11,6 +11,7 @@ import pandas as pd
 from ...errors import InputError, TrialDataWarning, warn
 from ...trial.arms import ARMS
 from ...trial.lost import declared_lost, lost_flags
+from ...trial.messages import noting_patients
 from ...trial.reading.reader import read_trial
 from ...trial.reading.visits import read_visits
 from .options import READING, Plan
@@ -25,13 +26,14 @@ _OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding")
 class Trial:
     """The trial table, the plan with the checksums found, and counts of what reading changed.
 
-    The `warnings` of reading name patients, so they stay out of the results.
+    The `warnings` of reading name patients, so the results have the `unnamed_warnings`.
     """
 
     data: pd.DataFrame
     plan: Plan
     repairs: dict[str, int]
     warnings: list[str]
+    unnamed_warnings: list[str]
 
     def facts(self) -> dict[str, Any]:
         """How the data were read, with nothing about any one patient."""
@@ -73,12 +75,14 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     plan = _with_checksums(plan)
     options = plan.group(READING)
     options["censor_time"] = plan.censor_time or None
-    data, ours = _with_warnings(read_trial, plan.file if frame is None else frame, **options)
+    data, ours, unnamed = _with_warnings(
+        read_trial, plan.file if frame is None else frame, **options
+    )
     others = sum(not warning.repairs for warning in ours)
     repairs = data.attrs.get("repairs", {}) | ({_OTHER_WARNINGS: others} if others else {})
     if plan.simulated or data.attrs.get("simulated"):
         plan, data.attrs["simulated"] = replace(plan, simulated=True), True
-    return Trial(data, plan, repairs, list(map(str, ours)))
+    return Trial(data, plan, repairs, list(map(str, ours)), unnamed)
 
 
 def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame | None:
@@ -93,21 +97,27 @@ def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame
         raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
     if plan.visits and plan.file and plan.visits.resolve() == plan.file.resolve():
         shared |= {"where": plan.where, "table": plan.table}
-    visits, ours = _with_warnings(read_visits, source, trial.data, time=plan.visit_time, **shared)
+    visits, ours, unnamed = _with_warnings(
+        read_visits, source, trial.data, time=plan.visit_time, **shared
+    )
     trial.repairs.update({_VISITS_WARNINGS: len(ours)} if ours else {})
+    trial.unnamed_warnings.extend(unnamed)
     return visits
 
 
 def _with_warnings(
     read: Callable[..., pd.DataFrame], *arguments: Any, **options: Any
-) -> tuple[pd.DataFrame, list[TrialDataWarning]]:
-    with warnings.catch_warnings(record=True) as caught:
+) -> tuple[pd.DataFrame, list[TrialDataWarning], list[str]]:
+    with warnings.catch_warnings(record=True) as caught, noting_patients() as named:
         warnings.simplefilter("always", TrialDataWarning)
         table = read(*arguments, **options)
     ours = [each.message for each in caught if isinstance(each.message, TrialDataWarning)]
     for warning in ours:
         warn(warning)
-    return table, ours
+    unnamed = list(map(str, ours))
+    for patients in named:
+        unnamed = [text.replace(f" ({patients})", "") for text in unnamed]
+    return table, ours, unnamed
 
 
 def with_table(plan: Plan, name: str, frame: pd.DataFrame) -> Plan:

@@ -1,6 +1,6 @@
 """The analyses that a plan asks for. With several models, each takes the options that it has."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,8 @@ from ...model.analysis import Analysis, bind
 from ...model.options import MODEL, with_priors
 from ...model.registry import MODELS, choices, options_for, refusal, users_options
 from ...trial.lost import declared_lost
-from .options import BOTH, BOTH_MODELS, Plan
+from ...trial.switching import describe_switches
+from .options import MODEL_SETS, Plan
 
 
 def analysis_of(plan: Plan, data: pd.DataFrame) -> Analysis:
@@ -27,33 +28,26 @@ def _given(plan: Plan, data: pd.DataFrame, model: str | None) -> dict[str, Any]:
 
 def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
     """A report's, by model. The last leads."""
-    check_choice("model", plan.model or BOTH, (*choices(), BOTH))
-    models = BOTH_MODELS if plan.model in (None, BOTH) else (plan.model,)
-    if (
-        not all(plan.switch_arm in MODELS[m].options_type.switch_arms for m in models)
-        and plan.switch_arm == BOTH
-    ):
-        plan = replace(plan, switch_arm="control", other_arm_switches="ignore")
+    check_choice("model", plan.report_model, (*choices(), *MODEL_SETS))
+    models = MODEL_SETS.get(plan.report_model, (plan.report_model,))
     if len(models) == 1:
-        return {plan.model: analysis_of(plan, data)}
-    given, analyses = with_priors(plan.group(MODEL)), {}
+        return {plan.model: analysis_of(_for_its_arms(plan, plan.model), data)}
+    # The message for switches in both arms should not be that of a model which follows one.
+    describe_switches(data, plan.switch_arm, plan.other_arm_switches, valid=True)
+    if plan.switch_to == "other_therapy" and _has(models[-1], "switch_to"):
+        models = tuple(m for m in models if not _takes_a_switch_to_be_to_the_other_arm(m))
+    given, analyses = with_priors(plan.group(MODEL)), dict[str, Analysis]()
+    for name in given.keys() - {"model"}:
+        if not any(_has(model, name) for model in models):
+            raise refusal(models[-1], name)
+    takes_family = [model for model in models if _has(model, "family")][-1]
     for model in models:
-        # Only the leading model takes the family, and only the first checks the sub-models' names.
-        others = ("prior_overrides", *(() if model == models[-1] else ("family",)))
-        own = {
-            k: given[k]
-            for k in MODELS[model].options_type.names()
-            if k in given and k not in others
-        }
-        if model != models[0] and isinstance(terms := plan.covariates, Mapping):
-            blocks = MODELS[model].blocks(plan.switch_arm)
-            own["covariates"] = {block: terms[block] for block in terms if block in blocks} or None
+        stated = _given(_for_its_arms(plan, model), data, model)
+        others = ("prior_overrides", *(() if model == takes_family else ("family",)))
+        own = {k: v for k, v in stated.items() if _has(model, k) and k not in others}
+        if isinstance(plan.covariates, Mapping):
+            own["covariates"] = _own_terms(plan, model, models, analyses.get(models[0]))
         analyses[model] = bind(options_for(model, **own), data)
-    for name in given.keys() - {
-        "model",
-        *(n for a in analyses.values() for n in a.options.names()),
-    }:
-        raise refusal(models[-1], name)
     priors = given["prior_overrides"]
     has = {m: [p.sampled for p in a.model.parameters.values()] for m, a in analyses.items()}
     check_names("variable in prior_overrides:", priors, {n: n for v in has.values() for n in v})
@@ -61,3 +55,31 @@ def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
         model: each.under(prior_overrides={k: priors[k] for k in priors if k in has[model]})
         for model, each in analyses.items()
     }
+
+
+def _has(model: str, option: str) -> bool:
+    return option in MODELS[model].options_type.names()
+
+
+def _takes_a_switch_to_be_to_the_other_arm(model: str) -> bool:
+    return "unswitched" in MODELS[model].abilities and not _has(model, "switch_to")
+
+
+def _for_its_arms(plan: Plan, model: str) -> Plan:
+    """Where both arms switch, a model of one arm's switches follows the control arm's."""
+    if plan.switch_arm == "both" and "both" not in MODELS[model].options_type.switch_arms:
+        return replace(plan, switch_arm="control", other_arm_switches="ignore")
+    return plan
+
+
+def _own_terms(plan: Plan, model: str, models: Sequence[str], first: Analysis | None) -> Any:
+    """A model's covariates, from those given by sub-model. The first refuses any unknown name."""
+    blocks = {m: set(MODELS[m].blocks(_for_its_arms(plan, m).switch_arm)) for m in models}
+    unknown = set() if first else plan.covariates.keys() - set().union(*blocks.values())
+    own = {
+        block: terms for block, terms in plan.covariates.items() if block in blocks[model] | unknown
+    }
+    if first and not own and not blocks[model] & blocks[models[0]]:
+        # Its sub-models are of another kind, so it takes every column that the first does.
+        return list(first.design.sources) or None
+    return own or None

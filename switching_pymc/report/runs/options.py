@@ -6,7 +6,7 @@ This module imports nothing heavy, so that ``--help`` answers at once.
 # Each default is a call that returns a `field`.
 # ruff: noqa: RUF009
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,15 @@ from ...model.options import MODEL, ModelFlags, option
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
 ADJUST = "Adjustments"
-BOTH, BOTH_MODELS = "both", ("paper", "time_ratio")
+BOTH, ALL, DEMO_MODELS = "both", "all", "multistate+paper"
+# A report of several models. The last leads.
+MODEL_SETS = {
+    BOTH: ("paper", "time_ratio"),
+    ALL: ("paper", "time_ratio", "multistate"),
+    DEMO_MODELS: ("paper", "multistate"),
+}
+# How many placebo trials a model takes by default, and how many if the page only sums it up.
+PLACEBOS, FEWEST_PLACEBOS = 100, 19
 # The options of the model and the sampler that the adjustments take too.
 ADJUST_SHARES = ("switch_arm", "other_arm_switches", "covariates", "seed", "cores")
 
@@ -33,8 +41,10 @@ class Plan(ModelFlags):
     """
 
     model: Any = option(
-        MODEL, "text", "paper, time_ratio or multistate. By default, paper; for a report, both."
+        MODEL, "text", "paper, time_ratio or multistate. By default, paper; for a report, all."
     )
+    # No option: it is what a plan of an earlier format means by naming no model for its report.
+    usual_models: str = field(default=ALL, compare=False)
 
     file: Path | None = option(RECORD, "path", "The trial's data file.")
     sha256: str | None = option(RECORD, "text", "The checksum that the data must have.")
@@ -104,15 +114,24 @@ class Plan(ModelFlags):
 
     title: str | None = option(REPORT, "text", "The page's title.")
     endpoint: str | None = option(REPORT, "text", "The event, such as 'progression or death'.")
+    question: str | None = option(
+        REPORT, "text", "The headline: never (the default), or unswitched for had nobody switched."
+    )
+    subgroups: Any = option(REPORT, "codes", "sex,age: covariates by which to split the effect.")
+    lifetime: bool | None = option(REPORT, "flag", "Add lifetime curves, and their workbook.")
     kappas: tuple[float, ...] = option(
         REPORT, "numbers", "The values of the kappa sweep.", (0.0, 0.25, 0.5, 0.75, 1.0)
     )
-    placebo_replicates: int = option(
-        REPORT, "count", "Placebo trials for each main fit; 0 skips the check.", 100
+    placebo_replicates: int | None = option(
+        REPORT, "count", "Placebo trials a model (100; under all, 19 for the others). 0 skips them."
     )
     paper_placebo_replicates: int | None = option(
         REPORT, "count", "Another number for the paper's model, whose refits are the slowest."
     )
+
+    @property
+    def report_model(self) -> str:
+        return self.model or self.usual_models
 
     def group(self, name: str) -> dict[str, Any]:
         """The options of one group that have a value."""
@@ -121,5 +140,6 @@ class Plan(ModelFlags):
 
 
 _GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, REPORT)
-_ORDERED = sorted(fields(Plan), key=lambda each: _GROUPS.index(each.metadata["group"]))
+_FIELDS = [each for each in fields(Plan) if each.metadata]
+_ORDERED = sorted(_FIELDS, key=lambda each: _GROUPS.index(each.metadata["group"]))
 OPTIONS = {each.name: each for each in _ORDERED}

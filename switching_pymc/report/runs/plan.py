@@ -13,14 +13,16 @@ from typing import Any
 import tomli_w
 
 from ...errors import InputError, check_format, check_names, warn
-from .options import OPTIONS, Plan
+from .options import ALL, BOTH, MODEL_SETS, OPTIONS, Plan
 
 FORMAT_VERSION = 3
 # A plan with none of these is written in format 2, so that the earlier release can still run it.
 _NEW_IN_FORMAT_3 = {
     *("control", "lost", "lost_codes", "since_progression", "switch_day_visits"),
     *("switch_to", "rank_correlation", "switchers_advantage", "dropout_hazard_ratio"),
+    *("question", "subgroups", "lifetime"),
 }
+_MODELS_OF_FORMAT_2 = (BOTH, *MODEL_SETS[BOTH])
 CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")
@@ -105,7 +107,8 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
         check_format("It", version := content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
         if version == 1:
             content.setdefault("model", "paper")
-        return Plan(**_checked(content, file.resolve().parent))
+        usual = BOTH if version == 2 else ALL
+        return Plan(**_checked(content, file.resolve().parent), usual_models=usual)
     except OSError as error:
         raise InputError(f"Cannot read the plan {file}: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
@@ -121,7 +124,13 @@ def plan_text(plan: Plan, folder: Path, command: str, without: Collection[str] =
         value = getattr(plan, name)
         if value is not None and name not in (*_NOT_RECORDED, *without):
             content[name] = seen_from(folder, value) if isinstance(value, Path) else value
-    version = FORMAT_VERSION if content.keys() & _NEW_IN_FORMAT_3 else 2
+    is_new = (
+        content.keys() & _NEW_IN_FORMAT_3 or content.get("model", BOTH) not in _MODELS_OF_FORMAT_2
+    )
+    version = FORMAT_VERSION if is_new else 2
+    if not is_new and content.get("model") == BOTH:
+        # Format 2 means that by naming none, and the earlier release's fit command takes no other.
+        del content["model"]
     return _HEADER.format(command=command) + tomli_w.dumps({"format_version": version, **content})
 
 

@@ -14,11 +14,12 @@ from ...parallel.executors import Workers, check_executor, run_replicates
 from ...parallel.journal import open_journal
 from ...sampling.fit import check_sampler, plain_seed
 from ...trial.table import REQUIRED, validate_trial
+from ..section import Section
 from ..sections import SECTIONS, result_files
 from .folder import Folder
 from .inputs import Trial, load_trial, load_visits, with_table
 from .models import analyses_of, analysis_of
-from .options import OPTIONS, SAMPLER, Plan
+from .options import FEWEST_PLACEBOS, MODEL_SETS, OPTIONS, PLACEBOS, SAMPLER, Plan
 from .run import Run
 
 _FLAG = "has a switch time"
@@ -43,12 +44,13 @@ def prepare(
     _check_numbers(plan)
     trial = _load(plan if visits is None else with_table(plan, "visits", visits), frame)
     if command == "report":
-        analyses = analyses_of(plan, trial.data)
-        sections = {name: SECTIONS[name](each, plan, trial.data) for name, each in analyses.items()}
+        sections = _sections(plan, trial.data)
         every = [each for section in sections.values() for each in section.main.values()]
-        analysis, visits = next(iter(analyses.values())), load_visits(trial, visits)
+        analysis, visits = next(iter(sections.values())).analysis, load_visits(trial, visits)
     else:
-        sections, every = {}, [analysis := analysis_of(plan, trial.data)]
+        # The plan of a report of several models serves the fit command too.
+        one = replace(plan, model=None) if plan.model in MODEL_SETS else plan
+        sections, every = {}, [analysis := analysis_of(one, trial.data)]
     for each in every:
         with_checked_priors(each)
     if command == "report" and plan.horizon and analysis.extrapolates(plan.horizon):
@@ -65,10 +67,12 @@ def prepare(
     if isinstance(executor, str):
         # An empty task finds a wrong address now, and not after all the fits.
         run_replicates({("probe",): dict}, open_journal("probe", {}, 0, None), executor, "", False)
-    # A plan of both models leaves each its own defaults, and so serves the fit command too.
     own = {"model": analysis.options.model, **analysis.options.own()}
     own = {name: value for name, value in own.items() if OPTIONS[name].metadata["group"] == MODEL}
-    filled_in = {"model": None} if len(sections) > 1 else own
+    # A plan of several models leaves each its own defaults.
+    filled_in = {"model": plan.report_model} if len(sections) > 1 else own
+    if plan.placebo_replicates is None and not any(s.sums_up_others for s in sections.values()):
+        filled_in["placebo_replicates"] = PLACEBOS
     settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
     run = Run(command, settled, trial, analysis, sections, folder, executor or plan.cores, visits)
     if folder and plan_file is not None:
@@ -79,6 +83,19 @@ def prepare(
         ):
             folder.check([source])
     return run
+
+
+def _sections(plan: Plan, data: pd.DataFrame) -> dict[str, Section]:
+    analyses, sections = analyses_of(plan, data), {}
+    lead = SECTIONS[[*analyses][-1]]
+    lead.check_plan(plan)
+    for name, analysis in analyses.items():
+        is_summed_up = lead.sums_up_others and SECTIONS[name] is not lead
+        usual = FEWEST_PLACEBOS if is_summed_up else PLACEBOS
+        count = usual if plan.placebo_replicates is None else plan.placebo_replicates
+        sections[name] = SECTIONS[name](analysis, plan, data, count)
+        sections[name].check_analysis()
+    return sections
 
 
 def _load(plan: Plan, frame: pd.DataFrame | None) -> Trial:
@@ -101,7 +118,7 @@ def _load(plan: Plan, frame: pd.DataFrame | None) -> Trial:
 
 def _check_numbers(plan: Plan) -> None:
     check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
-    check_count("placebo_replicates", plan.placebo_replicates, least=0)
+    check_count("placebo_replicates", plan.placebo_replicates or 0, least=0)
     check_count("paper_placebo_replicates", plan.paper_placebo_replicates or 0, least=0)
     if plan.horizon is not None:
         check_time("horizon", plan.horizon)

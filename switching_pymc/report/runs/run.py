@@ -1,8 +1,9 @@
 """A run that is ready to start, and how its results are saved."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from pathlib import Path
 from platform import python_version
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...parallel.executors import Workers
 from . import saving
 from .folder import NUMBERS, PAGE, PLAN, Folder
 from .inputs import Trial
-from .options import BOTH, SAMPLER, Plan
+from .options import SAMPLER, Plan
 from .plan import plan_text
 
 _LIBRARIES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
@@ -44,8 +45,13 @@ class Run:
         return [*self.sections.values()][-1]
 
     @property
+    def shown(self) -> list[Any]:
+        """The sections that the page has in full, from the lead on."""
+        return [self.lead] if self.lead.sums_up_others else [*self.sections.values()][::-1]
+
+    @property
     def among_adjustments(self) -> list[str]:
-        return [name for name, section in self.sections.items() if section.joins_adjustments]
+        return [section.name for section in self.shown if section.joins_adjustments]
 
     @property
     def horizon(self) -> float:
@@ -56,15 +62,10 @@ class Run:
         return self.analysis.time_unit or "time units"
 
     @property
-    def had_nobody_switched(self) -> str:
-        words = self.analysis.words
-        where = f" in the {words.arm} arm" * bool(self.analysis.ignored_switches)
-        return f"Had nobody{where} {words.past}"
-
-    @property
     def _unused(self) -> Collection[str]:
-        given = self.plan.group(MODEL)
-        return given.keys() - self.analysis.options.to_dict().keys() if self.plan.model else ()
+        if len(self.sections) > 1:
+            return ()
+        return self.plan.group(MODEL).keys() - self.analysis.options.to_dict().keys()
 
     @property
     def extrapolated(self) -> bool:
@@ -76,10 +77,11 @@ class Run:
 
     def document(self, **content: Any) -> dict[str, Any]:
         """What goes into the JSON: `content`, then how it was made."""
-        analysis, plan = self.analysis, self.plan
+        analysis, plan = (self.lead if self.sections else self).analysis, self.plan
         model = {k: v for k, v in plan.group(MODEL).items() if k not in self._unused}
-        model |= self.lead.analysis.options.own() if self.sections else {}
-        model |= {"model": plan.model or BOTH, "switch_arm": analysis.switch_arm}
+        for section in self.sections.values():
+            model |= section.analysis.options.own()
+        model |= {"model": plan.model, "switch_arm": analysis.switch_arm}
         model |= {"time_scale": analysis.options.time_scale}
         return saving.document(
             self.command,
@@ -97,9 +99,13 @@ class Run:
         return plan_text(self.plan, folder.path, self.command, self._unused)
 
     def save(
-        self, document: Mapping[str, Any], fits: Mapping[str, Fitted], page: str | None = None
+        self,
+        document: Mapping[str, Any],
+        fits: Mapping[str, Fitted],
+        page: str | None = None,
+        writers: Mapping[str, Callable[[Path], None]] | None = None,
     ) -> None:
-        """Write the results, with `fits` by file name, if the run has a folder."""
+        """Write the results, if the run has a folder. `fits` and `writers` go by file name."""
         if self.folder is None:
             return
         with self.folder.filling() as place:
@@ -108,6 +114,8 @@ class Run:
             for name, table in document["tables"].items():
                 labels = {"simulated": self.plan.simulated}
                 saving.write_csv(table, place / "tables" / f"{name}.csv", **labels)
+            for name, write in (writers or {}).items():
+                write(place / name)
             for name, text in self.texts.items():
                 saving.write_text(text, place / name)
             saving.write_text(saving.json_text(document), place / NUMBERS)

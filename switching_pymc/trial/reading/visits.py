@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import check_flag
-from ..messages import Origin, listing, refuse, showing_progress, warn_of_data
+from ..messages import Origin, listing, of_patients, refuse, showing_progress, warn_of_data
 from ..table import ROLES, TIMES, validate_trial
 from ..visits import id_column, in_follow_up, patient_ids, positions_in
 from . import columns as column_finder
@@ -204,8 +204,8 @@ def _without_strangers(
     others = given[strange].unique()
     warn_of_data(
         f"The visits have {len(others):,} patients who are not in the trial table "
-        f"({listing(others)}), and their rows are not used. That is right if they were left out "
-        "of it on purpose; if not, correct their ids."
+        f"({of_patients(listing(others))}), and their rows are not used. That is right if they "
+        "were left out of it on purpose; if not, correct their ids."
     )
     return replace(source, frame=source.frame[~strange])
 

@@ -1,13 +1,11 @@
 """The fits of the paper's model that a report makes, and the numbers that its rule reads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from ....effects.rounding import printed_interval
 from ....errors import InputError
 from ....model.analysis import Analysis, bind
 from ....model.fitted import Fitted
@@ -21,13 +19,12 @@ from .rule import PRIORS, Evidence
 from .sentences import conclude
 
 
-@dataclass(frozen=True, eq=False)
 class PaperSection(Section):
     fits = (*PRIORS, "itt")
     own_tables = ("kappa_sweep",)
     links_after: ClassVar = {"paper": "The paper's analysis"}
 
-    def __post_init__(self) -> None:
+    def check_analysis(self) -> None:
         if self.analysis.options.family != "weibull":
             raise InputError(
                 "A report compares the paper's priors with the sceptical ones, which exist only in "
@@ -60,7 +57,7 @@ class PaperSection(Section):
     @property
     def placebo_counts(self) -> dict[str, int]:
         own = self.plan.paper_placebo_replicates
-        return dict.fromkeys(PRIORS, self.plan.placebo_replicates if own is None else own)
+        return dict.fromkeys(PRIORS, self.placebos if own is None else own)
 
     @property
     def horizon(self) -> float:
@@ -81,6 +78,13 @@ class PaperSection(Section):
             "fitted": f"model, under {PRIORS[self.checked]},",
             "priors": {"sceptical": "Sceptical priors", "paper": "The paper's priors"},
             "under": PRIORS,
+            "marks": {
+                "paper": "Paper's model and priors",
+                "sceptical": "Paper's model, sceptical priors",
+            },
+            "in_brief": "At kappa 0 it takes a patient's two outcomes to be nearly independent. "
+            "Its priors decide much of its answer: the paper's own can find an effect where there "
+            "is none, and the sceptical ones can miss a real one.",
             "effects": {
                 ("sceptical", "never"): f"{never}, sceptical priors",
                 ("paper", "never"): f"{never}, the paper's priors",
@@ -125,6 +129,4 @@ def paper_evidence(results: Results, tables: Tables) -> Evidence:
 
 def _kaplan_meier(results: Results) -> Estimate | None:
     row = results.comparison.table.loc["itt_rmst"]
-    if pd.isna(row["estimate"]):
-        return None
-    return Estimate(row["estimate"], row["lower"], row["upper"], printed_interval(row))
+    return None if pd.isna(row["estimate"]) else Estimate.of_interval(row)

@@ -2,15 +2,12 @@
 
 from functools import partial
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from ....effects.estimands import survival
-from ....effects.summary import interval
 from ....model.fitted import Fitted
 from ....numerics.families import FAMILIES
-from ....plots import descriptive, effects, style
-from ....trial.arms import ARMS
+from ....plots import effects, style
+from ...page.overview import overview
 from ...runs.run import Run
 from ...section import Drawings, Tables
 
@@ -21,20 +18,6 @@ def drawings(run: Run, tables: Tables, fitted: Fitted) -> Drawings:
         "ratio_checks": partial(ratio_checks, tables),
         "never_survival": partial(effects.survival, fitted, "never"),
     }
-
-
-def overview(run: Run, fitted: Fitted, *, ax: Axes) -> None:
-    analysis = fitted.analysis
-    descriptive.kaplan_meier(run.trial.data, ax=ax)
-    times, arm = np.linspace(0, analysis.shared_follow_up, 25), analysis.switch_arm
-    band = interval(survival(fitted, times, "all", switching=False))[:, ARMS.index(arm)]
-    for shade in list(ax.collections):
-        shade.remove()
-    label = f"{arm.capitalize()}, had none of them {analysis.words.past}"
-    style.draw_band(ax, times, band, style.GREY, linestyle=":", label=label)
-    ax.axvline(run.horizon, color=style.GREY, linewidth=0.7)
-    ax.set_title("", loc="left")
-    style.add_legend(ax, loc="best")
 
 
 def ratio_checks(tables: Tables, *, ax: Axes) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...finding import Estimate, Placebo, sweep_outcome
+from ...finding import Estimate, Placebo, judged, sweep_outcome
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,10 @@ class RatioEvidence:
 
 def judge(evidence: RatioEvidence) -> tuple[str, tuple[str, ...]]:
     """The status, and the outcomes of the checks of heterogeneity, the families and the placebo."""
-    main, moot = evidence.main, ("moot",) * 3
-    if not main.converged:
-        return "not_converged", moot
-    if evidence.extrapolation:
-        return "extrapolated", moot
-    if main.direction is None:
-        return "inconclusive", moot
+    main = evidence.main
     outcomes = (
         sweep_outcome(list(evidence.heterogeneities.values()), main.direction),
         sweep_outcome(list(evidence.families.values()), main.direction),
         evidence.placebo.outcome(main) if evidence.placebo else "unknown",
     )
-    return "supported" if set(outcomes) == {"passed"} else "suggested", outcomes
+    return judged(main, evidence.extrapolation, outcomes)

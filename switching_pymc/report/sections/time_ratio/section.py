@@ -8,14 +8,15 @@ import pandas as pd
 
 from ....checks.placebo import PlaceboCheck
 from ....effects.estimands import hazard_ratio, rmst_difference
-from ....effects.rounding import printed_interval
 from ....effects.summary import interval
 from ....model.analysis import Analysis
 from ....model.durations.time_ratio import NO_WORST_CASE, prior_factor
 from ....model.fitted import Fitted
 from ....numerics.families import FAMILIES
-from ....trial.wording import duration, listed
-from ...finding import HARM_TO_ALL, Estimate, Finding, Placebo, gains_in
+from ....trial.wording import duration
+from ...alerts import usual_alerts
+from ...answers import answers_table, estimates_in
+from ...finding import Estimate, Finding, Placebo, gains_in
 from ...results import FitKey, Results
 from ...section import Drawings, Section, Tables
 from ..paper.section import paper_evidence
@@ -23,12 +24,11 @@ from .rule import RatioEvidence
 from .sentences import Context, conclude
 
 RATIO = "time_ratio"
-_ENDS = ["estimate", "lower", "upper"]
 
 
 class TimeRatioSection(Section):
     fits = (RATIO,)
-    own_tables = ("answers", "heterogeneity_sweep", "family_sweep")
+    own_tables = ("answers", "time_ratio_answers", "heterogeneity_sweep", "family_sweep")
     links_before: ClassVar = {"checks": "How far it holds", "effects": "Each group"}
     # Its patients' strata are slow to impute.
     replicates = 400
@@ -46,14 +46,28 @@ class TimeRatioSection(Section):
         )
 
     def tables(self, results: Results) -> dict[str, pd.DataFrame]:
-        return {"answers": _answers(results)}
+        fitted, horizon = results.fits[RATIO], results.run.horizon
+        nobody: dict[str, Any] = {"stratum": "all", "switching": False}
+        draws = {
+            ("never", "rmst_difference"): rmst_difference(fitted, horizon, "never"),
+            ("never", "time_ratio"): fitted.lead_ratio,
+            ("unswitched", "rmst_difference"): rmst_difference(fitted, horizon, **nobody),
+            ("unswitched", "hazard_ratio"): hazard_ratio(fitted, horizon, **nobody),
+        }
+        ends = {key: interval(values) for key, values in draws.items()}
+        return {self._answers(results): answers_table(self, results, ends)}
+
+    def _answers(self, results: Results) -> str:
+        """The name of its table of answers."""
+        return "answers" if results.run.lead is self else f"{RATIO}_answers"
 
     def finding(self, results: Results, tables: Tables) -> Finding:
         run, main = results.run, self.analysis.options.heterogeneity
         extrapolation = run.analysis.extrapolation_note if run.extrapolated else ""
         evidence = ratio_evidence(tables, main, results.placebo.get(RATIO), extrapolation)
         paper = paper_evidence(results, tables) if "paper" in run.sections else None
-        return conclude(evidence, replace(_context(results, tables), paper=paper))
+        answers = estimates_in(tables[self._answers(results)])
+        return conclude(evidence, replace(_context(results, tables, answers), paper=paper))
 
     def figures(self, results: Results, tables: Tables, fits: Mapping[str, Fitted]) -> Drawings:
         from .drawings import drawings  # Matplotlib is slow to import
@@ -63,33 +77,11 @@ class TimeRatioSection(Section):
     @property
     def words(self) -> dict[str, Any]:
         own = {"prior_factor": prior_factor, "no_worst_case": NO_WORST_CASE, "families": FAMILIES}
-        return super().words | own
-
-
-def _answers(results: Results) -> pd.DataFrame:
-    """Each of the report's three questions, as a time gained and as a ratio."""
-    fitted, horizon, table = results.fits[RATIO], results.run.horizon, results.comparison.table
-    draws = {
-        ("never", "rmst_difference"): rmst_difference(fitted, horizon, "never"),
-        ("never", "time_ratio"): fitted.lead_ratio,
-        ("unswitched", "rmst_difference"): rmst_difference(fitted, horizon, "all", switching=False),
-        ("unswitched", "hazard_ratio"): hazard_ratio(fitted, horizon, "all", switching=False),
-    }
-    rows = [
-        ("as_randomised", estimand, method, *table.loc[method, _ENDS], True)
-        for estimand, method in (("rmst_difference", "itt_rmst"), ("hazard_ratio", "itt_cox"))
-    ]
-    rows += [(*k, RATIO, *interval(v).ravel(), results.converged(RATIO)) for k, v in draws.items()]
-    answers = pd.DataFrame(rows, columns=["question", "estimand", "method", *_ENDS, "converged"])
-    labels = {
-        "as_randomised": "All patients, as randomised",
-        "never": fitted.analysis.words.never.capitalize(),
-        "unswitched": results.run.had_nobody_switched,
-    }
-    answers.insert(1, "label", answers["question"].map(labels))
-    if truth := results.run.truth:
-        answers["truth"] = [truth.get(row[:2], float("nan")) for row in rows]
-    return answers.assign(horizon=horizon, time_unit=fitted.analysis.time_unit)
+        brief = (
+            "It takes treatment to stretch time by a factor, and patients to rank alike in both "
+            "arms. It fits one shape of curve to both, and can mistake a misfit for an effect."
+        )
+        return super().words | own | {"in_brief": brief}
 
 
 def ratio_evidence(
@@ -102,14 +94,8 @@ def ratio_evidence(
     return RatioEvidence(swept[heterogeneity], swept, good, refits, extrapolation)
 
 
-def _context(results: Results, tables: Tables) -> Context:
+def _context(results: Results, tables: Tables, answers: Mapping[Any, Estimate]) -> Context:
     run, analysis = results.run, results.fits[RATIO].analysis
-    answers = {
-        (row["question"], row["estimand"]): Estimate(
-            row["estimate"], row["lower"], row["upper"], printed_interval(row), row["converged"]
-        )
-        for row in tables["answers"].dropna(subset="estimate").to_dict("records")
-    }
     seen = answers.get(("as_randomised", "rmst_difference"))
     conclusion = results.sweeps[RATIO, "heterogeneity"].conclusion(
         rmst_difference, run.horizon, "never", reference=analysis.options.heterogeneity
@@ -123,73 +109,23 @@ def _context(results: Results, tables: Tables) -> Context:
         ratio=answers["never", "time_ratio"],
         as_randomised=seen,
         unswitched=answers["unswitched", "rmst_difference"],
-        nobody=run.had_nobody_switched,
+        nobody=run.sections[RATIO].had_nobody_switched,
         tipping_point=conclusion.tipping_point,
-        alerts=_alerts(results, tables),
+        alerts=_alerts(results, tables, answers),
         own_departures=prior_factor(analysis.model, 1) is not None,
     )
 
 
-def _alerts(results: Results, tables: Tables) -> dict[str, str]:
-    analysis, alerts = results.fits[RATIO].analysis, {}
-    if doubts := results.effects[RATIO].attrs["doubts"]:
-        alerts["effects"] = " ".join(doubts)
-    if misfit := _misfit(results, tables):
-        alerts["model-checks"] = misfit
-    seen = results.comparison.table["finding"]
-    if "harm" in (seen["itt_logrank"], seen["itt_rmst"]):
-        alerts["methods"] = HARM_TO_ALL
-    elif _methods_conflict(results, tables):
-        alerts["methods"] = (
-            f"On what would have happened had nobody {analysis.words.past}, the model and the "
-            "standard adjustments point opposite ways."
-        )
-    main = results.diagnostics[results.keys[RATIO]]
-    if count := sum(not found.converged for found in results.diagnostics.values()):
-        aside = ", but the main one did" * main.converged
-        alerts["convergence"] = (
-            f"{count} of the {len(results.diagnostics)} fits did not converge{aside}."
-        )
-    if main.modes:
-        alerts["cautions"] = (
-            f"The data allow {len(main.modes)} different readings, and the estimates average them."
-        )
-    elif main.cautions:
-        alerts["cautions"] = "The data say little about part of the model, so its priors decide it."
-    seen_arm, words = analysis.data[analysis.in_switch_arm], analysis.words
-    if not seen_arm["event"][seen_arm["switch_time"].isna()].any():
-        alerts["estimand"] = (
-            f"Nobody in the {words.arm} arm had the event without a {words.event} before it, so "
-            f"the trial may have no {words.never}."
-        )
-    if count := analysis.ignored_switches:
-        alerts["data"] = (
-            f"In the {analysis.words.other_arm} arm, {count} switched too. The model counts that "
-            "as part of their treatment, and the standard adjustments allow for it."
-        )
+def _alerts(results: Results, tables: Tables, answers: Mapping[Any, Estimate]) -> dict[str, str]:
+    analysis = results.fits[RATIO].analysis
+    alerts = usual_alerts(results, RATIO, answers, _better_family(results, tables))
     if {each.sampled for each in analysis.model.hidden} & set(analysis.options.prior_overrides):
         alerts["record"] = "A prior on the time ratios was replaced, so it may favour an effect."
     return alerts
 
 
-def _methods_conflict(results: Results, tables: Tables) -> bool:
-    """Whether most adjustments show an effect, and the model's estimate is on the other side."""
-    ours = tables["answers"].set_index(["question", "estimand"])["estimate"]
-    opposite = "benefit" if ours["unswitched", "hazard_ratio"] > 1 else "harm"
-    theirs = results.comparison.table["finding"][list(results.comparison.adjustments)]
-    return bool((theirs == opposite).mean() > 0.5)
-
-
-def _misfit(results: Results, tables: Tables) -> str:
+def _better_family(results: Results, tables: Tables) -> str:
     families = tables["family_sweep"].drop_duplicates("family").set_index("family")
-    checks = results.predictive[RATIO].summary()
-    faults, extreme = [], checks[checks["extreme"]]
-    if len(extreme):
-        count = f"{len(extreme)} of the {checks['p_value'].count()}"
-        faults.append(f"it fails to reproduce {count} features that were checked")
-    if is_beaten := not families["fits_well"][results.fits[RATIO].analysis.options.family]:
-        faults.append(f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better")
-    # One of a dozen features can be extreme by chance.
-    is_plain = is_beaten or len(extreme) > 1 or "kaplan_meier_gap" in extreme.index
-    verb = "fits" if is_plain else "may fit"
-    return f"The model {verb} these data badly: {listed(faults)}." if faults else ""
+    if not families["fits_well"][results.fits[RATIO].analysis.options.family]:
+        return f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better"
+    return ""

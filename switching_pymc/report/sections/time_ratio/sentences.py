@@ -9,13 +9,15 @@ from ....model.prior import allowed_factor
 from ....trial.wording import Wording, listed
 from ...finding import (
     EFFECTS,
-    NOT_ABSENCE,
     NOT_CONVERGED,
     Check,
     Estimate,
     Finding,
     by_result,
     headline,
+    heterogeneity_text,
+    placebo_check,
+    usual_reason,
 )
 from ..paper import rule as paper_rule
 from .rule import RatioEvidence, judge
@@ -49,9 +51,9 @@ def conclude(evidence: RatioEvidence, context: Context) -> Finding:
     status, outcomes = judge(evidence)
     shown = evidence.main.direction if status in ("supported", "suggested") else None
     checks = (
-        Check("heterogeneity sweep", outcomes[0], _heterogeneity(evidence)),
+        Check("heterogeneity sweep", outcomes[0], heterogeneity_text(evidence.heterogeneities)),
         Check("survival families", outcomes[1], _families(evidence)),
-        Check("placebo check", outcomes[2], _placebo(evidence, outcomes[2])),
+        placebo_check(evidence.placebo, evidence.main, outcomes[2]),
     )
     verdict = NOT_CONVERGED
     if status != "not_converged":
@@ -71,14 +73,8 @@ def conclude(evidence: RatioEvidence, context: Context) -> Finding:
 
 
 def _reason(status: str, outcomes: Sequence[str], evidence: RatioEvidence, context: Context) -> str:
-    if status == "extrapolated":
-        return f"{evidence.extrapolation} Run it again with an earlier horizon."
-    if status == "inconclusive":
-        if context.as_randomised and context.as_randomised.direction == "benefit":
-            return "Across all patients as randomised, however, the treated arm did better."
-        return NOT_ABSENCE
-    if status == "supported":
-        return "This holds in all three checks, though it still rests on the model's assumptions."
+    if status != "suggested":
+        return usual_reason(status, evidence.extrapolation, context.as_randomised)
     limits = zip(outcomes, _how_far(evidence, context), strict=True)
     untested = (
         f"other effects in {context.words.switchers}",
@@ -123,34 +119,12 @@ def _how_far(evidence: RatioEvidence, context: Context) -> tuple[str, str, str]:
             f"it holds with {listed(held, 'or')} survival curves but not with "
             f"{listed(lost, 'or')} ones, which fit about as well"
         )
-    run = evidence.placebo
-    counts = f"{run.as_large(main)} of {len(run.medians)}" if run else ""
-    return spread, curves, f"{counts} mock trials with no effect gave as large an estimate"
-
-
-def _heterogeneity(evidence: RatioEvidence) -> str:
-    groups = by_result({f"{value:g}": fit for value, fit in evidence.heterogeneities.items()})
-    results = [f"{seen} at heterogeneity {listed(values)}" for seen, values in groups.items()]
-    return f"The interval {'; it '.join(results)}."
+    return spread, curves, evidence.placebo.why_failed(main) if evidence.placebo else ""
 
 
 def _families(evidence: RatioEvidence) -> str:
     results = [f"{seen} with the {listed(n)}" for seen, n in by_result(evidence.families).items()]
     return f"Among those that fit about as well as the best, the interval {'; it '.join(results)}."
-
-
-def _placebo(evidence: RatioEvidence, outcome: str) -> str:
-    if not (run := evidence.placebo) or not run.medians:
-        return "Every refit failed." if run else "It was not run."
-    text = (
-        f"Of {len(run.medians)} mock trials with no effect, {run.shown['benefit']} falsely showed "
-        f"benefit and {run.shown['harm']} harm."
-    )
-    if outcome != "moot":
-        text += (
-            f" The real trial's estimate was reached in {run.as_large(evidence.main) or 'none'}."
-        )
-    return f"{text} {run.why_unknown}" if outcome == "unknown" else text
 
 
 def _sentences(evidence: RatioEvidence, context: Context) -> tuple[str, ...]:

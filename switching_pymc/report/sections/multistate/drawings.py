@@ -1,0 +1,75 @@
+"""The figures of the multi-state model's section."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ....checks.tipping import Effect, TippingPoints
+from ....model.fitted import Fitted
+from ....plots import assumptions, effects, style
+from ....plots.subgroups import subgroups
+from ....trial.wording import duration
+from ...page.overview import overview
+from ...results import Results
+from ...section import Drawings, Section
+
+
+def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> Drawings:
+    run, fitted, examined = results.run, fits[section.name], results.further[section.name]
+    found: Drawings = {
+        "overview": partial(overview, run, fitted),
+        "never_survival": partial(effects.survival, fitted, fitted.analysis.model.lead),
+    }
+    for at, table in enumerate(examined.subgroups.values()):
+        found[f"subgroups_{at}"] = partial(subgroups, table)
+    if (points := examined.tipping) is None:
+        return found
+    for name, point in points["tipping_point"].items():
+        curve = points.curves.loc[name]
+        if (curve.nunique() > 1).any():
+            found[f"along_{name}"] = partial(along, points.effect, name, curve, point)
+    others = {
+        label: fits[name]
+        for each in run.sections.values()
+        if each is not section
+        for name, label in each.words["marks"].items()
+        if results.converged(name)
+    }
+    if others:
+        found["other_models"] = partial(
+            other_models, Effect(fitted, "never", run.horizon, True), others
+        )
+    return found
+
+
+def along(
+    effect: Effect, name: str, curve: pd.DataFrame, point: float, others: Any = None, *, ax: Axes
+) -> None:
+    """One panel of `plots.tipping_points` by itself, so that a phone can show it."""
+    analysis = effect.fitted.analysis
+    one = TippingPoints({"assumed": analysis.model.assumed[name], "tipping_point": point}, [name])
+    one.effect, one.curves = effect, pd.concat({name: curve})
+    assumptions.tipping_points(one, others=others, ax=[ax])
+    gained = f"Time gained by {duration(effect.horizon, analysis.time_unit)}"
+    ax.set_ylabel(style.with_unit(gained, analysis.time_unit))
+
+
+def other_models(effect: Effect, others: Mapping[str, Fitted], *, ax: Axes) -> None:
+    """For never-switchers, whatever the headline, since every model has that stratum."""
+    name = "rank_correlation"
+    values = effect.values_of(
+        next(s for s in effect.fitted.analysis.model.assumptions if s.name == name)
+    )
+    ends = [effect.rough(**{name: value}) for value in values]
+    along(
+        effect,
+        name,
+        pd.DataFrame(ends, values, ["median", "lower", "upper"]),
+        np.nan,
+        others,
+        ax=ax,
+    )

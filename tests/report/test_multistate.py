@@ -1,0 +1,103 @@
+"""The verdict on the multi-state model, and its report by itself."""
+
+import json
+from dataclasses import replace
+
+import numba
+import pytest
+
+import switching_pymc as sp
+from switching_pymc.cli.text import show_finding
+from switching_pymc.model.fitted import read_fit
+from switching_pymc.report.compiling import compiling
+from switching_pymc.report.finding import Estimate, Placebo
+from switching_pymc.report.runs.options import Plan
+from switching_pymc.report.runs.preparing import prepare
+from switching_pymc.report.sections.multistate.rule import Evidence, conclude
+from switching_pymc.report.sections.multistate.section import misfits
+from switching_pymc.report.writer import run_report
+
+UP, FLAT, DOWN = (Estimate(m, m - 0.4, m + 0.4, ("",) * 3) for m in (0.6, 0.1, -0.6))
+CLEAR = Placebo([0.0] * 19, {"benefit": 0, "harm": 0})
+HOLDS = Evidence(UP, {0.15: UP, 0.3: UP}, [], CLEAR)
+SHORT = {"draws": 40, "tune": 80, "chains": 2, "seed": 1, "cores": 1, "progress": False}
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "said"),
+    [
+        ({}, "supported", "supports a benefit for them."),
+        ({"main": DOWN, "heterogeneities": {0.15: DOWN, 0.3: DOWN}}, "supported", "supports harm"),
+        ({"heterogeneities": {0.15: UP, 0.3: FLAT}}, "suggested", "within a factor of 1.8"),
+        ({"misfits": ["a curve"]}, "suggested", "does not reproduce a curve"),
+        ({"placebo": None}, "suggested", "could not be checked"),
+        ({"placebo": replace(CLEAR, medians=[0.0] * 18)}, "suggested", "could not be checked"),
+        ({"placebo": replace(CLEAR, medians=[0.0] * 18 + [1])}, "suggested", "1 of 19 mock"),
+        ({"main": FLAT}, "inconclusive", "does not mean that there is no effect"),
+        ({"main": FLAT, "as_randomised": UP}, "inconclusive", "the treated arm did better"),
+        ({"extrapolation": "Both arms end at 2."}, "extrapolated", "Both arms end at 2."),
+        ({"main": replace(UP, converged=False)}, "not_converged", "Do not quote"),
+    ],
+)
+def test_the_rule(changes, status, said):
+    found = conclude(replace(HOLDS, **changes), "them", "switchers")
+    assert found.status == status and said in f"{found.headline} {found.reason}"
+    assert (found.direction is None) == (status not in ("supported", "suggested"))
+
+
+@pytest.mark.slow
+def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path, capsys):
+    data = sp.Scenario(time_ratio=3, until_switch=True, n=500).simulate(seed=1)
+    plan = Plan(out=tmp_path, model="multistate", placebo_replicates=19, chains=2, seed=1, cores=1)
+    document = run_report(run := prepare("report", plan, frame=data), progress=False)
+    finding, points = document["finding"], document["tables"]["tipping_points"]
+    assert (finding["status"], finding["direction"]) == ("supported", "benefit")
+    assert [fit.name for fit in (tmp_path / "fits").iterdir()] == ["multistate.nc"]
+    first_screen = (tmp_path / "report.html").read_text("utf-8").partition("<nav")[0]
+    # A tipping point does not decide the verdict.
+    assert first_screen.count("The benefit is lost if") == points["tipping_point"].count() > 0
+    show_finding(document, run.lead.words["effects"])
+    said = " ".join(capsys.readouterr().out.split())
+    assert all(sentence in said for sentence in (finding["headline"], *points["sentence"]))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_fit_that_misses_one_arms_curve_is_caught():
+    data = sp.Scenario(time_ratio=1, n=400).simulate(seed=1)
+    idata = sp.fit(sp.build_multistate_model(data), **SHORT)
+
+    def found():
+        checks, effects = (
+            sp.predictive_checks(idata, draws=100, seed=1),
+            sp.principal_effects(idata),
+        )
+        return misfits(read_fit(idata), checks, effects)
+
+    assert found() == []
+    idata["posterior"]["treated_event_level"].values[...] += 1
+    assert found() == ["the treated arm's Kaplan-Meier curve", "the gap between the arms' curves"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_after_a_switch_to_another_therapy_nothing_takes_it_for_the_drug(tmp_path):
+    options = {"model": "multistate", "switch_to": "other_therapy", "placebo_replicates": 0}
+    page = sp.write_report(sp.simulate(n=120, seed=1), tmp_path, **options, **SHORT).read_text(
+        "utf-8"
+    )
+    tables = json.loads((tmp_path / "results.json").read_text())["tables"]
+    assert {row["question"] for row in tables["answers"]} == {"as_randomised", "never"}
+    methods = {row["method"] for row in tables["comparators"]}
+    assert "ipcw" in methods and not methods & {"rpsftm", "rpsftm_hazard_ratio", "ipe", "complier"}
+    assert "neither arm was assigned" in page
+    assert "Had nobody" not in page.partition("<nav")[0]
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_compiling_is_announced_once_and_only_when_it_happens(capsys, progress):
+    run = prepare("fit", Plan(model="multistate"), frame=sp.load_example())
+    with compiling(run, progress):
+        assert capsys.readouterr().err == ""
+        numba.njit(lambda: 1)()
+    assert capsys.readouterr().err.count("Compiling the models") == progress
