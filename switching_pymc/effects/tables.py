@@ -26,6 +26,7 @@ from .summary_table import Row, SummaryTable
 from .tails import TAILS_NOTE, tails_decide
 
 SEE_DIAGNOSE = "; diagnose(idata) says what to try"
+_SELDOM_EMPTY = 0.01
 
 
 def principal_effects(
@@ -99,7 +100,7 @@ def principal_effects(
             at = list(draws).index(key)
             rows[at] = replace(rows[at], kaplan_meier=seen.gain)
             attrs = {"kaplan_meier": seen.gain, "kaplan_meier_se": seen.error}
-    warn_user(idata, doubts)
+    warn_user(idata, doubts := [*doubts, *_empty_notes(draws, analysis)])
     notes = [
         *convergence_notes(fitted),
         *doubts,
@@ -110,7 +111,6 @@ def principal_effects(
         *[analysis.extrapolation_note] * analysis.extrapolates(horizon),
         *([TAILS_NOTE] if hidden else []),
         *_infinite_notes(draws["all", "ace"], analysis),
-        *_empty_notes(draws, analysis),
         *analysis.statement.notes,
         *filter(None, [analysis.statement.own_priors]),
         *analysis.standing_notes,
@@ -221,10 +221,10 @@ def _effect_draws(
 def _empty_notes(draws: Mapping[tuple[str, str], xr.DataArray], analysis: Analysis) -> list[str]:
     gains = {s: values for (s, name), values in draws.items() if name == "rmst_difference"}
     return [
-        f"In {count} of {values.size} draws there are next to none of "
-        f"{analysis.model.whose(stratum)}, and those draws are left out of their effects."
+        f"Do not report the effects for {analysis.model.whose(stratum)}: in {share:.0%} of the "
+        "draws there are next to none, and those draws are left out."
         for stratum, values in gains.items()
-        if (count := int(values.isnull().sum()))
+        if (share := float(values.isnull().mean())) >= _SELDOM_EMPTY
     ]
 
 

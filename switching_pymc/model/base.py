@@ -161,6 +161,10 @@ class Model(ABC):
         """The centre and sd of a Normal prior (log-normal, if positive), given earlier values."""
         raise KeyError(name)
 
+    def sampled_as(self, parameter: Parameter) -> dict[str, Any]:
+        """Any further arguments of a parameter's PyMC variable, under the model's own prior."""
+        return {}
+
     def ratios(self, values: Mapping[str, Any], assumed: Any, xp: Any = np) -> dict[str, Any]:
         """The `ratio_rows` that these parameters imply."""
         return {}

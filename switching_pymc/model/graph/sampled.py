@@ -19,9 +19,7 @@ def add_priors(model: Model, assumed: Any) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     for each, prior in model.priors.items():
         if isinstance(prior, Prior):
-            variables[each.name] = _variable(
-                each, prior, each.sampled in model.options.prior_overrides
-            )
+            variables[each.name] = _variable(model, each, prior)
         else:
             family = pm.LogNormal if each.support == "positive" else pm.Normal
             centre, sd = model.dependent_prior(each.name, variables, assumed, pt)
@@ -29,14 +27,16 @@ def add_priors(model: Model, assumed: Any) -> dict[str, Any]:
     return variables
 
 
-def _variable(each: Parameter, prior: Prior, overridden: bool) -> Any:
+def _variable(model: Model, each: Parameter, prior: Prior) -> Any:
     check_names(f"distribution for {each.sampled}:", [prior.name], _families())
     family = getattr(pm, prior.name)
-    if overridden:
+    if overridden := each.sampled in model.options.prior_overrides:
         _check(each, prior, family)
     # PyTensor 2 would hold plain numbers such as 100 in a narrow type, and round what it derives.
     arguments = {key: np.asarray(value, dtype=float) for key, value in prior.arguments.items()}
-    return family(each.sampled, **arguments, dims=each.dim)
+    return family(
+        each.sampled, **arguments, dims=each.dim, **({} if overridden else model.sampled_as(each))
+    )
 
 
 def _families() -> list[str]:

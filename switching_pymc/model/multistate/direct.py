@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.multistate.density import Totals, density_of, parameters_at
+from ...numerics.multistate.density import BEND, Totals, density_of
 from ...numerics.posterior.callback import Density
 from ..parameters import Draws, Parameter
-from ..prior import Prior
-from .hazards import Hazard
+from .hazards import LEVEL_SD, Hazard
 
 
 @dataclass(frozen=True)
 class DirectPosterior:
     model: Any
     density: Density
-    totals: list[Totals]
+    is_step: Array
 
     @property
     def size(self) -> int:
@@ -30,29 +29,38 @@ class DirectPosterior:
 
     def draws(self, points: Array) -> Draws:
         """The model's variables, sampled and derived, for each row of `points`."""
-        priors, scaled = self.model.priors, self.model.by_name(parameters_at(points, self.totals))
+        values = points.copy()
+        values[:, self.is_step] = BEND * np.sinh(points[:, self.is_step] / BEND)
+        priors, scaled = self.model.priors, self.model.by_name(values)
         return {each.sampled: scaled[each.name] for each in priors} | self.model.derived(scaled)
 
 
 def direct_posterior(model: Any) -> DirectPosterior | None:
     """None if a prior is one that only PyMC can evaluate, or can say what is wrong with."""
     try:
-        priors = np.vstack([_student_t(each, prior) for each, prior in model.priors.items()])
+        table = np.vstack([_rows(model, each) for each in model.parameters.values()])
     except (TypeError, ValueError):
         return None
     design = (model.design.matrix - model.design.centre) / model.design.spread
     totals = [_totals(hazard, design, model.options.time_scale) for hazard in model.hazards]
-    return DirectPosterior(model, density_of(priors, totals), totals)
+    return DirectPosterior(model, density_of(table, totals), ~np.isnan(table[:, -1]))
 
 
-def _student_t(each: Parameter, prior: Prior) -> Array:
-    def row(nu: Any, mu: Any = 0.0, sigma: Any = 1.0) -> Array:
-        return np.column_stack([np.broadcast_to(value, each.size) for value in (mu, sigma, nu)])
+def _rows(model: Any, each: Parameter) -> Array:
+    """A parameter's part of the density's table."""
+    name, _, part = each.name.rpartition("_")
+    hazard: Any = next((one for one in model.hazards if one.name == name), None)
+    pull = hazard.from_steps.mean(axis=1) if part == "steps" else np.nan
 
-    table = row(**({"nu": math.inf} if prior.name == "Normal" else {}), **prior.arguments)
-    if prior.name not in ("Normal", "StudentT") or table[:, 1:].min() <= 0:
+    def student_t(nu: Any, mu: Any = 0.0, sigma: Any = 1.0) -> Array:
+        return np.column_stack([np.broadcast_to(v, each.size) for v in (mu, sigma, nu, pull)])
+
+    if isinstance(prior := model.priors[each], str):
+        return student_t(math.inf, hazard.crude_log_rate(model.options.time_scale), LEVEL_SD)
+    rows = student_t(**({"nu": math.inf} if prior.name == "Normal" else {}), **prior.arguments)
+    if part == "level" or prior.name not in ("Normal", "StudentT") or rows[:, 1:3].min() <= 0:
         raise ValueError(prior)
-    return table
+    return rows
 
 
 def _totals(hazard: Hazard, design: Array, time_scale: float) -> Totals:

@@ -20,7 +20,8 @@ from .pieces import Spread
 KINDS = ("switch", "event", "lost", "event_after", "lost_after")
 BLOCKS = tuple(f"{arm}_{kind}" for arm in ARMS for kind in KINDS)
 STEP_PRIOR = Prior("StudentT", nu=3, mu=0, sigma=0.5)
-_LEVEL_SD = 5
+LEVEL_SD = 5.0
+_LEVEL_PRIOR = f"The mean log rate is Normal, with sd {LEVEL_SD:g}, about the crude log rate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,12 @@ class Hazard:
 
     @cached_property
     def from_steps(self) -> Array:
-        """Takes the steps between neighbouring log rates to their departures from their mean."""
-        sums = np.triu(np.ones((len(self.knots),) * 2), 1)[:-1]
-        return sums - sums.mean(axis=1, keepdims=True)
+        """Takes the steps between neighbouring log rates to their departures from the `level`.
+
+        That is their mean, weighted by the exits, so that an empty piece's long tail leaves it be.
+        """
+        sums, weights = np.triu(np.ones((len(self.knots),) * 2), 1)[:-1], self.exits.sum(axis=0)
+        return sums - np.average(sums, axis=1, weights=weights + 0.01, keepdims=True)
 
     @cached_property
     def _seen(self) -> tuple[float, float, float]:
@@ -74,20 +78,26 @@ class Hazard:
         knots = tuple(self.knots.tolist())
         return Parameter(f"{self.name}_log_rate", dim=f"{self.name}_piece", coords=knots)
 
-    def priors(self, time_scale: float) -> dict[Parameter, Prior]:
-        """Of all its parameters but the covariates' slopes. The level is the mean log rate."""
+    def priors(self) -> dict[Parameter, Prior | str]:
+        """Of all its parameters but the covariates' slopes."""
         name = self.name
-        crude = math.log((self.exits.sum() + 0.5) * time_scale / self.at_risk.sum())
-        level = Parameter(
-            f"{name}_level", block=name, unit="level", time_powers=(1,), search_limit=math.inf
-        )
-        priors = {level: Prior("Normal", mu=crude, sigma=_LEVEL_SD)}
+        free: dict[str, Any] = {"search_limit": math.inf}
+        level = Parameter(f"{name}_level", block=name, unit="level", time_powers=(1,), **free)
+        priors: dict[Parameter, Prior | str] = {level: _LEVEL_PRIOR}
         if knots := tuple(self.knots[1:].tolist()):
-            where: Any = {"dim": f"{name}_knot", "coords": knots, "search_limit": math.inf}
-            priors[Parameter(f"{name}_steps", **where)] = STEP_PRIOR
+            steps = Parameter(f"{name}_steps", dim=f"{name}_knot", coords=knots, **free)
+            priors[steps] = STEP_PRIOR
         if self.switch_times is not None:
             priors[Parameter(f"{name}_lam")] = STANDARD_NORMAL
         return priors
+
+    def crude_log_rate(self, time_scale: float) -> float:
+        return math.log((self.exits.sum() + 0.5) * time_scale / self.at_risk.sum())
+
+    def level_prior(self, values: Mapping[str, Any], time_scale: float) -> tuple[Any, float]:
+        """The centre and sd that put the plain mean of the log rates about the crude rate."""
+        departures = self.log_rates({**values, f"{self.name}_level": np.float64(0)})
+        return self.crude_log_rate(time_scale) - departures.mean(axis=-1), LEVEL_SD
 
     def log_rates(self, values: Mapping[str, Any]) -> Any:
         """By piece, along a last axis."""

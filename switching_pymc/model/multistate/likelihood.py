@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 from pytensor.raise_op import Assert
 
 from ...numerics.arrays import Array
+from ...numerics.multistate.density import BEND
 from ..observed import add_observed
 from ..replicates import outcome_matrix
 
@@ -15,6 +17,22 @@ _SAME_PATIENTS = Assert(
     "The multi-state model's knots come from its patients, so pm.set_data cannot change them. "
     "Build the model again."
 )
+
+
+class ShortTails(Transform):
+    """The step into an empty piece keeps its prior's long tail, in which NUTS is slow."""
+
+    name = "asinh"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return BEND * pt.arcsinh(value / BEND)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return BEND * pt.sinh(value / BEND)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(pt.cosh(value / BEND))
 
 
 def add_hazards(model: Any, variables: dict[str, Any], stored: dict[str, Any]) -> None:
@@ -27,7 +45,7 @@ def add_hazards(model: Any, variables: dict[str, Any], stored: dict[str, Any]) -
     add_observed(
         stored["outcome"],
         by_patient,
-        pt.concatenate([variables[each.name].ravel() for each in model.priors]),
+        pt.concatenate([variables[name].ravel() for name in model.parameters]),
         shapes="(),(p)",
         logp=partial(_log_probability, outcome_matrix(model.trial.data)),
         random=partial(_replicate, model),

@@ -107,12 +107,12 @@ class Multistate(Model):
         return hazards_of(self.trial.data, self.lost, self.design, self.resolution)
 
     @cached_property
-    def _stated_priors(self) -> dict[Parameter, Prior]:
+    def _stated_priors(self) -> dict[Parameter, Prior | str]:
         """In the order that the compiled density takes."""
         slopes = {each.block: each for each in slope_parameters(self.design)}
-        priors: dict[Parameter, Prior] = {}
+        priors: dict[Parameter, Prior | str] = {}
         for hazard in self.hazards:
-            priors |= hazard.priors(self.options.time_scale)
+            priors |= hazard.priors()
             priors |= {slopes[hazard.name]: STANDARD_NORMAL} if hazard.columns else {}
         return priors | {_DEPARTURES: STANDARD_NORMAL}
 
@@ -123,7 +123,19 @@ class Multistate(Model):
         return []
 
     def _priors(self) -> dict[str, Prior | str]:
-        return {each.name: prior for each, prior in self._stated_priors.items()}
+        stated = sorted(self._stated_priors.items(), key=lambda pair: isinstance(pair[1], str))
+        return {each.name: prior for each, prior in stated}
+
+    def dependent_prior(
+        self, name: str, scaled: Draws, assumed: Any, xp: Any = np
+    ) -> tuple[Any, Any]:
+        (hazard,) = (each for each in self.hazards if name == f"{each.name}_level")
+        return hazard.level_prior(scaled, self.options.time_scale)
+
+    def sampled_as(self, parameter: Parameter) -> dict[str, Any]:
+        from .likelihood import ShortTails  # it imports PyMC
+
+        return {"default_transform": ShortTails()} if parameter.name.endswith("_steps") else {}
 
     @property
     def implied(self) -> list[Parameter]:
@@ -135,8 +147,9 @@ class Multistate(Model):
 
     def by_name(self, points: Array) -> Draws:
         """The values on the priors' scale, from rows that hold them end to end."""
-        parts = np.split(points, np.cumsum([each.size for each in self.priors])[:-1], axis=1)
-        return {p.name: x if p.coords else x[:, 0] for p, x in zip(self.priors, parts, strict=True)}
+        own = self.parameters.values()
+        parts = np.split(points, np.cumsum([each.size for each in own])[:-1], axis=1)
+        return {p.name: x if p.coords else x[:, 0] for p, x in zip(own, parts, strict=True)}
 
     def add_likelihood(self, variables: dict[str, Any], stored: dict[str, Any]) -> None:
         from .likelihood import add_hazards  # it imports PyMC

@@ -1,9 +1,8 @@
 """The log posterior of piecewise constant hazards, as one C function for any knots.
 
-The parameters are, for each hazard, its mean log rate, the steps between its log rates, and its
-slopes. Any further ones have priors alone. The step into a piece with no exits keeps its prior's
-long tail, in which NUTS is slow. So the sampler's point holds each step's inverse hyperbolic sine,
-and a mean log rate that is weighted by the exits, which that tail does not move.
+A point holds, for each hazard, its level, the steps between its log rates, and its slopes. Any
+further coordinates have priors alone. A step is ``BEND * sinh(coordinate / BEND)``, which shortens
+its tails. A level's prior is that of the mean log rate, to which each step adds its own pull.
 """
 
 import functools
@@ -20,8 +19,8 @@ from ..jit import c_function, leaf
 from ..posterior.callback import EVALUATE, Density
 
 # Steps well below this size are sampled much as they are.
-_BEND = 1.5
-# Each coordinate's prior and, for a step, its pull on the mean log rate; NaN for any other.
+BEND = 1.5
+# The table's columns: a Student-t prior, and a step's pull, which is NaN for any other coordinate.
 _CENTRE, _SCALE, _FREEDOM, _PULL, _COLUMNS = range(5)
 
 
@@ -35,35 +34,14 @@ class Totals(NamedTuple):
     at_risk: Array
 
 
-def parameters_at(points: Array, hazards: Sequence[Totals]) -> Array:
-    """For each row of the sampler's `points`."""
-    values, first = points.copy(), 0
-    for each in hazards:
-        steps = slice(first + 1, first + len(each.exits_by_piece))
-        values[:, steps] = _BEND * np.sinh(points[:, steps] / _BEND)
-        values[:, first] += values[:, steps] @ _pulls(each.exits_by_piece)
-        first = steps.stop + len(each.covariates)
-    return values
-
-
-def _pulls(exits: Array) -> Array:
-    """What each step adds to the plain mean of the log rates, beyond their weighted mean."""
-    weights = (exits + 0.01) / (exits + 0.01).sum()
-    return np.cumsum(weights - 1 / len(exits))[:-1]
-
-
-def density_of(priors: Array, hazards: Sequence[Totals]) -> Density:
-    """`priors` has a row for each parameter: a Student-t's centre, scale and degrees of freedom."""
-    pulls = [
-        [np.nan, *_pulls(each.exits_by_piece), *[np.nan] * len(each.covariates)] for each in hazards
-    ]
-    pull = np.concatenate([*pulls, np.full(len(priors) - sum(map(len, pulls)), np.nan)])
-    parts = [np.zeros(1), np.column_stack([priors, pull]).ravel()]
+def density_of(table: Array, hazards: Sequence[Totals]) -> Density:
+    """`table` has a row for each coordinate."""
+    parts = [np.zeros(1), table.ravel()]
     for each in hazards:
         parts += [np.array([*each.at_risk.shape, len(each.covariates)]), *map(np.ravel, each)]
     data = np.concatenate(parts)
     data[0] = len(data)
-    return Density.of_function(len(priors), _entry_point().address, data.ctypes.data, owner=data)
+    return Density.of_function(len(table), _entry_point().address, data.ctypes.data, owner=data)
 
 
 @functools.cache
@@ -83,8 +61,8 @@ def _log_posterior(count: int, point: Any, slopes: Any, result: Any, packed: Any
         if math.isnan(pull):
             x[i], level = given[i], i
         else:
-            grown = fast_exp(given[i] / _BEND)
-            x[i], paces[i] = _BEND * (grown - 1 / grown) / 2, (grown + 1 / grown) / 2
+            grown = fast_exp(given[i] / BEND)
+            x[i], paces[i] = BEND * (grown - 1 / grown) / 2, (grown + 1 / grown) / 2
             x[level] += pull * x[i]
             value += math.log(paces[i])
     for i in range(size):
@@ -106,7 +84,7 @@ def _log_posterior(count: int, point: Any, slopes: Any, result: Any, packed: Any
             level = i
         else:
             gradient[i] = (gradient[i] + pull * gradient[level]) * paces[i]
-            gradient[i] += x[i] / (_BEND**2 * paces[i])
+            gradient[i] += x[i] / (BEND**2 * paces[i])
     result[0] = value
     return 0 if abs(value) < 1e300 else 1
 
