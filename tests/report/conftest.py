@@ -29,8 +29,7 @@ def awkward():
 @pytest.fixture(scope="session")
 def report(tmp_path_factory, awkward):
     """That of the two earlier models."""
-    covariates = {"never": [awkward.covariate]}
-    options = {"model": "both", "other_arm_switches": "ignore", "covariates": covariates}
+    options = {"model": "both", "other_arm_switches": "ignore"}
     return awkward_report(tmp_path_factory.mktemp("both"), awkward, **options)
 
 
@@ -38,7 +37,7 @@ def report(tmp_path_factory, awkward):
 def default_report(tmp_path_factory, awkward):
     """That of all three, with all that can be added."""
     options = {"switch_arm": "both", "question": "unswitched", "lost": "gone"}
-    options |= dict.fromkeys(("covariates", "subgroups"), (awkward.covariate,))
+    options |= {"subgroups": awkward.covariate}
     return awkward_report(tmp_path_factory.mktemp("all"), awkward, **options)
 
 
@@ -69,6 +68,7 @@ def awkward_report(folder, awkward, **options):
             time=awkward.time,
             treated=awkward.treated,
             time_unit="years",
+            covariates={"never": [awkward.covariate]},
             visits=visits,
             confounders=[awkward.confounder],
             strata=[awkward.stratum],

@@ -219,7 +219,7 @@ def test_warnings_are_printed_but_no_patient_is_named(either):
     # One switch is moved, and one progression time of 99 years is doubted.
     assert any("99" in message and "progression_time" in message for message in either.warnings)
     assert list(either.numbers["data"]["repairs"].values()) == [1, 1]
-    assert "shortest duration: 1" in either.html and "no adjustment can use it" in either.html
+    assert "shortest duration: 1" in either.html and "It may be in days" in either.html
     for file in either.out.rglob("*.*"):
         assert file.suffix == ".nc" or b"PATIENT-" not in file.read_bytes()
 

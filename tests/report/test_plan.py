@@ -282,9 +282,9 @@ def test_patients_left_out_of_a_join_are_counted(tmp_path):
 def test_the_warnings_for_the_page_name_no_patient():
     data = sp.load_example().assign(id=lambda d: [f"P){n}" for n in d.index])
     data.loc[data.index[data["switch_time"].isna()][:8], "time"] = 0
-    visits = pd.DataFrame({"id": [*data["id"], "P)x"], "day": 0, "marker": 1.5})
+    visits = pd.DataFrame({"id": [*data["id"], "P)x"], "at": 0, "marker": 1.5})
     with pytest.warns(sp.TrialDataWarning, match=r"P\)"):
-        trial = load_trial(Plan(visit_time="day"), data)
+        trial = load_trial(Plan(visit_time="at"), data)
         load_visits(trial, visits)
     moved, strangers = trial.unnamed_warnings
     assert "is 0: moved to" in moved and "not in the trial table, and their" in strangers

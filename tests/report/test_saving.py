@@ -2,7 +2,6 @@ import errno
 import functools
 import json
 import signal
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +99,7 @@ def test_checking_finds_what_would_fail_and_makes_nothing(tmp_path, monkeypatch)
     def refuse(*_, **__):  # as chmod would, except to root
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr(tempfile, "mkdtemp", refuse)
+    monkeypatch.setattr(Path, "mkdir", refuse)
     with pytest.raises(OutputError, match="Permission denied"):
         Folder(tmp_path / "new").check()
 
