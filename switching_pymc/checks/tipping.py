@@ -192,7 +192,7 @@ def _search(effect: Effect, name: str, curve: pd.DataFrame, found: str) -> tuple
             place = rough.idxmin()
         there = effect.exact(**{name: float(scale[1](place))})
         margin = float(_margin(there, found))
-        if abs(margin) < _AT_ZERO * sd and not is_near_miss:
+        if abs(margin) < _AT_ZERO * np.ptp(there) / 4 and not is_near_miss:
             return float(scale[1](place)), there
         # The scan's error here is the best guess at its error nearby.
         beside = rough.index[(rough.index - start) * (place - start) > 0]
