@@ -30,6 +30,7 @@ nav:
       - notebooks/7-adjustments.md
   - Using it:
       - data.md
+      - multistate.md
       - model.md
       - priors.md
       - time-ratio.md

@@ -90,7 +90,10 @@ class Effect:
 
 
 class TippingPoints(pd.DataFrame):
-    """The result of `tipping_points`. It prints its sentences; anything derived is a DataFrame."""
+    """The result of `tipping_points`. It prints its sentences; anything derived is a DataFrame.
+
+    `curves` holds the median and interval along each assumption, and `notes` what is printed below.
+    """
 
     _metadata: ClassVar[list[str]] = ["effect", "curves", "notes"]
     effect: Effect

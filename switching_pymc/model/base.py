@@ -13,7 +13,7 @@ from ..errors import InputError, TrialDataError, unknown_name
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import Strata
 from ..trial.arms import ARMS
-from ..trial.switching import SwitchingTrial, one_arms_switches
+from ..trial.switching import SwitchingTrial, describe_switches, one_arms_switches
 from .cohort import Cohort
 from .covariates import Design
 from .options import Options
@@ -133,9 +133,10 @@ class Model(ABC):
     @classmethod
     def prepare(cls, table: pd.DataFrame, options: Options) -> SwitchingTrial:
         """A valid table as this model sees it."""
-        if options.switch_arm == "both":
-            return SwitchingTrial(data=table, switch_arm="both")
-        return one_arms_switches(table, options.switch_arm, options.other_arm_switches)
+        asked = table, options.switch_arm, options.other_arm_switches
+        if "both" in options.switch_arms:
+            return describe_switches(*asked, valid=True)
+        return one_arms_switches(*asked)
 
     @classmethod
     def blocks(cls, switch_arm: str) -> tuple[str, ...]:

@@ -39,8 +39,7 @@ class Diagnostics:
     posterior itself. `min_ess` is the smallest bulk or tail effective sample size. If `fit`
     weighed separate modes, `modes` has a `Mode` for each.
     `prior_conflict` says whether the last caution is that the priors conflict with the data.
-    `contradictions` say where the effect for all patients departs from Kaplan-Meier's, and where
-    the arms could not be tied.
+    `contradictions` say where the effect for all patients departs from Kaplan-Meier's.
     """
 
     max_r_hat: float
@@ -65,7 +64,8 @@ class Diagnostics:
         )
         if np.isnan(self.max_r_hat):
             figures = f"{verdict}: there are too few chains or draws to judge convergence."
-        return "\n".join([figures, *self.problems, *self.cautions, *self.contradictions])
+        told = (figures, *self.problems, *self.cautions, *self.contradictions)
+        return "\n".join(dict.fromkeys(told))
 
 
 def diagnose(idata: InferenceData) -> Diagnostics:
@@ -87,7 +87,11 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     """
     fitted = read_fit(idata)
     found, model, scaled = convergence(fitted), fitted.analysis.model, fitted.scaled_draws
-    found = replace(found, contradictions=(*contradictions(fitted), *tie_doubts(fitted)))
+    found = replace(
+        found,
+        cautions=(*found.cautions, *tie_doubts(fitted)),
+        contradictions=contradictions(fitted),
+    )
     if not model.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found
     error = model.quadrature_error(fitted.draws)

@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import arviz as az
 import pandas as pd
 import pytest
 import typer
@@ -314,3 +315,24 @@ def test_the_time_ratio_model_is_fitted_and_its_plan_records_it(run, trial):
     tables = [Path(folder, "tables/effects.csv") for folder in ("first", "second")]
     assert tables[0].read_bytes() == tables[1].read_bytes()
     assert set(pd.read_csv(tables[0])["analysis"]) == {"time_ratio"}
+
+
+@pytest.mark.slow
+def test_a_multistate_fit_of_both_arms_is_saved_and_repeated_by_its_plan(run):
+    trial = Path(__file__).parents[1] / "reference" / "multistate_trial.csv"
+    flags = "--model multistate --switch-arm both --lost lost --dropout-hazard-ratio 0.5,3"
+    flags += " --switchers-effect 0.5 --draws 100 --chains 2 --seed 1 --json --out first"
+    first = run("fit", trial, *flags.split()).json
+    row = first["tables"]["effects"][0]
+    assert (row["stratum"], row["treated_dropout"], row["switchers_effect"]) == ("neither", 3, 0.5)
+    assert "format_version = 3" in Path("first/plan.toml").read_text()
+    assert run("fit", "--plan", "first/plan.toml", "--json").json["tables"] == first["tables"]
+    saved = az.from_netcdf("first/fit.nc")
+    assert sp.stratum_share(saved).median() == pytest.approx(row["median"])
+    for wrong, said in (
+        ("--model multistate --switch-arm both --dropout-hazard-ratio 2", "--lost"),
+        ("--other-arm-switches ignore --switchers-effect 0.5", "multistate"),
+        ("--other-arm-switches ignore --rank-correlation 0.5", "multistate"),
+    ):
+        refused = run("fit", trial, *wrong.split())
+        assert refused.code == 2 and said in refused.err

@@ -109,7 +109,10 @@ def test_a_heterogeneity_sweep_makes_one_fit(example, monkeypatch):
         sp.assume(sweep.fits[0], dropout_hazard_ratio=2)
 
 
-@pytest.mark.parametrize(("heterogeneity", "found"), [(0, "benefit"), (0.3, "inconclusive")])
+@pytest.mark.parametrize(
+    ("heterogeneity", "found"),
+    [(0, "benefit"), pytest.param(0.3, "inconclusive", marks=pytest.mark.long)],
+)
 def test_at_a_tipping_point_the_interval_ends_at_zero(whole_fit, heterogeneity, found):
     idata = sp.assume(whole_fit.isel(draw=slice(0, None, 8)), heterogeneity=heterogeneity)
     table = sp.tipping_points(idata, "never", horizon=600)

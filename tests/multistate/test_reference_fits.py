@@ -93,3 +93,15 @@ def test_a_benefit_is_found_only_with_the_marker():
     table = sp.subgroup_effects(idata, "biomarker", "all", horizon=2)
     assert table.loc[0, "lower"] < 0 < table.loc[0, "upper"]
     assert table.loc[1, "lower"] > 0 and table.loc["1 - 0", "lower"] > 0
+
+
+def test_a_study_of_both_arms_with_informative_loss():
+    world = {"stop_probability": 0.3, "dropout_rate": 0.3, "dropout_hazard_ratio": 3, "n": 3000}
+    worlds = {"lost": sp.Scenario(world="progression", time_ratio=1.5, **world)}
+    analyses = {"right": {"model": "multistate", "lost": "lost", "dropout_hazard_ratio": 3}}
+    options = {"estimands": ["neither_rmst", "never_rmst", "unswitched_rmst"], "draws": 60}
+    study = sp.operating_characteristics(
+        worlds, analyses, replicates=2, executor=1, **options, **QUIET
+    )
+    table = study.summary()
+    assert not table["failed"].any() and (table["bias"].abs() < table["width"] / 2).all()

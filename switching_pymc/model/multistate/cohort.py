@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..cohort import Cohort
 from ..parameters import Draws
 from .hazards import KINDS
 from .histories import Arm, Histories
+from .lazy import lazy
 from .tie import Tie
 
 # Whether each joint stratum's patients would switch under control, and under treatment.
@@ -63,25 +64,25 @@ class Pairs:
     fraction: Array
     _known: dict[str | Window, Array] = field(default_factory=dict)
 
-    @cached_property
+    @lazy
     def row_of_member(self) -> Array:
         places = _points(self.model.cohort_size)[0]
         return np.searchsorted(self.fraction.cumsum(), places).clip(max=len(self.rows) - 1)
 
-    @cached_property
+    @lazy
     def _matrix(self) -> Array:
         return self.rows[self.row_of_member]
 
-    @cached_property
+    @lazy
     def independent(self) -> tuple[Histories, Histories]:
         control, treated = (arm.histories(fates) for arm, fates in map(self._arm, (0, 1)))
         return control, treated
 
-    @cached_property
+    @lazy
     def tie(self) -> Tie:
         return Tie(self.independent, self.draws["departures"], self.model.options, self.model.reach)
 
-    @cached_property
+    @lazy
     def _partners(self) -> Histories:
         return self.tie.partners(self.model.leading_arm)
 

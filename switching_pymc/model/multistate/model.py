@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from ...errors import InputError, TrialDataError
 from ...numerics.arrays import Array
@@ -12,9 +11,7 @@ from ...numerics.estimands.cohort import SWITCHERS, Strata
 from ...numerics.multistate.members import FURTHEST_RATIO
 from ...trial.arms import ARMS
 from ...trial.lost import lost_flags
-from ...trial.switching import SwitchingTrial, describe_switches
 from ..base import Model, Sensitivity, Statement, require_events, require_switches
-from ..options import Options
 from ..parameters import STANDARD_NORMAL, Draws, Parameter, count_draws, slope_parameters
 from ..prior import Prior
 from . import patients, wording
@@ -53,10 +50,6 @@ class Multistate(Model):
 
     replicate = patients.replicate
     compared = patients.compared
-
-    @classmethod
-    def prepare(cls, table: pd.DataFrame, options: Options) -> SwitchingTrial:
-        return describe_switches(table, options.switch_arm, options.other_arm_switches, valid=True)
 
     @classmethod
     def blocks(cls, switch_arm: str) -> tuple[str, ...]:

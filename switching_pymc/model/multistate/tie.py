@@ -1,7 +1,7 @@
 """The tie between the arms. Its letters are those of the specification; 0 is control."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from ...numerics.arrays import Array
 from ...numerics.multistate.members import time_ratios
 from .histories import Histories, take
+from .lazy import lazy
 from .options import MultistateOptions
 
 
@@ -64,7 +65,7 @@ class Tie:
             rank = _ranks_among(np.sort(self._mixed_scores(arm)), mixed)
         return self.histories[1 - arm].taken(take(self._orders[1 - arm], rank))
 
-    @cached_property
+    @lazy
     def _search(self) -> Array:
         found = np.empty((len(self.departures), 2))
         before, after = zip(*self._own_parts, strict=True)
@@ -80,19 +81,19 @@ class Tie:
     def has_no_root(self) -> Array:
         return self._search[:, 1] == 1
 
-    @cached_property
+    @lazy
     def _own_parts(self) -> list[tuple[Array, Array]]:
         return [self._parts(arm, own) for arm, own in enumerate(self.histories)]
 
-    @cached_property
+    @lazy
     def _times(self) -> list[Array]:
         return [self._on_one_scale(arm, *parts) for arm, parts in enumerate(self._own_parts)]
 
-    @cached_property
+    @lazy
     def _orders(self) -> list[Array]:
         return [_order_of(times) for times in self._times]
 
-    @cached_property
+    @lazy
     def _sorted_times(self) -> list[Array]:
         return list(map(take, self._times, self._orders))
 
