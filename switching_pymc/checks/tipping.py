@@ -90,7 +90,10 @@ class Effect:
 
 
 class TippingPoints(pd.DataFrame):
-    """The result of `tipping_points`. It prints its sentences; anything derived is a DataFrame."""
+    """The result of `tipping_points`. It prints its sentences; anything derived is a DataFrame.
+
+    `curves` holds the median and interval along each assumption, and `notes` what is printed below.
+    """
 
     _metadata: ClassVar[list[str]] = ["effect", "curves", "notes"]
     effect: Effect
@@ -192,7 +195,7 @@ def _search(effect: Effect, name: str, curve: pd.DataFrame, found: str) -> tuple
             place = rough.idxmin()
         there = effect.exact(**{name: float(scale[1](place))})
         margin = float(_margin(there, found))
-        if abs(margin) < _AT_ZERO * sd and not is_near_miss:
+        if abs(margin) < _AT_ZERO * np.ptp(there) / 4 and not is_near_miss:
             return float(scale[1](place)), there
         # The scan's error here is the best guess at its error nearby.
         beside = rough.index[(rough.index - start) * (place - start) > 0]
