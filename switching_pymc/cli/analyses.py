@@ -182,6 +182,10 @@ def _report(run: "Run", json: bool, quiet: bool) -> None:
         say(json_text({**document, "page": str(page)}).rstrip())
         return
     show_finding(document, run.lead.words["effects"])
+    for name, section in run.sections.items():
+        if section not in run.shown:
+            noun, verdict = section.analysis.model.noun, document[f"{name}_finding"]["headline"]
+            say(wrapped(f"By {noun} alone: {verdict}") + "\n")
     say(f"Report: {page}")
     if run.plan.simulated:
         say(SIMULATED)

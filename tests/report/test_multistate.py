@@ -47,7 +47,7 @@ def test_the_rule(changes, status, said):
 
 @pytest.mark.slow
 def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path, capsys):
-    data = sp.Scenario(world="progression", time_ratio=3, n=500).simulate(seed=1)
+    data = sp.load_example("oncology")
     plan = Plan(out=tmp_path, model="multistate", placebo_replicates=19, chains=2, seed=1, cores=1)
     document = run_report(run := prepare("report", plan, frame=data), progress=False)
     finding, points = document["finding"], document["tables"]["tipping_points"]
