@@ -1,7 +1,8 @@
 """The demo and a default report beside a release's: python -m benchmarks.reports [COMMIT].
 
 Each side is a fresh copy with empty caches, and each run a whole process. The release's demo
-compiles all its models. Ours does not, so a very short report does that before any is timed. Prints Markdown.
+compiles all its models. Ours does not, so a very short report does that before any is timed.
+Prints Markdown.
 """
 
 import os
