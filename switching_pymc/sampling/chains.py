@@ -125,7 +125,7 @@ class Runner:
         def watch() -> None:
             # A PyMC graph does not count its work, so the chain's share of the processor stands in.
             nonlocal clocks, spent
-            if density.state[callback.FOREIGN_DATA]:
+            if density.is_clocked:
                 earlier, clocks = clocks, np.array([time.monotonic(), time.process_time()])
                 spent += min((clocks - earlier) / [1, len(self._running)])
                 density.state[callback.WORK] = work_in(spent)

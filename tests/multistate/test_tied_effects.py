@@ -80,6 +80,11 @@ def test_the_strata_add_up_to_everyone(few_draws):
     )
 
 
+def test_curves_run_from_exactly_one_to_exactly_zero(few_draws):
+    curves = sp.survival(few_draws.isel(chain=[0]), [0, 1e300], [50, 400])
+    assert (curves.isel(time=0) == 1).all() and (curves.isel(time=1) == 0).all()
+
+
 def test_a_draws_effect_does_not_depend_on_the_other_draws(few_draws):
     some = {"chain": [2], "draw": slice(3, 30, 7)}
     xr.testing.assert_allclose(sp.ace(few_draws.isel(**some)), sp.ace(few_draws).isel(**some))

@@ -11,7 +11,7 @@ from ...numerics.estimands.cohort import SWITCHERS, Strata
 from ...numerics.multistate.members import FURTHEST_RATIO
 from ...trial.arms import ARMS
 from ...trial.lost import lost_flags
-from ..base import Model, Sensitivity, Statement, require_events, require_switches
+from ..base import Model, Sensitivity, Statement, Work, require_events, require_switches
 from ..parameters import STANDARD_NORMAL, Draws, Parameter, count_draws, slope_parameters
 from ..prior import Prior
 from . import patients, wording
@@ -31,6 +31,7 @@ _FEWEST_MEMBERS = 2048
 # So many members, over all its draws, keep a cohort's arrays in the processor's cache.
 _MEMBERS_AT_ONCE = 2**16
 _MOST_WITHOUT_ROOT = 0.05
+_GRADIENTS_A_DRAW = 30
 
 
 class Multistate(Model):
@@ -157,6 +158,10 @@ class Multistate(Model):
 
     def direct(self, straighten: bool = False) -> DirectPosterior | None:
         return direct_posterior(self)
+
+    def work(self) -> Work:
+        ordinary = super().work().ordinary
+        return Work(ordinary, ordinary / _GRADIENTS_A_DRAW)
 
     def alternatives(self) -> dict[str, dict[str, Any]]:
         def for_all(part: str, prior: Prior) -> dict[str, Any]:

@@ -41,7 +41,8 @@ def density_of(table: Array, hazards: Sequence[Totals]) -> Density:
         parts += [np.array([*each.at_risk.shape, len(each.covariates)]), *map(np.ravel, each)]
     data = np.concatenate(parts)
     data[0] = len(data)
-    return Density.of_function(len(table), _entry_point().address, data.ctypes.data, owner=data)
+    address = _entry_point().address
+    return Density.of_function(len(table), address, data.ctypes.data, data, is_clocked=False)
 
 
 @functools.cache

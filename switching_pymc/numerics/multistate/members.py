@@ -24,18 +24,19 @@ def ramps(x: Array, starts: Array, widths: Array, slopes: Array, result: Array) 
 def averages(y: Array, weights: Array, times: Array, area: bool, result: Array) -> None:
     """By draw and time, the weighted mean of ``y > time`` or, for the `area`, ``min(y, time)``."""
     for draw in range(y.shape[0]):
-        own, weight, whole = y[draw], weights[draw], 0.0
-        for i in range(len(own)):
-            whole += weight[i]
+        own, weight = y[draw], weights[draw]
         for j in range(len(times)):
-            time, total = times[j], 0.0
+            time, total, rest = times[j], 0.0, 0.0
             if area:
                 for i in range(len(own)):
-                    total += weight[i] * min(own[i], time)
+                    total, rest = total + weight[i] * min(own[i], time), rest + weight[i]
+                result[draw, j] = total / rest
             else:
                 for i in range(len(own)):
-                    total += weight[i] * (own[i] > time)
-            result[draw, j] = total / whole
+                    alive = weight[i] * (own[i] > time)
+                    total, rest = total + alive, rest + (weight[i] - alive)
+                # In this form, rounding leaves 0 and 1 exact.
+                result[draw, j] = total / (total + rest)
 
 
 @kernel

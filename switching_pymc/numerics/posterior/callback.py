@@ -37,11 +37,15 @@ _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """Call it for the log density and its gradient. `owner` keeps a foreign function alive."""
+    """Call it for the log density and its gradient. `owner` keeps a foreign function alive.
+
+    If it `is_clocked`, it cannot count its own work, and the time that it takes stands in.
+    """
 
     size: int
     state: Array
     owner: Any = None
+    is_clocked: bool = False
 
     @classmethod
     def of_kernel(
@@ -51,8 +55,11 @@ class Density:
         return cls._new(len(table), header, table.ravel(), source, batches)
 
     @classmethod
-    def of_function(cls, size: int, address: int, data: int, owner: Any) -> "Density":
-        return replace(cls._new(size, {ADDRESS: address, FOREIGN_DATA: data}), owner=owner)
+    def of_function(
+        cls, size: int, address: int, data: int, owner: Any, is_clocked: bool = True
+    ) -> "Density":
+        made = cls._new(size, {ADDRESS: address, FOREIGN_DATA: data})
+        return replace(made, owner=owner, is_clocked=is_clocked)
 
     @classmethod
     def _new(cls, size: int, header: dict[int, float], *rest: Array) -> "Density":
