@@ -23,7 +23,7 @@ from .rule import HETEROGENEITIES
 class Examined:
     """All but the `answers` are of the headline's effect. Each array is a median and its interval.
 
-    There are no `tipping` points if the fit did not converge, or has nobody in the stratum.
+    There are no `tipping` points if the report draws no conclusion, or nobody is in the stratum.
     """
 
     answers: dict[Key, Array]
@@ -46,7 +46,8 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
         swept |= {h: effect.exact(heterogeneity=h) for h in HETEROGENEITIES if h not in swept}
         advance()
         tipping = None
-        if results.converged(section.name) and not np.isnan(main).any():
+        is_judged = results.converged(section.name) and not results.run.extrapolated
+        if is_judged and not np.isnan(main).any():
             tipping = tipping_points(fitted, stratum, horizon=horizon, switching=switching)
         advance()
         split = {}

@@ -114,7 +114,7 @@ class MultistateSection(Section):
         """One for each answer, the headline's first."""
         run, lead = results.run, self.analysis.model.lead
         share = percent(results.effects[NAME].loc[(lead, "share"), "median"])
-        who = f"About {share} of these patients {self._would_not}."
+        who = f"An estimated {share} of these patients {self._would_not}."
         openings = {
             "never": f"{who} For them, treatment changes",
             "unswitched": f"{self.had_nobody_switched}, treatment would have changed",
@@ -155,7 +155,7 @@ class MultistateSection(Section):
         arms = [ARMS[code] for code in sorted(set(data["arm"][data["switch_time"].notna()]))]
         means = {"control": "starting the trial's drug", "treated": "coming off the trial's drug"}
         if not self.analysis.options.undoes:
-            means = dict.fromkeys(ARMS, "starting a therapy that neither arm was assigned")
+            return f"A {event} is taken to mean starting a therapy that neither arm was assigned."
         return " ".join(
             f"In the {arm} arm, a {event} is taken to mean {means[arm]}." for arm in arms
         )
