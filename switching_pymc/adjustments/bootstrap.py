@@ -1,6 +1,7 @@
 """The whole of an adjustment, repeated on patients resampled within arms and strata."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,9 +11,12 @@ import pandas as pd
 from ..errors import NotEstimableError
 from ..parallel.executors import Task, Workers, run_replicates
 from ..parallel.journal import Key, Record, open_journal
+from .adjusted_curves import Steps, unswitched_rows
 from .method import Method
 from .patients import Patients
 
+# From a generator and the replicate's number.
+Replicate = Callable[[np.random.Generator, int], Record]
 # A resample is too short a task to send anywhere alone.
 _BATCH = 100
 # What it costs to start worker processes.
@@ -23,28 +27,45 @@ _ENOUGH = 10
 
 def bootstrap(
     method: Method, patients: Patients, count: int, seed: int | None, executor: Workers, show: bool
-) -> pd.DataFrame:
-    """A row for each resample: ``log_hazard_ratio``, any ``psi_`` columns, and ``error``."""
+) -> tuple[pd.DataFrame, list[list[Steps]]]:
+    """A row for each resample, and both arms' curves for each one that did not fail.
+
+    The columns are ``log_hazard_ratio``, any ``psi_``, and ``error``.
+    """
+    resample = partial(_resample, method, Resampler(patients))
+    rows, seed = in_batches(resample, count, seed, executor, "Bootstrap", show)
+    curves = [row.pop("curves") for row in rows if not row["error"]]
+    table = pd.DataFrame(rows)
+    table.attrs["seed"] = seed
+    return table.rename_axis("replicate"), curves
+
+
+def in_batches(
+    replicate: Replicate, count: int, seed: int | None, executor: Workers, label: str, show: bool
+) -> tuple[list[Record], int]:
+    """The result of each replicate, and the seed that was used."""
     journal = open_journal("bootstrap", {}, seed, None)
-    batch = partial(_batch, method, patients, journal.seed)
+    batch = partial(_batch, replicate, journal.seed)
     tasks: dict[Key, Task] = {
-        (first,): partial(batch, first, min(_BATCH, count - first))
+        (first,): partial(batch, range(first, min(first + _BATCH, count)))
         for first in range(0, count, _BATCH)
     }
     if executor is None:
         began = time.monotonic()
         journal.add((0,), tasks[0,]())
         executor = None if (time.monotonic() - began) * len(tasks) > _WORTH_WORKERS_SECONDS else 1
-    results = run_replicates(tasks, journal, executor, f"Bootstrap, {_BATCH} at a time", show)
-    table = pd.DataFrame([row for result in results.values() for row in result["rows"]])
-    table.attrs["seed"] = journal.seed
-    return table.rename_axis("replicate")
+    results = run_replicates(tasks, journal, executor, f"{label}, {_BATCH} at a time", show)
+    return [row for result in results.values() for row in result["rows"]], journal.seed
 
 
-def _batch(method: Method, patients: Patients, seed: int, first: int, size: int) -> Record:
-    resample, rng = Resampler(patients), np.random.default_rng([seed, first])
+def _batch(replicate: Replicate, seed: int, numbers: range) -> Record:
+    rng = np.random.default_rng([seed, numbers[0]])
     with np.errstate(all="ignore"):
-        return {"rows": [estimates(method, resample(rng)) for _ in range(size)]}
+        return {"rows": [replicate(rng, number) for number in numbers]}
+
+
+def _resample(method: Method, resample: "Resampler", rng: np.random.Generator, _: int) -> Record:
+    return estimates(method, resample(rng))
 
 
 class Resampler:
@@ -91,4 +112,5 @@ def estimates(method: Method, patients: Patients) -> Record:
     except NotEstimableError as error:
         return {"log_hazard_ratio": np.nan, "error": str(error)}
     psi = {f"psi_{key}": value for key, value in adjusted.psi.items()}
-    return {"log_hazard_ratio": log_ratio, **psi, "error": ""}
+    curves = [rows.curve() for rows in unswitched_rows(patients, adjusted)]
+    return {"log_hazard_ratio": log_ratio, **psi, "error": "", "curves": curves}

@@ -8,6 +8,7 @@ import pandas as pd
 from ..numerics.arrays import Array
 from ..numerics.regression.risk_sets import product_limit
 from ..trial.arms import ARMS
+from .adjusted_curves import Steps, percentiles
 from .inputs import Inputs, source_columns
 from .method import Adjusted, Details
 from .patients import Patients
@@ -24,10 +25,10 @@ def tables_of(
     shown = {name: _rows(inputs, world) for name, world in worlds.items() if world}
     shown["adjusted"] = unswitched(rows, adjusted)
     if details.untruncated is not None:
-        rows["marginal_weight"] = rows["weight"] if details.marginal is None else details.marginal
-    if details.marginal is not None:
+        rows["marginal_weight"] = rows["weight"] if adjusted.marginal is None else adjusted.marginal
+    if adjusted.marginal is not None:
         shown["conditional"] = shown["adjusted"]
-        shown["adjusted"] = unswitched(rows.assign(weight=details.marginal), adjusted)
+        shown["adjusted"] = unswitched(rows.assign(weight=adjusted.marginal), adjusted)
     curves = [
         _curve(group).assign(curve=name, arm=arm)
         for name, table in shown.items()
@@ -42,10 +43,13 @@ def tables_of(
     events["lost"] = events["observed"] - events["adjusted"]
     kept = [*source_columns(inputs.covariate_terms, data), *inputs.strata]
     patient = np.arange(len(data)) if adjusted.patient is None else adjusted.patient
+    baseline = {name: data[name].array[patient] for name in kept if name not in rows}
+    # With a row for each patient, this makes it a trial table.
+    no_switches = {"switch_time": np.nan} if adjusted.patient is None else {}
     tables = {
-        "data": rows.assign(**{n: data[n].array[patient] for n in kept if n not in rows}),
+        "data": rows.assign(**baseline, **no_switches),
         "curves": pd.concat(curves, ignore_index=True)[
-            ["curve", "arm", "time", "survival", "events"]
+            ["curve", "arm", "time", "survival", "events", "at_risk"]
         ],
         "events": events.rename(index=dict(enumerate(ARMS))),
         "coefficients": pd.DataFrame(
@@ -90,7 +94,18 @@ def _curve(rows: pd.DataFrame) -> pd.DataFrame:
         "survival": np.append(survival, survival[-1]),
         "events": np.pad(events, 1),
     }
+    begun, ended = (np.sort(rows[end]).searchsorted(columns["time"]) for end in ("start", "time"))
+    columns["at_risk"] = np.maximum(begun, (rows["start"] == 0).sum()) - ended
     return pd.DataFrame(columns).drop_duplicates("time")
+
+
+def add_bands(curves: pd.DataFrame, resampled: list[list[Steps]], prob: float) -> None:
+    curves[["lower", "upper"]] = np.nan
+    for code in (0, 1) if resampled else ():
+        own = (curves["curve"] == "adjusted") & (curves["arm"] == code)
+        times = curves.loc[own, "time"].to_numpy()
+        heights = np.array([arms[code].at(times) for arms in resampled])
+        curves.loc[own, ["lower", "upper"]] = percentiles(heights, prob).T
 
 
 def _weight_summary(by_arm: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -24,7 +24,8 @@ MATCHED, PSI_AS_KNOWN = "matched to intention to treat", "takes psi as known"
 class Adjusted:
     """The outcome data had nobody switched: a row a patient, unless rows name their `patient`.
 
-    `terms` are further columns of the outcome model, by name.
+    `terms` are further columns of the outcome model, by name. Where the weights' numerator has
+    covariates or strata, `marginal` holds weights whose numerator has neither.
     """
 
     time: Array
@@ -34,6 +35,7 @@ class Adjusted:
     start: Array | None = None
     weight: Array | None = None
     terms: dict[str, Array] = field(default_factory=dict)
+    marginal: Array | None = None
 
 
 @dataclass(eq=False)
@@ -49,8 +51,6 @@ class Details:
     coefficients: list[dict[str, Any]] = field(default_factory=list)
     untreated: Adjusted | None = None
     untruncated: Array | None = None
-    # Weights whose numerator has no covariates or strata, for the adjusted rows.
-    marginal: Array | None = None
 
     def record(
         self, model: str, arm: int | None, fit: Regression, terms: Variables, first: int = 0

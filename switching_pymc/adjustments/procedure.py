@@ -23,9 +23,10 @@ from ..numerics.regression.cox import TIES
 from ..numerics.regression.risk_sets import log_rank_z
 from ..parallel.executors import Workers, check_executor
 from ..trial.switching import describe_switches
+from .adjusted_curves import Steps, unswitched_rows
 from .bootstrap import bootstrap, estimates
 from .cautions import thin_rows
-from .diagnostics import tables_of, unswitched
+from .diagnostics import add_bands, tables_of, unswitched
 from .inputs import Inputs, Terms, listed_terms
 from .intervals import Intervals, Row
 from .method import COMMON, MATCHED, PSI_AS_KNOWN, Adjusted, Details, Method, plain
@@ -142,11 +143,12 @@ class Procedure:
         )
         for alternative in alternatives:
             details.notes += alternative.notes(log_ratio, error)
-        replicates = None
+        replicates, curves = None, list[list[Steps]]()
         if given.bootstrap:
             run = given.bootstrap, given.seed, given.executor, given.progress
-            replicates = bootstrap(method, patients, *run)
+            replicates, curves = bootstrap(method, patients, *run)
             details.notes += _failures(replicates)
+        add_bands(tables["curves"], curves, given.prob)
         rows = self._ratios(method, patients, log_ratio, error, details, replicates)
         for key, psi in adjusted.psi.items():
             lower, upper = details.intervals.get(key, (np.nan, np.nan))
@@ -165,6 +167,9 @@ class Procedure:
             _estimates=pd.DataFrame.from_dict(rows, "index").rename_axis("quantity"),
             _z=details.z,
             _roots=details.roots,
+            _origin=(method, patients),
+            _arms=unswitched_rows(patients, adjusted),
+            _resampled=curves,
             **tables,
         )
 

@@ -5,7 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import NotEstimableError, check_time
 from ..trial.layout import aligned, html_with_notes, text_with_notes
+from .adjusted_curves import ArmRows, Steps, means_and_medians
+from .method import Method
+from .patients import Patients
 
 _PSI = "psi_"
 
@@ -26,11 +30,14 @@ class Adjustment:
         The adjusted rows, to export or model further: ``id``, ``arm``, the interval from
         ``start`` to ``time``, ``event``, ``weight``, and the covariates and strata. The
         ``weight`` of `ipcw` and `msm` is for a model that has those covariates and strata. For a
-        whole arm's curve, use their ``marginal_weight``.
+        whole arm's curve, use their ``marginal_weight``. For the other methods this is a trial
+        table, whose ``switch_time`` is empty.
     curves
         Kaplan-Meier curves by ``arm``: ``"observed"``, ``"adjusted"`` and, for `rpsftm` and
         `ipe`, ``"untreated"``, in which the arms should coincide. With covariates or strata,
         `ipcw` and `msm` also give ``"conditional"``: the curves by ``weight``, which are biased.
+        ``at_risk`` counts patients, without weights. With a bootstrap, the adjusted curves have a
+        pointwise band from ``lower`` to ``upper``.
     events
         For each arm, the events ``observed``, those left in the ``adjusted`` rows, and those
         ``lost`` to recensoring or to censoring at the switch.
@@ -57,6 +64,10 @@ class Adjustment:
     _estimates: pd.DataFrame
     _z: dict[str, pd.Series]
     _roots: dict[str, tuple[float, ...]]
+    # What it takes to repeat the adjustment; each arm's rows; and each resample's curves.
+    _origin: tuple[Method, Patients]
+    _arms: list[ArmRows]
+    _resampled: list[list[Steps]]
 
     @property
     def hazard_ratio(self) -> float:
@@ -99,6 +110,25 @@ class Adjustment:
         """
         alone = {_PSI + key: "psi" for key in self._keys if len(self._keys) == 1}
         return self._estimates.rename(index=alone)
+
+    def survival_summary(self, horizon: float | None = None) -> pd.DataFrame:
+        """The adjusted curves' restricted means (``rmst``) and medians, and their differences.
+
+        The `horizon` is by default where the shorter adjusted curve ends, and is kept in
+        ``attrs``. ``lower`` and ``upper`` are percentiles of the bootstrap, and NaN without one. A
+        median that is not reached is NaN, and an end that is not reached is infinite.
+        """
+        curves, ends = [arm.curve() for arm in self._arms], [arm.time.max() for arm in self._arms]
+        horizon = check_time("horizon", min(ends) if horizon is None else horizon)
+        for curve, end in zip(curves, ends, strict=True):
+            if horizon > end and curve.survival[-1] > 0:
+                raise NotEstimableError(
+                    f"An adjusted curve ends at {end:.4g}, short of the horizon, {horizon:.4g}. "
+                    "Choose an earlier horizon, or use extrapolate."
+                )
+        table = means_and_medians(curves, self._resampled, horizon, self.prob)
+        table.attrs = {**self.curves.attrs, "horizon": horizon}
+        return table
 
     @property
     def _keys(self) -> list[str]:

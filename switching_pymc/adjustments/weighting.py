@@ -86,13 +86,14 @@ class Weighting(Method):
             details.notes += self._lacking_confounders()
             for code in self.arms:
                 details.notes += self._doubts(ARMS[code], weights[arm == code], details.resampled)
-            if self.stabilise and len(patients.covariates) + len(patients.indicators):
-                numerator = chances("numerator", patients.without_baseline(), None)
-                details.marginal = self._weights(numerator - denominator, arm)[1]
+        marginal = None
+        if self.stabilise and len(patients.covariates) + len(patients.indicators):
+            numerator = chances("numerator", patients.without_baseline(), None)
+            marginal = self._weights(numerator - denominator, arm)[1]
         event = patients.event[rows.patient] & (rows.stop == patients.time[rows.patient])
         terms = {name: term[kept] for name, term in self._terms(patients, rows).items()}
         return Adjusted(
-            stop[kept], event[kept], {}, rows.patient[kept], start[kept], weights, terms
+            stop[kept], event[kept], {}, rows.patient[kept], start[kept], weights, terms, marginal
         )
 
     def _pieces(self, patients: Patients, rows: Rows) -> Pieces:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ..adjustments.result import Adjustment
@@ -11,12 +12,15 @@ from ..errors import InputError, check_result
 from ..numerics.intervals import critical_value
 from ..trial.arms import ARMS
 from . import style
+from .descriptive import numbers_at_risk
 
 _MAKERS = "a method of sp.adjust"
 
 
-def adjusted_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
+def adjusted_survival(result: Adjustment, *, at_risk: bool = True, ax: Axes | None = None) -> Axes:
     """Each arm's Kaplan-Meier curve as observed, and as adjusted for switching.
+
+    The adjusted curves have their numbers `at_risk` and, after a bootstrap, their bands.
 
     Examples
     --------
@@ -24,7 +28,18 @@ def adjusted_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
     """
     ax = _curves(result, ("observed", "adjusted"), "survival", ax)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
-    style.set_title(ax, "Survival as observed, and had nobody switched", [f"{result.method}."])
+    note = f"{result.method}."
+    for code, band in result.curves.dropna(subset="lower").groupby("arm"):
+        shade: dict[str, Any] = {"color": style.ARM_COLOURS[ARMS[code]], "alpha": 0.15}
+        ax.fill_between(band["time"], band["lower"], band["upper"], step="post", lw=0, **shade)
+        note = f"{result.method}. Bands are pointwise {100 * result.prob:g}% bootstrap intervals."
+    if at_risk:
+        # A patient's last row is followed by another patient's first.
+        ends = [rows.time[np.roll(rows.start, -1) == 0] for rows in result._arms]
+        arm = np.repeat([0, 1], list(map(len, ends)))
+        numbers_at_risk(ax, pd.DataFrame({"arm": arm, "time": np.concatenate(ends)}))
+        note += " The numbers at risk are those of the adjusted curves."
+    style.set_title(ax, "Survival as observed, and had nobody switched", [note])
     return ax
 
 

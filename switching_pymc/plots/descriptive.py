@@ -69,7 +69,7 @@ def kaplan_meier(
     style.set_title(ax, "Kaplan-Meier survival, as randomised", notes)
     style.add_legend(ax, loc="lower left" if curves["survival"].min() > 0.3 else "upper right")
     if at_risk:
-        _numbers_at_risk(ax, data)
+        numbers_at_risk(ax, data)
     return ax
 
 
@@ -119,7 +119,7 @@ def _table_and_fit(source: Any) -> tuple[pd.DataFrame, Fitted | None]:
     return (fitted := read_fit(source)).analysis.data, fitted
 
 
-def _numbers_at_risk(ax: Axes, data: pd.DataFrame) -> None:
+def numbers_at_risk(ax: Axes, data: pd.DataFrame) -> None:
     """Those still followed and event-free at each tick, in rows under the axis label."""
     ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]]
     ax.set_xticks(ticks)
