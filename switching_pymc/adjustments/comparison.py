@@ -46,12 +46,18 @@ _OWN = (
 )
 
 
-def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: Any) -> Adjustment:
-    trial, takes = question.trial, (*inspect.signature(method).parameters, *_SHARED)
-    given = {"visits": question.visits, **question.options}
-    options = {name: value for name, value in given.items() if name in takes} | fixed
+def options_for(method: Callable[..., Adjustment], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the options `given` for all the adjustments, those that this one takes."""
+    takes = (*inspect.signature(method).parameters, *_SHARED)
+    options = {name: value for name, value in given.items() if name in takes}
     if "only_after_progression" in takes and not options.get("only_after_progression"):
         options.pop("since_progression", None)
+    return options
+
+
+def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: Any) -> Adjustment:
+    trial = question.trial
+    options = options_for(method, {"visits": question.visits, **question.options}) | fixed
     prob = 2 * ndtr(question.critical) - 1
     # Its notes go into the table.
     with warnings.catch_warnings():

@@ -126,6 +126,24 @@ class Inputs:
             )
         return patients.with_progression(np.minimum(given, patients.time))
 
+    def with_time_on_treatment(self, name: str) -> Patients:
+        data, time = self.trial.data, self.patients.time
+        check_names("column of time_on_treatment", [name], data.columns)
+        given = pd.to_numeric(data[name].astype(object), errors="coerce").to_numpy(float)
+        given = np.where(np.isclose(given, time, ROUNDING, 0), time, given)
+        if (wrong := ~((given >= 0) & (given <= time))).any():
+            raise TrialDataError(
+                f"Column {name!r} must be a number from 0 to 'time', in the same unit "
+                f"({Origin(data.index, ids=self.ids).rows(wrong, data[name], time)}). Give each "
+                "patient's total time on the drug, which is 0 if they never took it."
+            )
+        if untreated := (self.patients.switch < time) @ (1.0 * (given == 0) * (data["arm"] == 0)):
+            self.notes.append(
+                f"{untreated:.0f} control patients have a switch time, but their {name!r} is 0. "
+                "They count as never treated. Correct that column if they took the drug."
+            )
+        return replace(self.patients, on_treatment=given)
+
     def at_progression(self, patients: Patients, terms: list[str]) -> tuple[Patients, Variables]:
         """With the confounders as they stood when each patient progressed."""
         used = np.flatnonzero(np.isin(patients.arm, self.arms) & ~np.isnan(patients.progression))

@@ -1,6 +1,7 @@
 """Iterative parameter estimation (Branson and Whitehead, 2002)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -11,7 +12,7 @@ from .method import Details, plain
 from .procedure import Options, Procedure
 from .result import Adjustment
 from .roots import LIMITS, Search
-from .structural import Counterfactuals, Structural, structural_options
+from .structural import Counterfactuals, Structural, run_structural
 
 # A smaller mismatch at the root is lost in the printed digits of psi.
 _FIXED = 1e-3
@@ -24,6 +25,7 @@ def ipe(
     recensor: bool = True,
     limits: tuple[float, float] = LIMITS,
     switchers_effect: float = 1.0,
+    time_on_treatment: str | None = None,
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Estimate the model of `rpsftm` with a parametric failure-time model in place of a test.
@@ -38,8 +40,8 @@ def ipe(
     """
     check_choice("family", family, AFT_FAMILIES)
     run = Procedure(data, None, **shared)
-    options = structural_options(run.inputs, recensor, limits, switchers_effect)
-    return run.result(_Ipe(**run.basics, **options, family=family))
+    method = partial(_Ipe, family=family)
+    return run_structural(run, method, recensor, limits, switchers_effect, time_on_treatment)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -13,7 +14,7 @@ from .method import Adjusted, Details
 from .procedure import Procedure, RunOptions
 from .result import Adjustment
 from .roots import LIMITS, Search
-from .structural import Counterfactuals, Structural, structural_options
+from .structural import Counterfactuals, Structural, run_structural
 
 
 def rpsftm(
@@ -27,6 +28,7 @@ def rpsftm(
     test: str = "logrank",
     family: str = "weibull",
     switchers_effect: float = 1.0,
+    time_on_treatment: str | None = None,
     **shared: Unpack[RunOptions],
 ) -> Adjustment:
     """Estimate the rank-preserving structural failure time model by g-estimation.
@@ -52,6 +54,10 @@ def rpsftm(
         For ``test="aft"``: ``"weibull"``, ``"exponential"``, ``"lognormal"`` or ``"loglogistic"``.
     switchers_effect
         The multiple of `psi` that applies to patients who switch. At 1 the effect is common.
+    time_on_treatment
+        A column with each patient's total time on the drug, in place of what the switch time
+        implies. The adjusted treated arm never stops the drug, unless `other_arm_switches` is
+        ``"ignore"``, which keeps that arm as observed.
     switch_arm, other_arm_switches, prob, **shared
         The options that all of `adjust` takes.
 
@@ -70,8 +76,8 @@ def rpsftm(
         prob=prob,
         **shared,
     )
-    options = structural_options(run.inputs, recensor, limits, switchers_effect)
-    return run.result(_Rpsftm(**run.basics, **options, family=family, test=test))
+    method = partial(_Rpsftm, family=family, test=test)
+    return run_structural(run, method, recensor, limits, switchers_effect, time_on_treatment)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from ..errors import InputError, is_number
 from ..numerics.arrays import Array
 from ..numerics.regression.index_models import aft
 from ..numerics.regression.newton import Regression
-from .inputs import Inputs
+from ..trial.arms import ARMS
 from .method import COMMON, MATCHED, Adjusted, Details, Method, recensored
 from .patients import Patients
+from .procedure import Procedure
+from .result import Adjustment
 from .roots import check_limits
 
 
@@ -25,8 +28,15 @@ class Counterfactuals:
         self.treated, self.switched = patients.arm == 1, patients.switched
         as_assigned = np.fmin(patients.switch, patients.time)
         self.on = np.where(self.treated, as_assigned, patients.time - as_assigned)
+        departs = self.switched
+        if patients.on_treatment is not None:
+            self.on = patients.on_treatment
+            departs = np.where(self.treated, self.on < patients.time, self.on > 0)
+            self.switched = self.switched | (departs & ~self.treated)
         self.off = patients.time - self.on
-        has_switches = np.bincount(self.treated[self.switched], minlength=2) > 0
+        # Treated patients who stop the drug without a switch have the common effect.
+        self.stopped = departs & ~self.switched
+        has_switches = np.bincount(self.treated[departs], minlength=2) > 0
         self.cutoff = np.where(has_switches[self.treated * 1] & recensor, patients.cutoff, np.inf)
 
     def untreated(self, psi: float) -> tuple[Array, Array]:
@@ -43,6 +53,9 @@ class Counterfactuals:
         slower = math.exp(self.switchers_effect * psi)
         time = np.where(self.treated, self.on + self.off / slower, self.off + slower * self.on)
         least = np.where(self.treated, min(1.0, 1 / slower), min(1.0, slower))
+        if self.switchers_effect != 1 and self.stopped.any():
+            time = np.where(self.stopped, self.on + self.off * math.exp(-psi), time)
+            least = np.where(self.treated, np.minimum(least, math.exp(-psi)), least)
         return recensored(time, self.patients.event, self.cutoff * least)
 
 
@@ -54,6 +67,8 @@ class Structural(Method):
     recensor: bool
     limits: tuple[float, float]
     switchers_effect: float
+    # An arm whose time on the drug bears on psi, but whose outcomes stay as they were.
+    kept_arm: int | None = None
 
     @abstractmethod
     def _psi(self, times: Counterfactuals, details: Details | None) -> float: ...
@@ -63,24 +78,43 @@ class Structural(Method):
         psi = self._psi(times, details)
         if details:
             details.untreated = Adjusted(*times.untreated(psi))
-        return Adjusted(*times.unswitched(psi), {COMMON: psi})
+        time, event = times.unswitched(psi)
+        if self.kept_arm is not None:
+            kept = patients.arm == self.kept_arm
+            time, event = np.where(kept, patients.time, time), np.where(kept, patients.event, event)
+        return Adjusted(time, event, {COMMON: psi})
 
     def _arm_in_aft(self, patients: Patients, time: Array, event: Array) -> Regression:
         columns = np.concatenate([[patients.arm], patients.covariates, patients.indicators])
         return aft(columns, time, event, self.family)
 
 
-def structural_options(
-    inputs: Inputs, recensor: bool, limits: Any, switchers_effect: float
-) -> dict[str, Any]:
+def run_structural(
+    run: Procedure,
+    method_for: Callable[..., Structural],
+    recensor: bool,
+    limits: Any,
+    switchers_effect: float,
+    time_on_treatment: str | None,
+) -> Adjustment:
     if not (is_number(switchers_effect) and 0 <= switchers_effect <= 10):
         raise InputError(
             "switchers_effect is a multiple of psi, from 0 (switchers gain nothing) to 10, where 1 "
             f"is a common effect, not {switchers_effect!r}."
         )
-    inputs.check_recensoring(recensor)
-    return {
-        "recensor": bool(recensor),
-        "limits": check_limits(limits),
-        "switchers_effect": switchers_effect,
-    }
+    run.inputs.check_recensoring(recensor)
+    options = {"recensor": bool(recensor), "limits": check_limits(limits)}
+    method = method_for(**run.basics, **options, switchers_effect=switchers_effect)
+    if time_on_treatment is None:
+        return run.result(method)
+    patients, arm = run.inputs.with_time_on_treatment(time_on_treatment), run.settings.switch_arm
+    stops = np.sum((patients.arm == 1) & (patients.on_treatment < patients.time))
+    if arm != "both" and run.settings.other_arm_switches == "ignore":
+        method = replace(method, kept_arm=1 - ARMS.index(arm))
+    elif arm == "control" and stops:
+        run.inputs.notes.append(
+            f"{stops} treated patients spent time off the drug, and are adjusted as if they had "
+            "never stopped it. Pass switch_arm='both' if you mean that, or "
+            "other_arm_switches='ignore' to keep their arm as observed."
+        )
+    return run.result(method, patients)
