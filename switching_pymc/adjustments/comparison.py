@@ -34,7 +34,7 @@ from .ipe import ipe
 from .msm import msm
 from .procedure import RunOptions
 from .question import Estimate, Question
-from .result import Adjustment
+from .result import Adjustment, without_hazard_ratio
 from .rpsftm import rpsftm
 from .two_stage import two_stage
 
@@ -71,8 +71,7 @@ def _time_ratio(question: Question) -> Estimate:
     z = -np.interp(0, result.z.index, result.z, np.nan, np.nan)
     if question.options.get("test", "logrank") == "logrank":
         z = simple.log_rank(question).z
-    # This row has no hazard ratio.
-    own = (note for note in result.notes if not note.startswith(("The hazard", "As randomised")))
+    own = without_hazard_ratio(result.notes)
     notes = [f"psi = {psi:.3f} ({low:.3f}, {high:.3f})."]
     notes += (note.partition(" Give read_trial")[0] for note in own)
     found = Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, " ".join(notes))

@@ -1,5 +1,6 @@
 """What every adjustment returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -160,6 +161,11 @@ class Adjustment:
 
     def _repr_html_(self) -> str:
         return html_with_notes(self._readable(), self._told())
+
+
+def without_hazard_ratio(notes: Iterable[str]) -> list[str]:
+    """The notes that still matter where the hazard ratio is not shown."""
+    return [note for note in notes if not note.startswith(("The hazard", "As randomised"))]
 
 
 def _by_arm(values: dict[str, Any]) -> Any:

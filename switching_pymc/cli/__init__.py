@@ -11,6 +11,7 @@ import typer
 from .. import __version__
 from .adjust import adjust
 from .analyses import check, demo, fit, report
+from .extrapolate import extrapolate
 from .study import study
 from .terminal import guarded
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, check, fit, report, adjust, study):
+for _command in (demo, check, fit, report, adjust, extrapolate, study):
     app.command()(guarded(_command))
 
 

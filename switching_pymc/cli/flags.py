@@ -104,7 +104,7 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
     return replace(chosen, covariates=dict.fromkeys(blocks, shared) | chosen.covariates)
 
 
-def _numbers(text: str) -> list[float]:
+def numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.replace(",", " ").split()]
     except ValueError:
@@ -151,7 +151,7 @@ def _priors(items: list[str]) -> dict[str, Any]:
 
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
-    "numbers": _numbers,
+    "numbers": numbers,
     "codes": lambda items: [code.strip() for item in items for code in item.split(",")],
     "filter": _filter,
     "covariates": _covariates,

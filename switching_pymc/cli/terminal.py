@@ -27,7 +27,8 @@ from ..report.runs.options import OPTIONS, RECORD
 from ..trial.layout import printable
 from .flags import flag_of
 
-_KEYWORDS = "|".join([*(n for n, o in OPTIONS.items() if o.metadata["group"] != RECORD), "force"])
+_PLANNED = [name for name, option in OPTIONS.items() if option.metadata["group"] != RECORD]
+_KEYWORDS = "|".join([*_PLANNED, "force", "age", "background", "cycle", "recensor"])
 # A quoted name or value is the user's own, and is matched only so that it is passed over.
 _ARGUMENT = re.compile(
     rf"""(?<![\w=])'[^']*'|(?:read_trial(?:'s |\((?:data, )?)|(?<= )|^)({_KEYWORDS})="""
@@ -39,6 +40,7 @@ _PHRASES = {
     "give read_trial the": "give the",
     "Read them with read_visits, and pass them as visits=.": "Name their file with --visits.",
     "in read_trial with": "with",
+    "recensor=False": "--no-recensor",
     "since_progression=False": "--no-since-progression",
     "truncate=(0, 0.99)": "--truncate 0,0.99",
     "with prior_overrides": "with --prior-overrides",

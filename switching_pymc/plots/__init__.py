@@ -11,6 +11,7 @@ from .adjustments import (
 from .assumptions import tipping_map, tipping_points
 from .descriptive import kaplan_meier, switch_timing
 from .effects import ace_by_switch_time, cdce_by_switch_time, dce, dce_by_switch_time, survival
+from .extrapolation import extrapolated_survival, extrapolation_fits, log_cumulative_hazard
 from .families import family_fits
 from .forest import methods
 from .placebo_trials import placebo
@@ -27,8 +28,11 @@ __all__ = [
     "cdce_by_switch_time",
     "dce",
     "dce_by_switch_time",
+    "extrapolated_survival",
+    "extrapolation_fits",
     "family_fits",
     "kaplan_meier",
+    "log_cumulative_hazard",
     "lost_events",
     "methods",
     "operating_characteristics",

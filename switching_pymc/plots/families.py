@@ -12,7 +12,7 @@ from scipy.special import gammaincinv
 from ..checks.sweep_result import Sweep
 from ..effects.estimands import survival
 from ..effects.summary import interval
-from ..errors import InputError, check_result
+from ..errors import check_result
 from ..model.fitted import read_fit
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
@@ -37,7 +37,7 @@ def family_fits(result: Sweep, *, ax: Sequence[Axes] | Array | None = None) -> A
     check_result(result, Sweep, "family_sweep")
     fits = {key: read_fit(idata) for key, idata in result.fits.items()}
     analysis = next(iter(fits.values())).analysis
-    data, axes = analysis.data, _axes(ax)
+    data, axes = analysis.data, style.arm_panels(ax, 2, (9.5, 7))
     for code, (top, bottom) in enumerate(axes.T):
         _observed(data[data["arm"] == code], style.axes_or_new(top), style.axes_or_new(bottom))
     times = np.linspace(0, 1, 61) ** 1.5 * analysis.follow_up
@@ -66,16 +66,6 @@ def family_fits(result: Sweep, *, ax: Sequence[Axes] | Array | None = None) -> A
     if ax is None:
         axes[0, 0].figure.suptitle("Fitted curves (posterior medians)", x=0.01, ha="left")
     return axes
-
-
-def _axes(given: Any) -> Array:
-    if given is None:
-        from matplotlib import pyplot
-
-        return pyplot.subplots(2, 2, figsize=(9.5, 7), sharey="row", layout="constrained")[1]
-    if (axes := np.asarray(given, dtype=object)).size != 4:
-        raise InputError(f"ax must hold two rows of two axes, not {axes.size}.")
-    return axes.reshape(2, 2)
 
 
 def _label(result: Sweep, key: Any) -> str:

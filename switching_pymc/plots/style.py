@@ -74,6 +74,18 @@ def head_panels(axes: Array, is_our_figure: bool, title: str, notes: Sequence[st
         set_title(axes[0], axes[0].get_title("left"), [f"{title}.", *notes])
 
 
+def arm_panels(given: Any, rows: int, size: tuple[float, float]) -> Array:
+    """The `given` axes or those of a new figure, in `rows` rows with a column for each arm."""
+    if given is None:
+        from matplotlib import pyplot
+
+        given = pyplot.subplots(rows, 2, figsize=size, sharey="row", layout="constrained")[1]
+    if (axes := np.asarray(given, dtype=object)).size != 2 * rows:
+        wanted = "two rows of two axes" if rows == 2 else "two axes"
+        raise InputError(f"ax must hold {wanted}, not {axes.size}.")
+    return axes.reshape(rows, 2)
+
+
 def literal(text: object) -> str:
     """Text that Matplotlib draws as it is: ``$`` starts no formula, ``_`` hides no legend entry."""
     escaped = str(text).replace("$", r"\$")
@@ -89,7 +101,7 @@ def time_axis(ax: Axes, time_unit: str | None) -> None:
     ax.set_xlabel(with_unit("Time since randomisation", time_unit))
 
 
-def arm_label(arm: str, data: pd.DataFrame) -> str:
+def arm_label(arm: str, data: Any) -> str:
     """ "Control" or "Treated", with the trial's own name for the arm, already `literal`."""
     own = str(data.attrs.get("arm_labels", ARMS)[ARMS.index(arm)])
     plain = own.lower() in (arm, "0", "1", "0.0", "1.0")

@@ -1,0 +1,147 @@
+"""The command that writes lifetime curves for an economic model."""
+
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from ..errors import InputError, check_choice
+from ..report.runs.folder import Folder
+from ..report.runs.options import ADJUST, ADJUST_SHARES, OPTIONS, READING, Plan
+from ..report.runs.plan import checksum
+from .flags import (
+    File,
+    Force,
+    PlanFile,
+    Quiet,
+    Scheduler,
+    flag_of,
+    numbers,
+    plan_from,
+    with_options,
+)
+from .terminal import say, users_input, wrapped
+from .text import show_reading
+
+_METHODS = ("itt", "rpsftm", "ipe", "two_stage", "g_estimation", "ipcw", "msm", "fit")
+_WORKBOOK = "curves.xlsx"
+_FIGURES = ("extrapolation_fits", "extrapolated_survival", "log_cumulative_hazard")
+_ADJUSTING = [n for n, o in OPTIONS.items() if o.metadata["group"] == ADJUST and n != "bootstrap"]
+
+
+def _flag(text: str, panel: str = "Extrapolation") -> Any:
+    return typer.Option(help=text, rich_help_panel=panel)
+
+
+@with_options(READING, "simulated", *_ADJUSTING, *ADJUST_SHARES)
+def extrapolate(
+    method: Annotated[str, _flag(f"{', '.join(_METHODS)}. With fit, FILE is a saved fit.nc.")],
+    file: File = None,
+    out: Annotated[Path, _flag("The folder for the results.")] = Path("extrapolation-results"),
+    families: Annotated[str | None, _flag("Such as weibull,gamma. By default, all ten.")] = None,
+    joint: Annotated[bool, _flag("Fit both arms at once.")] = False,
+    draws: Annotated[int, _flag("Repeats of the whole analysis; 0 for none.")] = 500,
+    background: Annotated[Path | None, _flag("A life table, with columns age and qx.")] = None,
+    age: Annotated[float | None, _flag("The patients' mean age, in years.")] = None,
+    waning: Annotated[str | None, _flag("When the effect fades, such as 36,60.")] = None,
+    horizon: Annotated[float | None, _flag("Where the curves end; by default, a lifetime.")] = None,
+    cycle: Annotated[float | None, _flag("The model's step; by default, a month.")] = None,
+    discount: Annotated[float, _flag("The yearly rate for life-years, such as 0.035.")] = 0.0,
+    stratum: Annotated[str | None, _flag("For a fit: all (the default), never or so on.")] = None,
+    switching: Annotated[bool, _flag("For a fit: --no-switching is had nobody switched.")] = True,
+    recensor: Annotated[bool | None, _flag("Recensor, as is the default.", ADJUST)] = None,
+    switching_model: Annotated[str | None, _flag("For ipcw: cox or logistic.", ADJUST)] = None,
+    time_on_treatment: Annotated[str | None, _flag("Column of time on the drug.", ADJUST)] = None,
+    plan: PlanFile = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    **options: Any,
+) -> None:
+    """Adjust for switching, fit lifetime curves, and write their workbook and figures.
+
+    Times are in the data's unit. The results hold no patient's row.
+    """
+    from ..extrapolation import procedure
+
+    with users_input():
+        check_choice("method", method, _METHODS)
+        chosen = plan_from(file, plan, options)
+        folder = Folder(out.expanduser(), force, (_WORKBOOK, *(f"{n}.png" for n in _FIGURES)))
+        folder.check([chosen.file, chosen.subjects, chosen.visits, background])
+        own = dict(
+            recensor=recensor, switching_model=switching_model, time_on_treatment=time_on_treatment
+        )
+        source, origin = _source(method, chosen, {k: v for k, v in own.items() if v is not None})
+        result = procedure.extrapolate(
+            source,
+            families and families.replace(",", " ").split(),
+            joint=joint,
+            draws=draws,
+            background=background,
+            age=age,
+            waning=None if waning is None else cast(Any, numbers(waning)),
+            horizon=horizon,
+            stratum=stratum,
+            switching=switching,
+            seed=chosen.seed,
+            executor=scheduler or chosen.cores,
+            progress=not quiet,
+        )
+        result._source.settings.append(origin)
+        with folder.filling() as place:
+            result.to_excel(place / _WORKBOOK, cycle=cycle, discount=discount)
+            _draw(result, place)
+    for table in (result.fits.drop(columns="cautions"), result.summary(discount)):
+        say(table.dropna(axis=1, how="all").to_string(float_format="{:.5g}".format) + "\n")
+    for note in result._told(discount):
+        say(wrapped(note))
+    say(f"Seed: {result.seed}\n" * bool(result.draws) + f"Saved in {folder.path.resolve()}")
+
+
+def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
+    """What to extrapolate, and a sentence on the file that it came from."""
+    from .. import adjust
+    from ..adjustments.comparison import options_for
+    from ..report.runs.adjusting import adjust_options
+    from ..report.runs.inputs import load_trial, load_visits
+
+    if method in ("itt", "fit") and own:
+        raise InputError(f"{flag_of(next(iter(own)))} is for an adjustment, and not for {method}.")
+    if method == "fit":
+        source = _saved_fit(plan.file)
+    else:
+        trial = load_trial(plan)
+        show_reading(trial.facts())
+        source = trial.data
+    if function := getattr(adjust, method, None):
+        given = options_for(function, adjust_options(plan) | {"visits": load_visits(trial)})
+        own |= {"switch_arm": plan.switch_arm, "other_arm_switches": plan.other_arm_switches}
+        source = function(source, **given | own | {"bootstrap": 0})
+    file = Path(plan.file or "")
+    return source, f"The data are from {file.name!r}, whose SHA-256 is {checksum(file)}."
+
+
+def _saved_fit(file: Path | None) -> Any:
+    import xarray as xr
+
+    try:
+        with xr.open_datatree(file or "", engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError):
+        raise InputError(
+            f"Cannot read {file} as a fit. Name a fit.nc that the command fit saved with --out."
+        ) from None
+
+
+def _draw(result: Any, place: Path) -> None:
+    import numpy as np
+    from matplotlib import pyplot
+
+    from .. import plots
+
+    pyplot.switch_backend("agg")
+    for name in _FIGURES:
+        figure = np.ravel(getattr(plots, name)(result))[0].figure
+        figure.savefig(place / f"{name}.png", dpi=150)
+        pyplot.close(figure)

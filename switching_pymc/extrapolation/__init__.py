@@ -1,0 +1,1 @@
+"""Lifetime curves for economic models. Nothing here imports PyMC."""

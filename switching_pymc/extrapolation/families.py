@@ -1,0 +1,193 @@
+"""The parametric curves, named and scaled as in R's flexsurv, for NumPy and for spreadsheets."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import exprel, gammainc, gammaincc, gammaln, log_ndtr
+
+from ..numerics.arrays import Array
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+# Below this log(u), P(a, u) is u**a / gamma(a + 1), and a spreadsheet may take u itself for 0.
+_TINY = -30
+
+
+@dataclass(frozen=True)
+class Family:
+    """Both functions take the times and then the `parameters`. `formula` gives the survival.
+
+    The `positive` parameters are fitted as logs. In a joint fit the arm adds to the `location`.
+    `start` turns the rate of events into a first guess. A parameter is `per_time` if it is a rate
+    that may be negative.
+    """
+
+    parameters: tuple[str, ...]
+    positive: tuple[str, ...]
+    location: str
+    cumulative_hazard: Callable[..., Array]
+    log_density: Callable[..., Array]
+    start: Callable[[float], tuple[float, ...]]
+    formula: str
+    per_time: str = ""
+
+
+def _gompertz_cumulative(t: Array, shape: Array, rate: Array) -> Array:
+    return rate * t * exprel(shape * t)
+
+
+def _weibull_density(t: Array, shape: Array, scale: Array) -> Array:
+    z = shape * np.log(t / scale)
+    return np.log(shape / t) + z - np.exp(z)
+
+
+def _loglogistic_density(t: Array, shape: Array, scale: Array) -> Array:
+    z = shape * np.log(t / scale)
+    return np.log(shape / t) + z - 2 * np.logaddexp(0, z)
+
+
+def _lognormal_density(t: Array, meanlog: Array, sdlog: Array) -> Array:
+    return -0.5 * ((np.log(t) - meanlog) / sdlog) ** 2 - np.log(sdlog * t) - _LOG_ROOT_TWO_PI
+
+
+def _gamma_density(t: Array, shape: Array, rate: Array) -> Array:
+    return shape * np.log(rate * t) - rate * t - np.log(t) - gammaln(shape)
+
+
+def _gamma_tail(a: Array, u: Array, is_upper: Array | bool = True) -> Array:
+    """``1 - P(a, u)``, or ``P``. SciPy's complement is slow, so it is kept for the far tail."""
+    lower = gammainc(a, u)
+    tail, far = np.where(is_upper, 1 - lower, lower), is_upper & (lower > 0.99)
+    if far.any():
+        tail[far] = gammaincc(*(each[far] for each in np.broadcast_arrays(a, u)))
+    return tail
+
+
+def _standardised(t: Array, mu: Array, sigma: Array, q: Array) -> tuple[Array, Array, Array]:
+    """``Q``, ``1 / Q**2`` and ``Q (log t - mu) / sigma``. At ``Q`` = 1e-8 it is the log-normal."""
+    q = np.where(abs(q) < 1e-8, 1e-8, q)
+    return q, q**-2, q * (np.log(t) - mu) / sigma
+
+
+def _gengamma_cumulative(t: Array, mu: Array, sigma: Array, q: Array) -> Array:
+    q, a, z = _standardised(t, mu, sigma, q)
+    log_u = np.log(a) + z
+    log_lower = a * log_u - gammaln(a + 1)
+    near_zero = np.where(q > 0, np.log(-np.expm1(log_lower)), log_lower)
+    return -np.where(log_u < _TINY, near_zero, np.log(_gamma_tail(a, a * np.exp(z), q > 0)))
+
+
+def _gengamma_density(t: Array, mu: Array, sigma: Array, q: Array) -> Array:
+    # Written with the remainder of Stirling's formula, so that nothing cancels as Q nears 0.
+    _, a, z = _standardised(t, mu, sigma, q)
+    exact = gammaln(a) - (a - 0.5) * np.log(a) + a - _LOG_ROOT_TWO_PI
+    remainder = np.where(a > 100, 1 / (12 * a) - 1 / (360 * a**3), exact)
+    return -a * (np.expm1(z) - z) - remainder - np.log(sigma * t) - _LOG_ROOT_TWO_PI
+
+
+def _gengamma_formula() -> str:
+    """Spreadsheets fail on a huge ``1 / Q**2``, so near 0 this is the first order in ``Q``."""
+    w = "((LN({t})-{mu})/{sigma})"
+    a, log_u = "(1/{Q}^2)", f"({{Q}}*{w}-LN({{Q}}^2))"
+    lower = (
+        f"IF({log_u}<{_TINY},EXP({a}*{log_u}-GAMMALN({a}+1)),"
+        f"_xlfn.GAMMA.DIST(EXP(MIN({log_u},40)),{a},1,TRUE))"
+    )
+    near_lognormal = f"_xlfn.NORM.S.DIST(-{w}-{{Q}}*({w}^2+2)/6,TRUE)"
+    return f"IF(ABS({{Q}})<0.01,{near_lognormal},IF({{Q}}>0,1,0)-SIGN({{Q}})*{lower})"
+
+
+_STANDARD = {
+    "exponential": Family(
+        ("rate",), ("rate",), "rate",
+        lambda t, rate: rate * t,
+        lambda t, rate: np.log(rate) - rate * t,
+        lambda rate: (rate,),
+        "EXP(-{rate}*{t})",
+    ),
+    "weibull": Family(
+        ("shape", "scale"), ("shape", "scale"), "scale",
+        lambda t, shape, scale: (t / scale) ** shape,
+        _weibull_density,
+        lambda rate: (1, 1 / rate),
+        "EXP(-(({t}/{scale})^{shape}))",
+    ),
+    "gompertz": Family(
+        ("shape", "rate"), ("rate",), "rate",
+        _gompertz_cumulative,
+        lambda t, shape, rate: np.log(rate) + shape * t - _gompertz_cumulative(t, shape, rate),
+        lambda rate: (0, rate),
+        "EXP(-{rate}*IF({shape}=0,{t},(EXP(MIN({shape}*{t},500))-1)/{shape}))",
+        per_time="shape",
+    ),
+    "loglogistic": Family(
+        ("shape", "scale"), ("shape", "scale"), "scale",
+        lambda t, shape, scale: np.log1p((t / scale) ** shape),
+        _loglogistic_density,
+        lambda rate: (1, 1 / rate),
+        "1/(1+({t}/{scale})^{shape})",
+    ),
+    "lognormal": Family(
+        ("meanlog", "sdlog"), ("sdlog",), "meanlog",
+        lambda t, meanlog, sdlog: -log_ndtr((meanlog - np.log(t)) / sdlog),
+        _lognormal_density,
+        lambda rate: (-math.log(rate), 1),
+        "_xlfn.NORM.S.DIST(({meanlog}-LN({t}))/{sdlog},TRUE)",
+    ),
+    "gamma": Family(
+        ("shape", "rate"), ("shape", "rate"), "rate",
+        lambda t, shape, rate: -np.log(_gamma_tail(shape, rate * t)),
+        _gamma_density,
+        lambda rate: (1, rate),
+        "1-_xlfn.GAMMA.DIST({rate}*{t},{shape},1,TRUE)",
+    ),
+    "gengamma": Family(
+        ("mu", "sigma", "Q"), ("sigma",), "mu",
+        _gengamma_cumulative,
+        _gengamma_density,
+        lambda rate: (-math.log(rate), 1, 0.5),
+        _gengamma_formula(),
+    ),
+}  # fmt: skip
+INNER_KNOTS = {"spline1": 1, "spline2": 2, "spline3": 3}
+FAMILIES = (*_STANDARD, *INNER_KNOTS)
+
+
+@lru_cache(64)
+def family_of(name: str, knots: tuple[float, ...]) -> Family:
+    """A spline's `knots` are log times, with the boundary knots first and last."""
+    return _spline(np.array(knots)) if knots else _STANDARD[name]
+
+
+def _spline(knots: Array) -> Family:
+    """Royston and Parmar's, in which the log cumulative hazard is a natural spline in log time."""
+    count, last = len(knots), f"{{knot{len(knots) - 1}}}"
+    lower_share = (knots[-1] - knots[1:-1, np.newaxis]) / (knots[-1] - knots[0])
+
+    def bends(powers: Array) -> Array:
+        return powers[1:-1] - lower_share * powers[0] - (1 - lower_share) * powers[-1]
+
+    def log_cumulative_and_slope(t: Array, gammas: tuple[Array, ...]) -> tuple[Array, Array]:
+        x, weights = np.log(t), np.hstack(gammas[2:])
+        past = np.maximum(x - knots[:, np.newaxis], 0)
+        squares = past * past
+        value = gammas[0] + gammas[1] * x + weights @ bends(squares * past)
+        return value, gammas[1] + weights @ bends(3 * squares)
+
+    def log_density(t: Array, *gammas: Array) -> Array:
+        value, slope = log_cumulative_and_slope(t, gammas)
+        return np.log(slope / t) + value - np.exp(value)
+
+    cubes, terms = [f"MAX(LN({{t}})-{{knot{at}}},0)^3" for at in range(count)], ""
+    for at in range(1, count - 1):
+        share = f"({last}-{{knot{at}}})/({last}-{{knot0}})"
+        terms += f"+{{gamma{at + 1}}}*({cubes[at]}-{share}*{cubes[0]}-(1-{share})*{cubes[-1]})"
+    return Family(
+        tuple(f"gamma{at}" for at in range(count)), (), "gamma0",
+        lambda t, *gammas: np.exp(log_cumulative_and_slope(t, gammas)[0]),
+        log_density,
+        lambda rate: (math.log(rate), 1, *[0] * (count - 2)),
+        f"EXP(-EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500)))",
+    )  # fmt: skip

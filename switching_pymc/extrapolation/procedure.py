@@ -1,0 +1,176 @@
+"""`extrapolate`: its options, the fits, and their draws."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..adjustments.adjusted_curves import ArmRows
+from ..adjustments.bootstrap import in_batches
+from ..adjustments.result import Adjustment
+from ..errors import (
+    FitWarning,
+    InputError,
+    NotEstimableError,
+    check_count,
+    check_flag,
+    check_names,
+    check_time,
+    warn,
+)
+from ..lifespans import year_in, years_left
+from ..parallel.executors import Workers, check_executor
+from ..parallel.journal import Record
+from ..trial.arms import ARMS
+from .curves import Curve
+from .families import FAMILIES, INNER_KNOTS
+from .fitting import Fit, Form, Tally
+from .life_table import check_age, read_life_table
+from .limits import Limits, check_waning
+from .result import Extrapolation
+from .sources import Source, read_source
+
+# As many as the largest family has parameters.
+_FEWEST_EVENTS = 5
+# The default horizon, in follow-ups, where the unit of time is not known.
+_FOLLOW_UPS = 10
+
+
+def extrapolate(
+    source: Any,
+    families: str | Sequence[str] | None = None,
+    *,
+    joint: bool = False,
+    draws: int = 500,
+    background: str | os.PathLike[str] | pd.DataFrame | None = None,
+    age: float | None = None,
+    waning: tuple[float, float] | None = None,
+    horizon: float | None = None,
+    stratum: Any = None,
+    switching: bool = True,
+    patients: pd.DataFrame | None = None,
+    seed: int | None = None,
+    executor: Workers = None,
+    progress: bool = True,
+) -> Extrapolation:
+    """Fit parametric curves for an economic model, with the uncertainty of the whole analysis.
+
+    Parameters
+    ----------
+    source
+        A trial table, for survival as randomised; the result of a method of `adjust`, for survival
+        had nobody switched; or a Bayesian fit.
+    families
+        Any of ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"loglogistic"``,
+        ``"lognormal"``, ``"gamma"``, ``"gengamma"`` and ``"spline1"`` to ``"spline3"``. By
+        default, all. Their parameters are those of R's flexsurv.
+    joint
+        Fit both arms at once, with one parameter for the treatment's effect.
+    draws
+        How often to resample the patients and repeat any adjustment and the fits, or how many of
+        a Bayesian fit's draws to use. 0 gives the estimates alone.
+    background
+        A life table, as a file or a DataFrame, with the columns ``age`` and ``qx``, ``mx`` or
+        ``hazard``. No hazard then falls below the population's.
+    age
+        The patients' mean age at randomisation, in years.
+    waning
+        Two times, in the data's unit, between which the treated arm's hazard moves linearly to
+        the control arm's.
+    horizon
+        Where the summary, the figures and the workbook end. By default that is at age 105, or
+        after 50 years without an `age`, or after ten times follow-up if the unit is not known.
+    stratum, switching, patients
+        For a Bayesian fit, as in `survival`. Here the stratum is ``"all"`` by default.
+    seed, executor, progress
+        For the draws, as in `operating_characteristics`.
+
+    Warns
+    -----
+    FitWarning
+        For fits or draws that fail, lie on a ridge or have a negative hazard, and for curves that
+        keep patients alive implausibly long.
+
+    Examples
+    --------
+    >>> result = sp.extrapolate(sp.rpsftm(data), ["weibull", "gamma"], draws=20, seed=1)
+    >>> result.fits, result.life_years(10), result.covariance("weibull")
+    """
+    names = _checked_families(families)
+    check_count("draws", draws, 2 if draws else 0)
+    check_executor(executor)
+    age = None if age is None and background is None else check_age(age)
+    table = None if background is None or age is None else read_life_table(background, age)
+    rows = read_source(source, draws, stratum=stratum, switching=switching, patients=patients)
+    limits = Limits(rows.attrs.get("time_unit"), table, check_waning(waning))
+    if horizon is None:
+        year = year_in(limits.time_unit)
+        horizon = years_left(age) * year if year else _FOLLOW_UPS * rows.follow_up
+    horizon = check_time("horizon", horizon)
+    _check_events(rows)
+
+    groups = [(0, 1)] if check_flag("joint", joint) else [(0,), (1,)]
+    forms = [Form(name, arms, _knots(rows, name, arms)) for name in names for arms in groups]
+    fits = _fits(forms, rows.arms)
+    draws, drawn = int(min(draws, rows.most_draws)), list[Record]()
+    if draws:
+        refit = partial(_refit, rows.redraw, forms, fits)
+        drawn, seed = in_batches(refit, draws, seed, executor, "Draws", progress)
+    curves = [
+        Curve(form, fit, [draw["fits"][at] for draw in drawn])
+        for at, (form, fit) in enumerate(zip(forms, fits, strict=True))
+    ]
+    result = Extrapolation(horizon, draws, seed, rows, curves, limits, age)
+    # An adjustment has already warned of its own.
+    for note in result.notes[len(rows.doubts) if isinstance(source, Adjustment) else 0 :]:
+        warn(FitWarning(note))
+    return result
+
+
+def _checked_families(families: Any) -> list[str]:
+    given = FAMILIES if families is None else families
+    names = list(given) if pd.api.types.is_list_like(given) else [given]
+    if not names:
+        raise InputError(f"Name at least one family, from: {', '.join(FAMILIES)}.")
+    check_names("family", names, FAMILIES)
+    return list(dict.fromkeys(names))
+
+
+def _check_events(source: Source) -> None:
+    for arm, times in zip(ARMS, source.event_times, strict=True):
+        if len(times) < _FEWEST_EVENTS:
+            raise NotEstimableError(
+                f"The {arm} arm has too few events to fit a curve: {len(times)}, and it takes at "
+                f"least {_FEWEST_EVENTS}. Wait for more follow-up or, if an adjustment lost the "
+                "events, try one that keeps more."
+            )
+
+
+def _knots(source: Source, name: str, arms: tuple[int, ...]) -> tuple[float, ...]:
+    if name not in INNER_KNOTS:
+        return ()
+    log_times = np.log(np.concatenate([source.event_times[arm] for arm in arms]))
+    return tuple(np.quantile(log_times, np.linspace(0, 1, INNER_KNOTS[name] + 2)).tolist())
+
+
+def _fits(forms: list[Form], arms: list[ArmRows]) -> list[Fit]:
+    tallies = [Tally.of(rows) for rows in arms]
+    return [form.fit(tallies) for form in forms]
+
+
+def _refit(
+    redraw: Callable[..., list[ArmRows]],
+    forms: list[Form],
+    estimates: list[Fit],
+    rng: np.random.Generator,
+    number: int,
+) -> Record:
+    try:
+        fits = _fits(forms, redraw(rng, number))
+    except NotEstimableError as error:
+        fits = [form.failed(str(error)) for form in forms]
+    # What has no estimate has no draws.
+    return {"fits": [old if old.failure else new for old, new in zip(estimates, fits, strict=True)]}

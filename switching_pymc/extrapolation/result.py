@@ -1,0 +1,256 @@
+"""What `extrapolate` returns."""
+
+import os
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, NotEstimableError, check_choice, check_flag, check_time
+from ..lifespans import is_too_long, year_in, years_left
+from ..numerics.arrays import Array
+from ..trial.arms import ARMS
+from ..trial.layout import html_with_notes, text_with_notes
+from ..trial.wording import duration
+from .curves import TOO_LONG, Curve, advice
+from .limits import Limits
+from .proportional_hazards import proportional_hazards
+from .sources import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Extrapolation:
+    """The result of `extrapolate`. It prints its summary and its notes.
+
+    Attributes
+    ----------
+    horizon
+        Where the summary, the figures and the workbook end.
+    draws, seed
+        The number of draws, with any that failed, and the seed that repeats them.
+    """
+
+    horizon: float
+    draws: int
+    seed: int | None
+    _source: Source
+    _curves: list[Curve]
+    _limits: Limits
+    _age: float | None
+
+    @property
+    def families(self) -> list[str]:
+        return list(dict.fromkeys(curve.form.name for curve in self._curves))
+
+    @property
+    def follow_up(self) -> float:
+        """Where the shorter arm's rows end, after any recensoring."""
+        return self._source.follow_up
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """By family and arm: ``log_likelihood``, ``aic``, ``bic``, ``median`` and ``cautions``.
+
+        A joint fit has the same first three in both rows. The median is the fitted curve's,
+        without background mortality or waning. For a Bayesian fit the first three are NaN, and
+        ``gap`` is the largest distance from its mean survival curve.
+        """
+        rows, means = {}, self._source.curves
+        for (family, arm), cautions in self._cautions.items():
+            curve, code = self._curve(family, ARMS.index(arm)), ARMS.index(arm)
+            value = np.nan if means else curve.fit.log_likelihood
+            size = len(curve.form.parameters)
+            patients = sum((self._source.arms[each].start == 0).sum() for each in curve.form.arms)
+            rows[family, arm] = {
+                "log_likelihood": value,
+                "aic": 2 * size - 2 * value,
+                "bic": np.log(patients) * size - 2 * value,
+                **({"gap": curve.gap(code, means[code])} if means else {}),
+                "median": curve.median(code, self.follow_up),
+                "cautions": "; ".join(f"{k}: {v}" if v else k for k, v in cautions.items()),
+            }
+        return _table(rows, "family", "arm")
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """By family, arm and parameter: the ``estimate``, and the ``se`` of its draws.
+
+        Where ``log_scale`` is true, ``se`` is that of the parameter's log. A joint fit's arm is
+        ``"both"``, and its parameter ``arm`` is the treatment's effect.
+        """
+        rows = {
+            (curve.form.name, curve.form.arm_name, name): {
+                "estimate": value,
+                "se": se,
+                "log_scale": log,
+            }
+            for curve in self._curves
+            for name, value, se, log in zip(
+                curve.form.parameters,
+                curve.form.natural(curve.fit.point),
+                pd.DataFrame(curve.points).std(),
+                curve.form.is_log,
+                strict=True,
+            )
+        }
+        return _table(rows, "family", "arm", "parameter")
+
+    @property
+    def knots(self) -> dict[tuple[str, str], tuple[float, ...]]:
+        """Each spline's, as log times, by family and arm. The draws keep them."""
+        forms = (curve.form for curve in self._curves)
+        return {(form.name, form.arm_name): form.knots for form in forms if form.knots}
+
+    @property
+    def proportional_hazards(self) -> pd.Series:
+        """The ``chi_squared`` and ``p_value`` of R's ``cox.zph``, for the arm alone."""
+        if self._source.curves:
+            raise NotEstimableError("A Bayesian fit gives curves, and this test needs patients.")
+        return proportional_hazards(self._source.arms)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Reasons for caution: those of the source, and then those of the fits."""
+        return (*self._source.doubts, *advice(self._cautions, self._curves, self._age))
+
+    def covariance(self, family: str) -> pd.DataFrame:
+        """That of a family's draws, over both arms, with the positive parameters as logs."""
+        check_choice("family", family, self.families)
+        columns = {
+            (curve.form.arm_name, f"log({name})" if is_log else name): values
+            for curve in self._curves
+            if curve.form.name == family and not curve.fit.failure
+            for name, is_log, values in zip(
+                curve.form.parameters, curve.form.is_log, curve.points.T, strict=True
+            )
+        }
+        if len(draws := pd.DataFrame(columns).dropna()) < 2:
+            raise NotEstimableError(
+                f"A covariance needs draws, and {family} has {len(draws)}. Give draws=500, or see "
+                "its cautions in .fits."
+            )
+        return draws.rename_axis(columns=["arm", "parameter"]).cov()
+
+    def survival(self, times: ArrayLike, draws: bool = False) -> xr.DataArray:
+        """Along ``family``, ``arm``, ``time`` and, if asked, ``draw``. What failed is NaN.
+
+        It has any background mortality and waning.
+        """
+        from ..effects.strata import checked_times  # slow to import, and no worker needs it
+
+        grid = checked_times(times)
+        values = [self._survival(family, grid, draws) for family in self.families]
+        return self._labelled("survival", np.swapaxes(values, 2, 3), draws, time=grid)
+
+    def life_years(self, horizon: float, discount: float = 0, draws: bool = False) -> xr.DataArray:
+        """The area under `survival` up to `horizon`, in the data's unit of time.
+
+        With the yearly rate `discount`, time lived after ``t`` years counts ``(1 + discount)**-t``.
+        """
+        times, weights = check_time("horizon", horizon) * _quadrature()
+        weights = weights * self._limits.discounted(times, discount)
+        values = [self._survival(family, times, draws) @ weights for family in self.families]
+        return self._labelled("life_years", np.array(values), draws)
+
+    def summary(self, discount: float = 0) -> pd.DataFrame:
+        """By family: each arm's life-years to the `horizon`, and the treated arm's ``gain``.
+
+        ``lower`` and ``upper`` hold 95% of the gain's draws. ``beyond_follow_up`` is the share of
+        the gain that comes after `follow_up`. It can lie outside 0 to 1 if the curves cross.
+        """
+        table = self.life_years(self.horizon, discount).to_pandas().rename_axis(columns=None)
+        table[["gain", "lower", "upper"]] = np.nan
+        table["gain"] = table["treated"] - table["control"]
+        if self.draws:
+            gains = self.life_years(self.horizon, discount, True).diff("arm").squeeze("arm")
+            table[["lower", "upper"]] = gains.to_pandas().quantile([0.025, 0.975], axis=1).T
+        seen = self.life_years(min(self.horizon, self.follow_up), discount).diff("arm")
+        return table.assign(beyond_follow_up=1 - seen.to_numpy().ravel() / table["gain"])
+
+    def to_excel(
+        self, path: str | os.PathLike[str], *, cycle: float | None = None, discount: float = 0
+    ) -> None:
+        """Write the workbook for an economic model, whose curves are formulas of the parameters.
+
+        `cycle` is the model's step in the data's unit: by default a month, or a 200th of the
+        horizon if the unit is not known. `discount` applies to the sheet of life-years.
+        """
+        from .workbook import write_workbook
+
+        write_workbook(self, path, cycle, discount)
+
+    def _curve(self, family: str, arm: int) -> Curve:
+        return next(c for c in self._curves if c.form.name == family and arm in c.form.arms)
+
+    def _cumulative_hazards(self, family: str, times: Array, draws: bool = False) -> Array:
+        return np.array([self._curve(family, a).cumulative_hazard(a, times, draws) for a in (0, 1)])
+
+    def _survival(self, family: str, times: Array, draws: bool = False) -> Array:
+        """By arm, draw and time."""
+        if check_flag("draws", draws) and not self.draws:
+            raise InputError("This result has the estimates alone. Extrapolate with draws=500.")
+        return self._limits.survival(partial(self._cumulative_hazards, family, draws=draws), times)
+
+    def _labelled(self, name: str, values: Array, draws: bool, **more: Array) -> xr.DataArray:
+        coords = {"family": self.families, "arm": list(ARMS), **more}
+        coords["draw"] = np.arange(values.shape[-1])
+        attrs = {"time_unit": unit} if (unit := self._limits.time_unit) else {}
+        labelled = xr.DataArray(values, coords, list(coords), name, attrs)
+        return labelled if draws else labelled.squeeze("draw", drop=True)
+
+    @cached_property
+    def _cautions(self) -> dict[tuple[str, str], dict[str, str]]:
+        found, years, year = {}, years_left(self._age), year_in(self._limits.time_unit)
+        for family in self.families:
+            alive = (
+                self._survival(family, np.array([years * year])).ravel() if year else np.zeros(2)
+            )
+            for code, too_long in enumerate(is_too_long(years, alive, self._age)):
+                own = self._curve(family, code).cautions
+                found[family, ARMS[code]] = own | {TOO_LONG: ""} if too_long else own
+        return found
+
+    def _told(self, discount: float = 0) -> list[str]:
+        end, seen = (duration(t, self._limits.time_unit) for t in (self.horizon, self.follow_up))
+        told = [
+            f"This is survival {self._source.subject}.",
+            *self._source.told,
+            *self._limits.described(),
+        ]
+        rate = f"discounted at {100 * discount:g}% a year" if discount else "not discounted"
+        told.append(
+            f"Life-years run to {end}, in that unit, and are {rate}. Follow-up ends at {seen}."
+        )
+        if not year_in(self._limits.time_unit):
+            told.append("The unit of time is not known, so no curve was checked for long lives.")
+        return told
+
+    def _readable(self) -> pd.DataFrame:
+        return self.summary().map(lambda value: float(f"{value:.4g}"))
+
+    def __repr__(self) -> str:
+        lines = self._readable().to_string().splitlines()
+        return text_with_notes(lines, [*self._told(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return html_with_notes(self._readable(), [*self._told(), *self.notes])
+
+
+def _table(rows: dict[Any, dict[str, Any]], *names: str) -> pd.DataFrame:
+    # Levels in reading order, with sorted codes: pandas warns when it slices unsorted ones.
+    codes, levels = zip(
+        *(pd.Series(level).factorize() for level in zip(*rows, strict=True)), strict=True
+    )
+    return pd.DataFrame(list(rows.values()), pd.MultiIndex(levels, codes, names=names))
+
+
+@cache
+def _quadrature() -> Array:
+    """Gauss-Legendre times and weights from 0 to 1, crowded towards 0, where curves are steep."""
+    nodes, weights = np.polynomial.legendre.leggauss(160)
+    roots = (nodes + 1) / 2
+    return np.array([roots**3, 1.5 * roots**2 * weights])
