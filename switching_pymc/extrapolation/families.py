@@ -151,8 +151,8 @@ _STANDARD = {
         _gengamma_formula(),
     ),
 }  # fmt: skip
-INNER_KNOTS = {"spline1": 1, "spline2": 2, "spline3": 3}
-FAMILIES = (*_STANDARD, *INNER_KNOTS)
+_INNER_KNOTS = {"spline1": 1, "spline2": 2, "spline3": 3}
+FAMILIES = (*_STANDARD, *_INNER_KNOTS)
 
 
 @lru_cache(64)
@@ -161,32 +161,39 @@ def family_of(name: str, knots: tuple[float, ...]) -> Family:
     return _spline(np.array(knots)) if knots else _STANDARD[name]
 
 
+def knots_for(name: str, event_times: Array) -> tuple[float, ...]:
+    if name not in _INNER_KNOTS:
+        return ()
+    shares = np.linspace(0, 1, _INNER_KNOTS[name] + 2)
+    return tuple(np.quantile(np.log(event_times), shares).tolist())
+
+
+def spline_basis(knots: Array, x: Array) -> tuple[Array, Array]:
+    """A row for each gamma, at the log times `x`; and the slopes of those rows."""
+    lower_share = (knots[-1] - knots[1:-1, np.newaxis]) / (knots[-1] - knots[0])
+    past = np.maximum(x - knots[:, np.newaxis], 0)
+    values, slopes = (
+        powers[1:-1] - lower_share * powers[0] - (1 - lower_share) * powers[-1]
+        for powers in (past * past * past, 3 * past * past)
+    )
+    return np.array([np.ones_like(x), x, *values]), np.array([0 * x, np.ones_like(x), *slopes])
+
+
 def _spline(knots: Array) -> Family:
     """Royston and Parmar's, in which the log cumulative hazard is a natural spline in log time."""
-    count, last = len(knots), f"{{knot{len(knots) - 1}}}"
-    lower_share = (knots[-1] - knots[1:-1, np.newaxis]) / (knots[-1] - knots[0])
-
-    def bends(powers: Array) -> Array:
-        return powers[1:-1] - lower_share * powers[0] - (1 - lower_share) * powers[-1]
-
-    def log_cumulative_and_slope(t: Array, gammas: tuple[Array, ...]) -> tuple[Array, Array]:
-        x, weights = np.log(t), np.hstack(gammas[2:])
-        past = np.maximum(x - knots[:, np.newaxis], 0)
-        squares = past * past
-        value = gammas[0] + gammas[1] * x + weights @ bends(squares * past)
-        return value, gammas[1] + weights @ bends(3 * squares)
 
     def log_density(t: Array, *gammas: Array) -> Array:
-        value, slope = log_cumulative_and_slope(t, gammas)
+        value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
         return np.log(slope / t) + value - np.exp(value)
 
+    count, last = len(knots), f"{{knot{len(knots) - 1}}}"
     cubes, terms = [f"MAX(LN({{t}})-{{knot{at}}},0)^3" for at in range(count)], ""
     for at in range(1, count - 1):
         share = f"({last}-{{knot{at}}})/({last}-{{knot0}})"
         terms += f"+{{gamma{at + 1}}}*({cubes[at]}-{share}*{cubes[0]}-(1-{share})*{cubes[-1]})"
     return Family(
         tuple(f"gamma{at}" for at in range(count)), (), "gamma0",
-        lambda t, *gammas: np.exp(log_cumulative_and_slope(t, gammas)[0]),
+        lambda t, *gammas: np.exp(np.hstack(gammas) @ spline_basis(knots, np.log(t))[0]),
         log_density,
         lambda rate: (math.log(rate), 1, *[0] * (count - 2)),
         f"EXP(-EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500)))",

@@ -1,7 +1,7 @@
 """One family's fit to the rows of one arm, or of both."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,10 +11,12 @@ from ..adjustments.adjusted_curves import ArmRows
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from .climbing import Peak, climb
-from .families import Family, family_of
+from .families import Family, family_of, knots_for, spline_basis
 
 # A standard error this large, on the log scale, allows a factor of 350 either way.
 _RIDGE_ERROR = 3.0
+# The log times past its last knot over which a resample's spline is matched too.
+_TAIL = np.linspace(0, 1, 25)
 
 
 class Tally(NamedTuple):
@@ -93,10 +95,12 @@ class Form:
         """Only a spline can, and outside its knots the hazard keeps its sign."""
         if not self.knots:
             return np.zeros(len(points), bool)
-        times = np.exp(
-            np.interp(np.linspace(0, 1, 200), np.linspace(0, 1, len(self.knots)), self.knots)
-        )
-        return (np.diff(self.cumulative_hazard(points, self.arms[0], times)) < 0).any(axis=1)
+        values = self.cumulative_hazard(points, self.arms[0], np.exp(self._between_knots))
+        return (np.diff(values) < 0).any(axis=1)
+
+    @cached_property
+    def _between_knots(self) -> Array:
+        return np.unique(np.linspace(self.knots[:-1], self.knots[1:], 25))
 
     def failed(self, reason: str) -> Fit:
         return Fit(np.full(len(self.parameters), np.nan), failure=reason)
@@ -114,6 +118,25 @@ class Form:
         if peak.converged or (on_ridge and np.isfinite(peak.value)):
             return Fit(peak.point, peak.value, on_ridge)
         return self.failed("no maximum was found")
+
+    def refit(self, tallies: Sequence[Tally], arms: Sequence[ArmRows]) -> Fit:
+        """The fit to a resample. A spline gets its own knots, and is then put in terms of ours.
+
+        With our knots, one that lacks the last events could have any tail, even a rising one.
+        """
+        times = np.concatenate([arms[arm].time[arms[arm].event] for arm in self.arms])
+        if not (self.knots and len(times)):
+            return self.fit(tallies)
+        own = replace(self, knots=knots_for(self.name, times))
+        if (fit := own.fit(tallies)).failure:
+            return self.fit(tallies)
+        x = np.append(self._between_knots, self.knots[-1] + _TAIL)
+        ours, theirs = (spline_basis(np.array(form.knots), x)[0] for form in (self, own))
+        target, size = fit.point[: len(ours)] @ theirs, len(ours)
+        # Where the cumulative hazard is small, its log hardly bears on survival.
+        weights = np.exp(np.minimum(target, 0) / 2)
+        gammas = np.linalg.lstsq((ours * weights).T, target * weights)[0]
+        return fit._replace(point=np.append(gammas, fit.point[size:]))
 
     def _climb(self, tallies: list[Tally], last_event: float) -> Peak:
         family, events = self.family, sum(tally.events.sum() for tally in tallies)

@@ -1,14 +1,13 @@
 """`extrapolate`: its options, the fits, and their draws."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..adjustments.adjusted_curves import ArmRows
 from ..adjustments.bootstrap import in_batches
 from ..adjustments.result import Adjustment
 from ..errors import (
@@ -26,7 +25,7 @@ from ..parallel.executors import Workers, check_executor
 from ..parallel.journal import Record
 from ..trial.arms import ARMS
 from .curves import Curve
-from .families import FAMILIES, INNER_KNOTS
+from .families import FAMILIES, knots_for
 from .fitting import Fit, Form, Tally
 from .life_table import check_age, read_life_table
 from .limits import Limits, check_waning
@@ -112,12 +111,14 @@ def extrapolate(
     horizon = check_time("horizon", horizon)
     _check_events(rows)
 
-    groups = [(0, 1)] if check_flag("joint", joint) else [(0,), (1,)]
-    forms = [Form(name, arms, _knots(rows, name, arms)) for name in names for arms in groups]
-    fits = _fits(forms, rows.arms)
+    groups: list[tuple[int, ...]] = [(0, 1)] if check_flag("joint", joint) else [(0,), (1,)]
+    events = {arms: np.concatenate([rows.event_times[arm] for arm in arms]) for arms in groups}
+    forms = [Form(name, arms, knots_for(name, events[arms])) for name in names for arms in groups]
+    tallies = [Tally.of(each) for each in rows.arms]
+    fits = [form.fit(tallies) for form in forms]
     draws, drawn = int(min(draws, rows.most_draws)), list[Record]()
     if draws:
-        refit = partial(_refit, rows.redraw, forms, fits)
+        refit = partial(_refit, rows, forms, fits)
         drawn, seed = in_batches(refit, draws, seed, executor, "Draws", progress)
     curves = [
         Curve(form, fit, [draw["fits"][at] for draw in drawn])
@@ -149,28 +150,17 @@ def _check_events(source: Source) -> None:
             )
 
 
-def _knots(source: Source, name: str, arms: tuple[int, ...]) -> tuple[float, ...]:
-    if name not in INNER_KNOTS:
-        return ()
-    log_times = np.log(np.concatenate([source.event_times[arm] for arm in arms]))
-    return tuple(np.quantile(log_times, np.linspace(0, 1, INNER_KNOTS[name] + 2)).tolist())
-
-
-def _fits(forms: list[Form], arms: list[ArmRows]) -> list[Fit]:
-    tallies = [Tally.of(rows) for rows in arms]
-    return [form.fit(tallies) for form in forms]
-
-
 def _refit(
-    redraw: Callable[..., list[ArmRows]],
-    forms: list[Form],
-    estimates: list[Fit],
-    rng: np.random.Generator,
-    number: int,
+    source: Source, forms: list[Form], estimates: list[Fit], rng: np.random.Generator, number: int
 ) -> Record:
     try:
-        fits = _fits(forms, redraw(rng, number))
+        arms = source.redraw(rng, number)
     except NotEstimableError as error:
-        fits = [form.failed(str(error)) for form in forms]
-    # What has no estimate has no draws.
-    return {"fits": [old if old.failure else new for old, new in zip(estimates, fits, strict=True)]}
+        return {"fits": [form.failed(str(error)) for form in forms]}
+    tallies = [Tally.of(rows) for rows in arms]
+    # What has no estimate has no draws. Every curve of a Bayesian fit suits the same knots.
+    fits = [
+        old if old.failure else form.fit(tallies) if source.curves else form.refit(tallies, arms)
+        for form, old in zip(forms, estimates, strict=True)
+    ]
+    return {"fits": fits}

@@ -101,7 +101,7 @@ class Extrapolation:
 
     @property
     def knots(self) -> dict[tuple[str, str], tuple[float, ...]]:
-        """Each spline's, as log times, by family and arm. The draws keep them."""
+        """Each spline's, as log times, by family and arm. The draws are in terms of them."""
         forms = (curve.form for curve in self._curves)
         return {(form.name, form.arm_name): form.knots for form in forms if form.knots}
 

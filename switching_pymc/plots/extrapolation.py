@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
 from ..adjustments.adjusted_curves import ArmRows, percentiles
+from ..adjustments.cautions import FEWEST
 from ..errors import NotEstimableError, check_result
 from ..extrapolation.families import FAMILIES
 from ..extrapolation.result import Extrapolation
@@ -17,7 +18,7 @@ from ..trial.arms import ARMS
 from . import style
 
 _TIMES = np.linspace(0, 1, 201) ** 2
-# The smoothed hazard's bins up to the last event, and its kernel's standard deviation in bins.
+# The smoothed hazard's bins, and its kernel's standard deviation in bins.
 _BINS, _BANDWIDTH = 120, 8
 
 
@@ -44,9 +45,11 @@ def extrapolation_fits(result: Extrapolation, *, ax: Sequence[Axes] | Array | No
             bottom.plot((times[1:] + times[:-1]) / 2, hazard, **line)
         highest = max(highest, smoothed.max())
         bottom.set(xlim=(0, times[-1]), ylim=(0, 1.5 * highest))
-        bottom.set_ylabel(style.with_unit("Hazard", unit and f"per {unit.removesuffix('s')}"))
+        bottom.set_ylabel(style.literal(f"Hazard, per {(unit or 'time unit').removesuffix('s')}"))
         style.time_axis(bottom, unit)
-        style.set_title(bottom, "", ["Grey: events over time at risk, smoothed."])
+        style.set_title(
+            bottom, "", ["Grey: events over time at risk, smoothed, while enough remain."]
+        )
         _finish(top, result, code, "Fitted curves, without background mortality or waning.")
     return axes
 
@@ -98,6 +101,8 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
         p_value = result.proportional_hazards["p_value"]
         notes.append(f"The test of proportional hazards gives p = {p_value:.2g}.")
     ax.set_ylabel("Cumulative hazard")
+    style.ratio_ticks(ax.xaxis)
+    style.ratio_ticks(ax.yaxis)
     style.time_axis(ax, result._limits.time_unit)
     style.set_title(ax, f"Log cumulative hazards, {source.subject}", notes)
     style.add_legend(ax)
@@ -136,8 +141,10 @@ def _finish(ax: Axes, result: Extrapolation, arm: int, *notes: str) -> None:
 
 def _smoothed_hazard(rows: ArmRows) -> tuple[Array, Array]:
     """Smoothed events over smoothed time at risk, which does not sag at either end."""
-    edges = np.linspace(0, rows.time[rows.event].max(), _BINS + 1)
+    edges = np.linspace(0, rows.time.max(), _BINS + 1)
     events = np.histogram(rows.time, edges, weights=rows.weight * rows.event)[0]
     lived = [rows.weight @ (edge.clip(rows.start, rows.time) - rows.start) for edge in edges]
     smooth = gaussian_filter1d([events, np.diff(lived)], _BANDWIDTH, mode="constant")
-    return (edges[1:] + edges[:-1]) / 2, smooth[0] / smooth[1]
+    at_risk = np.diff(lived) / edges[1]
+    shown = at_risk >= min(FEWEST, at_risk[0] / 4)
+    return (edges[1:] - edges[1] / 2)[shown], (smooth[0] / smooth[1])[shown]
