@@ -23,11 +23,11 @@ class Steps(NamedTuple):
         return self.survival[self.time.searchsorted(times, "right") - 1]
 
     def area(self, horizon: float) -> float:
-        return self.survival @ np.diff(np.minimum(self.time, horizon), append=horizon)
+        return float(self.survival @ np.diff(np.minimum(self.time, horizon), append=horizon))
 
     def median(self) -> float:
         # The product of many fractions can miss a half by rounding.
-        return self.time[self.survival <= 0.5 + 1e-12].min(initial=np.inf)
+        return float(self.time[self.survival <= 0.5 + 1e-12].min(initial=np.inf))
 
 
 class ArmRows(NamedTuple):
@@ -69,7 +69,7 @@ def means_and_medians(
     curves: Sequence[Steps], resampled: Sequence[Sequence[Steps]], horizon: float, prob: float
 ) -> pd.DataFrame:
     def measures(arms: Sequence[Steps]) -> list[float]:
-        pairs = [float(arm.area(horizon)) for arm in arms], [float(arm.median()) for arm in arms]
+        pairs = [arm.area(horizon) for arm in arms], [arm.median() for arm in arms]
         return [
             each for control, treated in pairs for each in (control, treated, treated - control)
         ]

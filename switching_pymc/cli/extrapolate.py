@@ -1,14 +1,18 @@
 """The command that writes lifetime curves for an economic model."""
 
+from dataclasses import replace
+from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, cast
 
 import typer
 
-from ..errors import InputError, check_choice
+from ..errors import InputError, check_choice, warn
 from ..report.runs.folder import Folder
 from ..report.runs.options import ADJUST, ADJUST_SHARES, OPTIONS, READING, Plan
 from ..report.runs.plan import checksum
+from ..trial.wording import listed
 from .flags import (
     File,
     Force,
@@ -62,7 +66,7 @@ def extrapolate(
 
     Times are in the data's unit. The results hold no patient's row.
     """
-    from ..extrapolation import procedure
+    from ..extrapolation import procedure, workbook
 
     with users_input():
         check_choice("method", method, _METHODS)
@@ -72,12 +76,12 @@ def extrapolate(
         own = dict(
             recensor=recensor, switching_model=switching_model, time_on_treatment=time_on_treatment
         )
-        source, origin = _source(method, chosen, {k: v for k, v in own.items() if v is not None})
-        result = procedure.extrapolate(
+        source, origin = _source(method, chosen, own)
+        run = partial(
+            procedure.extrapolate,
             source,
             families and families.replace(",", " ").split(),
             joint=joint,
-            draws=draws,
             background=background,
             age=age,
             waning=None if waning is None else cast(Any, numbers(waning)),
@@ -88,15 +92,19 @@ def extrapolate(
             executor=scheduler or chosen.cores,
             progress=not quiet,
         )
+        # The estimates take a moment, and show any mistake before the draws are spent.
+        result = run(draws=0)
+        result.summary(discount), workbook.cycle_times(result, cycle)
+        result = run(draws=draws)
         result._source.settings.append(origin)
         with folder.filling() as place:
             result.to_excel(place / _WORKBOOK, cycle=cycle, discount=discount)
             _draw(result, place)
     for table in (result.fits.drop(columns="cautions"), result.summary(discount)):
         say(table.dropna(axis=1, how="all").to_string(float_format="{:.5g}".format) + "\n")
-    for note in result._told(discount):
+    for note in [*result._told(discount), *result._tested()]:
         say(wrapped(note))
-    say(f"Seed: {result.seed}\n" * bool(result.draws) + f"Saved in {folder.path.resolve()}")
+    say(f"Saved in {folder.path.resolve()}")
 
 
 def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
@@ -106,18 +114,23 @@ def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
     from ..report.runs.adjusting import adjust_options
     from ..report.runs.inputs import load_trial, load_visits
 
-    if method in ("itt", "fit") and own:
-        raise InputError(f"{flag_of(next(iter(own)))} is for an adjustment, and not for {method}.")
+    given = adjust_options(replace(plan, seed=None, bootstrap=None)) | own | {"visits": plan.visits}
+    given = {name: value for name, value in given.items() if value is not None}
+    function = getattr(adjust, method, None)
+    taken = options_for(function, given) if function else {}
+    if unused := [flag_of(name) for name in given if name not in taken]:
+        warn(f"The method {method} makes no use of {listed(unused)}.")
     if method == "fit":
         source = _saved_fit(plan.file)
     else:
         trial = load_trial(plan)
         show_reading(trial.facts())
         source = trial.data
-    if function := getattr(adjust, method, None):
-        given = options_for(function, adjust_options(plan) | {"visits": load_visits(trial)})
-        own |= {"switch_arm": plan.switch_arm, "other_arm_switches": plan.other_arm_switches}
-        source = function(source, **given | own | {"bootstrap": 0})
+    if function:
+        if "visits" in signature(function).parameters:
+            taken["visits"] = load_visits(trial)
+        arms = {"switch_arm": plan.switch_arm, "other_arm_switches": plan.other_arm_switches}
+        source = function(source, **arms, **taken)
     file = Path(plan.file or "")
     return source, f"The data are from {file.name!r}, whose SHA-256 is {checksum(file)}."
 

@@ -68,7 +68,7 @@ class Curve:
         return follow_up * np.exp(brentq(excess, -_WIDEST_SEARCH, _WIDEST_SEARCH, xtol=1e-9))
 
     def gap(self, arm: int, target: Steps) -> float:
-        return abs(np.exp(-self.cumulative_hazard(arm, target.time)) - target.survival).max()
+        return float(abs(np.exp(-self.cumulative_hazard(arm, target.time)) - target.survival).max())
 
     @cached_property
     def cautions(self) -> dict[str, str]:

@@ -58,8 +58,9 @@ def read_life_table(given: Any, age: float) -> LifeTable:
             "A life table needs the column 'age', and either 'qx', the chance of dying within the "
             f"year, or 'mx' or 'hazard', the yearly rate. It has {listing(source.frame, 20)}."
         )
-    (kind, name), labels = found[0], source.frame[age_columns[0]]
-    cells = typed(source, {kind: name}, None, None, needed=[name]).frame[name]
+    (kind, name), age_column = found[0], age_columns[0]
+    frame = typed(source, {kind: name}, None, None, [age_column], [age_column, name]).frame
+    labels, cells = frame[age_column], frame[name]
     # The last age is often written as "110+".
     ages = pd.to_numeric(labels.map(lambda cell: re.sub(r"\+\s*$", "", str(cell))), errors="coerce")
     table = pd.Series(pd.to_numeric(cells, errors="coerce").to_numpy(float), ages.to_numpy(float))

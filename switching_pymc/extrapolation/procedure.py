@@ -132,7 +132,7 @@ def extrapolate(
 
 
 def _checked_families(families: Any) -> list[str]:
-    given = FAMILIES if families is None else families
+    given: Any = FAMILIES if families is None else families
     names = list(given) if pd.api.types.is_list_like(given) else [given]
     if not names:
         raise InputError(f"Name at least one family, from: {', '.join(FAMILIES)}.")

@@ -73,7 +73,7 @@ class Extrapolation:
                 "median": curve.median(code, self.follow_up),
                 "cautions": "; ".join(f"{k}: {v}" if v else k for k, v in cautions.items()),
             }
-        return _table(rows, "family", "arm")
+        return _table(rows, ["family", "arm"])
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -82,22 +82,13 @@ class Extrapolation:
         Where ``log_scale`` is true, ``se`` is that of the parameter's log. A joint fit's arm is
         ``"both"``, and its parameter ``arm`` is the treatment's effect.
         """
-        rows = {
-            (curve.form.name, curve.form.arm_name, name): {
-                "estimate": value,
-                "se": se,
-                "log_scale": log,
-            }
-            for curve in self._curves
-            for name, value, se, log in zip(
-                curve.form.parameters,
-                curve.form.natural(curve.fit.point),
-                pd.DataFrame(curve.points).std(),
-                curve.form.is_log,
-                strict=True,
-            )
-        }
-        return _table(rows, "family", "arm", "parameter")
+        rows = {}
+        for curve in self._curves:
+            form, errors = curve.form, pd.DataFrame(curve.points).std()
+            values = zip(form.natural(curve.fit.point), errors, form.is_log, strict=True)
+            for name, row in zip(form.parameters, values, strict=True):
+                rows[form.name, form.arm_name, name] = row
+        return _table(rows, ["family", "arm", "parameter"], ["estimate", "se", "log_scale"])
 
     @property
     def knots(self) -> dict[tuple[str, str], tuple[float, ...]]:
@@ -162,14 +153,14 @@ class Extrapolation:
         ``lower`` and ``upper`` hold 95% of the gain's draws. ``beyond_follow_up`` is the share of
         the gain that comes after `follow_up`. It can lie outside 0 to 1 if the curves cross.
         """
-        table = self.life_years(self.horizon, discount).to_pandas().rename_axis(columns=None)
-        table[["gain", "lower", "upper"]] = np.nan
-        table["gain"] = table["treated"] - table["control"]
+        years = self.life_years(self.horizon, discount).to_numpy()
+        seen = self.life_years(min(self.horizon, self.follow_up), discount).to_numpy()
+        table = pd.DataFrame(years, pd.Index(self.families, name="family"), list(ARMS))
+        table = table.assign(gain=np.diff(years), lower=np.nan, upper=np.nan)
         if self.draws:
-            gains = self.life_years(self.horizon, discount, True).diff("arm").squeeze("arm")
-            table[["lower", "upper"]] = gains.to_pandas().quantile([0.025, 0.975], axis=1).T
-        seen = self.life_years(min(self.horizon, self.follow_up), discount).diff("arm")
-        return table.assign(beyond_follow_up=1 - seen.to_numpy().ravel() / table["gain"])
+            gains = np.diff(self.life_years(self.horizon, discount, True), axis=1)[:, 0]
+            table[["lower", "upper"]] = pd.DataFrame(gains).quantile([0.025, 0.975], 1).to_numpy().T
+        return table.assign(beyond_follow_up=1 - np.diff(seen).ravel() / table["gain"])
 
     def to_excel(
         self, path: str | os.PathLike[str], *, cycle: float | None = None, discount: float = 0
@@ -206,28 +197,37 @@ class Extrapolation:
     def _cautions(self) -> dict[tuple[str, str], dict[str, str]]:
         found, years, year = {}, years_left(self._age), year_in(self._limits.time_unit)
         for family in self.families:
-            alive = (
-                self._survival(family, np.array([years * year])).ravel() if year else np.zeros(2)
-            )
+            alive = np.zeros(2)
+            if year and not self._limits.background:
+                alive = self._survival(family, np.array([years * year])).ravel()
             for code, too_long in enumerate(is_too_long(years, alive, self._age)):
                 own = self._curve(family, code).cautions
                 found[family, ARMS[code]] = own | {TOO_LONG: ""} if too_long else own
         return found
 
     def _told(self, discount: float = 0) -> list[str]:
-        end, seen = (duration(t, self._limits.time_unit) for t in (self.horizon, self.follow_up))
-        told = [
-            f"This is survival {self._source.subject}.",
-            *self._source.told,
-            *self._limits.described(),
-        ]
+        source, unit = self._source, self._limits.time_unit
+        end, seen = duration(self.horizon, unit), duration(self.follow_up, unit)
         rate = f"discounted at {100 * discount:g}% a year" if discount else "not discounted"
+        told = [f"This is survival {source.subject}.", *source.told, *self._limits.described()]
         told.append(
-            f"Life-years run to {end}, in that unit, and are {rate}. Follow-up ends at {seen}."
+            f"Life-years are in {unit or 'the unit of the data'}, run to {end}, and are {rate}. "
+            f"beyond_follow_up is the share of the gain that comes after {seen}."
         )
-        if not year_in(self._limits.time_unit):
+        if self.draws:
+            told.append(
+                f"The gain's interval holds 95% of {self.draws} draws, from seed {self.seed}."
+            )
+        if not year_in(unit):
             told.append("The unit of time is not known, so no curve was checked for long lives.")
         return told
+
+    def _tested(self) -> list[str]:
+        try:
+            p_value = self.proportional_hazards["p_value"]
+        except NotEstimableError:
+            return []
+        return [f"The test of proportional hazards gives p = {p_value:.2g}."]
 
     def _readable(self) -> pd.DataFrame:
         return self.summary().map(lambda value: float(f"{value:.4g}"))
@@ -240,12 +240,14 @@ class Extrapolation:
         return html_with_notes(self._readable(), [*self._told(), *self.notes])
 
 
-def _table(rows: dict[Any, dict[str, Any]], *names: str) -> pd.DataFrame:
+def _table(
+    rows: dict[Any, Any], names: list[str], columns: list[str] | None = None
+) -> pd.DataFrame:
     # Levels in reading order, with sorted codes: pandas warns when it slices unsorted ones.
     codes, levels = zip(
         *(pd.Series(level).factorize() for level in zip(*rows, strict=True)), strict=True
     )
-    return pd.DataFrame(list(rows.values()), pd.MultiIndex(levels, codes, names=names))
+    return pd.DataFrame(list(rows.values()), pd.MultiIndex(levels, codes, names=names), columns)
 
 
 @cache

@@ -118,8 +118,14 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
     from ..effects.estimands import survival
     from ..effects.strata import stratum_name
     from ..effects.tables import convergence_notes
-    from ..model.fitted import read_fit
+    from ..model.compat import groups_of
+    from ..model.fitted import Fitted, read_fit
 
+    if not (isinstance(idata, Fitted) or groups_of(idata)):
+        raise InputError(
+            "extrapolate takes a trial table, the result of a method of adjust, or a fit, not this "
+            f"{type(idata).__name__}. Use read_trial for a file."
+        )
     fitted, stratum = read_fit(idata), "all" if stratum is None else stratum
     analysis, data = fitted.analysis, fitted.analysis.data
     if np.ndim(stratum):

@@ -55,7 +55,7 @@ class Heading(str):
 def write_workbook(
     result: "Extrapolation", path: str | os.PathLike[str], cycle: float | None, discount: float
 ) -> None:
-    file, times = Path(path).expanduser(), _cycle_times(result, cycle)
+    file, times = Path(path).expanduser(), cycle_times(result, cycle)
     if file.suffix.lower() != ".xlsx":
         raise InputError(f"A workbook's name must end in .xlsx, and {file} does not.")
     parameters, cells = _parameters(result)
@@ -80,7 +80,7 @@ def write_workbook(
         ) from error
 
 
-def _cycle_times(result: "Extrapolation", cycle: float | None) -> Array:
+def cycle_times(result: "Extrapolation", cycle: float | None) -> Array:
     if cycle is None:
         year = year_in(result._limits.time_unit)
         cycle = year / 12 if year else result.horizon / _CYCLES
@@ -124,15 +124,12 @@ def _notes(result: "Extrapolation", discount: float) -> Iterator[str]:
         "Lifetime survival" + (", from a simulated trial" if attrs.get("simulated") else "")
     )
     yield f"Written by switching-pymc {__version__} on {datetime.date.today()}."
-    yield f"Times are in {attrs.get('time_unit') or 'the unit of the data'}."
+    yield f"Times and rates are in {attrs.get('time_unit') or 'the unit of the data'}."
     yield "The control arm is {}, and the treated arm is {}.".format(
         *attrs.get("arm_labels", (0, 1))
     )
-    yield f"There are {result.draws} draws" + (
-        f", from seed {result.seed}." if result.draws else "."
-    )
     yield from result._told(discount)
-    yield from result._source.settings
+    yield from [*result._tested(), *result._source.settings]
     yield Heading("Cautions")
     yield from result.notes or ["There are none."]
     yield Heading("Using this workbook")
@@ -222,7 +219,7 @@ def _fitted(
 
 def _limited(result: "Extrapolation", times: Array) -> dict[str, list[Any]]:
     """Each cycle's chance of survival is the fitted one, waned, or else the population's."""
-    limits, columns = result._limits, {}
+    limits, columns = result._limits, dict[str, list[Any]]()
     waned, population = (xl_col_to_name(2 * len(result.families) + at) for at in (2, 3))
 
     def formula(column: int, arm: int, row: int) -> str:

@@ -1,6 +1,5 @@
 """The figures by which to choose among the curves of `extrapolate`."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..adjustments.adjusted_curves import ArmRows, percentiles
 from ..adjustments.cautions import FEWEST
-from ..errors import NotEstimableError, check_result
+from ..errors import check_result
 from ..extrapolation.families import FAMILIES
 from ..extrapolation.result import Extrapolation
 from ..numerics.arrays import Array
@@ -97,14 +96,11 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
         line |= {"label": style.arm_label(arm, source), "drawstyle": _drawstyle(result)}
         ax.loglog(time[inside], -np.log(alive[inside]), **line)
     notes = ["Parallel lines suggest proportional hazards, and straight ones a Weibull."]
-    with contextlib.suppress(NotEstimableError):
-        p_value = result.proportional_hazards["p_value"]
-        notes.append(f"The test of proportional hazards gives p = {p_value:.2g}.")
     ax.set_ylabel("Cumulative hazard")
     style.ratio_ticks(ax.xaxis)
     style.ratio_ticks(ax.yaxis)
     style.time_axis(ax, result._limits.time_unit)
-    style.set_title(ax, f"Log cumulative hazards, {source.subject}", notes)
+    style.set_title(ax, f"Log cumulative hazards, {source.subject}", notes + result._tested())
     style.add_legend(ax)
     return ax
 
@@ -116,7 +112,7 @@ def _drawstyle(result: Extrapolation) -> str:
 def _draw_source(ax: Axes, result: Extrapolation, arm: int, end: float) -> None:
     source = result._source
     times = np.append(source.observed[arm].time, source.arms[arm].time.max())
-    line = {"color": "#00000055", "linewidth": 4, "drawstyle": _drawstyle(result)}
+    line: dict[str, Any] = {"color": "#00000055", "linewidth": 4, "drawstyle": _drawstyle(result)}
     label = "Posterior mean" if source.curves else "Kaplan-Meier"
     ax.plot(times, source.observed[arm].at(times), label=label, **line)
     ax.set(xlim=(0, end), ylim=(0, 1.02), ylabel="Probability of no event yet")

@@ -1,0 +1,110 @@
+"""Extrapolation's speed, growth and draws: python -m benchmarks.extrapolation [SECTION ...].
+
+The section `speed` needs Rscript on PATH, with the package flexsurv.
+"""
+
+import subprocess
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from statistics import median
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import switching_pymc as sp
+
+from .adjustment_cases import REFERENCE
+from .adjustments import peak_bytes, seconds
+from .tables import header, heading, number, row
+
+_TRIAL = REFERENCE / "extrapolation_trial.csv"
+_RUN = {"executor": 1, "progress": False}
+_FLEXSURV = """
+suppressMessages(library(flexsurv))
+trial <- read.csv(commandArgs(TRUE)[1])
+all_ten <- function() for (rows in split(trial, trial$arm)) {
+  for (name in c("exp", "weibull", "gompertz", "llogis", "lnorm", "gamma", "gengamma"))
+    flexsurvreg(Surv(time, event) ~ 1, data = rows, dist = name)
+  for (k in 1:3) flexsurvspline(Surv(time, event) ~ 1, data = rows, k = k)
+}
+suppressWarnings({all_ten(); cat(sum(system.time(all_ten())[1:2]))})
+"""
+_WORLD = sp.Scenario(world="progression", time_ratio=1.5, n=400)
+_HORIZON = 15
+
+
+def speed() -> None:
+    heading("All ten families, in both arms of the reference trial")
+    data, ours, theirs = sp.read_trial(_TRIAL, time_unit="months"), [], []
+    for _ in range(5):
+        theirs.append(float(subprocess.check_output(["Rscript", "-e", _FLEXSURV, _TRIAL])))
+        ours.append(seconds(lambda: sp.extrapolate(data, draws=0).fits, 5))
+    header("Ours, s", "flexsurv, s", "Gain", "With 500 draws, s")
+    drawn = seconds(partial(sp.extrapolate, data, seed=1, **_RUN), 1)
+    row(*map(number, (median(ours), median(theirs), median(theirs) / median(ours), drawn)))
+
+
+def growth() -> None:
+    heading("All ten families after RPSFTM, with the summary")
+    header("Patients", "Draws", "Seconds", "Peak MB")
+    for patients, draws in ((400, 20), (4_000, 20), (40_000, 20), (400, 200), (400, 2_000)):
+        data = sp.Scenario(world="progression", time_ratio=1.5, n=patients).simulate(1)
+        run = partial(sp.extrapolate, sp.rpsftm(data), draws=draws, seed=1, **_RUN)
+
+        def call(run: partial = run) -> None:
+            run().summary()
+
+        row(patients, draws, number(seconds(call, 1)), number(peak_bytes(call) / 1e6))
+
+
+def spreads(
+    method: str, families: Sequence[str] | None, trials: int, resampled: int, draws: int
+) -> pd.DataFrame:
+    """The standard deviation of life-years over `trials`, and of the draws in the first of them.
+
+    The draws' is the root mean square over the `resampled` trials.
+    """
+    estimates, variances = [], []
+    for seed in range(trials):
+        data, visits = _WORLD.simulate(seed, visits=True)
+        if method == "rpsftm":
+            adjusted = sp.rpsftm(data)
+        else:
+            options = {"only_after_progression": True, "since_progression": False}
+            adjusted = sp.adjust.ipcw(
+                data,
+                visits,
+                confounders=["marker", "offered"],
+                switch_day_visits="after",
+                **options,
+            )
+        count = draws if seed < resampled else 0
+        result = sp.extrapolate(adjusted, families, draws=count, seed=seed, **_RUN)
+        for found, is_drawn in ((estimates, False), (variances, True))[: 1 + bool(count)]:
+            years = result.life_years(_HORIZON, draws=is_drawn).to_numpy()
+            years = np.concatenate([years, np.diff(years, axis=1)], axis=1)
+            found.append(np.nanvar(years, axis=2, ddof=1) if is_drawn else years)
+    over_trials, drawn = np.nanstd(estimates, axis=0, ddof=1), np.sqrt(np.mean(variances, axis=0))
+    index = pd.MultiIndex.from_product([result.families, ["control", "treated", "gain"]])
+    table = pd.DataFrame({"trials": over_trials.ravel(), "draws": drawn.ravel()}, index)
+    return table.assign(ratio=table["draws"] / table["trials"])
+
+
+def calibration() -> None:
+    heading(f"The draws' spread over the estimate's, for life-years to {_HORIZON} years")
+    header("Method", "Family", "Control", "Treated", "Gain")
+    for method in ("rpsftm", "ipcw"):
+        ratios = spreads(method, None, trials=500, resampled=50, draws=60)["ratio"]
+        for family, own in ratios.groupby(level=0, sort=False):
+            row(method, family, *(f"{ratio:.2f}" for ratio in own))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    sections = {section.__name__: section for section in (speed, growth, calibration)}
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or sections:
+            sections[name]()

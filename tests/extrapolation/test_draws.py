@@ -1,0 +1,117 @@
+"""The draws of each kind of source."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from adjustments import worlds
+from extrapolation.trials import QUIET, TRIAL
+from references import PAPER_MEANS
+
+import switching_pymc as sp
+from benchmarks.extrapolation import spreads
+
+pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+DATA, VISITS = sp.Scenario(world="progression", time_ratio=1.5, n=200).simulate(1, visits=True)
+
+
+def test_a_trials_draws_have_the_sandwichs_standard_error():
+    result = sp.extrapolate(TRIAL, "exponential", draws=1000, **QUIET)
+    for (_, own), (rate, error, _) in zip(
+        TRIAL.groupby("arm"), result.parameters.values, strict=True
+    ):
+        scores = own["event"] - rate * own["time"]
+        assert error == pytest.approx(np.linalg.norm(scores) / own["event"].sum(), rel=0.08)
+    log_rates = np.log(-np.log(result.survival(1, draws=True).sel(family="exponential")[:, 0]))
+    assert result.covariance("exponential").to_numpy() == pytest.approx(np.cov(log_rates))
+
+
+@pytest.mark.parametrize("name", ["rpsftm", "ipe", "two_stage", "g_estimation", "ipcw", "msm"])
+def test_each_adjustment_gives_its_events_over_its_time_at_risk(name):
+    more = {} if name in ("rpsftm", "ipe") else {"visits": VISITS, "confounders": ["marker", "x"]}
+    data = DATA.assign(x=DATA["switch_time"].notna() + np.sin(DATA.index))
+    adjusted = getattr(sp.adjust, name)(data, covariates="x", **more)
+    result = pickle.loads(pickle.dumps(sp.extrapolate(adjusted, "exponential", draws=4, **QUIET)))
+    rows = adjusted.data.query("switched == 0") if name == "msm" else adjusted.data
+    sums = rows.assign(lived=rows["time"] - rows["start"])[["event", "lived"]]
+    sums = sums.mul(rows.get("marginal_weight", 1), axis=0).groupby(rows["arm"]).sum()
+    rates = (sums["event"] / sums["lived"]).tolist()
+    assert result.parameters["estimate"].tolist() == pytest.approx(rates)
+    assert (result.parameters["se"] > 0).all()
+
+
+def test_a_draw_repeats_the_adjustment_which_ties_the_arms():
+    adjusted = sp.rpsftm(worlds.after_progression(share=0.9)[0])
+    whole = sp.extrapolate(adjusted, "weibull", draws=150, **QUIET)
+    apart = sp.extrapolate(adjusted.data.drop(columns="start"), "weibull", draws=150, **QUIET)
+    assert whole.parameters["estimate"].equals(apart.parameters["estimate"])
+    control, treated = ("control", "log(scale)"), ("treated", "log(scale)")
+    tied, untied = whole.covariance("weibull"), apart.covariance("weibull")
+    assert tied[control][control] > 1.5 * untied[control][control]
+    assert tied[control][treated] < -0.25 * np.sqrt(tied[control][control] * tied[treated][treated])
+
+
+def test_the_seed_alone_decides_the_draws(capsys):
+    first = sp.extrapolate(TRIAL, "exponential", draws=120)
+    assert "Draws" in capsys.readouterr().err
+    with ThreadPoolExecutor(2) as pool:
+        again = sp.extrapolate(TRIAL, "exponential", draws=120, seed=first.seed, executor=pool)
+    draws = first.life_years(60, draws=True)
+    assert draws.equals(again.life_years(60, draws=True)) and len(np.unique(draws)) == 240
+    assert draws.dims == ("family", "arm", "draw")
+
+
+def test_failed_draws_are_counted():
+    adjusted = sp.rpsftm(DATA, limits=(-0.8, 0.1), bootstrap=40, **QUIET)
+    failed = (adjusted.replicates["error"] != "").to_numpy()
+    with pytest.warns(sp.FitWarning, match=f"Draws that failed.*control: {failed.sum()} of 40"):
+        result = sp.extrapolate(adjusted, "weibull", draws=40, **QUIET)
+    assert np.array_equal(result.life_years(5, draws=True)[0, 0].isnull(), failed)
+    assert result.summary().notna().all(axis=None)
+
+
+def test_a_splines_draws_have_the_tails_of_their_own_knots():
+    data = TRIAL.iloc[:160]
+    drawn = sp.extrapolate(data, "spline2", draws=12, **QUIET)
+    rng, found = np.random.default_rng([1, 0]), drawn.survival([3, 12, 30, 90], draws=True)
+    for number in range(12):
+        arms = drawn._source.redraw(rng, number)
+        columns = {
+            "time": [*arms[0].time, *arms[1].time],
+            "event": [*arms[0].event, *arms[1].event],
+        }
+        resample = data[["arm"]].sort_values("arm").assign(**columns, switch_time=np.nan)
+        expected = sp.extrapolate(resample, "spline2", draws=0).survival([3, 12, 30, 90])
+        assert found.sel(draw=number).values == pytest.approx(expected.values, abs=0.03)
+
+
+def test_a_curve_in_the_family_is_recovered(example):
+    fit = sp.at_parameters(example, PAPER_MEANS)
+    result = sp.extrapolate(fit, stratum="never", draws=0)
+    times = [0.5, 3, 6]
+    expected = sp.survival(fit, times, "never").values[0, 0]
+    for family in ("weibull", "gengamma", "spline2"):
+        assert result.survival(times).sel(family=family).values == pytest.approx(expected, abs=1e-3)
+    grid = np.linspace(0, example["time"].max(), 200)
+    gaps = abs(result.survival(grid) - sp.survival(fit, grid, "never")[0, 0]).max("time")
+    assert result.fits["gap"].tolist() == pytest.approx(gaps.values.ravel(), abs=3e-4)
+    assert result.fits["aic"].isna().all() and "never-switchers" in repr(result)
+    with pytest.raises(ValueError, match="one stratum at a time"):
+        sp.extrapolate(fit, stratum=[1, 2])
+
+
+@pytest.mark.slow
+def test_a_posteriors_draws_keep_its_uncertainty(example_fit):
+    result = sp.extrapolate(fit := example_fit(0.0), "spline2", draws=40, **QUIET)
+    expected = sp.rmst(fit, 2.5, "all").values.reshape(-1, 2)
+    assert result.life_years(2.5).values[0] == pytest.approx(expected.mean(axis=0), abs=2e-3)
+    drawn = result.life_years(2.5, draws=True).values[0].T
+    assert drawn == pytest.approx(expected[:: len(expected) // 40], abs=3e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["rpsftm", "ipcw"])
+def test_the_draws_spread_as_the_estimate_does_over_trials(method):
+    table = spreads(method, ["weibull"], trials=150, resampled=15, draws=40)
+    assert table["ratio"].tolist() == pytest.approx([1] * len(table), abs=0.2)

@@ -1,0 +1,150 @@
+"""The fits, against flexsurv and SciPy, and what is said of those that cannot be trusted."""
+
+import numpy as np
+import pytest
+from extrapolation.trials import LAWS, QUIET, REFERENCE, TRIAL, gengamma, law, trial_of
+from scipy import stats
+
+import switching_pymc as sp
+from switching_pymc.adjustments.adjusted_curves import ArmRows
+from switching_pymc.extrapolation.families import family_of
+from switching_pymc.extrapolation.proportional_hazards import proportional_hazards
+
+pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+
+
+def check(result, expected, cases):
+    survival, areas = result.survival(expected["times"]), result.life_years(expected["horizon"])
+    for case in expected[cases]:
+        family, arms = case["family"], ["control", "treated"] if cases == "joint" else case["arm"]
+        fit = result.fits.loc[family, "control" if cases == "joint" else arms]
+        assert fit["log_likelihood"] == pytest.approx(case["log_likelihood"], abs=1e-3)
+        assert fit["aic"] == pytest.approx(case["aic"], abs=2e-3)
+        is_ridge = case.get("standard_errors", {}).get("Q", 0) > 100
+        assert ("on a ridge" in fit["cautions"]) == is_ridge
+        own = {"family": family, "arm": arms}
+        assert survival.sel(own).values == pytest.approx(np.array(case["survival"]), abs=1e-3)
+        assert areas.sel(own).values == pytest.approx(case["rmst"], rel=1e-3)
+        if not is_ridge:
+            found = dict(result.parameters.loc[(family, case["arm"]), "estimate"])
+            assert found == pytest.approx(case["parameters"], rel=2e-3, abs=1e-6)
+        if "log_knots" in case:
+            assert result.knots[family, arms] == pytest.approx(case["log_knots"])
+
+
+@pytest.mark.parametrize("cases", ["separate", "joint"])
+def test_the_trial_as_randomised_matches_flexsurv(cases):
+    result = sp.extrapolate(TRIAL, joint=cases == "joint", draws=0)
+    check(result, REFERENCE["as_randomised"], cases)
+    expected = REFERENCE["as_randomised"]["proportional_hazards"]
+    assert dict(result.proportional_hazards) == pytest.approx(expected, rel=1e-6)
+    fit, (size, patients) = (
+        result.fits.loc["weibull", "treated"],
+        {"joint": (3, 400)}.get(cases, (2, 200)),
+    )
+    assert fit["bic"] == pytest.approx(size * np.log(patients) - 2 * fit["log_likelihood"])
+    for (family, arm), median in result.fits["median"].items():
+        assert result.survival(median).sel(family=family, arm=arm).item() == pytest.approx(0.5)
+
+
+def test_weighted_rows_match_flexsurv(derived_data):
+    file = derived_data / "sim_cycles.csv"
+    data = sp.read_trial(file, time="stop", keep="last")
+    visits = sp.read_visits(file, data, time="start")
+    adjusted = sp.adjust.ipcw(data, visits, confounders=["poor", "marker"])
+    check(sp.extrapolate(adjusted, draws=0), REFERENCE["ipcw"], "separate")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_fit_is_the_peak_of_scipys_likelihood_in_any_unit(seed):
+    rng = np.random.default_rng(seed)
+    death, cutoff = rng.weibull(rng.uniform(1.3, 2), 400), rng.uniform(0.5, 3, 400)
+    data, unit = trial_of(death, cutoff), 10.0 ** rng.integers(-3, 8)
+    result = sp.extrapolate(data, draws=0)
+    rescaled = sp.extrapolate(trial_of(death * unit, cutoff * unit), draws=0)
+    assert rescaled.life_years(3 * unit).values == pytest.approx(
+        result.life_years(3).values * unit, rel=1e-4
+    )
+    time, event = data["time"][::2], data["event"][::2] == 1
+    for family, make in LAWS.items():
+        best = result.parameters.loc[(family, "control"), "estimate"].to_numpy()
+        near = best * np.exp(rng.normal(0, 1e-3, (10, len(best))))
+        laws = make(*np.vstack([best, near]).T[..., np.newaxis])
+        values = laws.logpdf(time[event]).sum(axis=1) + laws.logsf(time[~event]).sum(axis=1)
+        assert values[0] == pytest.approx(result.fits["log_likelihood"][family, "control"])
+        assert values.argmax() == 0
+        assert result.life_years(2).sel(family=family)[0].item() == pytest.approx(
+            np.trapezoid(law(result, family, "control").sf(np.linspace(0, 2, 4001)), dx=5e-4)
+        )
+
+
+@pytest.mark.parametrize("q", [-3, -0.4, -1e-7, 0, 1e-7, 0.05, 2])
+def test_the_generalised_gamma_on_both_sides_of_the_lognormal(q):
+    times, family = np.geomspace(0.05, 20, 30), family_of("gengamma", ())
+    expected = gengamma(0.3, 0.8, q) if abs(q) > 1e-3 else stats.lognorm(0.8, scale=np.exp(0.3))
+    given = np.reshape([0.3, 0.8, q], (3, 1, 1))
+    with np.errstate(all="ignore"):
+        alive = np.exp(-family.cumulative_hazard(times, *given))[0]
+    assert alive == pytest.approx(expected.sf(times), abs=1e-6)
+    assert family.log_density(times, *given)[0] == pytest.approx(expected.logpdf(times), abs=1e-5)
+
+
+def test_the_test_of_proportional_hazards_keeps_its_size_with_weights():
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(300):
+        times, weights = rng.exponential([[1], [2]], (2, 150)), 3 * rng.lognormal(0, 0.7, (2, 150))
+        arms = [
+            ArmRows(t.clip(max=2), t < 2, 0 * t, w) for t, w in zip(times, weights, strict=True)
+        ]
+        p_values.append(proportional_hazards(arms)["p_value"])
+    assert stats.kstest(p_values, "uniform").pvalue > 0.001
+
+
+def test_a_failed_fit_is_named_and_loses_no_other():
+    data = trial_of(np.tile([1.0, 1, 2, 2, 3, 3, 9, 9], 10), 4)
+    with pytest.warns(
+        sp.FitWarning, match=r"failed, and have no curve: .*spline3 \(control: too few"
+    ):
+        result = sp.extrapolate(data, ["exponential", "spline3"], draws=5, **QUIET)
+    assert result.parameters["estimate"]["exponential", "control", "rate"] == pytest.approx(0.3)
+    assert result.fits["cautions"]["spline3"].str.startswith("failed").all()
+    assert result.survival([0, 1], draws=True).sel(family="spline3").isnull().all()
+    assert result.summary()["lower"].notna().tolist() == [True, False]
+    with pytest.raises(ValueError, match="spline3 has 0"):
+        result.covariance("spline3")
+
+
+def test_a_ridge_is_named():
+    with pytest.warns(sp.FitWarning, match=r"lie on a ridge.*: gengamma \(treated\)\."):
+        sp.extrapolate(TRIAL, ["weibull", "gengamma"], draws=0)
+
+
+def test_a_negative_hazard_is_named():
+    rng = np.random.default_rng(0)
+    # Nobody dies between two bursts of deaths, and the spline overshoots there.
+    death = np.where(rng.random(400) < 0.5, 1, 20) * rng.lognormal(0, 0.1, 400)
+    with pytest.warns(sp.FitWarning, match="negative hazard.*spline"):
+        result = sp.extrapolate(trial_of(death, 30, "months"), draws=0)
+    rises = (result.survival(np.linspace(0, 30, 600)).diff("time") > 1e-12).any("time")
+    marked = result.fits["cautions"].str.contains("negative hazard")
+    assert marked.tolist() == rises.values.ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "said"),
+    [
+        (TRIAL.assign(event=1 * (TRIAL.index < 6)), {}, "control arm has too few events"),
+        (TRIAL.assign(start=0, weight=1), {}, "Pass the adjustment itself"),
+        ("trial.csv", {}, "a trial table, the result of a method of adjust, or a fit"),
+        (TRIAL, {"families": ["weibul"]}, "Did you mean 'weibull'"),
+        (TRIAL, {"families": []}, "at least one family"),
+        (TRIAL, {"draws": 1}, "draws must be"),
+        (TRIAL, {"joint": "yes"}, "joint must be"),
+        (TRIAL, {"switching": False}, "for a Bayesian fit"),
+        (TRIAL, {"waning": (60, 36)}, "waning must be"),
+        (TRIAL, {"horizon": -1}, "horizon must be"),
+    ],
+)
+def test_a_mistake_is_explained(source, options, said):
+    with pytest.raises(ValueError, match=said):
+        sp.extrapolate(source, **options)
