@@ -38,6 +38,7 @@ nav:
       - estimands.md
       - checks.md
       - adjustments.md
+      - extrapolation.md
       - command-line.md
       - report.md
       - planning.md

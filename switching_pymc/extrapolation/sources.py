@@ -137,7 +137,8 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
     doubts = convergence_notes(fitted)
     doubts += [str(each.message) for each in caught if each.category is FitWarning]
     curves = found.transpose(..., "arm", "time").to_numpy().reshape(-1, 2, len(grid))
-    count, time = min(draws, len(curves)), data["time"].to_numpy()
+    # A single draw is a known value, with no uncertainty to carry.
+    count, time = min(draws, len(curves)) if len(curves) > 1 else 0, data["time"].to_numpy()
     followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()
     as_rows = partial(_curve_rows, grid, followed, data.groupby("arm").size().to_numpy())
     arms, means = as_rows(mean := curves.mean(axis=0)), [Steps(grid, each) for each in mean]

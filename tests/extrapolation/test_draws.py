@@ -3,11 +3,13 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import arviz as az
 import numpy as np
 import pytest
 from adjustments import worlds
 from extrapolation.trials import QUIET, TRIAL
 from references import PAPER_MEANS
+from release.promises import SAVED
 
 import switching_pymc as sp
 from benchmarks.extrapolation import spreads
@@ -88,7 +90,7 @@ def test_a_splines_draws_have_the_tails_of_their_own_knots():
 
 def test_a_curve_in_the_family_is_recovered(example):
     fit = sp.at_parameters(example, PAPER_MEANS)
-    result = sp.extrapolate(fit, stratum="never", draws=0)
+    result = sp.extrapolate(fit, stratum="never")
     times = [0.5, 3, 6]
     expected = sp.survival(fit, times, "never").values[0, 0]
     for family in ("weibull", "gengamma", "spline2"):
@@ -96,21 +98,22 @@ def test_a_curve_in_the_family_is_recovered(example):
     grid = np.linspace(0, example["time"].max(), 200)
     gaps = abs(result.survival(grid) - sp.survival(fit, grid, "never")[0, 0]).max("time")
     assert result.fits["gap"].tolist() == pytest.approx(gaps.values.ravel(), abs=3e-4)
-    assert result.fits["aic"].isna().all() and "never-switchers" in repr(result)
+    assert not result.draws and result.fits["aic"].isna().all() and "never-switchers" in repr(result)
     with pytest.raises(ValueError, match="one stratum at a time"):
         sp.extrapolate(fit, stratum=[1, 2])
 
 
-@pytest.mark.slow
-def test_a_posteriors_draws_keep_its_uncertainty(example_fit):
-    result = sp.extrapolate(fit := example_fit(0.0), "spline2", draws=40, **QUIET)
-    expected = sp.rmst(fit, 2.5, "all").values.reshape(-1, 2)
+def test_a_posteriors_draws_keep_its_uncertainty():
+    fit = az.from_netcdf(SAVED / "4bf649d" / "time_ratio.nc")
+    result = sp.extrapolate(fit, "spline2", switching=False, **QUIET)
+    expected = sp.rmst(fit, 2.5, "all", switching=False).values.reshape(-1, 2)
     assert result.life_years(2.5).values[0] == pytest.approx(expected.mean(axis=0), abs=2e-3)
-    drawn = result.life_years(2.5, draws=True).values[0].T
-    assert drawn == pytest.approx(expected[:: len(expected) // 40], abs=3e-3)
+    assert result.life_years(2.5, draws=True).values[0].T == pytest.approx(expected, abs=3e-3)
+    assert any("Do not report" in note for note in result.notes)
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore::switching_pymc.TrialDataWarning")
 @pytest.mark.parametrize("method", ["rpsftm", "ipcw"])
 def test_the_draws_spread_as_the_estimate_does_over_trials(method):
     table = spreads(method, ["weibull"], trials=150, resampled=15, draws=40)
