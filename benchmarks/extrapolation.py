@@ -12,6 +12,8 @@ from statistics import median
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.stats import iqr
 from threadpoolctl import threadpool_limits
 
 import switching_pymc as sp
@@ -34,6 +36,7 @@ suppressWarnings({all_ten(); cat(sum(system.time(all_ten())[1:2]))})
 """
 _WORLD = sp.Scenario(world="progression", time_ratio=1.5, n=400)
 _HORIZON = 15
+_SPREADS = {"sd": partial(np.nanstd, ddof=1), "iqr": partial(iqr, nan_policy="omit")}
 
 
 def speed() -> None:
@@ -63,11 +66,12 @@ def growth() -> None:
 def spreads(
     method: str, families: Sequence[str] | None, trials: int, resampled: int, draws: int
 ) -> pd.DataFrame:
-    """The standard deviation of life-years over `trials`, and of the draws in the first of them.
+    """The spread of life-years in the draws, over that of the estimate in so many `trials`.
 
-    The draws' is the root mean square over the `resampled` trials.
+    The draws' is the root mean square over the first `resampled` trials. ``sd`` compares standard
+    deviations, and ``iqr`` interquartile ranges.
     """
-    estimates, variances = [], []
+    estimates, drawn = [], []
     for seed in range(trials):
         data, visits = _WORLD.simulate(seed, visits=True)
         if method == "rpsftm":
@@ -83,23 +87,30 @@ def spreads(
             )
         count = draws if seed < resampled else 0
         result = sp.extrapolate(adjusted, families, draws=count, seed=seed, **_RUN)
-        for found, is_drawn in ((estimates, False), (variances, True))[: 1 + bool(count)]:
-            years = result.life_years(_HORIZON, draws=is_drawn).to_numpy()
-            years = np.concatenate([years, np.diff(years, axis=1)], axis=1)
-            found.append(np.nanvar(years, axis=2, ddof=1) if is_drawn else years)
-    over_trials, drawn = np.nanstd(estimates, axis=0, ddof=1), np.sqrt(np.mean(variances, axis=0))
+        estimates.append(_with_gain(result.life_years(_HORIZON)))
+        if count:
+            drawn.append(_with_gain(result.life_years(_HORIZON, draws=True)))
+    ratios = {
+        name: np.sqrt(np.mean(spread(drawn, axis=3) ** 2, axis=0)) / spread(estimates, axis=0)
+        for name, spread in _SPREADS.items()
+    }
     index = pd.MultiIndex.from_product([result.families, ["control", "treated", "gain"]])
-    table = pd.DataFrame({"trials": over_trials.ravel(), "draws": drawn.ravel()}, index)
-    return table.assign(ratio=table["draws"] / table["trials"])
+    return pd.DataFrame({name: each.ravel() for name, each in ratios.items()}, index)
+
+
+def _with_gain(years: xr.DataArray) -> np.ndarray:
+    return np.concatenate([years, years.diff("arm")], axis=1)
 
 
 def calibration() -> None:
-    heading(f"The draws' spread over the estimate's, for life-years to {_HORIZON} years")
-    header("Method", "Family", "Control", "Treated", "Gain")
+    heading(f"The draws' spread over the estimate's, for life-years to time {_HORIZON}")
+    header(
+        "Method", "Family", *(f"{a}, {b}" for b in _SPREADS for a in ("Control", "Treated", "Gain"))
+    )
     for method in ("rpsftm", "ipcw"):
-        ratios = spreads(method, None, trials=500, resampled=50, draws=60)["ratio"]
+        ratios = spreads(method, None, trials=500, resampled=50, draws=60)
         for family, own in ratios.groupby(level=0, sort=False):
-            row(method, family, *(f"{ratio:.2f}" for ratio in own))
+            row(method, family, *(f"{ratio:.2f}" for ratio in own.to_numpy().T.ravel()))
 
 
 if __name__ == "__main__":

@@ -98,7 +98,9 @@ def test_a_curve_in_the_family_is_recovered(example):
     grid = np.linspace(0, example["time"].max(), 200)
     gaps = abs(result.survival(grid) - sp.survival(fit, grid, "never")[0, 0]).max("time")
     assert result.fits["gap"].tolist() == pytest.approx(gaps.values.ravel(), abs=3e-4)
-    assert not result.draws and result.fits["aic"].isna().all() and "never-switchers" in repr(result)
+    assert (
+        not result.draws and result.fits["aic"].isna().all() and "never-switchers" in repr(result)
+    )
     with pytest.raises(ValueError, match="one stratum at a time"):
         sp.extrapolate(fit, stratum=[1, 2])
 
@@ -117,4 +119,4 @@ def test_a_posteriors_draws_keep_its_uncertainty():
 @pytest.mark.parametrize("method", ["rpsftm", "ipcw"])
 def test_the_draws_spread_as_the_estimate_does_over_trials(method):
     table = spreads(method, ["weibull"], trials=150, resampled=15, draws=40)
-    assert table["ratio"].tolist() == pytest.approx([1] * len(table), abs=0.2)
+    assert table["sd"].tolist() == pytest.approx([1] * len(table), abs=0.2)
