@@ -1,7 +1,7 @@
 """What every adjustment returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -9,8 +9,6 @@ import pandas as pd
 from ..errors import NotEstimableError, check_time
 from ..trial.layout import aligned, html_with_notes, text_with_notes
 from .adjusted_curves import ArmRows, Steps, means_and_medians
-from .method import Method
-from .patients import Patients
 
 _PSI = "psi_"
 
@@ -65,10 +63,10 @@ class Adjustment:
     _estimates: pd.DataFrame
     _z: dict[str, pd.Series]
     _roots: dict[str, tuple[float, ...]]
-    # What it takes to repeat the adjustment; each arm's rows; and each resample's curves.
-    _origin: tuple[Method, Patients]
-    _arms: list[ArmRows]
-    _resampled: list[list[Steps]]
+    # The `Method` and `Patients` that repeat it; each arm's rows; and each resample's curves.
+    _origin: Any = None
+    _arms: list[ArmRows] = field(default_factory=list)
+    _resampled: list[list[Steps]] = field(default_factory=list)
 
     @property
     def hazard_ratio(self) -> float:

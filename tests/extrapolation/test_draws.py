@@ -110,7 +110,7 @@ def test_a_posteriors_draws_keep_its_uncertainty():
     result = sp.extrapolate(fit, "spline2", switching=False, **QUIET)
     expected = sp.rmst(fit, 2.5, "all", switching=False).values.reshape(-1, 2)
     assert result.life_years(2.5).values[0] == pytest.approx(expected.mean(axis=0), abs=2e-3)
-    assert result.life_years(2.5, draws=True).values[0].T == pytest.approx(expected, abs=3e-3)
+    assert result.life_years(2.5, draws=True).values[0] == pytest.approx(expected.T, abs=3e-3)
     assert any("Do not report" in note for note in result.notes)
 
 
@@ -119,4 +119,4 @@ def test_a_posteriors_draws_keep_its_uncertainty():
 @pytest.mark.parametrize("method", ["rpsftm", "ipcw"])
 def test_the_draws_spread_as_the_estimate_does_over_trials(method):
     table = spreads(method, ["weibull"], trials=150, resampled=15, draws=40)
-    assert table["sd"].tolist() == pytest.approx([1] * len(table), abs=0.2)
+    assert table["sd"].between(0.8, 1.2).all(), table
