@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import FitWarning, warn
+from ..lifespans import long_life_doubts
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
@@ -32,7 +33,7 @@ def with_caveats(estimand: _Estimand) -> _Estimand:
         draws = estimand(fitted := read_fit(idata), *args, **kwargs)
         if idata is not fitted:
             draws, doubts = qualified(fitted, draws, arguments_of(estimand, args, kwargs))
-            warn_user(idata, doubts)
+            warn_user(idata, [*doubts, *long_life_doubts(draws)])
         return draws
 
     return cast(_Estimand, call)
