@@ -34,7 +34,7 @@ from .ipe import ipe
 from .msm import msm
 from .procedure import RunOptions
 from .question import Estimate, Question
-from .result import Adjustment
+from .result import Adjustment, without_hazard_ratio
 from .rpsftm import rpsftm
 from .two_stage import two_stage
 
@@ -46,12 +46,18 @@ _OWN = (
 )
 
 
-def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: Any) -> Adjustment:
-    trial, takes = question.trial, (*inspect.signature(method).parameters, *_SHARED)
-    given = {"visits": question.visits, **question.options}
-    options = {name: value for name, value in given.items() if name in takes} | fixed
+def options_for(method: Callable[..., Adjustment], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the options `given` for all the adjustments, those that this one takes."""
+    takes = (*inspect.signature(method).parameters, *_SHARED)
+    options = {name: value for name, value in given.items() if name in takes}
     if "only_after_progression" in takes and not options.get("only_after_progression"):
         options.pop("since_progression", None)
+    return options
+
+
+def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: Any) -> Adjustment:
+    trial = question.trial
+    options = options_for(method, {"visits": question.visits, **question.options}) | fixed
     prob = 2 * ndtr(question.critical) - 1
     # Its notes go into the table.
     with warnings.catch_warnings():
@@ -65,8 +71,7 @@ def _time_ratio(question: Question) -> Estimate:
     z = -np.interp(0, result.z.index, result.z, np.nan, np.nan)
     if question.options.get("test", "logrank") == "logrank":
         z = simple.log_rank(question).z
-    # This row has no hazard ratio.
-    own = (note for note in result.notes if not note.startswith(("The hazard", "As randomised")))
+    own = without_hazard_ratio(result.notes)
     notes = [f"psi = {psi:.3f} ({low:.3f}, {high:.3f})."]
     notes += (note.partition(" Give read_trial")[0] for note in own)
     found = Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, " ".join(notes))

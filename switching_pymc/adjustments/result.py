@@ -1,11 +1,14 @@
 """What every adjustment returns."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from ..errors import NotEstimableError, check_time
 from ..trial.layout import aligned, html_with_notes, text_with_notes
+from .adjusted_curves import ArmRows, Steps, means_and_medians
 
 _PSI = "psi_"
 
@@ -26,11 +29,14 @@ class Adjustment:
         The adjusted rows, to export or model further: ``id``, ``arm``, the interval from
         ``start`` to ``time``, ``event``, ``weight``, and the covariates and strata. The
         ``weight`` of `ipcw` and `msm` is for a model that has those covariates and strata. For a
-        whole arm's curve, use their ``marginal_weight``.
+        whole arm's curve, use their ``marginal_weight``. For the other methods this is a trial
+        table, whose ``switch_time`` is empty.
     curves
         Kaplan-Meier curves by ``arm``: ``"observed"``, ``"adjusted"`` and, for `rpsftm` and
         `ipe`, ``"untreated"``, in which the arms should coincide. With covariates or strata,
         `ipcw` and `msm` also give ``"conditional"``: the curves by ``weight``, which are biased.
+        ``at_risk`` counts patients, without weights. With a bootstrap, the adjusted curves have a
+        pointwise band from ``lower`` to ``upper``.
     events
         For each arm, the events ``observed``, those left in the ``adjusted`` rows, and those
         ``lost`` to recensoring or to censoring at the switch.
@@ -57,6 +63,10 @@ class Adjustment:
     _estimates: pd.DataFrame
     _z: dict[str, pd.Series]
     _roots: dict[str, tuple[float, ...]]
+    # The `Method` and `Patients` that repeat it; each arm's rows; and each resample's curves.
+    _origin: Any = None
+    _arms: list[ArmRows] = field(default_factory=list)
+    _resampled: list[list[Steps]] = field(default_factory=list)
 
     @property
     def hazard_ratio(self) -> float:
@@ -100,6 +110,25 @@ class Adjustment:
         alone = {_PSI + key: "psi" for key in self._keys if len(self._keys) == 1}
         return self._estimates.rename(index=alone)
 
+    def survival_summary(self, horizon: float | None = None) -> pd.DataFrame:
+        """The adjusted curves' restricted means (``rmst``) and medians, and their differences.
+
+        The `horizon` is by default where the shorter adjusted curve ends, and is kept in
+        ``attrs``. ``lower`` and ``upper`` are percentiles of the bootstrap, and NaN without one. A
+        median that is not reached is NaN, and an end that is not reached is infinite.
+        """
+        curves, ends = [arm.curve() for arm in self._arms], [arm.time.max() for arm in self._arms]
+        horizon = check_time("horizon", min(ends) if horizon is None else horizon)
+        for curve, end in zip(curves, ends, strict=True):
+            if horizon > end and curve.survival[-1] > 0:
+                raise NotEstimableError(
+                    f"An adjusted curve ends at {end:.4g}, short of the horizon, {horizon:.4g}. "
+                    "Choose an earlier horizon, or use extrapolate."
+                )
+        table = means_and_medians(curves, self._resampled, horizon, self.prob)
+        table.attrs = {**self.curves.attrs, "horizon": horizon}
+        return table
+
     @property
     def _keys(self) -> list[str]:
         return [name.removeprefix(_PSI) for name in self._estimates.index if name.startswith(_PSI)]
@@ -130,6 +159,11 @@ class Adjustment:
 
     def _repr_html_(self) -> str:
         return html_with_notes(self._readable(), self._told())
+
+
+def without_hazard_ratio(notes: Iterable[str]) -> list[str]:
+    """The notes that still matter where the hazard ratio is not shown."""
+    return [note for note in notes if not note.startswith(("The hazard", "As randomised"))]
 
 
 def _by_arm(values: dict[str, Any]) -> Any:
