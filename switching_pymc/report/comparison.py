@@ -37,6 +37,15 @@ class Comparison:
             if name in self.table.index
         ]
 
+    @property
+    def done(self) -> dict[str, Adjustment]:
+        """Those of the `main` rows that could be computed."""
+        return {name: self.adjustments[name] for name in self.main if name in self.adjustments}
+
+    def medians(self) -> pd.DataFrame:
+        found = {name: each.survival_summary().loc["median"] for name, each in self.done.items()}
+        return pd.concat(found, names=["method"]).reset_index()
+
     def diagnostics(self) -> pd.DataFrame:
         rows = [
             {

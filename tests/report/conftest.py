@@ -37,7 +37,7 @@ def report(tmp_path_factory, awkward):
 def default_report(tmp_path_factory, awkward):
     """That of all three, with all that can be added."""
     options = {"switch_arm": "both", "question": "unswitched", "lost": "gone"}
-    options |= {"subgroups": awkward.covariate}
+    options |= {"subgroups": awkward.covariate, "lifetime": True}
     return awkward_report(tmp_path_factory.mktemp("all"), awkward, **options)
 
 

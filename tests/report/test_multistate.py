@@ -53,9 +53,12 @@ def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path,
     finding, points = document["finding"], document["tables"]["tipping_points"]
     assert (finding["status"], finding["direction"]) == ("supported", "benefit")
     assert [fit.name for fit in (tmp_path / "fits").iterdir()] == ["multistate.nc"]
-    first_screen = (tmp_path / "report.html").read_text("utf-8").partition("<nav")[0]
+    first_screen, _, rest = (tmp_path / "report.html").read_text("utf-8").partition("<nav")
     # A tipping point does not decide the verdict.
     assert first_screen.count("The benefit is lost if") == points["tipping_point"].count() > 0
+    median = sp.rpsftm(data).survival_summary().loc["median", "control"]["estimate"]
+    assert document["tables"]["adjusted_medians"]["estimate"][0] == pytest.approx(median)
+    assert 'data-at="adjusted_medians/0/estimate"' in rest
     show_finding(document, run.lead.words["effects"])
     said = " ".join(capsys.readouterr().out.split())
     assert all(sentence in said for sentence in (finding["headline"], *points["sentence"]))

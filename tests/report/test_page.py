@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import shutil
+import zipfile
 from decimal import Decimal
 from pathlib import Path
 from xml.etree import ElementTree
@@ -66,7 +67,7 @@ def test_the_page_loads_with_no_errors_and_no_requests(either_opened, either):
     page, events = either_opened
     assert [event for event in events if not event.startswith("data:")] == [either.page.as_uri()]
     images = page.eval_on_selector_all("img", "all => all.map(i => [i.naturalWidth, i.alt])")
-    assert len(images) == {"both": 16, "all": 10}[either.numbers["model"]["model"]]
+    assert len(images) == 16
     assert all(width > 0 and alt for width, alt in images)
     links = page.eval_on_selector_all("a", "all => all.map(a => a.getAttribute('href'))")
     assert all(page.locator(link).count() == 1 for link in links)
@@ -91,7 +92,8 @@ def test_the_numbers_on_the_page_are_those_of_the_json(either_opened, either):
                 Decimal(digits) if "." in digits or not int(digits) else Decimal(digits).normalize()
             )
             assert abs(value - float(shown)) <= 0.5001 * 10.0 ** shown.as_tuple().exponent, place
-    unshown = {"priors", "adjustments"}
+    # No median is reached in this trial.
+    unshown = {"priors", "adjustments", "adjusted_medians"}
     if either.numbers["model"]["model"] == "all":
         unshown |= {"time_ratio_answers", "heterogeneity_sweep", "family_sweep", "kappa_sweep"}
     assert {place.split("/")[0] for place, _ in cells} == set(tables) - unshown
@@ -243,7 +245,8 @@ def test_the_default_keeps_every_file_key_and_column_and_the_earlier_verdicts(
 def test_the_default_page_follows_the_question_and_both_arms(browser, default_report):
     page, numbers = open_on_a_phone(browser, default_report)[0], default_report.numbers
     assert page.eval_on_selector_all("section", "all => all.map(s => s.id)") == [
-        *("finding", "checks", "effects", "subgroups", "methods", "other-models"),
+        *("finding", "checks", "effects", "subgroups", "methods"),
+        *("adjusted-curves", "lifetime", "other-models"),
         *("data", "estimand", "model-checks", "record"),
     ]
     assert [row["estimand"] for row in numbers["tables"]["answers"]] == [
@@ -281,6 +284,9 @@ def test_the_checks_and_subgroups_are_of_the_question_that_was_asked(default_rep
     assert placebo["multistate", "real_estimate"] == pytest.approx(gains[0])
     subgroups = sp.subgroup_effects(idata, awkward.covariate, **asked)["median"]
     assert [row["median"] for row in tables["subgroups"]] == pytest.approx(list(subgroups))
+    lifetime = sp.extrapolate(idata, "weibull", draws=0, switching=False).summary()
+    assert tables["lifetime"][1]["gain"] == pytest.approx(lifetime["gain"]["weibull"])
+    assert zipfile.is_zipfile(default_report.out / "lifetime.xlsx")
 
 
 def test_the_saved_fits_give_the_saved_numbers(report):

@@ -60,7 +60,7 @@ def _of_models(results: Results, tables: Tables) -> Drawings:
 
 
 def _of_methods(results: Results) -> Drawings:
-    table, done = results.comparison.table, results.comparison.adjustments
+    table, done = results.comparison.table, results.comparison.done
     found: Drawings = {}
     if main := results.comparison.main:
         rows = table.loc[["itt_cox", *main]]
@@ -72,7 +72,7 @@ def _of_methods(results: Results) -> Drawings:
         "weights": (adjustments.weights, ("ipcw", "msm")),
     }
     for name, (draw, methods) in diagnostics.items():
-        if method := next((m for m in main if m in done and m.startswith(methods)), None):
+        if method := next((m for m in done if m.startswith(methods)), None):
             found[f"{name}/{method}"] = partial(draw, done[method])
     return found
 

@@ -7,7 +7,14 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from ...effects.rounding import ENDS, format_in_interval, format_probability, percent, printed
+from ...effects.rounding import (
+    ENDS,
+    format_in_interval,
+    format_probability,
+    format_value,
+    percent,
+    printed,
+)
 from ...sampling.mixing import ess_text, r_hat_text
 from ...trial.wording import duration
 from ..results import Results
@@ -86,6 +93,8 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     elif form == "interval":
         text = format_in_interval(value, row["estimate"], row["lower"], row["upper"])
+    elif form == "digits":
+        text = format_value(value, abs(value) / 500)
     elif form == "mixing":
         text = r_hat_text(value) if column == "max_r_hat" else ess_text(value)
     elif form is not None:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ....checks.tipping import Effect, TippingPoints
+from ....extrapolation.result import Extrapolation
 from ....model.fitted import Fitted
-from ....plots import assumptions, effects, style
+from ....plots import adjustments, assumptions, effects, extrapolation, style
 from ....plots.subgroups import subgroups
+from ....trial.arms import ARMS
 from ....trial.wording import duration
 from ...page.overview import overview
 from ...results import Results
@@ -26,6 +29,10 @@ def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> 
     }
     for at, table in enumerate(examined.subgroups.values()):
         found[f"subgroups_{at}"] = partial(subgroups, table)
+    for name, result in results.comparison.done.items():
+        found[f"adjusted_{name}"] = partial(adjustments.adjusted_survival, result)
+    for arm in ARMS if examined.lifetime else ():
+        found[f"lifetime_{arm}"] = partial(lifetime, examined.lifetime, arm)
     if (points := examined.tipping) is None:
         return found
     for name, point in points["tipping_point"].items():
@@ -44,6 +51,12 @@ def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> 
             other_models, Effect(fitted, "never", run.horizon, True), others
         )
     return found
+
+
+def lifetime(result: Extrapolation, arm: str, *, ax: Axes) -> None:
+    """One arm's panel of `plots.extrapolated_survival`."""
+    axes = [ax if each == arm else Figure().subplots() for each in ARMS]
+    extrapolation.extrapolated_survival(result, ax=axes)
 
 
 def along(

@@ -10,11 +10,16 @@ from ....effects.estimands import hazard_ratio, rmst_difference
 from ....effects.subgroups import subgroup_effects
 from ....effects.summary import interval
 from ....effects.summary_table import SummaryTable
+from ....errors import NotEstimableError, warn
+from ....extrapolation.procedure import extrapolate
+from ....extrapolation.result import Extrapolation
+from ....model.compat import inference_data
 from ....model.fitted import Fitted
 from ....numerics.arrays import Array
 from ....parallel.progress import track
 from ...answers import Key
 from ...results import Results
+from ...runs.run import Run
 from ...section import Section
 from .rule import HETEROGENEITIES
 
@@ -24,12 +29,15 @@ class Examined:
     """All but the `answers` are of the headline's effect. Each array is a median and its interval.
 
     There are no `tipping` points if the report draws no conclusion, or nobody is in the stratum.
+    Where `lifetime` curves were asked for and cannot be had, `no_lifetime` says why.
     """
 
     answers: dict[Key, Array]
     heterogeneities: dict[float, Array]
     tipping: TippingPoints | None
     subgroups: dict[str, SummaryTable]
+    lifetime: Extrapolation | None
+    no_lifetime: str
 
 
 def examine(section: Section, results: Results, subgroups: list[str], progress: bool) -> Examined:
@@ -54,7 +62,25 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
         for by in subgroups:
             split[by] = subgroup_effects(fitted, by, stratum, horizon=horizon, switching=switching)
             advance()
-    return Examined(answers, dict(sorted(swept.items())), tipping, split)
+    lifetime, why_not = None, ""
+    try:
+        lifetime = _lifetime(effect, results.run, progress) if section.plan.lifetime else None
+    except NotEstimableError as error:
+        warn(f"There are no lifetime curves. {(why_not := str(error))}")
+    return Examined(answers, dict(sorted(swept.items())), tipping, split, lifetime, why_not)
+
+
+def _lifetime(effect: Effect, run: Run, progress: bool) -> Extrapolation:
+    if effect.draws(effect.fitted).isnull().any():
+        raise NotEstimableError("In some draws the model has nobody in this group.")
+    return extrapolate(
+        inference_data(effect.fitted.groups),
+        stratum=effect.stratum,
+        switching=effect.switching,
+        seed=run.plan.seed,
+        executor=run.executor,
+        progress=progress,
+    )
 
 
 def _answers(fitted: Fitted, effects: pd.DataFrame, horizon: float) -> dict[Key, Array]:

@@ -1,7 +1,8 @@
 """The multi-state model's fit in a report, and the numbers that its finding rests on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -24,12 +25,16 @@ from ...tables import flat
 from .examining import Examined, examine
 from .rule import Evidence, conclude
 
-NAME = "multistate"
+NAME, WORKBOOK = "multistate", "lifetime.xlsx"
 
 
 class MultistateSection(Section):
     fits = (NAME,)
-    own_tables = ("answers", "heterogeneity_check", "tipping_points", "subgroups")
+    own_tables = (
+        *("answers", "heterogeneity_check", "tipping_points"),
+        *("subgroups", "lifetime", "adjusted_medians"),
+    )
+    own_files = (WORKBOOK,)
     links_before: ClassVar = {"checks": "How far it holds", "effects": "Each group"}
     joins_adjustments = True
     sums_up_others = True
@@ -81,10 +86,17 @@ class MultistateSection(Section):
             "heterogeneity_check": swept,
             "tipping_points": None if found.tipping is None else found.tipping.reset_index(),
             "subgroups": _subgroups_table(found),
+            "lifetime": found.lifetime and found.lifetime.summary().reset_index(),
         }
         about = {"question": self.plan.question or "never", "converged": results.converged(NAME)}
         tables = {name: table.assign(**about) for name, table in own.items() if table is not None}
+        if results.comparison.done:
+            tables["adjusted_medians"] = results.comparison.medians()
         return {"answers": answers_table(self, results, found.answers), **tables}
+
+    def writers(self, results: Results) -> dict[str, Callable[[Path], None]]:
+        lifetime = results.further[NAME].lifetime
+        return {WORKBOOK: lifetime.to_excel} if lifetime else {}
 
     def finding(self, results: Results, tables: Tables) -> Finding:
         answers, placebo = estimates_in(tables["answers"]), results.placebo.get(NAME)
