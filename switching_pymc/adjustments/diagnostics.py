@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import Array
-from ..numerics.regression.risk_sets import product_limit
 from ..trial.arms import ARMS
+from ..trial.describe import weighted_curve
 from .adjusted_curves import Steps, percentiles
 from .inputs import Inputs, source_columns
 from .method import Adjusted, Details
@@ -30,7 +29,7 @@ def tables_of(
         shown["conditional"] = shown["adjusted"]
         shown["adjusted"] = unswitched(rows.assign(weight=adjusted.marginal), adjusted)
     curves = [
-        _curve(group).assign(curve=name, arm=arm)
+        weighted_curve(group).assign(curve=name, arm=arm)
         for name, table in shown.items()
         for arm, group in table.groupby("arm")
     ]
@@ -81,22 +80,6 @@ def _rows(inputs: Inputs, adjusted: Adjusted) -> pd.DataFrame:
         "weight": 1.0 if adjusted.weight is None else adjusted.weight,
     }
     return pd.DataFrame(columns | {name: v.astype(np.int64) for name, v in adjusted.terms.items()})
-
-
-def _curve(rows: pd.DataFrame) -> pd.DataFrame:
-    """From time 0 to the arm's last time."""
-    time, survival, events = product_limit(
-        *(rows[name].to_numpy() for name in ("time", "event", "start", "weight"))
-    )
-    survival = np.append(1.0, survival)
-    columns: dict[str, Array] = {
-        "time": np.concatenate([[0.0], time, [rows["time"].max()]]),
-        "survival": np.append(survival, survival[-1]),
-        "events": np.pad(events, 1),
-    }
-    begun, ended = (np.sort(rows[end]).searchsorted(columns["time"]) for end in ("start", "time"))
-    columns["at_risk"] = np.maximum(begun, (rows["start"] == 0).sum()) - ended
-    return pd.DataFrame(columns).drop_duplicates("time")
 
 
 def add_bands(curves: pd.DataFrame, resampled: list[list[Steps]], prob: float) -> None:

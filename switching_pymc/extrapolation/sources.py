@@ -146,7 +146,7 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
     told = [
         f"{analysis.statement.caption} The estimates are fitted to the posterior mean curves over "
         "follow-up, and each draw to one posterior draw's.",
-        *analysis.ignored_notes,
+        *analysis.standing_notes,
     ]
     redraw = partial(_drawn, as_rows, curves[np.arange(count) * len(curves) // max(count, 1)])
     events = list(map(_typical_events, arms))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import check_probability
+from ..numerics.regression.risk_sets import product_limit
 from .arms import ARMS
 from .lost import declared_lost, lost_flags
 from .table import validate_trial
@@ -78,7 +79,8 @@ def kaplan_meier(data: pd.DataFrame, prob: float = 0.95) -> pd.DataFrame:
     Parameters
     ----------
     data : pandas.DataFrame
-        The trial table.
+        The trial table, or an adjustment's ``data``. The weighted rows of `ipcw` and `msm` get no
+        interval here, since it would ignore the weights' own error: use the adjustment's bootstrap.
     prob : float
         The confidence level.
 
@@ -90,12 +92,41 @@ def kaplan_meier(data: pd.DataFrame, prob: float = 0.95) -> pd.DataFrame:
         ``events``.
     """
     check_probability("prob", prob)
+    if isinstance(data, pd.DataFrame) and {"start", "marginal_weight"} <= set(data.columns):
+        return _with_labels(_weighted_curves(data), data)
     table = validate_trial(data, both_arms=False)
     curves = [
         _curve(arm, patients["time"].to_numpy(), patients["event"].to_numpy() == 1, prob)
         for arm, patients in table.groupby("arm")
     ]
     return _with_labels(pd.concat(curves, ignore_index=True), table)
+
+
+def _weighted_curves(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows[rows["switched"] == 0] if "switched" in rows else rows
+    arms = rows.assign(weight=rows["marginal_weight"]).groupby("arm")
+    curves = pd.concat(
+        [weighted_curve(own).assign(arm=arm) for arm, own in arms], ignore_index=True
+    )
+    return curves.reindex(
+        columns=["arm", "time", "survival", "lower", "upper", "at_risk", "events"]
+    )
+
+
+def weighted_curve(rows: pd.DataFrame) -> pd.DataFrame:
+    """That of rows from ``start`` to ``time``, from time 0 to the last time."""
+    time, survival, events = product_limit(
+        *(rows[name].to_numpy() for name in ("time", "event", "start", "weight"))
+    )
+    survival = np.append(1.0, survival)
+    columns = {
+        "time": np.concatenate([[0.0], time, [rows["time"].max()]]),
+        "survival": np.append(survival, survival[-1]),
+        "events": np.pad(events, 1),
+    }
+    begun, ended = (np.sort(rows[end]).searchsorted(columns["time"]) for end in ("start", "time"))
+    columns["at_risk"] = np.maximum(begun, (rows["start"] == 0).sum()) - ended
+    return pd.DataFrame(columns).drop_duplicates("time")
 
 
 def _curve(arm: int, time: np.ndarray, event: np.ndarray, prob: float) -> pd.DataFrame:

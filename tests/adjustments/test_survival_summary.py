@@ -70,3 +70,14 @@ def test_weighted_curves_are_marginal_and_count_those_who_have_not_switched(meth
 def test_a_median_that_is_not_reached_is_no_number(example):
     table = sp.rpsftm(example, bootstrap=20, **RUN).survival_summary()
     assert table.loc["median"].isna().all(axis=None) and table.loc["rmst"].notna().all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+@pytest.mark.parametrize("method", [sp.adjust.ipcw, sp.adjust.msm])
+def test_weighted_rows_give_kaplan_meier_the_adjusted_curves(method):
+    data, visits = sp.Scenario(world="progression", time_ratio=1.5, n=200).simulate(1, visits=True)
+    data["older"] = np.arange(200) // 100
+    result = method(data, visits, confounders=["marker"], covariates=["older"])
+    curves, own = sp.kaplan_meier(result.data), result.curves.query("curve == 'adjusted'")
+    assert curves["survival"].values == pytest.approx(own["survival"].values)
+    assert curves["lower"].isna().all()

@@ -99,5 +99,7 @@ def test_the_table_has_the_ratios_and_says_what_is_assumed():
 
 def test_other_models_cannot_say_what_a_switch_does():
     for fit in (paper_fit("paper", 0), itt_fit(2)):
-        with pytest.raises(ValueError, match="Fit build_time_ratio_model"):
+        with pytest.raises(
+            ValueError, match="Fit build_multistate_model or build_time_ratio_model"
+        ):
             sp.survival(fit, TIMES, "all", switching=False)

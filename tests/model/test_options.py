@@ -26,6 +26,15 @@ OTHER_VALUES = {
     "other_arm_switches": "ignore",
     "time_scale": 2.0,
 }
+MULTISTATE_VALUES = {
+    "rank_correlation": 0.5,
+    "switchers_effect": 0.5,
+    "switchers_advantage": 2.0,
+    "dropout_hazard_ratio": {"treated": 2},
+    "switch_to": "other_therapy",
+    "lost": "gone",
+}
+OTHER_VALUES |= MULTISTATE_VALUES
 
 
 def calls(monkeypatch, module, name):
@@ -35,6 +44,8 @@ def calls(monkeypatch, module, name):
 
 
 def needed_by(option):
+    if option in MULTISTATE_VALUES:
+        return {"model": "multistate"} | ({"lost": "gone"} if "dropout" in option else {})
     return {"model": "time_ratio"} if option == "heterogeneity" else {}
 
 
@@ -47,7 +58,7 @@ def test_the_options_survive_json(option):
 @pytest.mark.parametrize("option", [name for name in MODEL_OPTIONS if name != "other_arm_switches"])
 def test_no_option_can_resume_another_models_placebo_check(option, tmp_path, monkeypatch):
     monkeypatch.setattr(placebo, "_refit", lambda *_: {"median": 0.0})
-    data = sp.simulate(n=60, seed=1).assign(x=np.arange(60))
+    data = sp.simulate(n=60, seed=1).assign(x=np.arange(60), gone=0)
     run = {"replicates": 1, "executor": 1, "progress": False, "save": tmp_path / "saved"}
     run |= needed_by(option)
     sp.placebo_check(data, **run)
