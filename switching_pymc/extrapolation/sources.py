@@ -16,7 +16,7 @@ from ..adjustments.cautions import few_events
 from ..adjustments.inputs import Inputs
 from ..adjustments.method import Adjusted, Method
 from ..adjustments.result import Adjustment, without_hazard_ratio
-from ..errors import FitWarning, InputError
+from ..errors import FitWarning, InputError, NotEstimableError
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import describe_switches
@@ -137,6 +137,11 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
     doubts = convergence_notes(fitted)
     doubts += [str(each.message) for each in caught if each.category is FitWarning]
     curves = found.transpose(..., "arm", "time").to_numpy().reshape(-1, 2, len(grid))
+    if (empty := np.isnan(curves).any(axis=(1, 2))).any():
+        raise NotEstimableError(
+            f"In {empty.sum()} of the {len(empty)} draws there are next to none of "
+            f"{stratum_name(stratum, analysis)}, so they have no curve. Ask for a larger stratum."
+        )
     # A single draw is a known value, with no uncertainty to carry.
     count, time = min(draws, len(curves)) if len(curves) > 1 else 0, data["time"].to_numpy()
     followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()

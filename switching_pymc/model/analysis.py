@@ -86,7 +86,7 @@ class Analysis(SwitchingTrial):
         kept = data["switch_time"].where(keeps_switch)
         data = data.assign(arm=self.data["arm"].to_numpy(), switch_time=kept)
         design = replace(self.design, matrix=self.design.matrix[rows])
-        return replace(self, data=data, design=design, ignored_switches=0)
+        return replace(self, data=data, design=design, ignored_switches=0, is_placebo=True)
 
 
 def bind(options: Options, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:

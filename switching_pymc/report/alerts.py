@@ -40,7 +40,7 @@ def usual_alerts(
         alerts["cautions"] = (
             f"The data allow {len(main.modes)} different readings, and the estimates average them."
         )
-    elif main.cautions:
+    elif set(main.cautions) - set(doubts):
         alerts["cautions"] = "The data say little about part of the model, so its priors decide it."
     never = "patients who switch in neither arm" if analysis.switch_arm == "both" else words.never
     for arm, patients in analysis.data[analysis.in_switch_arm].groupby("arm"):

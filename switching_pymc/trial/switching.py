@@ -24,6 +24,7 @@ class SwitchingTrial:
     data: pd.DataFrame
     switch_arm: str = "control"
     ignored_switches: int = 0
+    is_placebo: bool = False
 
     @property
     def time_unit(self) -> str | None:

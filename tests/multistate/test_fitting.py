@@ -173,6 +173,9 @@ def test_hard_trials_converge_and_keep_kaplan_meier(example, how, told):
     gap = table.loc[("all", "rmst_difference"), "median"] - table.attrs["kaplan_meier"]
     assert abs(gap) < table.attrs["kaplan_meier_se"] / 2
     assert told in " ".join(table.attrs["doubts"])
+    if how == "every control switches":
+        with pytest.raises(ValueError, match="next to none of never-switchers"):
+            sp.extrapolate(idata.isel(draw=slice(20)), stratum="never")
     if how == "switches on one day":
         seen = read_fit(idata).analysis.data.query("arm == 0")["switch_time"].notna().mean()
         share = sp.stratum_share(idata.isel(draw=slice(50)), sp.Between(0.99, 1.01))

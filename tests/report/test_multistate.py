@@ -30,6 +30,7 @@ SHORT = {"draws": 40, "tune": 80, "chains": 2, "seed": 1, "cores": 1, "progress"
         ({"main": DOWN, "heterogeneities": {0.15: DOWN, 0.3: DOWN}}, "supported", "supports harm"),
         ({"heterogeneities": {0.15: UP, 0.3: FLAT}}, "suggested", "within a factor of 1.8"),
         ({"misfits": ["a curve"]}, "suggested", "does not reproduce a curve"),
+        ({"unsound": "Next to none."}, "suggested", "Next to none."),
         ({"placebo": None}, "suggested", "could not be checked"),
         ({"placebo": replace(CLEAR, medians=[0.0] * 18)}, "suggested", "could not be checked"),
         ({"placebo": replace(CLEAR, medians=[0.0] * 18 + [1])}, "suggested", "1 of 19 mock"),

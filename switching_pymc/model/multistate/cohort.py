@@ -34,7 +34,7 @@ _WIDE = 0.1
 _CONDITIONAL_PART = 4
 
 
-@lru_cache(2)
+@lru_cache(4)
 def _points(size: int) -> tuple[Array, Array]:
     """Each member's place among the patients, and fates as (dimension, copy, member).
 

@@ -28,6 +28,8 @@ _DEPARTURES = Parameter(
     coords=tuple(f"{arm}_{when}" for arm in ARMS for when in ("before", "after")),
 )
 _FEWEST_MEMBERS = 2048
+# A placebo's cohort is this much smaller, which widens its one interval by under 1%.
+_PLACEBO_SAVING = 4
 # So many members, over all its draws, keep a cohort's arrays in the processor's cache.
 _MEMBERS_AT_ONCE = 2**16
 _MOST_WITHOUT_ROOT = 0.05
@@ -210,7 +212,8 @@ class Multistate(Model):
     @property
     def cohort_size(self) -> int:
         """It grows with the trial, so that its error stays small beside the posterior's."""
-        return max(_FEWEST_MEMBERS, 2 ** (2 * len(self.trial.data) - 1).bit_length())
+        size = max(_FEWEST_MEMBERS, 2 ** (2 * len(self.trial.data) - 1).bit_length())
+        return size // _PLACEBO_SAVING if self.trial.is_placebo else size
 
     @property
     def draws_at_once(self) -> int:

@@ -29,8 +29,8 @@ def _heterogeneity(model: Any, value: float) -> str:
     if not value:
         return "the drug has one common effect, with no doubt about it."
     return (
-        f"the {model.trial.words.switchers}' time ratios may be up to {allowed_factor(value):.3g} "
-        "times larger or smaller than a common effect (a 95% prior range)."
+        f"the doubt about the {model.trial.words.switchers}' time ratios is a factor of "
+        f"{allowed_factor(value):.3g} either way from a common effect (a 95% prior range)."
     )
 
 

@@ -28,7 +28,8 @@ class Evidence:
     """The headline's RMST difference in the `main` fit, and at each heterogeneity.
 
     `misfits` names what the model fails to reproduce of the arms' Kaplan-Meier curves.
-    `extrapolation` says where follow-up ends, if the horizon is later.
+    `extrapolation` says where follow-up ends, if the horizon is later. `unsound` gives any reason
+    why the fit does not determine that effect at all, whatever its interval.
     """
 
     main: Estimate
@@ -37,13 +38,16 @@ class Evidence:
     placebo: Placebo | None
     extrapolation: str = ""
     as_randomised: Estimate | None = None
+    unsound: str = ""
 
 
 def judge(evidence: Evidence) -> tuple[str, tuple[str, ...]]:
     """The status, and the outcomes of the checks of heterogeneity, the curves and the placebo."""
     main = evidence.main
     outcomes = (
-        sweep_outcome(list(evidence.heterogeneities.values()), main.direction),
+        "unknown"
+        if evidence.unsound
+        else sweep_outcome(list(evidence.heterogeneities.values()), main.direction),
         "failed" if evidence.misfits else "passed",
         evidence.placebo.outcome(main) if evidence.placebo else "unknown",
     )
@@ -58,7 +62,11 @@ def conclude(evidence: Evidence, whose: str, switchers: str) -> Finding:
     if evidence.misfits:
         curves = f"The model does not reproduce {listed(evidence.misfits, 'or')}."
     checks = (
-        Check("heterogeneity", outcomes[0], heterogeneity_text(evidence.heterogeneities)),
+        Check(
+            "heterogeneity",
+            outcomes[0],
+            evidence.unsound or heterogeneity_text(evidence.heterogeneities),
+        ),
         Check("observed curves", outcomes[1], curves),
         placebo_check(evidence.placebo, evidence.main, outcomes[2]),
     )
@@ -79,6 +87,8 @@ def _doubts(evidence: Evidence, checks: Sequence[Check], switchers: str) -> str:
             f"It is lost on the assumption that the drug's effect in {switchers} is 95% sure to be "
             f"within a factor of {allowed_factor(lost[0]):.2g} of the common one."
         )
+    if evidence.unsound:
+        doubts.append(evidence.unsound)
     if curves.outcome == "failed":
         doubts.append(curves.text)
     if placebo.outcome == "unknown":

@@ -12,7 +12,7 @@ from ....effects.rounding import percent
 from ....errors import InputError, check_choice, check_names
 from ....model.analysis import Analysis
 from ....model.fitted import Fitted
-from ....sampling.randomised import contradictions
+from ....sampling.randomised import contradictions, tie_doubts
 from ....trial.arms import ARMS
 from ....trial.wording import duration
 from ...alerts import usual_alerts
@@ -108,6 +108,7 @@ class MultistateSection(Section):
             Placebo.of(placebo) if placebo else None,
             self.analysis.extrapolation_note if results.run.extrapolated else "",
             answers.get(("as_randomised", "rmst_difference")),
+            self._unsound(results),
         )
         alerts = usual_alerts(results, NAME, answers)
         if departures := self.analysis.statement.departures:
@@ -121,6 +122,13 @@ class MultistateSection(Section):
             sentences=self._sentences(results, answers),
             comparison=self._comparison(tables, evidence.main),
         )
+
+    def _unsound(self, results: Results) -> str:
+        if tie_doubts(results.fits[NAME]):
+            return "The two arms could not be put on one scale, which this estimate needs."
+        share = results.effects[NAME].loc[(self.analysis.model.lead, "share"), "lower"]
+        is_empty = share == 0 and self.switching
+        return "The trial may have next to none of these patients." if is_empty else ""
 
     def _sentences(self, results: Results, answers: Mapping[Key, Estimate]) -> tuple[str, ...]:
         """One for each answer, the headline's first."""
