@@ -212,7 +212,7 @@ class Multistate(Model):
     @property
     def cohort_size(self) -> int:
         """It grows with the trial, so that its error stays small beside the posterior's."""
-        size = max(_FEWEST_MEMBERS, 2 ** (2 * len(self.trial.data) - 1).bit_length())
+        size = max(_FEWEST_MEMBERS, 2 ** (3 * len(self.trial.data) // 2).bit_length())
         return size // _PLACEBO_SAVING if self.trial.is_placebo else size
 
     @property
