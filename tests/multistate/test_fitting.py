@@ -222,9 +222,10 @@ def test_the_graph_replicates_its_trial_and_refuses_another(example):
     quick = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
     with graph:
         copies = pm.sample_posterior_predictive(idata, random_seed=1, **quick).posterior_predictive
-        pm.set_data({"outcome_data": graph["outcome_data"].get_value()[::-1]})
     seen = idata.observed_data["outcome"].mean("patient").values
     assert copies["outcome"].mean(["chain", "draw", "patient"]).values == pytest.approx(seen, 0.05)
+    with sp.build_multistate_model(example) as graph:
+        pm.set_data({"outcome_data": graph["outcome_data"].get_value()[::-1]})
     with pytest.raises(AssertionError, match="Build the model again"):
         graph.compile_logp(mode="FAST_COMPILE")(graph.initial_point())
 

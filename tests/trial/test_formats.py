@@ -34,7 +34,7 @@ def packed(module):
 
 
 DATED_WRITERS = {
-    "xlsx": lambda frame, path: frame.to_excel(path, index=False),
+    "xlsx": lambda frame, path: frame.to_excel(path, index=False, engine="openpyxl"),
     "xpt": lambda frame, path: pyreadstat.write_xport(frame, path, file_format_version=5),
     "v8.xpt": pyreadstat.write_xport,
     "dta": lambda frame, path: frame.to_stata(path, version=118),

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from ...numerics.arrays import Array
 from ...numerics.estimands.cohort import Strata, Window
-from ...numerics.multistate.members import averages
+from ...numerics.multistate.members import weighted_sums
 from ..cohort import Cohort
 from ..parameters import Draws
 from .hazards import KINDS
@@ -207,7 +207,8 @@ class TiedCohort(Cohort):
 
 
 def _averages(y: Array, weights: Array, times: Array, area: bool) -> Array:
-    result = np.empty((len(y), len(times)))
+    result = np.empty((2, len(y), len(times)))
     arrays = (np.ascontiguousarray(values, float) for values in (y, weights))
-    averages(*arrays, np.array(times, float), area, result)
-    return result
+    weighted_sums(*arrays, np.array(times, float), area, result)
+    with np.errstate(invalid="ignore"):
+        return result[0] / (result[1] if area else result.sum(axis=0))

@@ -21,8 +21,11 @@ def ramps(x: Array, starts: Array, widths: Array, slopes: Array, result: Array) 
 
 
 @kernel
-def averages(y: Array, weights: Array, times: Array, area: bool, result: Array) -> None:
-    """By draw and time, the weighted mean of ``y > time`` or, for the `area`, ``min(y, time)``."""
+def weighted_sums(y: Array, weights: Array, times: Array, area: bool, result: Array) -> None:
+    """By draw and time, the weights with ``y > time`` and the others, which keeps 0 and 1 exact.
+
+    For the `area`, it is the weighted sum of ``min(y, time)``, and all the weights.
+    """
     for draw in range(y.shape[0]):
         own, weight = y[draw], weights[draw]
         for j in range(len(times)):
@@ -30,13 +33,11 @@ def averages(y: Array, weights: Array, times: Array, area: bool, result: Array) 
             if area:
                 for i in range(len(own)):
                     total, rest = total + weight[i] * min(own[i], time), rest + weight[i]
-                result[draw, j] = total / rest
             else:
                 for i in range(len(own)):
-                    alive = weight[i] * (own[i] > time)
-                    total, rest = total + alive, rest + (weight[i] - alive)
-                # In this form, rounding leaves 0 and 1 exact.
-                result[draw, j] = total / (total + rest)
+                    total += weight[i] * (own[i] > time)
+                    rest += weight[i] * (own[i] <= time)
+            result[0, draw, j], result[1, draw, j] = total, rest
 
 
 @kernel
