@@ -1,5 +1,7 @@
 """A restricted mean ends inside both arms' follow-up, or says that it does not."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -45,12 +47,13 @@ def test_figures_are_shaded_from_the_end_of_the_shorter_arm(sweep):
 
 
 @pytest.mark.long
-def test_a_report_has_one_horizon_and_no_verdict_beyond_follow_up(tmp_path):
+@pytest.mark.parametrize(("model", "tables"), [("both", 3), ("multistate", 1)])
+def test_a_report_has_one_horizon_and_no_verdict_beyond_follow_up(tmp_path, model, tables):
     options = {"kappas": [0], "placebo_replicates": 0, "seed": 1, "progress": False}
-    options |= {"chains": 2, "draws": 2000}
+    options |= {"chains": 2, "draws": 2000, "model": model}
     with pytest.warns(UserWarning, match="will draw no conclusion"):
         page = sp.write_report(cut(1.5), tmp_path, horizon=2.5, **options)
     text = page.read_text(encoding="utf-8")
     assert "No conclusion: the horizon lies beyond follow-up" in text
-    assert text.count("RMST difference, extrapolated") == 3
-    assert "(extrapolated)</small>" in text
+    assert text.count("RMST difference, extrapolated") == tables
+    assert re.search(r"\(extrapolated\)[^<]*</small>", text)

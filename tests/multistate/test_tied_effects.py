@@ -46,7 +46,7 @@ def test_every_estimand_against_plain_monte_carlo(whole_fit, both_arms, assumed,
     rng, draws, theirs = np.random.default_rng(0), sp.parameters(idata), []
     for at in range(draws.sizes["draw"]):
         draw = draws.isel(chain=0, draw=at)
-        switch, time, unswitched, _ = plain.pairs(draw, both_arms, COLUMNS, 60_000, rng, **letters)
+        switch, time, unswitched, _ = plain.pairs(draw, both_arms, COLUMNS, 150_000, rng, **letters)
         members = {each: plain.inside(switch, each) for each in strata}
         never = time[:, members["never"]]
         hazards = (never <= 600).sum(axis=1) / np.minimum(never, 600).sum(axis=1)
