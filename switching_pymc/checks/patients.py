@@ -89,4 +89,4 @@ def impute_switch_times(
 def _thinned(idata: InferenceData, draws: int, purpose: str) -> Fitted:
     fitted = read_fit(idata)
     fitted.analysis.model.require(purpose, "imputation")
-    return fitted.thinned(-(-check_count("draws", draws) // fitted.posterior.sizes["chain"]))
+    return fitted.thinned_to(check_count("draws", draws))

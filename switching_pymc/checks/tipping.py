@@ -81,8 +81,7 @@ class Effect:
         return np.union1d(assumption.grid, self.fitted.analysis.model.assumed[assumption.name])
 
     def _thinned(self, **assumptions: float) -> Array:
-        most = -(-_SCAN_DRAWS // self.fitted.posterior.sizes["chain"])
-        return interval(self.draws(self.under(**assumptions).thinned(most)))
+        return interval(self.draws(self.under(**assumptions).thinned_to(_SCAN_DRAWS)))
 
     @cached_property
     def _own_thinned(self) -> Array:

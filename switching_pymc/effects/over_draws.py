@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,13 +77,16 @@ class Source:
 
         return self.over_times(both_arms, times).swapaxes(2, 3)
 
+    @cached_property
+    def _fraction(self) -> Array:
+        return np.bincount(self.row_of_patient) / len(self.row_of_patient)
+
     def _cohorts(self, order: Array, size: int) -> Iterator[Any]:
         return map(self._cohort, np.split(order, range(size, len(order), size)))
 
     def _cohort(self, chosen: Array) -> Any:
         chunk = {name: values[chosen] for name, values in self.fitted.draws.items()}
-        fraction = np.bincount(self.row_of_patient) / len(self.row_of_patient)
-        cohort: Any = self.analysis.model.cohort(chunk, self.rows, fraction)
+        cohort: Any = self.analysis.model.cohort(chunk, self.rows, self._fraction)
         return cohort if self.switching else cohort.had_nobody_switched()
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:

@@ -93,7 +93,7 @@ def subgroup_effects(
 def _groups(analysis: Analysis, by: str) -> dict[Any, pd.DataFrame]:
     if not isinstance(by, str):
         raise InputError(f"by must name one column, not {by!r}. Call it once for each.")
-    if analysis.statement.shared_effect or not analysis.model.tells_apart(by):
+    if not analysis.model.tells_apart(by):
         raise InputError(
             f"In this fit the arms' event times do not each depend on {by!r}, so it cannot say "
             f"how the effect does. Fit build_multistate_model(data, covariates=[{by!r}]), with any "

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, TrialDataError, unknown_name
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import Strata
+from ..numerics.estimands.cohort import SWITCHERS, Strata
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, describe_switches, one_arms_switches
 from .cohort import Cohort
@@ -252,7 +252,7 @@ class Model(ABC):
 
     def stratum(self, asked: Strata) -> Strata:
         """A stratum's name, a window or some switch times, as the cohort takes it."""
-        return asked
+        return SWITCHERS if isinstance(asked, str) and asked == "switchers" else asked
 
     @property
     def lead(self) -> str:
@@ -264,8 +264,8 @@ class Model(ABC):
         return False
 
     def tells_apart(self, column: str) -> bool:
-        """Whether the effect is free to differ by this column, given no `shared_effect`."""
-        return column in self.design.sources
+        """Whether the effect is free to differ by this column."""
+        return not self.statement.shared_effect and column in self.design.sources
 
     def whose(self, stratum: str) -> str:
         return self.named_strata[stratum]

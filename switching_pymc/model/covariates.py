@@ -46,6 +46,10 @@ class Design:
         rows, counts = np.unique(self.matrix, axis=0, return_counts=True)
         return rows, counts / counts.sum()
 
+    @property
+    def standardised(self) -> Array:
+        return (self.matrix - self.centre) / self.spread
+
     def positions(self, block: str) -> list[int]:
         return [self.columns.index(column) for column in self.blocks[block]]
 
@@ -79,7 +83,7 @@ def check_estimable(design: Design) -> None:
     for name, column in zip(design.columns, design.matrix.T, strict=True):
         if np.ptp(column) <= 1e-13 * np.abs(column).max():
             raise no_variation(name)
-    standardised = (design.matrix - design.centre) / design.spread
+    standardised = design.standardised
     for names in {tuple(names) for names in design.blocks.values()}:
         columns = standardised[:, [design.columns.index(name) for name in names]]
         for last in range(1, len(names)):

@@ -78,6 +78,10 @@ class Fitted:
         kept = np.arange(min(length, most)) * length // min(length, most)
         return replace(self, groups=self.groups | {"posterior": self.posterior.isel(draw=kept)})
 
+    def thinned_to(self, total: int) -> "Fitted":
+        """With about this many draws in all."""
+        return self.thinned(-(-total // self.posterior.sizes["chain"]))
+
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         """`values`, whose first axis is the draw, with the fit's chains and further `coords`."""
         coords = {dim: self.posterior[dim].to_numpy() for dim in ("chain", "draw")} | dict(coords)

@@ -48,7 +48,7 @@ class Observed:
             area = summarise_curve(analysis.data[rows], horizon, ARMS[code], area=True)
             gain, variance = gain + sign * area.value, variance + np.sum(area.influence**2)
             if design.columns:
-                own = ((design.matrix - design.centre) / design.spread)[rows]
+                own = design.standardised[rows]
                 slopes = np.linalg.lstsq(own - own.mean(axis=0), area.influence)[0]
                 imbalance += sign * own.sum(axis=0) @ slopes
         return cls(horizon, gain, math.sqrt(variance), imbalance, analysis.time_unit)
@@ -156,7 +156,7 @@ def tie_doubts(fitted: Fitted, patients: pd.DataFrame | None = None) -> list[str
 def _cohorts(fitted: Fitted, count: int, patients: pd.DataFrame | None = None) -> Iterator[Any]:
     """Those of about `count` evenly spaced draws, a few at a time."""
     model, design = fitted.analysis.model, fitted.analysis.design
-    draws = fitted.thinned(-(-count // fitted.posterior.sizes["chain"])).draws
+    draws = fitted.thinned_to(count).draws
     if patients is not None:
         design = replace(design, matrix=design.matrix_for(patients, fitted.analysis.data))
     rows, fraction = design.distinct

@@ -24,6 +24,10 @@ class Wording:
     def paper_leaning(self, kappa: float) -> str:
         return f"lean toward {way}" if (way := self.paper_lean(kappa)) else "may lean either way"
 
+    @property
+    def strata(self) -> dict[str, str]:
+        return {"never": self.never, "switchers": self.switchers}
+
     def strata_note(self) -> str:
         return (
             f"{self.never.capitalize()} would not {self.verb} if assigned to {self.assigned}; "

@@ -77,9 +77,7 @@ def direct_posterior(model: Any, straighten: bool) -> DirectPosterior | None:
         row += (each.support == "positive", isinstance(prior, str))
         row += _role(each, model) if straighten else (0, 0)
         rows += list(np.column_stack([np.broadcast_to(v, each.size) for v in row]))
-    batches = model.batches(
-        (design.matrix - design.centre) / design.spread, model.options.time_scale
-    )
+    batches = model.batches(design.standardised, model.options.time_scale)
     table, tie = np.array(rows, dtype=float), float(model.kernel_tie(model.tie(model.assumed)))
     density = Density.of_kernel(table, model.source, model.kernel.address, batches, tie)
     return DirectPosterior(model, density, table)

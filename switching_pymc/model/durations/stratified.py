@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from ...numerics.arrays import Array
-from ...numerics.estimands.cohort import SWITCHERS, Strata
+from ...numerics.estimands.cohort import Strata
 from ...numerics.laws import Laws
 from ...trial.arms import ARMS
 from ...trial.wording import duration
@@ -85,7 +85,7 @@ class Stratified(KernelModel):
 
     @property
     def strata(self) -> dict[str, str]:
-        return {"never": self.trial.words.never, "switchers": self.trial.words.switchers}
+        return self.trial.words.strata
 
     @property
     def tells_strata_apart(self) -> bool:
@@ -98,9 +98,6 @@ class Stratified(KernelModel):
     def curve_labels(self) -> dict[str, str]:
         labels = {name: f"{words}' event times" for name, words in self.strata.items()}
         return labels | {"switch_time": f"{self.trial.words.event} times"}
-
-    def stratum(self, asked: Strata) -> Strata:
-        return SWITCHERS if isinstance(asked, str) and asked == "switchers" else asked
 
     def cohort(self, draws: Draws, rows: Array, fraction: Array) -> Cohort:
         return RealArms(self.cohort_type(self.laws(draws, rows), fraction), self._sign)

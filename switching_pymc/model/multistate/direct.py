@@ -41,7 +41,7 @@ def direct_posterior(model: Any) -> DirectPosterior | None:
         table = np.vstack([_rows(model, each) for each in model.parameters.values()])
     except (TypeError, ValueError):
         return None
-    design = (model.design.matrix - model.design.centre) / model.design.spread
+    design = model.design.standardised
     totals = [_totals(hazard, design, model.options.time_scale) for hazard in model.hazards]
     return DirectPosterior(model, density_of(table, totals), ~np.isnan(table[:, -1]))
 

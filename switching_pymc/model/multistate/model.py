@@ -7,7 +7,6 @@ import numpy as np
 
 from ...errors import InputError, TrialDataError
 from ...numerics.arrays import Array
-from ...numerics.estimands.cohort import SWITCHERS, Strata
 from ...numerics.multistate.members import FURTHEST_RATIO
 from ...trial.arms import ARMS
 from ...trial.lost import lost_flags
@@ -179,18 +178,11 @@ class Multistate(Model):
 
     @property
     def strata(self) -> dict[str, str]:
-        return wording.JOINT_WORDS if self.options.switch_arm == "both" else self._by_one_arm
+        return wording.JOINT_WORDS if self.options.switch_arm == "both" else self.trial.words.strata
 
     @property
     def named_strata(self) -> dict[str, str]:
-        return super().named_strata | self._by_one_arm
-
-    @property
-    def _by_one_arm(self) -> dict[str, str]:
-        return {"never": self.trial.words.never, "switchers": self.trial.words.switchers}
-
-    def stratum(self, asked: Strata) -> Strata:
-        return SWITCHERS if isinstance(asked, str) and asked == "switchers" else asked
+        return super().named_strata | self.trial.words.strata
 
     @property
     def tells_strata_apart(self) -> bool:

@@ -53,7 +53,7 @@ class MultistateSection(Section):
         analysis = self.analysis
         check_names("column in subgroups:", self.subgroups, analysis.data.columns)
         for by in self.subgroups:
-            if analysis.statement.shared_effect or not analysis.model.tells_apart(by):
+            if not analysis.model.tells_apart(by):
                 raise InputError(
                     f"The model cannot say how the effect depends on {by!r}, since each arm's "
                     "event times do not depend on it. Add that column to covariates=."
