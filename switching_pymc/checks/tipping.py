@@ -1,6 +1,6 @@
 """How wrong each assumption must be before a finding changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -11,8 +11,9 @@ import xarray as xr
 
 from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import rmst_difference
+from ..effects.over_draws import read_source
 from ..effects.strata import Stratum, one_stratum
-from ..effects.summary import interval
+from ..effects.summary import interval, intervals
 from ..effects.tables import convergence_notes
 from ..errors import InputError, check_time
 from ..model.base import Sensitivity
@@ -60,9 +61,29 @@ class Effect:
         """Its median, and its 95% interval's ends."""
         return interval(self.draws(self.under(**assumptions)))
 
-    def rough(self, **assumptions: float) -> Array:
-        """As `exact`, from a few draws, less their error under the fit's own assumptions."""
-        return self.own + self._thinned(**assumptions) - self._own_thinned
+    def rough(self, changes: Sequence[Mapping[str, float]]) -> Array:
+        """As `exact`, with a row for each set of assumptions.
+
+        They are from a few draws, less those draws' error under the fit's own assumptions.
+        """
+        source = read_source(
+            self.fitted.thinned_to(_SCAN_DRAWS), None, self.stratum, self.switching
+        )
+        options = [source.analysis.options.changed(**each) for each in ({}, *changes)]
+
+        def gains(cohort: Any) -> Array:
+            asked = source.strata, np.array([self.horizon])
+            return np.hstack([cohort.under(each).gain(*asked)[:, 0] for each in options])
+
+        own, *others = intervals(source.over_draws(gains))
+        return self.own + np.array(others) - own
+
+    def along(self, assumptions: Sequence[Sensitivity]) -> pd.DataFrame:
+        """`rough` at each value of each assumption, with the others held."""
+        places = [(each.name, value) for each in assumptions for value in self.values_of(each)]
+        ends = self.rough([{name: value} for name, value in places])
+        index = pd.MultiIndex.from_tuples(places, names=["assumption", "value"])
+        return pd.DataFrame(ends, index, _ENDS)
 
     @cached_property
     def own(self) -> Array:
@@ -79,13 +100,6 @@ class Effect:
 
     def values_of(self, assumption: Sensitivity) -> Array:
         return np.union1d(assumption.grid, self.fitted.analysis.model.assumed[assumption.name])
-
-    def _thinned(self, **assumptions: float) -> Array:
-        return interval(self.draws(self.under(**assumptions).thinned_to(_SCAN_DRAWS)))
-
-    @cached_property
-    def _own_thinned(self) -> Array:
-        return self._thinned()
 
 
 class TippingPoints(pd.DataFrame):
@@ -151,17 +165,16 @@ def tipping_points(
     """
     effect = Effect.of(idata, stratum, horizon, switching)
     analysis, (median, lower, upper) = effect.fitted.analysis, effect.own
-    found, rows, curves = finding(lower, upper), {}, {}
+    found, rows = finding(lower, upper), {}
+    curves = effect.along(analysis.model.assumptions)
     for each in analysis.model.assumptions:
-        values, assumed = effect.values_of(each), analysis.model.assumed[each.name]
-        ends = np.array([effect.rough(**{each.name: value}) for value in values])
-        curves[each.name] = pd.DataFrame(ends, pd.Index(values, name="value"), _ENDS)
-        point, there = _search(effect, each.name, curves[each.name], found)
-        sentence = _sentence(effect, each, curves[each.name], found, point, there)
-        rows[each.name] = assumed, point, values[0], values[-1], sentence
+        curve, assumed = curves.xs(each.name), analysis.model.assumed[each.name]
+        point, there = _search(effect, each.name, curve, found)
+        sentence = _sentence(effect, each, curve, found, point, there)
+        rows[each.name] = assumed, point, *curve.index[[0, -1]], sentence
     columns = ["assumed", "tipping_point", "lowest", "highest", "sentence"]
     table = TippingPoints(list(rows.values()), pd.Index(rows, name="assumption"), columns)
-    table.effect, table.curves = effect, pd.concat(curves, names=["assumption"])
+    table.effect, table.curves = effect, curves
     warn_user(idata, doubts := doubts_of(effect.fitted, effect.stratum, None, switching))
     table.notes = [
         f"{effect.title}: {median:.3g} (95% interval {lower:.3g} to {upper:.3g}). Each assumption "

@@ -217,17 +217,8 @@ def hazard_ratio(
     >>> summarize(hazard_ratio(idata, 2, "never"))
     """
     source, grid = read_source(idata, patients, stratum, switching), checked_horizon(horizon)
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def ratio(cohort: Any, y: Array) -> Array:
-        control, treated = (
-            (1 - cohort.survival(source.strata, y, arm))
-            / cohort.restricted_mean(source.strata, y, arm)
-            for arm in (False, True)
-        )
-        return treated / control
-
-    values = source.over_times(ratio, grid).swapaxes(1, 2)
+    ratios = source.over_times(lambda cohort, y: cohort.hazard_ratio(source.strata, y), grid)
+    values = ratios.swapaxes(1, 2)
     return source.labelled("hazard_ratio", values, {"time": grid} if np.ndim(horizon) else {})
 
 

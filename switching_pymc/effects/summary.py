@@ -118,6 +118,11 @@ def interval_levels(prob: float) -> tuple[float, float, float]:
     return 0.5, (1 - prob) / 2, (1 + prob) / 2
 
 
+def intervals(values: Array) -> Array:
+    """For each column of draws, a row with the median and the 95% interval's ends."""
+    return quantiles(values.T, interval_levels(0.95)).T
+
+
 def quantiles(values: Array, levels: Sequence[float] | Array) -> Array:
     """Like ``np.nanquantile`` along the last axis, but an infinite neighbour gives no NaN."""
     ordered = np.sort(values, axis=-1)

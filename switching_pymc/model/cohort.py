@@ -38,6 +38,15 @@ class Cohort(ABC):
             strata, times, False
         )
 
+    @np.errstate(divide="ignore", invalid="ignore")
+    def hazard_ratio(self, strata: Strata, times: Array) -> Array:
+        """Of the arms' average hazards: their events over their time lived."""
+        control, treated = (
+            (1 - self.survival(strata, times, arm)) / self.restricted_mean(strata, times, arm)
+            for arm in (False, True)
+        )
+        return treated / control
+
     def variety(self) -> Array:
         """By draw, a number that is alike in draws that are cheap to work on together."""
         return np.zeros(len(self.share("all")))

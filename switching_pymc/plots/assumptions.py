@@ -96,8 +96,8 @@ def tipping_map(
     if x == y:
         raise InputError(f"A map needs two assumptions, not {x!r} twice.")
     across, up = (effect.values_of(known[name]) for name in (x, y))
-    ends = np.array([[effect.rough(**{x: a, y: b}) for a in across] for b in up])
-    median, lower, upper = np.moveaxis(ends, -1, 0)
+    ends = effect.rough([{x: a, y: b} for b in up for a in across])
+    median, lower, upper = ends.T.reshape(3, len(up), len(across))
     ax = style.axes_or_new(ax, (7.0, 5.6))
     shades = ax.contourf(across, up, median, 12, cmap="BrBG", norm=CenteredNorm(), alpha=0.75)
     ax.figure.colorbar(shades, ax=ax, label="Posterior median, treated minus control")

@@ -5,6 +5,7 @@ Arrays are (parameter, chain, draw).
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,17 +56,25 @@ def mixing_of(draws: Mapping[str, Array], chains: int) -> Mixing:
     values = np.concatenate(list(columns.values())).reshape(len(names), chains, -1)
     if values.shape[2] < FEWEST_DRAWS:
         return Mixing(np.nan, np.nan)
-    with np.errstate(all="ignore"):
-        low, high = np.quantile(values, [0.05, 0.95], axis=(1, 2), keepdims=True)
-        halves = _split(values)
-        scores = _normal_scores(halves)
-        folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
-        r_hats = np.maximum(_r_hat(scores), _r_hat(folded))
-        sizes = np.min([effective_size(x) for x in (scores, halves <= low, halves <= high)], axis=0)
-    broken = ~np.isfinite(values).all(axis=(1, 2))
-    r_hats[np.isnan(r_hats) | broken], sizes[np.isnan(sizes) | broken] = np.inf, 0.0
+    r_hats, sizes = _figures(values.astype(float, copy=False).tobytes(), values.shape)
     worst = names[r_hats.argmax()], names[sizes.argmin()]
     return Mixing(float(r_hats.max()), float(sizes.min()), *worst)
+
+
+# The sampler, the diagnosis and each table's notes all ask about the same draws.
+@lru_cache(4)
+@np.errstate(all="ignore")
+def _figures(content: bytes, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Each parameter's R-hat and smaller sample size."""
+    values = np.frombuffer(content).reshape(shape)
+    low, high = np.quantile(values, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    scores = _normal_scores(halves := _split(values))
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    r_hats = np.maximum(_r_hat(scores), _r_hat(folded))
+    sizes = np.min([effective_size(x) for x in (scores, halves <= low, halves <= high)], axis=0)
+    broken = ~np.isfinite(values).all(axis=(1, 2))
+    r_hats[np.isnan(r_hats) | broken], sizes[np.isnan(sizes) | broken] = np.inf, 0.0
+    return r_hats, sizes
 
 
 def _split(values: Array) -> Array:

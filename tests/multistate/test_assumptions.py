@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import switching_pymc as sp
+from switching_pymc.checks.tipping import Effect
 from switching_pymc.model.fitted import read_fit
 from switching_pymc.sampling import series
 
@@ -135,6 +136,17 @@ def test_at_a_tipping_point_the_interval_ends_at_zero(whole_fit, heterogeneity, 
             assert (
                 "benefit is lost if" if found == "benefit" else "would show a benefit if"
             ) in row["sentence"]
+
+
+@pytest.mark.parametrize("switching", [True, False])
+def test_a_scan_that_shares_its_histories_gives_what_assume_does(few_draws, switching):
+    """There are so few draws that the scan takes them all."""
+    effect = Effect(read_fit(few_draws), "never", 600, switching)
+    changes = [*TIES.items(), ("control_dropout", 3), ("treated_dropout", 3)]
+    scanned = effect.rough([{name: value} for name, value in changes])
+    for change, ends in zip(changes, scanned, strict=True):
+        draws = sp.rmst_difference(at(few_draws, *change), 600, "never", switching=switching)
+        assert ends == pytest.approx(np.quantile(draws, [0.5, 0.025, 0.975]))
 
 
 def test_an_effect_that_no_tie_moves_says_so(whole_fit):

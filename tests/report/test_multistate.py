@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import arviz as az
 import numba
 import pytest
 
@@ -54,6 +55,14 @@ def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path,
     finding, points = document["finding"], document["tables"]["tipping_points"]
     assert (finding["status"], finding["direction"]) == ("supported", "benefit")
     assert [fit.name for fit in (tmp_path / "fits").iterdir()] == ["multistate.nc"]
+    idata, tables = az.from_netcdf(tmp_path / "fits" / "multistate.nc"), document["tables"]
+    answers = tables["answers"].set_index(["question", "estimand"])["lower"]
+    for estimand in (sp.rmst_difference, sp.hazard_ratio):
+        for question, stratum in {"never": "never", "unswitched": "all"}.items():
+            draws = estimand(idata, run.horizon, stratum, switching=question == "never")
+            assert answers[question, estimand.__name__] == pytest.approx(draws.quantile(0.025))
+    wider = sp.rmst_difference(sp.assume(idata, heterogeneity=0.3), run.horizon).quantile(0.025)
+    assert tables["heterogeneity_check"]["lower"].iloc[-1] == pytest.approx(wider)
     first_screen, _, rest = (tmp_path / "report.html").read_text("utf-8").partition("<nav")
     # A tipping point does not decide the verdict.
     assert first_screen.count("The benefit is lost if") == points["tipping_point"].count() > 0

@@ -17,6 +17,7 @@ from ..parameters import Draws
 from .hazards import KINDS
 from .histories import Arm, Histories
 from .lazy import lazy
+from .options import MultistateOptions
 from .tie import Tie
 
 # Whether each joint stratum's patients would switch under control, and under treatment.
@@ -62,7 +63,13 @@ class Pairs:
     draws: Draws
     rows: Array
     fraction: Array
+    assumed: MultistateOptions
     _known: dict[str | Window, Array] = field(default_factory=dict)
+    # By arm and dropout ratio. No other assumption bears on a history, so `under` shares these.
+    _drawn: dict[tuple[int, float], Histories] = field(default_factory=dict)
+
+    def under(self, assumed: MultistateOptions) -> "Pairs":
+        return replace(self, assumed=assumed, _known={})
 
     @lazy
     def row_of_member(self) -> Array:
@@ -75,12 +82,15 @@ class Pairs:
 
     @lazy
     def independent(self) -> tuple[Histories, Histories]:
-        control, treated = (arm.histories(fates) for arm, fates in map(self._arm, (0, 1)))
-        return control, treated
+        keys = list(enumerate(self.assumed.dropout_hazard_ratio))
+        for key in set(keys) - self._drawn.keys():
+            arm, fates = self._arm(key[0])
+            self._drawn[key] = arm.histories(fates)
+        return self._drawn[keys[0]], self._drawn[keys[1]]
 
     @lazy
     def tie(self) -> Tie:
-        return Tie(self.independent, self.draws["departures"], self.model.options, self.model.reach)
+        return Tie(self.independent, self.draws["departures"], self.assumed, self.model.reach)
 
     @lazy
     def _partners(self) -> Histories:
@@ -124,7 +134,8 @@ class Pairs:
         return [own, self.tie.partners_of(lead, own, theirs)][:: -1 if lead else 1], log_chance
 
     def _arm(self, code: int, size: int | None = None) -> tuple[Arm, dict[str, Array]]:
-        arm = self.model.arm(code, self.draws, self._matrix[:size])
+        dropout = self.assumed.dropout_hazard_ratio[code]
+        arm = self.model.arm(code, self.draws, self._matrix[:size], dropout)
         points, role = _points(self.model.cohort_size)[1], int(code != self.model.leading_arm)
         # The copy goes by the draw itself, so that a thinned fit gives the same values.
         copy = (self.draws["departures"][:, 0] * 1e6).astype(int) % points.shape[1]
@@ -154,6 +165,9 @@ class TiedCohort(Cohort):
 
     def had_nobody_switched(self) -> "TiedCohort":
         return replace(self, switching=False)
+
+    def under(self, assumed: MultistateOptions) -> "TiedCohort":
+        return TiedCohort(self.pairs.under(assumed), self.switching)
 
     def weights(self, strata: Any) -> Array:
         """Each row's part of a named stratum, as (draw, 1, row)."""

@@ -31,12 +31,18 @@ class Histories(NamedTuple):
         return np.where(self.switched, self.before, np.inf)
 
     def taken(self, members: Array) -> "Histories":
-        return Histories(*(take(values, members) for values in self))
+        places = flat_places(members, self.before.shape[1])
+        return Histories(*(values.take(places) for values in self))
+
+
+def flat_places(members: Array, width: int) -> Array:
+    """Where each row's `members` lie in a flattened array with rows of this `width`."""
+    return members + width * np.arange(len(members))[:, np.newaxis]
 
 
 def take(values: Array, members: Array) -> Array:
     """``np.take_along_axis`` on the last of two axes, in a third of its time."""
-    return values.take(members + values.shape[1] * np.arange(len(values))[:, np.newaxis])
+    return values.take(flat_places(members, values.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)

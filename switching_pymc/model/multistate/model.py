@@ -216,7 +216,7 @@ class Multistate(Model):
         return Arm(own, draws, matrix, dropout or self.options.dropout_hazard_ratio[code])
 
     def cohort(self, draws: Draws, rows: Array, fraction: Array) -> TiedCohort:
-        return TiedCohort(Pairs(self, draws, rows, fraction))
+        return TiedCohort(Pairs(self, draws, rows, fraction, self.options))
 
     @property
     def assumptions(self) -> list[Sensitivity]:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ...numerics.arrays import Array
 from ...numerics.multistate.members import time_ratios
-from .histories import Histories, take
+from .histories import Histories, flat_places, take
 from .lazy import lazy
 from .options import MultistateOptions
 
@@ -126,7 +126,7 @@ def _order_of(times: Array) -> Array:
 def _placed(by_rank: Array, order: Array) -> Array:
     """For each member, the value for their rank."""
     placed = np.empty(order.shape, by_rank.dtype)
-    placed.ravel()[order + order.shape[1] * np.arange(len(order))[:, np.newaxis]] = by_rank
+    placed.ravel()[flat_places(order, order.shape[1])] = by_rank
     return placed
 
 

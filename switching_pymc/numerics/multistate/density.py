@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from ..arrays import Array
-from ..elementary import fast_exp
+from ..elementary import fast_exp, fast_log
 from ..jit import c_function, leaf
 from ..posterior.callback import EVALUATE, Density
 
@@ -36,7 +36,7 @@ class Totals(NamedTuple):
 
 def density_of(table: Array, hazards: Sequence[Totals]) -> Density:
     """`table` has a row for each coordinate."""
-    parts = [np.zeros(1), table.ravel()]
+    parts = [np.zeros(1), table.T.ravel()]
     for each in hazards:
         parts += [np.array([*each.at_risk.shape, len(each.covariates)]), *map(np.ravel, each)]
     data = np.concatenate(parts)
@@ -55,36 +55,37 @@ def _entry_point() -> Any:
 def _log_posterior(count: int, point: Any, slopes: Any, result: Any, packed: Any) -> int:
     size, data = np.intp(count), numba.carray(packed, int(packed[0]))
     given, gradient, value = numba.carray(point, size), numba.carray(slopes, size), 0.0
-    table, x, paces = data[1:], np.empty(size), np.empty(size)
-    level = 0
+    table, x, paces = data[1 : 1 + size * _COLUMNS], np.empty(size), np.empty(size)
+    centres, scales = table[_CENTRE * size :], table[_SCALE * size :]
+    freedoms, pulls = table[_FREEDOM * size :], table[_PULL * size :]
+    # The loops with an exp or a log choose between values, and do not branch, so they vectorise.
     for i in range(size):
-        pull = table[i * _COLUMNS + _PULL]
-        if math.isnan(pull):
-            x[i], level = given[i], i
+        grown, is_step = fast_exp(given[i] / BEND), not math.isnan(pulls[i])
+        x[i] = BEND * (grown - 1 / grown) / 2 if is_step else given[i]
+        paces[i] = (grown + 1 / grown) / 2 if is_step else 1.0
+        value += fast_log(paces[i])
+    pulled = 0.0
+    for i in range(size - 1, -1, -1):
+        if math.isnan(pulls[i]):
+            x[i], pulled = x[i] + pulled, 0.0
         else:
-            grown = fast_exp(given[i] / BEND)
-            x[i], paces[i] = BEND * (grown - 1 / grown) / 2, (grown + 1 / grown) / 2
-            x[level] += pull * x[i]
-            value += math.log(paces[i])
+            pulled += pulls[i] * x[i]
     for i in range(size):
-        scale, freedom = table[i * _COLUMNS + _SCALE], table[i * _COLUMNS + _FREEDOM]
-        z = (x[i] - table[i * _COLUMNS + _CENTRE]) / scale
-        if freedom == math.inf:
-            value, gradient[i] = value - z * z / 2, -z / scale
-        else:
-            value -= (freedom + 1) / 2 * math.log(1 + z * z / freedom)
-            gradient[i] = -(freedom + 1) * z / (freedom + z * z) / scale
+        z, nu = (x[i] - centres[i]) / scales[i], freedoms[i]
+        student = (nu + 1) / 2 * fast_log(1 + z * z / nu)
+        value -= z * z / 2 if nu == math.inf else student
+        gradient[i] = -z / scales[i] * (1 + 1 / nu) / (1 + z * z / nu)
     at, first = 1 + size * _COLUMNS, 0
     while at < len(data):
         pieces, rows, width = int(data[at]), int(data[at + 1]), int(data[at + 2])
         value += _add_hazard(x[first:], gradient[first:], data[at + 3 :], pieces, rows, width)
         at, first = at + 3 + (pieces + width) * (rows + 1), first + pieces + width
+    by_level = 0.0
     for i in range(size):
-        pull = table[i * _COLUMNS + _PULL]
-        if math.isnan(pull):
-            level = i
+        if math.isnan(pulls[i]):
+            by_level = gradient[i]
         else:
-            gradient[i] = (gradient[i] + pull * gradient[level]) * paces[i]
+            gradient[i] = (gradient[i] + pulls[i] * by_level) * paces[i]
             gradient[i] += x[i] / (BEND**2 * paces[i])
     result[0] = value
     return 0 if abs(value) < 1e300 else 1

@@ -73,16 +73,6 @@ def along(
 
 def other_models(effect: Effect, others: Mapping[str, Fitted], *, ax: Axes) -> None:
     """For never-switchers, whatever the headline, since every model has that stratum."""
-    name = "rank_correlation"
-    values = effect.values_of(
-        next(s for s in effect.fitted.analysis.model.assumptions if s.name == name)
-    )
-    ends = [effect.rough(**{name: value}) for value in values]
-    along(
-        effect,
-        name,
-        pd.DataFrame(ends, values, ["median", "lower", "upper"]),
-        np.nan,
-        others,
-        ax=ax,
-    )
+    name, model = "rank_correlation", effect.fitted.analysis.model
+    curves = effect.along([each for each in model.assumptions if each.name == name])
+    along(effect, name, curves.loc[name], np.nan, others, ax=ax)

@@ -1,20 +1,21 @@
 """What a report asks of a multi-state fit, beyond its table of effects and its checks."""
 
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....checks.tipping import Effect, TippingPoints, tipping_points
-from ....effects.estimands import hazard_ratio, rmst_difference
+from ....effects.over_draws import read_source
 from ....effects.subgroups import subgroup_effects
-from ....effects.summary import interval
+from ....effects.summary import intervals
 from ....effects.summary_table import SummaryTable
 from ....errors import NotEstimableError, warn
 from ....extrapolation.procedure import extrapolate
 from ....extrapolation.result import Extrapolation
 from ....model.compat import inference_data
-from ....model.fitted import Fitted
 from ....numerics.arrays import Array
 from ....parallel.progress import track
 from ...answers import Key
@@ -44,14 +45,11 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
     fitted, horizon = results.fits[section.name], results.run.horizon
     model, switching = fitted.analysis.model, section.switching
     stratum = model.lead if switching else "all"
+    effect = Effect(fitted, stratum, horizon, switching)
     with track("Tipping points", 2 + len(subgroups), progress) as advance:
-        answers = _answers(fitted, results.effects[section.name], horizon)
+        answers, swept = _answers(effect, results.effects[section.name])
         main = answers["never" if switching else "unswitched", "rmst_difference"]
-        effect, swept = (
-            Effect(fitted, stratum, horizon, switching),
-            {model.options.heterogeneity: main},
-        )
-        swept |= {h: effect.exact(heterogeneity=h) for h in HETEROGENEITIES if h not in swept}
+        swept[model.options.heterogeneity] = main
         advance()
         tipping = None
         is_judged = results.converged(section.name) and not results.run.extrapolated
@@ -83,14 +81,27 @@ def _lifetime(effect: Effect, run: Run, progress: bool) -> Extrapolation:
     )
 
 
-def _answers(fitted: Fitted, effects: pd.DataFrame, horizon: float) -> dict[Key, Array]:
-    model = fitted.analysis.model
-    gain = effects.loc[(model.lead, "rmst_difference"), ["median", "lower", "upper"]]
-    found = {
-        ("never", "rmst_difference"): gain.to_numpy(float),
-        ("never", "hazard_ratio"): interval(hazard_ratio(fitted, horizon)),
-    }
-    for estimand in (rmst_difference, hazard_ratio) if model.options.undoes else ():
-        draws = estimand(fitted, horizon, "all", switching=False)
-        found["unswitched", estimand.__name__] = interval(draws)
-    return found
+def _answers(effect: Effect, table: pd.DataFrame) -> tuple[dict[Key, Array], dict[float, Array]]:
+    """Each question's answers, and the headline's at the rule's heterogeneities.
+
+    They come from one pass over the draws, since drawing each cohort is most of the work.
+    """
+    model, until = effect.fitted.analysis.model, np.array([effect.horizon])
+    source, lead = read_source(effect.fitted, None, effect.stratum), model.stratum(model.lead)
+    others = [h for h in HETEROGENEITIES if h != model.options.heterogeneity]
+    options = [model.options.changed(heterogeneity=h) for h in others]
+
+    def of_each(cohort: Any) -> Array:
+        unswitched = cohort.had_nobody_switched()
+        asked = cohort if effect.switching else unswitched
+        found = [asked.under(each).gain(source.strata, until) for each in options]
+        found.append(cohort.hazard_ratio(lead, until))
+        if model.options.undoes:
+            found += [unswitched.gain("all", until), unswitched.hazard_ratio("all", until)]
+        return np.hstack(found)[..., 0]
+
+    ends = iter(intervals(source.over_draws(of_each)))
+    swept = {h: next(ends) for h in others}
+    gain = table.loc[(model.lead, "rmst_difference"), ["median", "lower", "upper"]].to_numpy(float)
+    keys = product(("never", "unswitched"), ("rmst_difference", "hazard_ratio"))
+    return dict(zip(keys, (gain, *ends), strict=False)), swept
