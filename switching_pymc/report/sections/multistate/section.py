@@ -134,7 +134,7 @@ class MultistateSection(Section):
         """One for each answer, the headline's first."""
         run, lead = results.run, self.analysis.model.lead
         share = percent(results.effects[NAME].loc[(lead, "share"), "median"])
-        who = f"An estimated {share} of these patients {self._would_not}."
+        who = f"An estimated {share} of the trial's patients {self._would_not}."
         openings = {
             "never": f"{who} For them, treatment changes",
             "unswitched": f"{self.had_nobody_switched}, treatment would have changed",
