@@ -17,6 +17,7 @@ from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import read_fit
 from ..model.parameters import count_draws, in_chunks
+from ..model.replicates import ends_before_cutoff
 from ..numerics.arrays import Array
 from ..parallel.executors import MOST_THREADS, core_count
 from ..sampling.fit import plain_seed
@@ -233,7 +234,12 @@ def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
     if undefined.any():
         notes.append(f"There are too few events for: {'; '.join(table['label'][undefined])}.")
     unknown = (data["event"] == 1) & data.reindex(columns=["censor_time"])["censor_time"].isna()
-    if unknown.any():
+    if ends_before_cutoff(data):
+        notes.append(
+            "Censored patients left before their censor_time, so for patients with an event the "
+            "end of follow-up was drawn from the reverse Kaplan-Meier estimate."
+        )
+    elif unknown.any():
         notes.append(
             f"censor_time is unknown for {unknown.sum()} of the patients with an event, so the "
             "ends of their follow-up were drawn from the reverse Kaplan-Meier estimate."

@@ -9,6 +9,9 @@ from scipy import stats
 from ..numerics.arrays import Array
 from ..numerics.laws import PotentialOutcomes
 
+# Follow-up may be overstated by this share before it shows in the replicates' events.
+_MOST_UNSEEN = 0.02
+
 
 class Replicate(NamedTuple):
     """As (draw, patient). The `switch_time` may be unseen, and is infinite if it never comes."""
@@ -18,14 +21,22 @@ class Replicate(NamedTuple):
     switch_time: Array
 
 
+def ends_before_cutoff(data: pd.DataFrame) -> bool:
+    """Whether censored patients left so long before ``censor_time`` that it is not their end."""
+    censored = data.reindex(columns=["time", "censor_time"])[data["event"] == 0].dropna()
+    return bool(censored["censor_time"].sum() > (1 + _MOST_UNSEEN) * censored["time"].sum())
+
+
 def censoring_times(data: pd.DataFrame, rng: np.random.Generator) -> Array:
     """When each patient's follow-up ended or would have ended.
 
     A censored patient's is their own time. For a patient with an event it is ``censor_time``,
-    or, without one, a draw from the reverse Kaplan-Meier estimate, given that it came later.
+    or, without one, a draw from the reverse Kaplan-Meier estimate, given that it came later. They
+    get such a draw too if follow-up `ends_before_cutoff`, since they might have been lost as well.
     """
     time, event = data["time"].to_numpy(), data["event"].to_numpy() == 1
-    stated = data["censor_time"].to_numpy(dtype=float) if "censor_time" in data else np.nan
+    is_stated = "censor_time" in data and not ends_before_cutoff(data)
+    stated = data["censor_time"].to_numpy(dtype=float) if is_stated else np.nan
     ends = np.where(event, stated, time)
     unknown = np.isnan(ends)
     if unknown.any():

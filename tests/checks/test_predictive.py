@@ -125,6 +125,19 @@ def test_drawn_censoring_times_stand_in_for_real_ones():
     np.testing.assert_allclose(drawn.summary()["p_value"], real.summary()["p_value"], atol=0.12)
 
 
+def test_patients_lost_before_the_cutoff_are_not_read_as_a_misfit():
+    """Followed to the cutoff, the replicates of patients with an event would have too many."""
+    trial = sp.simulate(PAPER_MEANS, n=4000, seed=3, follow_up=(3, 3), dropout_rate=0.5)
+    real, cutoff = (
+        sp.predictive_checks(sp.at_parameters(table, PAPER_MEANS), draws=300, seed=1)
+        for table in (trial, trial.assign(censor_time=3.0))
+    )
+    assert "left before their censor_time" in " ".join(cutoff.notes) and not any(
+        "censor_time" in note for note in real.notes
+    )
+    np.testing.assert_allclose(cutoff.summary()["p_value"], real.summary()["p_value"], atol=0.25)
+
+
 def test_covariates_discontinuation_and_a_fit_that_has_not_converged():
     trial = sp.simulate(paper_means("treated"), n=200, seed=4, switch_arm="treated")
     trial["x"] = np.arange(200) % 3
