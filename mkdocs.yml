@@ -19,31 +19,36 @@ nav:
       - Overview: index.md
       - install.md
       - which-method.md
-      - glossary.md
   - Tutorials:
       - notebooks/1-first-analysis.md
-      - notebooks/2-concorde.md
-      - notebooks/3-sensitivity.md
+      - notebooks/8-multistate.md
       - notebooks/4-your-own-trial.md
-      - notebooks/5-planning.md
-      - notebooks/6-time-ratio.md
       - notebooks/7-adjustments.md
-  - Using it:
+      - notebooks/9-economic-model.md
+      - notebooks/5-planning.md
+      - The parametric models:
+          - notebooks/2-concorde.md
+          - notebooks/3-sensitivity.md
+          - notebooks/6-time-ratio.md
+  - Analysing a trial:
       - data.md
       - multistate.md
-      - model.md
-      - priors.md
-      - time-ratio.md
-      - families.md
+      - fitting.md
       - estimands.md
       - checks.md
+  - Second opinions:
       - adjustments.md
+      - model.md
+      - time-ratio.md
+      - families.md
+  - Delivering results:
       - extrapolation.md
-      - command-line.md
       - report.md
-      - planning.md
-  - Evidence:
+      - command-line.md
+  - Plans and evidence:
       - specification.md
+      - priors.md
+      - planning.md
       - validation.md
       - numerical-method.md
       - performance.md

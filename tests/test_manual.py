@@ -60,3 +60,11 @@ def test_one_version_stands_everywhere():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert project["version"] == sp.__version__
     assert f"\nversion: {sp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"switching_pymc-{sp.__version__}-" in (ROOT / "docs/install.md").read_text("utf-8")
+
+
+def test_links_from_the_readme_and_the_notebooks_lead_somewhere():
+    """MkDocs checks the manual's own links, but not these as the repository shows them."""
+    for file in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("notebooks/*.ipynb")]:
+        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", file.read_text("utf-8")):
+            assert (file.parent / target).exists(), f"{file.name} links to {target}"
