@@ -59,7 +59,7 @@ def read_life_table(given: Any, age: float) -> LifeTable:
             f"year, or 'mx' or 'hazard', the yearly rate. It has {listing(source.frame, 20)}."
         )
     (kind, name), age_column = found[0], age_columns[0]
-    frame = typed(source, {kind: name}, None, None, [age_column], [age_column, name]).frame
+    frame = typed(source, {kind: name}, [age_column], [age_column, name]).frame
     labels, cells = frame[age_column], frame[name]
     # The last age is often written as "110+".
     ages = pd.to_numeric(labels.map(lambda cell: re.sub(r"\+\s*$", "", str(cell))), errors="coerce")
@@ -70,9 +70,8 @@ def read_life_table(given: Any, age: float) -> LifeTable:
             f"{listing(labels[wrong | table.index.duplicated()], 3)} as a further row. If it has "
             "both sexes or several years, choose one, or average them as in your trial."
         )
-    table = table.reindex(
-        np.arange(age // 1, max(table.index.max(), _LEAST_LAST_AGE, age // 1) + 1)
-    )
+    last_age = max(table.index.max(), _LEAST_LAST_AGE, age // 1)
+    table = table.reindex(np.arange(age // 1, last_age + 1))
     if len(gaps := table.index[table.isna()]):
         raise TrialDataError(
             f"The life table has a gap: it has no number in {name!r} at age {listing(gaps, 5)}. It "

@@ -27,11 +27,8 @@ _TRUTH = {"true": True, "false": False}
 
 def interpret(
     source: Source,
-    *,
-    measured: Collection[str],
-    verbatim: Collection[str],
-    decimal: str | None,
-    date_order: str | None,
+    measured: Collection[str] = (),
+    verbatim: Collection[str] = (),
     needed: Collection[str] | None = None,
 ) -> Source:
     """Turn text into numbers and dates.
@@ -45,7 +42,7 @@ def interpret(
         name: numbers
         for name in kept
         if name not in verbatim and len(source.frame) > _EVIDENCE_ROWS
-        if (numbers := plain_decimals(source.frame[name], decimal)) is not None
+        if (numbers := plain_decimals(source.frame[name], source.decimal)) is not None
     }
     whole = set(kept) - plain.keys()
     columns = {
@@ -55,7 +52,7 @@ def interpret(
     texts = {
         name: [cell for cell in column.unique() if isinstance(cell, str) and not no_value(cell)]
         for name, column in columns.items()
-        if name not in verbatim and _hashable_objects(column)
+        if name not in verbatim and column.dtype == object and not holds_containers(column)
     }
     dated = {name: cells for name, cells in texts.items() if _mostly(is_date, cells)}
     numeric = {
@@ -63,12 +60,9 @@ def interpret(
         for name, cells in texts.items()
         if name not in dated and (name in measured or _mostly(is_number, cells))
     }
-    if decimal is None:
-        marks = decimal_marks(numeric, source.separator)
-    else:
-        marks = dict.fromkeys(numeric, decimal)
+    marks = decimal_marks(numeric, source)
     parsers: dict[str, Parser] = {n: partial(parse_number, mark=m) for n, m in marks.items()}
-    parsers |= _date_parsers(dated, measured, date_order)
+    parsers |= _date_parsers(dated, measured, source.date_order)
     for name in sorted(dated.keys() & measured):
         _check_not_half_converted(name, columns[name], dated[name])
     # Where even the times are text, the source's types say nothing about what is a code.
@@ -87,10 +81,6 @@ def interpret(
 def _longest(texts: dict[str, list[str]], measured: Collection[str]) -> list[str]:
     """The measured columns with too many distinct texts to be flags."""
     return [name for name in measured if len(texts.get(name, ())) > 3]
-
-
-def _hashable_objects(column: pd.Series) -> bool:
-    return column.dtype == object and not holds_containers(column)
 
 
 def holds_containers(column: pd.Series) -> bool:
@@ -217,7 +207,5 @@ def kind_of(column: pd.Series) -> str:
         return "empty"
     if column.dtype.kind in "iufMm":
         return {"M": "date", "m": "interval"}.get(column.dtype.kind, "number")
-    counts = map_cells(column, cell_kind).value_counts()
-    return (
-        counts.drop("text", errors="ignore").idxmax() if set(counts.index) != {"text"} else "text"
-    )
+    counts = map_cells(column, cell_kind).value_counts().drop("text", errors="ignore")
+    return "text" if counts.empty else counts.idxmax()

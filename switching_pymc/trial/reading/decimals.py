@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...errors import TrialDataError
 from ..messages import show
+from .source import Source
 
 MARKS = (".", ",")
 _OTHER = {".": ",", ",": "."}
@@ -85,17 +86,19 @@ def _evidence(texts: Iterable[str]) -> _Evidence:
     return _Evidence(leader if votes[leader] else None, next(iter(ambiguous), None), whole)
 
 
-def decimal_marks(columns: Mapping[str, list[str]], separator: str | None) -> dict[str, str]:
-    """Each column's decimal mark: by its own numbers, else by those of the whole file."""
+def decimal_marks(columns: Mapping[str, list[str]], source: Source) -> dict[str, str]:
+    """Each column's decimal mark: the user's, else by its own numbers, else by the whole file's."""
+    if source.decimal:
+        return dict.fromkeys(columns, source.decimal)
     evidence = {name: _evidence(texts) for name, texts in columns.items()}
     seen = {column.mark for column in evidence.values() if column.mark}
     doubtful = [column for column in evidence.values() if column.ambiguous and not column.mark]
     whole = any(column.whole for column in doubtful)
     marks = {}
     for name, column in evidence.items():
-        mark = column.mark or (
-            _settle(column.ambiguous[-4], whole, seen, separator) if column.ambiguous else "."
-        )
+        mark: str | None = column.mark or "."
+        if column.ambiguous and not column.mark:
+            mark = _settle(column.ambiguous[-4], whole, seen, source.separator)
         if mark is None:
             raise TrialDataError(
                 f"Column {name!r} holds {show(column.ambiguous)}, and the file does not show "

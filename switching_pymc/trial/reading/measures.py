@@ -33,16 +33,12 @@ def unit_columns(columns: Sequence[str], value: str, is_shared: bool) -> list[st
     return [name for name in columns if re.fullmatch(form, name_key(name))]
 
 
-def from_columns(
-    source: Source, origin: Origin, names: Sequence[str], decimal: str | None
-) -> dict[str, Measure]:
+def from_columns(source: Source, origin: Origin, names: Sequence[str]) -> dict[str, Measure]:
     every = np.arange(len(source.frame))
-    return {name: _settled(source.frame[name], every, source, origin, decimal) for name in names}
+    return {name: _settled(source.frame[name], every, source, origin) for name in names}
 
 
-def from_rows(
-    source: Source, origin: Origin, decimal: str | None, date_order: str | None
-) -> dict[str, Measure]:
+def from_rows(source: Source, origin: Origin) -> dict[str, Measure]:
     """Each measure is typed apart, as if it had a column of its own."""
     names, frame = origin.names, source.frame
     if (unnamed := frame[names["measure"]].isna()).any():
@@ -58,32 +54,23 @@ def from_rows(
     if clashing := sorted(rows.keys() & {"id", "time"}):
         raise TrialDataError(f"A measure is called {listing(clashing)}. Rename it.")
     apart = pd.DataFrame({name: cells.iloc[at].reset_index(drop=True) for name, at in rows.items()})
-    typed = interpret(
-        replace(source, frame=apart, typed=False),
-        measured=(),
-        verbatim=(),
-        decimal=decimal,
-        date_order=date_order,
-    ).frame
+    typed = interpret(replace(source, frame=apart, typed=False)).frame
     return {
-        name: _settled(typed[name].reindex(range(len(at))), at, source, origin, decimal)
+        name: _settled(typed[name].reindex(range(len(at))), at, source, origin)
         for name, at in rows.items()
     }
 
 
-def _settled(
-    given: pd.Series, rows: np.ndarray, source: Source, origin: Origin, decimal: str | None
-) -> Measure:
+def _settled(given: pd.Series, rows: np.ndarray, source: Source, origin: Origin) -> Measure:
     """In its final type, and with a warning if it comes in several units."""
     cells, name, origin = given, str(given.name), origin.at(rows)
-    if "value" in origin.names and cells.isna().all():
+    is_shared = "value" in origin.names
+    if is_shared and cells.isna().all():
         warn_of_data(
             f"{name!r} has no value in {origin.names['value']!r}, and is empty at every visit. "
             "Check whether its results are in another column."
         )
-    for column in unit_columns(
-        list(source.frame), origin.names.get("value", name), "value" in origin.names
-    ):
+    for column in unit_columns(list(source.frame), origin.names.get("value", name), is_shared):
         units = source.frame[column].iloc[rows][cells.notna().to_numpy()].dropna()
         if len(units := units[~label_keys(units).duplicated().to_numpy()]) > 1:
             warn_of_data(
@@ -93,17 +80,15 @@ def _settled(
             break
     is_text = cells.dtype.kind == "O" and not holds_containers(cells)
     if is_text and (words := stray_words(cells.value_counts())):
-        cells = _numbers(cells, words, origin, decimal, source.separator)
-    labels = {} if "value" in origin.names else source.value_labels.get(name, {})
+        cells = _numbers(cells, words, source, origin)
+    labels = {} if is_shared else source.value_labels.get(name, {})
     return Measure(covariate(cells, labels, origin), rows, cells.count() < given.count())
 
 
-def _numbers(
-    cells: pd.Series, words: list[str], origin: Origin, decimal: str | None, separator: str | None
-) -> pd.Series:
+def _numbers(cells: pd.Series, words: list[str], source: Source, origin: Origin) -> pd.Series:
     name = str(cells.name)
     bare = {text: LIMIT.sub("", text) for text in cells.unique() if isinstance(text, str)}
-    mark = decimal or decimal_marks({name: list(bare.values())}, separator)[name]
+    mark = decimal_marks({name: list(bare.values())}, source)[name]
     numbers = map_cells(cells, lambda c: parse_number(bare[c], mark) if c in bare else c)
     numbers = pd.to_numeric(numbers, errors="coerce").astype(float).rename(name)
     outcomes = {

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -150,12 +151,12 @@ def read_trial(
     wanted = {role: str(name) for role, name in required.items()}
     wanted |= {role: str(name) for role, name in optional.items() if name is not None}
     filters = dict(where or {})
-    request = Request([*wanted.values(), *filters], table, encoding)
+    request = Request([*wanted.values(), *filters], table, encoding, decimal, date_order)
     with counting_repairs(source) as repairs, showing_progress("the trial"):
         tables = _load(source, subjects, wanted, request)
         wanted = _settle_names(tables, wanted, filters, event_value)
-        tables = [typed(each, wanted, decimal, date_order) for each in tables]
-        data = assemble(_patients(tables, wanted, filters, given), wanted, given)
+        tables = [typed(each, wanted) for each in tables]
+        data = assemble(_patients(tables, wanted, given), wanted, given)
     if repairs:
         data.attrs["repairs"] = dict(repairs)
     if isinstance(source, pd.DataFrame):
@@ -204,7 +205,7 @@ def _load(
         return [main]
     lacking = [name for name in request.names if not matches(main.frame.columns, name)]
     ids = [wanted["id"]] if "id" in wanted else columns.ID_NAMES
-    return [main, load(subjects, Request([*lacking, *ids], encoding=request.encoding))]
+    return [main, load(subjects, replace(request, names=[*lacking, *ids], table=None))]
 
 
 def _settle_names(
@@ -235,32 +236,21 @@ def _settle_names(
 def typed(
     source: Source,
     wanted: Mapping[str, str],
-    decimal: str | None,
-    date_order: str | None,
     verbatim: Collection[str] = (),
     needed: Collection[str] | None = None,
 ) -> Source:
     names = columns.locate(wanted, source.frame)
-    source = interpret(
-        without_codes(source, names),
-        measured={name for role, name in names.items() if role not in ("id", "arm")},
-        verbatim={*verbatim, *(name for role, name in names.items() if role == "id")},
-        decimal=decimal,
-        date_order=date_order,
-        needed=needed,
-    )
+    measured = {name for role, name in names.items() if role not in ("id", "arm")}
+    ids = [names["id"]] if "id" in names else []
+    source = interpret(without_codes(source, names), measured, {*verbatim, *ids}, needed)
     if source.frame.empty:
         raise TrialDataError("The table has no rows. It needs one row a patient, below a header.")
     return source
 
 
-def _patients(
-    tables: list[Source],
-    wanted: Mapping[str, str],
-    where: Mapping[str, Any],
-    options: Mapping[str, Any],
-) -> Source:
+def _patients(tables: list[Source], wanted: Mapping[str, str], given: Mapping[str, Any]) -> Source:
     """The rows that ``where`` and the choice of arms keep, with the subjects' columns."""
+    where = given.get("where", {})
 
     def filters_of(source: Source) -> dict[str, Any]:
         found = columns.locate({name: str(name) for name in where}, source.frame)
@@ -274,9 +264,9 @@ def _patients(
     for subjects in tables[1:]:
         patients = rows.join(patients, subjects, names, columns.locate(wanted, subjects.frame))
         patients = rows.select(patients, filters_of(patients))
-    if "control" in options:
+    if "control" in given:
         joined = columns.locate(wanted, patients.frame)
-        patients = rows.two_arms(patients, joined, options["treated"], options["control"])
+        patients = rows.two_arms(patients, joined, given["treated"], given["control"])
     for subjects in tables[1:]:
         subject_names = columns.locate(wanted, subjects.frame)
         every, meant = (label_keys(t.frame[names["id"]]) for t in (main, subgroup(main, names)))

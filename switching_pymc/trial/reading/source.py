@@ -28,6 +28,9 @@ class Source:
     """For each row as loaded, the code that the file gave for a cell that is now empty, if any."""
     periods: Mapping[str, str] = field(default_factory=dict)
     """The columns of dates that are known only to the week, month or the like."""
+    # What the user has said of the file's conventions, if anything.
+    decimal: str | None = None
+    date_order: str | None = None
 
     def origin(self, names: Mapping[str, str], passed: Collection[str] = ()) -> Origin:
         ids = self.frame[names["id"]] if "id" in names else None
@@ -42,6 +45,8 @@ class Request:
     """The columns sought. The first counts for most, as it tells endpoints from subjects."""
     table: str | None = None
     encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
 
     def score(self, header: Iterable[Any]) -> int:
         found = {name_key(cell) for cell in header if isinstance(cell, str)}

@@ -92,11 +92,11 @@ def read_visits(
     asked = {"time": time, "stop": stop, "id": id, "measure": measure, "value": value}
     sought = [str(name) for name in asked.values() if name is not None]
     with showing_progress("the visits"):
-        loaded = load(source, Request([*sought, *filters], table, encoding))
+        loaded = load(source, Request([*sought, *filters], table, encoding, decimal, date_order))
         names = _settle_names(loaded, data, asked, start, filters)
         found = column_finder.locate({name: str(name) for name in filters}, loaded.frame)
         wide = [] if "measure" in names else _value_columns(loaded, names, columns)
-        chosen = _typed(loaded, names, [*found.values(), *wide], decimal, date_order)
+        chosen = _typed(loaded, names, [*found.values(), *wide])
     chosen = rows.select(chosen, {found[name]: kept for name, kept in filters.items()})
     if "measure" in names and columns is not None:
         chosen = rows.select(chosen, {names["measure"]: as_list(columns)}, "columns")
@@ -109,11 +109,11 @@ def read_visits(
     patient = positions_in(ids, origin)
     times = _times(Clock(chosen, origin, data, patient, start), baseline)
     if "measure" in names:
-        read = measures.from_rows(chosen, origin, decimal, date_order)
+        read = measures.from_rows(chosen, origin)
         at, values, absent = measures.side_by_side(read, patient, times, origin)
         patient, times, origin = patient[at], np.maximum(times[at], 0), origin.at(at)
     else:
-        read, absent = measures.from_columns(chosen, origin, wide, decimal), np.array(False)
+        read, absent = measures.from_columns(chosen, origin, wide), np.array(False)
         values = pd.DataFrame({name: read[name].cells.array for name in wide}, range(len(times)))
     values = _carried(values, patient, times, carry_forward | absent)
 
@@ -173,20 +173,14 @@ def _value_columns(
     return free
 
 
-def _typed(
-    source: Source,
-    names: Mapping[str, str],
-    others: Sequence[str],
-    decimal: str | None,
-    date_order: str | None,
-) -> Source:
+def _typed(source: Source, names: Mapping[str, str], others: Sequence[str]) -> Source:
     """Only the columns that are used, as a laboratory's file may have a hundred more."""
     shared = [names[role] for role in ("value", "text") if role in names]
     needed, present = {*names.values(), *others}, list(source.frame)
     for name in shared or others:
         needed.update(measures.unit_columns(present, name, bool(shared)))
     timed = {role: names[role] for role in ("id", "time", "stop", "start") if role in names}
-    return typed(source, timed, decimal, date_order, verbatim=shared, needed=needed)
+    return typed(source, timed, verbatim=shared, needed=needed)
 
 
 def _without_strangers(

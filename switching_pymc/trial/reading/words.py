@@ -79,8 +79,5 @@ def holds(column: pd.Series, value: Any, value_labels: Mapping[Any, str]) -> np.
     goal = label_key(tidy(value))
     goals = [label_key(code) for code, label in value_labels.items() if label_key(label) == goal]
     dates = {parse_date(goal, order) for order in ORDERS} - {None}
-    return (
-        label_keys(column)
-        .isin(goals or [goal, *map(str, dates if len(dates) == 1 else ())])
-        .to_numpy()
-    )
+    spellings = [goal, *map(str, dates if len(dates) == 1 else ())]
+    return label_keys(column).isin(goals or spellings).to_numpy()

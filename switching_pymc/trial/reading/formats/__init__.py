@@ -75,7 +75,8 @@ def load(source: str | os.PathLike[str] | pd.DataFrame, request: Request) -> Sou
             f"The trial must be a file's path or a pandas DataFrame, not {type(source).__name__}."
         )
     check_shape(*table.frame.shape)
-    return _with_clean_names(table, request)
+    frame = _with_clean_names(table.frame, request)
+    return replace(table, frame=frame, decimal=request.decimal, date_order=request.date_order)
 
 
 def _from_frame(frame: pd.DataFrame) -> Source:
@@ -91,10 +92,8 @@ def _from_file(path: Path, request: Request) -> Source:
     kind = "a compressed file"
     try:
         content = _unpack(_content(path))
-        kind, reader = next(
-            ((kind, reader) for start, kind, reader in _FORMATS if re.match(start, content)),
-            ("a text table", _read_text),
-        )
+        known = ((kind, reader) for start, kind, reader in _FORMATS if re.match(start, content))
+        kind, reader = next(known, ("a text table", _read_text))
         return reader(content, request)
     except (TrialDataError, TrialDataWarning, ImportError, KeyboardInterrupt, SystemExit):
         raise
@@ -108,10 +107,9 @@ def _from_file(path: Path, request: Request) -> Source:
 
 def _read_text(content: bytes, request: Request) -> Source:
     # Without its zero bytes, UTF-16 looks like any other text.
+    tops = content[:2000], content[:2000].replace(b"\0", b"")
     for start, kind, remedy in _NOT_READ:
-        if any(
-            re.match(start, top) for top in (content[:2000], content[:2000].replace(b"\0", b""))
-        ):
+        if any(re.match(start, top) for top in tops):
             raise TrialDataError(f"It is {kind}. {remedy}.")
     return text.read(content, request)
 
@@ -159,12 +157,12 @@ def _zipped_file(content: bytes) -> bytes | None:
             return read_limited(stream)
 
 
-def _with_clean_names(table: Source, request: Request) -> Source:
-    names = [" ".join(str(name).replace("\ufeff", "").split()) for name in table.frame.columns]
+def _with_clean_names(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    names = [" ".join(str(name).replace("\ufeff", "").split()) for name in frame.columns]
     index = pd.Index(names)
     if repeated := [name for name in index[index.duplicated()].unique() if request.score([name])]:
         raise TrialDataError(
             f"More than one column is named {listing(repeated)}. Rename or remove the wrong one."
         )
     names = unique_names(name or f"column_{at + 1}" for at, name in enumerate(names))
-    return replace(table, frame=table.frame.set_axis(names, axis="columns"))
+    return frame.set_axis(names, axis="columns")
