@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from ..errors import InputError, NotEstimableError, check_choice, check_flag, ch
 from ..lifespans import is_too_long, year_in, years_left
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
+from ..trial.describe import in_reading_order
 from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.wording import duration
 from .curves import TOO_LONG, Curve, advice
@@ -73,7 +73,7 @@ class Extrapolation:
                 "median": curve.median(code, self.follow_up),
                 "cautions": "; ".join(f"{k}: {v}" if v else k for k, v in cautions.items()),
             }
-        return _table(rows, ["family", "arm"])
+        return in_reading_order(rows, ["family", "arm"])
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -85,10 +85,11 @@ class Extrapolation:
         rows = {}
         for curve in self._curves:
             form, errors = curve.form, pd.DataFrame(curve.points).std()
-            values = zip(form.natural(curve.fit.point), errors, form.is_log, strict=True)
-            for name, row in zip(form.parameters, values, strict=True):
+            values = (form.parameters, form.natural(curve.fit.point), errors, form.is_log)
+            for name, value, se, is_log in zip(*values, strict=True):
+                row = {"estimate": value, "se": se, "log_scale": is_log}
                 rows[form.name, form.arm_name, name] = row
-        return _table(rows, ["family", "arm", "parameter"], ["estimate", "se", "log_scale"])
+        return in_reading_order(rows, ["family", "arm", "parameter"])
 
     @property
     def knots(self) -> dict[tuple[str, str], tuple[float, ...]]:
@@ -238,16 +239,6 @@ class Extrapolation:
 
     def _repr_html_(self) -> str:
         return html_with_notes(self._readable(), [*self._told(), *self.notes])
-
-
-def _table(
-    rows: dict[Any, Any], names: list[str], columns: list[str] | None = None
-) -> pd.DataFrame:
-    # Levels in reading order, with sorted codes: pandas warns when it slices unsorted ones.
-    codes, levels = zip(
-        *(pd.Series(level).factorize() for level in zip(*rows, strict=True)), strict=True
-    )
-    return pd.DataFrame(list(rows.values()), pd.MultiIndex(levels, codes, names=names), columns)
 
 
 @cache

@@ -13,7 +13,7 @@ from ..errors import InputError, TrialDataError, unknown_name
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import SWITCHERS, Strata
 from ..trial.arms import ARMS
-from ..trial.switching import SwitchingTrial, describe_switches, one_arms_switches
+from ..trial.switching import SwitchingTrial, describe_switches
 from .cohort import Cohort
 from .covariates import Design
 from .options import Options
@@ -134,9 +134,7 @@ class Model(ABC):
     def prepare(cls, table: pd.DataFrame, options: Options) -> SwitchingTrial:
         """A valid table as this model sees it."""
         asked = table, options.switch_arm, options.other_arm_switches
-        if "both" in options.switch_arms:
-            return describe_switches(*asked, valid=True)
-        return one_arms_switches(*asked)
+        return describe_switches(*asked, valid=True, one_arm="both" not in options.switch_arms)
 
     @classmethod
     def blocks(cls, switch_arm: str) -> tuple[str, ...]:

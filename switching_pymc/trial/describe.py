@@ -1,6 +1,7 @@
 """What a trial shows before any model: patterns, Kaplan-Meier curves and switch times."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,13 +62,14 @@ def observed_patterns(data: pd.DataFrame, *, lost: str | None = None) -> pd.Data
             }
             if is_lost is not None:
                 rows[ARMS[arm], pattern]["lost"] = is_lost[group.index].sum()
-    # Levels in reading order, with sorted codes: pandas warns when it slices unsorted ones.
-    index = pd.MultiIndex(
-        levels=[list(dict.fromkeys(arm for arm, _ in rows)), list(patterns)],
-        codes=np.divmod(np.arange(len(rows)), len(patterns)),
-        names=["arm", "pattern"],
-    )
-    return _with_labels(pd.DataFrame(list(rows.values()), index), table)
+    return _with_labels(in_reading_order(rows, ["arm", "pattern"]), table)
+
+
+def in_reading_order(rows: dict[Any, dict[str, Any]], names: list[str]) -> pd.DataFrame:
+    """A table of `rows` by their keys, with sorted codes: pandas warns when it slices others."""
+    factors = [pd.Series(level).factorize() for level in zip(*rows, strict=True)]
+    codes, levels = zip(*factors, strict=True)
+    return pd.DataFrame(list(rows.values()), pd.MultiIndex(levels, codes, names=names))
 
 
 def kaplan_meier(data: pd.DataFrame, prob: float = 0.95) -> pd.DataFrame:
@@ -105,19 +107,15 @@ def kaplan_meier(data: pd.DataFrame, prob: float = 0.95) -> pd.DataFrame:
 def _weighted_curves(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[rows["switched"] == 0] if "switched" in rows else rows
     arms = rows.assign(weight=rows["marginal_weight"]).groupby("arm")
-    curves = pd.concat(
-        [weighted_curve(own).assign(arm=arm) for arm, own in arms], ignore_index=True
-    )
-    return curves.reindex(
-        columns=["arm", "time", "survival", "lower", "upper", "at_risk", "events"]
-    )
+    curves = [weighted_curve(own).assign(arm=arm) for arm, own in arms]
+    columns = ["arm", "time", "survival", "lower", "upper", "at_risk", "events"]
+    return pd.concat(curves, ignore_index=True).reindex(columns=columns)
 
 
 def weighted_curve(rows: pd.DataFrame) -> pd.DataFrame:
     """That of rows from ``start`` to ``time``, from time 0 to the last time."""
-    time, survival, events = product_limit(
-        *(rows[name].to_numpy() for name in ("time", "event", "start", "weight"))
-    )
+    given = (rows[name].to_numpy() for name in ("time", "event", "start", "weight"))
+    time, survival, events = product_limit(*given)
     survival = np.append(1.0, survival)
     columns = {
         "time": np.concatenate([[0.0], time, [rows["time"].max()]]),

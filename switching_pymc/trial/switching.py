@@ -15,6 +15,10 @@ from .wording import Wording, duration, wording
 
 _ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _ROUND_MONTHS = (6, 9, 12, 18, 24, 30, 36, 48, 60, 72, 96, 120)
+_ANOTHER_MODEL = (
+    "This model covers one arm's switching. Fit the multi-state model with switch_arm='both', "
+    "or pass"
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,28 +83,17 @@ class SwitchingTrial:
 
 
 def describe_switches(
-    data: pd.DataFrame, switch_arm: str, policy: str, valid: bool = False
+    data: pd.DataFrame, switch_arm: str, policy: str, valid: bool = False, one_arm: bool = False
 ) -> SwitchingTrial:
-    """For a method that also takes ``switch_arm="both"``. A `valid` table is not checked again."""
-    check_choice("switch_arm", switch_arm, (*ARMS, "both"))
+    """Refuse or blank the switches outside `switch_arm`. A `valid` table is not checked again.
+
+    That may be ``"both"``, unless the method follows only `one_arm`.
+    """
+    check_choice("switch_arm", switch_arm, ARMS if one_arm else (*ARMS, "both"))
     check_choice("other_arm_switches", policy, ("error", "ignore"))
     data = data if valid else validate_trial(data)
     if switch_arm == "both":
         return SwitchingTrial(data=data, switch_arm=switch_arm)
-    either = "Pass switch_arm='both' to follow both, or"
-    return one_arms_switches(data, switch_arm, policy, either)
-
-
-def one_arms_switches(
-    data: pd.DataFrame,
-    switch_arm: str,
-    policy: str,
-    remedy: str = "This model covers one arm's switching. Fit the multi-state model with "
-    "switch_arm='both', or pass",
-) -> SwitchingTrial:
-    """Refuse or blank the switches in the other arm of a table that is already valid."""
-    check_choice("switch_arm", switch_arm, ARMS)
-    check_choice("other_arm_switches", policy, ("error", "ignore"))
     switched = data["switch_time"].notna().to_numpy()
     outside = switched & (data["arm"].to_numpy() != ARMS.index(switch_arm))
     expected, other = int((switched & ~outside).sum()), other_arm(switch_arm)
@@ -114,6 +107,7 @@ def one_arms_switches(
             f"{meaning}: then pass switch_arm={other!r}."
         )
     if outside.any() and policy == "error":
+        remedy = _ANOTHER_MODEL if one_arm else "Pass switch_arm='both' to follow both, or"
         raise TrialDataError(
             f"Column 'switch_time' has switches in both arms: {expected} in the {switch_arm} arm "
             f"and {outside.sum()} in the {other} arm (first rows: {rows}). {remedy} "

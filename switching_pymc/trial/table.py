@@ -26,19 +26,9 @@ _CODES = {"arm": "0 for control and 1 for treated", "event": "1 for an event and
 
 
 def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFrame:
-    """Check a trial table, and return a copy with zero and tied times repaired.
+    """A checked copy of a trial table, on a fresh index, with zero and tied times repaired.
 
-    Parameters
-    ----------
-    data : pandas.DataFrame
-        Columns ``arm``, ``time``, ``event``, ``switch_time`` and optionally ``censor_time``.
-    both_arms : bool
-        Whether a table with a single arm is an error.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The same rows, other columns and ``attrs``, on a fresh index.
+    With `both_arms`, a table with a single arm is an error.
     """
     _check_layout(data)
     origin = Origin(data.index, ids=data.get("id"))
