@@ -9,7 +9,6 @@ from ..errors import NotEstimableError
 from ..numerics.arrays import Array
 from ..numerics.regression.index_models import logistic
 from ..numerics.regression.newton import Regression
-from ..numerics.regression.splines import natural_spline
 from ..trial.arms import ARMS
 from .patients import Patients, Rows
 
@@ -94,7 +93,7 @@ def chances_to_switch(
 def _spline(time: Array, switches: Array, timing: Timing) -> Array:
     if not (timing.spline_df and time[switches].any()):
         return 1.0 * (time > 0)[np.newaxis][: timing.spline_df]
-    return natural_spline(time, time[switches], timing.spline_df)
+    return _natural_spline(time, time[switches], timing.spline_df)
 
 
 def _since_progression(
@@ -107,3 +106,14 @@ def _since_progression(
         since > since[switches].max(),
         _spline(since, switches, timing),
     ]
+
+
+def _natural_spline(x: Array, sample: Array, df: int) -> Array:
+    """Up to `df` columns, as rows, with knots at the ends and even quantiles of `sample`."""
+    knots = np.unique(np.quantile(sample, np.linspace(0, 1, df + 1)))
+    scale = np.ptp(knots) or knots[-1]
+    x, knots = (x - knots[0]) / scale, (knots - knots[0]) / scale
+    cubes = np.maximum(x - knots[:, np.newaxis], 0)
+    cubes = cubes * cubes * cubes
+    bends = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, np.newaxis])
+    return np.vstack([x, bends[:-1] - bends[-1:]])[:df]

@@ -11,9 +11,15 @@ import xarray as xr
 
 from ..effects.caveats import arguments_of, qualified, warn_user
 from ..effects.estimands import ace, rmst_difference
-from ..effects.summary import COLUMNS, monte_carlo_errors, summarize_quietly, warn_if_undefined
+from ..effects.summary import (
+    COLUMNS,
+    TAILS_NOTE,
+    monte_carlo_errors,
+    summarize_quietly,
+    tails_decide,
+    warn_if_undefined,
+)
 from ..effects.summary_table import Row, SummaryTable
-from ..effects.tails import TAILS_NOTE, tails_decide
 from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData

@@ -115,7 +115,7 @@ def _show_answers(document: Mapping[str, Any]) -> None:
 
 def _show_effects(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None:
     from ..effects.rounding import printed, printed_interval
-    from ..effects.tails import NOT_SHOWN
+    from ..effects.summary import NOT_SHOWN
 
     cells: dict[Any, str] = {
         (row["analysis"], row["stratum"], row["estimand"]): NOT_SHOWN

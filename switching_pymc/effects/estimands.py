@@ -14,7 +14,7 @@ from ..trial.arms import ARMS
 from .caveats import with_caveats
 from .over_draws import Source, read_source
 from .strata import Stratum, checked_horizon, checked_times
-from .tails import tails_decide
+from .summary import tails_decide
 
 
 @with_caveats

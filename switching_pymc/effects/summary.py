@@ -13,6 +13,13 @@ from ..trial.layout import html_with_notes, text_with_notes
 
 COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
 _SAMPLE_DIMS = ("chain", "draw")
+# An interval that reaches this many times the longest follow-up says nothing that the data know.
+_FURTHEST = 10.0
+NOT_SHOWN = "tails decide"
+TAILS_NOTE = (
+    "Where the tails decide a mean, it is not shown: its interval has no end, or runs past "
+    f"{_FURTHEST:g} times the longest follow-up. Use the restricted mean (rmst_difference) instead."
+)
 
 
 class _Annotated(pd.DataFrame):
@@ -192,3 +199,14 @@ def _mixing(values: Array) -> tuple[float, float]:
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat = float(az.rhat(values)) if len(values) > 1 else np.nan
         return r_hat, float(az.ess(values)) * defined.mean()
+
+
+def tails_decide(means: xr.DataArray, follow_up: float, prob: float = 0.95) -> Array:
+    """For each row of the summary of some means, or of their differences.
+
+    A single draw is a known value, not an estimate, so it always stands.
+    """
+    samples = means.sizes["chain"] * means.sizes["draw"]
+    undefined = means.isnull().sum(["chain", "draw"]).to_numpy() > samples * (1 - prob) / 2
+    within = (abs(interval(means, prob)) <= _FURTHEST * follow_up).all(axis=0)
+    return np.ravel((undefined | ~within) & (samples > 1))

@@ -9,8 +9,7 @@ import pandas as pd
 
 from ..trial.layout import aligned, html_with_notes, text_with_notes
 from .rounding import format_summary, format_value
-from .summary import COLUMNS
-from .tails import NOT_SHOWN
+from .summary import COLUMNS, NOT_SHOWN
 
 
 @dataclass(frozen=True)

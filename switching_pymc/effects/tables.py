@@ -21,9 +21,15 @@ from ..trial.wording import duration
 from .caveats import doubts_of, is_whole_trial, warn_user
 from .over_draws import read_source
 from .strata import checked_horizon, checked_times
-from .summary import interval_levels, monte_carlo_errors, summarize_quietly, warn_if_undefined
+from .summary import (
+    TAILS_NOTE,
+    interval_levels,
+    monte_carlo_errors,
+    summarize_quietly,
+    tails_decide,
+    warn_if_undefined,
+)
 from .summary_table import Row, SummaryTable
-from .tails import TAILS_NOTE, tails_decide
 
 SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 _SELDOM_EMPTY = 0.01

@@ -12,14 +12,13 @@ from .assumptions import tipping_map, tipping_points
 from .descriptive import kaplan_meier, switch_timing
 from .effects import ace_by_switch_time, cdce_by_switch_time, dce, dce_by_switch_time, survival
 from .extrapolation import extrapolated_survival, extrapolation_fits, log_cumulative_hazard
-from .families import family_fits
 from .forest import methods
 from .placebo_trials import placebo
 from .predictive import predictive_over_time, predictive_p_values, predictive_survival
 from .prior import prior_and_posterior
 from .study import operating_characteristics
 from .subgroups import subgroups
-from .sweeps import sweep, sweep_panels
+from .sweeps import family_fits, sweep, sweep_panels
 from .transitions import transition_hazards
 
 __all__ = [

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from ..effects import estimands
 from ..effects.caveats import doubts_of, is_whole_trial, observed_curves, warn_user
 from ..effects.strata import Stratum, checked_times, one_stratum, resolve_stratum, stratum_name
-from ..effects.summary import interval
-from ..effects.tails import TAILS_NOTE, tails_decide
+from ..effects.summary import TAILS_NOTE, interval, tails_decide
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit

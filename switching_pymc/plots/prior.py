@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from ..checks.implied_priors import prior_given_control
 from ..effects.estimands import ace
 from ..effects.rounding import format_summary
-from ..effects.summary import interval, monte_carlo_errors, summarize_quietly
-from ..effects.tails import tails_decide
+from ..effects.summary import interval, monte_carlo_errors, summarize_quietly, tails_decide
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from . import style

@@ -9,7 +9,7 @@ from switching_pymc.effects.rounding import percent, printed
 from switching_pymc.report.finding import Estimate, Placebo
 from switching_pymc.report.sections.paper.rule import Evidence
 from switching_pymc.report.sections.paper.sentences import conclude
-from switching_pymc.report.sections.time_ratio import sentences as ratio_sentences
+from switching_pymc.report.sections.time_ratio import rule as ratio_rule
 from switching_pymc.report.sections.time_ratio.rule import RatioEvidence
 from switching_pymc.trial.wording import DISCONTINUATION, SWITCHING
 
@@ -144,8 +144,8 @@ def ratio_finding(spread=(UP, UP, UP), families=(UP, UP), run=None, late="", **c
     curves = dict(zip(("Burr", "Weibull"), families, strict=False))
     found = RatioEvidence(spread[1], swept, curves, placebo() if run is None else run, late)
     numbers = 0.38, estimate(1.5, 1.004, 2.31), FLAT, UP, "Had nobody switched"
-    usual = ratio_sentences.Context(SWITCHING, "death", "2 years", "years", *numbers)
-    return ratio_sentences.conclude(found, replace(usual, **context))
+    usual = ratio_rule.Context(SWITCHING, "death", "2 years", "years", *numbers)
+    return ratio_rule.conclude(found, replace(usual, **context))
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_the_time_ratio_is_put_in_words_unless_the_fit_failed():
     assert "50% longer" in (told := ratio_finding().sentences[0])
     assert "from under 1% longer to 2.3 times as long" in told
     assert "%" not in ratio_finding((UP, STUCK, UP)).sentences[0]
-    words = list(map(ratio_sentences.ratio_in_words, (0.001, 0.75, 0.999, 1.999, 31.4)))
+    words = list(map(ratio_rule.ratio_in_words, (0.001, 0.75, 0.999, 1.999, 31.4)))
     assert words == [
         *("99% shorter", "25% shorter", "under 1% shorter"),
         *("2.0 times as long", "31 times as long"),

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..lost import lost_problems
-from ..messages import refuse
+from ..messages import refuse, warn_of_data
 from ..table import LOST, ROLES, START_DATE, finish, value_problems, with_exact_ties
 from . import columns, doubts, flags, missing, repeats, switches, times, units
 from .codes import Reading, read_arm
-from .progression import read_progression
 from .source import Source, unique_names
+from .words import name_key
 
 _TIMES = ("time", "switch_time", "censor_time")
 
@@ -25,7 +25,7 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     """
     names = columns.locate(wanted, source.frame)
     reading, attrs = _read_roles(source, names, options)
-    progression = read_progression(source, names, attrs["time_unit"], reading.dated)
+    progression = _read_progression(source, names, attrs["time_unit"], reading.dated)
     if progression is None:
         names.pop("progression_time", None)
     intervals = source
@@ -109,3 +109,28 @@ def _read_roles(
     if "switched" in names:
         switches.apply_flag(reading, flag, unreadable, cells["switch_time"])
     return reading, {"time_unit": unit, "arm_labels": arm_labels}
+
+
+def _read_progression(
+    source: Source, names: Mapping[str, str], unit: str | None, dated: set[str]
+) -> np.ndarray | None:
+    """For each row. None if there is no such column, or none that was asked for can be read."""
+    if (role := "progression_time") not in names:
+        return None
+    cells = repeats.with_gaps_filled({key: source.frame[name] for key, name in names.items()})
+    reading = Reading(origin := source.origin(names), dated=dated)
+    # The outcome's times go too, as they settle the origin of any dates that lost their format.
+    timed = {"time": cells["time"], role: cells[role].mask(cells[role] == np.inf)}
+    times.read_times(reading, timed, cells.get("start"), unit)
+    problems = [text for text in reading.problems if text.startswith(origin.column(role))]
+    found = reading.columns.get(role, np.full(len(source.frame), np.nan))
+    if (found < 0).any():
+        problems.append(
+            f"{origin.column(role)} is negative ({origin.rows(found < 0, found)}). Leave it empty "
+            "for patients who did not progress."
+        )
+    if problems and name_key(names[role]) == name_key(role):
+        warn_of_data(f"{problems[0]} It is kept as it is, and no adjustment can use it.")
+        return None
+    refuse(problems)
+    return found

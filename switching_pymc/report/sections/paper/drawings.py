@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ....effects.estimands import ace, dce, dce_bounds
-from ....effects.summary import interval
-from ....effects.tails import tails_decide
+from ....effects.summary import interval, tails_decide
 from ....model.fitted import Fitted
 from ....numerics.arrays import Array
 from ....plots import prior, style

@@ -20,8 +20,7 @@ from ...finding import Estimate, Finding, Placebo, gains_in
 from ...results import FitKey, Results
 from ...section import Drawings, Section, Tables
 from ..paper.section import paper_evidence
-from .rule import RatioEvidence
-from .sentences import Context, conclude
+from .rule import Context, RatioEvidence, conclude
 
 RATIO = "time_ratio"
 
