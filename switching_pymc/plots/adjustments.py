@@ -27,7 +27,6 @@ def adjusted_survival(result: Adjustment, *, at_risk: bool = True, ax: Axes | No
     >>> sp.plots.adjusted_survival(sp.rpsftm(data))
     """
     ax = _curves(result, ("observed", "adjusted"), "survival", ax)
-    ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     note = f"{result.method}."
     for code, band in result.curves.dropna(subset="lower").groupby("arm"):
         shade: dict[str, Any] = {"color": style.ARM_COLOURS[ARMS[code]], "alpha": 0.15}
@@ -53,7 +52,6 @@ def untreated_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
     check_result(result, Adjustment, _MAKERS)
     _require("untreated" in set(result.curves["curve"]), result, "untreated times", "rpsftm or ipe")
     ax = _curves(result, ("untreated",), "survival", ax)
-    ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     note = f"{result.method}. A lasting gap between the arms speaks against the model."
     style.set_title(ax, "Survival had nobody been treated", [note])
     return ax
@@ -116,11 +114,9 @@ def weights(result: Adjustment, *, ax: Axes | None = None) -> Axes:
     ax.axhline(1, color=style.GREY, linewidth=0.8)
     ax.set(xlim=(0, None), yscale="log", ylabel="Weight")
     style.ratio_ticks(ax.yaxis)
-    style.time_axis(ax, table.attrs.get("time_unit"))
     note = f"{result.method}. The mean, which is near 1 if they are stabilised, and the range."
-    style.set_title(ax, "Weights of the patients at risk", [note])
-    style.add_legend(ax, loc="upper left")
-    return ax
+    title = "Weights of the patients at risk"
+    return style.finish(ax, table.attrs.get("time_unit"), title, [note], loc="upper left")
 
 
 def switchers_effect(sweep: EffectSweep, *, ax: Axes | None = None) -> Axes:
@@ -168,6 +164,8 @@ def _curves(result: Adjustment, names: tuple[str, ...], column: str, ax: Axes | 
                 alpha=0.3 if name == "observed" else 1,
             )
     ax.set_xlim(left=0)
+    if column == "survival":
+        ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     style.time_axis(ax, curves.attrs.get("time_unit"))
     style.add_legend(ax)
     return ax

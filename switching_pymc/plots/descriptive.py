@@ -65,9 +65,9 @@ def kaplan_meier(
         warn_user(source, doubts := doubts_of(fitted, "all", None))
         notes = caption(fitted, f"{notes[0]} Fitted curves are posterior medians.", None, doubts)
     ax.set(xlim=(0, follow_up * 1.02), ylim=(0, 1.02), ylabel="Probability of no event yet")
-    style.time_axis(ax, data.attrs.get("time_unit"))
-    style.set_title(ax, "Kaplan-Meier survival, as randomised", notes)
-    style.add_legend(ax, loc="lower left" if curves["survival"].min() > 0.3 else "upper right")
+    title = "Kaplan-Meier survival, as randomised"
+    corner = "lower left" if curves["survival"].min() > 0.3 else "upper right"
+    style.finish(ax, data.attrs.get("time_unit"), title, notes, loc=corner)
     if at_risk:
         numbers_at_risk(ax, data)
     return ax
@@ -84,9 +84,8 @@ def switch_timing(source: pd.DataFrame | InferenceData, *, ax: Axes | None = Non
     >>> plots.switch_timing(data)
     """
     data, fitted = _table_and_fit(source)
-    seen = {
-        ARMS[code]: times for code, times in data.groupby("arm")["switch_time"] if times.count()
-    }
+    by_arm = data.groupby("arm")["switch_time"]
+    seen = {ARMS[code]: times for code, times in by_arm if times.count()}
     words = wording(next(iter(seen))) if len(seen) == 1 else SWITCHING
     ax = style.axes_or_new(ax)
     edges = np.asarray(MaxNLocator(16, steps=style.STEPS).tick_values(0, data["time"].max()))

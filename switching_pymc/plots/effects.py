@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
@@ -87,20 +88,14 @@ def dce(
 
     Parameters
     ----------
-    idata
-        A fit, of either kind.
-    stratum
-        One stratum; by default never-switchers, or everyone in an intention-to-treat fit.
+    idata, stratum, patients, switching
+        As in `ace`, for one stratum.
     times
         The times to draw. By default they run a fifth past follow-up, which is shaded.
     prob
         The probability of the pointwise credible band.
     bounds
         For never-switchers, whether to add the posterior medians of `dce_bounds`.
-    patients
-        Covariates to average over in place of the trial's patients.
-    switching
-        False draws the outcome had nobody switched, from a multi-state or time-ratio fit.
     ax
         The axes to draw on; by default, those of a new figure.
 
@@ -111,9 +106,9 @@ def dce(
     analysis = (fitted := read_fit(idata)).analysis
     stratum = one_stratum(stratum, analysis)
     grid = _time_grid(times, analysis, stratum)
-    band = interval(
-        estimands.dce(fitted, grid, stratum, patients=patients, switching=switching), prob
-    )
+    effect = estimands.dce(fitted, grid, stratum, patients=patients, switching=switching)
+    band = interval(effect, prob)
+
     ax = style.axes_or_new(ax)
     style.draw_band(ax, grid, band, style.EFFECT_COLOUR, label="DCE")
     is_never = isinstance(stratum, str) and stratum == "never"
@@ -152,10 +147,9 @@ def ace_by_switch_time(
     analysis = (fitted := read_fit(idata)).analysis
     analysis.model.require("A figure by switch time", "switch_times")
     words, unit = analysis.words, analysis.time_unit
-    spread = np.linspace(0.02, 1, 50) * analysis.follow_up
-    grid = (
-        spread if switch_times is None else np.unique(checked_times(switch_times, "switch_times"))
-    )
+    grid = np.linspace(0.02, 1, 50) * analysis.follow_up
+    if switch_times is not None:
+        grid = np.unique(checked_times(switch_times, "switch_times"))
     effect = estimands.ace(fitted, grid, patients=patients)
     hidden = tails_decide(effect, analysis.follow_up, prob)
     band = np.where(hidden, np.nan, interval(effect, prob))
@@ -189,11 +183,9 @@ def dce_by_switch_time(
     --------
     >>> plots.dce_by_switch_time(idata)
     """
-    text = (
-        "Distributional causal effect for {words.switchers}",
-        "Until the {words.event}, the {words.arm} arm has no events by definition.",
-    )
-    return _family(estimands.dce, text, idata, switch_times, times, patients, ax)
+    title = "Distributional causal effect for {words.switchers}"
+    meaning = "Until the {words.event}, the {words.arm} arm has no events by definition."
+    return _family(estimands.dce, (title, meaning), idata, switch_times, times, patients, ax)
 
 
 def cdce_by_switch_time(
@@ -210,11 +202,9 @@ def cdce_by_switch_time(
     --------
     >>> plots.cdce_by_switch_time(idata)
     """
-    text = (
-        "Conditional distributional causal effect for {words.switchers}",
-        "Among those who would be event-free at that {words.event} time in both arms.",
-    )
-    return _family(estimands.cdce, text, idata, switch_times, times, patients, ax)
+    title = "Conditional distributional causal effect for {words.switchers}"
+    meaning = "Among those who would be event-free at that {words.event} time in both arms."
+    return _family(estimands.cdce, (title, meaning), idata, switch_times, times, patients, ax)
 
 
 def _family(
@@ -236,9 +226,8 @@ def _family(
     grid = _time_grid(times, analysis, switches)
     medians = interval(estimand(fitted, grid, switches, patients=patients))[0].T
     ax = style.axes_or_new(ax, (7.8, 4.4))
-    for s, median, colour in zip(
-        switches, medians, style.ordered_colours(len(switches)), strict=True
-    ):
+    colours = colormaps["viridis"](np.linspace(0, 0.88, len(switches)))
+    for s, median, colour in zip(switches, medians, colours, strict=True):
         ax.plot(grid, median, color=colour, linewidth=1.5, label=duration(s, None))
     style.zero_line(ax)
     ax.set_ylabel(_DCE_LABEL)

@@ -43,12 +43,7 @@ def extrapolation_fits(result: Extrapolation, *, ax: Sequence[Axes] | Array | No
             hazard = np.diff(cumulative.clip(max=1e3)) / np.diff(times)
             bottom.plot((times[1:] + times[:-1]) / 2, hazard, **line)
         highest = max(highest, smoothed.max())
-        bottom.set(xlim=(0, times[-1]), ylim=(0, 1.5 * highest))
-        bottom.set_ylabel(style.literal(f"Hazard, per {(unit or 'time unit').removesuffix('s')}"))
-        style.time_axis(bottom, unit)
-        style.set_title(
-            bottom, "", ["Grey: events over time at risk, smoothed, while enough remain."]
-        )
+        style.hazard_axes(bottom, unit, times[-1], 1.5 * highest, "smoothed, while enough remain")
         _finish(top, result, code, "Fitted curves, without background mortality or waning.")
     return axes
 
@@ -99,10 +94,8 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
     ax.set_ylabel("Cumulative hazard")
     style.ratio_ticks(ax.xaxis)
     style.ratio_ticks(ax.yaxis)
-    style.time_axis(ax, result._limits.time_unit)
-    style.set_title(ax, f"Log cumulative hazards, {source.subject}", notes + result._tested())
-    style.add_legend(ax)
-    return ax
+    title = f"Log cumulative hazards, {source.subject}"
+    return style.finish(ax, result._limits.time_unit, title, notes + result._tested())
 
 
 def _drawstyle(result: Extrapolation) -> str:
@@ -129,10 +122,8 @@ def _lines(result: Extrapolation, arm: int) -> Iterator[tuple[str, dict[str, Any
 
 
 def _finish(ax: Axes, result: Extrapolation, arm: int, *notes: str) -> None:
-    source = result._source
-    style.time_axis(ax, result._limits.time_unit)
-    style.set_title(ax, f"{ARMS[arm].capitalize()} arm: survival {source.subject}", notes)
-    style.add_legend(ax, fontsize=7.5)
+    title = f"{ARMS[arm].capitalize()} arm: survival {result._source.subject}"
+    style.finish(ax, result._limits.time_unit, title, notes, fontsize=7.5)
 
 
 def _smoothed_hazard(rows: ArmRows) -> tuple[Array, Array]:

@@ -109,14 +109,9 @@ def _model_lines(fitted: Fitted, horizon: float, prob: float, doubtful: bool) ->
     found, model = {}, analysis.model
     if model.can(model.options, "unswitched"):
         found[HYPOTHETICAL] = average, hazard_ratio(fitted, horizon, "all", switching=False)
-    lead = (
-        PRINCIPAL
-        if model.lead == "never"
-        else f"The effect of assignment on {model.whose(model.lead)}"
-    )
-    found[lead] = (
-        (average, hazard_ratio(fitted, horizon)) if ratio is None else ("time ratio", ratio)
-    )
+    lead = f"The effect of assignment on {model.whose(model.lead)}"
+    shown = (average, hazard_ratio(fitted, horizon)) if ratio is None else ("time ratio", ratio)
+    found[PRINCIPAL if model.lead == "never" else lead] = shown
     for question, (measure, draws) in found.items():
         values, asked = np.ravel(interval(draws, prob)), question.format(**vars(analysis.words))
         yield _Line(asked, label, measure, values, doubtful, style.PALETTE[1])
@@ -134,9 +129,8 @@ def _draw(ax: Axes, line: _Line, place: float, ends: tuple[float, float]) -> Non
     if (values := line.on_axis) is None:
         return
     ax.hlines(place, *np.clip(values[1:], *ends), color=line.colour, linewidth=1.5)
-    for is_cut, end, mark in zip(
-        (values[1] < ends[0], values[2] > ends[1]), ends, "<>", strict=True
-    ):
+    cut = values[1] < ends[0], values[2] > ends[1]
+    for is_cut, end, mark in zip(cut, ends, "<>", strict=True):
         if is_cut:
             ax.plot(end, place, mark, color=line.colour, markersize=4, clip_on=False)
     face = "white" if line.has_caution else line.colour

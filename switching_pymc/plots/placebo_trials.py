@@ -6,16 +6,7 @@ from matplotlib.axes import Axes
 from ..checks.placebo import PlaceboCheck, fitted_rows
 from ..numerics.intervals import finding
 from ..trial.wording import duration, wording
-from .style import (
-    EFFECT_COLOUR,
-    GREY,
-    PALETTE,
-    add_legend,
-    axes_or_new,
-    set_title,
-    with_unit,
-    zero_line,
-)
+from . import style
 
 
 def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
@@ -27,7 +18,7 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     --------
     >>> sp.plots.placebo(sp.placebo_check(data, seed=1))  # doctest: +SKIP
     """
-    ax = axes_or_new(ax)
+    ax = style.axes_or_new(ax)
     refits = fitted_rows(check).sort_values("median")
     median, lower, upper = refits[["median", "lower", "upper"]].to_numpy(float).T
     place, real_place = np.arange(1, len(refits) + 1), 1.06 * len(refits) + 1
@@ -36,32 +27,31 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
 
     false = finding(lower, upper) != "inconclusive"
     width = float(np.clip(170 / max(len(refits), 1), 0.4, 2))
-    groups = ((false, PALETTE[1], "excludes zero"), (~false, "#A6A6A6", "includes zero"))
-    for chosen, colour, label in groups:
+    groups = ((false, style.PALETTE[1], "excludes"), (~false, "#A6A6A6", "includes"))
+    for chosen, colour, verb in groups:
         if chosen.any():
             ends = np.clip([lower[chosen], upper[chosen]], bottom, top)
-            ax.vlines(
-                place[chosen], *ends, color=colour, linewidth=width, label=f"Interval {label}"
-            )
+            ax.vlines(place[chosen], *ends, color=colour, lw=width, label=f"Interval {verb} zero")
     doubtful = ~refits["converged"].to_numpy(bool)
-    ax.plot(place[~doubtful], median[~doubtful], ".", color=GREY, markersize=2 + width)
+    ax.plot(place[~doubtful], median[~doubtful], ".", color=style.GREY, markersize=2 + width)
     if doubtful.any():
         ax.plot(place[doubtful], median[doubtful], "kx", markersize=4, label="Not converged")
     if not check.observed["error"]:
         label = "Real trial" if check.observed["converged"] else "Real trial (not converged)"
-        ax.vlines(real_place, *np.clip(real[1:], bottom, top), color=EFFECT_COLOUR, linewidth=2.5)
-        ax.plot(real_place, real[0], "D", color=EFFECT_COLOUR, label=label)
-        ax.axhline(real[0], color=EFFECT_COLOUR, linewidth=0.8, linestyle=":")
-    zero_line(ax)
+        colour = style.EFFECT_COLOUR
+        ax.vlines(real_place, *np.clip(real[1:], bottom, top), color=colour, linewidth=2.5)
+        ax.plot(real_place, real[0], "D", color=colour, label=label)
+        ax.axhline(real[0], color=colour, linewidth=0.8, linestyle=":")
+    style.zero_line(ax)
 
     unit = check.time_unit
     name = "ACE" if check.horizon is None else f"RMST difference to {duration(check.horizon, unit)}"
     ax.set(xticks=[], ylim=(bottom, top), xlabel="Placebo trials, in order of their estimates")
-    ax.set_ylabel(with_unit(name, unit) + ", extrapolated" * check.extrapolated)
+    ax.set_ylabel(style.with_unit(name, unit) + ", extrapolated" * check.extrapolated)
     if ax.get_legend_handles_labels()[0]:
-        add_legend(ax, loc="upper left", ncols=2)
+        style.add_legend(ax, loc="upper left", ncols=2)
     whose = check.whose or wording(check.switch_arm).never
-    set_title(ax, f"Placebo check of the effect on {whose}", [_verdict(check)])
+    style.set_title(ax, f"Placebo check of the effect on {whose}", [_verdict(check)])
     return ax
 
 

@@ -34,11 +34,9 @@ def predictive_survival(checks: PredictiveChecks, *, ax: Axes | None = None) -> 
         thin = {"linewidth": 1, "linestyle": ":", "label": f"{label}, replicated"}
         style.draw_band(ax, times, band, colour, **thin)
     ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Probability of no event yet")
-    style.time_axis(ax, analysis.time_unit)
-    style.add_legend(ax)
     drawn = "Kaplan-Meier curves, with the median and pointwise 95% band of the replicates'."
-    style.set_title(ax, "The trial beside its replicates", caption(fitted, drawn))
-    return ax
+    title = "The trial beside its replicates"
+    return style.finish(ax, analysis.time_unit, title, caption(fitted, drawn))
 
 
 def predictive_p_values(checks: PredictiveChecks, *, ax: Axes | None = None) -> Axes:
@@ -77,12 +75,8 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     labels = analysis.model.curve_labels
     names = [name for name in checks.curves.index.unique("curve") if name in labels]
     for name, colour, dashes in zip(names, (0, 2, 6, 3), ("-", "--", ":", "-."), strict=False):
-        line: dict[str, Any] = {
-            "color": style.PALETTE[colour],
-            "linestyle": dashes,
-            "linewidth": 1.5,
-        }
-        ax.plot(checks.curves.loc[name]["p_value"], label=labels[name].capitalize(), **line)
+        p_values, label = checks.curves.loc[name]["p_value"], labels[name].capitalize()
+        ax.plot(p_values, label=label, color=style.PALETTE[colour], linestyle=dashes, linewidth=1.5)
     ax.axhspan(0, TAIL, **_SHADE)
     ax.axhspan(1 - TAIL, 1, **_SHADE)
     ax.set(xlim=(0, None), ylim=(0, 1), ylabel=_P_VALUE)

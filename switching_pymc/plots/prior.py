@@ -33,15 +33,10 @@ def prior_and_posterior(
         "Prior" if as_ratio else f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
         "Posterior": (posterior, style.EFFECT_COLOUR, "-"),
     }
-    labels = {
-        name: _label(name, draws, prob, None if as_ratio else analysis.follow_up)
-        for name, (draws, _, _) in curves.items()
-    }
     scale = np.log if as_ratio else np.asarray
     # Long tails would squeeze the bulk out of sight.
-    ends = np.append(
-        scale([interval(prior, 0.9 if as_ratio else 0.8), interval(posterior, 0.98)]), 0.0
-    )
+    bulks = [interval(prior, 0.9 if as_ratio else 0.8), interval(posterior, 0.98)]
+    ends = np.append(scale(bulks), 0.0)
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     edges = np.linspace(low - 0.15 * (high - low or 1), high + 0.15 * (high - low or 1), 61)
     widths, edges = np.diff(edges), np.exp(edges) if as_ratio else edges
@@ -50,7 +45,8 @@ def prior_and_posterior(
         counts = np.histogram(draws.to_numpy().ravel(), edges)[0]
         density = counts / draws.size / widths
         ax.stairs(density, edges, fill=True, color=colour, alpha=0.15, linewidth=0)
-        ax.stairs(density, edges, color=colour, linestyle=dashes, linewidth=1.5, label=labels[name])
+        label = _label(name, draws, prob, None if as_ratio else analysis.follow_up)
+        ax.stairs(density, edges, color=colour, linestyle=dashes, linewidth=1.5, label=label)
     ax.axvline(int(as_ratio), color=style.GREY, linewidth=0.8)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.25 * ax.get_ylim()[1]), ylabel="Density")
     ax.set_xlabel(style.with_unit("ACE, treated minus control", analysis.time_unit))

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
@@ -26,6 +25,7 @@ EFFECT_COLOUR = "#00694D"
 GREY = "#595959"
 FIGURE_SIZE = (7.0, 4.4)
 _PANEL_SIZE = (4.0, 3.3)
+_UNBROKEN_EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 # Round multiples, for ticks, bins and families of curves.
 STEPS = (1, 2, 2.5, 5, 10)
 
@@ -86,6 +86,14 @@ def arm_panels(given: Any, rows: int, size: tuple[float, float]) -> Array:
     return axes.reshape(rows, 2)
 
 
+def hazard_axes(ax: Axes, unit: str | None, end: float, top: float, grey: str) -> None:
+    """Limits and labels for fitted hazards over observed ones, which are drawn in `grey`."""
+    ax.set(xlim=(0, end), ylim=(0, top))
+    ax.set_ylabel(literal(f"Hazard, per {(unit or 'time unit').removesuffix('s')}"))
+    time_axis(ax, unit)
+    set_title(ax, "", [f"Grey: events over time at risk, {grey}."])
+
+
 def literal(text: object) -> str:
     """Text that Matplotlib draws as it is: ``$`` starts no formula, ``_`` hides no legend entry."""
     escaped = str(text).replace("$", r"\$")
@@ -101,6 +109,14 @@ def time_axis(ax: Axes, time_unit: str | None) -> None:
     ax.set_xlabel(with_unit("Time since randomisation", time_unit))
 
 
+def finish(ax: Axes, unit: str | None, title: str, notes: Sequence[str], **legend: Any) -> Axes:
+    """Give a figure over time its axis, title and legend."""
+    time_axis(ax, unit)
+    set_title(ax, title, notes)
+    add_legend(ax, **legend)
+    return ax
+
+
 def arm_label(arm: str, data: Any) -> str:
     """ "Control" or "Treated", with the trial's own name for the arm, already `literal`."""
     own = str(data.attrs.get("arm_labels", ARMS)[ARMS.index(arm)])
@@ -111,9 +127,7 @@ def arm_label(arm: str, data: Any) -> str:
 def set_title(ax: Axes, title: str, notes: Sequence[str | None] = ()) -> None:
     """A title on the left, with any `notes` in small print under it. Both stay literal."""
     width = max(30, int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 17))
-    unbroken = [
-        note.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}") for note in notes if note
-    ]
+    unbroken = [note.replace(" = ", _UNBROKEN_EQUALS) for note in notes if note]
     lines = [line for note in unbroken for line in textwrap.wrap(note, width)]
     ax.set_title(literal(title), loc="left", fontsize=11, pad=7 + 10.5 * len(lines))
     for earlier in [text for text in ax.texts if text.get_gid() == "notes"]:
@@ -158,11 +172,6 @@ def draw_steps(ax: Axes, curve: pd.DataFrame, arm: str, label: str, width: float
     """An arm's Kaplan-Meier curve."""
     line: dict[str, Any] = {"color": ARM_COLOURS[arm], "linestyle": ARM_LINES[arm]}
     ax.step(curve["time"], curve["survival"], where="post", label=label, linewidth=width, **line)
-
-
-def ordered_colours(count: int) -> Array:
-    """Colours from dark to light, for curves in a natural order."""
-    return colormaps["viridis"](np.linspace(0, 0.88, count))
 
 
 def add_legend(ax: Axes, **options: Any) -> None:

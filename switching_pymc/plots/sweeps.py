@@ -182,22 +182,16 @@ def family_fits(result: Sweep, *, ax: Sequence[Axes] | Array | None = None) -> A
         curves = survival(fitted.thinned(_DRAWS_A_CHAIN), times, "all")
         hazards = -curves.copy(data=np.log(curves.clip(1e-300))).diff("time") / np.diff(times)
         line: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.5}
-        for (top, bottom), curve, hazard in zip(
-            axes.T, interval(curves)[0], interval(hazards)[0], strict=True
-        ):
-            top.plot(times, curve, label=_family_label(result, key), **line)
-            bottom.plot((times[1:] + times[:-1]) / 2, hazard, **line)
+        curve, hazard = interval(curves)[0], interval(hazards)[0]
+        for code, (top, bottom) in enumerate(axes.T):
+            top.plot(times, curve[code], label=_family_label(result, key), **line)
+            bottom.plot((times[1:] + times[:-1]) / 2, hazard[code], **line)
     highest = max(bottom.get_ylim()[1] for bottom in axes[1])
     for code, (top, bottom) in enumerate(axes.T):
         top.set(xlim=(0, times[-1]), ylim=(0, 1.02), ylabel="Probability of no event yet")
-        bottom.set(xlim=(0, times[-1]), ylim=(0, highest))
-        bottom.set_ylabel(
-            style.literal(f"Hazard, per {(analysis.time_unit or 'time unit').removesuffix('s')}")
-        )
         style.shade_beyond_follow_up(top, data["time"][data["arm"] == code].max())
-        style.time_axis(bottom, analysis.time_unit)
         top.set_title(style.arm_label(ARMS[code], data), loc="left", fontsize=11)
-        style.set_title(bottom, "", ["Grey: events over time at risk, with 95% intervals."])
+        style.hazard_axes(bottom, analysis.time_unit, times[-1], highest, "with 95% intervals")
     style.add_legend(axes[0, 0])
     if ax is None:
         axes[0, 0].figure.suptitle("Fitted curves (posterior medians)", x=0.01, ha="left")

@@ -32,13 +32,10 @@ def transition_hazards(
     model.require("transition_hazards", "hazards")
     axes, levels = style.panels(ax, len(model.hazards), "hazards"), interval_levels(prob)
     for panel, hazard in zip(axes, model.hazards, strict=True):
-        edges, colour = (
-            np.append(hazard.knots, hazard.spread.high.max()),
-            style.ARM_COLOURS[hazard.arm],
-        )
+        edges = np.append(hazard.knots, hazard.spread.high.max())
         averages = hazard.averages(fitted.thinned(250).draws, analysis.design.matrix)
         band = quantiles(averages.T, levels).repeat(2, axis=1)
-        style.draw_band(panel, edges.repeat(2)[1:-1], band, colour)
+        style.draw_band(panel, edges.repeat(2)[1:-1], band, style.ARM_COLOURS[hazard.arm])
         exits, lived = hazard.exits.sum(axis=0), hazard.at_risk.sum(axis=0)
         ends = np.nan_to_num(gammaincinv([exits, exits + 1], np.c_[list(levels[1:])])) / lived
         middles = edges[:-1] + np.diff(edges) / 2
