@@ -173,9 +173,8 @@ def placebo_check(run: Placebo | None, main: Estimate, outcome: str) -> Check:
 
 
 def heterogeneity_text(fits: Mapping[float, Estimate]) -> str:
-    groups = by_result({f"{value:g}": fit for value, fit in fits.items()})
-    results = [f"{seen} at heterogeneity {listed(values)}" for seen, values in groups.items()]
-    return f"The interval {'; it '.join(results)}."
+    by_value = {f"{value:g}": fit for value, fit in fits.items()}
+    return f"The interval {by_result(by_value, 'at heterogeneity')}."
 
 
 def sweep_outcome(fits: Sequence[Estimate], tested: str | None) -> str:
@@ -201,9 +200,9 @@ def interval_shows(estimate: Estimate) -> str:
     return f"shows {estimate.direction}" if estimate.direction else "includes zero"
 
 
-def by_result(fits: Mapping[str, Estimate]) -> dict[str, list[str]]:
-    """The fits' names, by what their intervals show."""
+def by_result(fits: Mapping[str, Estimate], where: str) -> str:
+    """What follows "the interval" for several fits, whose names each come after `where`."""
     groups: dict[str, list[str]] = {}
     for name, fit in fits.items():
         groups.setdefault(interval_shows(fit), []).append(name)
-    return groups
+    return "; it ".join(f"{seen} {where} {listed(names)}" for seen, names in groups.items())

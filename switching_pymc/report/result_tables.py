@@ -57,9 +57,8 @@ def sweep_tables(
     for (name, _), sweep in sweeps.items():
         model = read_analysis(next(iter(sweep.fits.values()))).model
         estimands: dict[str, Any] = {"rmst_difference": (rmst_difference, horizon)}
-        estimands |= (
-            {"time_ratio": (attrgetter("lead_ratio"),)} if model.ratio_rows else {"ace": (ace,)}
-        )
+        ratio = attrgetter("lead_ratio")
+        estimands |= {"time_ratio": (ratio,)} if model.ratio_rows else {"ace": (ace,)}
         for estimand, how in estimands.items():
             table = flat(sweep.summary(*how), analysis=name, stratum=model.lead, estimand=estimand)
             if sweep.loo is not None:

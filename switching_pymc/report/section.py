@@ -82,10 +82,8 @@ class Section(ABC):
     @property
     def sweeps(self) -> dict[tuple[str, str], dict[Any, Analysis]]:
         """By main fit and option, the analysis at each value."""
-        model = self.analysis.model
-        return {
-            (self.name, s.name): swept(self.analysis, s.name, s.grid) for s in model.sensitivities
-        }
+        own = self.analysis.model.sensitivities
+        return {(self.name, each.name): swept(self.analysis, each.name, each.grid) for each in own}
 
     def every(self) -> list[Analysis]:
         """All that is to be fitted, in the order of the table of convergence."""

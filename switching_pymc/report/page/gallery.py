@@ -48,10 +48,8 @@ def _of_models(results: Results, tables: Tables) -> Drawings:
     found: Drawings = {}
     for section in run.shown:
         found |= section.figures(results, tables, fits)
-        name = section.checked
-        found[f"predictive_{name}"] = partial(
-            predictive.predictive_survival, results.predictive[name]
-        )
+        name, checks = section.checked, results.predictive[section.checked]
+        found[f"predictive_{name}"] = partial(predictive.predictive_survival, checks)
         if name in results.placebo:
             found[f"placebo_{name}"] = partial(placebo.placebo, results.placebo[name])
     if "overview" not in found:

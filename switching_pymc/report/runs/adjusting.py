@@ -19,9 +19,7 @@ from .inputs import load_trial, load_visits
 from .options import ADJUST, ADJUST_SHARES, OPTIONS, REPORT, SAMPLER, Plan
 from .plan import plan_text
 
-_NUMBERS, _PLAN, _TABLE, _FIGURE = _NAMES = (
-    *("adjustments.json", "adjustments-plan.toml", "comparison.csv", "comparison.png"),
-)
+_NAMES = ("adjustments.json", "adjustments-plan.toml", "comparison.csv", "comparison.png")
 _ROWS = {name: f"adjusted/{name}.csv" for name in ADJUSTMENTS}
 
 
@@ -45,17 +43,16 @@ def run_adjustments(
         **options,
     )
     found = answers(question, METHODS)
-    table = table_of(question, found)
     document = saving.document(
         "adjust",
         simulated=plan.simulated,
         horizon=question.horizon,
         options=options | {"switch_arm": plan.switch_arm},
         data=trial.facts(),
-        tables={"comparison": table.reset_index(), **_diagnostics(found)},
+        tables={"comparison": table_of(question, found).reset_index(), **_diagnostics(found)},
     )
     if folder:
-        _save(folder, plan, document, table, found)
+        _save(folder, plan, document, found)
     return document
 
 
@@ -79,13 +76,7 @@ def _diagnostics(found: dict[str, Estimate]) -> dict[str, pd.DataFrame]:
     }
 
 
-def _save(
-    folder: Folder,
-    plan: Plan,
-    document: dict[str, Any],
-    table: pd.DataFrame,
-    found: dict[str, Estimate],
-) -> None:
+def _save(folder: Folder, plan: Plan, document: dict[str, Any], found: dict[str, Estimate]) -> None:
     from matplotlib import pyplot
 
     from ...plots.forest import methods
@@ -93,12 +84,14 @@ def _save(
     unused = [n for n, o in OPTIONS.items() if o.metadata["group"] in (MODEL, SAMPLER, REPORT)]
     text = plan_text(plan, folder.path, "adjust", set(unused) - set(ADJUST_SHARES))
     pyplot.switch_backend("agg")
+    table = document["tables"]["comparison"]
     figure: Any = methods(table).figure
     with folder.filling() as place:
-        saving.write_text(saving.json_text(document), place / _NUMBERS)
-        saving.write_text(text, place / _PLAN)
-        saving.write_csv(table.reset_index(), place / _TABLE, simulated=plan.simulated)
-        figure.savefig(place / _FIGURE, dpi=150)
+        numbers, repeat, comparison, forest = (place / name for name in _NAMES)
+        saving.write_text(saving.json_text(document), numbers)
+        saving.write_text(text, repeat)
+        saving.write_csv(table, comparison, simulated=plan.simulated)
+        figure.savefig(forest, dpi=150)
         for name, file in _ROWS.items():
             if result := found[name].adjustment:
                 saving.write_csv(result.data, place / file, simulated=plan.simulated)

@@ -75,9 +75,8 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
     plan = _with_checksums(plan)
     options = plan.group(READING)
     options["censor_time"] = plan.censor_time or None
-    data, ours, unnamed = _with_warnings(
-        read_trial, plan.file if frame is None else frame, **options
-    )
+    source = plan.file if frame is None else frame
+    data, ours, unnamed = _with_warnings(read_trial, source, **options)
     others = sum(not warning.repairs for warning in ours)
     repairs = data.attrs.get("repairs", {}) | ({_OTHER_WARNINGS: others} if others else {})
     if plan.simulated or data.attrs.get("simulated"):
@@ -97,9 +96,8 @@ def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame
         raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
     if plan.visits and plan.file and plan.visits.resolve() == plan.file.resolve():
         shared |= {"where": plan.where, "table": plan.table}
-    visits, ours, unnamed = _with_warnings(
-        read_visits, source, trial.data, time=plan.visit_time, **shared
-    )
+    shared["time"] = plan.visit_time
+    visits, ours, unnamed = _with_warnings(read_visits, source, trial.data, **shared)
     trial.repairs.update({_VISITS_WARNINGS: len(ours)} if ours else {})
     trial.unnamed_warnings.extend(unnamed)
     return visits

@@ -76,9 +76,8 @@ def _own_terms(plan: Plan, model: str, models: Sequence[str], first: Analysis | 
     """A model's covariates, from those given by sub-model. The first refuses any unknown name."""
     blocks = {m: set(MODELS[m].blocks(_for_its_arms(plan, m).switch_arm)) for m in models}
     unknown = set() if first else plan.covariates.keys() - set().union(*blocks.values())
-    own = {
-        block: terms for block, terms in plan.covariates.items() if block in blocks[model] | unknown
-    }
+    kept = blocks[model] | unknown
+    own = {block: terms for block, terms in plan.covariates.items() if block in kept}
     if first and not own and not blocks[model] & blocks[models[0]]:
         # Its sub-models are of another kind, so it takes every column that the first does.
         return list(first.design.sources) or None

@@ -124,9 +124,8 @@ def plan_text(plan: Plan, folder: Path, command: str, without: Collection[str] =
         value = getattr(plan, name)
         if value is not None and name not in (*_NOT_RECORDED, *without):
             content[name] = seen_from(folder, value) if isinstance(value, Path) else value
-    is_new = (
-        content.keys() & _NEW_IN_FORMAT_3 or content.get("model", BOTH) not in _MODELS_OF_FORMAT_2
-    )
+    has_new_model = content.get("model", BOTH) not in _MODELS_OF_FORMAT_2
+    is_new = has_new_model or content.keys() & _NEW_IN_FORMAT_3
     version = FORMAT_VERSION if is_new else 2
     if not is_new and content.get("model") == BOTH:
         # Format 2 means that by naming none, and the earlier release's fit command takes no other.

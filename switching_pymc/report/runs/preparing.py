@@ -78,9 +78,8 @@ def prepare(
     if folder and plan_file is not None:
         source = Path(plan_file).expanduser()
         # A run may be repeated in its own folder, as its plan then comes back byte for byte.
-        if source.is_file() and source.read_bytes() != run.plan_text(folder).encode(
-            errors="replace"
-        ):
+        saved = run.plan_text(folder).encode(errors="replace")
+        if source.is_file() and source.read_bytes() != saved:
             folder.check([source])
     return run
 

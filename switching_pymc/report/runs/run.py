@@ -112,8 +112,7 @@ class Run:
             for name, fitted in fits.items():
                 saving.write_fit(fitted.groups, place / name)
             for name, table in document["tables"].items():
-                labels = {"simulated": self.plan.simulated}
-                saving.write_csv(table, place / "tables" / f"{name}.csv", **labels)
+                saving.write_csv(table, place / f"tables/{name}.csv", simulated=self.plan.simulated)
             for name, write in (writers or {}).items():
                 write(place / name)
             for name, text in self.texts.items():

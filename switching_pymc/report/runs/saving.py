@@ -51,9 +51,8 @@ def write_csv(table: pd.DataFrame, path: Path, **labels: Any) -> None:
 
 def _inert(cell: Any) -> Any:
     """An apostrophe makes a spreadsheet show text as text. Numbers are left as they are."""
-    return (
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS) else cell
-    )
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
 
 
 def write_text(text: str, path: Path) -> None:

@@ -82,10 +82,8 @@ def _priors(evidence: Evidence, tested: str) -> str:
 
 
 def _sweep(evidence: Evidence, tested: str) -> str:
-    fits = [
-        evidence.effects[p][kappa] for p in evidence.showing(tested) for kappa in evidence.kappas
-    ]
-    outcome = sweep_outcome(fits, tested)
+    swept = [evidence.effects[priors] for priors in evidence.showing(tested)]
+    outcome = sweep_outcome([fits[kappa] for fits in swept for kappa in evidence.kappas], tested)
     return "unknown" if outcome == "passed" and len(evidence.kappas) < 2 else outcome
 
 

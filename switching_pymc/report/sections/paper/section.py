@@ -106,6 +106,8 @@ def paper_evidence(results: Results, tables: Tables) -> Evidence:
     failing = [key for key, found in results.diagnostics.items() if not found.converged]
     names = {priors: f"Under {name}" for priors, name in PRIORS.items()}
     names["itt"] = "With one Weibull curve for each arm"
+    doubts = {told: results.effects[name].attrs["doubts"] for name, told in names.items()}
+    seen = results.comparison.table.loc["itt_rmst"]
     return Evidence(
         words=analysis.words,
         kappa=analysis.options.kappa,
@@ -114,19 +116,10 @@ def paper_evidence(results: Results, tables: Tables) -> Evidence:
         share=Estimate.of(effects["sceptical", "never", "share"]),
         effects=by_kappa,
         intention_to_treat=Estimate.of(effects["itt", "all", "rmst_difference"]),
-        placebo={
-            name: Placebo.of(each) for name, each in results.placebo.items() if name in PRIORS
-        },
+        placebo={p: Placebo.of(results.placebo[p]) for p in PRIORS if p in results.placebo},
         unconverged=[key.name for key in failing if key.analysis in names],
         overridden=bool(sceptical & set(analysis.options.prior_overrides)),
         extrapolation=analysis.extrapolation_note if run.extrapolated else "",
-        kaplan_meier=_kaplan_meier(results),
-        contradictions=told_once(
-            {names[name]: results.effects[name].attrs["doubts"] for name in names}
-        ),
+        kaplan_meier=None if pd.isna(seen["estimate"]) else Estimate.of_interval(seen),
+        contradictions=told_once(doubts),
     )
-
-
-def _kaplan_meier(results: Results) -> Estimate | None:
-    row = results.comparison.table.loc["itt_rmst"]
-    return None if pd.isna(row["estimate"]) else Estimate.of_interval(row)

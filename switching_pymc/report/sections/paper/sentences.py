@@ -62,15 +62,11 @@ def _verdict(
 
 
 def _doubts(checks: Sequence[Check]) -> str:
-    def named(outcome: str) -> str:
-        return listed([f"the {c.name}" for c in checks if c.outcome == outcome], "or")
-
-    failed, unknown = named("failed"), named("unknown")
-    sentences = [
-        failed and f"It does not survive {failed}.",
-        unknown and f"It could not be tested by {unknown}.",
-    ]
-    return " ".join(filter(None, sentences))
+    sentences = []
+    for outcome, verb in (("failed", "does not survive"), ("unknown", "could not be tested by")):
+        if names := [f"the {check.name}" for check in checks if check.outcome == outcome]:
+            sentences.append(f"It {verb} {listed(names, 'or')}.")
+    return " ".join(sentences)
 
 
 def _priors(evidence: Evidence, tested: str | None, outcome: str) -> Check:
@@ -89,9 +85,8 @@ def _priors(evidence: Evidence, tested: str | None, outcome: str) -> Check:
 def _sweep(evidence: Evidence, tested: str | None, outcome: str) -> Check:
     parts = []
     for priors, name in PRIORS.items():
-        groups = by_result({f"{k:g}": evidence.effects[priors][k] for k in evidence.kappas})
-        results = [f"{seen} at kappa {listed(values)}" for seen, values in groups.items()]
-        parts += [f"Under {name} the interval {'; it '.join(results)}."] if results else []
+        if fits := {f"{kappa:g}": evidence.effects[priors][kappa] for kappa in evidence.kappas}:
+            parts.append(f"Under {name} the interval {by_result(fits, 'at kappa')}.")
     if len(evidence.kappas) < 2:
         parts.append("Fewer than two values below 1 were tried.")
     if 1 in evidence.effects["sceptical"]:

@@ -22,10 +22,8 @@ def drawings(run: Run, tables: Tables, fitted: Fitted) -> Drawings:
 
 def ratio_checks(tables: Tables, *, ax: Axes) -> None:
     """The never-switchers' time ratio in every fit of both sweeps."""
-    spread, families = (
-        tables[f"{over}_sweep"].query("estimand == 'time_ratio'").to_dict("records")
-        for over in ("heterogeneity", "family")
-    )
+    spread = tables["heterogeneity_sweep"].query("estimand == 'time_ratio'").to_dict("records")
+    families = tables["family_sweep"].query("estimand == 'time_ratio'").to_dict("records")
     rows = {f"Heterogeneity {row['heterogeneity']:g}": row for row in spread}
     rows |= {f"{FAMILIES[row['family']].title} curves": row for row in families}
     places, labels = [at + 0.6 * (at >= len(spread)) for at in range(len(rows))], []

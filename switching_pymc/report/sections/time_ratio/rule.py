@@ -78,9 +78,11 @@ class Context:
 def conclude(evidence: RatioEvidence, context: Context) -> Finding:
     status, outcomes = judge(evidence)
     shown = evidence.main.direction if status in ("supported", "suggested") else None
+    seen = by_result(evidence.families, "with the")
+    families = f"Among those that fit about as well as the best, the interval {seen}."
     checks = (
         Check("heterogeneity sweep", outcomes[0], heterogeneity_text(evidence.heterogeneities)),
-        Check("survival families", outcomes[1], _families(evidence)),
+        Check("survival families", outcomes[1], families),
         placebo_check(evidence.placebo, evidence.main, outcomes[2]),
     )
     verdict = NOT_CONVERGED
@@ -113,9 +115,8 @@ def _reason(status: str, outcomes: Sequence[str], evidence: RatioEvidence, conte
     swept = evidence.heterogeneities
     sound = list(takewhile(lambda value: swept[value].converged, swept))
     if outcomes[0] == "unknown" and sound[1:] and context.own_departures:
-        failed.append(
-            f"it holds {_assuming(sound[-1], context)}, but the next fit did not converge"
-        )
+        assuming = _assuming(sound[-1], context)
+        failed.append(f"it holds {assuming}, but the next fit did not converge")
         outcomes = ("told", *outcomes[1:])
     if unknown := [what for at, what in enumerate(untested) if outcomes[at] == "unknown"]:
         failed.append(f"it could not be checked against {listed(unknown, 'or')}")
@@ -148,11 +149,6 @@ def _how_far(evidence: RatioEvidence, context: Context) -> tuple[str, str, str]:
             f"{listed(lost, 'or')} ones, which fit about as well"
         )
     return spread, curves, evidence.placebo.why_failed(main) if evidence.placebo else ""
-
-
-def _families(evidence: RatioEvidence) -> str:
-    results = [f"{seen} with the {listed(n)}" for seen, n in by_result(evidence.families).items()]
-    return f"Among those that fit about as well as the best, the interval {'; it '.join(results)}."
 
 
 def _sentences(evidence: RatioEvidence, context: Context) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """The time-ratio model's fits in a report, and the numbers that its finding rests on."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -40,9 +39,8 @@ class TimeRatioSection(Section):
 
     def key(self, analysis: Analysis) -> FitKey:
         family, value = FAMILIES[analysis.options.family].title, analysis.options.heterogeneity
-        return FitKey.of(
-            RATIO, f"the time-ratio model ({family}, heterogeneity {value:g})", analysis
-        )
+        name = f"the time-ratio model ({family}, heterogeneity {value:g})"
+        return FitKey.of(RATIO, name, analysis)
 
     def tables(self, results: Results) -> dict[str, pd.DataFrame]:
         fitted, horizon = results.fits[RATIO], results.run.horizon
@@ -64,9 +62,8 @@ class TimeRatioSection(Section):
         run, main = results.run, self.analysis.options.heterogeneity
         extrapolation = run.analysis.extrapolation_note if run.extrapolated else ""
         evidence = ratio_evidence(tables, main, results.placebo.get(RATIO), extrapolation)
-        paper = paper_evidence(results, tables) if "paper" in run.sections else None
         answers = estimates_in(tables[self._answers(results)])
-        return conclude(evidence, replace(_context(results, tables, answers), paper=paper))
+        return conclude(evidence, _context(results, tables, answers))
 
     def figures(self, results: Results, tables: Tables, fits: Mapping[str, Fitted]) -> Drawings:
         from .drawings import drawings  # Matplotlib is slow to import
@@ -95,7 +92,6 @@ def ratio_evidence(
 
 def _context(results: Results, tables: Tables, answers: Mapping[Any, Estimate]) -> Context:
     run, analysis = results.run, results.fits[RATIO].analysis
-    seen = answers.get(("as_randomised", "rmst_difference"))
     conclusion = results.sweeps[RATIO, "heterogeneity"].conclusion(
         rmst_difference, run.horizon, "never", reference=analysis.options.heterogeneity
     )
@@ -106,25 +102,22 @@ def _context(results: Results, tables: Tables, answers: Mapping[Any, Estimate]) 
         unit=run.unit,
         share=results.effects[RATIO].loc[("never", "share"), "median"],
         ratio=answers["never", "time_ratio"],
-        as_randomised=seen,
+        as_randomised=answers.get(("as_randomised", "rmst_difference")),
         unswitched=answers["unswitched", "rmst_difference"],
         nobody=run.sections[RATIO].had_nobody_switched,
         tipping_point=conclusion.tipping_point,
+        paper=paper_evidence(results, tables) if "paper" in run.sections else None,
         alerts=_alerts(results, tables, answers),
         own_departures=prior_factor(analysis.model, 1) is not None,
     )
 
 
 def _alerts(results: Results, tables: Tables, answers: Mapping[Any, Estimate]) -> dict[str, str]:
-    analysis = results.fits[RATIO].analysis
-    alerts = usual_alerts(results, RATIO, answers, _better_family(results, tables))
+    analysis, better = results.fits[RATIO].analysis, ""
+    families = tables["family_sweep"].drop_duplicates("family").set_index("family")
+    if not families["fits_well"][analysis.options.family]:
+        better = f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better"
+    alerts = usual_alerts(results, RATIO, answers, better)
     if {each.sampled for each in analysis.model.hidden} & set(analysis.options.prior_overrides):
         alerts["record"] = "A prior on the time ratios was replaced, so it may favour an effect."
     return alerts
-
-
-def _better_family(results: Results, tables: Tables) -> str:
-    families = tables["family_sweep"].drop_duplicates("family").set_index("family")
-    if not families["fits_well"][results.fits[RATIO].analysis.options.family]:
-        return f"{FAMILIES[families['elpd_loo'].idxmax()].title} curves fit clearly better"
-    return ""
