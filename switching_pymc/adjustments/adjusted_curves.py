@@ -56,23 +56,18 @@ def unswitched_rows(patients: Patients, adjusted: Adjusted) -> list[ArmRows]:
 
 def percentiles(values: Any, prob: float) -> Array:
     """An interval from resamples along the first axis. An undefined one counts at both ends."""
-    ends = ((1 - prob) / 2, -np.inf), ((1 + prob) / 2, np.inf)
-    return np.array(
-        [
-            np.quantile(np.where(np.isnan(values), far, values), level, 0, method="inverted_cdf")
-            for level, far in ends
-        ]
-    )
+    lowest, highest = (np.where(np.isnan(values), far, values) for far in (-np.inf, np.inf))
+    lower = np.quantile(lowest, (1 - prob) / 2, 0, method="inverted_cdf")
+    upper = np.quantile(highest, (1 + prob) / 2, 0, method="inverted_cdf")
+    return np.array([lower, upper])
 
 
 def means_and_medians(
     curves: Sequence[Steps], resampled: Sequence[Sequence[Steps]], horizon: float, prob: float
 ) -> pd.DataFrame:
     def measures(arms: Sequence[Steps]) -> list[float]:
-        pairs = [arm.area(horizon) for arm in arms], [arm.median() for arm in arms]
-        return [
-            each for control, treated in pairs for each in (control, treated, treated - control)
-        ]
+        areas, medians = [arm.area(horizon) for arm in arms], [arm.median() for arm in arms]
+        return [*areas, areas[1] - areas[0], *medians, medians[1] - medians[0]]
 
     rows = ["rmst", "median"], [*ARMS, "difference"]
     index = pd.MultiIndex.from_product(rows, names=["measure", "arm"])

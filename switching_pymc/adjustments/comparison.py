@@ -244,9 +244,8 @@ def ask(
     if visits is not None:
         visits = checked_visits(visits, trial.data)[1]
     # A method that cannot run would never meet a misspelt name.
-    known = pd.DataFrame(
-        columns=list(dict.fromkeys([*trial.data, *getattr(visits, "columns", ())]))
-    )
+    columns = dict.fromkeys([*trial.data, *getattr(visits, "columns", ())])
+    known = pd.DataFrame(columns=list(columns))
     named = source_columns(listed_terms("confounders", options.get("confounders")), known)
     check_names("column", named, known.columns)
     horizon = default_horizon(trial.shared_follow_up) if horizon is None else horizon
@@ -295,10 +294,8 @@ def default_horizon(follow_up: float) -> float:
 def _row(method: Method, result: Estimate, question: Question) -> dict[str, Any]:
     trial = question.trial
     horizon = duration(question.horizon, trial.time_unit)
-    words = {**vars(trial.words), "horizon": horizon}
-    words["stratified"] = "stratified " * bool(
-        listed_terms("strata", question.options.get("strata"))
-    )
+    strata = listed_terms("strata", question.options.get("strata"))
+    words = {**vars(trial.words), "horizon": horizon, "stratified": "stratified " if strata else ""}
     note = result.note
     if trial.ignored_switches and method.estimates != _ASSIGNMENT:
         arm = other_arm(trial.switch_arm)

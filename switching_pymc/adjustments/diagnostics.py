@@ -45,11 +45,10 @@ def tables_of(
     baseline = {name: data[name].array[patient] for name in kept if name not in rows}
     # With a row for each patient, this makes it a trial table.
     no_switches = {"switch_time": np.nan} if adjusted.patient is None else {}
+    columns = ["curve", "arm", "time", "survival", "events", "at_risk"]
     tables = {
         "data": rows.assign(**baseline, **no_switches),
-        "curves": pd.concat(curves, ignore_index=True)[
-            ["curve", "arm", "time", "survival", "events", "at_risk"]
-        ],
+        "curves": pd.concat(curves, ignore_index=True)[columns],
         "events": events.rename(index=dict(enumerate(ARMS))),
         "coefficients": pd.DataFrame(
             details.coefficients, columns=["model", "arm", "term", "estimate", "se"]

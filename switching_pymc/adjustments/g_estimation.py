@@ -44,19 +44,14 @@ def g_estimation(
 
     Parameters
     ----------
-    data, visits, offset
+    data, visits, offset, recensor, **shared
         As in `two_stage`.
-    confounders
-        The whole list of columns or terms for the logistic model of switching. By default, the
-        covariates.
+    confounders, since_progression, switch_day_visits
+        As in `ipcw`, for a logistic model of switching.
     spline_df
         The degrees of freedom of that model's natural spline in time: 1 is linear, 0 is none.
-    recensor, limits
+    limits
         As in `rpsftm`.
-    since_progression, switch_day_visits
-        As in `ipcw`.
-    **shared
-        The options that all of `adjust` takes.
 
     Examples
     --------
@@ -87,9 +82,8 @@ class _GEstimation(TwoStage):
         decisions = Decisions.of(patients, patients.rows, arm, self.timing)
         chosen, own = np.unique(decisions.rows.patient, return_inverse=True)
         origin, stratum = patients.progression[chosen] - self.offset, patients.strata_of(chosen)
-        time, cutoff, switch = (
-            each[chosen] - origin for each in (patients.time, patients.cutoff, patients.switch)
-        )
+        times = patients.time, patients.cutoff, patients.switch
+        time, cutoff, switch = (each[chosen] - origin for each in times)
         columns = decisions.columns(np.zeros(len(own)), decisions.rows.values)
         # The model without the residual is where every search starts.
         start = decisions.fit(columns)[0].coefficients

@@ -124,7 +124,9 @@ class Inputs:
                 f"({Origin(data.index, ids=self.ids).rows(wrong, given, patients.time)}). Correct "
                 "it, or leave it empty for patients who did not progress in follow-up."
             )
-        return patients.with_progression(np.minimum(given, patients.time))
+        # A switch with no earlier progression stands for one.
+        progression = np.fmin(np.minimum(given, patients.time), patients.switch)
+        return replace(patients, progression=progression)
 
     def with_time_on_treatment(self, name: str) -> Patients:
         data, time = self.trial.data, self.patients.time
@@ -179,9 +181,8 @@ class Inputs:
         used &= ~(rows.start >= switch[rows.patient])
         if timing.after_progression:
             used &= rows.stop >= patients.progression[rows.patient]
-        table = _joined(
-            self._baseline(patients).iloc[rows.patient[used]], visits.iloc[source[used]]
-        )
+        baseline = self._baseline(patients).iloc[rows.patient[used]]
+        table = _joined(baseline, visits.iloc[source[used]])
         if "progression_time" in source_columns(terms, table) and not timing.after_progression:
             raise TrialDataError(
                 "'progression_time' is not known until a patient progresses. No patient is dropped "
@@ -217,9 +218,8 @@ class Inputs:
         ]
         columns = {name: part[name].to_numpy(float) for part in parts for name in part}
         matrix = np.array(list(columns.values())).reshape(len(columns), len(table))
-        self._require_values(
-            pd.DataFrame(columns, range(len(table))).replace([np.inf, -np.inf], np.nan), patient
-        )
+        finite = pd.DataFrame(columns, range(len(table))).replace([np.inf, -np.inf], np.nan)
+        self._require_values(finite, patient)
         varies = np.ptp(matrix, axis=1) > 0
         spread = np.where(varies, matrix.std(axis=1), 1.0)
         centred = (matrix - matrix.mean(axis=1, keepdims=True)) * varies[:, np.newaxis]

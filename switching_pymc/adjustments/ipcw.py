@@ -111,9 +111,8 @@ class _CoxIpcw(_Ipcw):
         relative, whole, first = np.zeros((3, len(rows.patient)))
         relative[at], first[at] = fit.relative_hazards, hazard[sets.first]
         whole[at] = relative[at] * (hazard[sets.last] - first[at])
-        passed = sets.passed(
-            pieces.cut.stop - np.nan_to_num(origin)[source], patients.strata_of(pieces.cut.patient)
-        )
+        ends = pieces.cut.stop - np.nan_to_num(origin)[source]
+        passed = sets.passed(ends, patients.strata_of(pieces.cut.patient))
         within = relative[source] * np.maximum(hazard[passed] - first[source], 0)
         return fit, -(rows.sums_so_far(whole) - whole)[source] - within
 

@@ -58,12 +58,11 @@ class Details:
         """The coefficients of `terms`, which start at column `first`, in the user's units."""
         at = first + np.arange(len(terms.names))
         scale = np.where(fit.is_finite[at], 1 / terms.spread, np.nan)
-        errors = np.sqrt(np.abs(fit.covariance.diagonal()[at]))
+        values = fit.coefficients[at] * scale
+        errors = np.sqrt(np.abs(fit.covariance.diagonal()[at])) * scale
         label = {"model": model, "arm": "both" if arm is None else ARMS[arm]}
-        for term, *values in zip(
-            terms.names, fit.coefficients[at] * scale, errors * scale, strict=True
-        ):
-            self.coefficients.append(label | {"term": term, "estimate": values[0], "se": values[1]})
+        for term, value, error in zip(terms.names, values, errors, strict=True):
+            self.coefficients.append(label | {"term": term, "estimate": value, "se": error})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

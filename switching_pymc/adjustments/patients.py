@@ -90,10 +90,6 @@ class Patients:
         nothing = np.empty((0, len(self.arm)))
         return replace(self, covariates=nothing, indicators=nothing, stratum=None)
 
-    def with_progression(self, progression: Array) -> "Patients":
-        """A switch with no earlier progression stands for one."""
-        return replace(self, progression=np.fmin(progression, self.switch))
-
 
 def repeated(counts: Array) -> tuple[Array, Array]:
     """Each position `counts` times, and each copy's number from 0."""

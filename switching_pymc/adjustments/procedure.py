@@ -138,9 +138,8 @@ class Procedure:
         except NotEstimableError as failure:
             raise NotEstimableError(" ".join([*inputs.faults, str(failure)])) from None
         tables = tables_of(inputs, patients, adjusted, details)
-        details.notes += thin_rows(
-            patients, unswitched(tables["data"], adjusted), not adjusted.psi, inputs.trial.time_unit
-        )
+        stayed = unswitched(tables["data"], adjusted)
+        details.notes += thin_rows(patients, stayed, not adjusted.psi, inputs.trial.time_unit)
         for alternative in alternatives:
             details.notes += alternative.notes(log_ratio, error)
         replicates, curves = None, list[list[Steps]]()
@@ -183,10 +182,8 @@ class Procedure:
         replicates: pd.DataFrame | None,
     ) -> dict[str, Row]:
         """The summary's hazard ratios: adjusted, and as randomised."""
-        intervals, has_covariates = (
-            Intervals(self.settings.prob, details.notes),
-            len(patients.covariates) > 0,
-        )
+        intervals = Intervals(self.settings.prob, details.notes)
+        has_covariates = len(patients.covariates) > 0
         log_rank = log_rank_z(patients.time, patients.event, patients.arm, patients.stratum)
         itt, itt_error = _as_randomised(method, patients)
         z = intervals.test_as_randomised(log_rank, itt / itt_error, has_covariates)
@@ -202,10 +199,8 @@ class Procedure:
                     "The hazard ratio's interval and p-value ignore the uncertainty in psi, so the "
                     "interval is too narrow. Use bootstrap=1000."
                 )
-        rows = {
-            "hazard_ratio": row,
-            "itt_hazard_ratio": intervals.wald(itt, itt_error, "Cox model", z),
-        }
+        as_randomised = intervals.wald(itt, itt_error, "Cox model", z)
+        rows = {"hazard_ratio": row, "itt_hazard_ratio": as_randomised}
         for row in rows.values():
             with np.errstate(over="ignore"):
                 row.update({end: np.exp(row[end]) for end in ("estimate", "lower", "upper")})

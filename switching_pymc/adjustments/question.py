@@ -50,10 +50,6 @@ class Question:
     def inputs(self) -> Inputs:
         return Inputs(self.trial, None, [], listed_terms("strata", self.options.get("strata")))
 
-    def columns(self) -> list[Array]:
-        names = ("time", "event", "arm", "switch_time")
-        return [self.trial.data[name].to_numpy() for name in names]
-
     def curve(self, arm: str, *, area: bool = False) -> CurveSummary:
         data = self.trial.data
         patients = data[data["arm"] == int(arm == "treated")]

@@ -68,14 +68,8 @@ def rpsftm(
     """
     check_choice("test", test, ("logrank", "cox", "aft"))
     check_choice("family", family, AFT_FAMILIES)
-    run = Procedure(
-        data,
-        None,
-        switch_arm=switch_arm,
-        other_arm_switches=other_arm_switches,
-        prob=prob,
-        **shared,
-    )
+    arms = {"switch_arm": switch_arm, "other_arm_switches": other_arm_switches}
+    run = Procedure(data, None, prob=prob, **arms, **shared)
     method = partial(_Rpsftm, family=family, test=test)
     return run_structural(run, method, recensor, limits, switchers_effect, time_on_treatment)
 

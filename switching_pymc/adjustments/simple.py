@@ -47,7 +47,8 @@ def time_varying(question: Question) -> Estimate:
 
 
 def _rows(question: Question) -> list[Array]:
-    return [np.arange(len(question.trial.data)), *question.columns()]
+    data, names = question.trial.data, ("time", "event", "arm", "switch_time")
+    return [np.arange(len(data)), *(data[name].to_numpy() for name in names)]
 
 
 def _until_switch(question: Question) -> list[Array]:

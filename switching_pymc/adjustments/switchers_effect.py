@@ -96,9 +96,8 @@ def switchers_effect_sweep(
         change = "interval's finding changes"
     text = f"The {change} nowhere from {found.index.min():g} to {found.index.max():g}."
     if point is not None:
-        text = (
-            f"The {change} where switchers have {point:.2g} times the others' effect on log time."
-        )
+        where = f"where switchers have {point:.2g} times the others' effect on log time"
+        text = f"The {change} {where}."
     if threshold is None and not options.get("bootstrap"):
         text += (
             " These intervals keep the p-value of intention to treat, so their finding cannot "

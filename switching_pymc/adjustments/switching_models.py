@@ -101,11 +101,8 @@ def _since_progression(
 ) -> list[Array]:
     """The first chance to switch and those later than any switch stand apart from the spline."""
     since = np.maximum(rows.start - patients.progression[rows.patient], 0)
-    return [
-        np.roll(rows.is_last, 1),
-        since > since[switches].max(),
-        _spline(since, switches, timing),
-    ]
+    is_first, is_late = np.roll(rows.is_last, 1), since > since[switches].max()
+    return [is_first, is_late, _spline(since, switches, timing)]
 
 
 def _natural_spline(x: Array, sample: Array, df: int) -> Array:

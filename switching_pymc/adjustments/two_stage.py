@@ -66,9 +66,8 @@ def two_stage(
     check_choice("family", family, AFT_FAMILIES)
     run = Procedure(data, visits, **shared)
     options = two_stage_options(run.inputs, offset, recensor)
-    patients, terms = run.inputs.at_progression(
-        run.inputs.with_progression(), run.confounders(confounders)
-    )
+    progressed = run.inputs.with_progression()
+    patients, terms = run.inputs.at_progression(progressed, run.confounders(confounders))
     return run.result(_Simple(**run.basics, **options, confounders=terms, family=family), patients)
 
 
@@ -142,9 +141,7 @@ class _Simple(TwoStage):
         after += self.offset
         if not len(chosen):
             raise NotEstimableError(f"No {ARMS[arm]} patient was followed after progression.")
-        columns = np.concatenate(
-            [[patients.switched], patients.at_progression, patients.indicators]
-        )
+        columns = np.vstack([patients.switched, patients.at_progression, patients.indicators])
         fit = aft(columns.take(chosen, 1), after, patients.event[chosen], self.family)
         name = f"effect of switching among the {ARMS[arm]} patients who progressed"
         effect, error = fit.estimate(0, name)

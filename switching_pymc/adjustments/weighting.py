@@ -100,9 +100,8 @@ class Weighting(Method):
         cut, source = rows, np.arange(len(rows.patient))
         for timing in {self.timing, self._numerator_timing} if self.timing.follows_visit else ():
             for arm in self.arms:
-                cut, within = cut.split_at(
-                    chances_to_switch(patients, rows, arm, timing)[3][source]
-                )
+                *_, decided = chances_to_switch(patients, rows, arm, timing)
+                cut, within = cut.split_at(decided[source])
                 source = source[within]
         return Pieces(rows, cut, source)
 

@@ -96,9 +96,8 @@ def _from_adjustment(result: Adjustment) -> Source:
     for model, terms in result.coefficients.groupby("model", sort=False)["term"]:
         settings.append(f"Its {model} model has the terms {', '.join(terms.unique())}.")
     redraw = partial(_resampled, method, Resampler(patients))
-    return Source(
-        arms, redraw, _event_times(arms), result.data.attrs, subject, told, doubts, settings
-    )
+    events = _event_times(arms)
+    return Source(arms, redraw, events, result.data.attrs, subject, told, doubts, settings)
 
 
 def _event_times(arms: list[ArmRows]) -> list[Array]:

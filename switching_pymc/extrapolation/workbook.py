@@ -120,14 +120,12 @@ def _table(table: pd.DataFrame) -> Rows:
 
 def _notes(result: "Extrapolation", discount: float) -> Iterator[str]:
     attrs = result._source.attrs
-    yield Heading(
-        "Lifetime survival" + (", from a simulated trial" if attrs.get("simulated") else "")
-    )
+    simulated = ", from a simulated trial" if attrs.get("simulated") else ""
+    yield Heading(f"Lifetime survival{simulated}")
     yield f"Written by switching-pymc {__version__} on {datetime.date.today()}."
     yield f"Times and rates are in {attrs.get('time_unit') or 'the unit of the data'}."
-    yield "The control arm is {}, and the treated arm is {}.".format(
-        *attrs.get("arm_labels", (0, 1))
-    )
+    labels = attrs.get("arm_labels", (0, 1))
+    yield "The control arm is {}, and the treated arm is {}.".format(*labels)
     yield from result._told(discount)
     yield from [*result._tested(), *result._source.settings]
     yield Heading("Cautions")
@@ -152,9 +150,8 @@ def _parameters(result: "Extrapolation") -> tuple[Rows, dict[Form, dict[str, str
         cells[forms[key[:2]]][key[2]] = f"Parameters!$G${len(rows)}"
     for key, knots in result.knots.items():
         for at, knot in enumerate(knots):
-            rows.append(
-                [*key, f"knot{at}", knot, np.nan, np.nan, Formula(f"D{len(rows) + 1}", knot)]
-            )
+            in_use = Formula(f"D{len(rows) + 1}", knot)
+            rows.append([*key, f"knot{at}", knot, np.nan, np.nan, in_use])
             cells[forms[key]][f"knot{at}"] = f"Parameters!$G${len(rows)}"
     if result.draws:
         rows[0].append(Heading("draw (0: the estimates)"))
