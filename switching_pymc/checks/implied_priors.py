@@ -36,9 +36,8 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
         raise InputError("This needs draws from fit or pm.sample, with their _scaled variables.")
     for each in model.hidden:
         scaled[each.name] = _draw(model, each, scaled, rng)
-    posterior = as_posterior(
-        analysis, scaled | model.derived(scaled), fitted.posterior.sizes["chain"]
-    )
+    chains = fitted.posterior.sizes["chain"]
+    posterior = as_posterior(analysis, scaled | model.derived(scaled), chains)
     posterior.attrs[NOT_POSTERIOR] = 1
     return as_inference_data(analysis, posterior.assign_coords(fitted.posterior.coords))
 

@@ -40,11 +40,10 @@ def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> In
     for name, draws in estimands.items():
         _check_estimand(name, draws, posterior)
     groups = fitted.groups | {"log_likelihood": fitted.log_likelihood()}
-    log_prior = pm.stats.compute_log_prior(
-        inference_data({"posterior": posterior}), model=model, progressbar=False
-    )
+    alone = inference_data({"posterior": posterior})
+    log_prior = pm.stats.compute_log_prior(alone, model=model, progressbar=False)
     groups["log_prior"] = groups_of(log_prior)["log_prior"]
-    groups["posterior"] = posterior.assign(_with_own_dims(estimands))
+    groups["posterior"] = posterior.assign({k: _with_own_dims(k, v) for k, v in estimands.items()})
     return inference_data(groups)
 
 
@@ -61,11 +60,7 @@ def _check_estimand(name: str, draws: xr.DataArray, posterior: xr.Dataset) -> No
         )
 
 
-def _with_own_dims(estimands: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+def _with_own_dims(name: str, draws: xr.DataArray) -> xr.DataArray:
     """Two estimands at different times cannot share the dimension ``time`` without padding."""
-    return {
-        name: draws.reset_coords(drop=True).rename(
-            {dim: f"{name}_{dim}" for dim in draws.dims if dim not in ("chain", "draw")}
-        )
-        for name, draws in estimands.items()
-    }
+    own = {dim: f"{name}_{dim}" for dim in draws.dims if dim not in ("chain", "draw")}
+    return draws.reset_coords(drop=True).rename(own)

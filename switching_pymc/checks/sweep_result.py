@@ -193,7 +193,7 @@ class Sweep:
         result = SweepTable(table)
         result.errors = pd.concat(errors).set_axis(table.index)
         result.rows, result.prob = tuple(rows), prob
-        late = is_extrapolated(estimand, args, kwargs, analyses[0])
+        late = is_extrapolated(given, analyses[0])
         result.attrs.update(title=title, is_effect=is_effect, extrapolated=late)
         verdict = self._conclude(result, None).text if is_effect and draws.ndim == 2 else None
         if given.get("patients") is None:
@@ -201,9 +201,8 @@ class Sweep:
         else:
             told = list(dict.fromkeys(doubt for each in doubts.values() for doubt in each))
         warn_user(self.fits[key], told)
-        told = told or told_once(
-            {self.label(k): v.contradictions for k, v in self.diagnostics.items()}
-        )
+        diagnosed = {self.label(k): v.contradictions for k, v in self.diagnostics.items()}
+        told = told or told_once(diagnosed)
         result.notes = (*self._notes(verdict, analyses), *told, *[TAILS_NOTE] * any(hidden))
         return result
 
@@ -251,9 +250,8 @@ class Sweep:
         swept = analysis.model.sensitivity(self.over)
         if not (swept and swept.meaning):
             return Conclusion(finding, holds, findings, text)
-        point, told = tipping_point(
-            table, findings, finding, partial(swept.meaning, analysis.model)
-        )
+        meaning = partial(swept.meaning, analysis.model)
+        point, told = tipping_point(table, findings, finding, meaning)
         return Conclusion(finding, holds, findings, f"{text} {told}".strip(), point)
 
     def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:

@@ -64,16 +64,13 @@ def estimand_title(
     if given.get("patients") is not None:
         title += " like those supplied"
     title += f", in {unit}" if unit and name in _IN_TIME_UNITS else ""
-    if is_extrapolated(estimand, args, kwargs, analysis):
+    if is_extrapolated(given, analysis):
         title += " (extrapolated beyond follow-up)"
     return title
 
 
-def is_extrapolated(
-    estimand: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any], analysis: Analysis
-) -> bool:
-    """Whether one of our estimands is asked for at a time that an arm did not reach."""
-    given = arguments_of(estimand, args, kwargs) if own_name(estimand) else {}
+def is_extrapolated(given: Mapping[str, Any], analysis: Analysis) -> bool:
+    """Whether the arguments `given` to an estimand ask for a time that an arm did not reach."""
     return any(analysis.extrapolates(given[name]) for name in given.keys() & {"horizon", "times"})
 
 
@@ -83,7 +80,12 @@ def conclusion_text(
     """Where each finding was made. `close` holds the fits whose interval ends too near zero."""
 
     def where(*wanted: str, among: Any = findings) -> str:
-        return _listed(over, [key for key in among if findings[key] in wanted])
+        keys = [key for key in among if findings[key] in wanted]
+        if not keys:
+            return ""
+        if isinstance(keys[0], str):
+            return "under " + listed([f"'{key}'" for key in keys])
+        return f"at {over} = " + listed([f"{key:g}" for key in keys])
 
     shown = [finding for finding in dict.fromkeys(findings.values()) if finding in _INTERVAL_IS]
     clauses = [f"{_INTERVAL_IS[finding]} {where(finding)}" for finding in shown]
@@ -97,14 +99,6 @@ def conclusion_text(
     return " ".join(sentences)
 
 
-def _listed(over: str, keys: Sequence[Any]) -> str:
-    if not keys:
-        return ""
-    if isinstance(keys[0], str):
-        return "under " + listed([f"'{key}'" for key in keys])
-    return f"at {over} = " + listed([f"{key:g}" for key in keys])
-
-
 def tipping_point(
     table: pd.DataFrame, findings: Mapping[float, str], found: str, meaning: Callable[[float], str]
 ) -> tuple[float | None, str]:
@@ -113,15 +107,12 @@ def tipping_point(
     if found not in ("benefit", "harm") or findings[usable[0]] != found:
         return None, ""
     lost = next((at for at, value in enumerate(usable) if findings[value] != found), None)
-    point = usable[-1]
-    if lost is not None:
-        pair = usable[lost - 1 : lost + 1]
-        first, second = table.loc[pair, "lower" if found == "benefit" else "upper"]
-        share = first / (first - second) if np.isfinite(first - second) else 0.0
-        point = float(pair[0] + share * (pair[1] - pair[0]))
-    told = f"The tipping point is near {point:.2g}: the {found} is lost once"
     if lost is None:
-        told = (
-            f"No tipping point was reached by {table.index.name} {point:g}: the {found} holds where"
-        )
-    return (None if lost is None else point), f"{told} {meaning(point)}"
+        reached = f"No tipping point was reached by {table.index.name} {usable[-1]:g}"
+        return None, f"{reached}: the {found} holds where {meaning(usable[-1])}"
+    pair = usable[lost - 1 : lost + 1]
+    first, second = table.loc[pair, "lower" if found == "benefit" else "upper"]
+    share = first / (first - second) if np.isfinite(first - second) else 0.0
+    point = float(pair[0] + share * (pair[1] - pair[0]))
+    told = f"The tipping point is near {point:.2g}: the {found} is lost once {meaning(point)}"
+    return point, told

@@ -53,9 +53,8 @@ def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None
     say(wrapped(finding["headline"]))
     has_answers = "answers" in document["tables"]
     first = finding["sentences"][:1] if has_answers else ()
-    for paragraph in filter(
-        None, (*first, finding["reason"], finding["comparison"], *finding["alerts"])
-    ):
+    paragraphs = *first, finding["reason"], finding["comparison"], *finding["alerts"]
+    for paragraph in filter(None, paragraphs):
         say(wrapped(paragraph))
     say()
     if has_answers:
@@ -104,10 +103,8 @@ def _show_answers(document: Mapping[str, Any]) -> None:
             known = not math.isnan(row["estimate"])
             cells = ["{} ({} to {})".format(*printed_interval(row)) if known else "not computed"]
             if "truth" in row:
-                ends = row["estimate"], row["lower"], row["upper"]
-                cells += [
-                    "" if math.isnan(row["truth"]) else format_in_interval(row["truth"], *ends)
-                ]
+                truth, ends = row["truth"], (row["estimate"], row["lower"], row["upper"])
+                cells.append("" if math.isnan(truth) else format_in_interval(truth, *ends))
             rows.append([f"  {measures[row['estimand']]}", *cells])
     show_table(rows)
     say()

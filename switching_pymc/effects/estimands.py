@@ -127,9 +127,8 @@ def dce(
 
     The arguments are those of `survival`.
     """
-    return _difference(
-        "dce", survival(idata, times, stratum, patients=patients, switching=switching)
-    )
+    arms = survival(idata, times, stratum, patients=patients, switching=switching)
+    return _difference("dce", arms)
 
 
 @with_caveats
@@ -192,9 +191,8 @@ def rmst_difference(
     With a horizon inside both arms' follow-up it needs no extrapolation. The arguments are those
     of `rmst`.
     """
-    return _difference(
-        "rmst_difference", rmst(idata, horizon, stratum, patients=patients, switching=switching)
-    )
+    arms = rmst(idata, horizon, stratum, patients=patients, switching=switching)
+    return _difference("rmst_difference", arms)
 
 
 @with_caveats

@@ -71,9 +71,8 @@ class Source:
         """One of a cohort's curves, as (draw, arm, time, stratum)."""
 
         def both_arms(cohort: Any, y: Array) -> Array:
-            return np.stack(
-                [getattr(cohort, curve)(self.strata, y, arm) for arm in (False, True)], 1
-            )
+            of_arm = getattr(cohort, curve)
+            return np.stack([of_arm(self.strata, y, arm) for arm in (False, True)], 1)
 
         return self.over_times(both_arms, times).swapaxes(2, 3)
 

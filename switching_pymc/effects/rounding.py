@@ -87,7 +87,6 @@ def printed_interval(row: Mapping[str, Any]) -> tuple[str, ...]:
 
 def format_in_interval(value: float, estimate: float, lower: float, upper: float) -> str:
     """To a hundredth of the interval's width, or of the estimate if the interval has no end."""
-    size = next(
-        abs(size) for size in (upper - lower, estimate, 1.0) if size and math.isfinite(size)
-    )
+    sizes = upper - lower, estimate, 1.0
+    size = next(abs(size) for size in sizes if size and math.isfinite(size))
     return format_value(value, min(size / 100, abs(value) / 2) if value else 0.0)

@@ -67,10 +67,9 @@ def subgroup_effects(
         )
         found = doubts_of(fitted, stratum, patients, switching)
         doubts += [f"For {by} {level}: {doubt}" for doubt in found]
-    title = f"RMST difference to {duration(horizon, analysis.time_unit)} for "
-    title += stratum_name(stratum, analysis) + f", had nobody {analysis.words.past}" * (
-        not switching
-    )
+    whom = stratum_name(stratum, analysis)
+    title = f"RMST difference to {duration(horizon, analysis.time_unit)} for {whom}"
+    title += "" if switching else f", had nobody {analysis.words.past}"
     rows = [Row(title, f"{by} {k} ({len(v)} patients)", True) for k, v in groups.items()]
     for first, second in itertools.combinations(groups, 2):
         draws[f"{second} - {first}"] = draws[second] - draws[first]

@@ -177,9 +177,8 @@ def _by_row(draws: xr.DataArray) -> tuple[Array, pd.Index]:
             "ace(idata) or parameters(idata)['lam']. For a whole fit, use principal_effects."
         )
     draws = draws.transpose(..., *_SAMPLE_DIMS)
-    labels = [draws.get_index(dim) for dim in draws.dims[:-2]] or [
-        pd.Index([draws.name or "value"])
-    ]
+    labels = [draws.get_index(dim) for dim in draws.dims[:-2]]
+    labels = labels or [pd.Index([draws.name or "value"])]
     index = labels[0] if len(labels) == 1 else pd.MultiIndex.from_product(labels)
     return draws.to_numpy().astype(float).reshape(len(index), *draws.shape[-2:]), index
 

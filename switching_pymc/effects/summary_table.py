@@ -50,11 +50,10 @@ class SummaryTable(pd.DataFrame):
     def readable(self) -> pd.DataFrame:
         """`formatted`, with rows and columns named in words."""
         text = self.formatted()
+        ends = (text["lower"] + " to " + text["upper"]).replace(" to ", "")
         columns = {
             "Median": text["median"],
-            f"{100 * self.prob:g}% interval": (text["lower"] + " to " + text["upper"]).replace(
-                " to ", ""
-            ),
+            f"{100 * self.prob:g}% interval": ends,
             "P(> 0)": text["p_positive"],
             "R-hat": text["r_hat"],
             "ESS": text["ess"],
@@ -94,7 +93,5 @@ class SummaryTable(pd.DataFrame):
 
     def _is_intact(self) -> bool:
         """False once rows or columns have been changed in place."""
-        errors = getattr(self, "errors", None)
-        return (
-            errors is not None and self.index.equals(errors.index) and tuple(self) == self._columns
-        )
+        has_its_rows = hasattr(self, "errors") and self.index.equals(self.errors.index)
+        return has_its_rows and tuple(self) == self._columns
