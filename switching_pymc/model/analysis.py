@@ -93,13 +93,9 @@ def bind(options: Options, table: pd.DataFrame, *, to_fit: bool = True) -> Analy
     """The analysis of a `table` that is already valid. Unless it is `to_fit`, any rows will do."""
     kind = MODELS[options.model]
     trial = kind.prepare(table, options)
-    analysis = Analysis(
-        **vars(trial),
-        options=replace(
-            options, time_scale=options.time_scale or trial.follow_up / SCALED_FOLLOW_UP
-        ),
-        design=build_design(trial.data, options.covariates, kind.blocks(options.switch_arm)),
-    )
+    options = replace(options, time_scale=options.time_scale or trial.follow_up / SCALED_FOLLOW_UP)
+    design = build_design(trial.data, options.covariates, kind.blocks(options.switch_arm))
+    analysis = Analysis(**vars(trial), options=options, design=design)
     if to_fit:
         analysis.model.check_trial()
         check_estimable(analysis.design)

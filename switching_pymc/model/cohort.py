@@ -34,9 +34,8 @@ class Cohort(ABC):
 
     def gain(self, strata: Strata, times: Array) -> Array:
         """The difference in restricted means."""
-        return self.restricted_mean(strata, times, True) - self.restricted_mean(
-            strata, times, False
-        )
+        control, treated = (self.restricted_mean(strata, times, arm) for arm in (False, True))
+        return treated - control
 
     def variety(self) -> Array:
         """By draw, a number that is alike in draws that are cheap to work on together."""

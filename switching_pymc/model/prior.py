@@ -78,13 +78,11 @@ def allowed_factor(sd: float) -> float:
 
 
 def _between(ends: Mapping[str, Any]) -> dict[str, float]:
-    low, high = ends.get("low"), ends.get("high")
-    if len(ends) != 2 or not (
-        is_number(low) and is_number(high) and 0 < ends["low"] < ends["high"]
-    ):
+    low, high = ends.get("low", math.nan), ends.get("high", math.nan)
+    if len(ends) != 2 or not (is_number(low) and is_number(high) and 0 < low < high):
         raise InputError(
             "A Ratio prior takes the ends of its 95% interval, with 0 < low < high, as "
             f"Prior('Ratio', low=0.5, high=2), not {dict(ends)!r}."
         )
-    first, last = math.log(ends["low"]), math.log(ends["high"])
+    first, last = math.log(low), math.log(high)
     return {"mu": (first + last) / 2, "sigma": (last - first) / (2 * NORMAL_95)}

@@ -47,11 +47,8 @@ def replicated_ends(data: pd.DataFrame, count: int, rng: np.random.Generator) ->
 def observe(outcomes: PotentialOutcomes, in_switch_arm: Array, censor_time: Array) -> Array:
     """What a trial sees of each patient, with `OUTCOME_FIELDS` on the last axis."""
     # An event too soon after the switch for floating point must still come after it.
-    control = np.where(
-        outcomes.control == outcomes.switch_time,
-        np.nextafter(outcomes.control, np.inf),
-        outcomes.control,
-    )
+    too_soon = outcomes.control == outcomes.switch_time
+    control = np.where(too_soon, np.nextafter(outcomes.control, np.inf), outcomes.control)
     event_time = np.where(in_switch_arm, control, outcomes.treated)
     time = np.clip(event_time, np.finfo(float).tiny, censor_time)
     switched = in_switch_arm & (outcomes.switch_time <= time)

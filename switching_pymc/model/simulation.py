@@ -46,13 +46,9 @@ def default_parameters(family: str) -> dict[str, float]:
 
 def model_without_trial(options: Options, baseline: pd.DataFrame) -> Any:
     """A model of durations, for patients with these covariates who are yet to be randomised."""
-    kind, trial = (
-        MODELS[options.model],
-        SwitchingTrial(data=baseline, switch_arm=options.switch_arm),
-    )
-    return kind(
-        options, build_design(baseline, list(baseline), kind.blocks(trial.switch_arm)), trial
-    )
+    kind, arm = MODELS[options.model], options.switch_arm
+    design = build_design(baseline, list(baseline), kind.blocks(arm))
+    return kind(options, design, SwitchingTrial(data=baseline, switch_arm=arm))
 
 
 @dataclass(frozen=True)

@@ -63,9 +63,8 @@ def _needed_columns(matrix: pd.DataFrame) -> list[str]:
         rest = [name for name in columns if name != first]
         others = np.column_stack([np.ones(len(matrix)), matrix[rest].to_numpy(dtype=float)])
         column = matrix[first].to_numpy(dtype=float)
-        if np.abs(column - others @ np.linalg.lstsq(others, column)[0]).max() < 1e-8 * np.ptp(
-            column
-        ):
+        unexplained = column - others @ np.linalg.lstsq(others, column)[0]
+        if np.abs(unexplained).max() < 1e-8 * np.ptp(column):
             columns = rest
     return columns
 

@@ -99,9 +99,8 @@ def _table_row(each: Parameter, prior: Prior | str) -> tuple[Any, ...] | None:
         return (0, 0, 0, 0, 0)
     # An invalid prior is left to the PyMC model, which says what is wrong with it.
     for key, value in prior.arguments.items():
-        if np.shape(value) not in ((), (len(each.coords) or None,)) or (
-            key != "mu" and np.min(value) <= 0
-        ):
+        has_its_shape = np.shape(value) in ((), (len(each.coords) or None,))
+        if not has_its_shape or (key != "mu" and np.min(value) <= 0):
             return None
     try:
         return _TABLE_ROWS[each.support, prior.name](**prior.arguments)

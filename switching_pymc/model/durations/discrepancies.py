@@ -90,10 +90,9 @@ def curves(trial: CompletedTrial, treated: Array, times: Array) -> dict[str, Arr
     """Kaplan-Meier curves as (draw, time). `treated` marks the real treated arm."""
     groups = {"control": ~treated, "treated": treated}
     groups |= {"never": trial.never, "switchers": ~trial.never}
+    found = kaplan_meier_curves(trial.time, trial.event, groups, times)
     switching = {"switch_time": trial.can_switch}
-    return kaplan_meier_curves(trial.time, trial.event, groups, times) | kaplan_meier_curves(
-        trial.wait, trial.switched, switching, times
-    )
+    return found | kaplan_meier_curves(trial.wait, trial.switched, switching, times)
 
 
 def _outcome_law(trial: CompletedTrial, laws: Laws) -> tuple[Family, Array]:

@@ -23,17 +23,14 @@ _MOST_SHRINKS = 200
 
 def never_probability(model: KernelModel, draws: Draws) -> Array:
     """Bayes' rule, from each patient's likelihood as a never-switcher and as a switcher."""
-    ones = np.ones(count_draws(draws))
+    certain = np.full(count_draws(draws), CERTAIN_LOGIT)
     as_never, as_switcher = (
-        model.log_likelihood(
-            draws | {"p_never": expit(logit * ones), "never_intercept": logit * ones}
-        )
-        for logit in (CERTAIN_LOGIT, -CERTAIN_LOGIT)
+        model.log_likelihood(draws | {"p_never": expit(logit), "never_intercept": logit})
+        for logit in (certain, -certain)
     )
     with np.errstate(invalid="ignore"):
-        probability = expit(
-            model.laws(draws, model.design.matrix).never_logit + (as_never - as_switcher)
-        )
+        prior_logit = model.laws(draws, model.design.matrix).never_logit
+        probability = expit(prior_logit + (as_never - as_switcher))
     if np.isnan(probability).any():
         row = np.isnan(probability).any(axis=0).argmax() + 1
         raise InputError(

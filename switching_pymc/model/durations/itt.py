@@ -88,9 +88,5 @@ class IntentionToTreat(KernelModel):
     @property
     def statement(self) -> Statement:
         note = "Intention to treat: treated minus control as randomised, whoever switched."
-        return Statement(
-            [note],
-            "Intention to treat.",
-            tails=self.family.title,
-            infinite_means="".join(self._no_mean()),
-        )
+        tails, no_mean = self.family.title, "".join(self._no_mean())
+        return Statement([note], "Intention to treat.", tails=tails, infinite_means=no_mean)

@@ -18,6 +18,7 @@ def add_kernel(model: Any, variables: dict[str, Any], stored: dict[str, Any]) ->
     design = np.zeros((1, 0))
     if "design" in stored:
         design = (stored["design"] - stored["covariate_centre"]) / stored["covariate_spread"]
+    op = PatientLogLikelihood(model.kernel, len(model.design.columns))
     add_observed(
         stored["outcome"],
         model.kernel_vector(variables, pt),
@@ -26,9 +27,7 @@ def add_kernel(model: Any, variables: dict[str, Any], stored: dict[str, Any]) ->
         model.tie(stored),
         stored["time_scale"],
         shapes="(p),(),(k),(),()",
-        logp=partial(
-            _log_probability, PatientLogLikelihood(model.kernel, len(model.design.columns)), model
-        ),
+        logp=partial(_log_probability, op, model),
         random=partial(_replicate, model),
     )
 
@@ -47,9 +46,8 @@ def _log_probability(op: Any, model: Any, outcome: Any, *inputs: Any) -> Any:
 def _replicate(model: Any, *inputs: Array, rng: Any, size: Any = None) -> Array:
     theta, in_switch_arm, design, tie, scale, _ = inputs
     # pm.set_data may have changed the tie.
-    model = replace(
-        model, options=replace(model.options, **dict.fromkeys(model.assumed, tie.item()))
-    )
+    assumed = dict.fromkeys(model.assumed, tie.item())
+    model = replace(model, options=replace(model.options, **assumed))
     laws, data = model.laws(model.from_kernel_vector(theta.ravel()), design), model.trial.data
     outcomes = laws.sample(rng, (1, len(data))).flat(scale.item())
     return observe(outcomes, in_switch_arm != 0, censoring_times(data, rng))

@@ -111,35 +111,30 @@ class TimeRatio(Stratified):
 
     @property
     def ratio_rows(self) -> dict[str, tuple[str, str]]:
-        periods = (
-            ("switchers", f", {when} the {self.trial.words.event}") for when in ("before", "after")
-        )
+        event = self.trial.words.event
+        periods = [("switchers", f", {when} the {event}") for when in ("before", "after")]
         return dict(zip(RATIOS, (("never", ""), *periods), strict=True))
 
     def ratios(self, values: Mapping[str, Any], assumed: Any, xp: Any = np) -> dict[str, Any]:
         before, after = (xp.exp(assumed["heterogeneity"] * values[name]) for name in _DEPARTURES)
-        return dict(
-            zip(RATIOS, (values[RATIOS[0]], values[RATIOS[0]] * before, after), strict=True)
-        )
+        never = values[RATIOS[0]]
+        return dict(zip(RATIOS, (never, never * before, after), strict=True))
 
     def single_draw(self, params: Mapping[str, Any]) -> Draws:
         """Users give the three ratios, which settle the departures."""
         if missing := [name for name in RATIOS if name not in params]:
             raise InputError(f"params lacks {', '.join(missing)}. Give all three time ratios.")
-        never, before, after = (
-            Parameter(name, "positive").checked(params[name]) for name in RATIOS
-        )
+        ratios = [Parameter(name, "positive") for name in RATIOS]
+        never, before, after = (each.checked(params[each.name]) for each in ratios)
         departures = np.log([before / never, after]) / self.options.heterogeneity
         others = {name: value for name, value in params.items() if name not in RATIOS[1:]}
         return super().single_draw(others | dict(zip(_DEPARTURES, departures, strict=True)))
 
     def laws(self, draws: Draws, matrix: Array) -> StretchedLaws:
         # A ratio is treated over control, and a stretch starts from the switching arm.
-        ratios = (
-            ratio[:, np.newaxis] ** self._sign
-            for ratio in self.ratios(draws, self.assumed).values()
-        )
-        return StretchedLaws.of(super().laws(draws, matrix), Stretch(*ratios))
+        ratios = self.ratios(draws, self.assumed).values()
+        stretch = Stretch(*(ratio[:, np.newaxis] ** self._sign for ratio in ratios))
+        return StretchedLaws.of(super().laws(draws, matrix), stretch)
 
     @property
     def hidden(self) -> list[Parameter]:
@@ -174,10 +169,8 @@ class TimeRatio(Stratified):
         prior = self.priors[self.parameters[RATIOS[0]]]
         priors = f"The prior of the {words.never}' ratio is {prior!r}."
         if isinstance(prior, Prior) and prior.name == "LogNormal" and "sigma" in prior.arguments:
-            centre, factor = (
-                math.exp(prior.arguments.get("mu", 0)),
-                allowed_factor(prior.arguments["sigma"]),
-            )
+            centre = math.exp(prior.arguments.get("mu", 0))
+            factor = allowed_factor(prior.arguments["sigma"])
             ends = f"between {centre / factor:.2g} and {centre * factor:.2g}"
             priors = f"The prior puts the {words.never}' ratio {ends} (with 95% probability)."
         return self._stated(

@@ -213,11 +213,9 @@ def model_of(analysis: Analysis) -> pm.Model:
     with pm.Model(model=None) as graph:
         model, stored = analysis.model, _add_data(graph, analysis)
         variables = add_priors(model, stored)
-        scales = (
-            pt.log(stored["time_scale"]),
-            *map(stored.get, ("covariate_centre", "covariate_spread")),
-        )
-        for name, value in model.own_units(variables, *scales).items():
+        standard = stored.get("covariate_centre"), stored.get("covariate_spread")
+        own = model.own_units(variables, pt.log(stored["time_scale"]), *standard)
+        for name, value in own.items():
             pm.Deterministic(name, value, dims=model.variables[name].dim)
         for name, value in model.ratios(variables, stored, pt).items():
             if name not in variables:

@@ -28,20 +28,15 @@ def add_priors(model: Model, assumed: Any) -> dict[str, Any]:
 
 
 def _variable(model: Model, each: Parameter, prior: Prior) -> Any:
-    check_names(f"distribution for {each.sampled}:", [prior.name], _families())
+    families = sorted(name for name in pm.distributions.continuous.__all__ if hasattr(pm, name))
+    check_names(f"distribution for {each.sampled}:", [prior.name], families)
     family = getattr(pm, prior.name)
     if overridden := each.sampled in model.options.prior_overrides:
         _check(each, prior, family)
     # PyTensor 2 would hold plain numbers such as 100 in a narrow type, and round what it derives.
     arguments = {key: np.asarray(value, dtype=float) for key, value in prior.arguments.items()}
-    return family(
-        each.sampled, **arguments, dims=each.dim, **({} if overridden else model.sampled_as(each))
-    )
-
-
-def _families() -> list[str]:
-    continuous = pm.distributions.continuous
-    return sorted(name for name in continuous.__all__ if hasattr(pm, name))
+    further = {} if overridden else model.sampled_as(each)
+    return family(each.sampled, **arguments, dims=each.dim, **further)
 
 
 def _check(each: Parameter, prior: Prior, family: Any) -> None:

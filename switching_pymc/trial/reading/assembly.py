@@ -95,9 +95,8 @@ def _read_roles(
     if "censor_time" in cells and cells["censor_time"].isna().all():
         del cells["censor_time"]
     if "switched" in names:
-        flag, unreadable = flags.read_flag(
-            reading, "switched", cells["switched"], labels["switched"]
-        )
+        switched = cells["switched"], labels["switched"]
+        flag, unreadable = flags.read_flag(reading, "switched", *switched)
         flag = switches.complete_flag(flag, unreadable, reading.columns.get("arm"))
         if "keep" in options:
             cells["switch_time"] = repeats.switch_carried(cells, flag)

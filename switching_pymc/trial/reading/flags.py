@@ -76,7 +76,8 @@ def _meanings(
     coded = {cell: _plain(role, cell) for cell in cells}
     for cell in filter(_is_code, cells if role == "censored" else ()):
         coded[cell] = float(label_key(cell) != "0")
-    texts = {cell: labels.get(cell, cell) for cell in cells if cell in labels or _is_text(cell)}
+    words = {cell for cell in cells if isinstance(cell, str) and not _is_code(cell)}
+    texts = {cell: labels.get(cell, cell) for cell in cells if cell in labels or cell in words}
     plain = {cell: _plain(role, text) for cell, text in texts.items()}
     worded = {c: _worded(role, texts[c]) if math.isnan(v) else v for c, v in plain.items()}
     # Where the label of 0 bears the codes out, only the plainest words may overrule another code.
@@ -97,10 +98,6 @@ def _meanings(
 
 def _is_code(cell: Any) -> bool:
     return label_key(cell).isdigit()
-
-
-def _is_text(cell: Any) -> bool:
-    return isinstance(cell, str) and not _is_code(cell)
 
 
 def _plain(role: str, cell: Any) -> float:

@@ -35,9 +35,8 @@ def warn_of_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray)
             continue
         patient = pd.factorize(column)[0]
         rows = np.bincount(patient)
-        is_telling = len(arm) - len(rows) >= _TELLING_REPEATS and (rows > 1).sum() >= max(
-            10, len(rows) / 3
-        )
+        many_repeat = (rows > 1).sum() >= max(10, len(rows) / 3)
+        is_telling = many_repeat and len(arm) - len(rows) >= _TELLING_REPEATS
         treated = np.bincount(patient, arm)
         if rows.max() > 1 and (is_named or is_telling) and ((treated % rows) == 0).all():
             warn_of_data(

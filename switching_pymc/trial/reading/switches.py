@@ -71,9 +71,8 @@ def warn_of_overruled(reading: Reading, flag: np.ndarray, cells: Mapping[str, pd
 
 def _is_within(cell: Any, start: Any, end: Any) -> bool:
     if (kind := cell_kind(cell)) == "date":
-        after = (
-            cell_kind(start) != "date" or start is end or pd.Timestamp(cell) > pd.Timestamp(start)
-        )
+        has_start = cell_kind(start) == "date" and start is not end
+        after = not has_start or pd.Timestamp(cell) > pd.Timestamp(start)
         return after and (cell_kind(end) != "date" or pd.Timestamp(cell) < pd.Timestamp(end))
     if kind == "interval":
         return cell_kind(end) == kind and cell * 0 < cell < end

@@ -122,9 +122,8 @@ def _read_durations(
     if column.dtype.kind in "iuf":
         values = column.to_numpy(float, na_value=np.nan, copy=True)
     else:
-        values = map_cells(column, lambda cell: _duration(cell, kind), np.nan).to_numpy(
-            float, copy=True
-        )
+        durations = map_cells(column, lambda cell: _duration(cell, kind), np.nan)
+        values = durations.to_numpy(float, copy=True)
     unreadable = np.isnan(values) & column.notna().to_numpy()
     if unreadable.any():
         mark = origin.advice("decimal", "; decimal= says which mark is the decimal one")
@@ -134,11 +133,8 @@ def _read_durations(
         )
     given = values[~np.isnan(values)]
     like_dates = len(given) >= 5 and MODERN[0] < given.min() > given.max() / 1.5
-    if (
-        like_dates
-        and (unit in DAYS or unit is None)
-        and (role == "time" or "start" in origin.names)
-    ):
+    may_be_dates = (unit in DAYS or unit is None) and (role == "time" or "start" in origin.names)
+    if like_dates and may_be_dates:
         remedy = (
             f"Format them as dates, as {origin.names['start']!r} is"
             if "start" in origin.names

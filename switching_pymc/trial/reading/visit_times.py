@@ -39,9 +39,8 @@ class Clock:
         is_unformatted = is_number and np.nanmin(numbers) > max(MODERN[0], data["time"].max())
         if "start" in self.cells:
             durations = ("time", "stop") if is_number and not is_unformatted else ()
-            self.cells |= numbered_dates(
-                {r: c for r, c in self.cells.items() if r not in durations}
-            )
+            dates = {role: cells for role, cells in self.cells.items() if role not in durations}
+            self.cells |= numbered_dates(dates)
         self.has_dates = kind_of(self.cells["time"]) == "date"
         self.has_study_days = is_study_day(names["time"]) and not self.has_dates
         self.has_study_days &= is_number and first_day(None, numbers) == 1
@@ -90,14 +89,13 @@ class Clock:
             "leaves a gap before the patient's next row or end of follow-up": gap,
             "overlaps the patient's next row": differs & (stop > following),
         }
-        subject, rows = self.origin.column("stop"), self.origin.rows
-        refuse(
-            [
-                f"{subject} {fault} ({rows(found, stop, due)}). Correct the rows."
-                for fault, found in faults.items()
-                if found.any()
-            ]
-        )
+        problems = [
+            f"{self.origin.column('stop')} {fault} ({self.origin.rows(found, stop, due)}). "
+            "Correct the rows."
+            for fault, found in faults.items()
+            if found.any()
+        ]
+        refuse(problems)
 
     def patients_times(self, name: str) -> np.ndarray:
         """A column of the trial table, as a time for each row."""

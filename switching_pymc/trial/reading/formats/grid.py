@@ -47,9 +47,8 @@ def to_frame(rows: Iterable[Row], request: Request, noun: str) -> pd.DataFrame:
     check_shape(1, len(header))
     numbers, cells = _rectangle(chain(body, used), len(header), noun)
     frame = pd.DataFrame(cells, numbers, header, dtype=object)
-    return frame.loc[
-        :, [bool(filled([name]) or filled(cells[:, at])) for at, name in enumerate(header)]
-    ]
+    is_used = [bool(filled([name]) or filled(cells[:, at])) for at, name in enumerate(header)]
+    return frame.loc[:, is_used]
 
 
 def _has_row_names(header: list[Any], body: Sequence[Row]) -> bool:

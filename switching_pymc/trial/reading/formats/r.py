@@ -120,6 +120,5 @@ def _labelled(values: Any, attributes: Attributes) -> _Labelled:
     if "na_range" in attributes:
         void |= cells.between(*attributes["na_range"])
     labels = {code: str(label) for label, code in named}
-    return _Labelled(
-        cells.mask(void).to_numpy() if void.any() else values, labels, cells.where(void)
-    )
+    kept = cells.mask(void).to_numpy() if void.any() else values
+    return _Labelled(kept, labels, cells.where(void))

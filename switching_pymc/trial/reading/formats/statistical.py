@@ -101,12 +101,13 @@ def _source(frame: pd.DataFrame, meta: Any, is_spss: bool) -> Source:
             column = column if is_spss else column.astype(float)
         form = (meta.original_variable_types.get(name) or "").rstrip("0123456789.")
         if column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) == "integer":
+            numbers = column.to_numpy(float, na_value=np.nan)
             if period := re.fullmatch(r"%-?t([wmqhy]).*", form):
                 periods[name], in_a_year = _PERIODS[period[1]]
-                years = (_floats(column) + 0.5) / in_a_year - 1960 * (in_a_year == 1)
+                years = (numbers + 0.5) / in_a_year - 1960 * (in_a_year == 1)
                 column = dates_at(np.floor(years * 365.25) * SECONDS_A_DAY, SAS)
-            else:
-                column = _with_dates(column, form, is_spss)
+            elif seconds := _seconds_in(form, is_spss):
+                column = dates_at(numbers * seconds, _SPSS_ORIGIN if is_spss else SAS)
         columns[name] = column
     return Source(
         pd.DataFrame(columns).set_axis(pd.RangeIndex(1, len(frame) + 1)),
@@ -117,13 +118,7 @@ def _source(frame: pd.DataFrame, meta: Any, is_spss: bool) -> Source:
     )
 
 
-def _with_dates(column: pd.Series, form: str, is_spss: bool) -> pd.Series:
+def _seconds_in(form: str, is_spss: bool) -> float | None:
+    """The unit of a format of dates. None for any other format."""
     formats = {_SPSS_FORMATS: 1.0} if is_spss else _SAS_FORMATS | _STATA_FORMATS
-    for pattern, seconds in formats.items():
-        if re.fullmatch(pattern, form):
-            return dates_at(_floats(column) * seconds, _SPSS_ORIGIN if is_spss else SAS)
-    return column
-
-
-def _floats(column: pd.Series) -> np.ndarray:
-    return column.to_numpy(float, na_value=np.nan)
+    return next((unit for pattern, unit in formats.items() if re.fullmatch(pattern, form)), None)

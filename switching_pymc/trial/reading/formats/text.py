@@ -133,6 +133,5 @@ def _rows(text: str, separator: str) -> Iterator[grid.Row]:
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
     broken = (cell for cell in cells if "\n" in cell or "\r" in cell)
-    return cells[-1].endswith(_END) or any(
-        cell.count(separator) >= max(len(cells) - 1, 3) for cell in broken
-    )
+    many = max(len(cells) - 1, 3)
+    return cells[-1].endswith(_END) or any(cell.count(separator) >= many for cell in broken)
