@@ -114,13 +114,10 @@ def join(
     refuse(problems)
     added = [name for name in matched if not matches(source.frame.columns, name)]
     frame = source.frame.assign(**{name: matched[name].array for name in added})
-    known_of_columns: dict[str, Any] = {
-        kind: {
-            **getattr(source, kind),
-            **{n: v for n, v in getattr(subjects, kind).items() if n in added},
-        }
-        for kind in ("value_labels", "descriptions", "periods")
-    }
+    known_of_columns: dict[str, Any] = {}
+    for kind in ("value_labels", "descriptions", "periods"):
+        of_added = {name: v for name, v in getattr(subjects, kind).items() if name in added}
+        known_of_columns[kind] = {**getattr(source, kind), **of_added}
     return replace(source, frame=frame, **known_of_columns)
 
 

@@ -24,7 +24,6 @@ def read_times(
     reading: Reading, cells: Mapping[str, pd.Series], start: pd.Series | None, unit: str | None
 ) -> str | None:
     """Set the columns of times, and return their unit if it is known."""
-    kinds = {role: kind_of(column) for role, column in cells.items()}
     if start is not None and kind_of(start) == "number":
         cells = numbered_dates({**cells, "start": start})
         start = cells.pop("start")
@@ -35,7 +34,7 @@ def read_times(
                 "already, leave start= out."
             )
             return unit
-        kinds = {role: kind_of(column) for role, column in cells.items()}
+    kinds = {role: kind_of(column) for role, column in cells.items()}
     in_days = "interval" in kinds.values() or (start is not None and "date" in kinds.values())
     if in_days and (problem := _unit_problem(reading, kinds, unit)):
         reading.problems.append(problem)
