@@ -97,7 +97,7 @@ class Alternative:
 class Procedure:
     """The checked options and tables of one call."""
 
-    def __init__(self, data: pd.DataFrame, visits: pd.DataFrame | None, **options: Any) -> None:
+    def __init__(self, data: pd.DataFrame, visits: pd.DataFrame | None, /, **options: Any) -> None:
         check_names("option", options, vars(Settings()))
         self.settings = given = Settings(**options)
         self.critical = critical_value(given.prob)

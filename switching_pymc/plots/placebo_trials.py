@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..checks.placebo import PlaceboCheck, fitted_rows
+from ..errors import check_result
 from ..numerics.intervals import finding
 from ..trial.wording import duration, wording
 from . import style
@@ -18,6 +19,7 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     --------
     >>> sp.plots.placebo(sp.placebo_check(data, seed=1))  # doctest: +SKIP
     """
+    check_result(check, PlaceboCheck, "placebo_check")
     ax = style.axes_or_new(ax)
     refits = fitted_rows(check).sort_values("median")
     median, lower, upper = refits[["median", "lower", "upper"]].to_numpy(float).T

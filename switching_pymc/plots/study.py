@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from ..errors import InputError, check_choice
+from ..errors import InputError, check_choice, check_result
 from ..numerics.intervals import exact_interval
 from ..studies.scores import Study
 from .style import GREY, PALETTE, axes_or_new, literal, set_title
@@ -39,6 +39,7 @@ def operating_characteristics(
     --------
     >>> sp.plots.operating_characteristics(study, "coverage")
     """
+    check_result(study, Study, "operating_characteristics")
     check_choice("score", score, tuple(_SCORES))
     whole = study.summary().reset_index()
     table = whole[np.isfinite(whole[score].to_numpy(float))]

@@ -165,6 +165,12 @@ def test_a_mistake_is_named(name, changes, said):
         adjust(name, **changes)
 
 
+@pytest.mark.parametrize("method", [sp.rpsftm, sp.adjust.ipe])
+def test_visits_are_refused_by_the_methods_that_use_none(method):
+    with pytest.raises(ValueError, match="Unknown option 'visits'"):
+        method(DATA, visits=VISITS)
+
+
 def test_the_comparison_runs_what_it_can_and_says_why_not_the_rest():
     table = sp.compare_methods(DATA, visits=VISITS, confounders=["marker"], spline_df=1)
     assert "not computed" not in set(table["finding"])

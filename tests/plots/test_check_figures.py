@@ -1,5 +1,7 @@
 """The figures of sweeps and predictive checks draw the numbers in their tables."""
 
+import inspect
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -92,3 +94,15 @@ def test_the_wrong_result_is_refused(sweep, checks):
         predictive.predictive_survival(sweep)
     with pytest.raises(ValueError, match="sweep_panels"):
         sweeps.sweep(sweep, sp.dce, [1, 2])
+
+
+@pytest.mark.parametrize("name", sp.plots.__all__)
+def test_every_figure_says_what_it_takes(name):
+    draw = getattr(sp.plots, name)
+    needed = [
+        each
+        for each in inspect.signature(draw).parameters.values()
+        if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+    ]
+    with pytest.raises(ValueError, match=r"takes|int"):
+        draw(*[3] * len(needed))
