@@ -43,8 +43,9 @@ class Source:
     doubts: list[str]
     settings: list[str] = field(default_factory=list)
     most_draws: float = np.inf
-    # The mean curves of a Bayesian fit.
+    # The mean curves of a Bayesian fit, which run on past where its shorter arm was `seen_until`.
     curves: list[Steps] | None = None
+    seen_until: float = np.inf
 
     @cached_property
     def observed(self) -> list[Steps]:
@@ -53,7 +54,7 @@ class Source:
     @property
     def follow_up(self) -> float:
         """Where the shorter arm ends."""
-        return float(min(rows.time.max() for rows in self.arms))
+        return float(min(self.seen_until, *(rows.time.max() for rows in self.arms)))
 
 
 def read_source(given: Any, draws: int, **of_fit: Any) -> Source:
@@ -154,7 +155,8 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
     ]
     redraw = partial(_drawn, as_rows, curves[np.arange(count) * len(curves) // max(count, 1)])
     events = list(map(_typical_events, arms))
-    return Source(arms, redraw, events, data.attrs, subject, told, doubts, [], count, means)
+    of_fit = count, means, analysis.shared_follow_up
+    return Source(arms, redraw, events, data.attrs, subject, told, doubts, [], *of_fit)
 
 
 def _curve_rows(grid: Array, followed: Steps, sizes: Array, curves: Array) -> list[ArmRows]:

@@ -13,6 +13,7 @@ from release.promises import SAVED
 
 import switching_pymc as sp
 from benchmarks.extrapolation import spreads
+from switching_pymc.model.fitted import read_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 DATA, VISITS = sp.Scenario(world="progression", time_ratio=1.5, n=200).simulate(1, visits=True)
@@ -112,6 +113,8 @@ def test_a_posteriors_draws_keep_its_uncertainty():
     assert result.life_years(2.5).values[0] == pytest.approx(expected.mean(axis=0), abs=2e-3)
     assert result.life_years(2.5, draws=True).values[0] == pytest.approx(expected.T, abs=3e-3)
     assert any("Do not report" in note for note in result.notes)
+    ends = read_fit(fit).analysis.data.groupby("arm")["time"].max()
+    assert result.follow_up == ends.min() < ends.max()
 
 
 @pytest.mark.long
