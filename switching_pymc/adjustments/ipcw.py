@@ -50,7 +50,8 @@ def ipcw(
     confounders
         The whole list of columns or terms for the model of switching. By default, the covariates.
     switching_model
-        ``"cox"``, or ``"logistic"`` if the visits are evenly spaced.
+        ``"cox"``, or ``"logistic"``, which needs evenly spaced visits and the right timing of the
+        decision to switch: see `switch_day_visits`.
     spline_df
         The degrees of freedom of a logistic model's natural spline in time.
     stabilise

@@ -123,8 +123,9 @@ def predictive_checks(
     The measures are the complete data's BIC; the deviances of the event and switch times; signal
     (the gap between the arms' mean event times in a stratum, or the mean switch time), noise (its
     standard error) and their ratio; and Kaplan-Meier curves over time. Each arm's largest gap from
-    the replicates' mean Kaplan-Meier curve is added, because it needs no imputation. The BIC and
-    the deviance of event times are defined only at ``kappa = 0``.
+    the replicates' mean Kaplan-Meier curve is added, because it needs no imputation. The paper's
+    model has no BIC or deviance of event times above ``kappa = 0``. A multi-state fit is checked
+    on what was seen alone: those gaps and curves, and each arm's numbers of events and switches.
 
     Parameters
     ----------

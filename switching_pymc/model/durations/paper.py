@@ -138,7 +138,7 @@ class Paper(Stratified):
         applies = {
             "the other set of priors": self.family is Weibull,
             "a smaller kappa": self.options.kappa > 0,
-            "the time-ratio model": True,
+            "the multi-state model": True,
         }
         return [*super().other_choices(), *filter(applies.get, applies)]
 
@@ -178,7 +178,7 @@ class Paper(Stratified):
         caution = (
             f"The posterior lies far in the tail of the prior for {' and '.join(far)}. The prior "
             "conflicts with the data, and it shapes the effect within each stratum. Compare with "
-            f"{other}the time-ratio model, and run placebo_check. Widening the prior alone is no "
+            f"{other}the multi-state model, and run placebo_check. Widening the prior alone is no "
             "remedy."
         )
         return (caution,) if far else ()
@@ -205,7 +205,7 @@ class Paper(Stratified):
             tie += f"the {words.arm} arm"
         tie += f", so it shows {assumes} by assumption" if assumes else ""
         tie, assumed = f"kappa = {kappa:g} assumes that {tie}.", f" (assumes {assumes})"
-        whose, advice = "sceptical", "Run placebo_check, and compare the time-ratio model."
+        whose, advice = "sceptical", "Run placebo_check, and compare the multi-state model."
         priors = here = (
             "The sceptical priors are centred on no effect, yet on some trials they often find "
             f"one that is not there. {advice}"
