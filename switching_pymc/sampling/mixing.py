@@ -84,16 +84,16 @@ def _split(values: Array) -> Array:
 
 def _normal_scores(values: Array) -> Array:
     flat = values.reshape(len(values), -1)
-    count, scores = flat.shape[1], np.empty(flat.shape)
-    is_edge = np.ones(count + 1, bool)
+    count, scores = flat.shape[1], np.empty(flat.size)
+    order = (flat.argsort() + count * np.arange(len(flat))[:, np.newaxis]).ravel()
+    ordered, is_edge = flat.take(order), np.ones(flat.size + 1, bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_edge[1:-1])
+    is_edge[::count] = True
+    edges = is_edge.nonzero()[0]
+    firsts, ties = edges[:-1] % count, np.diff(edges)
     # Ties share their mean rank, so ranks go in halves.
     table = ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
-    for row, result in zip(flat, scores, strict=True):
-        ordered = row[order := row.argsort()]
-        np.not_equal(ordered[1:], ordered[:-1], out=is_edge[1:-1])
-        edges = is_edge.nonzero()[0]
-        firsts, ties = edges[:-1], edges[1:] - edges[:-1]
-        result[order] = np.repeat(table[2 * firsts + ties - 1], ties)
+    scores[order] = np.repeat(table[2 * firsts + ties - 1], ties)
     return scores.reshape(values.shape)
 
 

@@ -29,8 +29,8 @@ _DEPARTURES = Parameter(
 _FEWEST_MEMBERS = 2048
 # A placebo's cohort is this much smaller, which widens its one interval by under 1%.
 _PLACEBO_SAVING = 4
-# So many members, over all its draws, keep a cohort's arrays in the processor's cache.
-_MEMBERS_AT_ONCE = 2**16
+# So many members, over all its draws, keep the arrays in cache and seldom need Python's lock.
+_MEMBERS_AT_ONCE = 2**17
 _MOST_WITHOUT_ROOT = 0.05
 _GRADIENTS_A_DRAW = 30
 
