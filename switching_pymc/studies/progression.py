@@ -17,8 +17,9 @@ from .dropout import after_loss
 
 CONFOUNDERS = ("marker", "offered")
 _VISITS_EVERY, _LATEST_OFFER, _MARKER_ERROR = 0.1, 0.1, 0.5
-# A patient is made of uniform numbers: the usual six, and these three in a world that needs any.
-_STOPPING, _BIOMARKER, _LOSS = 6, 7, 8
+# A patient is made of uniform numbers: the usual six, the next three in a world that needs any,
+# and the last only in a world with cures. So no option changes the trials of a world without it.
+_STOPPING, _BIOMARKER, _LOSS, _CURE = 6, 7, 8, 9
 # The hazard of those who are not lost comes from 2 to this power of quasi-random patients.
 _LOG_POPULATION = 16
 
@@ -40,9 +41,12 @@ class World:
     biomarker_ratio: float | None
     dropout_rate: float
     dropout_hazard_ratio: dict[str, float] | None
+    cured_fraction: float
 
     @property
     def dimensions(self) -> int:
+        if self.cured_fraction:
+            return _CURE + 1
         is_usual = not (self.stop_probability or self.biomarker_ratio or self.dropout_hazard_ratio)
         return _STOPPING if is_usual else _LOSS + 1
 
@@ -65,6 +69,8 @@ class World:
     def outcomes(self, uniforms: Array, switching: bool = True) -> Histories:
         """Of one patient for each row of `uniforms`. Without `switching`, all keep to their arm."""
         followed = self._if_followed(uniforms, switching)
+        if self.cured_fraction:
+            return self._with_cures(followed, uniforms)
         if self.dropout_hazard_ratio is None:
             return followed
         with np.errstate(divide="ignore"):
@@ -95,7 +101,21 @@ class World:
         control, switch, _ = _under_control(uniforms, self.switch_at)
         _, treated = self._from_control(control, switch, self._ratio(uniforms, switch))
         times = np.where(trial["arm"], treated, control)
-        return np.where(times < trial["time"], times, np.nan)
+        return np.where((times < trial["time"]) & ~self._is_cured(uniforms), times, np.nan)
+
+    def _is_cured(self, uniforms: Array) -> Array:
+        if not self.cured_fraction:
+            return np.zeros(len(uniforms), bool)
+        return uniforms[:, _CURE] < self.cured_fraction
+
+    def _with_cures(self, ill: Histories, uniforms: Array) -> Histories:
+        """The cured never progress, so only an offer on a fixed day can make them switch."""
+        cured, switch = self._is_cured(uniforms), np.full(len(uniforms), np.inf)
+        if self.switch_at is not None:
+            switch = np.where(_would_accept(uniforms), self.switch_at, np.inf)
+        control, treated = np.where(cured, np.inf, [ill.control, ill.treated])
+        stop = None if ill.stop_time is None else np.where(cured, np.inf, ill.stop_time)
+        return Histories(np.where(cured, switch, ill.switch_time), control, treated, stop)
 
     def _if_followed(self, uniforms: Array, switching: bool) -> Histories:
         progression, switch, control = _under_control(uniforms, self.switch_at)
@@ -154,8 +174,12 @@ def _under_control(uniforms: Array, switch_at: float | None) -> tuple[Array, Arr
     after = progression + 0.8 * np.exp(0.5 * prognosis) * late ** (1 / 1.3)
     death = np.where(sudden < progression, sudden, after)
     offered = _offer(progression, uniforms) if switch_at is None else switch_at
-    switches = (offered < death) & (uniforms[:, 5] < expit(0.7 + 0.8 * prognosis))
+    switches = (offered < death) & _would_accept(uniforms)
     return progression, np.where(switches, offered, np.inf), death
+
+
+def _would_accept(uniforms: Array) -> Array:
+    return uniforms[:, 5] < expit(0.7 + 0.8 * ndtri(uniforms[:, 0]))
 
 
 def _offer(progression: Array, uniforms: Array) -> Array:

@@ -36,7 +36,13 @@ _LOG_PATIENTS = 19
 _HAZARD_STEPS = 400
 _MODEL_ONLY = ("params", "kappa", "frailty", "covariates", "switch_arm", "family")
 # A journal states these only where they are used, so that earlier releases can resume the rest.
-_OPTIONAL = ("switch_at", "stop_probability", "biomarker_ratio", "dropout_hazard_ratio")
+_OPTIONAL = (
+    "switch_at",
+    "stop_probability",
+    "biomarker_ratio",
+    "dropout_hazard_ratio",
+    "cured_fraction",
+)
 _PROGRESSION_ONLY = ("delay", "wanes_after", *_OPTIONAL)
 
 
@@ -77,6 +83,9 @@ class Scenario:
     dropout_hazard_ratio
         In that world, what loss to follow-up does to the hazard of the event from then on: one
         number, or ``{"control": 1, "treated": 3}``. The column ``lost`` marks those patients.
+    cured_fraction
+        In that world, the share of patients who never progress or die, in either arm and whatever
+        their prognosis. A stratum that holds any of them has no mean time, so its ``ace`` is NaN.
     horizon
         The time for RMST and DCE. By default, two thirds of the longest follow-up.
 
@@ -109,6 +118,7 @@ class Scenario:
     stop_probability: float = 0.0
     biomarker_ratio: float | None = None
     dropout_hazard_ratio: float | Mapping[str, float] | None = None
+    cured_fraction: float = 0.0
 
     def __post_init__(self) -> None:
         if self.switch_arm == "both":
@@ -218,6 +228,15 @@ class Scenario:
                 "biomarker_ratio multiplies the time ratio, and must be a positive number, not "
                 f"{self.biomarker_ratio!r}."
             )
+        if not (is_number(self.cured_fraction) and 0 <= self.cured_fraction < 1):
+            raise InputError(
+                f"cured_fraction must be at least 0 and below 1, not {self.cured_fraction!r}."
+            )
+        if self.cured_fraction and self.dropout_hazard_ratio is not None:
+            raise InputError(
+                "A cured patient has no hazard for dropout_hazard_ratio to multiply. Leave out "
+                "that or cured_fraction. A dropout_rate alone is allowed."
+            )
 
     def _world(self) -> progression.World:
         by, dropout = self._stretch() or Stretch(), None
@@ -235,6 +254,7 @@ class Scenario:
             biomarker_ratio=self.biomarker_ratio,
             dropout_rate=self.dropout_rate,
             dropout_hazard_ratio=dropout,
+            cured_fraction=self.cured_fraction,
         )
 
     def _plan(self) -> TrialDesign:

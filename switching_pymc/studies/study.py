@@ -1,6 +1,6 @@
 """Operating characteristics: how analyses fare over many simulated trials."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -144,18 +144,16 @@ def operating_characteristics(
         **sampler.settings(),
     }
     journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
-    truths = {name: _truths(scenario) for name, scenario in scenarios.items()}
-    targets = {
-        (world, name): {each: truths[world][each] for each in _targets(scenario, spec, estimands)}
+    truths = {name: true_values(scenario) for name, scenario in scenarios.items()}
+    cells = {
+        (world, name): replicator(scenario, spec, estimands, truths[world], sampler, journal.seed)
         for world, scenario in scenarios.items()
         for name, spec in specs.items()
     }
     tasks: dict[Key, Task] = {
-        (world, name, replicate): partial(
-            _analyse, scenarios[world], specs[name], scored, sampler, journal.seed, replicate
-        )
+        (world, name, replicate): partial(analyse, replicate)
         for replicate in range(replicates)
-        for (world, name), scored in targets.items()
+        for (world, name), analyse in cells.items()
     }
     study = study_of(journal, run_replicates(tasks, journal, executor, "Study", progress))
     if len(errors := study.estimates["error"][study.estimates["error"] != ""]):
@@ -163,6 +161,19 @@ def operating_characteristics(
             f"Some analyses failed: see the summary's column 'failed'. The first: {errors.iloc[0]}"
         )
     return study
+
+
+def replicator(
+    scenario: Scenario,
+    spec: Choice,
+    estimands: list[str],
+    truths: Mapping[str, float],
+    sampler: Sampler,
+    seed: int,
+) -> Callable[[int], Record]:
+    """From a trial's number, this analysis's result for each estimand that it is scored on."""
+    scored = {name: truths[name] for name in _targets(scenario, spec, estimands)}
+    return partial(_analyse, scenario, spec, scored, sampler, seed)
 
 
 def _analyse(
@@ -233,7 +244,7 @@ def _estimate(
     return rows
 
 
-def _truths(scenario: Scenario) -> dict[str, float]:
+def true_values(scenario: Scenario) -> dict[str, float]:
     effects, ratio = scenario.true_effects(), common_time_ratio(scenario)
     truths = {f"{s}_{e}": float(effects.loc[s, e]) for s in effects.index for e in EFFECTS}
     try:

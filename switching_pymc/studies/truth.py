@@ -32,7 +32,10 @@ def average_effects(outcomes: Histories, horizon: float) -> pd.DataFrame:
     """The same table from many patients' potential outcomes."""
     control, treated, never = outcomes.control, outcomes.treated, np.isinf(outcomes.switch_time)
     within = np.minimum(treated, horizon) - np.minimum(control, horizon)
-    effects = np.array([treated - control, within, 1.0 * (treated > horizon) - (control > horizon)])
+    # Those who never have the event have no difference in times.
+    with np.errstate(invalid="ignore"):
+        gain = treated - control
+    effects = np.array([gain, within, 1.0 * (treated > horizon) - (control > horizon)])
     strata: dict[str, Any] = dict(zip(STRATA, (never, ~never, slice(None)), strict=True))
     if outcomes.stop_time is not None:
         stays = np.isinf(outcomes.stop_time)

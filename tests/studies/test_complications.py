@@ -1,4 +1,4 @@
-"""The progression world with stopping, a fixed day of switching, a biomarker, or loss."""
+"""The progression world with stopping, a fixed day of switching, a biomarker, loss or cures."""
 
 import numpy as np
 import pandas as pd
@@ -143,6 +143,10 @@ def test_a_time_ratio_is_the_truth_only_where_it_is_the_whole_effect(options, ra
         ({"dropout_hazard_ratio": 2}, "give a dropout_rate"),
         ({"dropout_hazard_ratio": {"treated": 2}}, "one for each arm"),
         ({"switch_at": 1, "world": "model"}, "give world='progression'"),
+        ({"cured_fraction": 1}, "below 1"),
+        ({"cured_fraction": "0.3"}, "below 1"),
+        ({"cured_fraction": 0.3, "world": "model"}, "give world='progression'"),
+        ({"cured_fraction": 0.3, "dropout_rate": 1, "dropout_hazard_ratio": 2}, "no hazard"),
         ({"switch_arm": "both"}, "stop_probability"),
     ],
 )
@@ -163,7 +167,7 @@ def test_a_study_file_with_stopping_runs_and_guards_its_journal(tmp_path):
     found = study.estimates.iloc[0]
     assert found["truth"] == 2
     assert abs(found["estimate"] - 2) < found["upper"] - found["lower"] < 1
-    assert "stop_probability" not in study.settings["scenarios"]["usual"]
+    assert not {"stop_probability", "cured_fraction"} & set(study.settings["scenarios"]["usual"])
     file.write_text(text.replace("usual = {}", "usual = { switch_at = 1 }"))
     with pytest.raises(ValueError, match="switch_at was None and is now 1"):
         sp.operating_characteristics(**sp.read_study(file), **RUN, save=journal)
@@ -181,3 +185,31 @@ def test_a_model_of_one_arms_switches_is_refused_early(stopping, analysis, estim
     worlds = {"w": world(n=200, stop_probability=stopping)}
     with pytest.raises(ValueError, match=words):
         sp.operating_characteristics(worlds, {"a": analysis}, estimands=[estimand], **RUN)
+
+
+@pytest.mark.parametrize("switch_at", [None, 0.5])
+@pytest.mark.parametrize("switching", [True, False])
+def test_the_cured_dilute_each_stratum_that_they_join(switch_at, switching):
+    options = {"time_ratio": 1.5, "stop_probability": 0.4, "switch_at": switch_at}
+    outcomes, switches, stops = by_definition(**options)
+    rng = np.random.default_rng(1)
+    cured = rng.random(N) < 0.3
+    accepts = rng.random(N) < expit(0.7 + 0.8 * rng.normal(size=N))
+    switches, stops = np.where(cured, accepts & bool(switch_at), switches), stops & ~cured
+    control, treated = (np.where(cured, 2, times.clip(max=2)) for times in outcomes[switching])
+    table = world(cured_fraction=0.3, **options).true_effects(switching=switching)
+    strata = {"never": ~switches, "switchers": switches, "neither": ~switches & ~stops}
+    for name, members in strata.items():
+        assert_matches_mean(table.loc[name, "rmst"], (treated - control)[members])
+        assert np.isnan(table.loc[name, "ace"]) == cured[members].any()
+
+
+def test_a_trial_shows_the_cured_as_censored_without_progression():
+    scenario = world(time_ratio=2, cured_fraction=0.3, follow_up=(900, 1000))
+    data = scenario.simulate(1, truth=True)
+    cured = np.isinf(data["true_time_control"])
+    assert cured.equals(np.isinf(data["true_time_treated"]))
+    assert cured.equals(data["event"] == 0)
+    for _, arm in cured.groupby(data["arm"]):
+        assert_matches_mean(0.3, arm)
+    assert data.loc[cured, ["switch_time", "progression_time"]].isna().all(axis=None)
