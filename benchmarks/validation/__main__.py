@@ -1,35 +1,26 @@
 """Run or resume the validation study, save its summaries, and make the pages from them."""
 
 import argparse
-import json
 import os
-import subprocess
+import sys
 import warnings
-from importlib.metadata import version
 from pathlib import Path
 
 import switching_pymc as sp
 
 from .. import public_data
-from . import adjustments, calibration, cells, pages, public_trials, verdict
-from .study import FILE, SUMMARIES, Run, read_plan
-
-PARTS = {
-    "worlds": cells.worlds,
-    "placebos": cells.placebos,
-    "calibration": calibration.calibration,
-    "adjustments": adjustments.adjustments,
-    "concorde": public_trials.concorde,
-    "public_trials": public_trials.public_trials,
-    "verdicts": verdict.verdicts,
-}
-_NEED_DATA = ("placebos", "concorde", "public_trials")
+from . import pages
+from .parts import NEED_DATA, PARTS
+from .store import Store
+from .study import SUMMARIES, read_plan
 
 
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.validation", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--runs", type=Path, default=Path("validation-runs"), help="the replicates")
+    parser.add_argument("--only", default="", help="only cells with this text in their names")
+    parser.add_argument("--afresh", action="store_true", help="reuse no cell, and no journal")
+    parser.add_argument("--runs", type=Path, default=Path("validation-runs"), help="the journals")
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument("--cores", type=int, help="local processes; by default one a core")
     workers.add_argument("--scheduler", help="a Dask scheduler's address")
@@ -40,27 +31,30 @@ def parse() -> argparse.Namespace:
     return options
 
 
-def record_origin(part: str) -> None:
-    file, git = SUMMARIES / "origin.json", ["git", "rev-parse", "--short", "HEAD"]
-    commit = subprocess.run(git, cwd=FILE.parent, capture_output=True, text=True).stdout.strip()
-    origin = {"version": sp.__version__, "commit": commit}
-    origin |= {name: version(name) for name in ("nutpie", "numba", "numpy")}
-    known = json.loads(file.read_text()) if file.exists() else {}
-    file.write_text(json.dumps(known | {part: origin}, indent=1) + "\n")
+def run(options: argparse.Namespace) -> None:
+    plan, work = read_plan(), []
+    for part in options.parts or PARTS:
+        if part in NEED_DATA and not options.parts and not os.environ.get(public_data.VARIABLE):
+            print(f"{part}: its summary is kept as it is, since {public_data.VARIABLE} is not set.")
+            continue
+        planned = list(PARTS[part](plan))
+        if chosen := [cell for cell in planned if options.only in cell.name]:
+            work.append((Store(part, SUMMARIES, options.runs), planned, chosen))
+    if not work:
+        sys.exit(f"No cell has {options.only!r} in its name. The names are in {SUMMARIES}/*.json.")
+    # All are forgotten first, so that the same command without the flag resumes a stopped run.
+    for store, _, chosen in work if options.afresh else ():
+        store.forget(chosen)
+    for store, planned, chosen in work:
+        store.update(planned, chosen, options.scheduler or options.cores)
 
 
 def main() -> None:
     options = parse()
-    run = Run(read_plan(), options.runs, options.scheduler or options.cores)
     # Failed and unconverged fits are counted in the summaries.
     warnings.simplefilter("ignore", sp.FitWarning)
-    SUMMARIES.mkdir(exist_ok=True)
-    for part in () if options.pages else options.parts or PARTS:
-        if part in _NEED_DATA and not options.parts and not os.environ.get(public_data.VARIABLE):
-            print(f"{part}: its summary is kept as it is, since {public_data.VARIABLE} is not set.")
-            continue
-        PARTS[part](run).to_csv(SUMMARIES / f"{part}.csv", index=False, float_format="%.6g")
-        record_origin(part)
+    if not options.pages:
+        run(options)
     pages.write()
 
 

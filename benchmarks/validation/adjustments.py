@@ -1,113 +1,69 @@
-"""Each adjustment's bias where its assumptions hold.
+"""Each adjustment's default interval and its bootstrap interval, on the same trials."""
 
-In both worlds the drug multiplies time by exp(0.5), and sicker control patients switch more often.
-"""
-
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 import switching_pymc as sp
-from switching_pymc.numerics.regression.cox import cox
-from switching_pymc.numerics.regression.risk_sets import RiskSets
+from switching_pymc.adjustments.comparison import METHODS, ask
+from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
+from switching_pymc.studies.progression import CONFOUNDERS
+from switching_pymc.trial.switching import describe_switches
 
-from .study import Run
+from . import suited
+from .study import Cell, Plan
+from .worlds import scored, scores, truths, with_truths
 
-PSI, PATIENTS = -0.5, 1000
-_VISIT = 0.1
-Trial = tuple[pd.DataFrame, pd.DataFrame]
-
-
-def at_visits(rng: np.random.Generator, n: int) -> Trial:
-    """Times are exponential, so the hazard ratio is exp(psi). A marker warns that death is near.
-
-    At each visit from progression on, the marker of the visit before sets the chance of a switch.
-    """
-    arm, untreated, cutoff = np.arange(n) % 2, rng.exponential(1.2, n), rng.uniform(2, 3, n)
-    death = np.where(arm, untreated * np.exp(-PSI), untreated)
-    progression, switch = np.full((2, n), np.nan)
-    rows = []
-    for step in range(round(3 / _VISIT)):
-        start, stop = step * _VISIT, (step + 1) * _VISIT
-        marker = rng.random(n) < np.where(untreated - start < 0.6, 0.7, 0.2)
-        seen = np.flatnonzero(start < np.minimum(death, cutoff))
-        rows.append(pd.DataFrame({"id": seen, "time": start, "marker": 1 * marker[seen]}))
-        stays = stop < np.minimum(death, cutoff)
-        progression[stays & np.isnan(progression) & (rng.random(n) < 0.1 + 0.3 * marker)] = stop
-        may = stays & (arm == 0) & (progression <= stop) & np.isnan(switch)
-        now = may & (rng.random(n) < expit(-3.3 + 1.7 * marker))
-        switch[now], death[now] = stop, stop + (untreated[now] - stop) * np.exp(-PSI)
-    return _table(arm, death, cutoff, progression, switch), pd.concat(rows, ignore_index=True)
+# Left unchosen, each would be tried the other way too, for a note that nobody reads.
+_CHOSEN = {"switch_day_visits": "after", "since_progression": False}
 
 
-def at_progression(rng: np.random.Generator, n: int, switching: bool = True) -> Trial:
-    """A switch comes at progression or never, and survival from then is Weibull given a marker."""
-    arm, marker, cutoff = np.arange(n) % 2, rng.normal(size=n), rng.uniform(2, 3, n)
-    progression = rng.exponential(0.5, n) * np.exp(-PSI * arm)
-    switches = (rng.random(n) < expit(marker)) & (arm == 0) & (progression < cutoff) & switching
-    after = 0.8 * rng.weibull(1.3, n) * np.exp(-0.5 * marker - PSI * (arm | switches))
-    seen = np.where(progression < cutoff, progression, np.nan)
-    data = _table(arm, progression + after, cutoff, seen, np.where(switches, progression, np.nan))
-    return data, pd.DataFrame({"id": data["id"], "time": 0.0, "marker": marker})
+def cells(plan: Plan) -> Iterator[Cell]:
+    part = plan["adjustments"]
+    for world, names in part["worlds"].items():
+        for name in names:
+            settings = {"scenario": scenario_of(plan, world), "method": plan["analyses"][name]}
+            settings["resamples"] = part["resamples"]
+            labels = {"world": world, "analysis": name}
+            yield Cell(labels, settings, plan["seed"], plan["trials"], replicate, scores)
 
 
-def _table(arm: Any, death: Any, cutoff: Any, progression: Any, switch: Any) -> pd.DataFrame:
-    outcome = {"time": np.minimum(death, cutoff), "event": 1 * (death <= cutoff)}
-    times = {"switch_time": switch, "censor_time": cutoff, "progression_time": progression}
-    return pd.DataFrame({"id": np.arange(len(arm)), "arm": arm, **outcome, **times})
+def scenario_of(plan: Plan, world: str) -> Record:
+    """The arguments of a `Scenario`, or else the name and size of a `suited` world."""
+    return (plan["suited"] | plan["worlds"])[world]["scenario"]
 
 
-_MARKER = {"confounders": ["marker"]}
-_WEIGHTS = {**_MARKER, "only_after_progression": True}
-METHODS: dict[str, tuple[Callable[..., Trial], Callable[..., Any]]] = {
-    "RPSFTM": (at_visits, lambda data, _: sp.adjust.rpsftm(data)),
-    "IPE": (at_visits, lambda data, _: sp.adjust.ipe(data)),
-    "Two-stage": (at_progression, partial(sp.adjust.two_stage, **_MARKER)),
-    "G-estimation": (at_visits, partial(sp.adjust.g_estimation, **_MARKER)),
-    "IPCW": (at_visits, partial(sp.adjust.ipcw, **_WEIGHTS)),
-    "IPCW, logistic": (
-        at_visits,
-        partial(sp.adjust.ipcw, **_WEIGHTS, switching_model="logistic"),
-    ),
-    "MSM": (at_visits, partial(sp.adjust.msm, **_WEIGHTS)),
-}
+def simulate(scenario: Record, rng: np.random.Generator) -> tuple[pd.DataFrame, Record]:
+    """A trial, and what an adjustment is told beside it."""
+    if "suited" in scenario:
+        data, visits = suited.WORLDS[scenario["suited"]](rng, scenario["n"])
+        return data, {"visits": visits, "confounders": ["marker"], "only_after_progression": True}
+    world = sp.Scenario(**scenario)
+    if world.world != "progression":
+        return world.simulate(rng), {}
+    data, visits = world.simulate(rng, visits=True)
+    return data, {"visits": visits, "confounders": CONFOUNDERS}
 
 
-def log_hazard_ratio_had_nobody_switched(world: Callable[..., Trial]) -> float:
-    """Where the hazards are not proportional, over the follow-up that recensoring leaves."""
-    if world is at_visits:
-        return PSI
-    data, _ = world(np.random.default_rng(0), 400_000, switching=False)
-    arm, time, event, cutoff = data[["arm", "time", "event", "censor_time"]].to_numpy().T
-    end = cutoff * np.exp(PSI * (1 - arm))
-    sets = RiskSets.of(np.minimum(time, end), event * (time <= end))
-    return cox(sets, arm[np.newaxis]).coefficients[0]
-
-
-def _errors(label: str, truth: float, seed: int, trial: int) -> Record:
-    world, method = METHODS[label]
-    result = method(*world(np.random.default_rng([seed, trial]), PATIENTS))
-    adjusted, itt = np.log(result.summary()["estimate"][["hazard_ratio", "itt_hazard_ratio"]])
-    lower, upper = np.log(result.hazard_ratio_interval)
-    return {
-        "bias": adjusted - truth,
-        "itt_bias": itt - truth,
-        "psi_bias": (result.psi or np.nan) - PSI,
-        "coverage": float(lower < truth < upper),
+def replicate(seed: int, number: int, scenario: Record, method: str, resamples: int) -> Record:
+    """On the scale of minus the log hazard ratio, so that a benefit lies above 0."""
+    rng, own_seed = replicate_seeds(seed, number)
+    data, told = simulate(scenario, rng)
+    if "suited" in scenario:
+        truth = -suited.log_hazard_ratio(scenario["suited"])
+    else:
+        truth = -np.log(truths(scenario)["unswitched_hazard_ratio"])
+    bootstrap = {"bootstrap": resamples, "seed": own_seed, "executor": 1, "progress": False}
+    rows = {
+        "default": or_error(_interval, method, data, told),
+        "bootstrap": or_error(_interval, method, data, told | bootstrap),
     }
+    return with_truths(rows, dict.fromkeys(rows, truth))
 
 
-def adjustments(run: Run) -> pd.DataFrame:
-    tasks, trials = {}, run.trials(run.plan["adjustments"])
-    for label, (world, _) in METHODS.items():
-        errors = partial(_errors, label, log_hazard_ratio_had_nobody_switched(world), run.seed)
-        tasks |= {(label, trial): partial(errors, trial) for trial in range(trials)}
-    found = run.results("Adjustments", {"psi": PSI, "n": PATIENTS}, tasks)
-    by_method = found.groupby(level=0, sort=False)
-    table = by_method.mean().join(by_method.sem(), rsuffix="_se").assign(replicates=trials)
-    return table.rename_axis("analysis").reset_index()
+def _interval(method: str, data: pd.DataFrame, options: Record) -> Record:
+    question = ask(describe_switches(data, "control", "error"), None, **options | _CHOSEN)
+    found = METHODS[method].compute(question)
+    return scored(*-np.log([found.estimate, found.upper, found.lower]))

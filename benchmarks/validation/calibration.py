@@ -5,7 +5,7 @@ simulator, likelihood, scaling and sampler agree, each true value is equally lik
 among the posterior draws.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ from switching_pymc.model.simulation import CONCORDE_MEANS
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 
-from .study import Run
+from .study import Cell, Plan
 
 # Among 199 draws the truth has one of 200 ranks, of which 190 make the 95% interval.
 RANKS = 200
@@ -39,14 +39,19 @@ _CENTRES = CONCORDE_MEANS | {
 _SPREADS = {"log_rate": 0.5, "intercept": 0.5, "tail": 0.5, "coef": 0.35, "departure": 1.0}
 
 
-def calibration(run: Run) -> pd.DataFrame:
-    tables = {}
-    for index, (name, case) in enumerate(run.plan["calibration"].items(), start=1):
+def cells(plan: Plan) -> Iterator[Cell]:
+    for index, (name, case) in enumerate(plan["calibration"].items(), start=1):
         settings = {key: value for key, value in case.items() if key != "trials"}
-        rank = partial(or_error, partial(ranks, **settings), run.seed + index)
-        tasks = {(trial,): partial(rank, trial) for trial in range(run.trials(case))}
-        tables[name] = uniformity(run.results(f"Calibration: {name}", settings, tasks))
-    return pd.concat(tables, names=["case", "quantity"]).reset_index()
+        trials = case.get("trials", plan["trials"])
+        yield Cell({"case": name}, settings, plan["seed"] + index, trials, _replicate, _summary)
+
+
+def _replicate(seed: int, number: int, **settings: Any) -> Record:
+    return or_error(partial(ranks, **settings), seed, number)
+
+
+def _summary(results: list[Record]) -> pd.DataFrame:
+    return uniformity(pd.DataFrame(results)).rename_axis("quantity").reset_index()
 
 
 def uniformity(trials: pd.DataFrame) -> pd.DataFrame:

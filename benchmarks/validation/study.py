@@ -1,54 +1,39 @@
-"""The study file, and how its parts are run."""
+"""The study file, and the cells that it is made of."""
 
-import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-import switching_pymc as sp
-from switching_pymc.parallel.executors import Task, Workers, run_replicates
-from switching_pymc.parallel.journal import Key, Record, open_journal
+from switching_pymc.parallel.journal import Record
 
 FILE = Path(__file__).with_name("study.toml")
 SUMMARIES = Path(__file__).with_name("summaries")
+Plan: TypeAlias = dict[str, Any]
 
 
-def read_plan(file: Path = FILE) -> dict[str, Any]:
+def read_plan(file: Path = FILE) -> Plan:
     return tomllib.loads(file.read_text("utf-8"))
 
 
 @dataclass(frozen=True)
-class Run:
-    """The study file's content, the folder for its replicates, and who computes them."""
+class Cell:
+    """One analysis of many trials. `labels` are the first columns of its rows in the summary.
 
-    plan: dict[str, Any]
-    folder: Path
-    executor: Workers = None
+    ``replicate(seed, number, **settings)`` gives one trial's result, so the settings and the seed
+    are all that it can depend on, apart from the code. `summarise` makes rows of those results.
+    """
+
+    labels: dict[str, str]
+    settings: Record
+    seed: int
+    trials: int
+    replicate: Callable[..., Record]
+    summarise: Callable[[list[Record]], pd.DataFrame] = pd.DataFrame
 
     @property
-    def seed(self) -> int:
-        return self.plan["seed"]
-
-    def trials(self, part: Mapping[str, Any]) -> int:
-        return part.get("trials", self.plan["trials"])
-
-    def scenario(self, world: str) -> sp.Scenario:
-        return sp.Scenario(**self.plan["worlds"][world]["scenario"])
-
-    def options(self, name: str, part: Mapping[str, Any]) -> dict[str, Any]:
-        """For `operating_characteristics` and `placebo_check`."""
-        shared = {"seed": self.seed, "executor": self.executor}
-        return shared | {"replicates": self.trials(part), "save": self._journal(name)}
-
-    def results(self, name: str, settings: Record, tasks: Mapping[Key, Task]) -> pd.DataFrame:
-        """A row for each task, from the journal where it has one."""
-        journal = open_journal("validation", settings, self.seed, self._journal(name))
-        found = run_replicates(tasks, journal, self.executor, name, progress=True)
-        return pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(found))
-
-    def _journal(self, name: str) -> Path:
-        return self.folder / f"{re.sub(r'[^a-z0-9]+', '-', name.lower())}.jsonl"
+    def name(self) -> str:
+        return " / ".join(self.labels.values())
