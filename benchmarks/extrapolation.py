@@ -1,4 +1,4 @@
-"""Extrapolation's speed, growth and draws: python -m benchmarks.extrapolation [SECTION ...].
+"""Extrapolation's speed and growth: python -m benchmarks.extrapolation [SECTION ...].
 
 The section `speed` needs Rscript on PATH, with the package flexsurv.
 """
@@ -69,7 +69,7 @@ def spreads(
     """The spread of life-years in the draws, over that of the estimate in so many `trials`.
 
     The draws' is the root mean square over the first `resampled` trials. ``sd`` compares standard
-    deviations, and ``iqr`` interquartile ranges.
+    deviations, and ``iqr`` interquartile ranges. The tests check these ratios.
     """
     estimates, drawn = [], []
     for seed in range(trials):
@@ -102,20 +102,9 @@ def _with_gain(years: xr.DataArray) -> np.ndarray:
     return np.concatenate([years, years.diff("arm")], axis=1)
 
 
-def calibration() -> None:
-    heading(f"The draws' spread over the estimate's, for life-years to time {_HORIZON}")
-    header(
-        "Method", "Family", *(f"{a}, {b}" for b in _SPREADS for a in ("Control", "Treated", "Gain"))
-    )
-    for method in ("rpsftm", "ipcw"):
-        ratios = spreads(method, None, trials=500, resampled=50, draws=60)
-        for family, own in ratios.groupby(level=0, sort=False):
-            row(method, family, *(f"{ratio:.2f}" for ratio in own.to_numpy().T.ravel()))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sections = {section.__name__: section for section in (speed, growth, calibration)}
+    sections = {section.__name__: section for section in (speed, growth)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or sections:
             sections[name]()

@@ -1,7 +1,4 @@
-"""The multi-state model beside the time-ratio model: ``python -m benchmarks.multistate``.
-
-With the argument ``study`` it scores the model on simulated trials instead.
-"""
+"""The multi-state model beside the time-ratio model: ``python -m benchmarks.multistate``."""
 
 import os
 import subprocess
@@ -29,12 +26,6 @@ start = time.perf_counter()
 sp.fit(model, seed=1, progress=False)
 print(time.perf_counter() - start)
 """
-WORLDS: dict[str, dict[str, Any]] = {
-    "No effect": {"time_ratio": 1},
-    "A common effect": {"time_ratio": 1.5},
-    "A ratio of 2.5, after nine months": {"time_ratio": 2.5, "delay": 0.75},
-    "Only switchers gain": {"time_ratio": {"never": 1, "switchers": 1.5}},
-}
 
 
 def seconds(call: Callable[..., Any], *args: Any, **options: Any) -> tuple[float, Any]:
@@ -95,20 +86,7 @@ def growth() -> None:
         tracemalloc.stop()
 
 
-def study() -> None:
-    heading("Simulated trials", "100 trials of 500 patients who progress, switch and die.")
-    worlds = {name: sp.Scenario(world="progression", n=500, **v) for name, v in WORLDS.items()}
-    estimands = ["all_rmst", "never_rmst", "unswitched_rmst"]
-    analyses = {"multistate": {"model": "multistate"}}
-    options: dict[str, Any] = {"replicates": 100, "seed": 1, "executor": 1, "progress": False}
-    table = sp.operating_characteristics(worlds, analyses, estimands=estimands, **options).summary()
-    columns = ["truth", "bias", "coverage", "benefit_rate", "not_converged", "failed"]
-    header("World", "Estimand", *columns)
-    for (world, _, estimand), values in table[columns].iterrows():
-        row(world, estimand, *(f"{value:.3g}" for value in values))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (study,) if sys.argv[1:] == ["study"] else (speed, first_fits, growth):
+    for part in (speed, first_fits, growth):
         part()

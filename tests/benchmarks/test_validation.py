@@ -1,9 +1,21 @@
-"""The validation's study file, its summaries and its pages agree."""
+"""The validation measures what the package does, and its study file, summaries and pages agree."""
 
+import json
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 import pandas as pd
+import pytest
 
-from benchmarks.validation import cells, pages
-from benchmarks.validation.study import Run, read_plan
+import switching_pymc as sp
+from benchmarks.validation import pages, placebos, suited, verdict, worlds
+from benchmarks.validation.parts import NEED_DATA, PARTS
+from benchmarks.validation.store import PROBED, Store
+from benchmarks.validation.study import SUMMARIES, Cell, read_plan
+from switching_pymc.model.analysis import describe_analysis
+
+QUIET = {"seed": 1, "executor": 1, "progress": False}
 
 
 def test_the_pages_are_those_that_the_summaries_give():
@@ -11,27 +23,142 @@ def test_the_pages_are_those_that_the_summaries_give():
         assert file.read_text("utf-8") == text, "run make validate VALIDATE_OPTIONS=--pages"
 
 
-def test_every_planned_cell_has_its_trials():
-    plan, found = read_plan(), pages.summaries()
-    planned = {
-        (world, analysis)
-        for world, part in plan["worlds"].items()
-        for each in part["sets"]
-        for analysis in plan["sets"][each]
-    }
-    assert set(zip(found["worlds"]["world"], found["worlds"]["analysis"], strict=True)) == planned
-    assert set(found["calibration"]["case"]) == set(plan["calibration"])
-    assert min(found[part]["replicates"].min() for part in ("cells", "calibration")) >= 200
-    judged = found["verdicts"].groupby("world")["trials"].sum()
-    assert judged.to_dict() == dict.fromkeys(plan["verdicts"]["worlds"], plan["trials"])
+@pytest.mark.parametrize("part", [part for part in PARTS if part not in NEED_DATA])
+def test_every_cell_is_stored_as_it_is_planned(part, tmp_path):
+    stored, cells = Store(part, SUMMARIES, tmp_path).origins(), list(PARTS[part](read_plan()))
+    table = pd.read_csv(SUMMARIES / f"{part}.csv")
+    names = table[list(cells[0].labels)].agg(" / ".join, axis=1)
+    assert list(stored) == list(names.unique()) == [cell.name for cell in cells]
+    for cell in cells:
+        origin, rows = stored[cell.name], table[names == cell.name]
+        assert (origin["settings"], origin["seed"]) == (cell.settings, cell.seed)
+        counted = rows["trials"].sum() if part == "verdicts" else rows["replicates"].min()
+        assert origin["trials"] == counted == cell.trials >= 200
 
 
-def test_a_stopped_study_resumes_to_the_same_summary(tmp_path):
-    world = {"scenario": {"time_ratio": 1, "n": 100}, "sets": ["naive"]}
-    plan = read_plan() | {"worlds": {"Small: no effect": world}}
-    cells.worlds(Run(plan | {"trials": 2}, tmp_path / "stopped", 1))
-    resumed, whole = (
-        cells.worlds(Run(plan | {"trials": 4}, tmp_path / name, 1)) for name in ("stopped", "whole")
+def test_the_multistate_model_meets_every_world_and_placebo():
+    cells = pages.summaries()["cells"]
+    assert set(cells["world"][cells["analysis"] == "Multi-state"]) == set(cells["world"])
+
+
+class Code:
+    """Stands for the package: it notes the trials that it is asked for, and can be changed."""
+
+    def __init__(self):
+        self.asked, self.shift, self.stops_at = [], np.zeros(10), None
+
+    def __call__(self, seed, number, scale):
+        if number == self.stops_at:
+            raise KeyboardInterrupt
+        self.asked.append(number)
+        return {"value": scale * (seed + number) + self.shift[number]}
+
+
+def total(results):
+    return pd.DataFrame({"total": [sum(each["value"] for each in results)]})
+
+
+@pytest.fixture
+def cell():
+    return Cell({"case": "a, b"}, {"scale": 2}, 1, 6, Code(), total)
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store("part", tmp_path, tmp_path / "runs")
+
+
+def updated(store, cell):
+    """The stored total, and the trials that were run beyond the probe."""
+    cell.replicate.asked.clear()
+    store.update([cell], [cell], 1)
+    return pd.read_csv(store.summaries / "part.csv")["total"].item(), cell.replicate.asked[PROBED:]
+
+
+def test_an_unchanged_cell_is_reused_without_its_journal(store, cell, tmp_path):
+    assert updated(store, cell) == (42, [3, 4, 5])
+    before = {file: file.read_bytes() for file in tmp_path.glob("part.*")}
+    assert updated(replace(store, runs=tmp_path / "fresh clone"), cell) == (42, [])
+    assert before == {file: file.read_bytes() for file in tmp_path.glob("part.*")}
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"settings": {"scale": 1}}, (21, [3, 4, 5])),
+        ({"seed": 2}, (54, [3, 4, 5])),
+        # The journal still serves these two.
+        ({"trials": 7}, (56, [6])),
+        ({"summarise": lambda results: -total(results)}, (-42, [])),
+    ],
+)
+def test_a_cell_that_is_planned_otherwise_is_not_reused(store, cell, change, expected):
+    updated(store, cell)
+    assert updated(store, replace(cell, **change)) == expected
+
+
+@pytest.mark.parametrize(("shift", "expected"), [(0, (42, [5])), (1, (48, [3, 4, 5]))])
+def test_a_stopped_cell_resumes_only_if_the_code_gives_what_it_gave(store, cell, shift, expected):
+    cell.replicate.stops_at = 5
+    with pytest.raises(KeyboardInterrupt):
+        updated(store, cell)
+    cell.replicate.stops_at = None
+    cell.replicate.shift += shift
+    assert updated(store, cell) == expected
+
+
+def test_a_change_past_the_probe_shows_only_once_the_cell_is_forgotten(store, cell):
+    updated(store, cell)
+    cell.replicate.shift[PROBED] = 1
+    assert updated(store, cell) == (42, [])
+    store.forget([cell])
+    assert updated(store, cell) == (43, [3, 4, 5])
+    cell.replicate.shift[PROBED - 1] = 1
+    assert updated(store, cell) == (44, [3, 4, 5])
+
+
+def test_cells_that_are_not_chosen_stay_while_they_are_planned(store, cell):
+    second, third = (replace(cell, labels={"case": name}) for name in ("second", "third"))
+    store.update([cell, second], [cell, second], 1)
+    store.update([third, second], [third], 1)
+    cases = pd.read_csv(store.summaries / "part.csv")["case"].tolist()
+    assert cases == list(store.origins()) == ["third", "second"]
+
+
+def test_a_worlds_cell_is_scored_as_a_users_study_is():
+    scenario = {"time_ratio": 1, "n": 100}
+    study = sp.operating_characteristics(
+        {"w": sp.Scenario(**scenario)}, ["itt_rmst"], replicates=4, **QUIET
     )
-    assert whole["replicates"].tolist() == [4, 4]
-    pd.testing.assert_frame_equal(resumed, whole)
+    found = worlds.scores([worlds.replicate(1, n, scenario, "itt_rmst") for n in range(4)])
+    pd.testing.assert_frame_equal(found, study.summary().reset_index().iloc[:, 2:])
+
+
+def test_the_suited_worlds_gain_is_that_of_exponential_times():
+    untreated = np.random.default_rng(0).exponential(1.2, 200_000)
+    gains = np.minimum(untreated * np.exp(0.5), 4) - np.minimum(untreated, 4)
+    assert suited.life_years_gained(4) == pytest.approx(gains.mean(), abs=4 * gains.std() / 447)
+
+
+@pytest.mark.slow
+def test_a_placebos_cell_makes_the_refits_of_the_placebo_check():
+    data = sp.Scenario(world="progression", n=200).simulate(1)
+    real = describe_analysis(data, model="multistate")
+    options = {"model": "multistate", "horizon": real.round_horizon, "replicates": 2}
+    check = sp.placebo_check(data, **options, **QUIET)
+    results = [*map(partial(placebos.replicate, real, 1), range(2))]
+    assert [each["median"] for each in results] == check.estimates["median"].tolist()
+    rates = placebos.rates(real.round_horizon, results).iloc[0].drop("horizon")
+    assert rates.to_dict() == check.summary()["value"][rates.index].to_dict()
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+@pytest.mark.parametrize(("ratio", "status"), [(1.4, "suggested"), (2, "supported")])
+def test_the_verdict_that_is_scored_is_the_reports(ratio, status, tmp_path):
+    data = sp.Scenario(world="progression", n=500, time_ratio=ratio).simulate(1)
+    sp.write_report(data, tmp_path, model="multistate", placebo_replicates=19, **QUIET)
+    reported = json.loads((tmp_path / "results.json").read_text("utf-8"))["finding"]
+    found = verdict.verdict(data, "multistate", 19, 1)
+    assert found["status"] == reported["status"] == status
+    assert found["checks"].split()[:2] == [check["outcome"] for check in reported["checks"][:2]]
