@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..adjustments.comparison import ADJUSTMENTS, METHODS, ask
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
-from ..effects.estimands import ace, dce, rmst_difference
 from ..errors import (
     InputError,
     NotEstimableError,
@@ -35,6 +34,7 @@ from ..parallel.executors import (
 from ..parallel.journal import FilePath, Key, Record, open_journal
 from ..trial.switching import describe_switches
 from ..trial.table import validate_trial
+from .estimates import NO_SWITCHING, draws_of
 from .progression import CONFOUNDERS
 from .scenarios import (
     SCENARIO_DEFAULTS,
@@ -52,8 +52,6 @@ Choice: TypeAlias = str | Mapping[str, Any]
 
 ESTIMANDS = tuple(f"{stratum}_{effect}" for stratum in STRATA for effect in EFFECTS)
 _JOINT = tuple(f"{stratum}_{effect}" for stratum in JOINT_STRATA for effect in EFFECTS)
-# For all patients, had nobody switched.
-_NO_SWITCHING = tuple(f"unswitched_{effect}" for effect in EFFECTS)
 # A scenario settles which arm switches.
 _MODEL_OPTIONS = [name for name in MODEL_OPTIONS if name != "switch_arm"]
 # What each comparator is scored against, where that is not a hazard ratio.
@@ -67,12 +65,6 @@ _TARGETS = {
 }
 _NEED_NO_VISITS = ("rpsftm", "ipe")
 _TRIAL_RUNS = 20
-# Each takes a fit, a horizon and a stratum.
-_EFFECTS: dict[str, Any] = {
-    "ace": lambda idata, _, stratum, **world: ace(idata, stratum, **world),
-    "rmst": rmst_difference,
-    "dce": dce,
-}
 
 
 def operating_characteristics(
@@ -231,11 +223,7 @@ def _estimate(
     analysis = describe_analysis(data, switch_arm=_modelled_arm(scenario, options), **options)
     idata = sampler.fit(analysis, seed)
     diagnostics, rows = mixing(idata), {}
-    for name in estimands:
-        stratum, effect = name.rsplit("_", 1)
-        switching = name not in _NO_SWITCHING
-        asked = horizon_of(scenario), stratum if switching else "all"
-        draws = _EFFECTS[effect](idata, *asked, switching=switching)
+    for name, draws in draws_of(idata, estimands, horizon_of(scenario)).items():
         rows[name] = row = summary_row(draws)
         if "error" not in row:
             lower, upper = row["lower"], row["upper"]
@@ -275,7 +263,7 @@ def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str
     if isinstance(spec, str):
         return [_TARGETS.get(spec, "hazard_ratio")]
     options = options_for(**spec)
-    lacking = () if MODELS[options.model].can(options, "unswitched") else _NO_SWITCHING
+    lacking = () if MODELS[options.model].can(options, "unswitched") else NO_SWITCHING
     lacking += () if _modelled_arm(scenario, spec) == "both" else _JOINT
     return [name for name in estimands if name not in lacking] or estimands
 
@@ -331,7 +319,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
 
 def _checked_estimands(estimands: Sequence[str]) -> list[str]:
     names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
-    check_names("estimand", names or [""], (*ESTIMANDS, *_JOINT, *_NO_SWITCHING))
+    check_names("estimand", names or [""], (*ESTIMANDS, *_JOINT, *NO_SWITCHING))
     return list(dict.fromkeys(names))
 
 

@@ -5,8 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import switching_pymc as sp
 from switching_pymc.adjustments.comparison import BASIC, compare_methods
+from switching_pymc.checks.short_fits import Sampler
+from switching_pymc.model.analysis import describe_analysis
 from switching_pymc.model.prior import Prior
+from switching_pymc.studies.estimates import draws_of
 from switching_pymc.studies.scenarios import Scenario
 from switching_pymc.studies.scores import Study
 from switching_pymc.studies.study import operating_characteristics
@@ -186,3 +190,19 @@ def test_a_bad_study_file_says_what_is_wrong(tmp_path, text, message):
         (tmp_path / "study.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_study(tmp_path / "study.toml")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+@pytest.mark.parametrize("model", ["multistate", "time_ratio"])
+def test_the_draws_that_are_scored_are_those_of_the_estimands(model):
+    data = sp.Scenario(world="progression", n=200, time_ratio=1.5).simulate(1)
+    fitted = Sampler(draws=50).fit(describe_analysis(data, model=model), 1)
+    expected = {
+        "never_ace": sp.ace(fitted, "never"),
+        "switchers_dce": sp.dce(fitted, [2], "switchers").isel(time=0),
+        "unswitched_rmst": sp.rmst_difference(fitted, 2, "all", switching=False),
+        "all_rmst": sp.rmst_difference(fitted, 2, "all"),
+    }
+    for name, draws in draws_of(fitted, list(expected), 2).items():
+        np.testing.assert_allclose(draws, expected[name])
