@@ -1,6 +1,6 @@
 """Operating characteristics: how analyses fare over many simulated trials."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..adjustments.comparison import ADJUSTMENTS, METHODS, ask
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
-from ..effects.estimands import ace, dce, rmst_difference
 from ..errors import (
     InputError,
     NotEstimableError,
@@ -35,6 +34,7 @@ from ..parallel.executors import (
 from ..parallel.journal import FilePath, Key, Record, open_journal
 from ..trial.switching import describe_switches
 from ..trial.table import validate_trial
+from .estimates import NO_SWITCHING, draws_of
 from .progression import CONFOUNDERS
 from .scenarios import (
     SCENARIO_DEFAULTS,
@@ -52,8 +52,6 @@ Choice: TypeAlias = str | Mapping[str, Any]
 
 ESTIMANDS = tuple(f"{stratum}_{effect}" for stratum in STRATA for effect in EFFECTS)
 _JOINT = tuple(f"{stratum}_{effect}" for stratum in JOINT_STRATA for effect in EFFECTS)
-# For all patients, had nobody switched.
-_NO_SWITCHING = tuple(f"unswitched_{effect}" for effect in EFFECTS)
 # A scenario settles which arm switches.
 _MODEL_OPTIONS = [name for name in MODEL_OPTIONS if name != "switch_arm"]
 # What each comparator is scored against, where that is not a hazard ratio.
@@ -67,12 +65,6 @@ _TARGETS = {
 }
 _NEED_NO_VISITS = ("rpsftm", "ipe")
 _TRIAL_RUNS = 20
-# Each takes a fit, a horizon and a stratum.
-_EFFECTS: dict[str, Any] = {
-    "ace": lambda idata, _, stratum, **world: ace(idata, stratum, **world),
-    "rmst": rmst_difference,
-    "dce": dce,
-}
 
 
 def operating_characteristics(
@@ -144,18 +136,16 @@ def operating_characteristics(
         **sampler.settings(),
     }
     journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
-    truths = {name: _truths(scenario) for name, scenario in scenarios.items()}
-    targets = {
-        (world, name): {each: truths[world][each] for each in _targets(scenario, spec, estimands)}
+    truths = {name: true_values(scenario) for name, scenario in scenarios.items()}
+    cells = {
+        (world, name): replicator(scenario, spec, estimands, truths[world], sampler, journal.seed)
         for world, scenario in scenarios.items()
         for name, spec in specs.items()
     }
     tasks: dict[Key, Task] = {
-        (world, name, replicate): partial(
-            _analyse, scenarios[world], specs[name], scored, sampler, journal.seed, replicate
-        )
+        (world, name, replicate): partial(analyse, replicate)
         for replicate in range(replicates)
-        for (world, name), scored in targets.items()
+        for (world, name), analyse in cells.items()
     }
     study = study_of(journal, run_replicates(tasks, journal, executor, "Study", progress))
     if len(errors := study.estimates["error"][study.estimates["error"] != ""]):
@@ -163,6 +153,19 @@ def operating_characteristics(
             f"Some analyses failed: see the summary's column 'failed'. The first: {errors.iloc[0]}"
         )
     return study
+
+
+def replicator(
+    scenario: Scenario,
+    spec: Choice,
+    estimands: list[str],
+    truths: Mapping[str, float],
+    sampler: Sampler,
+    seed: int,
+) -> Callable[[int], Record]:
+    """From a trial's number, this analysis's result for each estimand that it is scored on."""
+    scored = {name: truths[name] for name in _targets(scenario, spec, estimands)}
+    return partial(_analyse, scenario, spec, scored, sampler, seed)
 
 
 def _analyse(
@@ -220,11 +223,7 @@ def _estimate(
     analysis = describe_analysis(data, switch_arm=_modelled_arm(scenario, options), **options)
     idata = sampler.fit(analysis, seed)
     diagnostics, rows = mixing(idata), {}
-    for name in estimands:
-        stratum, effect = name.rsplit("_", 1)
-        switching = name not in _NO_SWITCHING
-        asked = horizon_of(scenario), stratum if switching else "all"
-        draws = _EFFECTS[effect](idata, *asked, switching=switching)
+    for name, draws in draws_of(idata, estimands, horizon_of(scenario)).items():
         rows[name] = row = summary_row(draws)
         if "error" not in row:
             lower, upper = row["lower"], row["upper"]
@@ -233,7 +232,7 @@ def _estimate(
     return rows
 
 
-def _truths(scenario: Scenario) -> dict[str, float]:
+def true_values(scenario: Scenario) -> dict[str, float]:
     effects, ratio = scenario.true_effects(), common_time_ratio(scenario)
     truths = {f"{s}_{e}": float(effects.loc[s, e]) for s in effects.index for e in EFFECTS}
     try:
@@ -264,7 +263,7 @@ def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str
     if isinstance(spec, str):
         return [_TARGETS.get(spec, "hazard_ratio")]
     options = options_for(**spec)
-    lacking = () if MODELS[options.model].can(options, "unswitched") else _NO_SWITCHING
+    lacking = () if MODELS[options.model].can(options, "unswitched") else NO_SWITCHING
     lacking += () if _modelled_arm(scenario, spec) == "both" else _JOINT
     return [name for name in estimands if name not in lacking] or estimands
 
@@ -320,7 +319,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
 
 def _checked_estimands(estimands: Sequence[str]) -> list[str]:
     names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
-    check_names("estimand", names or [""], (*ESTIMANDS, *_JOINT, *_NO_SWITCHING))
+    check_names("estimand", names or [""], (*ESTIMANDS, *_JOINT, *NO_SWITCHING))
     return list(dict.fromkeys(names))
 
 
