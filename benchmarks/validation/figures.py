@@ -2,24 +2,24 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.patches import Rectangle
 from scipy.stats import binom
 
 from switching_pymc.numerics.intervals import exact_interval
-from switching_pymc.plots.style import GREY, PALETTE
+from switching_pymc.plots.style import PALETTE
 
 from .calibration import BINS, POOLED_SLOPES
 
 # Text stays text, and the same summaries give the same bytes.
 STYLE = {"svg.fonttype": "none", "svg.hashsalt": "validation", "font.size": 9}
-# A score's title, and the value that a sound analysis would have.
-Panels = Mapping[str, tuple[str, float | None]]
-_COLOURS = {"Time ratio": PALETTE[0], "Paper": PALETTE[1], "Sceptical": PALETTE[4]}
+_PLAIN, _FAULT, _INK = "#F0F0F0", "#F6C3AE", "#8A2500"
+_INCHES_A_ROW, _INCHES_A_COLUMN, _INCHES_FOR_NAMES = 0.24, 0.72, 2.7
 _RANKED = {
     "never_rmst": "RMST difference",
     "log_likelihood": "Log-likelihood",
@@ -29,34 +29,38 @@ _RANKED = {
 }
 
 
-def rates(cells: pd.DataFrame, panels: Panels) -> Figure:
-    """A bar for each analysis in each world, with its exact 95% interval."""
-    worlds = pd.factorize(cells["world"])[0]
-    places = np.arange(len(cells)) + 1.4 * worlds
-    figure = Figure((8, 0.9 + 0.19 * (places[-1] + 2)), layout="constrained")
-    axes = figure.subplots(1, len(panels), sharey=True)
-    colours = [_COLOURS.get(name.partition(",")[0], "#999999") for name in cells["analysis"]]
-    fitted = cells["replicates"] - cells["failed"]
-    for ax, (score, (title, nominal)) in zip(axes, panels.items(), strict=True):
-        values = cells[score].to_numpy()
-        low, high = np.transpose([*map(exact_interval, (values * fitted).round(), fitted)])
-        ax.barh(places, values, 0.75, color=colours)
-        ax.hlines(places, low, high, color="black", linewidth=0.8)
-        for place, value in zip(places, values, strict=True):
-            ax.text(1.2, place, f"{value:.1%}", ha="right", va="center", size=8)
-        if nominal is not None:
-            ax.axvline(nominal, color=GREY, linestyle=":", linewidth=1)
-        ax.set(xlim=(0, 1.22), xticks=np.linspace(0, 1, 5), ylim=(places[-1] + 0.8, -1.7))
-        ax.set_title(title, loc="left", size=10)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.tick_params(axis="y", length=0)
-    firsts = np.unique(worlds, return_index=True)[1]
-    names = [*cells["analysis"], *cells["world"].iloc[firsts]]
-    axes[0].set_yticks([*places, *(places[firsts] - 1)], names)
-    for label in axes[0].get_yticklabels()[len(cells) :]:
-        label.set_fontweight("bold")
+def rates(cells: pd.DataFrame, analyses: Mapping[str, str], panels: Mapping[str, str]) -> Figure:
+    """For each score in `panels`, a grid of the worlds by the `analyses`. Both map to titles."""
+    cells, worlds = cells[cells["analysis"].isin(list(analyses))], list(cells["world"].unique())
+    width = _INCHES_FOR_NAMES + _INCHES_A_COLUMN * len(analyses)
+    figure = Figure(
+        (width, len(panels) * (0.8 + _INCHES_A_ROW * len(worlds))), layout="constrained"
+    )
+    for ax, (score, title) in zip(figure.subplots(len(panels)), panels.items(), strict=True):
+        for _, cell in cells.iterrows():
+            x, y = list(analyses).index(cell["analysis"]), worlds.index(cell["world"])
+            fails = falls_short(cell, score)
+            ax.add_patch(
+                Rectangle((x - 0.47, y - 0.44), 0.94, 0.88, fc=_FAULT if fails else _PLAIN)
+            )
+            text = "No result" if np.isnan(cell[score]) else f"{100 * cell[score]:.1f}"
+            look: Any = {"color": _INK, "weight": "bold"} if fails else {}
+            ax.text(x, y, text, ha="center", va="center_baseline", size=8, **look)
+        ax.set(xlim=(-0.5, len(analyses) - 0.5), ylim=(len(worlds) - 0.5, -0.5))
+        ax.set_xticks(range(len(analyses)), analyses.values(), size=8)
+        ax.set_yticks(range(len(worlds)), worlds)
+        ax.tick_params(length=0, labeltop=True, labelbottom=False)
+        ax.spines[:].set_visible(False)
+        ax.set_title(f"{title}, % of trials", loc="left", size=10, weight="bold")
     return figure
+
+
+def falls_short(cell: pd.Series, score: str) -> bool:
+    """Whether a rate's exact 95% interval lies wholly on the wrong side of what is promised."""
+    if not (fitted := cell["replicates"] - cell["failed"]):
+        return True
+    low, high = exact_interval(round(cell[score] * fitted), fitted)
+    return high < 0.95 if score == "coverage" else cell["no_effect"] and low > 0.025
 
 
 def ranks(calibration: pd.DataFrame) -> Figure:

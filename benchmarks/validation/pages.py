@@ -1,7 +1,6 @@
 """docs/validation.md, its figures and the README's headline figures, from the study's summaries."""
 
 import json
-import math
 import re
 from pathlib import Path
 
@@ -9,19 +8,28 @@ import jinja2
 import pandas as pd
 
 from . import figures
+from .store import PROBED
 from .study import SUMMARIES, read_plan
 
 ROOT = Path(__file__).parents[2]
 _HEADLINES = re.compile(r"(?<=<!-- from the validation study -->\n).*?(?=<!-- end -->)", re.DOTALL)
 _NEVER = "never_rmst"
-_UNSWITCHED = ("unswitched_rmst", "unswitched_hazard_ratio", "hazard_ratio")
+_UNSWITCHED = ("unswitched_rmst", "unswitched_hazard_ratio")
 _TITLES = {
     "concorde": "Concorde",
     "adsl": "adsl",
     "shiva": "SHIVA",
     "discontinuation": "Discontinuation",
 }
-_COVERS = {"coverage": ("Covers the truth", 0.95)}
+_MODELS = {
+    "Multi-state": "Multi-\nstate",
+    "Time ratio": "Time\nratio",
+    "Paper, kappa 0": "Paper,\nkappa 0",
+    "Paper, kappa 0.5": "Paper,\nkappa 0.5",
+    "Sceptical, kappa 0": "Sceptical,\nkappa 0",
+}
+_ADJUSTMENTS = ("RPSFTM", "IPE", "Two-stage", "G-estimation", "IPCW", "MSM")
+_BENEFIT, _COVERS = {"benefit_rate": "Shows a benefit"}, {"coverage": "Covers the truth"}
 
 
 def summaries() -> dict[str, pd.DataFrame]:
@@ -34,6 +42,8 @@ def summaries() -> dict[str, pd.DataFrame]:
     names = "Placebos of " + tables["placebos"]["trial"].map(_TITLES)
     placebos = tables["placebos"].assign(world=names, estimand=_NEVER, truth=0.0)
     cells = pd.concat([tables["worlds"], placebos], ignore_index=True)
+    none = 1.0 * cells["estimand"].str.endswith("hazard_ratio")
+    cells["no_effect"] = (cells["truth"] - none).abs() < 1e-9
     drawn = [name for name, case in read_plan()["calibration"].items() if "fixed" not in case]
     ranked = tables["calibration"][tables["calibration"]["case"].isin(drawn)]
     return tables | {"cells": cells, "ranked": ranked}
@@ -45,6 +55,11 @@ def _fits(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     cells, cases = cells[cells["estimand"] == _NEVER], cases[cases["quantity"] == _NEVER]
     fits = pd.concat([cells, cases.assign(world="Calibration", analysis=cases["case"])])
     return fits.assign(missed=fits["not_converged"] + fits["failed"])
+
+
+def _origins() -> pd.DataFrame:
+    files = sorted(SUMMARIES.glob("*.json"))
+    return pd.DataFrame([cell for f in files for cell in json.loads(f.read_text("utf-8")).values()])
 
 
 def texts() -> dict[Path, str]:
@@ -60,11 +75,12 @@ def texts() -> dict[Path, str]:
     templates.globals |= tables | {
         "cell": lambda world, analysis, estimand=_NEVER: cells.loc[world, analysis, estimand],
         "has_cell": lambda world, analysis: (world, analysis, _NEVER) in cells.index,
+        "span": lambda rates: f"{rates.min():.1%} to {rates.max():.1%}",
         "fits": _fits(tables),
-        "is_finite": math.isfinite,
         "plan": read_plan(),
         "titles": _TITLES,
-        "origin": json.loads((SUMMARIES / "origin.json").read_text()),
+        "origins": _origins(),
+        "probed": PROBED,
     }
     page, headlines = (
         templates.get_template(f"{name}.md").render() for name in ("validation", "headlines")
@@ -78,14 +94,13 @@ def drawings() -> dict[str, tuple]:
     cells = tables["cells"]
     never = cells[cells["estimand"] == _NEVER]
     unswitched = cells[cells["estimand"].isin(_UNSWITCHED) & cells["truth"].notna()]
-    is_null, progression = never["truth"].abs() < 1e-9, unswitched["world"].str.startswith("Prog")
-    false = {"benefit_rate": ("Shows a benefit", 0.025), "harm_rate": ("Shows harm", 0.025)}
-    found = {"benefit_rate": ("Shows a benefit", None), **_COVERS}
+    methods = dict(list(_MODELS.items())[:2])
+    methods |= {name: name.replace("-", "-\n") for name in _ADJUSTMENTS}
+    false = _BENEFIT | {"harm_rate": "Shows harm"}
     return {
-        "false-findings": (figures.rates, never[is_null], false),
-        "power": (figures.rates, never[~is_null], found),
-        "unswitched-concorde": (figures.rates, unswitched[~progression], found),
-        "unswitched-progression": (figures.rates, unswitched[progression], found),
+        "false-findings": (figures.rates, never[never["no_effect"]], _MODELS, false),
+        "power": (figures.rates, never[~never["no_effect"]], _MODELS, _BENEFIT | _COVERS),
+        "unswitched": (figures.rates, unswitched, methods, _COVERS | _BENEFIT),
         "calibration": (figures.ranks, tables["ranked"]),
     }
 
