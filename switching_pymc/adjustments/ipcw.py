@@ -50,7 +50,8 @@ def ipcw(
     confounders
         The whole list of columns or terms for the model of switching. By default, the covariates.
     switching_model
-        ``"cox"``, or ``"logistic"`` if the visits are evenly spaced.
+        ``"cox"``, or ``"logistic"``, which needs evenly spaced visits and the right timing of the
+        decision to switch: see `switch_day_visits`.
     spline_df
         The degrees of freedom of a logistic model's natural spline in time.
     stabilise
@@ -111,9 +112,8 @@ class _CoxIpcw(_Ipcw):
         relative, whole, first = np.zeros((3, len(rows.patient)))
         relative[at], first[at] = fit.relative_hazards, hazard[sets.first]
         whole[at] = relative[at] * (hazard[sets.last] - first[at])
-        passed = sets.passed(
-            pieces.cut.stop - np.nan_to_num(origin)[source], patients.strata_of(pieces.cut.patient)
-        )
+        ends = pieces.cut.stop - np.nan_to_num(origin)[source]
+        passed = sets.passed(ends, patients.strata_of(pieces.cut.patient))
         within = relative[source] * np.maximum(hazard[passed] - first[source], 0)
         return fit, -(rows.sums_so_far(whole) - whole)[source] - within
 
