@@ -154,7 +154,7 @@ def test_a_placebos_cell_makes_the_refits_of_the_placebo_check():
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
-@pytest.mark.parametrize(("ratio", "status"), [(1.4, "suggested"), (2, "supported")])
+@pytest.mark.parametrize(("ratio", "status"), [(1.3, "suggested"), (2, "supported")])
 def test_the_verdict_that_is_scored_is_the_reports(ratio, status, tmp_path):
     data = sp.Scenario(world="progression", n=500, time_ratio=ratio).simulate(1)
     sp.write_report(data, tmp_path, model="multistate", placebo_replicates=19, **QUIET)
