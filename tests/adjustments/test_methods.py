@@ -10,16 +10,12 @@ import statsmodels.api as sm
 
 import switching_pymc as sp
 from benchmarks.adjustment_cases import CASES, call_for
-from benchmarks.validation.adjustments import (
-    METHODS,
-    PSI,
-    at_visits,
-    log_hazard_ratio_had_nobody_switched,
-)
+from benchmarks.validation.suited import PSI, WORLDS, at_visits, log_hazard_ratio
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 DATA, VISITS = at_visits(np.random.default_rng(1), 400)
 EVERY = ("rpsftm", "ipe", "two_stage", "g_estimation", "ipcw", "msm")
+AFTER = {"only_after_progression": True}
 
 
 def adjust(name, data=DATA, visits=VISITS, **options):
@@ -30,11 +26,22 @@ def adjust(name, data=DATA, visits=VISITS, **options):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("label", METHODS)
-def test_each_is_nearly_unbiased_where_its_assumptions_hold(label):
-    world, method = METHODS[label]
-    results = [method(*world(np.random.default_rng([1, trial]), 1000)) for trial in range(30)]
-    errors = np.log([r.hazard_ratio for r in results]) - log_hazard_ratio_had_nobody_switched(world)
+@pytest.mark.parametrize(
+    ("name", "world", "options"),
+    [
+        ("rpsftm", "at_visits", {}),
+        ("ipe", "at_visits", {}),
+        ("two_stage", "at_progression", {}),
+        ("g_estimation", "at_visits", {}),
+        ("ipcw", "at_visits", AFTER),
+        ("ipcw", "at_visits", AFTER | {"switching_model": "logistic"}),
+        ("msm", "at_visits", AFTER),
+    ],
+)
+def test_each_is_nearly_unbiased_where_its_assumptions_hold(name, world, options):
+    trials = (WORLDS[world](np.random.default_rng([1, trial]), 1000) for trial in range(30))
+    results = [adjust(name, *trial, **options) for trial in trials]
+    errors = np.log([result.hazard_ratio for result in results]) - log_hazard_ratio(world)
     assert abs(errors.mean()) < 3 * errors.std() / np.sqrt(len(errors))
     if results[0].psi is not None:
         errors = np.array([result.psi for result in results]) - PSI
