@@ -69,11 +69,9 @@ def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None
         say("\nTipping points, each with the other assumptions held:")
         for sentence in document["tables"]["tipping_points"]["sentence"]:
             say(wrapped(f"- {sentence}", "  "))
-    verdict = (
-        f"Converged: all {len(fits)} fits"
-        if document["converged"]
-        else f"NOT converged: {(~fits['converged']).sum()} of {len(fits)} fits"
-    )
+    how_many = "all" if document["converged"] else f"{(~fits['converged']).sum()} of"
+    which = f"{how_many} {len(fits)} fits" if len(fits) > 1 else "the one fit"
+    verdict = f"{'Converged' if document['converged'] else 'NOT converged'}: {which}"
     steps = int(fits["divergences"].sum())
     figures = (
         f"largest R-hat {r_hat_text(fits['max_r_hat'].max())}, smallest effective sample size "
