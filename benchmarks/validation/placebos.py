@@ -5,11 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from switching_pymc.checks.placebo import _refit, _row
+from switching_pymc.checks.placebo import placebo_refits
 from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.model.analysis import Analysis, describe_analysis
 from switching_pymc.numerics.intervals import finding
-from switching_pymc.parallel.executors import or_error
 from switching_pymc.parallel.journal import Record
 
 from .. import public_data
@@ -33,7 +32,7 @@ def _analysis(trial: str, options: Record) -> Analysis:
 
 
 def replicate(real: Analysis, seed: int, number: int, **_: object) -> Record:
-    return or_error(_refit, real, Sampler(), partial(_row, real.round_horizon, True), seed, number)
+    return placebo_refits(real, Sampler(), number + 1, seed, real.round_horizon)[number,]()
 
 
 def rates(horizon: float, results: list[Record]) -> pd.DataFrame:

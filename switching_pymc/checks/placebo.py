@@ -1,6 +1,6 @@
 """The user's own analysis, run on trials in which assignment cannot matter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -192,7 +192,9 @@ def run_placebo(
     save: FilePath | None,
     progress: bool,
     switching: bool = True,
+    begun: Mapping[Key, Task] | None = None,
 ) -> PlaceboCheck:
+    """`begun` stands in for the `placebo_refits` of the same arguments."""
     horizon = analysis.model.usual_horizon if horizon is None else check_time("horizon", horizon)
     check_count("replicates", replicates)
     check_executor(executor)
@@ -208,9 +210,11 @@ def run_placebo(
         {} if switching else {"switching": False}
     )
     journal = open_journal("placebo check", settings, seed, save, UNSTATED)
-    refit = partial(or_error, _refit, analysis, sampler, row, journal.seed)
-    tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
-    tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
+    real_fit = partial(or_error, _refit, analysis, sampler, row, journal.seed, None)
+    tasks: dict[Key, Task] = {_REAL: real_fit} if observed is None else {}
+    tasks |= begun or placebo_refits(
+        analysis, sampler, replicates, journal.seed, horizon, switching
+    )
     # This also compiles the kernel, once, before the workers need it.
     compiled = analysis.model.direct() is not None
     results = run_replicates(tasks, journal, executor, "Placebo check", progress, compiled)
@@ -230,6 +234,18 @@ def run_placebo(
         extrapolated=horizon is not None and analysis.extrapolates(horizon),
         whose=whose,
     )
+
+
+def placebo_refits(
+    analysis: Analysis,
+    sampler: Sampler,
+    replicates: int,
+    seed: int,
+    horizon: float | None,
+    switching: bool = True,
+) -> dict[Key, Task]:
+    refit = partial(or_error, _refit, analysis, sampler, partial(_row, horizon, switching), seed)
+    return {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
 
 
 def _refit(

@@ -13,6 +13,7 @@ from .terminal import fail, in_flags, say, users_input, wrapped
 from .text import SIMULATED, show_doubts, show_finding, show_reading
 
 if TYPE_CHECKING:
+    from ..parallel.spare import Spare
     from ..report.runs.run import Run
 
 _DEMO = {
@@ -162,19 +163,24 @@ def report(
     """Run the whole analysis, and write a page that a clinician can read to the --out folder."""
     with users_input():
         chosen = plan_from(file, plan, options)
+    from ..report.runs.head_start import spare_for
+
+    # That process makes its slow imports while this one does.
+    with spare_for(chosen, scheduler) as spare:
         from ..report.runs.preparing import prepare
 
-        run = prepare("report", chosen, force=force, executor=scheduler, plan_file=plan)
-    _report(run, json, quiet)
+        with users_input():
+            run = prepare("report", chosen, force=force, executor=scheduler, plan_file=plan)
+        _report(run, json, quiet, spare)
 
 
-def _report(run: "Run", json: bool, quiet: bool) -> None:
+def _report(run: "Run", json: bool, quiet: bool, spare: "Spare | None" = None) -> None:
     from ..parallel.executors import WorkersLostError
     from ..report.runs.saving import json_text
     from ..report.writer import run_report
 
     try:
-        document = run_report(run, not quiet, users_input)
+        document = run_report(run, not quiet, users_input, spare)
     except WorkersLostError:
         fail("The workers stopped; they may have run out of memory. Try cores=1.", 1)
     page = Path(run.plan.out or "", PAGE).resolve()

@@ -28,14 +28,16 @@ Task: TypeAlias = Callable[[], Record]
 # All the cores, a number of local processes, a Dask scheduler's address, or an executor.
 Workers: TypeAlias = Executor | int | str | None
 
-# Idle workers keep their compiled models this long, for the next call.
-_IDLE_SECONDS = 300
 _RESTARTS_WITHOUT_PROGRESS = 2
 # More threads than this would mostly wait for Python's lock.
 MOST_THREADS = 4
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+WORKER_OPTIONS: dict[str, Any] = {
+    # Idle workers keep their compiled models this many seconds, for the next call.
+    "timeout": 300,
+    # Ctrl-C reaches every process of a terminal. The caller alone acts on it.
+    "initializer": partial(signal.signal, signal.SIGINT, signal.SIG_IGN),
+    "env": {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+}
 # Warning filters and thread limits belong to the whole process, so its threads take turns.
 _TURN = threading.RLock()
 
@@ -96,13 +98,18 @@ def run_replicates(
                 advance()
 
             try:
-                if compiled and executor is None and core_count() <= MOST_THREADS:
+                if compiled and uses_threads(executor):
                     _run_in_threads(pending, finish)
                 else:
                     _run(pending, finish, executor)
             except (BrokenExecutor, CancelledError) as error:
                 raise WorkersLostError(_lost(len(pending), len(tasks), journal)) from error
     return {key: journal.results[key] for key in tasks}
+
+
+def uses_threads(executor: Workers) -> bool:
+    """Whether compiled tasks would run in this process."""
+    return executor is None and core_count() <= MOST_THREADS
 
 
 def check_executor(executor: Any) -> None:
@@ -133,7 +140,7 @@ def _run(pending: dict[Key, Task], finish: Callable[[Key, Record], None], execut
 def _run_in_threads(pending: dict[Key, Task], finish: Callable[[Key, Record], None]) -> None:
     # The spare thread keeps a core busy while another waits for Python's lock.
     with _quietly(), ThreadPoolExecutor(core_count() + 1) as pool:
-        _drain(pending, finish, pool, attempt=operator.call)
+        _drain(pending, finish, pool, runner=operator.call)
 
 
 def _run_locally(
@@ -145,13 +152,11 @@ def _run_locally(
     processes = min(processes or core_count(), len(pending))
     if processes == 1:
         for key, task in list(pending.items()):
-            finish(key, _attempt(task, __version__))
+            finish(key, attempt(task, __version__))
     stalls = 0
     while pending:
         before = len(pending)
-        pool = loky.get_reusable_executor(
-            processes, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts, env=_ONE_THREAD
-        )
+        pool = loky.get_reusable_executor(processes, **WORKER_OPTIONS)
         try:
             _drain(pending, finish, pool, stop=partial(pool.shutdown, kill_workers=True))
         except BrokenExecutor:
@@ -165,13 +170,13 @@ def _drain(
     finish: Callable[[Key, Record], None],
     executor: Executor,
     stop: Callable[[], None] | None = None,
-    attempt: Callable[[Task], Record] | None = None,
+    runner: Callable[[Task], Record] | None = None,
 ) -> None:
     """Finish every task; on any error, `stop` the executor, or else cancel what has not begun."""
-    keys, attempt = {}, attempt or partial(_attempt, version=__version__)
+    keys, runner = {}, runner or partial(attempt, version=__version__)
     try:
         for key, task in pending.items():
-            keys[executor.submit(attempt, task)] = key
+            keys[executor.submit(runner, task)] = key
         for future in as_completed(keys):
             if type(error := future.exception()).__name__ == "KilledWorker":
                 raise BrokenExecutor from error
@@ -185,7 +190,7 @@ def _drain(
         raise
 
 
-def _attempt(task: Task, version: str) -> Record:
+def attempt(task: Task, version: str) -> Record:
     if version != __version__:
         raise RuntimeError(
             f"A worker has switching-pymc {__version__}, and the caller has {version}. Install "
@@ -201,11 +206,6 @@ def _quietly() -> Iterator[None]:
         # What a warning would say is in the result: whether the fit converged.
         warnings.simplefilter("ignore")
         yield
-
-
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of a terminal. The caller alone acts on it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

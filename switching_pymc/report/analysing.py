@@ -1,4 +1,4 @@
-"""The whole analysis behind a report: its sections' fits, sweeps and checks."""
+"""The analysis behind a report: its sections' fits, sweeps and checks, but for the placebos."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,9 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..checks.loo import loo_table, quick_loo
-from ..checks.placebo import run_placebo
 from ..checks.predictive import predictive_checks
-from ..checks.short_fits import Sampler
 from ..checks.sweep_result import Sweep
 from ..effects.tables import principal_effects
 from ..errors import FitWarning, warn
@@ -58,14 +56,7 @@ def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
     doubts = {f"The fit with {keys[n].name}": effects[n].attrs["doubts"] for n in run.lead.main}
     for doubt in told_once(doubts):
         warn(FitWarning(doubt))
-    sampler, placebo = Sampler(max(plan.draws, 10), tune=plan.tune, max_cost=plan.max_cost), {}
-    for section in sections:
-        for name, count in section.placebo_counts.items():
-            if count:
-                how = sampler, count, seed, run.executor, fits[name], run.horizon, None, progress
-                placebo[name] = run_placebo(fits[name].analysis, *how, section.switching)
-    checks = sweeps, placebo, predictive
-    results = Results(run, comparison, every, diagnostics, keys, fits, effects, *checks)
+    results = Results(run, comparison, every, diagnostics, keys, fits, effects, sweeps, predictive)
     results.further.update({each.name: each.examine(results, progress) for each in sections})
     return results
 

@@ -35,10 +35,6 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
         "comparators": [comparison.table.reset_index()],
         "adjustments": [comparison.diagnostics()] if comparison.adjustments else [],
         **{name: [table] for name, table in sweep_tables(results.sweeps, run.horizon).items()},
-        "placebo": [
-            check.summary().rename_axis("measure").reset_index().assign(analysis=name)
-            for name, check in results.placebo.items()
-        ],
         "predictive": [
             checks.summary().reset_index().assign(analysis=name)
             for name, checks in results.predictive.items()
@@ -47,6 +43,14 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
         "priors": [priors_table({name: fitted.analysis for name, fitted in stratified.items()})],
     }
     return {name: pd.concat(part, ignore_index=True) for name, part in parts.items() if part}
+
+
+def placebo_tables(results: Results) -> dict[str, pd.DataFrame]:
+    parts = [
+        check.summary().rename_axis("measure").reset_index().assign(analysis=name)
+        for name, check in results.placebo.items()
+    ]
+    return {"placebo": pd.concat(parts, ignore_index=True)} if parts else {}
 
 
 def sweep_tables(

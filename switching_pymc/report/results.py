@@ -39,10 +39,11 @@ class Results:
     fits: dict[str, Fitted]
     effects: dict[str, SummaryTable]
     sweeps: dict[tuple[str, str], Sweep]
-    placebo: dict[str, PlaceboCheck]
     predictive: dict[str, PredictiveChecks]
     # By section: see `Section.examine`.
     further: dict[str, Any] = field(default_factory=dict)
+    # These come last, after the other tables and figures.
+    placebo: dict[str, PlaceboCheck] = field(default_factory=dict)
 
     def converged(self, name: str) -> bool:
         return self.diagnostics[self.keys[name]].converged

@@ -10,13 +10,16 @@ from typing import Any
 import pandas as pd
 
 from ..parallel.executors import Workers
+from ..parallel.spare import Spare
 from .analysing import analyse
 from .comparison import compare
 from .compiling import compiling
-from .page.gallery import draw_figures
+from .page.gallery import draw_figures, draw_placebos
 from .page.render import render_page
-from .result_tables import tables_of
+from .placebos import begin_placebos, finish_placebos
+from .result_tables import placebo_tables, tables_of
 from .runs.folder import PAGE
+from .runs.head_start import spare_for
 from .runs.plan import make_plan
 from .runs.preparing import prepare
 from .runs.run import Run
@@ -74,22 +77,30 @@ def write_report(
     run = prepare(
         "report", chosen, force=force, frame=frame, visits=visits, executor=executor, plan_file=plan
     )
-    run_report(run, progress)
+    with spare_for(chosen, executor) as spare:
+        run_report(run, progress, spare=spare)
     return Path(out).expanduser() / PAGE
 
 
 def run_report(
-    run: Run, progress: bool = True, checking: Callable[[], AbstractContextManager] = nullcontext
+    run: Run,
+    progress: bool = True,
+    checking: Callable[[], AbstractContextManager] = nullcontext,
+    spare: Spare | None = None,
 ) -> dict[str, Any]:
     """Analyse, draw and save. Returns what is saved as JSON.
 
     The adjustments come first, inside `checking`, since only running them checks their options.
+    The placebo checks come last, so that a `spare` process can work on them meanwhile.
     """
     with compiling(run, progress):
         with checking():
+            begun = begin_placebos(run, spare)
             comparison = compare(run, progress)
         results = analyse(run, comparison, progress)
-    tables = tables_of(results)
+        figures = draw_figures(results, tables := tables_of(results), progress)
+        results.placebo.update(finish_placebos(results, begun, progress))
+    tables |= placebo_tables(results)
     findings = {
         "finding" if section is run.lead else f"{name}_finding": section.finding(results, tables)
         for name, section in reversed(run.sections.items())
@@ -102,7 +113,7 @@ def run_report(
         notes={name: effects.notes for name, effects in results.effects.items()},
         tables=tables,
     )
-    page = render_page(document, results, draw_figures(results, tables, progress))
+    page = render_page(document, results, figures | draw_placebos(results))
     fits = {f"fits/{name}.nc": idata for name, idata in results.fits.items()}
     run.save(document, fits, page, run.lead.writers(results))
     return document

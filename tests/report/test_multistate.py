@@ -1,6 +1,7 @@
 """The verdict on the multi-state model, and its report by itself."""
 
 import json
+from contextlib import closing
 from dataclasses import replace
 
 import arviz as az
@@ -10,8 +11,10 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.cli.text import show_finding
 from switching_pymc.model.fitted import read_fit
+from switching_pymc.parallel.spare import Spare
 from switching_pymc.report.compiling import compiling
 from switching_pymc.report.finding import Estimate, Placebo
+from switching_pymc.report.placebos import begin_placebos
 from switching_pymc.report.runs.options import Plan
 from switching_pymc.report.runs.preparing import prepare
 from switching_pymc.report.sections.multistate.rule import Evidence, conclude
@@ -114,3 +117,16 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys, progress):
         assert capsys.readouterr().err == ""
         numba.njit(lambda: 1)()
     assert capsys.readouterr().err.count("Compiling the models") == progress
+
+
+@pytest.mark.slow
+def test_a_spare_process_makes_the_placebo_trials_of_the_check_itself(tmp_path):
+    data, same = sp.load_example("oncology"), {"model": "multistate", "draws": 40, "seed": 3}
+    plan = Plan(out=tmp_path, placebo_replicates=2, question="unswitched", **same)
+    run = prepare("report", plan, frame=data)
+    with closing(Spare("switching_pymc.sampling.fit")) as spare:
+        # It takes the last trial at once, so this waits for its result.
+        found = [task() for task in begin_placebos(run, spare)["multistate"].values()]
+    asked = {"horizon": run.horizon, "switching": False, "progress": False}
+    check = sp.placebo_check(data, replicates=2, executor=1, **same, **asked)
+    assert [row["median"] for row in found] == check.estimates["median"].tolist()

@@ -25,7 +25,18 @@ _DRAWS_A_CHAIN = 250
 
 def draw_figures(results: Results, tables: Tables, progress: bool) -> dict[str, str]:
     """Each figure's data URL, by name."""
-    wanted, images = _of_models(results, tables) | _of_methods(results), {}
+    wanted = _of_models(results, tables) | _of_methods(results)
+    return _images(wanted, results.run.plan.simulated, progress)
+
+
+def draw_placebos(results: Results) -> dict[str, str]:
+    names = (each.checked for each in results.run.shown if each.checked in results.placebo)
+    wanted: Drawings = {f"placebo_{n}": partial(placebo.placebo, results.placebo[n]) for n in names}
+    return _images(wanted, results.run.plan.simulated, progress=False)
+
+
+def _images(wanted: Drawings, simulated: bool, progress: bool) -> dict[str, str]:
+    images = {}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         with track("Drawing", len(wanted), progress) as advance:
@@ -37,7 +48,7 @@ def draw_figures(results: Results, tables: Tables, progress: bool) -> dict[str, 
                 style.set_title(ax, "")
                 if name == "forest":
                     figure.set_size_inches(9, 0.7 + 0.27 * abs(ax.viewLim.height))
-                images[name] = _as_image(figure, results.run.plan.simulated)
+                images[name] = _as_image(figure, simulated)
                 advance()
     return images
 
@@ -50,8 +61,6 @@ def _of_models(results: Results, tables: Tables) -> Drawings:
         found |= section.figures(results, tables, fits)
         name, checks = section.checked, results.predictive[section.checked]
         found[f"predictive_{name}"] = partial(predictive.predictive_survival, checks)
-        if name in results.placebo:
-            found[f"placebo_{name}"] = partial(placebo.placebo, results.placebo[name])
     if "overview" not in found:
         found["observed"] = partial(descriptive.kaplan_meier, run.trial.data)
     return found | {"switch_timing": partial(descriptive.switch_timing, run.trial.data)}
