@@ -11,7 +11,7 @@ import switching_pymc as sp
 from .. import public_data
 from . import pages
 from .parts import NEED_DATA, PARTS
-from .store import Store
+from .store import Store, code_digest
 from .study import SUMMARIES, read_plan
 
 
@@ -32,14 +32,14 @@ def parse() -> argparse.Namespace:
 
 
 def run(options: argparse.Namespace) -> None:
-    plan, work = read_plan(), []
+    plan, code, work = read_plan(), code_digest(), []
     for part in options.parts or PARTS:
         if part in NEED_DATA and not options.parts and not os.environ.get(public_data.VARIABLE):
             print(f"{part}: its summary is kept as it is, since {public_data.VARIABLE} is not set.")
             continue
         planned = list(PARTS[part](plan))
         if chosen := [cell for cell in planned if options.only in cell.name]:
-            work.append((Store(part, SUMMARIES, options.runs), planned, chosen))
+            work.append((Store(part, SUMMARIES, options.runs, code), planned, chosen))
     if not work:
         sys.exit(f"No cell has {options.only!r} in its name. The names are in {SUMMARIES}/*.json.")
     # All are forgotten first, so that the same command without the flag resumes a stopped run.

@@ -1,4 +1,4 @@
-"""Run a part's cells, but reuse each stored one whose first trials still come out the same."""
+"""Run a part's cells, but reuse each stored one whose code or first trials are unchanged."""
 
 import hashlib
 import io
@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+import switching_pymc
 from switching_pymc.parallel.executors import Task, Workers, run_replicates
 from switching_pymc.parallel.journal import Key, Record, open_journal
 
@@ -24,11 +25,15 @@ PROBED = 3
 
 @dataclass(frozen=True)
 class Store:
-    """A part's summary and the origin of each cell, in `summaries`; its journals, in `runs`."""
+    """A part's summary and the origin of each cell, in `summaries`; its journals, in `runs`.
+
+    `code` is the `code_digest`, if it is known.
+    """
 
     part: str
     summaries: Path
     runs: Path
+    code: str = ""
 
     def update(self, planned: Sequence[Cell], chosen: Sequence[Cell], executor: Workers) -> None:
         """Bring the `chosen` cells up to date, and drop any that are no longer `planned`."""
@@ -39,8 +44,14 @@ class Store:
         for cell in chosen:
             first = [record for key, record in probed.items() if key[0] == cell.name]
             mark, stored = identity(cell, _results(first)), origins.get(cell.name, {})
-            if cell.name in rows and all(stored.get(key) == mark[key] for key in mark):
+            changed = {key for key in mark if stored.get(key) != mark[key]}
+            if self.code and stored.get("code") == self.code:
+                # Only the processor can have moved the draws. Later edits are held to this one's.
+                changed.discard("fingerprint")
+            mark["code"] = self.code
+            if cell.name in rows and not changed:
                 print(f"{cell.name}: reused")
+                stored |= mark
                 continue
             records = self._run(cell, first, executor)
             rows[cell.name] = _as_text(_labelled(cell, _results(records)))
@@ -53,7 +64,8 @@ class Store:
         """Make the next update run these in full. That update can itself be stopped and resumed."""
         origins = self.origins()
         for cell in cells:
-            origins.get(cell.name, {}).pop("fingerprint", None)
+            for key in ("fingerprint", "code"):
+                origins.get(cell.name, {}).pop(key, None)
             for journal in self.runs.glob(f"{self._stem(cell)}-*.jsonl"):
                 journal.unlink()
         self._save_origins(origins)
@@ -100,6 +112,13 @@ def identity(cell: Cell, first: list[Record]) -> Record:
     fingerprint = _digest([first, cell.summarise(first).to_dict("records")])
     stated = {"settings": cell.settings, "seed": cell.seed, "trials": cell.trials}
     return stated | {"fingerprint": fingerprint}
+
+
+def code_digest() -> str:
+    """Of the package's source, the study's, and the versions of the libraries that draw."""
+    folders = Path(switching_pymc.__file__).parent, Path(__file__).parents[1]
+    files = [file for each in folders for file in sorted(each.rglob("*.py"), key=Path.as_posix)]
+    return _digest([_made_with()["libraries"], *(file.read_text("utf-8") for file in files)])
 
 
 def _tasks(cell: Cell, most: int) -> dict[Key, Task]:

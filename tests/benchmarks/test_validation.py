@@ -117,6 +117,18 @@ def test_a_change_past_the_probe_shows_only_once_the_cell_is_forgotten(store, ce
     assert updated(store, cell) == (44, [3, 4, 5])
 
 
+def test_the_same_code_is_reused_on_another_processor_and_can_then_be_edited(store, cell):
+    first, second, third = (replace(store, code=code) for code in "123")
+    updated(first, cell)
+    cell.replicate.shift += 1
+    assert updated(first, cell) == updated(second, cell) == (42, [])
+    cell.replicate.shift += 1
+    assert updated(third, cell) == (54, [3, 4, 5])
+    third.forget([cell])
+    assert updated(third, cell) == (54, [3, 4, 5])
+    assert updated(third, replace(cell, seed=2)) == (66, [3, 4, 5])
+
+
 def test_cells_that_are_not_chosen_stay_while_they_are_planned(store, cell):
     second, third = (replace(cell, labels={"case": name}) for name in ("second", "third"))
     store.update([cell, second], [cell, second], 1)
