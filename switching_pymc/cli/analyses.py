@@ -140,7 +140,7 @@ def fit(
         return
     show_reading(document["data"])
     # The diagnosis follows the table here, so what repeats it or points to it is dropped.
-    notes = (note for note in effects.notes if note not in diagnostics.contradictions)
+    notes = (note for note in effects.notes if note not in effects.attrs["doubts"])
     effects.notes = [note.replace(SEE_DIAGNOSE, "") for note in notes]
     say(f"{effects!r}\n")
     for line in str(diagnostics).splitlines():

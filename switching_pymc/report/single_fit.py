@@ -10,6 +10,7 @@ from ..errors import FitWarning, warn
 from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..sampling.diagnostics import Diagnostics
+from ..sampling.randomised import is_contradiction
 from ..sampling.series import fit_each
 from .compiling import compiling
 from .runs.folder import FIT
@@ -29,8 +30,10 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
         )
         fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
         effects = principal_effects(fitted, run.horizon)
-    found = replace(found, contradictions=tuple(effects.attrs["doubts"]) or found.contradictions)
-    for doubt in found.contradictions:
+    misfits = tuple(filter(is_contradiction, effects.attrs["doubts"])) or found.contradictions
+    others = [each for each in effects.attrs["doubts"] if each not in (*misfits, *found.cautions)]
+    found = replace(found, cautions=(*found.cautions, *others), contradictions=misfits)
+    for doubt in (*others, *misfits):
         warn(FitWarning(doubt))
     name = run.analysis.options.own().get("priors", run.analysis.options.model)
     document = run.document(

@@ -110,13 +110,20 @@ def contradictions(
     return tuple(found.values())
 
 
+def is_contradiction(doubt: str) -> bool:
+    """Whether it is one of the `contradictions`, and not a doubt about the tie or a stratum."""
+    return "Kaplan-Meier" in doubt
+
+
 def told_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
     """The doubts about the first fit that has any, and the names of the others that do."""
     if not (names := [name for name in doubts if doubts[name]]):
         return []
     told = [f"{names[0]}: {doubt}" for doubt in doubts[names[0]]]
     if names[1:]:
-        told[-1] += f" These contradict Kaplan-Meier too: {'; '.join(names[1:])}."
+        alike = all(any(map(is_contradiction, doubts[name])) for name in names)
+        fault = "contradict Kaplan-Meier" if alike else "are in doubt"
+        told[-1] += f" These {fault} too: {'; '.join(names[1:])}."
     return told
 
 

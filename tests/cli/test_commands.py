@@ -328,6 +328,14 @@ def test_the_time_ratio_model_is_fitted_and_its_plan_records_it(run, trial):
     assert set(pd.read_csv(tables[0])["analysis"]) == {"time_ratio"}
 
 
+def test_a_fit_saves_a_doubt_about_the_tie_as_a_caution(run, example):
+    example.assign(event=example["event"] * (example["arm"] == 0)).to_csv("trial.csv", index=False)
+    done = run("fit", "trial.csv", "--model", "multistate", *SHORT, "--seed", 1, "--json")
+    found = done.json["diagnostics"]
+    assert found["contradictions"] == [] and done.err.count("one scale") == 1
+    assert sum("one scale" in caution for caution in found["cautions"]) == 1
+
+
 @pytest.mark.slow
 def test_a_multistate_fit_of_both_arms_is_saved_and_repeated_by_its_plan(run):
     trial = Path(__file__).parents[1] / "reference" / "multistate_trial.csv"

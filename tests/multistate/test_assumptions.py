@@ -98,6 +98,16 @@ def test_other_models_name_their_sweep(example_fit):
 
 
 @pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+def test_a_sweep_does_not_call_a_doubt_about_the_tie_a_contradiction(example):
+    trial = example.assign(event=example["event"] * (example["arm"] == 0))
+    with pytest.warns(sp.FitWarning, match="one scale"):
+        sweep = sp.heterogeneity_sweep(trial, [0, 0.3], model="multistate", **QUICK)
+        (told,) = (note for note in sweep.summary().notes if "one scale" in note)
+    assert not any(found.contradictions for found in sweep.diagnostics.values())
+    assert told.endswith("These are in doubt too: heterogeneity = 0.3.")
+
+
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 def test_a_heterogeneity_sweep_makes_one_fit(example, monkeypatch):
     made = []
     monkeypatch.setattr(series, "fit", lambda *a, **k: made.append(1) or sp.fit(*a, **k))
