@@ -124,14 +124,13 @@ def predictive_checks(
     (the gap between the arms' mean event times in a stratum, or the mean switch time), noise (its
     standard error) and their ratio; and Kaplan-Meier curves over time. Each arm's largest gap from
     the replicates' mean Kaplan-Meier curve is added, because it needs no imputation. The paper's
-    model has no BIC or deviance of event times above ``kappa = 0``. A multi-state fit is checked
-    on what was seen alone: those gaps and curves, and each arm's numbers of events and switches.
+    model has no BIC or deviance of event times above ``kappa = 0``.
 
     Parameters
     ----------
     idata
         A fit with principal strata. A multi-state fit is checked on what was seen alone: each
-        arm's counts, and its curves of the event, the switch and the event after a switch.
+        arm's counts and gap, and its curves of the event, the switch and the event after a switch.
     draws
         The number of replicates. They are spread evenly over the posterior draws.
     times

@@ -71,9 +71,8 @@ def _effect(fitted: Fitted, mode: int) -> float:
     if not len(held):
         return np.nan
     some = {k: v[held[:: 1 + len(held) // _EFFECT_DRAWS]] for k, v in fitted.draws.items()}
-    rows, counts = np.unique(fitted.analysis.design.matrix, axis=0, return_counts=True)
     model = fitted.analysis.model
-    cohort, stratum = model.cohort(some, rows, counts / counts.sum()), model.stratum(model.lead)
+    cohort, stratum = model.cohort(some, *model.design.distinct), model.stratum(model.lead)
     if model.usual_horizon is None:
         return float(np.median(cohort.ace(stratum)))
     return float(np.median(cohort.gain(stratum, np.array([model.usual_horizon]))))
