@@ -18,7 +18,7 @@ PUBLIC |= {name: getattr(sp.adjust, name) for name in sp.adjust.__all__}
 PUBLIC |= {f"plots.{name}": getattr(sp.plots, name) for name in sp.plots.__all__}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 @pytest.mark.parametrize(
     "page",
