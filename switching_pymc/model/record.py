@@ -157,8 +157,8 @@ def _checked_record(
     if "format_version" not in constant or "settings" not in constant.coords:
         raise InputError(
             f"This {holder} is not a fit of a switching_pymc model. Pass all of "
-            "what fit or pm.sample returns for a model from one of the builders, or the result "
-            "of at_parameters."
+            "what fit or pm.sample returns for a model from build_model or another builder, or "
+            "the result of at_parameters."
         )
     check_format("This fit", int(constant["format_version"].item()), FORMAT_VERSION)
     if "observed_data" not in groups:
