@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.multistate.members import ramps
+from ...numerics.multistate.members import Members, ramps
 from ..parameters import Draws
 from .hazards import Hazard
 
@@ -29,6 +29,11 @@ class Histories(NamedTuple):
     @property
     def switch_time(self) -> Array:
         return np.where(self.switched, self.before, np.inf)
+
+    def whole(self) -> Members:
+        """As a kernel takes them, so that it is compiled once."""
+        before, after, switched = map(np.ascontiguousarray, self)
+        return before, after, switched
 
     def taken(self, members: Array) -> "Histories":
         places = flat_places(members, self.before.shape[1])

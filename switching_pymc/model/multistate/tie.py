@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...numerics.arrays import Array
-from ...numerics.multistate.members import time_ratios
+from ...numerics.multistate.members import on_one_scale, time_ratios
+from ...numerics.ranks import matched, orders_of
 from .histories import Histories, flat_places, take
 from .lazy import lazy
 from .options import MultistateOptions
@@ -36,23 +37,22 @@ class Tie:
         b1, a1 = np.exp(h * d3) / g, np.exp(h * d4)
         return a1 * (r / b1) ** k, b1
 
-    def _parts(self, arm: int, own: Histories) -> tuple[Array, Array]:
-        """What ``A`` and ``B`` add to ``T0`` or ``T1`` where ``r`` is 1."""
-        undone, b = self._undoing(arm, 1.0)
-        return own.before * (1 + (b - 1) * own.switched), own.after * (undone * b)
+    @lazy
+    def _undone(self) -> Array:
+        """`_undoing` where ``r`` is 1, as (draw, arm, 2)."""
+        return np.stack([np.hstack(self._undoing(arm, 1.0)) for arm in (0, 1)], axis=1)
 
-    def _on_one_scale(self, arm: int, before: Array, after: Array) -> Array:
-        """``T0 = r U0`` or ``T1 = U1``, times ``b`` for a switcher, from its `_parts`."""
-        r, k = self.ratio, self.assumed.switchers_effect
-        return r * before + r ** (1 - k) * after if arm == 0 else before + r**k * after
+    def _on_one_scale(self, arm: int, own: Histories) -> Array:
+        k = float(self.assumed.switchers_effect)
+        return on_one_scale(own.whole(), self._undone, arm, self.ratio[:, 0].copy(), k)
 
     def partners(self, arm: int) -> Histories:
         """For each member's history under `arm`, the one that they are handed under the other."""
         rho, theirs = self.assumed.rank_correlation, self.histories[1 - arm]
         if rho == 0:
             return theirs
-        order = self._orders[arm] if rho == 1 else self._mixed_scores(arm).argsort()
-        return theirs.taken(_placed(self._orders[1 - arm], order))
+        order = self._orders[arm] if rho == 1 else orders_of(np.exp(self._mixed_scores(arm)))
+        return Histories(*(matched(values, self._orders[1 - arm], order) for values in theirs))
 
     def partners_of(self, arm: int, own: Histories, theirs: Histories) -> Histories:
         """As `partners`, for other patients, who are mapped through the cohort's ranks."""
@@ -67,10 +67,9 @@ class Tie:
 
     @lazy
     def _search(self) -> Array:
-        found = np.empty((len(self.departures), 2))
-        before, after = zip(*self._own_parts, strict=True)
-        time_ratios(before, after, self.assumed.switchers_effect, self.reach, found)
-        return found
+        control, treated = (own.whole() for own in self.histories)
+        k = float(self.assumed.switchers_effect)
+        return time_ratios(control, treated, self._undone, k, self.reach)
 
     @property
     def ratio(self) -> Array:
@@ -82,24 +81,19 @@ class Tie:
         return self._search[:, 1] == 1
 
     @lazy
-    def _own_parts(self) -> list[tuple[Array, Array]]:
-        return [self._parts(arm, own) for arm, own in enumerate(self.histories)]
-
-    @lazy
     def _times(self) -> list[Array]:
-        return [self._on_one_scale(arm, *parts) for arm, parts in enumerate(self._own_parts)]
+        return [self._on_one_scale(arm, own) for arm, own in enumerate(self.histories)]
 
     @lazy
     def _orders(self) -> list[Array]:
-        return [_order_of(times) for times in self._times]
+        return [orders_of(times) for times in self._times]
 
     @lazy
     def _sorted_times(self) -> list[Array]:
         return list(map(take, self._times, self._orders))
 
     def _rank_of(self, arm: int, own: Histories) -> Array:
-        times = self._on_one_scale(arm, *self._parts(arm, own))
-        return _ranks_among(self._sorted_times[arm], times)
+        return _ranks_among(self._sorted_times[arm], self._on_one_scale(arm, own))
 
     def _mixed_scores(self, arm: int) -> Array:
         scores = _normal_scores(self._orders[arm].shape[1])
@@ -113,14 +107,6 @@ class Tie:
 @cache
 def _normal_scores(count: int) -> Array:
     return ndtri((np.arange(count) + 0.5) / count)
-
-
-def _order_of(times: Array) -> Array:
-    """Sorting the times with each one's place in its last bits takes a third as long as argsort."""
-    places = np.arange(times.shape[1])
-    keys = times.view(np.int64) & ~places[-1] | places
-    keys.sort()
-    return keys & places[-1]
 
 
 def _placed(by_rank: Array, order: Array) -> Array:
