@@ -10,7 +10,7 @@ from ..errors import FitWarning, warn
 from ..model.compat import groups_of
 from ..model.fitted import Fitted
 from ..sampling.diagnostics import Diagnostics
-from ..sampling.randomised import is_contradiction
+from ..sampling.randomised import Contradiction
 from ..sampling.series import fit_each
 from .compiling import compiling
 from .runs.folder import FIT
@@ -30,8 +30,9 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
         )
         fitted, found = Fitted(run.analysis, groups_of(fits[FIT])), diagnostics[FIT]
         effects = principal_effects(fitted, run.horizon)
-    misfits = tuple(filter(is_contradiction, effects.attrs["doubts"])) or found.contradictions
-    others = [each for each in effects.attrs["doubts"] if each not in (*misfits, *found.cautions)]
+    doubts = effects.attrs["doubts"]
+    misfits = tuple(d for d in doubts if isinstance(d, Contradiction)) or found.contradictions
+    others = [each for each in doubts if each not in (*misfits, *found.cautions)]
     found = replace(found, cautions=(*found.cautions, *others), contradictions=misfits)
     for doubt in (*others, *misfits):
         warn(FitWarning(doubt))

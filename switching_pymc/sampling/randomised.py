@@ -28,6 +28,10 @@ _TIE_DRAWS = 200
 _CHUNK_ROWS = 30_000
 
 
+class Contradiction(str):
+    """One of the `contradictions`, as against a doubt about the tie or a stratum."""
+
+
 @dataclass(frozen=True)
 class Observed:
     """Kaplan-Meier's RMST difference, and the part that chance imbalance in covariates explains."""
@@ -107,12 +111,7 @@ def contradictions(
             is_reversed = gain * seen.gain < 0 and abs(seen.gain) > seen.error
             if seen.differs_from(gain) and (switching or is_reversed):
                 found.setdefault(switching, _message(analysis, seen, gain, switching))
-    return tuple(found.values())
-
-
-def is_contradiction(doubt: str) -> bool:
-    """Whether it is one of the `contradictions`, and not a doubt about the tie or a stratum."""
-    return "Kaplan-Meier" in doubt
+    return tuple(map(Contradiction, found.values()))
 
 
 def told_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
@@ -121,7 +120,7 @@ def told_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
         return []
     told = [f"{names[0]}: {doubt}" for doubt in doubts[names[0]]]
     if names[1:]:
-        alike = all(any(map(is_contradiction, doubts[name])) for name in names)
+        alike = all(Contradiction in map(type, doubts[name]) for name in names)
         fault = "contradict Kaplan-Meier" if alike else "are in doubt"
         told[-1] += f" These {fault} too: {'; '.join(names[1:])}."
     return told
