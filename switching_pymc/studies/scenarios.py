@@ -192,12 +192,12 @@ class Scenario:
     def _cohort(self, switching: bool) -> tuple[Any, Array]:
         """It has a draw for each value of the frailty, whose weights come beside it."""
         nodes, weights = hermegauss(_FRAILTY_NODES if self.frailty else 1)
-        rows, counts = np.unique(self._design().matrix, axis=0, return_counts=True)
+        rows, fraction = self._design().distinct
         laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
         model = model_without_trial(
             options_for("time_ratio") if self._stretch() else self._options(), self._population()
         )
-        cohort = model.cohort_type(laws, counts / counts.sum())
+        cohort = model.cohort_type(laws, fraction)
         if not switching:
             model.require("switching=False", "unswitched")
         return cohort if switching else cohort.had_nobody_switched(), weights
