@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FitWarning, InputError, NotEstimableError, check_choice, is_number
-from ..numerics.intervals import finding
+from ..numerics.intervals import finding, nearest_crossing
 from ..trial.layout import html_with_notes, text_with_notes
 from .ipe import ipe
 from .rpsftm import rpsftm
@@ -88,12 +88,11 @@ def switchers_effect_sweep(
     table.attrs = dict(data.attrs)
     found = table.dropna(subset="hazard_ratio")
     if threshold is not None:
-        point = _nearest_crossing(np.log(found["hazard_ratio"] / threshold))
-        change = f"hazard ratio crosses {threshold:g}"
+        margins, change = [found["hazard_ratio"] / threshold], f"hazard ratio crosses {threshold:g}"
     else:
-        points = [_nearest_crossing(np.log(found[end].dropna())) for end in ("lower", "upper")]
-        point = min((p for p in points if p is not None), key=lambda p: abs(p - 1), default=None)
-        change = "interval's finding changes"
+        margins, change = [found["lower"], found["upper"]], "interval's finding changes"
+    points = (nearest_crossing(np.log(each.dropna()), 1) for each in margins)
+    point = min(filter(np.isfinite, points), key=lambda p: abs(p - 1), default=None)
     text = f"The {change} nowhere from {found.index.min():g} to {found.index.max():g}."
     if point is not None:
         where = f"where switchers have {point:.2g} times the others' effect on log time"
@@ -119,10 +118,3 @@ def _row(method: Any, data: pd.DataFrame, effect: float, options: dict[str, Any]
     numbers = dict(zip(_NUMBERS, (result.psi, result.hazard_ratio, lower, upper), strict=True))
     found = "not computed" if np.isnan(lower) else finding(1 - upper, 1 - lower)
     return numbers | {"finding": found, "note": " ".join(result.notes)}
-
-
-def _nearest_crossing(values: pd.Series) -> float | None:
-    effects, y = values.index.to_numpy(), values.to_numpy()
-    at = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
-    points = effects[at] + np.diff(effects)[at] * y[at] / (y[at] - y[at + 1])
-    return float(points[np.argmin(abs(points - 1))]) if len(at) else None

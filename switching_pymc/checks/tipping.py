@@ -1,6 +1,6 @@
 """How wrong each assumption must be before a finding changes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -13,14 +13,14 @@ from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import rmst_difference
 from ..effects.over_draws import read_source
 from ..effects.strata import Stratum, one_stratum
-from ..effects.summary import interval, intervals
+from ..effects.summary import intervals
 from ..effects.tables import convergence_notes
 from ..errors import InputError, check_time
 from ..model.base import Sensitivity
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted
 from ..numerics.arrays import Array
-from ..numerics.intervals import finding
+from ..numerics.intervals import finding, nearest_crossing
 from ..sampling.randomised import tie_doubts
 from ..trial.layout import html_with_notes, text_with_notes
 from .assumptions import untied_fit
@@ -36,12 +36,13 @@ _ENDS = ["median", "lower", "upper"]
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """One RMST difference of a fit, to be had under any assumptions."""
+    """One RMST difference of a fit, to be had under any assumptions. Its `own` may be `known`."""
 
     fitted: Fitted
     stratum: Stratum
     horizon: float
     switching: bool
+    known: Array | None = None
 
     @classmethod
     def of(
@@ -59,23 +60,23 @@ class Effect:
 
     def exact(self, **assumptions: float) -> Array:
         """Its median, and its 95% interval's ends."""
-        return interval(self.draws(self.under(**assumptions)))
+        return self.exact_each([assumptions])[0]
 
-    def rough(self, changes: Sequence[Mapping[str, float]]) -> Array:
-        """As `exact`, with a row for each set of assumptions.
-
-        They are from a few draws, less those draws' error under the fit's own assumptions.
-        """
-        source = read_source(
-            self.fitted.thinned_to(_SCAN_DRAWS), None, self.stratum, self.switching
-        )
-        options = [source.analysis.options.changed(**each) for each in ({}, *changes)]
+    def exact_each(self, changes: Sequence[Mapping[str, float]]) -> Array:
+        """A row for each set of assumptions. They share the cohorts, which are costly to draw."""
+        source = read_source(self.fitted, None, self.stratum, self.switching)
+        options = [source.analysis.options.changed(**each) for each in changes]
 
         def gains(cohort: Any) -> Array:
             asked = source.strata, np.array([self.horizon])
             return np.hstack([cohort.under(each).gain(*asked)[:, 0] for each in options])
 
-        own, *others = intervals(source.over_draws(gains))
+        return intervals(source.over_draws(gains))
+
+    def rough(self, changes: Sequence[Mapping[str, float]]) -> Array:
+        """As `exact_each`, from a few draws, less their error under the fit's own assumptions."""
+        few = replace(self, fitted=self.fitted.thinned_to(_SCAN_DRAWS))
+        own, *others = few.exact_each([{}, *changes])
         return self.own + np.array(others) - own
 
     def along(self, assumptions: Sequence[Sensitivity]) -> pd.DataFrame:
@@ -87,7 +88,7 @@ class Effect:
 
     @cached_property
     def own(self) -> Array:
-        if np.isnan(ends := self.exact()).any():
+        if np.isnan(ends := self.exact() if self.known is None else self.known).any():
             raise InputError(
                 f"This fit has nobody in the stratum {self.stratum!r}. Ask for another."
             )
@@ -163,19 +164,30 @@ def tipping_points(
     --------
     >>> plots.tipping_points(tipping_points(idata))  # doctest: +SKIP
     """
-    effect = Effect.of(idata, stratum, horizon, switching)
+    table, doubts = tipping_of(Effect.of(idata, stratum, horizon, switching))
+    warn_user(idata, doubts)
+    return table
+
+
+def tipping_of(effect: Effect) -> tuple[TippingPoints, list[str]]:
+    """The table, and the doubts among its notes."""
     analysis, (median, lower, upper) = effect.fitted.analysis, effect.own
     found, rows = finding(lower, upper), {}
-    curves = effect.along(analysis.model.assumptions)
-    for each in analysis.model.assumptions:
-        curve, assumed = curves.xs(each.name), analysis.model.assumed[each.name]
-        point, there = _search(effect, each.name, curve, found)
-        sentence = _sentence(effect, each, curve, found, point, there)
-        rows[each.name] = assumed, point, *curve.index[[0, -1]], sentence
+    curves = effect.along(assumptions := analysis.model.assumptions)
+    searches = [_Search(effect, each.name, curves.xs(each.name), found) for each in assumptions]
+    for _ in range(_MOST_TRIES):
+        if going := [search for search in searches if search.goes_on()]:
+            tried = effect.exact_each([{search.name: search.value} for search in going])
+            for search, there in zip(going, tried, strict=True):
+                search.learn(there)
+    for each, search in zip(assumptions, searches, strict=True):
+        curve, point = curves.xs(each.name), search.tipping_point
+        sentence = _sentence(effect, each, curve, found, point, search.there)
+        rows[each.name] = analysis.model.assumed[each.name], point, *curve.index[[0, -1]], sentence
     columns = ["assumed", "tipping_point", "lowest", "highest", "sentence"]
     table = TippingPoints(list(rows.values()), pd.Index(rows, name="assumption"), columns)
     table.effect, table.curves = effect, curves
-    warn_user(idata, doubts := doubts_of(effect.fitted, effect.stratum, None, switching))
+    doubts = doubts_of(effect.fitted, effect.stratum, None, effect.switching)
     table.notes = [
         f"{effect.title}: {median:.3g} (95% interval {lower:.3g} to {upper:.3g}). Each assumption "
         "is moved by itself, with the others held.",
@@ -184,7 +196,7 @@ def tipping_points(
         *analysis.standing_notes,
     ]
     table.attrs.update(finding=found, horizon=effect.horizon, time_unit=analysis.time_unit)
-    return table
+    return table, doubts
 
 
 def _margin(ends: Array, found: str) -> Array:
@@ -193,35 +205,57 @@ def _margin(ends: Array, found: str) -> Array:
     return {"benefit": lower, "harm": -upper}.get(found, np.minimum(-lower, upper))
 
 
-def _search(effect: Effect, name: str, curve: pd.DataFrame, found: str) -> tuple[float, Array]:
-    """The tipping point, or NaN, and the effect there. Ratios are searched on the log scale."""
-    scale: tuple[Callable[..., Any], ...] = (np.log, np.exp) if curve.index[0] else (np.array,) * 2
-    start, sd = float(scale[0](effect.fitted.analysis.model.assumed[name])), np.ptp(effect.own) / 4
-    margins = pd.Series(_margin(curve.to_numpy(), found), scale[0](curve.index.to_numpy())).dropna()
-    settled, there = {start}, effect.own
-    for _ in range(_MOST_TRIES if margins.nunique() > 1 else 0):
-        place, rough = _nearest_crossing(margins, start), margins[~margins.index.isin(settled)]
-        if is_near_miss := np.isnan(place):
-            if not rough.min() < _SCAN_ERROR * sd:
-                break
-            place = rough.idxmin()
-        there = effect.exact(**{name: float(scale[1](place))})
-        margin = float(_margin(there, found))
-        if abs(margin) < _AT_ZERO * np.ptp(there) / 4 and not is_near_miss:
-            return float(scale[1](place)), there
+class _Search:
+    """For one assumption's tipping point, from its rough `curve`. Ratios go on the log scale."""
+
+    def __init__(self, effect: Effect, name: str, curve: pd.DataFrame, found: str) -> None:
+        scale: Any = np.log if curve.index[0] else np.array
+        self.name, self._found, self._is_ratio = name, found, scale is np.log
+        # The effect at the place that was last tried.
+        self.there, self._sd = effect.own, np.ptp(effect.own) / 4
+        self._start = self._place = float(scale(effect.fitted.analysis.model.assumed[name]))
+        self._margins = pd.Series(_margin(curve.to_numpy(), found), scale(curve.index)).dropna()
+        self._tried, self._is_settled = {self._start}, False
+
+    @property
+    def value(self) -> float:
+        """Where to look next."""
+        return self._unscaled(self._place)
+
+    @property
+    def tipping_point(self) -> float:
+        return self.value if self._is_settled else self._unscaled(self._crossing)
+
+    def goes_on(self) -> bool:
+        """Moves to the nearest crossing or, if there is none, to a near miss."""
+        if self._is_settled or self._margins.nunique() < 2:
+            return False
+        self._place = self._crossing
+        if np.isnan(self._place) and self._rough.min() < _SCAN_ERROR * self._sd:
+            self._place = self._rough.idxmin()
+        return not np.isnan(self._place)
+
+    def learn(self, there: Array) -> None:
+        """Takes the exact effect at the `value`."""
+        margins, place, margin = self._margins, self._place, float(_margin(there, self._found))
+        self.there = there
+        self._is_settled = place == self._crossing and abs(margin) < _AT_ZERO * np.ptp(there) / 4
         # The scan's error here is the best guess at its error nearby.
-        beside = rough.index[(rough.index - start) * (place - start) > 0]
+        beside = self._rough.index[(self._rough.index - self._start) * (place - self._start) > 0]
         margins.loc[beside] += margin - np.interp(place, margins.index, margins)
         margins.loc[place] = margin
-        margins, settled = margins.sort_index(), settled | {place}
-    return float(scale[1](_nearest_crossing(margins, start))), there
+        self._margins, self._tried = margins.sort_index(), self._tried | {place}
 
+    @property
+    def _rough(self) -> pd.Series:
+        return self._margins[~self._margins.index.isin(self._tried)]
 
-def _nearest_crossing(margins: pd.Series, start: float) -> float:
-    x, y = margins.index.to_numpy(), margins.to_numpy()
-    at = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
-    crossings = x[at] + np.diff(x)[at] * y[at] / (y[at] - y[at + 1])
-    return min(crossings, key=lambda place: abs(place - start), default=np.nan)
+    @property
+    def _crossing(self) -> float:
+        return nearest_crossing(self._margins, self._start)
+
+    def _unscaled(self, place: float) -> float:
+        return float(np.exp(place) if self._is_ratio else place)
 
 
 def _sentence(

@@ -16,6 +16,14 @@ def finding(lower: Any, upper: Any) -> Any:
     return found if found.ndim else str(found)
 
 
+def nearest_crossing(values: Any, start: float) -> float:
+    """Where a Series, joined by straight lines, crosses zero nearest to `start`; or NaN."""
+    x, y = values.index.to_numpy(), values.to_numpy()
+    at = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
+    crossings = x[at] + np.diff(x)[at] * y[at] / (y[at] - y[at + 1])
+    return float(min(crossings, key=lambda place: abs(place - start), default=np.nan))
+
+
 def critical_value(prob: float) -> float:
     return float(ndtri((1 + check_probability("prob", prob)) / 2))
 

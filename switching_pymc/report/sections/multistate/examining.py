@@ -1,13 +1,13 @@
 """What a report asks of a multi-state fit, beyond its table of effects and its checks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....checks.tipping import Effect, TippingPoints, tipping_points
+from ....checks.tipping import Effect, TippingPoints, tipping_of
 from ....effects.over_draws import read_source
 from ....effects.subgroups import subgroup_effects
 from ....effects.summary import intervals
@@ -54,7 +54,7 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
         tipping = None
         is_judged = results.converged(section.name) and not results.run.extrapolated
         if is_judged and not np.isnan(main).any():
-            tipping = tipping_points(fitted, stratum, horizon=horizon, switching=switching)
+            tipping, _ = tipping_of(replace(effect, known=main))
         advance()
         split = {}
         for by in subgroups:
@@ -69,8 +69,6 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
 
 
 def _lifetime(effect: Effect, run: Run, progress: bool) -> Extrapolation:
-    if effect.draws(effect.fitted).isnull().any():
-        raise NotEstimableError("In some draws the model has nobody in this group.")
     return extrapolate(
         inference_data(effect.fitted.groups),
         stratum=effect.stratum,
