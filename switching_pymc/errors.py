@@ -10,6 +10,16 @@ from numbers import Integral, Real
 from types import FrameType
 from typing import Any
 
+# The largest counts taken. They are far above real use, and catch a slip before it fills memory.
+MOST = {
+    "draws": 1_000_000,
+    "chains": 1_000,
+    "replicates": 1_000_000,
+    "resamples": 100_000,
+    "times": 100_000,
+    "patients": 10_000_000,
+}
+
 
 class InputError(ValueError):
     """A mistake in the user's arguments or files. The message gives the cause and the remedy."""
@@ -85,9 +95,11 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     if not (is_number(value) and isinstance(value, Integral) and int(value) >= least):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} can be at most {most:,}, and {value:,} was asked for.")
     return int(value)
 
 
