@@ -14,7 +14,7 @@ from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from ..model.parameters import count_draws
 from ..numerics.arrays import Array
-from ..sampling.diagnostics import convergence
+from ..sampling.diagnostics import SEE_DIAGNOSE, convergence
 from ..sampling.randomised import Observed, contradictions
 from ..trial.coding import baseline_column
 from ..trial.wording import duration
@@ -31,7 +31,6 @@ from .summary import (
 )
 from .summary_table import Row, SummaryTable
 
-SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 _SELDOM_EMPTY = 0.01
 
 

@@ -14,13 +14,15 @@ from .mixing import (
     LARGEST_R_HAT,
     NEARLY_MIXED,
     SMALLEST_ESS,
+    UNMIXED,
     Mixing,
+    beside_limit,
     ess_text,
     mixing_of,
     r_hat_text,
 )
 from .mode_summary import Mode, modes_note, modes_of
-from .randomised import contradictions, tie_doubts
+from .randomised import contradictions, is_estimate, tie_doubts
 from .wandering import left_to_priors, why_stopped
 
 # In one patient's log-likelihood, relative to its size where that is above 1.
@@ -29,6 +31,7 @@ LARGEST_QUADRATURE_ERROR = 1e-3
 _AS_IF_INDEPENDENT = 1 / 3
 # And chance adds less than this, over the length of a chain, to their largest R-hat.
 _R_HAT_NOISE = 4.0
+SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 
 
 @dataclass(frozen=True)
@@ -167,6 +170,27 @@ def convergence(idata: InferenceData) -> Diagnostics:
     several = modes if len(modes) > 1 else ()
     cautions = (*thinned, *modes_note(several, fitted.analysis))
     return Diagnostics(r_hat, ess, divergences, np.nan, tuple(problems), cautions, several)
+
+
+def unmixed(fitted: Fitted) -> str:
+    """What stands in place of a fit's numbers if its chains have not mixed, and otherwise ""."""
+    posterior = fitted.posterior
+    if posterior.attrs.get("stopped"):
+        return f"Sampling was stopped early, so this fit gives no finding{SEE_DIAGNOSE}."
+    if not is_estimate(fitted):
+        return ""
+    r_hat, limit = convergence(fitted).max_r_hat, UNMIXED
+    if posterior.sizes["chain"] == 1:
+        # Its two halves can still be compared.
+        r_hat = mixing_of(fitted.draws, 1).r_hat
+    if _thinning(posterior) > 1 and "r_hat_of_all_draws" not in posterior.attrs:
+        limit += _R_HAT_NOISE / posterior.sizes["draw"]
+    if not r_hat > limit:
+        return ""
+    return (
+        f"The chains have not mixed (R-hat {beside_limit(r_hat, UNMIXED, 2)}, above {UNMIXED}), so "
+        f"this fit gives no finding. Sample again with more draws and tune{SEE_DIAGNOSE}."
+    )
 
 
 def _thinning(posterior: xr.Dataset) -> float:

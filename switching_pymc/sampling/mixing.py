@@ -17,6 +17,8 @@ from ..numerics.arrays import Array
 LARGEST_R_HAT = 1.01
 # Above this, long chains are more likely to be in different modes than merely slow.
 NEARLY_MIXED = 1.05
+# Above this the draws give no finding at all.
+UNMIXED = 1.1
 SMALLEST_ESS = 400
 FEWEST_DRAWS = 8
 

@@ -74,6 +74,14 @@ class SwitchingTrial:
         return wording(self.switch_arm)
 
     @property
+    def undone(self) -> str:
+        """Whose switches an effect with no switching undoes, as a clause for its label."""
+        who = (
+            "nobody in either arm" if self.switch_arm == "both" else f"no {self.switch_arm} patient"
+        )
+        return f"had {who} {self.words.past}"
+
+    @property
     def ignored_notes(self) -> list[str]:
         """What became of the other arm's switches, if there were any."""
         count, arm = self.ignored_switches, self.words.other_arm

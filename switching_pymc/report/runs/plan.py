@@ -61,6 +61,10 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "values": (_CELLS, "text, a number or a date, or a list of these"),
     "codes": (_one_or_more(_is(str, int, float)), "a code or a list of codes, such as [2, 3]"),
     "filter": (_table_of(_CELLS), 'a table of columns and values, such as {PARAMCD = "OS"}'),
+    "flag_column": (
+        lambda value: _is(str)(value) or _table_of(_CELLS)(value),
+        'a column, or a table of a column and its values, such as {TRT02P = "Drug A"}',
+    ),
     "covariates": (
         lambda value: _TERMS(value) or _table_of(_TERMS)(value),
         "a list of columns, a formula, or a table of these by sub-model",
