@@ -19,6 +19,7 @@ MOST = {
     "times": 100_000,
     "patients": 10_000_000,
 }
+_UNSHARED = "The data do not allow it. Run it alone to see why, as the reason may name patients."
 
 
 class InputError(ValueError):
@@ -28,6 +29,8 @@ class InputError(ValueError):
 class TrialDataError(InputError):
     """The data cannot be read as a trial. The message lists each problem and its remedy.
 
+    The message may quote cells and ids. ``shareable`` never does, so it can go into a report.
+
     Examples
     --------
     >>> try:
@@ -35,6 +38,10 @@ class TrialDataError(InputError):
     ... except sp.TrialDataError as error:
     ...     print(error)
     """
+
+    def __init__(self, *message: object, shareable: str = _UNSHARED) -> None:
+        super().__init__(*message)
+        self.shareable = shareable
 
 
 class NotEstimableError(InputError):
