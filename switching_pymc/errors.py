@@ -41,6 +41,7 @@ class TrialDataError(InputError):
 
     def __init__(self, *message: object, shareable: str = _UNSHARED) -> None:
         super().__init__(*message)
+        self.problems = [str(self)]
         self.shareable = shareable
 
 
@@ -49,18 +50,24 @@ class NotEstimableError(InputError):
 
 
 class TrialDataWarning(UserWarning):
-    """The data were repaired, or read on an assumption. The message names the rows.
+    """The data were repaired, or some were not used. The message names the rows.
 
-    ``repairs`` counts the patients affected by each kind of repair, and names none of them.
+    ``repairs`` counts the patients affected by each kind of repair, and ``counts`` whatever else
+    the message is about. Neither quotes a cell or an id.
 
     Examples
     --------
     >>> warnings.simplefilter("error", sp.TrialDataWarning)  # refuse repairs
     """
 
-    def __init__(self, *message: object, repairs: Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self,
+        *message: object,
+        repairs: Mapping[str, int] | None = None,
+        counts: Mapping[str, int] | None = None,
+    ) -> None:
         super().__init__(*message)
-        self.repairs = dict(repairs or {})
+        self.repairs, self.counts = dict(repairs or {}), dict(counts or {})
 
 
 class FitWarning(UserWarning):

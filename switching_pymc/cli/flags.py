@@ -42,6 +42,7 @@ _TYPES: dict[str, tuple[Any, str | None]] = {
     "values": (list[str], "VALUE"),
     "codes": (list[str], "A,B,..."),
     "filter": (list[str], "COL=VALUE"),
+    "flag_column": (list[str], "COL[=VALUE]"),
     "covariates": (list[str], "TERMS"),
     "priors": (list[str], "PRIOR"),
 }
@@ -119,9 +120,13 @@ def _filter(items: list[str]) -> dict[str, Any]:
     values: dict[str, list[str]] = {}
     for item in items:
         if not (parts := re.fullmatch(r"(.+?)==?(.*)", item, re.DOTALL)):
-            raise InputError(f"Write --where as COLUMN=VALUE, such as PARAMCD=OS, not {item!r}.")
+            raise InputError(f"Write a column and its value as COLUMN=VALUE, not {item!r}.")
         values.setdefault(parts[1].strip(), []).append(parts[2].strip())
     return {column: kept if len(kept) > 1 else kept[0] for column, kept in values.items()}
+
+
+def _flag_column(items: list[str]) -> str | dict[str, Any]:
+    return items[0] if len(items) == 1 and "=" not in items[0] else _filter(items)
 
 
 def _covariates(items: list[str]) -> Any:
@@ -158,6 +163,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "numbers": numbers,
     "codes": lambda items: [code.strip() for item in items for code in item.split(",")],
     "filter": _filter,
+    "flag_column": _flag_column,
     "covariates": _covariates,
     "priors": _priors,
 }

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..errors import TrialDataError, unknown_name
 from ..numerics.arrays import Array
+from .messages import listing
+from .reading.columns import meant_as_numbers
 from .table import REQUIRED
 
 _MOST_LEVELS = 50
@@ -23,16 +25,18 @@ def _complete_column(table: pd.DataFrame, name: str) -> pd.Series:
 def refuse_rows(name: str, bad: Array, fault: str) -> None:
     if bad.any():
         rows = ", ".join(str(row + 1) for row in np.flatnonzero(bad)[:5])
+        found = f"Covariate {name!r} {fault} for {bad.sum()} of {len(bad)} patients"
         raise TrialDataError(
-            f"Covariate {name!r} {fault} for {bad.sum()} of {len(bad)} patients (first rows: "
-            f"{rows}, counting from 1). No patient is dropped for you: correct or impute those "
-            "values, or leave the covariate out."
+            f"{found} (first rows: {rows}, counting from 1). No patient is dropped for you: "
+            "correct or impute those values, or leave the covariate out.",
+            shareable=f"A covariate {fault} for {bad.sum()} of {len(bad)} patients.",
         )
 
 
 def no_variation(name: str) -> TrialDataError:
     return TrialDataError(
-        f"Covariate {name!r} has no variation: it is the same for every patient. Leave it out."
+        f"Covariate {name!r} has no variation: it is the same for every patient. Leave it out.",
+        shareable="A covariate is the same for every patient.",
     )
 
 
@@ -62,6 +66,13 @@ def coded_table(data: pd.DataFrame, names: list[str], constants: bool = False) -
         columns[name] = baseline_column(column)
         if isinstance(columns[name].dtype, pd.CategoricalDtype):
             _check_levels(name, columns[name], constants)
+            if column.dtype != "category" and (words := meant_as_numbers(columns[name])):
+                raise TrialDataError(
+                    f"Covariate {name!r} holds numbers and {listing(words)}, so each number would "
+                    "be a category of its own. Correct those cells. If they are categories, read "
+                    "the data with accept='words_among_numbers'.",
+                    shareable=f"Covariate {name!r} has words among its numbers.",
+                )
     return pd.DataFrame(columns, index=range(len(data)))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import TrialDataError
 from .messages import Origin, listing, refuse
+from .notes import noting
 from .reading.codes import Reading
 from .reading.flags import read_flag
 from .reading.words import map_cells, tidy
@@ -23,7 +24,8 @@ def lost_flags(table: pd.DataFrame, column: str) -> np.ndarray:
         )
     reading = Reading(Origin(table.index, ids=table.get("id"), names={"lost": column}))
     cells = map_cells(table[column], tidy).rename(column)
-    lost, reading.reported["lost"] = read_flag(reading, "lost", cells, {})
+    with noting(table, call="read_trial's lost= and {}"):
+        lost, reading.reported["lost"] = read_flag(reading, "lost", cells, {})
     reading.columns["event"] = table["event"].to_numpy()
     refuse([*reading.problems, *lost_problems(lost, reading)])
     return lost == 1

@@ -1,24 +1,20 @@
-"""How a message about trial data points at the user's own rows, and how repairs are counted."""
+"""How a message about trial data points at the user's own rows."""
 
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError, TrialDataWarning, warn
+from ..errors import TrialDataError
 
 SHOWN = 5
 _PATIENCE_SECONDS = 10.0
-_REPAIRS: ContextVar[Counter[str]] = ContextVar("repairs")
-_NAMED: ContextVar[list[str]] = ContextVar("named")
 
 
 @dataclass(frozen=True)
@@ -58,7 +54,7 @@ class Origin:
         positions = np.flatnonzero(mask)
         shown = "; ".join(self._row(at, values, against) for at in positions[:SHOWN])
         more = len(positions) - SHOWN
-        return of_patients(f"{shown}; and {more:,} more" if more > 0 else shown)
+        return f"{shown}; and {more:,} more" if more > 0 else shown
 
     def _row(self, at: int, values: Any, against: Any) -> str:
         text = f"{self.noun} {self.labels[at]}"
@@ -89,47 +85,18 @@ def listing(values: Iterable[Any], limit: int = 8) -> str:
     return f"{shown} and {len(items) - limit:,} more" if len(items) > limit else shown
 
 
-def of_patients(text: str) -> str:
-    """Mark the part of a message that names patients, so that a shared page can leave it out."""
-    _NAMED.get([]).append(text)
-    return text
+def refusal(problems: Sequence[str], **options: str) -> TrialDataError:
+    lines = "".join(f"\n- {problem}" for problem in problems)
+    several = f"The trial data have {len(problems)} problems:{lines}"
+    error = TrialDataError(several if problems[1:] else problems[0], **options)
+    error.problems = list(problems)
+    return error
 
 
-@contextmanager
-def noting_patients() -> Iterator[list[str]]:
-    """The texts that were `of_patients` in the block."""
-    token = _NAMED.set(named := list[str]())
-    try:
-        yield named
-    finally:
-        _NAMED.reset(token)
-
-
-def refuse(problems: Sequence[str]) -> None:
+def refuse(problems: Sequence[str], **options: str) -> None:
     """Raise one error that lists every problem, if there is any."""
-    if len(problems) == 1:
-        raise TrialDataError(problems[0])
     if problems:
-        lines = "".join(f"\n- {problem}" for problem in problems)
-        raise TrialDataError(f"The trial data have {len(problems)} problems:{lines}")
-
-
-def warn_of_data(message: str, repairs: Mapping[str, Any] | None = None) -> None:
-    """`repairs` gives, for each kind of repair made, a mask of the patients that it affects."""
-    counts = {kind: int(rows.sum()) for kind, rows in (repairs or {}).items() if rows.any()}
-    _REPAIRS.get(Counter()).update(counts)
-    warn(TrialDataWarning(message, repairs=counts))
-
-
-@contextmanager
-def counting_repairs(source: Any) -> Iterator[Counter[str]]:
-    """The repairs that `source` has had, if it is a table, and then those made in the block."""
-    earlier = source.attrs.get("repairs") if isinstance(source, pd.DataFrame) else None
-    token = _REPAIRS.set(repairs := Counter(earlier if isinstance(earlier, Mapping) else {}))
-    try:
-        yield repairs
-    finally:
-        _REPAIRS.reset(token)
+        raise refusal(problems, **options)
 
 
 @contextmanager

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..errors import TrialDataError
 from .arms import ARMS
-from .messages import Origin, counting_repairs, listing, refuse, warn_of_data
+from .messages import Origin, listing, refuse
+from .notes import doubt, noting, warn_of_repair
 
 REQUIRED = ("arm", "time", "event", "switch_time")
 ROLES = (*REQUIRED, "censor_time")
@@ -28,7 +29,7 @@ _CODES = {"arm": "0 for control and 1 for treated", "event": "1 for an event and
 def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFrame:
     """A checked copy of a trial table, on a fresh index, with zero and tied times repaired.
 
-    With `both_arms`, a table with a single arm is an error.
+    With `both_arms`, the arms are to be compared: a single arm is an error, and so is a doubt.
     """
     _check_layout(data)
     origin = Origin(data.index, ids=data.get("id"))
@@ -51,10 +52,11 @@ def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFram
     problems += _repeat_problems(columns, origin)
     refuse(problems)
     table = data.reset_index(drop=True).copy()
-    with counting_repairs(data) as repairs:
+    with noting(data, call="read_trial(data, {})") as notes:
+        if both_arms:
+            doubt_cutoff(columns, origin)
         finished = finish(columns, origin)
-    if repairs:
-        table.attrs["repairs"] = dict(repairs)
+    table.attrs.update(notes.attrs())
     for role, values in finished.items():
         if table[role].dtype != values.dtype or values is not given[role]:
             table[role] = values
@@ -169,10 +171,35 @@ def cutoff_copies_time(columns: Columns | pd.DataFrame) -> bool:
     arm, time, event, cutoff = (
         np.asarray(columns[role], float) for role in ("arm", "time", "event", "censor_time")
     )
-    # A copy may have been rounded, or have had a day added.
-    at_end = cutoff - time <= np.median(time) / 50
-    by_arm = (at_end[(arm == each) & (event == 1)] for each in (0, 1))
-    return any(found.sum() >= 3 and found.mean() > 0.5 for found in by_arm)
+    # A copy may have been rounded, or have had a day added, which takes more events to show.
+    for slack, fewest in ((time * ROUNDING, 3), (np.median(time) / 50, 8)):
+        by_arm = ((cutoff - time <= slack)[(arm == each) & (event == 1)] for each in (0, 1))
+        if any(found.sum() >= fewest and found.mean() > 0.5 for found in by_arm):
+            return True
+    return False
+
+
+def doubt_cutoff(columns: Columns, origin: Origin) -> None:
+    """Censoring, and not the event, is what happens when follow-up ends."""
+    if "censor_time" not in columns:
+        return
+    time, cutoff = (origin.names.get(role, role) for role in ("time", "censor_time"))
+    at_end, event = np.isclose(columns["time"], columns["censor_time"]), columns["event"] == 1
+    if min(event.sum(), (~event).sum()) >= 3 and at_end[event].mean() - at_end[~event].mean() > 0.5:
+        doubt(
+            "swapped_events",
+            f"{origin.column('event')} may have events and censoring swapped: "
+            f"{at_end[event].sum():,} of its {event.sum():,} events fall at the very end of "
+            f"follow-up, {cutoff!r}. Check what its values mean.",
+        )
+    if cutoff_copies_time(columns):
+        doubt(
+            "cutoff_copy",
+            f"{origin.column('censor_time')} seems to be a copy of {time!r}, also for patients who "
+            "had the event. Recensoring at it can turn a benefit into harm. Give the time at which "
+            "follow-up would have ended without the event, such as the data cut-off, or leave the "
+            "column out.",
+        )
 
 
 def filler_rows(columns: Columns, role: str) -> np.ndarray:
@@ -254,5 +281,5 @@ def _repair(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
         "Times of zero, moved to half the trial's shortest duration": zeros,
         "Switches at the very time of the event, moved before it": tied,
     }
-    warn_of_data(" ".join(notes), counted)
+    warn_of_repair(" ".join(notes), counted)
     return repaired

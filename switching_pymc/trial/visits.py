@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import TrialDataError
-from .messages import Origin, listing, refuse, warn_of_data
+from .messages import Origin, listing, refuse
+from .notes import warn_of_data
 from .reading.columns import ID_NAMES
 from .reading.source import matches
 from .reading.units import first_day
@@ -50,7 +51,7 @@ def positions_in(ids: pd.Series, origin: Origin) -> np.ndarray:
             f"These patients have no visit: {listing(ids.iloc[unseen])}. Give each a row at "
             "randomisation."
         )
-    refuse(problems)
+    refuse(problems, shareable="The visits and the trial table do not have the same patients.")
     return patient
 
 
@@ -82,7 +83,7 @@ def in_follow_up(
                 f"randomisation. If so, add the values at baseline{later}."
             )
 
-    refuse(list(problems()))
+    refuse(list(problems()), shareable="The visits overlap, or do not begin at randomisation.")
     superseded = ~np.roll(opens, -1) & (np.roll(when, -1) <= 0)
     after = ~opens & (when >= data["time"].to_numpy()[own] * (1 - ROUNDING))
     for unused, why in (
@@ -90,7 +91,8 @@ def in_follow_up(
         (after, "come at or after the patient's event or censoring"),
     ):
         if unused.any():
-            warn_of_data(f"{unused.sum():,} visits {why}, and are not used ({rows(unused)}).")
+            message = f"{unused.sum():,} visits {why}, and are not used ({rows(unused)})."
+            warn_of_data(message, {f"Visits that {why}, not used": unused})
     kept = ~superseded & ~after
     return order[kept], np.where(opens, 0.0, np.maximum(when, 0))[kept]
 

@@ -1,5 +1,7 @@
 """Fixtures for the tests of reading."""
 
+import re
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -59,14 +61,28 @@ def refusal():
 
 
 @pytest.fixture
-def doubt():
-    """``doubt(source, *words, **options)``: assert one warning with these words; the table."""
+def warned():
+    """``warned(source, *words, **options)``: assert one warning with these words; the table."""
 
     def read(source, *words, **options):
         with pytest.warns(sp.TrialDataWarning) as caught:
             data = sp.read_trial(source, **options)
         (message,) = (str(each.message) for each in caught if each.category is sp.TrialDataWarning)
         assert not [word for word in words if word not in message], message
+        return data
+
+    return read
+
+
+@pytest.fixture
+def doubt(refusal):
+    """``doubt(source, *words, **options)``: assert a refusal; the table, once that is accepted."""
+
+    def read(source, *words, **options):
+        names = re.findall(r"accept='(\w+)'", refusal(source, *words, **options))
+        with warnings.catch_warnings(action="ignore", category=sp.TrialDataWarning):
+            data = sp.read_trial(source, **options, accept=names)
+        assert data.attrs["accepted"] == sorted(names)
         return data
 
     return read

@@ -124,10 +124,9 @@ def test_empty_flags(clean, same, refusal):
     refusal(clean.assign(xo=switched.astype(float).drop(2)), "'xo'", "row 2: 490", switched="xo")
 
 
-def test_a_flag_that_overrules_a_real_time_warns(clean):
+def test_a_flag_that_overrules_a_real_time(clean, doubt):
     frame = clean.assign(xo=clean["switch_time"].notna() & (clean.index != 2))
-    with pytest.warns(sp.TrialDataWarning, match="row 2: 490"):
-        assert np.isnan(sp.read_trial(frame, switched="xo").loc[2, "switch_time"])
+    assert np.isnan(doubt(frame, "row 2: 490", switched="xo").loc[2, "switch_time"])
 
 
 def as_text(frame, style):
@@ -242,14 +241,13 @@ def test_subjects_are_joined_by_id(adam, same):
     assert data.attrs == {"time_unit": "days", **labels}
 
 
-def test_a_join_loses_nobody_silently(adam, refusal):
+def test_a_join_loses_nobody_silently(adam, refusal, doubt):
     adtte, adsl, options = adam
     refusal(adtte, "not in subjects=", "P101", subjects=adsl.drop(0), **options)
     refusal(adtte, "repeats", subjects=pd.concat([adsl, adsl[:1]]), **options)
     refusal(adtte, "id=", subjects=adsl.drop(columns="USUBJID"), **options)
     refusal(adtte.assign(TRT01P="Active"), "differs", subjects=adsl, **options)
-    with pytest.warns(sp.TrialDataWarning, match="P101"):
-        assert len(sp.read_trial(adtte[2:], subjects=adsl, **options)) == 59
+    assert len(doubt(adtte[2:], "P101", subjects=adsl, **options)) == 59
 
 
 def test_adam_units_and_endpoints(adam, refusal):

@@ -104,6 +104,14 @@ def test_the_user_names_the_event(clean, same, doubt, refusal):
     doubt(status.assign(event=status["event"].mask(status.index == 3, 9)), "9", event_value=2)
 
 
+def test_several_plain_reasons_for_censoring_are_no_doubt(clean, same, doubt):
+    reasons = np.where(clean.index % 2, "Alive at cut-off", "Lost to follow-up")
+    same(clean.assign(event=np.where(clean["event"], "Death", reasons)), event_value="Death")
+    reasons = np.where(clean.index % 2, "Alive at cut-off", "Died at home")
+    words = clean.assign(event=np.where(clean["event"], "Death", reasons))
+    doubt(words, "'Died at home'", event_value="Death")
+
+
 def test_a_flag_that_is_blank_for_survivors(clean, same, doubt):
     same(clean.assign(event=np.where(clean["event"], "Y", "")))
     equal(doubt(clean.assign(event=clean["event"].replace(0, np.nan)), "'event'"), clean)
@@ -124,13 +132,13 @@ def test_filler_among_dates(dated, same, doubt):
     doubt(frame, "no 999", **options, no_switch=999)
 
 
-def test_a_switch_after_the_event(clean, refusal, doubt):
+def test_a_switch_after_the_event(clean, refusal, warned):
     late = clean["switch_time"].isna() & (clean.index < 3)
     frame = clean.assign(switch_time=clean["switch_time"].mask(late, clean["time"] + 5))
     refusal(frame, "late_switches='ignore'")
     for flag in ({}, {"switched": "xo"}):
         flagged = frame.assign(xo=frame["switch_time"].notna())
-        data = doubt(flagged, f"{late.sum()} of", late_switches="ignore", **flag)
+        data = warned(flagged, f"{late.sum()} of", late_switches="ignore", **flag)
         equal(data, clean)
         assert list(data.attrs["repairs"].values()) == [late.sum()]
 
@@ -170,14 +178,13 @@ def test_dates_from_different_origins(dated, doubt, refusal):
 
 
 @pytest.mark.parametrize(("code", "a_year"), [("%tm", 12), ("%tq", 4), ("%tw", 52)])
-def test_statas_coarse_dates(clean, tmp_path, refusal, code, a_year):
+def test_statas_coarse_dates(clean, tmp_path, refusal, doubt, code, a_year):
     first = 59 * a_year
     frame = clean.assign(start=first, time=first + a_year + clean.index % 3, switch_time=np.nan)
     path = tmp_path / "trial.dta"
     pyreadstat.write_dta(frame, path, variable_format={"start": code, "time": code})
     refusal(path, "holds dates", "start=")
-    with pytest.warns(sp.TrialDataWarning, match="gives only the"):
-        data = sp.read_trial(path, start="start")
+    data = doubt(path, "gives only the", start="start")
     assert data["time"].to_numpy() == pytest.approx(366 + clean.index % 3 * 365 / a_year, abs=1.5)
 
 
@@ -265,14 +272,14 @@ def test_a_switch_at_an_unknown_time(clean, spss, saved, tmp_path, doubt, same):
     equal(doubt(path, "Date not known"), clean)
 
 
-def test_a_covariates_code_for_unknown_is_no_number(clean, spss, doubt):
+def test_a_covariates_code_for_unknown_is_no_number(clean, spss, warned):
     frame = clean.assign(age=[999, *range(20, 79)], sex=[9, 1, 2] * 20, pain=[0, 3, 10] * 20)
     labels = {
         "age": {999: "Unknown"},
         "sex": {1: "M", 2: "F", 9: "Unknown"},
         "pain": {0: "None", 10: "Worst"},
     }
-    data = doubt(spss(frame, labels), "'age'", "'Unknown'")
+    data = warned(spss(frame, labels), "'age'", "'Unknown'")
     assert data["age"].isna().tolist() == [True] + [False] * 59
     assert data.loc[0, ["sex", "pain"]].tolist() == ["Unknown", 0]
 

@@ -58,6 +58,10 @@ def said(words):
     return pytest.warns(sp.TrialDataWarning, match=words)
 
 
+def stopped(words):
+    return pytest.raises(sp.TrialDataError, match=f"(?s){words}.*accept=")
+
+
 @pytest.mark.parametrize("history", [*product(["columns", "rows"], CLOCKS)], indirect=True)
 def test_day_one_is_the_baseline_and_unchanged_visits_stay(history):
     assert history([-7, 1, 28, 56], [5, 6, 6, 7]) == {0: 6, 28: 6, 56: 7}
@@ -80,8 +84,11 @@ def test_a_late_first_dose_is_no_baseline(history, dose, switch):
 
 
 def test_a_first_value_before_a_late_first_dose(history):
+    data = trial(TRTSDT=date([25, 1]))
+    with said("'TRTSDT'"), stopped("would count as baseline.*id 1: 20"):
+        history([20, 25], [5, 6], data)
     with said("'TRTSDT'"):
-        assert history([20, 25], [5, 6], trial(TRTSDT=date([25, 1]))) == {0: 5, 25: 6}
+        assert history([20, 25], [5, 6], data, {"accept": "late_baseline"}) == {0: 5, 25: 6}
     with said("'TRTSDT'"), pytest.raises(sp.TrialDataError, match="gap"):
         history([20, 25], [5, 6], trial(switch=25, TRTSDT=date([25, 1])))
 
@@ -118,12 +125,13 @@ def test_a_word_among_numbers_is_missing(history, word):
 
 @pytest.mark.parametrize("cell", ["<6.0", "< 6", ">=6", "≤6"])
 def test_a_result_beyond_the_assays_limit(history, cell):
-    with said(f"{cell}.*limit"):
-        assert history([1, 28], ["7.5", cell]) == {0: 7.5, 28: 6}
+    with stopped(f"{cell}.*limit"):
+        history([1, 28], ["7.5", cell])
+    assert history([1, 28], ["7.5", cell], options={"accept": "assay_limits"}) == {0: 7.5, 28: 6}
 
 
-def test_a_word_among_a_trials_covariate_is_named(clean, doubt):
-    doubt(clean.assign(ecog=["ND", *"012" * 19, "1", "1"]), "'ecog'", "'ND'")
+def test_a_word_among_a_trials_covariate_is_named(clean, warned):
+    warned(clean.assign(ecog=["ND", *"012" * 19, "1", "1"]), "'ecog'", "'ND'")
     assert sp.read_trial(clean.assign(stage=["1", "2", "3a", "3b"] * 15))["stage"][2] == "3a"
 
 
@@ -154,7 +162,7 @@ def test_an_interval_may_end_on_its_last_day(clock):
 def test_study_days_that_count_from_the_first_dose():
     frame = pd.DataFrame({"id": [1, 1, 1, 2], "ADY": [-1, 1, 29, 1], "HGB": [4, 5, 6, 9]})
     data = trial(TRTSDT=date([4, 1]))
-    with said("often counts from 'TRTSDT'.*id 1"):
+    with stopped("often counts from 'TRTSDT'.*id 1"):
         sp.read_visits(frame[1:], data, time="ADY")
     with said("as 'ADT' shows.*id 1"):
         visits = sp.read_visits(frame.assign(ADT=date([3, 4, 32, 1]))[1:], data, time="ADY")
@@ -170,19 +178,19 @@ def test_a_measure_in_words_alone_or_in_two_units():
     with said("'PS' has no value in 'AVAL'"):
         sp.read_visits(frame.assign(AVAL=[11.5, 115, None, None]), trial(), time="ADY")
     for column in ("AVALU", "LBSTRESU", "unit", "PARAM"):
-        with said(f"'HGB'.*{column}.*g/L"):
+        with stopped(f"'HGB'.*{column}.*g/L"):
             sp.read_visits(words.assign(**{column: ["g/dL", "g/L", "", ""]}), trial(), time="ADY")
-    with said("'HGB'.*g/L"):
+    with stopped("'HGB'.*g/L"):
         sp.read_visits(visits.assign(HGB_unit=["g/dL", "g/L"]), trial(), time="time")
     with pytest.raises(sp.TrialDataError, match="columns= leaves no rows with 'LDH'"):
         sp.read_visits(words, trial(), time="ADY", columns=["LDH"])
 
 
-def test_spellings_of_one_id_or_level(clean, doubt):
+def test_spellings_of_one_id_or_level(clean, warned):
     frame = clean.assign(
         id=[f"{n}.0" for n in range(60)], pain=["Mild.", "\uff2dild", *["Mild"] * 58]
     )
-    data = doubt(frame, "'Mild.'")
+    data = warned(frame, "'Mild.'")
     assert data["id"].tolist() == list(range(60)) and set(data["pain"]) == {"Mild"}
 
 
@@ -207,14 +215,13 @@ def large(inputs):
 @pytest.mark.parametrize("factor", [1 / 30.4, 1 / 7, 7])
 def test_visits_in_another_unit_that_no_name_betrays(large, factor):
     data, visits = large
-    with said("follow-up|censoring") as caught:
+    with warnings.catch_warnings(action="ignore"), stopped("same unit"):
         sp.read_visits(visits.assign(time=visits["time"] * factor), data, time="time")
-    assert "same unit" in str(caught[0].message)
 
 
 def test_visit_dates_from_another_origin(large):
     data, visits = large
-    with said("before 'start'.*origin"), said("are replaced"):
+    with said("are replaced"), stopped("before 'start'.*origin"):
         dated = visits.assign(time=date(visits["time"] - 3653))
         sp.read_visits(dated, data.assign(start=START), time="time", start="start")
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,22 +12,22 @@ import pandas as pd
 from ...errors import InputError, TrialDataWarning, warn
 from ...trial.arms import ARMS
 from ...trial.lost import declared_lost, lost_flags
-from ...trial.messages import noting_patients
+from ...trial.notes import DOUBTS, only_using
 from ...trial.reading.reader import read_trial
 from ...trial.reading.visits import read_visits
+from ...trial.reading.words import as_list
 from .options import READING, Plan
 from .plan import CHECKSUMS, checksum, warn_if_other_data
 
-_OTHER_WARNINGS = "Other warnings from reading the data, which the run printed"
-_VISITS_WARNINGS = "Warnings from reading the visits, which the run printed"
-_OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding")
+_OF_BOTH_FILES = ("id", "date_order", "decimal", "encoding", "accept")
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """The trial table, the plan with the checksums found, and counts of what reading changed.
 
-    The `warnings` of reading name patients, so the results have the `unnamed_warnings`.
+    The `warnings` of reading quote cells and ids, so the results have the `unnamed_warnings`: a
+    fixed text for each kind of repair with its count, and for each doubt that was `accepted`.
     """
 
     data: pd.DataFrame
@@ -34,6 +35,7 @@ class Trial:
     repairs: dict[str, int]
     warnings: list[str]
     unnamed_warnings: list[str]
+    accepted: list[str]
 
     def facts(self) -> dict[str, Any]:
         """How the data were read, with nothing about any one patient."""
@@ -63,6 +65,7 @@ class Trial:
             "time_unit": data.attrs.get("time_unit"),
             "arms": arms,
             "repairs": self.repairs,
+            "accepted": self.accepted,
         }
 
 
@@ -74,48 +77,62 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
         raise InputError("Name the trial's data file, or a plan whose 'file' does.")
     plan = _with_checksums(plan)
     options = plan.group(READING)
-    options["censor_time"] = plan.censor_time or None
+    options |= {name: options[name] or None for name in ("censor_time", "switch_time")}
+    if frame is not None and frame.attrs.get("simulated"):
+        # A simulation has one unit, however unlike a real trial's its times are.
+        options["accept"] = [*as_list(plan.accept), "units"]
     source = plan.file if frame is None else frame
-    data, ours, unnamed = _with_warnings(read_trial, source, **options)
-    others = sum(not warning.repairs for warning in ours)
-    repairs = data.attrs.get("repairs", {}) | ({_OTHER_WARNINGS: others} if others else {})
+    data, ours = _with_warnings(read_trial, source, **options)
+    repairs, accepted = data.attrs.get("repairs", {}), list(data.attrs.get("accepted", ()))
     if plan.simulated or data.attrs.get("simulated"):
         plan, data.attrs["simulated"] = replace(plan, simulated=True), True
-    return Trial(data, plan, repairs, list(map(str, ours)), unnamed)
+    unnamed = _unnamed([repairs, *(each.counts for each in ours)], accepted)
+    return Trial(data, plan, repairs, list(map(str, ours)), unnamed, accepted)
 
 
 def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame | None:
-    """Read the plan's file of visits, if it has one, or `frame`. Warnings count as repairs."""
+    """Read the plan's file of visits, if it has one, or `frame`. The trial notes how."""
     plan, shared = trial.plan, {name: getattr(trial.plan, name) for name in _OF_BOTH_FILES}
     source = plan.visits if frame is None else frame
     if source is None and plan.visits_sha256:
         raise InputError("This plan was run with a table of visits. Pass it again as visits=.")
     if plan.visit_time is None and plan.visits is None:
-        return frame
+        return frame if frame is None else _noted(trial, frame, [])
     if source is None or plan.visit_time is None:
         raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
     if plan.visits and plan.file and plan.visits.resolve() == plan.file.resolve():
         shared |= {"where": plan.where, "table": plan.table}
     shared["time"] = plan.visit_time
-    visits, ours, unnamed = _with_warnings(read_visits, source, trial.data, **shared)
-    trial.repairs.update({_VISITS_WARNINGS: len(ours)} if ours else {})
-    trial.unnamed_warnings.extend(unnamed)
+    with only_using(plan.confounders):
+        return _noted(trial, *_with_warnings(read_visits, source, trial.data, **shared))
+
+
+def _noted(trial: Trial, visits: pd.DataFrame, ours: list[TrialDataWarning]) -> pd.DataFrame:
+    given = getattr(visits, "attrs", {}).get("accepted", ())
+    accepted = [name for name in DOUBTS if name in given and name not in trial.accepted]
+    trial.accepted.extend(accepted)
+    trial.unnamed_warnings.extend(_unnamed([each.repairs | each.counts for each in ours], accepted))
     return visits
+
+
+def _unnamed(counts: list[Mapping[str, int]], accepted: list[str]) -> list[str]:
+    totals = sum(map(Counter, counts), Counter[str]())
+    return [
+        *(f"{kind}: {count:,}." for kind, count in totals.items()),
+        *(f"A doubt was accepted ({name}): {DOUBTS[name]}." for name in accepted),
+    ]
 
 
 def _with_warnings(
     read: Callable[..., pd.DataFrame], *arguments: Any, **options: Any
-) -> tuple[pd.DataFrame, list[TrialDataWarning], list[str]]:
-    with warnings.catch_warnings(record=True) as caught, noting_patients() as named:
+) -> tuple[pd.DataFrame, list[TrialDataWarning]]:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrialDataWarning)
         table = read(*arguments, **options)
     ours = [each.message for each in caught if isinstance(each.message, TrialDataWarning)]
     for warning in ours:
         warn(warning)
-    unnamed = list(map(str, ours))
-    for patients in named:
-        unnamed = [text.replace(f" ({patients})", "") for text in unnamed]
-    return table, ours, unnamed
+    return table, ours
 
 
 def with_table(plan: Plan, name: str, frame: pd.DataFrame) -> Plan:

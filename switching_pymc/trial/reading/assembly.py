@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..lost import lost_problems
-from ..messages import refuse, warn_of_data
+from ..messages import refuse
+from ..notes import warn_of_data
 from ..table import LOST, ROLES, START_DATE, finish, value_problems, with_exact_ties
 from . import columns, doubts, flags, missing, repeats, switches, times, units
 from .codes import Reading, read_arm
@@ -49,10 +50,10 @@ def assemble(source: Source, wanted: Mapping[str, str], options: Mapping[str, An
     refuse([*reading.problems, *value_problems(values, origin, reported=reading.reported)])
 
     reading.columns = values | optional
-    repeats.warn_of_hidden_id(source, names, values["arm"])
+    repeats.doubt_hidden_id(source, names, values["arm"])
     if "time" not in reading.dated:
-        repeats.warn_of_study_clock(intervals, names, attrs["time_unit"])
-    doubts.warn_of_trial(reading, source, attrs["time_unit"])
+        repeats.doubt_study_clock(intervals, names, attrs["time_unit"])
+    doubts.doubt_trial(reading, source, attrs["time_unit"])
     finished = finish(values, origin)
     ordered = {role: finished[role] for role in ROLES if role in finished} | optional
     data = pd.DataFrame(ordered | columns.covariates(baseline, names, optional))
@@ -100,7 +101,7 @@ def _read_roles(
         flag = switches.complete_flag(flag, unreadable, reading.columns.get("arm"))
         if "keep" in options:
             cells["switch_time"] = repeats.switch_carried(cells, flag)
-        switches.warn_of_overruled(reading, flag, cells)
+        switches.doubt_overruled(reading, flag, cells)
         cells["switch_time"] = cells["switch_time"].mask(flag == 0)
     unit = units.declared_unit(source.frame, names["time"], options.get("time_unit"))
     timed = {role: cells[role] for role in _TIMES if role in cells}
@@ -129,7 +130,8 @@ def _read_progression(
             "for patients who did not progress."
         )
     if problems and name_key(names[role]) == name_key(role):
-        warn_of_data(f"{problems[0]} It is kept as it is, and no adjustment can use it.")
+        message = f"{problems[0]} It is kept as it is, and no adjustment can use it."
+        warn_of_data(message, {"Columns of progression times that cannot be used": 1})
         return None
     refuse(problems)
     return found

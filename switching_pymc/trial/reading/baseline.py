@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..messages import warn_of_data
+from ..notes import doubt, warn_of_data
 from ..table import ROUNDING
 from .times import FIRST_DOSE
 from .visit_times import Clock
@@ -28,6 +28,12 @@ def from_baseline(
     grace = np.where(late & ~_has_switched(clock, times), np.inf, grace)
     is_first = times == pd.Series(times).groupby(series).transform("min").to_numpy()
     early = (times <= np.fmax(end, marked)) | (is_first & (times <= grace))
+    if name is None and (moved := early & ~chosen & (times > end) & _is_late(clock, times)).any():
+        doubt(
+            "late_baseline",
+            "Some first values come later than two weeks from randomisation, and would count as "
+            f"baseline ({clock.origin.rows(moved, times)}). Add the values at randomisation.",
+        )
     shift = np.fmax(latest(early), 0) + np.where(np.isnan(marked), 0, clock.day or 1)
     return np.where(chosen & (times == marked), 0, np.where(early, times - shift, times))
 
@@ -56,5 +62,6 @@ def _warn_of_late(clock: Clock, name: str, rows: np.ndarray, is_asked: bool) -> 
         use = "as asked" if is_asked else "only if none is earlier, and never from the switch on"
         warn_of_data(
             f"{name!r} puts the baseline later than two weeks from randomisation, or not before "
-            f"the switch ({clock.origin.rows(rows)}). These visits count as baseline {use}."
+            f"the switch ({clock.origin.rows(rows)}). These visits count as baseline {use}.",
+            {"Visits up to a baseline that is later than two weeks, or than the switch": rows},
         )

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import Origin, listing, show, warn_of_data
+from ..messages import Origin, listing, show
+from ..notes import accepts, warn_of_data
 from ..table import ROLES
 from .cells import holds_containers
 from .decimals import is_number
@@ -22,6 +23,8 @@ ID_NAMES = (
     *("PATID", "PTID", "subject", "patient"),
 )
 _MOST_LEVELS = 50
+# A score with up to this many values loses nothing by being taken for categories.
+_MOST_SCORES = 10
 # What precedes a result beyond an assay's range.
 LIMIT = re.compile(r"^[<>\u2264\u2265]=? *")
 
@@ -150,6 +153,12 @@ def stray_words(counts: pd.Series) -> list[str]:
     return words if share <= 0.1 or (is_few and share < 0.5) else []
 
 
+def meant_as_numbers(column: pd.Series) -> list[str]:
+    """The `stray_words` of a column that has too many numbers to pass for categories."""
+    words = stray_words(counts := column.value_counts())
+    return words if len(counts) - len(words) > _MOST_SCORES else []
+
+
 def _text(column: pd.Series, origin: Origin) -> pd.Series:
     """Text with one spelling a level. A model takes it for categories, so say if it may not be."""
     name = column.name
@@ -157,11 +166,14 @@ def _text(column: pd.Series, origin: Origin) -> pd.Series:
     counts = column.value_counts()
     if counts.empty:
         return column.astype(float)
+    if meant_as_numbers(column) and accepts("words_among_numbers"):
+        return column.astype("category")
     if words := stray_words(counts):
         warn_of_data(
             f"Column {name!r} is kept as text, as not all of it is numbers "
             f"({origin.rows(column.isin(words), column)}). Unless it holds categories, correct "
-            "those cells before using it as a covariate."
+            "those cells before using it as a covariate.",
+            {"Columns kept as text, as they have words among their numbers": 1},
         )
     usual: dict[str, str] = {}
     if len(counts) <= _MOST_LEVELS:
@@ -170,7 +182,8 @@ def _text(column: pd.Series, origin: Origin) -> pd.Series:
         if strays := [text for text, level in spelling.items() if text != level]:
             warn_of_data(
                 f"In column {name!r}, {listing(strays)} differ from other values only in case, "
-                f"spacing or a full stop, and are read as {listing(map(spelling.get, strays))}."
+                f"spacing or a full stop, and are read as {listing(map(spelling.get, strays))}.",
+                {"Cells of text respelt, to match others in their column": column.isin(strays)},
             )
             column = map_cells(column, spelling.get)
     return column.infer_objects()

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..messages import Origin, show, warn_of_data
-from ..table import TIMES, cutoff_copies_time, filler_rows
+from ..messages import Origin, show
+from ..notes import doubt
+from ..table import TIMES, doubt_cutoff, filler_rows
 from .codes import Reading
 from .day_numbers import ORIGINS
 from .source import Source
@@ -19,6 +20,12 @@ _QUIET_YEARS = 4
 _LONGEST_YEARS = 30
 _FEWEST = 5
 _CODE = re.compile(r"-?(99+(\.9+)?|9{2,}[78]|888+|777+)|-9")
+_REMEDIES = {
+    "time_codes": "If that is a code, give the real times, or none where nothing happened.",
+    "date_origins": f"Check that all the dates count from the same origin: {ORIGINS}.",
+    "units": "Durations are only labelled with time_unit, never converted: give all the times from "
+    "randomisation in the same unit, and name that one.",
+}
 
 
 @dataclass(frozen=True)
@@ -34,53 +41,46 @@ class Times:
     """The units that the source gives it, each with the reason."""
 
 
-def warn_of_trial(reading: Reading, source: Source, unit: str | None) -> None:
+def doubt_trial(reading: Reading, source: Source, unit: str | None) -> None:
     origin, columns = reading.origin, reading.columns
     for role, name in origin.names.items():
         if name in source.periods and "start" in origin.names:
-            warn_of_data(
+            doubt(
+                "coarse_dates",
                 f"{origin.column(role)} gives only the {source.periods[name]}. Each date is taken "
-                "to be in the middle of it, so the times are that rough."
+                "to be in the middle of it, so the times are that rough. Give whole dates.",
             )
-    if "censor_time" in columns:
-        _warn_of_cutoff(columns, origin)
+    doubt_cutoff(columns, origin)
     if "progression_time" in columns:
-        _warn_of_progression(columns, origin, unit)
+        _doubt_progression(columns, origin, unit)
     every = []
     for role in TIMES:
         if role in columns:
             is_dated = role in reading.dated
             signs = [] if is_dated else unit_signs(source, origin.names, role, columns[role])
             every.append(Times(origin, role, columns[role], columns["time"], is_dated, signs))
-    warn_of_times(every, unit)
+    doubt_times(every, unit)
 
 
-def warn_of_times(columns: Sequence[Times], unit: str | None) -> None:
-    """One warning for each kind of doubt, which names every column that raises it."""
+def doubt_times(columns: Sequence[Times], unit: str | None, prefix: str = "") -> None:
+    """One doubt of each kind, which names every column that raises it."""
     expected, told = unit, f"time_unit is {unit}"
     if unit is None and (lead := next((each for each in columns if each.signs), None)):
         expected = lead.signs[0][0]
         told = f"{lead.origin.names[lead.role]!r} seems to be in {expected}"
     all_dated = all(each.is_dated for each in columns)
-    remedies = (
-        "If that is a code and no time, give the real times, or none where nothing happened.",
-        f"Check that all the dates count from the same origin: {ORIGINS}.",
-        "Durations are only labelled with time_unit, never converted: give all the times from "
-        "randomisation in the same unit, and name that one.",
-    )
     found: dict[str, list[str]] = {}
     for times in columns:
-        doubts = (
+        signs = (
             _code_doubt(times),
             _origin_doubt(times, unit) if times.is_dated else "",
             "" if all_dated else _sign_doubt(times, expected, told) or _size_doubt(times, unit),
         )
-        for doubt, remedy in zip(doubts, remedies, strict=True):
-            if doubt:
-                found.setdefault(remedy, []).append(f"{times.origin.column(times.role)} {doubt}.")
-                break
-    for remedy, sentences in found.items():
-        warn_of_data(" ".join([*sentences, remedy]))
+        for name, sign in zip(_REMEDIES, signs, strict=True):
+            if sign:
+                found.setdefault(name, []).append(f"{times.origin.column(times.role)} {sign}.")
+    for name, sentences in found.items():
+        doubt(prefix + name, " ".join([*sentences, _REMEDIES[name]]))
 
 
 def _code_doubt(times: Times) -> str:
@@ -138,39 +138,17 @@ def _size_doubt(times: Times, unit: str | None) -> str:
     return f"{size} {len(share):,} rows ({rows})"
 
 
-def _warn_of_cutoff(columns: Mapping[str, np.ndarray], origin: Origin) -> None:
-    """Censoring, and not the event, is what happens when follow-up ends."""
-    at_end, event = np.isclose(columns["time"], columns["censor_time"]), columns["event"] == 1
-    doubts = []
-    if cutoff_copies_time(columns):
-        doubts.append(
-            f"{origin.column('censor_time')} seems to be a copy of {origin.names['time']!r}, also "
-            "for patients who had the event. Recensoring at it can turn a benefit into harm. Give "
-            "the time at which follow-up would have ended without the event, such as the data "
-            "cut-off, or leave the column out."
-        )
-    if min(event.sum(), (~event).sum()) >= 3 and at_end[event].mean() - at_end[~event].mean() > 0.5:
-        doubts.append(
-            f"{origin.column('event')} may have events and censoring swapped: "
-            f"{at_end[event].sum():,} of its {event.sum():,} events fall at the very end of "
-            f"follow-up, {origin.names['censor_time']!r}. Check what its values mean."
-        )
-    if doubts:
-        warn_of_data(" ".join(doubts))
-
-
-def _warn_of_progression(
-    columns: Mapping[str, np.ndarray], origin: Origin, unit: str | None
-) -> None:
+def _doubt_progression(columns: Mapping[str, np.ndarray], origin: Origin, unit: str | None) -> None:
     times = columns[role := "progression_time"]
     given = ~np.isnan(times)
     suspect = filler_rows(columns, role) | (times <= first_day(unit))
     is_pfs = "pfs" in name_key(origin.names[role])
     if suspect.sum() >= max(3, given.sum() / 10) or (given.all() and (suspect.any() or is_pfs)):
         rows = f" ({origin.rows(suspect, times)})" if suspect.any() else ""
-        warn_of_data(
+        doubt(
+            "progression_filler",
             f"{origin.column(role)} has a time for {given.sum():,} of {len(times):,} patients, and "
             f"{suspect.sum():,} of those are the start or the end of follow-up{rows}. All count as "
             "having progressed. If this is filler, or progression-free survival, leave it empty "
-            "for patients who were not seen to progress."
+            "for patients who were not seen to progress.",
         )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..messages import listing, show, warn_of_data
+from ..messages import listing, show
+from ..notes import doubt
 from .codes import Reading
 from .meanings import EVENTS, LOSSES, SWITCHES
 from .words import CENSORED, EVENT, NO, YES, as_list, holds, label_key, label_keys, map_cells
@@ -37,7 +38,7 @@ def read_flag(
     """A column with one of the `_ROLES` as 1, 0 or NaN, and its bad cells."""
     cells = column.dropna().drop_duplicates().tolist()
     labels = {cell: value_labels[cell] for cell in cells if cell in value_labels}
-    read, doubt = _meanings(role, cells, labels)
+    read, is_guess = _meanings(role, cells, labels)
     values = map_cells(column, read.get, np.nan).to_numpy(float)
     unreadable = np.isnan(values) & column.notna().to_numpy()
     subject = reading.origin.column(role)
@@ -54,17 +55,19 @@ def read_flag(
     if role in ("event", "lost") and set(read.values()) == {1} and column.isna().any():
         values = np.nan_to_num(values)
         # Y or blank is ADaM's own convention.
-        doubt |= not set(map(label_key, cells)) <= {"y", "yes"}
+        is_guess |= not set(map(label_key, cells)) <= {"y", "yes"}
     by_code = all(label_key(text) in YES | NO or _is_code(text) for text in texts.values())
     if by_code and _worded(role, column.name) == 0:
-        warn_of_data(_against_name(role, column.name))
-    elif doubt:
+        name = "flag_values" if role in _OTHERS else "swapped_events"
+        doubt(name, _against_name(role, column.name))
+    elif is_guess:
         goal = 0 if role == "censored" else 1
         what = _OTHERS[role][1] if role in _OTHERS else "an event"
-        warn_of_data(
+        doubt(
+            "flag_values" if role in _OTHERS else "event_values",
             f"{subject} is read as {what} where it is "
             f"{listing(texts[cell] for cell in cells if read[cell] == goal) or 'nothing'}, and as "
-            f"none elsewhere. {_REMEDIES[role]}."
+            f"none elsewhere. {_REMEDIES[role]}.",
         )
     return values, unreadable
 
@@ -83,8 +86,8 @@ def _meanings(
     # Where the label of 0 bears the codes out, only the plainest words may overrule another code.
     is_usual = any(worded[cell] == coded[cell] == 0 for cell in labels)
     said = worded | {c: plain[c] for c in labels if is_usual and worded[c] == 1 - coded[c]}
-    doubt = any(math.isnan(said[cell]) and not math.isnan(worded[cell]) for cell in labels)
-    doubt |= bool(labels) and all(math.isnan(worded[cell]) for cell in labels)
+    is_guess = any(math.isnan(said[cell]) and not math.isnan(worded[cell]) for cell in labels)
+    is_guess |= bool(labels) and all(math.isnan(worded[cell]) for cell in labels)
     # Once a label contradicts its code, as in 0 for "Dead", no bare code can be trusted.
     contradicted = any(said[cell] == 1 - coded[cell] for cell in labels)
     read = {cell: said.get(cell, math.nan) for cell in cells}
@@ -93,7 +96,7 @@ def _meanings(
     events = [cell for cell in texts if read[cell] == (role != "censored")]
     # "Died of other causes" beside "Died of disease" may be censoring.
     several = len({label_key(texts[cell]) for cell in events}) > 1
-    return read, doubt or (several and any(math.isnan(plain[cell]) for cell in events))
+    return read, is_guess or (several and any(math.isnan(plain[cell]) for cell in events))
 
 
 def _is_code(cell: Any) -> bool:
@@ -137,7 +140,7 @@ def read_lost_codes(
             )
             continue
         if not found.any():
-            warn_of_data(f"{subject} holds no {show(code)}. Check lost_codes=.")
+            doubt("absent_value", f"{subject} holds no {show(code)}. Check lost_codes=.")
         lost |= found
     return lost.astype(float)
 
@@ -156,10 +159,12 @@ def read_named_event(
             )
     others = column[~is_event].dropna()
     others = others[~label_keys(others).duplicated().to_numpy()]
-    if len(others) > 1 and is_event.any():
-        warn_of_data(
-            f"{subject} is read as censored for all of "
-            f"{listing(value_labels.get(cell, cell) for cell in others)}. Check that none of them "
-            "is an event, or a code for a missing value."
+    texts = [value_labels.get(cell, cell) for cell in others]
+    unclear = any(0 not in (_plain("event", text), _worded("event", text)) for text in texts)
+    if len(others) > 1 and unclear and is_event.any():
+        doubt(
+            "event_values",
+            f"{subject} is read as censored for all of {listing(texts)}. Check that none of them "
+            "is an event, or a code for a missing value.",
         )
     return np.where(column.isna() & (len(others) > 0), np.nan, is_event)

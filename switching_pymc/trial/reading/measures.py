@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import Origin, listing, warn_of_data
+from ..messages import Origin, listing
+from ..notes import doubt, warn_of_data
 from .cells import holds_containers, interpret
 from .columns import LIMIT, covariate, stray_words
 from .decimals import decimal_marks, parse_number
@@ -62,20 +63,23 @@ def from_rows(source: Source, origin: Origin) -> dict[str, Measure]:
 
 
 def _settled(given: pd.Series, rows: np.ndarray, source: Source, origin: Origin) -> Measure:
-    """In its final type, and with a warning if it comes in several units."""
+    """In its final type, and with a doubt if it comes in several units."""
     cells, name, origin = given, str(given.name), origin.at(rows)
     is_shared = "value" in origin.names
     if is_shared and cells.isna().all():
         warn_of_data(
             f"{name!r} has no value in {origin.names['value']!r}, and is empty at every visit. "
-            "Check whether its results are in another column."
+            "Check whether its results are in another column.",
+            {"Measures that are empty at every visit": 1},
         )
     for column in unit_columns(list(source.frame), origin.names.get("value", name), is_shared):
         units = source.frame[column].iloc[rows][cells.notna().to_numpy()].dropna()
         if len(units := units[~label_keys(units).duplicated().to_numpy()]) > 1:
-            warn_of_data(
+            doubt(
+                "measure_units",
                 f"{name!r} seems to be in several units, as {column!r} gives {listing(units)}. "
-                "The values are pooled as they are: convert them to one unit."
+                "Convert its values to one unit, or read only the other columns or measures.",
+                column=name,
             )
             break
     is_text = cells.dtype.kind == "O" and not holds_containers(cells)
@@ -91,17 +95,18 @@ def _numbers(cells: pd.Series, words: list[str], source: Source, origin: Origin)
     mark = decimal_marks({name: list(bare.values())}, source)[name]
     numbers = map_cells(cells, lambda c: parse_number(bare[c], mark) if c in bare else c)
     numbers = pd.to_numeric(numbers, errors="coerce").astype(float).rename(name)
-    outcomes = {
-        "are read as the limit that they give": cells.isin(words) & numbers.notna(),
-        "are read as missing": cells.notna() & numbers.isna(),
-    }
-    for outcome, rows in outcomes.items():
-        if rows.any():
-            warn_of_data(
-                f"{name!r} is read as numbers, and {listing(cells[rows].unique())} {outcome} "
-                f"({origin.rows(rows)}). Correct those cells if that is wrong, or write all the "
-                "values in words if they are categories."
-            )
+
+    def told(rows: pd.Series, outcome: str) -> str:
+        return (
+            f"{name!r} is read as numbers, and {listing(cells[rows].unique())} are read as "
+            f"{outcome} ({origin.rows(rows)}). Correct those cells if that is wrong, or write all "
+            "the values in words if they are categories."
+        )
+
+    if (limits := cells.isin(words) & numbers.notna()).any():
+        doubt("assay_limits", told(limits, "the limit that they give"), column=name)
+    if (void := cells.notna() & numbers.isna()).any():
+        warn_of_data(told(void, "missing"), {"Words among measurements, read as missing": void})
     return numbers
 
 
@@ -122,7 +127,8 @@ def side_by_side(
         absent.append(~np.isin(every, visit[measure.rows]))
     if differs.any():
         warn_of_data(
-            f"A measure has two values at one time ({origin.rows(differs)}). The later row is used."
+            f"A measure has two values at one time ({origin.rows(differs)}). The later is used.",
+            {"Measurements replaced by a later row at the same time": differs},
         )
     at = pd.Series(np.arange(len(visit))).groupby(visit).last().to_numpy()
     return at, pd.DataFrame(values), np.column_stack(absent)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..messages import Origin, listing, show, warn_of_data
+from ..messages import Origin, listing, show
+from ..notes import doubt, warn_of_repair
 from ..table import TIMES
 from .meanings import says_no_switch, says_unknown
 from .source import Source
@@ -34,7 +35,7 @@ def without_codes(source: Source, names: Mapping[str, str]) -> Source:
         frame[name] = column.astype(float).mask(coded)
         codes[name] = column.astype(object).where(coded, codes.get(name, np.nan))
         if name not in roles:
-            warn_of_data(
+            warn_of_repair(
                 f"In column {name!r}, codes labelled "
                 f"{listing(labels[code] for code in column[coded].unique())} are read as missing "
                 f"({source.origin(names).rows(coded, column)}).",
@@ -64,9 +65,8 @@ def without_filler(
     for value in as_list(no_switch):
         found = holds(cells, value, value_labels) | holds(codes, value, value_labels)
         if not found.any():
-            warn_of_data(
-                f"{origin.column('switch_time')} holds no {show(value)}. Check no_switch=."
-            )
+            subject = origin.column("switch_time")
+            doubt("absent_value", f"{subject} holds no {show(value)}. Check no_switch=.")
         stays = stays | found
     by_key = {label_key(code).lstrip("."): text for code, text in value_labels.items()}
     labels = map_cells(codes, lambda code: by_key.get(label_key(code).lstrip(".")))
@@ -75,7 +75,8 @@ def without_filler(
     is_only_way = codes.nunique() == 1 and not (plain | stays).any() and labels.isna().all()
     if doubtful.any() and not is_only_way and "switched" not in origin.names:
         naming = origin.advice("no_switch", "name the code with no_switch=") or "name that code too"
-        warn_of_data(
+        doubt(
+            "unknown_switch_times",
             f"{origin.column('switch_time')} has a code for a missing value "
             f"({origin.rows(doubtful, labels.where(labels.notna(), codes))}), which is read as no "
             "switch. If these patients switched at an unknown time, the strata will be wrong: fill "

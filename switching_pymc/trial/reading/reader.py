@@ -1,14 +1,15 @@
 """From a file or a DataFrame to the trial table."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import counting_repairs, listing, refuse, showing_progress
+from ..messages import listing, refuse, showing_progress
+from ..notes import noting
 from ..table import LOST, START_DATE
 from . import columns, rows
 from .assembly import assemble
@@ -58,6 +59,7 @@ def read_trial(
     control: str | float | None = None,
     lost: str | None = None,
     lost_codes: Any = None,
+    accept: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read a trial into the table that every other function takes.
 
@@ -114,6 +116,8 @@ def read_trial(
         A column that says who was lost to follow-up.
     lost_codes : a value or a list, optional
         In place of ``lost``, the codes of the ``censored`` column that mean a loss to follow-up.
+    accept : str or list of str, optional
+        The doubts that you have checked. The error for a doubt gives its name.
 
     Returns
     -------
@@ -121,19 +125,19 @@ def read_trial(
         A row a patient: ``arm``, ``time``, ``event``, ``switch_time``, ``censor_time``,
         ``progression_time`` and ``lost`` if there are any, then the id and the other columns. With
         an id and dates, ``start_date`` keeps the date of randomisation for `read_visits`. ``attrs``
-        holds ``time_unit`` and ``arm_labels`` (control, treated) where they are known, and counts
-        of any ``repairs``.
+        holds ``time_unit`` and ``arm_labels`` (control, treated) where they are known, counts of
+        any ``repairs``, and the names of any doubts that were ``accepted``.
 
     Raises
     ------
     TrialDataError
-        With every problem found, its rows and its remedy.
+        With every problem found, its rows and its remedy, and every doubt: a sign that the table
+        may not mean what it is read to mean.
 
     Warns
     -----
     TrialDataWarning
-        When a value is repaired or a patient left out, and wherever the table may not mean what
-        it is read to mean.
+        When a value is repaired or a patient left out.
 
     Examples
     --------
@@ -152,13 +156,12 @@ def read_trial(
     wanted |= {role: str(name) for role, name in optional.items() if name is not None}
     filters = dict(where or {})
     request = Request([*wanted.values(), *filters], table, encoding, decimal, date_order)
-    with counting_repairs(source) as repairs, showing_progress("the trial"):
+    with noting(source, accept) as notes, showing_progress("the trial"):
         tables = _load(source, subjects, wanted, request)
         wanted = _settle_names(tables, wanted, filters, event_value)
         tables = [typed(each, wanted) for each in tables]
         data = assemble(_patients(tables, wanted, given), wanted, given)
-    if repairs:
-        data.attrs["repairs"] = dict(repairs)
+    data.attrs.update(notes.attrs())
     if isinstance(source, pd.DataFrame):
         data.attrs = _inherited(source.attrs, wanted, treated) | data.attrs
     return data
@@ -272,10 +275,10 @@ def _patients(tables: list[Source], wanted: Mapping[str, str], given: Mapping[st
         every, meant = (label_keys(t.frame[names["id"]]) for t in (main, subgroup(main, names)))
         why = "in subjects= have no row in the trial's data" + " that where= keeps" * bool(where)
         kept, excused = patients.frame[names["id"]], set(every) - set(meant)
-        rows.warn_of_lost(subgroup(subjects, subject_names), subject_names, kept, excused, why)
+        rows.doubt_lost(subgroup(subjects, subject_names), subject_names, kept, excused, why)
     if len(tables) == 1 and where and "id" in names:
         kept, why = patients.frame[names["id"]], "have no row that where= keeps"
-        rows.warn_of_lost(subgroup(main, names), names, kept, set(), why)
+        rows.doubt_lost(subgroup(main, names), names, kept, set(), why)
     refuse(list(rows.endpoint_problems(patients.frame)))
     return patients
 

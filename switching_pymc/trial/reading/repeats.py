@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import warn_of_data
+from ..notes import doubt
 from ..table import ROUNDING
 from .codes import Reading
 from .source import Source
@@ -23,8 +23,8 @@ _GROUPS = re.compile(r"site|cent(er|re)|cluster|hospital|country|investigator|in
 _TELLING_REPEATS = 20
 
 
-def warn_of_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray) -> None:
-    """Warn of a column that nobody named, whose repeats keep to one arm as a patient's rows do."""
+def doubt_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray) -> None:
+    """Notice a column that nobody named, whose repeats keep to one arm as a patient's rows do."""
     if name_key(names.get("id", "id")) != "id":
         return
     others = [name for name in source.frame if name not in names.values()]
@@ -39,11 +39,12 @@ def warn_of_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray)
         is_telling = many_repeat and len(arm) - len(rows) >= _TELLING_REPEATS
         treated = np.bincount(patient, arm)
         if rows.max() > 1 and (is_named or is_telling) and ((treated % rows) == 0).all():
-            warn_of_data(
+            doubt(
+                "repeated_patients",
                 f"Column {name!r} looks like the patients' id, and has {len(rows):,} values in "
                 f"{len(arm):,} rows ({source.origin(names).rows(rows[patient] > 1, column)}). "
                 f"Each row is counted as a patient. If the rows are visits, use id={name!r} and "
-                "keep='last'."
+                "keep='last'.",
             )
             return
 
@@ -54,8 +55,8 @@ def _may_be_ids(column: pd.Series) -> bool:
     return is_whole or kind in ("integer", "string", "categorical")
 
 
-def warn_of_study_clock(source: Source, names: Mapping[str, str], unit: str | None) -> None:
-    """Warn where the times are the ends of intervals, and a patient's first begins after 0."""
+def doubt_study_clock(source: Source, names: Mapping[str, str], unit: str | None) -> None:
+    """Notice where the times are the ends of intervals, and a patient's first begins after 0."""
     frame, origin = source.frame, source.origin(names)
     stop = pd.to_numeric(frame[names["time"]], errors="coerce").astype(float)
     patient = np.arange(len(frame)) if origin.ids is None else patient_numbers(origin.ids)
@@ -68,12 +69,13 @@ def warn_of_study_clock(source: Source, names: Mapping[str, str], unit: str | No
         is_start = name_key(name) == partner or follows.sum() > max(2, 0.9 * len(follows))
         late = np.isnan(before) & (start > day)
         if is_start and (start < stop).mean() > 0.9 and late.any():
-            warn_of_data(
+            doubt(
+                "study_clock",
                 f"Column {name!r} seems to begin the intervals that {names['time']!r} ends, and "
                 f"begins after 0 for {late.sum():,} patients ({origin.rows(late, start)}). Times "
                 "are read as counting from randomisation. If they run on the study's clock, "
                 f"subtract each patient's first {name!r} from all of them. Late entry is not "
-                "allowed for."
+                "allowed for.",
             )
 
 

@@ -1,5 +1,6 @@
 """Which of a source's rows are the trial: filters, the choice of arms, and the join of subjects."""
 
+import difflib
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import listing, refuse, show, warn_of_data
+from ..messages import listing, refuse, show
+from ..notes import doubt, warn_of_repair
 from .codes import labels_by_key, named_keys
 from .source import Source, matches
-from .words import as_list, holds, label_keys
+from .words import as_list, holds, label_key, label_keys
 
 OTHER_ARMS = "Patients of other arms, left out"
 _ENDPOINT_NAMES = ("PARAMCD", "PARAM", "PARAMN")
@@ -63,11 +65,20 @@ def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: An
             for key, members in arms.items()
             if (count := (members & counted).sum())
         )
-        warn_of_data(
+        warn_of_repair(
             f"Patients of arms other than {show(treated)} and {show(control)} are left out: "
-            f"{', '.join(counts)} ({origin.rows(counted)}). Check that no label is misspelt.",
+            f"{', '.join(counts)} ({origin.rows(counted)}).",
             {OTHER_ARMS: counted},
         )
+    # A real arm may have a like name, as another dose has, but is not so much smaller.
+    spelt, fewest = [label_key(labels[key]) for key in chosen], (~left_out).sum() / 10
+    for key in (key for key in labels if key not in chosen and arms[key].sum() < fewest):
+        if difflib.get_close_matches(label_key(labels[key]), spelt, cutoff=0.8):
+            doubt(
+                "misspelt_arm",
+                f"{origin.column('arm')} holds {show(labels[key])}, which is left out, and may be "
+                f"a misspelling of an arm that is not ({origin.rows(arms[key])}). Correct it.",
+            )
     return replace(source, frame=source.frame[~np.asarray(left_out)])
 
 
@@ -133,10 +144,10 @@ def subgroup_of(source: Source, where: Mapping[str, Any], ids: pd.Series) -> Sou
     return select(source, kept)
 
 
-def warn_of_lost(
+def doubt_lost(
     expected: Source, names: Mapping[str, str], kept: pd.Series, excused: set[str], why: str
 ) -> None:
-    """Warn of randomised patients who are not among the ids `kept`. Screen failures have no arm."""
+    """Notice randomised patients who are not among the ids `kept`. Screen failures have no arm."""
     origin = expected.origin(names)
     ids = label_keys(origin.ids)
     present = ids.isin(set(label_keys(kept)))
@@ -145,7 +156,8 @@ def warn_of_lost(
         arms = label_keys(expected.frame[names["arm"]])
         lost &= arms.isin(set(arms[present]))
     if lost.any():
-        warn_of_data(
+        doubt(
+            "missing_patients",
             f"{lost.sum():,} of the patients {why}, and are left out ({origin.rows(lost)}). The "
             "arms are comparable only if every randomised patient is analysed.",
             {"Randomised patients with no row to analyse, left out": lost},

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..arms import ARMS
-from ..messages import Origin, warn_of_data
+from ..messages import Origin
+from ..notes import doubt, warn_of_repair
 from ..table import ROUNDING, Columns, filler_problems
 from .cells import cell_kind
 from .codes import Reading
@@ -45,8 +46,8 @@ def complete_flag(flag: np.ndarray, unreadable: np.ndarray, arm: np.ndarray | No
     return np.where(empty & means_no, 0.0, flag)
 
 
-def warn_of_overruled(reading: Reading, flag: np.ndarray, cells: Mapping[str, pd.Series]) -> None:
-    """Warn of switch times under a flag of no that fall within follow-up, and so are no filler."""
+def doubt_overruled(reading: Reading, flag: np.ndarray, cells: Mapping[str, pd.Series]) -> None:
+    """Notice switch times under a flag of no that fall within follow-up, and so are no filler."""
     times, stayed = cells["switch_time"].astype(object), flag == 0
     counts = times[stayed].value_counts()
     common = counts.index[counts >= max(3, stayed.sum() / 5)]
@@ -61,7 +62,8 @@ def warn_of_overruled(reading: Reading, flag: np.ndarray, cells: Mapping[str, pd
             odd[rows] = False
     if odd.any():
         origin = reading.origin
-        warn_of_data(
+        doubt(
+            "overruled_switches",
             f"{origin.column('switch_time')} has a time that does not look like filler where "
             f"{origin.names['switched']!r} says no switch ({origin.rows(odd, times)}). The flag "
             "is followed: check these patients.",
@@ -87,7 +89,7 @@ def without_late(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
         return dict(columns)
     time, switch = columns["time"], columns["switch_time"]
     if (late := switch > time).any():
-        warn_of_data(
+        warn_of_repair(
             f"{late.sum():,} of {np.isfinite(switch).sum():,} switches come after the event or "
             f"censoring, and are read as no switch ({origin.rows(late, switch, time)}).",
             {"Switches after the event or censoring, read as no switch": late},

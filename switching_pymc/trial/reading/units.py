@@ -48,7 +48,9 @@ def declared_unit(frame: pd.DataFrame, time: str, asked: str | None) -> str | No
             f"Column {columns[0]!r} says that {time!r} is in {units.pop()}, but time_unit="
             f"{asked!r}. time_unit converts dates, not durations: leave it out."
         )
-    return asked or next(iter(units), None)
+    # The unit goes into shared results, so a stray word in a few cells must not become it.
+    is_label = bool(units & DAYS.keys()) or frame[columns].notna().all(axis=None)
+    return asked or (next(iter(units), None) if is_label else None)
 
 
 def first_day(unit: str | None, times: np.ndarray | None = None) -> float:

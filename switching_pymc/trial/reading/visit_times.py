@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import TrialDataError
-from ..messages import Origin, listing, refuse, warn_of_data
+from ..messages import Origin, listing, refuse
+from ..notes import doubt, warn_of_data
 from ..table import ROUNDING, START_DATE
 from .cells import kind_of
 from .columns import require
 from .day_numbers import MODERN, counts_days, day_counts, numbered_dates
-from .doubts import Times, warn_of_times
+from .doubts import Times, doubt_times
 from .source import Source, matches
 from .times import FIRST_DOSE
 from .units import DAYS, first_day, is_study_day, unit_signs
@@ -66,13 +67,13 @@ class Clock:
             )
         return np.where(np.isnan(times), 0, times)
 
-    def warn_of_doubts(self, times: np.ndarray) -> None:
+    def doubt_times(self, times: np.ndarray) -> None:
         is_plain = kind_of(self.cells["time"]) == "number" and not self.has_study_days
         signs = unit_signs(self.source, self.origin.names, "time", times) if is_plain else []
         follow_up = self.data["time"].to_numpy()[self.patient]
         later = np.where(((times == 0) | (times == self.day)) & (not self.has_dates), np.nan, times)
         column = Times(self.origin, "time", later, follow_up, self.has_dates, signs)
-        warn_of_times([column], self.unit)
+        doubt_times([column], self.unit, "visit_")
 
     def check_intervals(self, start: np.ndarray, stop: np.ndarray, series: np.ndarray) -> None:
         """Each row must end as the next of its `series` begins, or on the day before."""
@@ -121,13 +122,15 @@ class Clock:
         if (moved := lag.abs() > 0).any():
             warn_of_data(
                 f"{names['time']!r} does not count from randomisation as day 1, as "
-                f"{names['date']!r} shows ({self.origin.rows(moved)}). The dates are followed."
+                f"{names['date']!r} shows ({self.origin.rows(moved)}). The dates are followed.",
+                {"Visits timed by their dates, as their study days have another day 1": moved},
             )
         if (unsure := lag.isna() & (self.first_dose() > self.day)).any():
-            warn_of_data(
+            doubt(
+                "study_days",
                 f"{names['time']!r} is read as counting from randomisation, but often counts from "
                 f"{FIRST_DOSE!r}, which is later ({self.origin.rows(unsure)}). If it does, name "
-                "the visits' dates as the time."
+                "the visits' dates as the time.",
             )
         return lag.fillna(0).to_numpy()
 

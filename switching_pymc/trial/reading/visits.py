@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import check_flag
-from ..messages import Origin, listing, of_patients, refuse, showing_progress, warn_of_data
+from ..messages import Origin, listing, refuse, showing_progress
+from ..notes import noting, warn_of_data
 from ..table import ROLES, TIMES, validate_trial
 from ..visits import id_column, in_follow_up, patient_ids, positions_in
 from . import columns as column_finder
@@ -45,6 +46,7 @@ def read_visits(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    accept: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read the covariates that change over time, for the methods of `adjust`.
 
@@ -73,7 +75,7 @@ def read_visits(
         The columns or measures to read. By default, all.
     carry_forward
         Whether an empty cell takes the patient's previous value, and is not an error.
-    id, where, table, date_order, decimal, encoding
+    id, where, table, date_order, decimal, encoding, accept
         As in `read_trial`.
 
     Returns
@@ -91,12 +93,30 @@ def read_visits(
     check_flag("carry_forward", carry_forward)
     asked = {"time": time, "stop": stop, "id": id, "measure": measure, "value": value}
     sought = [str(name) for name in asked.values() if name is not None]
-    with showing_progress("the visits"):
+    with noting(None, accept) as notes, showing_progress("the visits"):
         loaded = load(source, Request([*sought, *filters], table, encoding, decimal, date_order))
         names = _settle_names(loaded, data, asked, start, filters)
-        found = column_finder.locate({name: str(name) for name in filters}, loaded.frame)
         wide = [] if "measure" in names else _value_columns(loaded, names, columns)
-        chosen = _typed(loaded, names, [*found.values(), *wide])
+        chosen = _chosen_rows(loaded, names, wide, filters, columns, data)
+        origin = chosen.origin(names, ["baseline"] if baseline else [])
+        clock = Clock(
+            chosen, origin, data, positions_in(patient_ids(data, names["id"]), origin), start
+        )
+        visits = _assembled(clock, _times(clock, baseline), wide, carry_forward)
+    visits.attrs.update({"accepted": sorted(notes.accepted)} if notes.accepted else {})
+    return visits
+
+
+def _chosen_rows(
+    source: Source,
+    names: Mapping[str, str],
+    wide: Sequence[str],
+    filters: Mapping[str, Any],
+    columns: Sequence[str] | None,
+    data: pd.DataFrame,
+) -> Source:
+    found = column_finder.locate({name: str(name) for name in filters}, source.frame)
+    chosen = _typed(source, names, [*found.values(), *wide])
     chosen = rows.select(chosen, {found[name]: kept for name, kept in filters.items()})
     if "measure" in names and columns is not None:
         chosen = rows.select(chosen, {names["measure"]: as_list(columns)}, "columns")
@@ -104,10 +124,14 @@ def read_visits(
     chosen = _without_strangers(chosen, names, ids, data.attrs.get("repairs", {}))
     if "derived" in names and names["derived"] not in found.values():
         chosen = _without_derived(chosen, names)
+    return chosen
 
-    origin = chosen.origin(names, ["baseline"] if baseline else [])
-    patient = positions_in(ids, origin)
-    times = _times(Clock(chosen, origin, data, patient, start), baseline)
+
+def _assembled(
+    clock: Clock, times: np.ndarray, wide: Sequence[str], carry_forward: bool
+) -> pd.DataFrame:
+    chosen, origin, data, patient = clock.source, clock.origin, clock.data, clock.patient
+    names, ids = origin.names, patient_ids(data, origin.names["id"])
     if "measure" in names:
         read = measures.from_rows(chosen, origin)
         at, values, absent = measures.side_by_side(read, patient, times, origin)
@@ -168,7 +192,8 @@ def _value_columns(
     if not free:
         warn_of_data(
             f"The visits have no column of values beside {listing(source.frame)}, so they give no "
-            "confounder. Check that this is the right table."
+            "confounder. Check that this is the right table.",
+            {"Tables of visits with no values": 1},
         )
     return free
 
@@ -198,8 +223,9 @@ def _without_strangers(
     others = given[strange].unique()
     warn_of_data(
         f"The visits have {len(others):,} patients who are not in the trial table "
-        f"({of_patients(listing(others))}), and their rows are not used. That is right if they "
-        "were left out of it on purpose; if not, correct their ids."
+        f"({listing(others)}), and their rows are not used. That is right if they "
+        "were left out of it on purpose; if not, correct their ids.",
+        {"Patients with visits who are not in the trial table, left out": len(others)},
     )
     return replace(source, frame=source.frame[~strange])
 
@@ -213,7 +239,8 @@ def _without_derived(source: Source, names: Mapping[str, str]) -> Source:
         warn_of_data(
             f"{derived.sum():,} rows are derived and not observed, as {names['derived']!r} says, "
             f"and are not used ({source.origin(names).rows(derived, kinds)}). To use any as a "
-            "visit, empty that cell."
+            "visit, empty that cell.",
+            {"Derived rows among the visits, not used": derived},
         )
     return replace(source, frame=source.frame[~derived])
 
@@ -236,7 +263,7 @@ def _times(clock: Clock, baseline: str | None) -> np.ndarray:
     flagged = _flagged(clock.source, names)
     series = _measure_numbers(clock.source, names) * len(clock.data) + clock.patient
     times = clock.times("time", flagged)
-    clock.warn_of_doubts(times)
+    clock.doubt_times(times)
     if "stop" in names:
         clock.check_intervals(times, clock.times("stop", flagged), series)
     return from_baseline(clock, times, series, flagged, baseline)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from ....errors import TrialDataError
-from ...messages import warn_of_data
+from ...notes import warn_of_data
 from ..limits import check_shape
 from ..source import Request, Source
 from . import grid
@@ -84,7 +84,8 @@ def _as_western(text: str) -> str:
         warn_of_data(
             f"The file is not UTF-8, and read as Windows-1252 it holds "
             f"{word[0]!r}. Numbers are not affected; for the text, name the "
-            "code page, such as encoding='cp1251'."
+            "code page, such as encoding='cp1251'.",
+            {"Files whose text may be in another code page": 1},
         )
     return western
 
