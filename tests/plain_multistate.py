@@ -17,8 +17,8 @@ def wait(draw, name, shift, rng, start=0.0):
     return np.interp(lived, total, knots)
 
 
-def history(draw, arm, x, seen, dropout, rng):
-    """A and B. `seen` holds the arm's switch times."""
+def history(draw, arm, x, seen, end, dropout, rng):
+    """A and B. `seen` holds the arm's switch times, and `end` is its longest follow-up."""
 
     def shift(kind, timing=0.0):
         name = f"{arm}_{kind}"
@@ -31,6 +31,7 @@ def history(draw, arm, x, seen, dropout, rng):
         return np.where(followed < lost, followed, wait(draw, f"{arm}_{kind}", later, rng, lost))
 
     switch, lost = (wait(draw, f"{arm}_{kind}", shift(kind), rng) for kind in ("switch", "lost"))
+    switch[switch > end] = np.inf
     event = event_time("event", lost)
     if not len(seen):
         return event, 0 * event
@@ -44,7 +45,10 @@ def pairs(draw, data, columns, size, rng, h=0.15, k=1, g=1, rho=1, dropout=(1, 1
     """By arm, each member's switch time, event time, and event time had nobody switched."""
     x = data[columns].to_numpy(float)[np.arange(size) % len(data)]
     seen = [data["switch_time"][data["arm"] == z].dropna().to_numpy() for z in (0, 1)]
-    (A0, B0), (A1, B1) = (history(draw, ARMS[z], x, seen[z], dropout[z], rng) for z in (0, 1))
+    ends = data.groupby("arm")["time"].max()
+    (A0, B0), (A1, B1) = (
+        history(draw, ARMS[z], x, seen[z], ends[z], dropout[z], rng) for z in (0, 1)
+    )
     d1, d2, d3, d4 = draw["departures"].values
     b0, a0, b1, a1 = g * np.exp(h * d1), np.exp(h * d2), np.exp(h * d3) / g, np.exp(h * d4)
     reach = data.groupby("arm")["time"].quantile(0.95).min()

@@ -50,7 +50,9 @@ def _fitted(data: pd.DataFrame, seed: int, _: int, options: Record, draws: int =
     idata = sp.fit(analysis, draws=draws, seed=seed, cores=1, progress=False, check=False)
     found, horizon = sp.diagnose(idata), analysis.round_horizon
     row = {name: getattr(found, name) for name in ("converged", "max_r_hat", "min_ess")}
-    effects = {"rmst": sp.rmst_difference(idata, horizon), "ace": sp.ace(idata)}
+    effects = {"rmst": sp.rmst_difference(idata, horizon)}
+    if not analysis.model.ends_with_follow_up:
+        effects["ace"] = sp.ace(idata)
     effects["randomised"] = sp.rmst_difference(idata, horizon, "all")
     for name, effect in effects.items():
         row |= {f"{name}_{end}": sp.summarize(effect)[end].item() for end in _ENDS}

@@ -8,10 +8,11 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler
+from switching_pymc.model.registry import meant_model
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.journal import Journal, Key, Record
 from switching_pymc.studies.scores import study_of
-from switching_pymc.studies.study import Choice, replicator, true_values
+from switching_pymc.studies.study import Choice, ends_with_follow_up, replicator, true_values
 
 from .study import Cell, Plan
 
@@ -23,7 +24,7 @@ def cells(plan: Plan) -> Iterator[Cell]:
             analysis = plan["analyses"][name]
             settings = {"scenario": part["scenario"], "analysis": analysis}
             if not isinstance(analysis, str):
-                settings["estimands"] = plan["estimands"][analysis.get("model", "paper")]
+                settings["estimands"] = plan["estimands"][meant_model(analysis)]
             labels = {"world": world, "analysis": name}
             yield Cell(labels, settings, plan["seed"], plan["trials"], replicate, scores)
 
@@ -32,17 +33,18 @@ def replicate(
     seed: int, number: int, scenario: Record, analysis: Choice, estimands: list[str] | None = None
 ) -> Record:
     world = sp.Scenario(**scenario)
-    return replicator(world, analysis, estimands or [], truths(scenario), Sampler(), seed)(number)
+    true = truths(scenario, ends_with_follow_up(analysis))
+    return replicator(world, analysis, estimands or [], true, Sampler(), seed)(number)
 
 
-def truths(scenario: Record) -> dict[str, float]:
+def truths(scenario: Record, during_follow_up: bool = False) -> dict[str, float]:
     """They take longer than a trial's analysis, so each process keeps them."""
-    return _truths(json.dumps(scenario))
+    return _truths(json.dumps(scenario), during_follow_up)
 
 
 @cache
-def _truths(scenario: str) -> dict[str, float]:
-    return true_values(sp.Scenario(**json.loads(scenario)))
+def _truths(scenario: str, during_follow_up: bool) -> dict[str, float]:
+    return true_values(sp.Scenario(**json.loads(scenario)), during_follow_up)
 
 
 def scores(results: list[Record]) -> pd.DataFrame:

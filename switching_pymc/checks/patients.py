@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..effects.summary import with_assumptions
-from ..errors import check_count
+from ..effects.summary import with_notes
+from ..errors import MOST, NotEstimableError, check_count
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from ..model.parameters import count_draws, in_chunks
+from ..sampling.diagnostics import unmixed
 from ..sampling.fit import plain_seed
 
 
@@ -33,7 +34,7 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row a patient, in the trial's order and indexed by ``id`` if it has one: ``arm``,
+        A row a patient, in the trial's order, since a fit holds no ids: ``arm``,
         ``time``, ``event``, ``switch_time`` and ``p_never``. A multi-state fit counts the strata of
         one imputed history a draw, and with both arms' switches adds ``p_neither`` and the rest.
 
@@ -42,13 +43,15 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
     >>> patient_strata(idata).groupby("arm")["p_never"].mean()
     """
     fitted = _thinned(idata, draws, "patient_strata")
+    if reason := unmixed(read_fit(idata)):
+        raise NotEstimableError(reason)
     model: Any = fitted.analysis.model
     rng, chunks = np.random.default_rng(0), in_chunks(fitted.draws, len(fitted.patients))
     parts = [model.stratum_chances(chunk, rng) for chunk in chunks]
     totals = {name: sum(part[name].sum(axis=0) for part in parts) for name in parts[0]}
     table = fitted.analysis.data[["arm", "time", "event", "switch_time"]].set_axis(fitted.patients)
     table = table.assign(**{f"p_{k}": v / count_draws(fitted.draws) for k, v in totals.items()})
-    return with_assumptions(table, fitted.analysis.statement.departures)
+    return with_notes(table, {"assumptions": fitted.analysis.statement.departures})
 
 
 def impute_switch_times(
@@ -89,4 +92,4 @@ def impute_switch_times(
 def _thinned(idata: InferenceData, draws: int, purpose: str) -> Fitted:
     fitted = read_fit(idata)
     fitted.analysis.model.require(purpose, "imputation")
-    return fitted.thinned_to(check_count("draws", draws))
+    return fitted.thinned_to(check_count("draws", draws, most=MOST["draws"]))

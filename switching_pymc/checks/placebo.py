@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..effects.estimands import ace, rmst_difference
-from ..effects.summary import COLUMNS
-from ..errors import InputError, check_count, check_flag, check_time, warn
+from ..effects.strata import question_name
+from ..effects.summary import COLUMNS, FIGURES
+from ..errors import MOST, InputError, check_count, check_flag, check_time, warn
 from ..model.analysis import Analysis, bind
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
@@ -28,6 +29,7 @@ from ..parallel.executors import (
     run_replicates,
 )
 from ..parallel.journal import FilePath, Key, Record, digest, open_journal
+from ..sampling.mixing import UNMIXED, unmixed_text
 from ..trial.table import validate_trial
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
 
@@ -46,7 +48,7 @@ class PlaceboCheck:
         A `summarize` row for each replicate, with the fit's ``converged``, ``max_r_hat``,
         ``min_ess`` and ``divergences`` and, if it failed, ``error``.
     observed
-        The same row for the real trial.
+        The same row for the real trial. If its chains have not mixed, `summary` leaves it out.
     horizon
         That of the RMST difference, or None if the estimand is the ACE.
     extrapolated
@@ -89,7 +91,7 @@ class PlaceboCheck:
         ``real_estimate``; ``share_below_real``, the share of those medians that lie below the
         real one; and the counts of ``replicates``, ``not_converged`` and ``failed``.
         """
-        fitted, real = fitted_rows(self), self.observed
+        fitted, real = fitted_rows(self), real_row(self)
         rows = {
             "benefit_rate": _rate(shows(self, "benefit")),
             "harm_rate": _rate(shows(self, "harm")),
@@ -109,6 +111,14 @@ def fitted_rows(check: PlaceboCheck) -> pd.DataFrame:
     return check.estimates[check.estimates["error"] == ""]
 
 
+def real_row(check: PlaceboCheck) -> pd.Series:
+    """`observed`, which counts as failed if its chains have not mixed."""
+    real = check.observed.copy()
+    if real["max_r_hat"] > UNMIXED:
+        real[FIGURES], real["error"] = np.nan, unmixed_text(real["max_r_hat"])
+    return real
+
+
 def shows(check: PlaceboCheck, direction: str) -> pd.Series:
     """For each of the `fitted_rows`, whether this is its `finding`."""
     rows = fitted_rows(check)
@@ -117,10 +127,10 @@ def shows(check: PlaceboCheck, direction: str) -> pd.Series:
 
 def placebo_check(
     data: pd.DataFrame,
-    kappa: float = 0.0,
+    kappa: float | None = None,
     *,
-    model: str = "paper",
-    priors: str = "paper",
+    model: str | None = None,
+    priors: str | None = None,
     replicates: int = 100,
     seed: int | None = None,
     executor: Workers = None,
@@ -144,9 +154,10 @@ def placebo_check(
     Parameters
     ----------
     data, kappa, priors, **model_options
-        As in `build_model`.
+        As in the model's builder.
     model
-        ``"multistate"`` or ``"time_ratio"`` checks that model instead, with its builder's options.
+        By default that of `idata`, or else ``"multistate"``. An option that only the paper's model
+        has, such as `kappa`, means ``"paper"``.
         With ``switch_arm="both"``, both arms are drawn from the one that switches more, and the
         other's copies keep a switch about as often as that arm really has one.
     replicates
@@ -170,9 +181,11 @@ def placebo_check(
 
     Examples
     --------
-    >>> check = sp.placebo_check(sp.load_example(), priors="sceptical", seed=1)  # doctest: +SKIP
+    >>> check = sp.placebo_check(sp.load_example(), seed=1)  # doctest: +SKIP
     >>> check.benefit_rate, check.summary()  # doctest: +SKIP
     """
+    if model is None and idata is not None:
+        model = read_fit(idata).analysis.options.model
     options = users_options({**model_options, "kappa": kappa, "priors": priors, "model": model})
     analysis = with_checked_priors(bind(options, validate_trial(data)))
     sampler = Sampler(draws, chains, tune, max_cost)
@@ -196,20 +209,21 @@ def run_placebo(
 ) -> PlaceboCheck:
     """`begun` stands in for the `placebo_refits` of the same arguments."""
     horizon = analysis.model.usual_horizon if horizon is None else check_time("horizon", horizon)
-    check_count("replicates", replicates)
+    check_count("replicates", replicates, most=MOST["replicates"])
     check_executor(executor)
     settings = _settings(analysis)
     whose, row = analysis.model.whose(analysis.model.lead), partial(_row, horizon, switching)
     observed = None
     if not check_flag("switching", switching):
         analysis.model.require("switching=False", "unswitched")
-        whose = f"all patients, had nobody {analysis.words.past}"
+        whose = question_name("all", analysis, switching)
     if idata is not None:
         observed = row(_given_fit(read_fit(idata), settings))
     settings |= {"horizon": horizon, **sampler.settings()} | (
         {} if switching else {"switching": False}
     )
     journal = open_journal("placebo check", settings, seed, save, UNSTATED)
+    journal.migrate(lambda _: analysis.model.ends_with_follow_up)
     real_fit = partial(or_error, _refit, analysis, sampler, row, journal.seed, None)
     tasks: dict[Key, Task] = {_REAL: real_fit} if observed is None else {}
     tasks |= begun or placebo_refits(
@@ -220,8 +234,7 @@ def run_placebo(
     results = run_replicates(tasks, journal, executor, "Placebo check", progress, compiled)
     real = _table([observed or results.pop(_REAL)]).iloc[0].rename("real")
     estimates = _table(list(results.values())).rename_axis("replicate")
-    _warn_of_failures(real, estimates)
-    return PlaceboCheck(
+    check = PlaceboCheck(
         estimates,
         real,
         **{
@@ -234,6 +247,8 @@ def run_placebo(
         extrapolated=horizon is not None and analysis.extrapolates(horizon),
         whose=whose,
     )
+    _warn_of_failures(real_row(check), estimates)
+    return check
 
 
 def placebo_refits(
@@ -265,7 +280,7 @@ def _refit(
 
 
 def _row(horizon: float | None, switching: bool, idata: Fitted) -> Record:
-    asked: dict[str, Any] = {"stratum": None if switching else "all", "switching": switching}
+    asked: dict[str, Any] = {"switching": switching}
     effect = ace(idata, **asked) if horizon is None else rmst_difference(idata, horizon, **asked)
     return summary_row(effect) | mixing(idata)
 

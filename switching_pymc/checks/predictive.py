@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..effects.over_draws import check_size
 from ..effects.rounding import format_probability
 from ..effects.strata import checked_times
 from ..effects.summary import quantiles
 from ..effects.tables import convergence_notes
-from ..errors import check_count
+from ..errors import MOST, check_count
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import read_fit
@@ -147,9 +148,10 @@ def predictive_checks(
     analysis.model.require("predictive_checks")
     if analysis.data["arm"].nunique() < 2:  # at_parameters allows it
         validate_trial(analysis.data)
-    check_count("draws", draws, 100)
+    check_count("draws", draws, 100, MOST["resamples"])
     steps = np.linspace(0, analysis.follow_up, 301)[1:]
     grid = steps if times is None else np.unique(checked_times(times))
+    check_size(draws, len(grid))
     rng, posterior = np.random.default_rng(seed), fitted.draws
     chosen = np.arange(draws) * count_draws(posterior) // draws
     chunks = [*in_chunks({name: v[chosen] for name, v in posterior.items()}, len(analysis.data))]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..effects.summary import summarize
+from ..effects.summary import summarize_quietly
 from ..errors import InputError, check_count
 from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from ..parallel.journal import Record
-from ..sampling.budget import check_max_cost
+from ..sampling.budget import check_sampler
 
 DRAWS = 1000
 CHAINS = 2
@@ -37,9 +37,7 @@ class Sampler:
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 10)
         check_count("chains", self.chains, 2)
-        if self.tune is not None:
-            check_count("tune", self.tune)
-        check_max_cost(self.max_cost)
+        check_sampler(**vars(self))
 
     def settings(self) -> Record:
         """For a journal. One that was saved without a `max_cost` must still match."""
@@ -68,7 +66,7 @@ def mixing(idata: Fitted) -> Record:
 
 
 def summary_row(draws: xr.DataArray) -> Record:
-    row = summarize(draws).iloc[0]
+    row = summarize_quietly(draws, 0.95).iloc[0]
     if row[["lower", "upper"]].isna().any():
         return {"error": "The effect has no posterior interval."}
     return {name: float(value) for name, value in row.items()}

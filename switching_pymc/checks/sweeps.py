@@ -15,7 +15,7 @@ from ..model.durations.time_ratio import HETEROGENEITY
 from ..model.fitted import Fitted, read_analysis
 from ..model.options import MODEL_OPTIONS
 from ..model.overrides import with_checked_priors
-from ..model.registry import refusal, users_options
+from ..model.registry import meant_model, refusal, users_options
 from ..numerics.families import FAMILIES
 from ..sampling.fit import plain_seed
 from ..sampling.series import fit_each
@@ -79,10 +79,10 @@ def kappa_sweep(
 
 def prior_sweep(
     data: pd.DataFrame,
-    kappa: float = 0.0,
+    kappa: float | None = None,
     alternatives: Mapping[str, Mapping[str, Any]] | None = None,
     *,
-    model: str = "paper",
+    model: str | None = None,
     draws: int = 1000,
     chains: int = 4,
     seed: int | np.random.Generator | None = None,
@@ -97,14 +97,15 @@ def prior_sweep(
 ) -> Sweep:
     """Fit the model under several priors, to see whether a conclusion depends on them.
 
-    By default there are eight fits: the analysis as given, in which ``lam`` has variance 10,000;
+    The model is the multi-state one, unless `model` or an option such as `kappa` says otherwise.
+    Its default fits are the analysis as given, and a narrower and a wider prior for the steps
+    between log rates, for ``lam`` and for any slopes. The time-ratio model's are for
+    ``never_time_ratio`` and ``lam``.
+
+    The paper's model has eight: the analysis as given, in which ``lam`` has variance 10,000;
     variances of 1 and 10 and a flat prior for ``lam``; a ``lam`` for each arm; the paper's priors
     with the treated log rates' sd widened from 0.5 to 1 and to 2 (under discontinuation, the
     control log rates'); and, for the Weibull family, the other set of priors.
-
-    With ``model="time_ratio"`` there are five: as given, and a narrower and a wider prior for each
-    of ``never_time_ratio`` and ``lam``. With ``model="multistate"``, those are for the steps
-    between log rates, for ``lam`` and for any slopes.
 
     The other arguments and the result are those of `kappa_sweep`, with names in place of kappas.
 
@@ -119,12 +120,15 @@ def prior_sweep(
     >>> tight = {"prior_overrides": {"lam": Prior("Normal", mu=0, sigma=0.1)}}
     >>> prior_sweep(load_example(), 0.5, {"paper": {}, "tight lam": tight})  # doctest: +SKIP
     """
-    data = validate_trial(data)
+    data, is_given = validate_trial(data), is_named(alternatives, Mapping)
     options = {**model_options, "kappa": kappa, "model": model}
+    options["model"] = meant_model(
+        options, *(alternatives.values() if alternatives and is_given else ())
+    )
     given = _checked_analysis(data, options, model_options, "kappa")
     if alternatives is None:
         alternatives = given.model.alternatives()
-    elif not is_named(alternatives, Mapping):
+    elif not is_given:
         raise InputError(
             "alternatives must give each fit a name and a dict of build_model's options, as "
             f"{{'paper': {{}}, 'sceptical': {{'priors': 'sceptical'}}}}, not {alternatives!r}."

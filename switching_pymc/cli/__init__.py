@@ -45,5 +45,5 @@ def _root(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line, then exit: 2 after a user's mistake, and 130 after Ctrl-C."""
+    """Run the command line, then exit: 2 after a mistake, 3 unconverged, 130 after Ctrl-C."""
     app(arguments, prog_name="switching-pymc")

@@ -9,7 +9,7 @@ from ..report.runs.folder import FIT, PAGE, PLAN
 from ..report.runs.options import ADJUST, DEMO_MODELS, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
-from .terminal import fail, in_flags, say, users_input, wrapped
+from .terminal import exit_unless, fail, in_flags, say, users_input, wrapped
 from .text import SIMULATED, show_doubts, show_finding, show_reading
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
         "treated; if the arms are swapped, name the treated one with --treated.": (
             switching == ["treated"] and plan.switch_arm == "control"
         ),
-        "Both arms have switches. To follow both, fit with --model multistate --switch-arm both. "
+        "Both arms have switches. To follow both, fit with --switch-arm both. "
         "To count the other arm's as part of its treatment, fit with --other-arm-switches "
         "ignore.": (
             len(switching) == 2 and plan.other_arm_switches == "error" and plan.switch_arm != "both"
@@ -116,7 +116,7 @@ def fit(
     quiet: Quiet = False,
     **options: Any,
 ) -> None:
-    """Fit the model once, and print the effects and the convergence verdict.
+    """Fit one model, by default the multi-state one, and print its effects and convergence.
 
     With --out it also saves the fit, which contains patient data, its tables and its plan.
     """
@@ -125,19 +125,25 @@ def fit(
         from ..model.registry import choices, options_for
         from ..report.runs.preparing import prepare
 
-        check_choice("model", options["model"] or "paper", choices())
+        check_choice("model", options["model"] or "multistate", choices())
         run = prepare("fit", chosen, force=force, plan_file=plan)
         # In a plan it may be meant for the adjustments.
         if options["switchers_effect"] is not None:
             options_for(run.analysis.options.model, switchers_effect=options["switchers_effect"])
-    from ..effects.tables import SEE_DIAGNOSE
     from ..report.runs.saving import json_text
     from ..report.single_fit import run_fit
 
     document, effects, diagnostics = run_fit(run, progress=not quiet)
     if json:
         say(json_text(document).rstrip())
-        return
+    else:
+        _show_fit(run, document, effects, diagnostics)
+    exit_unless(diagnostics.converged)
+
+
+def _show_fit(run: "Run", document: dict[str, Any], effects: Any, diagnostics: Any) -> None:
+    from ..sampling.mixing import SEE_DIAGNOSE
+
     show_reading(document["data"])
     # The diagnosis follows the table here, so what repeats it or points to it is dropped.
     notes = (note for note in effects.notes if note not in effects.attrs["doubts"])
@@ -186,7 +192,12 @@ def _report(run: "Run", json: bool, quiet: bool, spare: "Spare | None" = None) -
     page = Path(run.plan.out or "", PAGE).resolve()
     if json:
         say(json_text({**document, "page": str(page)}).rstrip())
-        return
+    else:
+        _show_report(run, document, page)
+    exit_unless(document["finding"]["status"] != "not_converged")
+
+
+def _show_report(run: "Run", document: dict[str, Any], page: Path) -> None:
     show_finding(document, run.lead.words["effects"])
     for name, section in run.sections.items():
         if section not in run.shown:

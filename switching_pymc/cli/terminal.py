@@ -89,6 +89,13 @@ def fail(message: str, code: int = 2) -> NoReturn:
     raise typer.Exit(code)
 
 
+def exit_unless(converged: bool) -> None:
+    """After the results are written, so that a pipeline stops and its user can see why."""
+    if not converged:
+        say("The main fit did not converge, so its results should not be used.", error=True)
+        raise typer.Exit(3)
+
+
 @contextmanager
 def users_input() -> Iterator[None]:
     """Here an `InputError` is the user's mistake. Any other error is a bug."""

@@ -85,6 +85,7 @@ def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None
 
 def _show_answers(document: Mapping[str, Any]) -> None:
     from ..effects.rounding import format_in_interval, printed_interval
+    from ..effects.summary_table import NOT_MIXED
     from ..trial.wording import duration
 
     table, unit = document["tables"]["answers"], document["data"]["time_unit"] or "time units"
@@ -99,7 +100,8 @@ def _show_answers(document: Mapping[str, Any]) -> None:
         rows.append([label, *[""] * (len(rows[0]) - 1)])
         for row in answers.to_dict("records"):
             known = not math.isnan(row["estimate"])
-            cells = ["{} ({} to {})".format(*printed_interval(row)) if known else "not computed"]
+            why_not = "not computed" if row["converged"] else NOT_MIXED
+            cells = ["{} ({} to {})".format(*printed_interval(row)) if known else why_not]
             if "truth" in row:
                 truth, ends = row["truth"], (row["estimate"], row["lower"], row["upper"])
                 cells.append("" if math.isnan(truth) else format_in_interval(truth, *ends))
@@ -115,7 +117,7 @@ def _show_effects(document: Mapping[str, Any], labels: Mapping[Any, str]) -> Non
     cells: dict[Any, str] = {
         (row["analysis"], row["stratum"], row["estimand"]): NOT_SHOWN
         if row["tails_decide"]
-        else "{} ({} to {})".format(*printed(row))
+        else row["withheld"] or "{} ({} to {})".format(*printed(row))
         for _, row in document["tables"]["effects"].iterrows()
     }
     rows = [

@@ -3,26 +3,33 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import FitWarning, warn
-from ..lifespans import long_life_doubts
+from ..errors import FitWarning, NotEstimableError, warn
+from ..lifespans import MOST_ALIVE, long_life_doubts
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
 from ..numerics.arrays import Array
+from ..sampling.diagnostics import unmixed
 from ..sampling.randomised import contradictions, is_estimate, tie_doubts
+from ..trial.arms import ARMS
 from ..trial.describe import kaplan_meier
-from .strata import Stratum, checked_times, resolve_stratum
-from .summary import interval, with_kaplan_meier
+from ..trial.wording import listed
+from .over_draws import Source
+from .rounding import percent
+from .strata import Stratum, checked_times, or_default, resolve_stratum
+from .summary import interval, quantiles, with_kaplan_meier
 
 _Estimand = TypeVar("_Estimand", bound=Callable[..., xr.DataArray])
 _CURVES, _AREAS = ("survival", "dce"), ("rmst", "rmst_difference")
 _MOST_HORIZONS = 4
+_SURVIVOR_DRAWS = 400
 
 
 def with_caveats(estimand: _Estimand) -> _Estimand:
@@ -72,6 +79,9 @@ def doubts_of(
     switching: bool = True,
     horizons: Mapping[float, Mapping[bool, float]] | None = None,
 ) -> list[str]:
+    if unmixed(fitted):
+        return []
+    stratum = or_default(stratum, fitted.analysis, switching)
     is_tied = not (switching and isinstance(stratum, str) and stratum == "all")
     found = tie_doubts(fitted, patients) if is_tied else []
     if is_whole_trial(fitted, stratum, patients):
@@ -83,8 +93,11 @@ def qualified(
     fitted: Fitted, draws: xr.DataArray, given: Mapping[str, Any]
 ) -> tuple[xr.DataArray, list[str]]:
     """An estimand's draws, marked with any values from Kaplan-Meier, and the doubts about them."""
-    asked, horizons = (given.get("stratum"), given.get("patients")), None
-    switching = bool(given.get("switching", True))
+    switching, horizons = bool(given.get("switching", True)), None
+    asked = or_default(given.get("stratum"), fitted.analysis, switching), given.get("patients")
+    draws = marked_if_unmixed(draws, fitted)
+    if fitted.analysis.extrapolates(given.get("horizon", given.get("times", 0))):
+        draws = draws.assign_attrs(extrapolation=fitted.analysis.extrapolation_note)
     if draws.name in (*_CURVES, *_AREAS) and is_whole_trial(fitted, *asked):
         times = checked_times(given["horizon" if draws.name in _AREAS else "times"])
         arms = observed_curves(fitted.analysis, times, area=draws.name in _AREAS)
@@ -95,6 +108,31 @@ def qualified(
             step = -(-len(pairs) // _MOST_HORIZONS)
             horizons = {time: {switching: gain} for time, gain in pairs[::-step]}
     return draws, doubts_of(fitted, *asked, switching, horizons)
+
+
+def marked_if_unmixed(draws: xr.DataArray, fitted: Fitted) -> xr.DataArray:
+    """So that `summarize` gives no figures for them."""
+    return draws.assign_attrs(unmixed=reason) if (reason := unmixed(fitted)) else draws
+
+
+def check_means(source: Source) -> None:
+    """Refuse a mean that the model's last rates, going on for ever, would decide."""
+    analysis, model = source.analysis, source.analysis.model
+    if not model.ends_with_follow_up:
+        return
+    ends = analysis.data.groupby("arm")["time"].max().to_numpy(float)
+    few = replace(source, fitted=source.fitted.thinned_to(_SURVIVOR_DRAWS))
+    for name in dict.fromkeys(["all", *[source.stratum] * isinstance(source.stratum, str)]):
+        alive = replace(few, strata=model.stratum(name)).by_arm("survival", ends)[..., 0]
+        shares = np.diagonal(quantiles(np.moveaxis(alive, 0, -1), [0.5])[0])
+        if many := [
+            f"{percent(shares[z])} of the {ARMS[z]} arm" for z in (shares > MOST_ALIVE).nonzero()[0]
+        ]:
+            raise NotEstimableError(
+                f"Among {model.whose(name)}, {listed(many)} would outlive follow-up, and "
+                f"{model.noun} says nothing of what comes after it. So it gives no mean. Use the "
+                "RMST (rmst or rmst_difference) up to a horizon, or extrapolate for a lifetime."
+            )
 
 
 def observed_curves(analysis: Analysis, times: Array, *, area: bool = False) -> Array:

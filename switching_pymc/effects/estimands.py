@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model.compat import InferenceData
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from .caveats import with_caveats
+from .caveats import check_means, with_caveats
 from .over_draws import Source, read_source
 from .strata import Stratum, checked_horizon, checked_times
 from .summary import tails_decide
@@ -31,6 +31,7 @@ def mean_survival(
     arguments.
     """
     source = read_source(idata, patients, stratum, switching)
+    check_means(source)
     means = source.over_draws(lambda cohort: cohort.means(source.strata))
     return _mean(source, "mean_survival", means, {"arm": list(ARMS)})
 
@@ -45,17 +46,19 @@ def ace(
 ) -> xr.DataArray:
     """The average causal effect ``E[Y1] - E[Y0]`` within a stratum, in the data's time unit.
 
-    It extrapolates beyond follow-up; `rmst_difference` does not.
+    It extrapolates beyond follow-up; `rmst_difference` does not. The multi-state model says nothing
+    of that time, so it refuses if over 5% of an arm, or of a named stratum, would outlive it.
 
     Parameters
     ----------
     idata
         A fit, or the result of `at_parameters`.
     stratum
-        ``"never"`` (the default), ``"switchers"``, ``"all"`` (the default, and the only choice,
-        for an intention-to-treat fit), `Between`, a switch time, or an array of switch times,
-        which adds the dimension ``switch_time``. A multi-state fit of both arms' switches also has
-        ``"neither"`` (its default), ``"control_only"``, ``"treated_only"`` and ``"both"``.
+        ``"never"`` (the default), ``"switchers"``, ``"all"``, `Between`, a switch time, or an array
+        of switch times, which adds the dimension ``switch_time``. A multi-state fit of both arms'
+        switches also has ``"neither"`` (its default), ``"control_only"``, ``"treated_only"`` and
+        ``"both"``. With ``switching=False``, or an intention-to-treat fit, the default is
+        ``"all"``.
     patients
         Covariates, one row a patient, to average over in place of the trial's patients. Each is
         weighted by their probability of being in the stratum. Where the model gives all patients
@@ -63,8 +66,8 @@ def ace(
     switching
         False gives the outcome had nobody switched, which needs a multi-state or time-ratio fit.
         It assumes that the drug, taken from the start, would stretch the rest of a switcher's
-        untreated time as it does the time before the switch. Ask for the stratum ``"all"``: it
-        changes nothing for those who would not switch.
+        untreated time as it does the time before the switch. It changes nothing for those who
+        would not switch.
 
     Returns
     -------
@@ -88,6 +91,7 @@ def ace(
     >>> summarize(ace(idata, "never"))
     """
     source = read_source(idata, patients, stratum, switching)
+    check_means(source)
     effect = source.over_draws(lambda cohort: cohort.ace(source.strata))
     return _mean(source, "ace", effect, {})
 

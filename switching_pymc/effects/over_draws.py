@@ -18,11 +18,12 @@ from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import Strata
 from ..parallel.executors import MOST_THREADS, core_count
-from .strata import resolve_stratum
+from .strata import or_default, question_name, resolve_stratum
 
 # Roughly how many numbers the largest working array of a chunk may hold.
 _CHUNK_NUMBERS = 3_000_000
 _BLOCK_TIMES = 64
+_MOST_VALUES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Source:
     # The coordinate of the switch times, if an array of them was asked for.
     switch_times: dict[str, Any]
     switching: bool
+    # As the user names it.
+    stratum: Any
 
     @property
     def analysis(self) -> Analysis:
@@ -51,7 +54,7 @@ class Source:
             with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
                 parts = pool.map(lambda chosen: function(self._cohort(chosen)), others)
                 return np.concatenate([values, *parts])
-        points *= len(self.strata) if isinstance(self.strata, np.ndarray) else 1
+        points *= self._strata_count
         size = max(1, _CHUNK_NUMBERS // (len(self.rows) * (4 * points + 100)))
         if len(self.rows) > 1:
             # A chunk costs as much as its most varied draw, so like draws go together.
@@ -61,6 +64,7 @@ class Source:
 
     def over_times(self, curve: Callable[[Any, Array], Array], times: Array) -> Array:
         """`curve`, whose last axis is time, for every draw and a block of `times` at once."""
+        check_size(count_draws(self.fitted.draws), len(times) * self._strata_count)
         blocks = np.array_split(times, -(-len(times) // _BLOCK_TIMES))
         return self.over_draws(
             lambda cohort: np.concatenate([curve(cohort, block) for block in blocks], axis=-1),
@@ -75,6 +79,10 @@ class Source:
             return np.stack([of_arm(self.strata, y, arm) for arm in (False, True)], 1)
 
         return self.over_times(both_arms, times).swapaxes(2, 3)
+
+    @property
+    def _strata_count(self) -> int:
+        return len(self.strata) if isinstance(self.strata, np.ndarray) else 1
 
     @cached_property
     def _fraction(self) -> Array:
@@ -91,9 +99,18 @@ class Source:
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         values = values + 0.0  # turns -0.0 into 0.0
         attrs = {key: getattr(self.analysis, key) for key in ("time_unit", "ignored_switches")}
+        attrs["stratum"] = question_name(self.stratum, self.analysis, self.switching)
         attrs["assumptions"] = self.analysis.statement.departures
         draws = self.fitted.labelled(name, values, {**coords, **self.switch_times})
         return draws.assign_attrs({key: value for key, value in attrs.items() if value})
+
+
+def check_size(draws: int, times: int) -> None:
+    if draws * times > _MOST_VALUES:
+        raise InputError(
+            f"{draws:,} draws at {times:,} times would be more than the limit of {_MOST_VALUES:,} "
+            "values. Ask for fewer times, or fewer draws."
+        )
 
 
 def read_source(
@@ -116,6 +133,7 @@ def read_source(
         rows, row_of_patient = matrix[:1], np.zeros(len(matrix), dtype=int)
     if not check_flag("switching", switching):
         fitted.analysis.model.require("switching=False", "unswitched")
+    stratum = or_default(stratum, fitted.analysis, switching)
     strata = resolve_stratum(stratum, fitted.analysis)
     switch_times = {"switch_time": strata} if np.ndim(stratum) else {}
-    return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times, switching)
+    return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times, switching, stratum)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import MOST, InputError, check_count
 from ..model.analysis import Analysis
 from ..numerics.arrays import Array
 from ..numerics.estimands.cohort import Strata, Window
@@ -45,13 +45,19 @@ class Between:
 Stratum: TypeAlias = str | Between | ArrayLike
 
 
+def or_default(stratum: Stratum | None, analysis: Analysis, switching: bool = True) -> Stratum:
+    """Undoing the switches changes nothing for the leading stratum, so that is asked of all."""
+    return stratum if stratum is not None else analysis.model.lead if switching else "all"
+
+
 def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
     """The checked stratum, as the model's cohort takes it."""
-    model, asked = analysis.model, analysis.model.lead if stratum is None else stratum
+    model, asked = analysis.model, or_default(stratum, analysis)
     if isinstance(asked, str) and asked in model.named_strata:
         return model.stratum(asked)
     model.require(f"The stratum {asked!r}", None if isinstance(asked, str) else "switch_times")
     if isinstance(asked, Between):
+        _check_within_follow_up(np.nextafter(asked.low, np.inf), analysis)
         return model.stratum(Window(float(asked.low), float(asked.high)))
     times = _as_numbers(asked)
     if times is None or not (times > 0).all():
@@ -59,16 +65,27 @@ def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
         if "switch_times" in model.abilities:
             allowed += ", a positive switch time, an array of switch times, or Between(low, high)"
         raise InputError(f"Unknown stratum {asked!r}. A stratum is {allowed}.")
+    _check_within_follow_up(checked_times(times, "switch times").max(), analysis)
     return model.stratum(times)
 
 
-def one_stratum(stratum: Stratum | None, analysis: Analysis) -> Stratum:
+def _check_within_follow_up(switch_time: float, analysis: Analysis) -> None:
+    model, words = analysis.model, analysis.words
+    if switch_time > model.last_switch:
+        raise InputError(
+            f"In {model.noun} nobody would {words.verb} after the {words.arm} arm's follow-up, "
+            f"which ends at {duration(model.last_switch, analysis.time_unit)}. Ask for an earlier "
+            f"time of {words.event}."
+        )
+
+
+def one_stratum(stratum: Stratum | None, analysis: Analysis, switching: bool = True) -> Stratum:
     resolve_stratum(stratum, analysis)
     if np.ndim(stratum):  # type: ignore[arg-type]
         raise InputError(
             "This shows one stratum. For several switch times, use dce_by_switch_time."
         )
-    return analysis.model.lead if stratum is None else stratum
+    return or_default(stratum, analysis, switching)
 
 
 def checked_times(times: ArrayLike, name: str = "times") -> Array:
@@ -79,6 +96,7 @@ def checked_times(times: ArrayLike, name: str = "times") -> Array:
             f"{name} must be a number or a 1-D array of numbers in the data's time unit, each "
             f"finite and not negative, not {times!r}."
         )
+    check_count(f"The number of {name}", len(values), most=MOST["times"])
     return values
 
 
@@ -95,6 +113,13 @@ def _as_numbers(given: Any) -> Array | None:
         return None
     valid = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
     return values.astype(float) if valid and np.isfinite(values).all() else None
+
+
+def question_name(stratum: Stratum, analysis: Analysis, switching: bool = True) -> str:
+    """Whom an effect is for, and whose switches it undoes."""
+    many = f"{analysis.words.switchers} at each time"
+    whom = many if np.ndim(stratum) else stratum_name(stratum, analysis)  # type: ignore[arg-type]
+    return whom if switching else f"{whom}, {analysis.undone}"
 
 
 def stratum_name(stratum: Stratum, analysis: Analysis) -> str:

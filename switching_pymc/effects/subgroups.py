@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_time
+from ..errors import InputError, NotEstimableError, check_time
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
 from ..model.fitted import read_fit
@@ -14,9 +14,9 @@ from ..trial.coding import baseline_column
 from ..trial.wording import duration
 from .caveats import doubts_of, warn_user
 from .estimands import rmst_difference
-from .strata import Stratum, one_stratum, stratum_name
+from .strata import Stratum, one_stratum, question_name
 from .summary_table import Row, SummaryTable
-from .tables import convergence_notes, summary_table
+from .tables import FEWEST_SHOWN, RARE_NOTE, summary_table
 
 # A numeric covariate with more values than this is split at its median.
 _MOST_LEVELS = 6
@@ -42,6 +42,7 @@ def subgroup_effects(
         A fit in which each arm has its own slopes for `by`, as with `build_multistate_model`.
     by
         A column among the fit's covariates. A number with over six values is split at its median.
+        A level with under five patients is left out.
     stratum, switching
         As in `ace`, for one stratum.
     horizon, prob
@@ -59,7 +60,11 @@ def subgroup_effects(
     """
     analysis = (fitted := read_fit(idata)).analysis
     horizon = analysis.horizon if horizon is None else check_time("horizon", horizon)
-    stratum, groups = one_stratum(stratum, analysis), _groups(analysis, by)
+    stratum, groups = one_stratum(stratum, analysis, switching), _groups(analysis, by)
+    rare = [level for level, patients in groups.items() if len(patients) < FEWEST_SHOWN]
+    groups = {level: patients for level, patients in groups.items() if level not in rare}
+    if not groups:
+        raise NotEstimableError(f"No level of {by!r} has {FEWEST_SHOWN} patients. Pool its levels.")
     draws, doubts = {}, []
     for level, patients in groups.items():
         draws[level] = rmst_difference(
@@ -67,24 +72,23 @@ def subgroup_effects(
         )
         found = doubts_of(fitted, stratum, patients, switching)
         doubts += [f"For {by} {level}: {doubt}" for doubt in found]
-    whom = stratum_name(stratum, analysis)
+    whom = question_name(stratum, analysis, switching)
     title = f"RMST difference to {duration(horizon, analysis.time_unit)} for {whom}"
-    title += "" if switching else f", had nobody {analysis.words.past}"
     rows = [Row(title, f"{by} {k} ({len(v)} patients)", True) for k, v in groups.items()]
     for first, second in itertools.combinations(groups, 2):
         draws[f"{second} - {first}"] = draws[second] - draws[first]
         rows.append(Row("Difference between subgroups", f"{second} minus {first}", True))
     warn_user(idata, doubts)
     notes = [
-        *convergence_notes(fitted),
         *doubts,
+        *[RARE_NOTE] * bool(rare),
         "Only a difference that excludes zero says that the effect varies, and among many "
         "subgroups some will by chance. Covariates act on each hazard proportionally.",
         *[analysis.extrapolation_note] * analysis.extrapolates(horizon),
         *analysis.change_notes,
         *analysis.standing_notes,
     ]
-    table = summary_table(draws, pd.Index(list(draws), object, name=by), rows, prob, notes)
+    table = summary_table(fitted, draws, pd.Index(list(draws), object, name=by), rows, prob, notes)
     table.attrs.update(horizon=horizon, time_unit=analysis.time_unit, levels=len(groups))
     return table
 

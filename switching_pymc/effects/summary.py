@@ -1,6 +1,6 @@
 """Posterior summaries that stay honest when draws are infinite, undefined or all alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,14 @@ import xarray as xr
 
 from ..errors import InputError, check_probability, warn
 from ..numerics.arrays import Array
+from ..sampling.mixing import UNMIXED, unmixed_text
 from ..trial.layout import html_with_notes, text_with_notes
 
 COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
+FIGURES, BELOW_ONE = list(COLUMNS[:4]), "p_below_1"
+_NOTES = {"unmixed": "{}", "stratum": "For {}.", "extrapolation": "{}", "assumptions": "{}"}
+# In shorter chains, chance alone can give one quantity a high R-hat.
+_LONG_CHAIN = 100
 _SAMPLE_DIMS = ("chain", "draw")
 # An interval that reaches this many times the longest follow-up says nothing that the data know.
 _FURTHEST = 10.0
@@ -23,29 +28,34 @@ TAILS_NOTE = (
 
 
 class _Annotated(pd.DataFrame):
-    """It also prints Kaplan-Meier's values, and any assumptions. Anything derived is plain."""
+    """It also prints Kaplan-Meier's values, and its notes. Anything derived is plain."""
 
     def _shown(self) -> pd.DataFrame:
         plain, seen = pd.DataFrame(self), self.attrs.get("kaplan_meier")
+        if "unmixed" in self.attrs:
+            return plain.dropna(axis=1, how="all")
+        if BELOW_ONE in plain and (plain.get("p_positive", pd.Series([0])) == 1).all():
+            plain = plain.drop(columns="p_positive")
         if seen is None:
             return plain
         return plain.assign(**{"(Kaplan-Meier)": [seen.get(row, np.nan) for row in self.index]})
 
+    def _notes(self) -> list[str]:
+        return [form.format(self.attrs[key]) for key, form in _NOTES.items() if key in self.attrs]
+
     def __repr__(self) -> str:
         # One column more would otherwise hide the interval's upper end in a narrow terminal.
         with pd.option_context("display.max_columns", None, "display.expand_frame_repr", False):
-            text, note = repr(self._shown()), self.attrs.get("assumptions")
-        return text_with_notes([text], [note]) if note else text
+            return text_with_notes([repr(self._shown())], self._notes())
 
     def _repr_html_(self) -> Any:
-        note = self.attrs.get("assumptions")
-        return html_with_notes(self._shown(), [note]) if note else self._shown()._repr_html_()
+        return html_with_notes(self._shown(), self._notes())
 
 
-def with_assumptions(table: pd.DataFrame, note: str | None) -> pd.DataFrame:
-    """A table that prints, and keeps in ``attrs``, any assumptions that are not the defaults."""
-    if note:
-        attrs, table = table.attrs | {"assumptions": note}, _Annotated(table)
+def with_notes(table: pd.DataFrame, notes: Mapping[Any, Any]) -> pd.DataFrame:
+    """A table that prints, and keeps in ``attrs``, whichever of the `_NOTES` these have."""
+    if kept := {key: notes[key] for key in _NOTES if notes.get(key)}:
+        attrs, table = table.attrs | kept, _Annotated(table)
         table.attrs = attrs
     return table
 
@@ -59,7 +69,8 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
     """Summarise the draws of an estimand.
 
     Infinite draws count like any others. NaN draws are left out, with a warning. A mean
-    that the tails beyond follow-up decide gets a warning too.
+    that the tails beyond follow-up decide gets a warning too. If the chains have not mixed, with
+    an R-hat above 1.1, the figures are NaN and the table says why.
 
     Parameters
     ----------
@@ -76,13 +87,22 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
         rank-normalised ``r_hat`` and the bulk ``ess``. The last two are NaN if the draws are too
         few or all alike; ``r_hat`` also needs two chains. For a curve or a restricted mean of all
         patients, Kaplan-Meier's values as randomised are printed beside these, and kept by row in
-        ``attrs["kaplan_meier"]``.
+        ``attrs["kaplan_meier"]``. A ratio also has ``p_below_1``, the share of draws below 1. An
+        estimand's stratum is printed underneath, and kept in ``attrs["stratum"]``.
 
     Examples
     --------
     >>> summarize(dce(idata, [1, 2, 3], "never"))
     """
     summary = summarize_quietly(draws, prob)
+    reason, worst = draws.attrs.get("unmixed"), summary["r_hat"].max()
+    if not reason and worst > UNMIXED and draws.sizes["draw"] >= _LONG_CHAIN:
+        reason = unmixed_text(worst)
+    if is_ratio(draws):
+        summary.insert(len(FIGURES), BELOW_ONE, chance_below_one(draws))
+    if reason:
+        summary[summary.columns.drop(["r_hat", "ess"])] = np.nan
+        return with_notes(summary, draws.attrs | {"unmixed": reason})
     warn_if_undefined(draws)
     if draws.attrs.get("tails_decide"):
         message = (
@@ -93,7 +113,16 @@ def summarize(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
     if np.array_equal(np.ravel(draws.attrs.get("model", [])), summary["median"]):
         summary, seen = _Annotated(summary), np.ravel(draws.attrs["kaplan_meier"]).tolist()
         summary.attrs["kaplan_meier"] = dict(zip(summary.index, seen, strict=True))
-    return with_assumptions(summary, draws.attrs.get("assumptions"))
+    return with_notes(summary, draws.attrs)
+
+
+def is_ratio(draws: xr.DataArray) -> bool:
+    return str(draws.name).endswith("_ratio")
+
+
+def chance_below_one(draws: xr.DataArray) -> Array:
+    """For each row of the summary."""
+    return np.ravel((draws < 1).where(draws.notnull()).mean(_SAMPLE_DIMS))
 
 
 def warn_if_undefined(draws: xr.DataArray) -> None:
@@ -162,7 +191,7 @@ def monte_carlo_errors(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
             low, high = quantiles(row.ravel(), np.clip([level - spread, level + spread], 0, 1))
             errors.append(0.0 if low == high else (high - low) / 2)
         rows.append([*errors, _share_error(row > 0, float((row > 0).mean()))])
-    return pd.DataFrame(rows, index, list(COLUMNS[:4]))
+    return pd.DataFrame(rows, index, FIGURES)
 
 
 def _share_error(happened: Array, share: float) -> float:

@@ -9,14 +9,17 @@ import pandas as pd
 
 from ..trial.layout import aligned, html_with_notes, text_with_notes
 from .rounding import format_summary, format_value
-from .summary import COLUMNS, NOT_SHOWN
+from .summary import COLUMNS, FIGURES, NOT_SHOWN
+
+NOT_MIXED = "chains not mixed"
 
 
 @dataclass(frozen=True)
 class Row:
     """How a row is worded. `is_effect` says whether its chance of being positive matters.
 
-    `kaplan_meier` is the same quantity for the arms as randomised, where there is one.
+    `kaplan_meier` is the same quantity for the arms as randomised, where there is one. A row with
+    no figures says why it is `withheld`.
     """
 
     group: str
@@ -24,6 +27,7 @@ class Row:
     is_effect: bool
     tails_decide: bool = False
     kaplan_meier: float = math.nan
+    withheld: str = ""
 
 
 class SummaryTable(pd.DataFrame):
@@ -45,6 +49,9 @@ class SummaryTable(pd.DataFrame):
         text.loc[[not row.is_effect for row in self.rows], "p_positive"] = ""
         hidden = [row.tails_decide for row in self.rows]
         text.loc[hidden, :], text.loc[hidden, "median"] = "", NOT_SHOWN
+        for at, row in enumerate(self.rows):
+            if row.withheld:
+                text.iloc[at, : len(FIGURES)] = [row.withheld, "", "", ""]
         return text
 
     def readable(self) -> pd.DataFrame:

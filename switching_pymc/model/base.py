@@ -87,6 +87,9 @@ class Model(ABC):
     # Whether `fit` must search for separate modes, and whether one graph serves other patients.
     may_have_modes: ClassVar[bool] = True
     swaps_patients: ClassVar[bool] = True
+    # Whether it describes follow-up alone. Its strata then go by the switches within follow-up,
+    # and it gives a mean only where next to nobody outlives that.
+    ends_with_follow_up: ClassVar[bool] = False
 
     options: Any
     design: Design
@@ -251,6 +254,12 @@ class Model(ABC):
     def stratum(self, asked: Strata) -> Strata:
         """A stratum's name, a window or some switch times, as the cohort takes it."""
         return SWITCHERS if isinstance(asked, str) and asked == "switchers" else asked
+
+    @property
+    def last_switch(self) -> float:
+        """The latest time at which a switcher can switch."""
+        data, arm = self.trial.data, ARMS.index(self.trial.words.arm)
+        return data["time"][data["arm"] == arm].max() if self.ends_with_follow_up else np.inf
 
     @property
     def lead(self) -> str:

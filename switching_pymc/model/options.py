@@ -24,8 +24,12 @@ def option(group: str, kind: str, text: str, default: Any = None) -> Any:
 class ModelFlags:
     """All the models' options, unchecked, as plans and flags give them. None is a default."""
 
-    model: str = option(MODEL, "text", "paper, time_ratio or multistate.", "paper")
-    kappa: float = option(MODEL, "number", "How closely the two outcomes are tied, 0 to 1.", 0.0)
+    model: Any = option(
+        MODEL,
+        "text",
+        "multistate, or paper if one of its own options is given; time_ratio. For a report, all.",
+    )
+    kappa: Any = option(MODEL, "number", "paper: how closely the outcomes are tied, 0 to 1 (0).")
     heterogeneity: Any = option(
         MODEL,
         "number",
@@ -51,11 +55,11 @@ class ModelFlags:
         "text",
         "weibull, loglogistic, lognormal or burr. By default weibull; time_ratio, burr.",
     )
-    priors: str = option(MODEL, "text", "paper or sceptical. A report fits both.", "paper")
+    priors: Any = option(MODEL, "text", "paper (the default) or sceptical. A report fits both.")
     prior_overrides: Any = option(
         MODEL, "priors", "Such as 'lam=Normal(mu=0, sigma=1)'. Repeatable."
     )
-    shared_lambda: bool = option(MODEL, "flag", "One lam for both arms.", True)
+    shared_lambda: Any = option(MODEL, "flag", "paper: one lam for both arms (the default).")
     switch_arm: str = option(
         MODEL,
         "text",
@@ -67,6 +71,7 @@ class ModelFlags:
 
 
 MODEL_OPTIONS = tuple(each.name for each in fields(ModelFlags))
+PAPER_DEFAULTS = {"kappa": 0.0, "priors": "paper", "shared_lambda": True}
 
 
 def model_options(named: Mapping[str, Any]) -> dict[str, Any]:
@@ -162,6 +167,8 @@ def _checked_overrides(overrides: Any) -> dict[str, Prior]:
 # What a journal means by leaving an option out. Those of format 1 named the model by a flag.
 UNSTATED = {
     **vars(ModelFlags()),
+    **PAPER_DEFAULTS,
+    "model": "paper",
     "prior_overrides": {},
     "family": "weibull",
     "intention_to_treat": False,

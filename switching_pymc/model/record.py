@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError, check_format
-from ..numerics.arrays import Array
 from ..numerics.likelihood.layout import OUTCOME_FIELDS
 from ..trial.coding import baseline_column
 from .analysis import Analysis
@@ -36,15 +35,15 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     """The ``constant_data`` and ``observed_data`` groups that describe `analysis`."""
     data, design = analysis.data, analysis.design
     baseline = {name: baseline_column(data[name]) for name in design.sources}
-    has_ids = "id" in data and data["id"].is_unique and data["id"].notna().all()
-    patient = _plain_ids(data["id"]) if has_ids else np.arange(len(data))
+    # Patients go by their place in the table, so that a saved fit holds no ids.
+    patient = np.arange(len(data))
     variables: dict[str, Any] = {
         "format_version": ("settings", [_format_of(analysis.options)]),
         "time_scale": ((), analysis.options.time_scale),
         "assigned_arm": ("patient", data["arm"].to_numpy(dtype=float)),
     }
     variables |= {CHANGE + name: ((), 1.0) for name in analysis.changes}
-    coords = {"patient": patient, "settings": [_settings_text(analysis, baseline, bool(has_ids))]}
+    coords = {"patient": patient, "settings": [_settings_text(analysis, baseline)]}
     variables |= {name: ((), value) for name, value in analysis.model.assumed.items()}
     variables |= {_FLAG + name: ("patient", 1.0 * v) for name, v in analysis.model.flags.items()}
     if "censor_time" in data:
@@ -75,11 +74,7 @@ def _format_of(options: Any) -> int:
     return 1 if is_first else options.fit_format
 
 
-def _plain_ids(ids: pd.Series) -> Array:
-    return ids.to_numpy(dtype=np.int64) if ids.dtype.kind in "iu" else ids.to_numpy(dtype=str)
-
-
-def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: bool) -> str:
+def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series]) -> str:
     attrs = analysis.data.attrs
     return json.dumps(
         {
@@ -93,7 +88,7 @@ def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series], has_ids: 
                 name: list(column.cat.categories) if hasattr(column, "cat") else column.dtype.name
                 for name, column in baseline.items()
             },
-            "has_ids": has_ids,
+            "has_ids": False,
             "attrs": {name: attrs[name] for name in _KEPT_ATTRS if name in attrs},
         }
     )

@@ -6,10 +6,11 @@ from typing import Any
 from ..errors import InputError, check_choice, check_names
 from .base import Model
 from .durations.itt import IntentionToTreat
+from .durations.names import BLOCKS
 from .durations.paper import Paper
 from .durations.time_ratio import TimeRatio
 from .multistate.model import Multistate
-from .options import MODEL_OPTIONS, ModelFlags, Options, with_priors
+from .options import MODEL_OPTIONS, PAPER_DEFAULTS, ModelFlags, Options, with_priors
 
 MODELS: dict[str, type[Model]] = {
     kind.options_type.model: kind for kind in (Paper, TimeRatio, Multistate, IntentionToTreat)
@@ -23,11 +24,11 @@ def choices() -> list[str]:
 def options_for(model: str = "paper", **given: Any) -> Options:
     """Another model's option is refused, unless it has been left at its default."""
     check_choice("model", model, MODELS)
-    own = MODELS[model].options_type.names()
+    own, usual = MODELS[model].options_type.names(), vars(ModelFlags()) | PAPER_DEFAULTS
     for name, value in given.items():
-        if name not in own and value not in (None, getattr(ModelFlags, name, None)):
+        if name not in own and value not in (None, usual.get(name)):
             raise refusal(model, name)
-    stated = {k: v for k, v in given.items() if v is not None or getattr(ModelFlags, k) is not None}
+    stated = {k: v for k, v in given.items() if v is not None or usual[k] is not None}
     return MODELS[model].options_type(**{name: stated[name] for name in own if name in stated})
 
 
@@ -42,8 +43,19 @@ def refusal(model: str, option: str) -> InputError:
 
 def users_options(given: Mapping[str, Any]) -> Options:
     check_names("model option", given, MODEL_OPTIONS)
-    check_choice("model", given.get("model", "paper"), choices())
-    return options_for(**given)
+    check_choice("model", model := meant_model(given), choices())
+    return options_for(**{k: v for k, v in given.items() if v is not None} | {"model": model})
+
+
+def meant_model(*given: Mapping[str, Any]) -> str:
+    """The one that is named; or the paper's, if it alone has an option or a part that is given."""
+    if (named := given[0].get("model")) is not None:
+        return named
+    by_part = (each.get(name) for each in given for name in ("covariates", "prior_overrides"))
+    parts = (str(part) for each in by_part if isinstance(each, Mapping) for part in each)
+    stated = (each.get(name) is not None for each in given for name in (*PAPER_DEFAULTS, "family"))
+    is_papers = any(stated) or any(part.startswith((*BLOCKS, "lam", "p_never")) for part in parts)
+    return "paper" if is_papers else "multistate"
 
 
 def stored_options(stored: Mapping[str, Any]) -> Options:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice, check_count, is_number
+from ..errors import MOST, InputError, check_choice, check_count, is_number
 from ..numerics.arrays import Array
 from ..numerics.families import FAMILIES
 from ..numerics.laws import PotentialOutcomes
@@ -71,7 +71,7 @@ class TrialDesign:
 
     def __post_init__(self) -> None:
         check_choice("switch_arm", self.switch_arm, ARMS)
-        check_count("n", self.n, 2)
+        check_count("n", self.n, 2, MOST["patients"])
         for name in ("allocation", "dropout_rate"):
             if not is_number(getattr(self, name)):
                 raise InputError(f"{name} must be a number, not {getattr(self, name)!r}.")

@@ -20,7 +20,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from ..errors import InputError, check_count, warn
+from ..errors import MOST, InputError, check_count, warn
 from .journal import Journal, Key, Record
 from .progress import track
 
@@ -114,7 +114,7 @@ def uses_threads(executor: Workers) -> bool:
 
 def check_executor(executor: Any) -> None:
     if isinstance(executor, int | np.integer):
-        check_count("executor, as a number of processes,", executor)
+        check_count("executor, as a number of processes,", executor, most=MOST["chains"])
     elif not (
         isinstance(executor, Executor | None)
         or hasattr(executor, "get_executor")

@@ -1,10 +1,11 @@
 """Finished replicates on disk, as JSON lines: a header, then one line for each result."""
 
+import contextlib
 import hashlib
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ from .. import __version__
 from ..errors import InputError, check_count, check_format, warn
 from ..numerics.arrays import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PACKAGE = "switching-pymc"
 _ABSENT = "not set"
 
@@ -34,6 +35,28 @@ class Journal:
     path: Path | None = None
     version: str = __version__
     results: dict[Key, Record] = field(default_factory=dict)
+    format: int = FORMAT_VERSION
+
+    def migrate(self, is_outdated: Callable[[Key], bool]) -> None:
+        """Set aside format 1's results of methods that have changed, so that none are pooled.
+
+        Their lines stay in the file, and their replicates are run again.
+        """
+        if self.format > 1:
+            return
+        keys = list(filter(is_outdated, self.results))
+        self._append({"format": FORMAT_VERSION, "superseded": keys})
+        self.set_aside(keys)
+        if keys:
+            warn(
+                f"{len(keys)} results in {self.path} came from methods that have since been "
+                "corrected. They stay in the file, and are run again."
+            )
+
+    def set_aside(self, keys: list[Any]) -> None:
+        self.format = FORMAT_VERSION
+        for key in keys:
+            self.results.pop(tuple(key), None)
 
     def add(self, key: Key, result: Record) -> None:
         if key not in self.results:
@@ -96,6 +119,13 @@ def open_journal(
     return journal
 
 
+def saved_settings(kind: str, path: FilePath | None) -> Record:
+    """Those of the run that `open_journal` would resume, if there is one."""
+    with contextlib.suppress(OSError, InputError):
+        return {} if path is None else read_journal(kind, path).settings
+    return {}
+
+
 def read_journal(kind: str, path: FilePath) -> Journal:
     """What is saved at `path`. A last line that a crash cut short is left out."""
     file = Path(path).expanduser()
@@ -104,8 +134,11 @@ def read_journal(kind: str, path: FilePath) -> Journal:
     *lines, _ = file.read_bytes().split(b"\n")
     header = _checked_header(_parsed(lines[0]) if lines else {}, kind, file)
     journal = Journal(kind, header["settings"], header["seed"], file, header["version"])
+    journal.format = header["format"]
     for number, line in enumerate(lines[1:], start=2):
-        entry = _parsed(line)
+        if "superseded" in (entry := _parsed(line)):
+            journal.set_aside(entry["superseded"])
+            continue
         if not (isinstance(entry.get("key"), list) and isinstance(entry.get("result"), dict)):
             raise InputError(
                 f"Line {number} of {file} is damaged. Delete that line, and its replicate will "
@@ -118,7 +151,7 @@ def read_journal(kind: str, path: FilePath) -> Journal:
 def _checked_header(header: Record, kind: str, file: Path) -> Record:
     if header.get("package") == _PACKAGE:
         check_format(file, header.get("format", 0), FORMAT_VERSION)
-    complete = {"settings", "seed", "version"} <= header.keys()
+    complete = {"format", "settings", "seed", "version"} <= header.keys()
     if header.get("package") != _PACKAGE or header.get("kind") != kind or not complete:
         raise InputError(f"{file} is not a saved {kind}, and was left as it is. Name another file.")
     return header

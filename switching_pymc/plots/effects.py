@@ -46,8 +46,8 @@ def survival(
     >>> plots.survival(idata)
     """
     analysis = (fitted := read_fit(idata)).analysis
-    both = stratum is None and bool(analysis.model.strata)
-    strata = [*analysis.model.strata] if both else [one_stratum(stratum, analysis)]
+    both = stratum is None and switching and bool(analysis.model.strata)
+    strata = [*analysis.model.strata] if both else [one_stratum(stratum, analysis, switching)]
     grid = _time_grid(times, analysis, strata[0])
     bands = [
         interval(estimands.survival(fitted, grid, s, patients=patients, switching=switching), prob)
@@ -65,7 +65,7 @@ def survival(
         _draw_observed(ax, fitted, grid, lambda arms: arms.T)
     ax.set(ylim=(0, 1.02), ylabel="Probability of no event yet")
     title = "Survival by stratum and arm" if both else f"Survival of {names[0]}"
-    title += "" if switching else f", had nobody {analysis.words.past}"
+    title += "" if switching else f", {analysis.undone}"
     warn_user(idata, doubts := doubts_of(fitted, strata[0], patients, switching))
     notes = caption(fitted, band_note(prob), patients, doubts)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2, "fontsize": 8}
@@ -104,7 +104,7 @@ def dce(
     >>> plots.dce(idata, "never")
     """
     analysis = (fitted := read_fit(idata)).analysis
-    stratum = one_stratum(stratum, analysis)
+    stratum = one_stratum(stratum, analysis, switching)
     grid = _time_grid(times, analysis, stratum)
     effect = estimands.dce(fitted, grid, stratum, patients=patients, switching=switching)
     band = interval(effect, prob)
@@ -122,7 +122,7 @@ def dce(
     style.zero_line(ax)
     ax.set_ylabel(_DCE_LABEL)
     title = f"Distributional causal effect for {stratum_name(stratum, analysis)}"
-    title += "" if switching else f", had nobody {analysis.words.past}"
+    title += "" if switching else f", {analysis.undone}"
     warn_user(idata, doubts := doubts_of(fitted, stratum, patients, switching))
     _finish(ax, grid, analysis, title, caption(fitted, band_note(prob), patients, doubts))
     return ax
@@ -147,7 +147,7 @@ def ace_by_switch_time(
     analysis = (fitted := read_fit(idata)).analysis
     analysis.model.require("A figure by switch time", "switch_times")
     words, unit = analysis.words, analysis.time_unit
-    grid = np.linspace(0.02, 1, 50) * analysis.follow_up
+    grid = np.linspace(0.02, 1, 50) * min(analysis.follow_up, analysis.model.last_switch)
     if switch_times is not None:
         grid = np.unique(checked_times(switch_times, "switch_times"))
     effect = estimands.ace(fitted, grid, patients=patients)
@@ -218,7 +218,7 @@ def _family(
 ) -> Axes:
     analysis = (fitted := read_fit(idata)).analysis
     analysis.model.require("A figure by switch time", "switch_times")
-    words, follow_up = analysis.words, analysis.follow_up
+    words, follow_up = analysis.words, min(analysis.follow_up, analysis.model.last_switch)
     if switch_times is None:
         ticks = np.asarray(MaxNLocator(12, steps=style.STEPS).tick_values(0, follow_up))
         switch_times = ticks[(ticks > 0) & (ticks < 0.99 * follow_up)]

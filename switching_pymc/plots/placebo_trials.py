@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..checks.placebo import PlaceboCheck, fitted_rows
+from ..checks.placebo import PlaceboCheck, fitted_rows, real_row
 from ..errors import check_result
 from ..numerics.intervals import finding
 from ..trial.wording import duration, wording
@@ -24,7 +24,7 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     refits = fitted_rows(check).sort_values("median")
     median, lower, upper = refits[["median", "lower", "upper"]].to_numpy(float).T
     place, real_place = np.arange(1, len(refits) + 1), 1.06 * len(refits) + 1
-    real = check.observed[["median", "lower", "upper"]].to_numpy(float)
+    real = real_row(check)[["median", "lower", "upper"]].to_numpy(float)
     bottom, top = _limits(np.append(median, real), lower, upper)
 
     false = finding(lower, upper) != "inconclusive"
@@ -38,8 +38,8 @@ def placebo(check: PlaceboCheck, *, ax: Axes | None = None) -> Axes:
     ax.plot(place[~doubtful], median[~doubtful], ".", color=style.GREY, markersize=2 + width)
     if doubtful.any():
         ax.plot(place[doubtful], median[doubtful], "kx", markersize=4, label="Not converged")
-    if not check.observed["error"]:
-        label = "Real trial" if check.observed["converged"] else "Real trial (not converged)"
+    if not real_row(check)["error"]:
+        label = "Real trial" if real_row(check)["converged"] else "Real trial (not converged)"
         colour = style.EFFECT_COLOUR
         ax.vlines(real_place, *np.clip(real[1:], bottom, top), color=colour, linewidth=2.5)
         ax.plot(real_place, real[0], "D", color=colour, label=label)

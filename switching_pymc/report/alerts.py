@@ -1,5 +1,6 @@
 """What the first screen says beside a verdict, without changing it."""
 
+import math
 from collections.abc import Mapping
 
 from ..trial.arms import ARMS
@@ -26,7 +27,7 @@ def usual_alerts(
         alerts["methods"] = HARM_TO_ALL
     elif _methods_conflict(results, answers.get(("unswitched", "hazard_ratio"))):
         alerts["methods"] = (
-            f"On what would have happened had nobody {words.past}, the model and the standard "
+            f"On what would have happened {analysis.undone}, the model and the standard "
             "adjustments point opposite ways."
         )
     main = results.diagnostics[results.keys[name]]
@@ -50,17 +51,16 @@ def usual_alerts(
                 f"so the trial may have no {never}."
             )
     if count := analysis.ignored_switches:
-        adjusted = ", and the standard adjustments allow for it"
         alerts["data"] = (
-            f"In the {words.other_arm} arm, {count} switched too. The model counts that as part of "
-            f"their treatment{adjusted if results.comparison.adjustments else ''}."
+            f"In the {words.other_arm} arm, {count} switched too. Every analysis here counts that "
+            "as part of their treatment."
         )
     return alerts
 
 
 def _methods_conflict(results: Results, ratio: Estimate | None) -> bool:
     """Whether most adjustments show an effect, and the model's `ratio` is on the other side."""
-    if ratio is None:
+    if ratio is None or math.isnan(ratio.median):
         return False
     theirs = results.comparison.table["finding"][list(results.comparison.adjustments)]
     return bool((theirs == ("benefit" if ratio.median > 1 else "harm")).mean() > 0.5)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import nan
 
+import numpy as np
 import pandas as pd
 
 from ..numerics.arrays import Array
@@ -22,7 +23,9 @@ def answers_table(section: Section, results: Results, ends: Mapping[Key, Array])
         ("as_randomised", estimand, method, *methods.loc[method, _ENDS], True)
         for estimand, method in (("rmst_difference", "itt_rmst"), ("hazard_ratio", "itt_cox"))
     ]
-    rows += [(*k, section.name, *v, results.converged(section.name)) for k, v in ends.items()]
+    shown = nan if results.unmixed(section.name) else 1.0
+    converged = results.converged(section.name)
+    rows += [(*k, section.name, *np.multiply(v, shown), converged) for k, v in ends.items()]
     answers = pd.DataFrame(rows, columns=["question", "estimand", "method", *_ENDS, "converged"])
     labels = {
         "as_randomised": "All patients, as randomised",

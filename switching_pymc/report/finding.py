@@ -1,5 +1,6 @@
 """What the findings of all the models are made of."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ NOT_CONVERGED = (
     "No conclusion: the model's fit did not converge.",
     "The estimates are unreliable. Do not quote them.",
 )
+UNMIXED = "Its independent runs do not agree. Run it again with more draws and a longer warm-up."
 HARM_TO_ALL = "Across all patients as randomised, the treated arm did worse."
 _MOST_UNUSABLE = 0.2
 
@@ -48,6 +50,8 @@ class Estimate:
         return None if (found := finding(self.lower, self.upper)) == "inconclusive" else found
 
     def told(self, unit: str, interval: str = "") -> str:
+        if math.isnan(self.median):
+            return "an amount that the fit cannot give"
         median, lower, upper = self.printed
         doubt = "" if self.converged else "; not converged"
         return f"{median} {unit}".strip() + f" ({interval}{lower} to {upper}{doubt})"

@@ -47,3 +47,7 @@ class Results:
 
     def converged(self, name: str) -> bool:
         return self.diagnostics[self.keys[name]].converged
+
+    def unmixed(self, name: str) -> str:
+        """Why this fit gives no figures, if it gives none."""
+        return self.effects[name].attrs.get("unmixed", "")

@@ -109,10 +109,7 @@ class Section(ABC):
 
     @property
     def had_nobody_switched(self) -> str:
-        words = self.analysis.words
-        where = f" in the {words.arm} arm" * bool(self.analysis.ignored_switches)
-        where += " in either arm" * (self.analysis.switch_arm == "both")
-        return f"Had nobody{where} {words.past}"
+        return self.analysis.undone.capitalize()
 
     @property
     def horizon(self) -> float:

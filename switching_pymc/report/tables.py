@@ -18,6 +18,7 @@ def flat(summary: SummaryTable, **labels: Any) -> pd.DataFrame:
     errors = summary.errors.add_suffix("_mcse")
     table = pd.concat([pd.DataFrame(summary), errors], axis=1).reset_index()
     table["tails_decide"] = [row.tails_decide for row in summary.rows]
+    table["withheld"] = [row.withheld for row in summary.rows]
     return table.assign(**labels)[list(dict.fromkeys([*labels, *table.columns]))]
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,18 @@ from ..parallel.spare import Spare
 from .analysing import analyse
 from .comparison import compare
 from .compiling import compiling
+from .finding import UNMIXED, Finding
 from .page.gallery import draw_figures, draw_placebos
 from .page.render import render_page
 from .placebos import begin_placebos, finish_placebos
 from .result_tables import placebo_tables, tables_of
+from .results import Results
 from .runs.folder import PAGE
 from .runs.head_start import spare_for
 from .runs.plan import make_plan
 from .runs.preparing import prepare
 from .runs.run import Run
+from .section import Section, Tables
 
 
 def write_report(
@@ -102,7 +105,7 @@ def run_report(
         results.placebo.update(finish_placebos(results, begun, progress))
     tables |= placebo_tables(results)
     findings = {
-        "finding" if section is run.lead else f"{name}_finding": section.finding(results, tables)
+        "finding" if section is run.lead else f"{name}_finding": _finding(section, results, tables)
         for name, section in reversed(run.sections.items())
     }
     document = run.document(
@@ -117,3 +120,10 @@ def run_report(
     fits = {f"fits/{name}.nc": idata for name, idata in results.fits.items()}
     run.save(document, fits, page, run.lead.writers(results))
     return document
+
+
+def _finding(section: Section, results: Results, tables: Tables) -> Finding:
+    found = section.finding(results, tables)
+    if found.status == "not_converged" and any(map(results.unmixed, section.main)):
+        return replace(found, reason=UNMIXED, sentences=("It gives no estimate of the effect.",))
+    return found

@@ -6,8 +6,9 @@ not by the clock, so that a seed gives the same result on a busy machine.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
-from ..errors import InputError, is_number
+from ..errors import MOST, InputError, check_count, check_probability, is_number
 from ..numerics.posterior import callback
 
 MAX_COST = 7.0
@@ -48,9 +49,18 @@ class Budget:
         return {callback.BUDGET: head_start, callback.ALLOWANCE: allowance}
 
 
-def check_max_cost(max_cost: float | None) -> None:
+def check_sampler(
+    *, target_accept: float | None = None, max_cost: float | None = None, **counts: Any
+) -> None:
     if max_cost is not None and not (is_number(max_cost) and max_cost >= 1):
         raise InputError(f"max_cost must be a number of at least 1, or math.inf, not {max_cost!r}.")
+    for name, count in counts.items():
+        if count is not None or name in ("draws", "chains"):
+            check_count(name, count, most=MOST["draws" if name in ("draws", "tune") else "chains"])
+    total = int(counts["chains"]) * int(counts["draws"])
+    check_count("The number of draws in all the chains", total, most=MOST["draws"])
+    if target_accept is not None:
+        check_probability("target_accept", target_accept)
 
 
 def work_in(seconds: float) -> float:

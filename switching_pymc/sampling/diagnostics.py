@@ -13,13 +13,14 @@ from ..trial.wording import listed
 from .mixing import (
     LARGEST_R_HAT,
     NEARLY_MIXED,
+    SEE_DIAGNOSE,
     SMALLEST_ESS,
     UNMIXED,
     Mixing,
-    beside_limit,
     ess_text,
     mixing_of,
     r_hat_text,
+    unmixed_text,
 )
 from .mode_summary import Mode, modes_note, modes_of
 from .randomised import contradictions, is_estimate, tie_doubts
@@ -31,7 +32,6 @@ LARGEST_QUADRATURE_ERROR = 1e-3
 _AS_IF_INDEPENDENT = 1 / 3
 # And chance adds less than this, over the length of a chain, to their largest R-hat.
 _R_HAT_NOISE = 4.0
-SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 
 
 @dataclass(frozen=True)
@@ -90,11 +90,9 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     """
     fitted = read_fit(idata)
     found, model, scaled = convergence(fitted), fitted.analysis.model, fitted.scaled_draws
-    found = replace(
-        found,
-        cautions=(*found.cautions, *tie_doubts(fitted)),
-        contradictions=contradictions(fitted),
-    )
+    if not unmixed(fitted):
+        cautions = (*found.cautions, *tie_doubts(fitted))
+        found = replace(found, cautions=cautions, contradictions=contradictions(fitted))
     if not model.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found
     error = model.quadrature_error(fitted.draws)
@@ -168,7 +166,7 @@ def convergence(idata: InferenceData) -> Diagnostics:
     r_hat = max([found.r_hat, *(mode.max_r_hat for mode in modes)])
     ess = min([found.ess, *(mode.min_ess for mode in modes)])
     several = modes if len(modes) > 1 else ()
-    cautions = (*thinned, *modes_note(several, fitted.analysis))
+    cautions = (*thinned, *modes_note(() if r_hat > UNMIXED else several, fitted.analysis))
     return Diagnostics(r_hat, ess, divergences, np.nan, tuple(problems), cautions, several)
 
 
@@ -185,12 +183,7 @@ def unmixed(fitted: Fitted) -> str:
         r_hat = mixing_of(fitted.draws, 1).r_hat
     if _thinning(posterior) > 1 and "r_hat_of_all_draws" not in posterior.attrs:
         limit += _R_HAT_NOISE / posterior.sizes["draw"]
-    if not r_hat > limit:
-        return ""
-    return (
-        f"The chains have not mixed (R-hat {beside_limit(r_hat, UNMIXED, 2)}, above {UNMIXED}), so "
-        f"this fit gives no finding. Sample again with more draws and tune{SEE_DIAGNOSE}."
-    )
+    return unmixed_text(r_hat) if r_hat > limit else ""
 
 
 def _thinning(posterior: xr.Dataset) -> float:

@@ -13,14 +13,14 @@ import nutpie
 import xarray as xr
 
 from .. import __version__
-from ..errors import InputError, check_count, check_probability
+from ..errors import InputError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData, inference_data
 from ..model.fitted import Fitted
 from ..model.graph.provenance import data_groups
 from ..model.record import CHANGE, analysis_in, record_groups
 from ..parallel.executors import core_count
-from .budget import MAX_COST, Budget, check_max_cost
+from .budget import MAX_COST, Budget, check_sampler
 from .chains import Runner
 from .diagnostics import diagnose, warn_of
 from .procedure import Procedure
@@ -143,17 +143,6 @@ def _thread_count(cores: int | None) -> int:
     """Chains differ in cost. Given the whole machine, they share it, so that no core ends early."""
     available = core_count()
     return cores if cores and cores < available else max(cores or 0, 2 * available)
-
-
-def check_sampler(
-    *, target_accept: float | None = None, max_cost: float | None = None, **counts: Any
-) -> None:
-    check_max_cost(max_cost)
-    for name, count in counts.items():
-        if count is not None or name in ("draws", "chains"):
-            check_count(name, count)
-    if target_accept is not None:
-        check_probability("target_accept", target_accept)
 
 
 def plain_seed(seed: Any) -> int:

@@ -21,6 +21,7 @@ NEARLY_MIXED = 1.05
 UNMIXED = 1.1
 SMALLEST_ESS = 400
 FEWEST_DRAWS = 8
+SEE_DIAGNOSE = "; diagnose(idata) says what to try"
 
 
 class Mixing(NamedTuple):
@@ -49,6 +50,13 @@ def r_hat_text(r_hat: float) -> str:
 
 def ess_text(ess: float) -> str:
     return beside_limit(ess, SMALLEST_ESS, 0)
+
+
+def unmixed_text(r_hat: float) -> str:
+    return (
+        f"The chains have not mixed (R-hat {beside_limit(r_hat, UNMIXED, 2)}, above {UNMIXED}), so "
+        f"this fit gives no finding. Sample again with more draws and tune{SEE_DIAGNOSE}."
+    )
 
 
 def mixing_of(draws: Mapping[str, Array], chains: int) -> Mixing:

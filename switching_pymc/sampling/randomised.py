@@ -135,7 +135,7 @@ def _message(analysis: Analysis, seen: Observed, gain: float, switching: bool) -
             "Kaplan-Meier's beside them."
         )
     return (
-        f"Had nobody {analysis.words.past}, the model {gives}. That is on the other side of zero "
+        f"{analysis.undone.capitalize()}, the model {gives}. That is on the other side of zero "
         f"from Kaplan-Meier's for the arms as randomised, {seen}. A misfit, as to a drug that acts "
         "after a delay, can reverse the sign, so do not rely on this estimate alone."
     )

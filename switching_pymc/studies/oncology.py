@@ -27,7 +27,8 @@ def simulate_oncology(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 def oncology_truth(horizon: float) -> dict[tuple[str, str], float]:
     """By question and estimand, with times in months."""
     world = replace(WORLD, horizon=horizon / _MONTHS_A_YEAR)
-    seen, unswitched = (_MONTHS_A_YEAR * world.true_effects(switching=s) for s in (True, False))
+    seen = _MONTHS_A_YEAR * world.true_effects(during_follow_up=True)
+    unswitched = _MONTHS_A_YEAR * world.true_effects(switching=False)
     return {
         ("as_randomised", "rmst_difference"): seen.loc["all", "rmst"],
         ("never", "rmst_difference"): seen.loc["never", "rmst"],

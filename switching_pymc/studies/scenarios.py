@@ -168,19 +168,24 @@ class Scenario:
         laws = self._laws(design.matrix_for(baseline, self._population()), frailty)
         return self._plan().run(laws.sample(rng, (1, self.n)).flat(), baseline, rng, truth)
 
-    def true_effects(self, *, switching: bool = True) -> pd.DataFrame:
+    def true_effects(
+        self, *, switching: bool = True, during_follow_up: bool = False
+    ) -> pd.DataFrame:
         """The true ``ace``, and ``rmst`` difference and ``dce`` at the horizon, by stratum.
 
         They come from quadrature, and average over the table of covariates and the frailty. In the
         progression world they are good to about 0.001. ``switching=False`` gives them had nobody
         switched, in any world with time ratios. With a `stop_probability` there are also the
-        strata ``neither``, ``control_only``, ``treated_only`` and ``both``.
+        strata ``neither``, ``control_only``, ``treated_only`` and ``both``. With
+        `during_follow_up` the strata go by the switches within the longest follow-up, as the
+        multi-state model's do.
         """
         horizon, switching = horizon_of(self), check_flag("switching", switching)
+        last = self.follow_up[1] if check_flag("during_follow_up", during_follow_up) else np.inf
         if self.world == "progression":
-            table = average_effects(self._many_patients(switching), horizon)
+            table = average_effects(self._many_patients(switching), horizon, last)
         else:
-            table = true_effects(*self._cohort(switching), horizon)
+            table = true_effects(*self._cohort(switching), horizon, last)
         table = table if self.switch_arm == "control" else 0.0 - table
         table.attrs["horizon"] = horizon
         return table

@@ -1,7 +1,7 @@
 """Operating characteristics: how analyses fare over many simulated trials."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ..adjustments.comparison import ADJUSTMENTS, METHODS, ask
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from ..errors import (
+    MOST,
     InputError,
     NotEstimableError,
     TrialDataError,
@@ -18,10 +19,10 @@ from ..errors import (
     is_named,
     warn,
 )
-from ..model.analysis import bind, describe_analysis
+from ..model.analysis import Analysis, bind
 from ..model.options import MODEL_OPTIONS, UNSTATED
 from ..model.overrides import with_checked_priors
-from ..model.registry import MODELS, options_for, users_options
+from ..model.registry import MODELS, meant_model, users_options
 from ..numerics.intervals import finding
 from ..parallel.executors import (
     Task,
@@ -31,7 +32,8 @@ from ..parallel.executors import (
     replicate_seeds,
     run_replicates,
 )
-from ..parallel.journal import FilePath, Key, Record, open_journal
+from ..parallel.journal import FilePath, Key, Record, open_journal, saved_settings
+from ..sampling.mixing import UNMIXED
 from ..trial.switching import describe_switches
 from ..trial.table import validate_trial
 from .estimates import NO_SWITCHING, draws_of
@@ -65,6 +67,7 @@ _TARGETS = {
 }
 _NEED_NO_VISITS = ("rpsftm", "ipe")
 _TRIAL_RUNS = 20
+_USUAL_ESTIMANDS = ["never_ace", "never_rmst"]
 
 
 def operating_characteristics(
@@ -73,7 +76,7 @@ def operating_characteristics(
     *,
     replicates: int = 200,
     seed: int | None = None,
-    estimands: Sequence[str] = ("never_ace", "never_rmst"),
+    estimands: Sequence[str] | None = None,
     draws: int = DRAWS,
     chains: int = CHAINS,
     tune: int | None = None,
@@ -89,18 +92,21 @@ def operating_characteristics(
     scenarios
         Each `Scenario`, by a name of your choice.
     analyses
-        By a name of your choice, a dict of `build_model`'s options, or another
-        builder's with ``"model": "multistate"`` or ``"time_ratio"``, or the name of a row of
-        `compare_methods`. A list of such row names will also do. All see the same trials.
+        By a name of your choice, a dict of a model's options, or the name of a row of
+        `compare_methods`. A list of such row names will also do. All see the same trials. The
+        model is the multi-state one, unless ``"model"`` or an option such as ``"kappa"`` says
+        otherwise.
     replicates
         The number of trials in each scenario.
     seed
         Trial ``i`` is ``scenario.simulate([seed, i])``, on any executor.
     estimands
         What the model's analyses are scored on: ``never``, ``switchers`` or ``all``, then
-        ``_ace``, ``_rmst`` or ``_dce``. The time-ratio model also has ``unswitched``, for all
+        ``_ace``, ``_rmst`` or ``_dce``. All but the paper's also have ``unswitched``, for all
         patients had nobody switched. A model of both arms' switches also has ``neither``,
-        ``control_only``, ``treated_only`` and ``both``. Each comparator has its own estimand.
+        ``control_only``, ``treated_only`` and ``both``. Each comparator has its own estimand. By
+        default they are ``never_rmst`` and, but for the multi-state model, ``never_ace``. That
+        model's strata, and their true effects, go by the switches within the longest follow-up.
     draws, chains, tune, max_cost
         As in `placebo_check`, for each fit.
     executor
@@ -124,10 +130,12 @@ def operating_characteristics(
     if not is_named(scenarios, Scenario):
         example = "{'no effect': Scenario(time_ratio=1)}"
         raise InputError(f"scenarios must be a dict of scenarios by name, such as {example}.")
-    estimands = _checked_estimands(estimands)
-    specs = _checked_analyses(analyses, scenarios, estimands)
+    estimands = _USUAL_ESTIMANDS if estimands is None else _checked_estimands(estimands)
+    saved = saved_settings("study", save).get("analyses", {})
+    specs = _checked_analyses(analyses, scenarios, estimands, saved)
     sampler = Sampler(draws, chains, tune, max_cost)
-    check_count("replicates", replicates)
+    runs = check_count("replicates", replicates) * len(scenarios) * len(specs)
+    check_count("The number of replicates of all the analyses", runs, most=MOST["replicates"])
     check_executor(executor)
     settings = {
         "scenarios": {name: scenario_settings(s) for name, s in scenarios.items()},
@@ -136,9 +144,17 @@ def operating_characteristics(
         **sampler.settings(),
     }
     journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
-    truths = {name: true_values(scenario) for name, scenario in scenarios.items()}
+    journal.migrate(lambda key: _was_corrected(specs[str(key[1])]))
+    truths = cache(lambda world, during: true_values(scenarios[world], during))
     cells = {
-        (world, name): replicator(scenario, spec, estimands, truths[world], sampler, journal.seed)
+        (world, name): replicator(
+            scenario,
+            spec,
+            estimands,
+            truths(world, ends_with_follow_up(spec)),
+            sampler,
+            journal.seed,
+        )
         for world, scenario in scenarios.items()
         for name, spec in specs.items()
     }
@@ -190,6 +206,15 @@ def _analyse(
     return {name: {"truth": truth, **rows.get(name, rows)} for name, truth in truths.items()}
 
 
+def ends_with_follow_up(spec: Choice) -> bool:
+    return not isinstance(spec, str) and MODELS[meant_model(spec)].ends_with_follow_up
+
+
+def _was_corrected(spec: Choice) -> bool:
+    """Whether its results differ from those in a journal of format 1."""
+    return spec in ADJUSTMENTS if isinstance(spec, str) else ends_with_follow_up(spec)
+
+
 def _needs_visits(spec: Choice) -> bool:
     return isinstance(spec, str) and spec in ADJUSTMENTS and not spec.startswith(_NEED_NO_VISITS)
 
@@ -220,20 +245,28 @@ def _estimate(
     sampler: Sampler,
     seed: int,
 ) -> dict[str, Record]:
-    analysis = describe_analysis(data, switch_arm=_modelled_arm(scenario, options), **options)
-    idata = sampler.fit(analysis, seed)
+    idata = sampler.fit(_analysis_of(data, scenario, options), seed)
     diagnostics, rows = mixing(idata), {}
     for name, draws in draws_of(idata, estimands, horizon_of(scenario)).items():
-        rows[name] = row = summary_row(draws)
+        rows[name] = row = {"error": draws} if isinstance(draws, str) else summary_row(draws)
         if "error" not in row:
             lower, upper = row["lower"], row["upper"]
             rows[name] = {"estimate": row["median"], "lower": lower, "upper": upper}
-            rows[name] |= {"finding": finding(lower, upper), **diagnostics}
+            found = "not converged" if diagnostics["max_r_hat"] > UNMIXED else finding(lower, upper)
+            rows[name] |= {"finding": found, **diagnostics}
     return rows
 
 
-def true_values(scenario: Scenario) -> dict[str, float]:
-    effects, ratio = scenario.true_effects(), common_time_ratio(scenario)
+def _analysis_of(data: pd.DataFrame, scenario: Scenario, options: Mapping[str, Any]) -> Analysis:
+    chosen = users_options({**options, "switch_arm": _modelled_arm(scenario, options)})
+    return bind(chosen, validate_trial(data))
+
+
+def true_values(scenario: Scenario, during_follow_up: bool = False) -> dict[str, float]:
+    effects, ratio = (
+        scenario.true_effects(during_follow_up=during_follow_up),
+        common_time_ratio(scenario),
+    )
     truths = {f"{s}_{e}": float(effects.loc[s, e]) for s in effects.index for e in EFFECTS}
     try:
         unswitched = scenario.true_effects(switching=False).loc["all"]
@@ -262,20 +295,23 @@ def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str
     """A model is scored on those of the `estimands` that it has."""
     if isinstance(spec, str):
         return [_TARGETS.get(spec, "hazard_ratio")]
-    options = options_for(**spec)
+    if estimands is _USUAL_ESTIMANDS and ends_with_follow_up(spec):
+        return ["never_rmst"]
+    options = users_options(spec)
     lacking = () if MODELS[options.model].can(options, "unswitched") else NO_SWITCHING
     lacking += () if _modelled_arm(scenario, spec) == "both" else _JOINT
     return [name for name in estimands if name not in lacking] or estimands
 
 
 def _checked_analyses(
-    analyses: Any, scenarios: Mapping[str, Scenario], estimands: list[str]
+    analyses: Any, scenarios: Mapping[str, Scenario], estimands: list[str], saved: Record
 ) -> dict[str, Choice]:
+    """An analysis that names no model keeps the one that it was `saved` with."""
     if isinstance(analyses, list | tuple) and all(isinstance(name, str) for name in analyses):
         analyses = {name: name for name in analyses}
     if not is_named(analyses, str | Mapping):
         raise InputError(
-            "analyses must be a dict, by name, of build_model's options or of comparators, such "
+            "analyses must be a dict, by name, of a model's options or of comparators, such "
             "as {'sceptical': {'priors': 'sceptical'}, 'structural': 'rpsftm'}."
         )
     joint = [name for name in estimands if name in _JOINT]
@@ -284,6 +320,12 @@ def _checked_analyses(
             f"The estimand {joint[0]!r} needs switches in both arms. Give a scenario "
             "world='progression' and a stop_probability."
         )
+    analyses = {
+        name: {"model": saved[name].get("model", "paper"), **spec}
+        if isinstance(spec, Mapping) and isinstance(saved.get(name), dict)
+        else spec
+        for name, spec in analyses.items()
+    }
     for name, spec in analyses.items():
         if isinstance(spec, str):
             check_names("comparator", [spec], METHODS)
@@ -309,9 +351,8 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
     """Meet a mistake now, not in every replicate. A small trial may fail by chance."""
     for attempt in range(_TRIAL_RUNS):
         try:
-            data = scenario.simulate(attempt)
-            chosen = users_options({**options, "switch_arm": _modelled_arm(scenario, options)})
-            return with_checked_priors(bind(chosen, validate_trial(data))).model
+            analysis = _analysis_of(scenario.simulate(attempt), scenario, options)
+            return with_checked_priors(analysis).model
         except TrialDataError:
             if attempt == _TRIAL_RUNS - 1:
                 raise
@@ -326,5 +367,5 @@ def _checked_estimands(estimands: Sequence[str]) -> list[str]:
 def _spec_settings(spec: Choice) -> Any:
     if isinstance(spec, str):
         return spec
-    stored = options_for(**spec).to_dict()
+    stored = users_options(spec).to_dict()
     return {name: stored[name] for name in _MODEL_OPTIONS if name in stored}

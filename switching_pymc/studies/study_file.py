@@ -13,6 +13,7 @@ from ..parallel.journal import FilePath
 from .scenarios import Scenario
 
 _SETTINGS = ("replicates", "seed", "estimands", "draws", "chains", "tune", "max_cost")
+SAVED_PLAN = "study-plan.toml"
 _TABLES = ("trial", "scenarios", "analyses")
 
 
@@ -23,7 +24,7 @@ def read_study(path: FilePath) -> dict[str, Any]:
     ``max_cost``.
     ``[scenarios]`` holds the arguments of each `Scenario`, and ``[trial]`` those that all share;
     ``covariates`` there names a CSV file, relative to the study file. ``[analyses]`` holds each
-    comparator's name or table of `build_model`'s options.
+    comparator's name or table of a model's options.
 
     Examples
     --------
@@ -31,14 +32,14 @@ def read_study(path: FilePath) -> dict[str, Any]:
     """
     file = Path(path).expanduser()
     try:
-        return _arguments(tomllib.loads(file.read_text(encoding="utf-8-sig")), file.parent)
+        return _arguments(tomllib.loads(file.read_text(encoding="utf-8-sig")), file)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
     except ValueError as error:
         raise InputError(f"In the study file {file}: {error}") from error
 
 
-def _arguments(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _arguments(content: dict[str, Any], file: Path) -> dict[str, Any]:
     check_names("setting", content, (*_SETTINGS, *_TABLES))
     shared, scenarios, analyses = (_table(name, content.get(name, {})) for name in _TABLES)
     if not scenarios or not analyses:
@@ -48,10 +49,10 @@ def _arguments(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         )
     return {
         "scenarios": {
-            name: _scenario(name, shared | _table(f"Scenario {name!r}", options), folder)
+            name: _scenario(name, shared | _table(f"Scenario {name!r}", options), file.parent)
             for name, options in scenarios.items()
         },
-        "analyses": {name: _analysis(spec) for name, spec in analyses.items()},
+        "analyses": {name: _analysis(spec, file) for name, spec in analyses.items()},
         **{name: content[name] for name in _SETTINGS if name in content},
     }
 
@@ -70,8 +71,13 @@ def _scenario(name: str, options: dict[str, Any], folder: Path) -> Scenario:
         raise InputError(f"Scenario {name!r}: {error}") from error
 
 
-def _analysis(spec: Any) -> Any:
-    if not isinstance(spec, dict) or "prior_overrides" not in spec:
+def _analysis(spec: Any, file: Path) -> Any:
+    if not isinstance(spec, dict):
+        return spec
+    if file.name == SAVED_PLAN:
+        # Only release 0.3.0 and earlier ones saved an analysis without its model.
+        spec = {"model": "paper", **spec}
+    if "prior_overrides" not in spec:
         return spec
     _table("prior_overrides", spec["prior_overrides"])
     return with_priors(spec)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ..model.simulation import Histories
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import SWITCHERS
+from ..numerics.estimands.cohort import Window
 
 STRATA = ("never", "switchers", "all")
 # Where both arms switch: under which of them a patient would.
@@ -16,21 +16,35 @@ JOINT_STRATA = ("neither", "control_only", "treated_only", "both")
 EFFECTS = ("ace", "rmst", "dce")
 
 
-def true_effects(cohort: Any, weights: Array, horizon: float) -> pd.DataFrame:
-    """The other arm less the switching arm, where the cohort's draws are mixed with `weights`."""
+def true_effects(cohort: Any, weights: Array, horizon: float, last_switch: float) -> pd.DataFrame:
+    """The other arm less the switching arm, where the cohort's draws are mixed with `weights`.
+
+    Those who would switch after `last_switch` count as never-switchers.
+    """
     table = pd.DataFrame(np.nan, pd.Index(STRATA, name="stratum"), list(EFFECTS))
-    for name, stratum in zip(STRATA, ("never", SWITCHERS, "all"), strict=True):
-        at, mass = (stratum, np.array([horizon])), weights * cohort.share(stratum).ravel()
-        curves = (cohort.restricted_mean, cohort.survival)
-        effects = [cohort.ace(stratum), *(curve(*at, True) - curve(*at, False) for curve in curves)]
+    later = [Window(last_switch, np.inf)] if last_switch < np.inf else []
+    curves, until = (cohort.restricted_mean, cohort.survival), np.array([horizon])
+    strata: dict[str, list[Any]] = {
+        "never": ["never", *later],
+        "switchers": [Window(0.0, last_switch)],
+        "all": ["all"],
+    }
+    for name, parts in strata.items():
+        mass = np.concatenate([weights * cohort.share(part).ravel() for part in parts])
+        effects = [
+            [cohort.ace(part), *(f(part, until, True) - f(part, until, False) for f in curves)]
+            for part in parts
+        ]
         if (seen := mass > 0).any():
-            table.loc[name] = [np.average(e.ravel()[seen], weights=mass[seen]) for e in effects]
+            pooled = (np.concatenate(each, axis=None)[seen] for each in zip(*effects, strict=True))
+            table.loc[name] = [np.average(each, weights=mass[seen]) for each in pooled]
     return table
 
 
-def average_effects(outcomes: Histories, horizon: float) -> pd.DataFrame:
+def average_effects(outcomes: Histories, horizon: float, last_switch: float) -> pd.DataFrame:
     """The same table from many patients' potential outcomes."""
-    control, treated, never = outcomes.control, outcomes.treated, np.isinf(outcomes.switch_time)
+    control, treated = outcomes.control, outcomes.treated
+    never = outcomes.switch_time >= np.nextafter(last_switch, np.inf)
     within = np.minimum(treated, horizon) - np.minimum(control, horizon)
     # Those who never have the event have no difference in times.
     with np.errstate(invalid="ignore"):
@@ -38,7 +52,7 @@ def average_effects(outcomes: Histories, horizon: float) -> pd.DataFrame:
     effects = np.array([gain, within, 1.0 * (treated > horizon) - (control > horizon)])
     strata: dict[str, Any] = dict(zip(STRATA, (never, ~never, slice(None)), strict=True))
     if outcomes.stop_time is not None:
-        stays = np.isinf(outcomes.stop_time)
+        stays = outcomes.stop_time >= np.nextafter(last_switch, np.inf)
         joint = (never & stays, ~never & stays, never & ~stays, ~never & ~stays)
         strata |= dict(zip(JOINT_STRATA, joint, strict=True))
     within_each = (effects[:, members] for members in strata.values())

@@ -29,6 +29,7 @@ class Hazard:
     """A hazard that is constant from each knot to the next, for the trial's rows `patients`.
 
     After a switch it also depends on their `switch_times`. Its `columns` are those of the design.
+    It is zero after its `end`.
     """
 
     arm: str
@@ -37,6 +38,7 @@ class Hazard:
     spread: Spread
     switch_times: Array | None
     columns: list[int]
+    end: float
 
     @cached_property
     def name(self) -> str:
@@ -150,5 +152,7 @@ def hazards_of(data: pd.DataFrame, lost: Array, design: Design, resolution: floa
                 spread = Spread.of(durations[rows], exited[rows], resolution)
                 columns = design.positions(name) if name in design.blocks else []
                 after = switch_time[rows] if is_after else None
-                found.append(Hazard(arm, kind, rows, spread, after, columns))
+                # Otherwise the last rate, going on for ever, would decide who is a switcher.
+                end = time[data["arm"] == code].max() if kind == "switch" else math.inf
+                found.append(Hazard(arm, kind, rows, spread, after, columns, end))
     return found

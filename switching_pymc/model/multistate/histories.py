@@ -8,6 +8,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.multistate.members import Members, ramps
+from ...trial.table import ROUNDING
 from ..parameters import Draws
 from .hazards import Hazard
 
@@ -52,20 +53,27 @@ def take(values: Array, members: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """A patient's hazard is their `factor` times the `rates`, which are (draw, piece)."""
+    """A patient's hazard is their `factor` times the `rates`, which are (draw, piece).
+
+    It is zero after the `end`.
+    """
 
     knots: Array
     rates: Array
     factor: Array
+    end: float
 
     def hazard(self, time: Array) -> Array:
         return self.factor * take(self.rates, np.searchsorted(self.knots, time, "right") - 1)
 
     def cumulative(self, time: Array) -> Array:
-        return self.factor * _ramps(time, self._widths, self.rates)
+        return self.factor * _ramps(np.minimum(time, self.end), self._widths, self.rates)
 
     def time_at(self, cumulative: Array) -> Array:
-        return _ramps(cumulative / self.factor, self._widths * self.rates, 1 / self.rates)
+        time = _ramps(cumulative / self.factor, self._widths * self.rates, 1 / self.rates)
+        if self.end < np.inf:
+            time[time > self.end * (1 + ROUNDING)] = np.inf
+        return time
 
     @property
     def _widths(self) -> Array:
@@ -103,8 +111,8 @@ class Arm:
         if switch_time is not None:
             lam = self.draws[f"{hazard.name}_lam"][:, np.newaxis]
             shift = shift + lam * hazard.timing(switch_time)
-        logs = (values.clip(-_FURTHEST, _FURTHEST) for values in (log_rates - level, shift))
-        return Law(hazard.knots, *map(np.exp, logs))
+        rates, factor = (np.exp(x.clip(-_FURTHEST, _FURTHEST)) for x in (log_rates - level, shift))
+        return Law(hazard.knots, rates, factor, hazard.end)
 
     def histories(self, fates: Mapping[str, Array]) -> Histories:
         """A patient takes a hazard when its cumulative value reaches their fate for it.

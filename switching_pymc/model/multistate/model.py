@@ -43,6 +43,7 @@ class Multistate(Model):
     doubts_its_priors = False
     may_have_modes = False
     swaps_patients = False
+    ends_with_follow_up = True
     instead: ClassVar = {
         "kappa": "rank_correlation ties a patient's two outcomes instead: see assume.",
         "family": "Its hazards are constant in pieces, and follow no family. Leave it out.",
@@ -178,11 +179,15 @@ class Multistate(Model):
 
     @property
     def strata(self) -> dict[str, str]:
-        return wording.JOINT_WORDS if self.options.switch_arm == "both" else self.trial.words.strata
+        return wording.JOINT_WORDS if self.options.switch_arm == "both" else self._one_arms_strata
 
     @property
     def named_strata(self) -> dict[str, str]:
-        return super().named_strata | self.trial.words.strata
+        return super().named_strata | self._one_arms_strata
+
+    @property
+    def _one_arms_strata(self) -> dict[str, str]:
+        return {name: f"{who} during follow-up" for name, who in self.trial.words.strata.items()}
 
     @property
     def tells_strata_apart(self) -> bool:

@@ -7,6 +7,7 @@ from ...effects.estimands import survival
 from ...effects.summary import interval
 from ...model.fitted import Fitted
 from ...plots import descriptive, style
+from ...sampling.diagnostics import unmixed
 from ...trial.arms import ARMS
 from ..runs.run import Run
 
@@ -15,7 +16,7 @@ def overview(run: Run, fitted: Fitted, *, ax: Axes) -> None:
     """Each arm as it was observed and, if the model can undo its switches, without them."""
     analysis = fitted.analysis
     descriptive.kaplan_meier(run.trial.data, ax=ax)
-    if analysis.model.can(analysis.options, "unswitched"):
+    if analysis.model.can(analysis.options, "unswitched") and not unmixed(fitted):
         for shade in list(ax.collections):
             shade.remove()
         times = np.linspace(0, analysis.shared_follow_up, 25)

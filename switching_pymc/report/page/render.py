@@ -71,7 +71,8 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         follow_up=duration(analysis.horizon, run.unit),
         time_scale=duration(analysis.options.time_scale, run.unit),
         covariates=described.design.sources,
-        blocks=described.design.blocks,
+        # By column, since a coefficient's name would quote a level that few patients may have.
+        blocks={name: described.design.sources_of(name) for name in described.design.blocks},
         ignored=" ".join(lead.ignored_notes),
         both_arms=results.comparison.both_arms,
         unbounded={

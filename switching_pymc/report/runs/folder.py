@@ -18,6 +18,8 @@ _TABLES = (
 )
 # Those that belong to no one model.
 RESULT_FILES = (PAGE, NUMBERS, PLAN, FIT, *(f"tables/{name}.csv" for name in _TABLES))
+# The files that only their owner may read.
+_PATIENTS_ROWS = ("*.nc", "adjusted/*.csv")
 
 
 class OutputError(InputError):
@@ -65,6 +67,8 @@ class Folder:
         # A new folder needs room, so it is made while the earlier results are still whole.
         for name in written:
             (self.path / name).parent.mkdir(exist_ok=True)
+            if any(map(Path(name).match, _PATIENTS_ROWS)):
+                (place / name).chmod(0o600)
         # The first names say that a run is whole, so they go first and come back last.
         for name in self.names:
             (self.path / name).unlink(missing_ok=True)
@@ -106,6 +110,7 @@ def _unfinished(parent: Path) -> Iterator[Path]:
     """Not tempfile's folder: on Windows, a file moved out of that keeps its owner-only rights."""
     (place := parent / f".unfinished-{secrets.token_hex(8)}").mkdir()
     try:
+        place.chmod(0o700)
         yield place
     finally:
         shutil.rmtree(place, ignore_errors=True)

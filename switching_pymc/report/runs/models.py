@@ -9,21 +9,28 @@ import pandas as pd
 from ...errors import check_choice, check_names
 from ...model.analysis import Analysis, bind
 from ...model.options import MODEL, with_priors
-from ...model.registry import MODELS, choices, options_for, refusal, users_options
+from ...model.registry import MODELS, choices, meant_model, options_for, refusal, users_options
 from ...trial.lost import declared_lost
 from ...trial.switching import describe_switches
 from .options import MODEL_SETS, Plan
 
 
 def analysis_of(plan: Plan, data: pd.DataFrame) -> Analysis:
-    return bind(users_options(_given(plan, data, plan.model)), data)
+    return bind(users_options(_given(plan, data, one_model(plan))), data)
 
 
-def _given(plan: Plan, data: pd.DataFrame, model: str | None) -> dict[str, Any]:
+def one_model(plan: Plan) -> str:
+    """For a single fit. The plan of a report of several models serves for that too."""
+    named = None if plan.model in MODEL_SETS else plan.model
+    return meant_model(plan.group(MODEL) | {"model": named or plan.usual_model})
+
+
+def _given(plan: Plan, data: pd.DataFrame, model: str) -> dict[str, Any]:
     """With those that a plan shares with the reader and the adjustments, if the model has them."""
     shared = {"lost": declared_lost(data), "switchers_effect": plan.switchers_effect}
     own = MODELS[model].options_type.names() if model in MODELS else ()
-    return with_priors(plan.group(MODEL)) | {k: v for k, v in shared.items() if k in own}
+    given = with_priors(plan.group(MODEL)) | {"model": model}
+    return given | {k: v for k, v in shared.items() if k in own}
 
 
 def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:

@@ -40,10 +40,8 @@ class Plan(ModelFlags):
     `fit`. Those of `RECORD` have no flag.
     """
 
-    model: Any = option(
-        MODEL, "text", "paper, time_ratio or multistate. By default, paper; for a report, all."
-    )
-    # No option: it is what a plan of an earlier format means by naming no model for its report.
+    # No options: they are what a plan of an earlier format means by naming no one model.
+    usual_model: str | None = field(default=None, compare=False)
     usual_models: str = field(default=ALL, compare=False)
 
     file: Path | None = option(RECORD, "path", "The trial's data file.")

@@ -13,16 +13,9 @@ from typing import Any
 import tomli_w
 
 from ...errors import InputError, check_format, check_names, warn
-from .options import ALL, BOTH, MODEL_SETS, OPTIONS, Plan
+from .options import ALL, BOTH, OPTIONS, Plan
 
-FORMAT_VERSION = 3
-# A plan with none of these is written in format 2, so that the earlier release can still run it.
-_NEW_IN_FORMAT_3 = {
-    *("control", "lost", "lost_codes", "since_progression", "switch_day_visits"),
-    *("switch_to", "rank_correlation", "switchers_advantage", "dropout_hazard_ratio"),
-    *("question", "subgroups", "lifetime"),
-}
-_MODELS_OF_FORMAT_2 = (BOTH, *MODEL_SETS[BOTH])
+FORMAT_VERSION = 4
 CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")
@@ -111,8 +104,11 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
         check_format("It", version := content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
         if version == 1:
             content.setdefault("model", "paper")
-        usual = BOTH if version == 2 else ALL
-        return Plan(**_checked(content, file.resolve().parent), usual_models=usual)
+        return Plan(
+            **_checked(content, file.resolve().parent),
+            usual_model="paper" if version < 4 else None,
+            usual_models=BOTH if version == 2 else ALL,
+        )
     except OSError as error:
         raise InputError(f"Cannot read the plan {file}: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
@@ -123,18 +119,12 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
 
 def plan_text(plan: Plan, folder: Path, command: str, without: Collection[str] = ()) -> str:
     """The plan as TOML, for a file in `folder`."""
-    content: dict[str, Any] = {}
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for name in OPTIONS:
         value = getattr(plan, name)
         if value is not None and name not in (*_NOT_RECORDED, *without):
             content[name] = seen_from(folder, value) if isinstance(value, Path) else value
-    has_new_model = content.get("model", BOTH) not in _MODELS_OF_FORMAT_2
-    is_new = has_new_model or content.keys() & _NEW_IN_FORMAT_3
-    version = FORMAT_VERSION if is_new else 2
-    if not is_new and content.get("model") == BOTH:
-        # Format 2 means that by naming none, and the earlier release's fit command takes no other.
-        del content["model"]
-    return _HEADER.format(command=command) + tomli_w.dumps({"format_version": version, **content})
+    return _HEADER.format(command=command) + tomli_w.dumps(content)
 
 
 def _checked(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -7,19 +7,20 @@ from pathlib import Path
 import pandas as pd
 
 from ... import __version__
-from ...errors import InputError, TrialDataError, check_count, check_time, warn
+from ...errors import MOST, InputError, TrialDataError, check_count, check_time, warn
 from ...model.options import MODEL, check_kappa
 from ...model.overrides import with_checked_priors
 from ...parallel.executors import Workers, check_executor, run_replicates
 from ...parallel.journal import open_journal
-from ...sampling.fit import check_sampler, plain_seed
+from ...sampling.budget import check_sampler
+from ...sampling.fit import plain_seed
 from ...trial.table import REQUIRED, validate_trial
 from ..section import Section
 from ..sections import SECTIONS, result_files
 from .folder import Folder
 from .inputs import Trial, load_trial, load_visits, with_table
 from .models import analyses_of, analysis_of
-from .options import FEWEST_PLACEBOS, MODEL_SETS, OPTIONS, PLACEBOS, SAMPLER, Plan
+from .options import FEWEST_PLACEBOS, OPTIONS, PLACEBOS, SAMPLER, Plan
 from .run import Run
 
 _FLAG = "has a switch time"
@@ -48,9 +49,7 @@ def prepare(
         every = [each for section in sections.values() for each in section.main.values()]
         analysis, visits = next(iter(sections.values())).analysis, load_visits(trial, visits)
     else:
-        # The plan of a report of several models serves the fit command too.
-        one = replace(plan, model=None) if plan.model in MODEL_SETS else plan
-        sections, every = {}, [analysis := analysis_of(one, trial.data)]
+        sections, every = {}, [analysis := analysis_of(plan, trial.data)]
     for each in every:
         with_checked_priors(each)
     if command == "report" and plan.horizon and analysis.extrapolates(plan.horizon):
@@ -117,8 +116,8 @@ def _load(plan: Plan, frame: pd.DataFrame | None) -> Trial:
 
 def _check_numbers(plan: Plan) -> None:
     check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
-    check_count("placebo_replicates", plan.placebo_replicates or 0, least=0)
-    check_count("paper_placebo_replicates", plan.paper_placebo_replicates or 0, least=0)
+    for name in ("placebo_replicates", "paper_placebo_replicates"):
+        check_count(name, getattr(plan, name) or 0, 0, MOST["replicates"])
     if plan.horizon is not None:
         check_time("horizon", plan.horizon)
     for kappa in plan.kappas:

@@ -50,6 +50,8 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
         answers, swept = _answers(effect, results.effects[section.name])
         main = answers["never" if switching else "unswitched", "rmst_difference"]
         swept[model.options.heterogeneity] = main
+        if np.isnan(main).any() or results.unmixed(section.name):
+            swept = dict.fromkeys(swept, np.full(3, np.nan))
         advance()
         tipping = None
         is_judged = results.converged(section.name) and not results.run.extrapolated
@@ -71,7 +73,7 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
 def _lifetime(effect: Effect, run: Run, progress: bool) -> Extrapolation:
     return extrapolate(
         inference_data(effect.fitted.groups),
-        stratum=effect.stratum,
+        stratum="all",
         switching=effect.switching,
         seed=run.plan.seed,
         executor=run.executor,
@@ -101,5 +103,7 @@ def _answers(effect: Effect, table: pd.DataFrame) -> tuple[dict[Key, Array], dic
     ends = iter(intervals(source.over_draws(of_each)))
     swept = {h: next(ends) for h in others}
     gain = table.loc[(model.lead, "rmst_difference"), ["median", "lower", "upper"]].to_numpy(float)
+    # Where the table withholds the stratum's gain, its ratio goes too.
+    ratio = next(ends) + 0 * gain
     keys = product(("never", "unswitched"), ("rmst_difference", "hazard_ratio"))
-    return dict(zip(keys, (gain, *ends), strict=False)), swept
+    return dict(zip(keys, (gain, ratio, *ends), strict=False)), swept

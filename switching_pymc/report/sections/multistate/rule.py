@@ -1,5 +1,6 @@
 """The rule behind the verdict on the multi-state model, and the verdict in words."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -75,7 +76,8 @@ def conclude(evidence: Evidence, whose: str, switchers: str) -> Finding:
         verdict = headline(status, shown, whose), _doubts(evidence, checks, switchers)
     elif status != "not_converged":
         reason = usual_reason(status, evidence.extrapolation, evidence.as_randomised)
-        verdict = headline(status, shown, whose), reason
+        is_empty = status == "inconclusive" and math.isnan(evidence.main.median)
+        verdict = headline(status, shown, whose), evidence.unsound if is_empty else reason
     return Finding(status, shown, *verdict, (), (), (), checks)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from ....checks.predictive import PredictiveChecks
@@ -90,6 +91,8 @@ class MultistateSection(Section):
         }
         about = {"question": self.plan.question or "never", "converged": results.converged(NAME)}
         tables = {name: table.assign(**about) for name, table in own.items() if table is not None}
+        if "lifetime" in tables and self.switching:
+            tables["lifetime"]["question"] = "as_randomised"
         if results.comparison.done:
             tables["adjusted_medians"] = results.comparison.medians()
         return {"answers": answers_table(self, results, found.answers), **tables}
@@ -126,8 +129,8 @@ class MultistateSection(Section):
     def _unsound(self, results: Results) -> str:
         if tie_doubts(results.fits[NAME]):
             return "The two arms could not be put on one scale, which this estimate needs."
-        share = results.effects[NAME].loc[(self.analysis.model.lead, "share"), "lower"]
-        is_empty = share == 0 and self.switching
+        gain = results.effects[NAME].loc[(self.analysis.model.lead, "rmst_difference"), "median"]
+        is_empty = np.isnan(gain) and self.switching and not results.unmixed(NAME)
         return "The trial may have next to none of these patients." if is_empty else ""
 
     def _sentences(self, results: Results, answers: Mapping[Key, Estimate]) -> tuple[str, ...]:
@@ -166,8 +169,9 @@ class MultistateSection(Section):
     def _would_not(self) -> str:
         words = self.analysis.words
         if self.analysis.switch_arm == "both":
-            return "would not switch, whichever arm they were assigned to"
-        return f"are {words.never}: they would not {words.verb} if assigned to {words.assigned}"
+            return "would not switch during follow-up, whichever arm they were assigned to"
+        would_not = f"they would not {words.verb} during follow-up if assigned to {words.assigned}"
+        return f"are {words.never}: {would_not}"
 
     @property
     def _meaning_of_a_switch(self) -> str:
@@ -183,13 +187,17 @@ class MultistateSection(Section):
     @property
     def words(self) -> dict[str, Any]:
         analysis, words = self.analysis, super().words
+        words["population"] = (
+            f"the trial's patients who, if assigned to {analysis.words.assigned}, would not "
+            f"{analysis.words.verb} before the event or the end of that arm's follow-up"
+        )
+        words["heading"] = f"Treatment effect for patients who would not {analysis.words.verb}"
+        words["strata"] = analysis.statement.notes[0]
         words["a_switch"] = self._meaning_of_a_switch
         words["beside"] = "Beside it stands the ratio of the arms' average hazards over that time."
         if analysis.switch_arm == "both":
-            words["population"] = "in either arm they would have the event with no switch before it"
-            words["strata"] = (
-                "The four groups go by whether a patient would switch under control, and under "
-                "treatment. Effects are treated minus control."
+            words["population"] = (
+                "in neither arm would they switch before the event or the end of follow-up"
             )
             words["placebo_arm"] = "the arm of this trial that switched more"
         if not self.switching:
@@ -205,7 +213,9 @@ def misfits(fitted: Fitted, checks: PredictiveChecks, effects: pd.DataFrame) -> 
     gaps = checks.summary().query("measure == 'kaplan_meier_gap' and extreme")
     found = [f"the {arm} arm's Kaplan-Meier curve" for _, arm in gaps.index]
     gain: Any = effects.loc[("all", "rmst_difference"), "median"]
-    if contradictions(fitted, {effects.attrs["horizon"]: {True: gain}}, unswitched=False):
+    if not np.isnan(gain) and contradictions(
+        fitted, {effects.attrs["horizon"]: {True: gain}}, unswitched=False
+    ):
         found.append("the gap between the arms' curves")
     return found
 

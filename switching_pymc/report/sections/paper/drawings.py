@@ -28,7 +28,9 @@ def drawings(results: Results, tables: Tables, fits: Mapping[str, Fitted]) -> Dr
         "kappa_sweep": partial(kappa_sweep, results.run, tables["kappa_sweep"]),
         "survival_gap": partial(survival_gap, fits),
         "timing": partial(effect_by_timing, fits),
-        "prior": partial(prior.prior_and_posterior, results.fits[results.run.plan.priors]),
+        "prior": partial(
+            prior.prior_and_posterior, results.fits[results.run.sections["paper"].checked]
+        ),
     }
 
 

@@ -52,7 +52,7 @@ class PaperSection(Section):
 
     @property
     def checked(self) -> str:
-        return self.plan.priors
+        return self.analysis.options.priors
 
     @property
     def placebo_counts(self) -> dict[str, int]:
