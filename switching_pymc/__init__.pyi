@@ -24,6 +24,7 @@ from .effects.estimands import rmst as rmst
 from .effects.estimands import rmst_difference as rmst_difference
 from .effects.estimands import stratum_share as stratum_share
 from .effects.estimands import survival as survival
+from .effects.parameters import parameters as parameters
 from .effects.strata import Between as Between
 from .effects.subgroups import subgroup_effects as subgroup_effects
 from .effects.summary import summarize as summarize
@@ -33,7 +34,6 @@ from .errors import FitWarning as FitWarning
 from .errors import TrialDataError as TrialDataError
 from .errors import TrialDataWarning as TrialDataWarning
 from .extrapolation.procedure import extrapolate as extrapolate
-from .model.fitted import parameters as parameters
 from .model.fitted import priors_of as priors_of
 from .model.fixed_parameters import at_parameters as at_parameters
 from .model.fixed_parameters import log_likelihood as log_likelihood

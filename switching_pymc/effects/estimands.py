@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model.compat import InferenceData
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from .caveats import check_means, with_caveats
+from .caveats import check_means, marked_if_unmixed, with_caveats
 from .over_draws import Source, read_source
 from .strata import Stratum, checked_horizon, checked_times
 from .summary import tails_decide
@@ -238,7 +238,7 @@ def stratum_share(
             "Ask for 'all', 'never', 'switchers' or Between(low, high)."
         )
     share = source.over_draws(lambda cohort: cohort.share(source.strata))
-    return source.labelled("stratum_share", share, {})
+    return marked_if_unmixed(source.labelled("stratum_share", share, {}), source.fitted)
 
 
 @with_caveats

@@ -101,23 +101,6 @@ def read_analysis(idata: InferenceData) -> Analysis:
     return read_fit(idata).analysis
 
 
-def parameters(idata: InferenceData) -> xr.Dataset:
-    """The posterior draws of the model's parameters, in the data's own units.
-
-    Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
-    each covariate as it was given. A time-ratio fit also has its three ratios, and a multi-state
-    fit each hazard's log rates, along the times at which its pieces start.
-
-    Examples
-    --------
-    >>> parameters(idata)["lam"].mean()
-    """
-    fitted = read_fit(idata)
-    whole, implied = fitted.groups["posterior"], fitted.analysis.model.implied
-    kept = {each.name: whole[each.name] for each in implied if each.name in whole}
-    return fitted.posterior.assign(fitted.ratios | kept)
-
-
 def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
     """The priors that a fit was made with, by sampled variable.
 

@@ -165,7 +165,7 @@ def _checked_overrides(overrides: Any) -> dict[str, Prior]:
 
 
 # What a journal means by leaving an option out. Those of format 1 named the model by a flag.
-UNSTATED = {
+UNSTATED: dict[str, Any] = {
     **vars(ModelFlags()),
     **PAPER_DEFAULTS,
     "model": "paper",
