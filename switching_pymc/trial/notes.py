@@ -91,7 +91,7 @@ def noting(source: Any, accept: Any = None, call: str = "{}") -> Iterator[Notes]
         _NOTES.reset(token)
     if notes.doubts:
         doubts = [
-            f"{' '.join(messages)} If the data are right as they are, say so with "
+            f"{' '.join(dict.fromkeys(messages))} If the data are right as they are, say so with "
             f"{call.format(f'accept={name!r}')}."
             for name, messages in notes.doubts.items()
         ]

@@ -17,6 +17,8 @@ TIMES = ("time", "switch_time", "censor_time", "progression_time")
 START_DATE = "start_date"
 # The same for the flag of loss to follow-up. Without this key, no column is taken for that flag.
 LOST = "lost"
+# The key that counts the patients whose progression-free survival was censored early.
+CENSORED_EARLY = "pfs_censored_early"
 
 Columns = Mapping[str, np.ndarray]
 """Float arrays by role. A role that could not be read at all is left out."""

@@ -338,7 +338,7 @@ def test_an_spss_portable_file_is_named(clean, tmp_path, refusal):
     refusal(tmp_path / "trial.por", "SPSS portable", ".sav")
 
 
-@pytest.mark.parametrize("role", ["arm", "time", "event", "switch_time"])
+@pytest.mark.parametrize("role", ["arm", "time", "event"])
 def test_a_needed_column_cannot_be_none(clean, refusal, role):
     refusal(clean, f"{role}=None", **{role: None})
 

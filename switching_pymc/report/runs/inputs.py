@@ -16,6 +16,7 @@ from ...trial.notes import DOUBTS, only_using
 from ...trial.reading.reader import read_trial
 from ...trial.reading.visits import read_visits
 from ...trial.reading.words import as_list
+from ...trial.table import CENSORED_EARLY
 from .options import READING, Plan
 from .plan import CHECKSUMS, checksum, warn_if_other_data
 
@@ -66,6 +67,7 @@ class Trial:
             "arms": arms,
             "repairs": self.repairs,
             "accepted": self.accepted,
+            CENSORED_EARLY: data.attrs.get(CENSORED_EARLY),
         }
 
 

@@ -41,7 +41,8 @@ class Times:
     """The units that the source gives it, each with the reason."""
 
 
-def doubt_trial(reading: Reading, source: Source, unit: str | None) -> None:
+def doubt_trial(reading: Reading, source: Source, unit: str | None, had_pfs: bool) -> None:
+    """A table that `had_pfs` took its progression from events, so none of that is filler."""
     origin, columns = reading.origin, reading.columns
     for role, name in origin.names.items():
         if name in source.periods and "start" in origin.names:
@@ -51,11 +52,11 @@ def doubt_trial(reading: Reading, source: Source, unit: str | None) -> None:
                 "to be in the middle of it, so the times are that rough. Give whole dates.",
             )
     doubt_cutoff(columns, origin)
-    if "progression_time" in columns:
+    if "progression_time" in columns and not had_pfs:
         _doubt_progression(columns, origin, unit)
     every = []
     for role in TIMES:
-        if role in columns:
+        if role in columns and role in origin.names:
             is_dated = role in reading.dated
             signs = [] if is_dated else unit_signs(source, origin.names, role, columns[role])
             every.append(Times(origin, role, columns[role], columns["time"], is_dated, signs))

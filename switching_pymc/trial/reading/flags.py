@@ -11,6 +11,7 @@ from ..messages import listing, show
 from ..notes import doubt
 from .codes import Reading
 from .meanings import EVENTS, LOSSES, SWITCHES
+from .source import Source
 from .words import CENSORED, EVENT, NO, YES, as_list, holds, label_key, label_keys, map_cells
 
 _SWITCHED = {"switched", "switch", "switcher"}
@@ -30,6 +31,19 @@ _REMEDIES = {
     "censored": f"If that is wrong, give it as event= and {_NAME_IT}",
     **dict.fromkeys(_OTHERS, "If that is wrong, recode it"),
 }
+
+
+def read_event(source: Source, names: Mapping[str, str], options: Mapping[str, Any]) -> Reading:
+    """A reading that begins with ``event``, from the column of ``event=`` or of ``censored=``."""
+    role = "event" if "event" in names else "censored"
+    reading = Reading(source.origin({**names, "event": names[role]}, options))
+    cells = source.frame[names[role]], source.value_labels.get(names[role], {})
+    if "event_value" in options:
+        reading.columns["event"] = _read_named_event(reading, *cells, options["event_value"])
+    else:
+        flag, reading.reported["event"] = read_flag(reading, role, *cells)
+        reading.columns["event"] = flag if role == "event" else 1 - flag
+    return reading
 
 
 def read_flag(
@@ -145,7 +159,7 @@ def read_lost_codes(
     return lost.astype(float)
 
 
-def read_named_event(
+def _read_named_event(
     reading: Reading, column: pd.Series, value_labels: Mapping[Any, str], event_value: Any
 ) -> np.ndarray:
     """1 where the column holds one of the user's values, and 0 where it holds another."""

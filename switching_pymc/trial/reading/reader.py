@@ -10,8 +10,8 @@ import pandas as pd
 from ...errors import TrialDataError
 from ..messages import listing, refuse, showing_progress
 from ..notes import noting
-from ..table import LOST, START_DATE
-from . import columns, rows
+from ..table import CENSORED_EARLY, LOST, START_DATE
+from . import adam, columns, rows
 from .assembly import assemble
 from .cells import interpret
 from .dates import ORDERS
@@ -29,6 +29,9 @@ _CHOICES = {
     "decimal": MARKS,
     "late_switches": ("error", "ignore"),
 }
+# The options that may map columns to values.
+_FILTERS = ("where", "progression_where", "switched", "lost")
+_PROGRESSION = "progression_time"
 
 
 def read_trial(
@@ -37,9 +40,9 @@ def read_trial(
     arm: str = "arm",
     time: str = "time",
     event: str = "event",
-    switch_time: str = "switch_time",
+    switch_time: str | None = "switch_time",
     censor_time: str | None = "censor_time",
-    switched: str | None = None,
+    switched: str | Mapping[str, Any] | None = None,
     censored: str | None = None,
     treated: str | float | None = None,
     start: str | None = None,
@@ -57,8 +60,9 @@ def read_trial(
     late_switches: str | None = None,
     progression_time: str | None = "progression_time",
     control: str | float | None = None,
-    lost: str | None = None,
+    lost: str | Mapping[str, Any] | None = None,
     lost_codes: Any = None,
+    progression_where: Mapping[str, Any] | None = None,
     accept: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read a trial into the table that every other function takes.
@@ -70,9 +74,11 @@ def read_trial(
     arm, time, event, switch_time, censor_time : str
         The source's columns for the randomised arm, the time of the event or censoring, whether
         the event was seen, the time of the switch (empty if there was none) and, optionally,
-        when follow-up would have ended. Case and spacing do not matter.
-    switched : str, optional
-        A column that says who switched. The others' switch times are then ignored as filler.
+        when follow-up would have ended. Case and spacing do not matter. ``switch_time=None``
+        means that nobody switched.
+    switched : str or dict, optional
+        A column that says who switched, or a column and its values as in ``where``, such as
+        ``{"TRT02P": "Drug A"}``. The others' switch times are then ignored.
     censored : str, optional
         In place of ``event``, a column with 0 for an event and any positive code for censoring,
         as ADaM's ``CNSR``.
@@ -80,7 +86,7 @@ def read_trial(
         The treated arm's label. Needed unless the arms are 0 and 1.
     start : str, optional
         The column of randomisation dates, where times are dates. A time is then
-        ``date - start + 1`` days.
+        ``date - start + 1`` days. ADaM's ``AVAL`` is moved from ``STARTDT`` to this start.
     where : dict, optional
         Keep the rows with this value, or one of this list of values, in each column.
     time_unit : str, optional
@@ -112,10 +118,13 @@ def read_trial(
     control : str or number, optional
         The control arm's label. With ``treated`` it picks two arms of several. The other arms'
         patients are left out, and counted in a warning.
-    lost : str, optional
-        A column that says who was lost to follow-up.
+    lost : str or dict, optional
+        A column that says who was lost to follow-up, or a column and its values as in ``where``.
     lost_codes : a value or a list, optional
         In place of ``lost``, the codes of the ``censored`` column that mean a loss to follow-up.
+    progression_where : dict, optional
+        In place of ``progression_time``, the source's rows of progression-free survival, as in
+        ``where``. An event there is a progression, unless it is at the time of death.
     accept : str or list of str, optional
         The doubts that you have checked. The error for a doubt gives its name.
 
@@ -126,7 +135,9 @@ def read_trial(
         ``progression_time`` and ``lost`` if there are any, then the id and the other columns. With
         an id and dates, ``start_date`` keeps the date of randomisation for `read_visits`. ``attrs``
         holds ``time_unit`` and ``arm_labels`` (control, treated) where they are known, counts of
-        any ``repairs``, and the names of any doubts that were ``accepted``.
+        any ``repairs``, and the names of any doubts that were ``accepted``. With
+        ``progression_where``, ``pfs_censored_early`` counts the patients whose progression-free
+        survival was censored over 90 days before their follow-up ended.
 
     Raises
     ------
@@ -148,22 +159,29 @@ def read_trial(
     """
     given = {name: value for name, value in locals().items() if value is not None}
     outcome = {"event": event} if censored is None else {"censored": censored}
-    required = {"time": time, "arm": arm, **outcome, "switch_time": switch_time}
+    required = {"time": time, "arm": arm, **outcome}
     _check_options(required, given)
-    optional = {"censor_time": censor_time, "switched": switched, "start": start, "id": id}
-    optional |= {"progression_time": progression_time, "lost": lost}
+    optional = {"switch_time": switch_time, "censor_time": censor_time, "switched": switched}
+    optional |= {"start": start, "id": id, "lost": lost}
+    optional |= {"progression_time": None if progression_where else progression_time}
     wanted = {role: str(name) for role, name in required.items()}
-    wanted |= {role: str(name) for role, name in optional.items() if name is not None}
-    filters = dict(where or {})
-    request = Request([*wanted.values(), *filters], table, encoding, decimal, date_order)
+    filters = {option: given[option] for option in _FILTERS if isinstance(given.get(option), Mapping)}
+    wanted |= {r: str(name) for r, name in optional.items() if name is not None and r not in filters}
+    sought = [(option, str(name)) for option, names in filters.items() for name in names]
+    request = Request([*wanted.values(), *(name for _, name in sought)], table, encoding, decimal, date_order)
     with noting(source, accept) as notes, showing_progress("the trial"):
         tables = _load(source, subjects, wanted, request)
-        wanted = _settle_names(tables, wanted, filters, event_value)
+        wanted = _settle_names(tables, wanted, sought, event_value)
         tables = [typed(each, wanted) for each in tables]
-        data = assemble(_patients(tables, wanted, given), wanted, given)
+        patients, endpoint = _patients(tables, wanted, given), None
+        if progression_where:
+            endpoint = _progression_rows(tables[0], wanted, given)
+        for role in filters.keys() & {"switched", "lost"}:
+            patients = rows.with_flag(patients, _located(filters[role], patients), role)
+            wanted[role] = f"{role}="
+        earlier = _inherited(source.attrs, wanted, treated) if isinstance(source, pd.DataFrame) else {}
+        data = assemble(patients, wanted, given, endpoint, earlier)
     data.attrs.update(notes.attrs())
-    if isinstance(source, pd.DataFrame):
-        data.attrs = _inherited(source.attrs, wanted, treated) | data.attrs
     return data
 
 
@@ -178,8 +196,11 @@ def check_choices(given: Mapping[str, Any]) -> list[str]:
 def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any]) -> None:
     problems = check_choices(given)
     for role in (role for role, name in required.items() if name is None):
-        none = " If nobody switched, add an empty one." if role == "switch_time" else ""
-        problems.append(f"{role}=None is not allowed: every trial needs that column.{none}")
+        problems.append(f"{role}=None is not allowed: every trial needs that column.")
+    if "switch_time" not in given and given.keys() & {"switched", "no_switch"}:
+        problems.append("switched= and no_switch= need the times of switches. Name switch_time=.")
+    if "progression_where" in given and given.get("progression_time", _PROGRESSION) != _PROGRESSION:
+        problems.append("progression_where= stands in for progression_time=. Give only one.")
     if "censored" in given and given.get("event", "event") != "event":
         problems.append("censored= stands in for event=. Give only one of them.")
     elif "censored" in given and "event_value" in given:
@@ -194,8 +215,14 @@ def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any])
             "lost_codes= names codes of the column of censored=, and lost= names a flag. Give "
             "either the first two, or the last alone."
         )
-    if not isinstance(given.get("where", {}), Mapping):
-        problems.append("where= must map columns to values, as in where={'PARAMCD': 'OS'}.")
+    for option in (option for option in _FILTERS if option in given):
+        if not isinstance(given[option], Mapping):
+            if option.endswith("where"):
+                problems.append(f"{option}= must map columns to values, as in {{'PARAMCD': 'OS'}}.")
+        elif option != "where" and (not given[option] or any(
+            values is not None and not as_list(values) for values in given[option].values()
+        )):
+            problems.append(f"{option}= must name a column, and at least one of its values.")
     refuse(problems)
 
 
@@ -212,7 +239,7 @@ def _load(
 
 
 def _settle_names(
-    tables: list[Source], wanted: Mapping[str, str], where: Mapping[str, Any], event_value: Any
+    tables: list[Source], wanted: Mapping[str, str], filtered: list[tuple[str, str]], event_value: Any
 ) -> dict[str, str]:
     """The names sought, with the id and without optional ones that are absent."""
     wanted = dict(wanted)
@@ -228,8 +255,7 @@ def _settle_names(
         del wanted["progression_time"]
     if "id" not in wanted and (usual := columns.find_id(*tables)):
         wanted["id"] = usual
-    sought = [*wanted.items(), *(("where", str(name)) for name in where)]
-    columns.require(sought, present)
+    columns.require([*wanted.items(), *filtered], present)
     if len(tables) > 1 and not all("id" in columns.locate(wanted, t.frame) for t in tables):
         raise TrialDataError("subjects= needs an id column in both tables. Name it with id=.")
     refuse(list(columns.role_problems(columns.locate(wanted, present), event_value)))
@@ -255,20 +281,16 @@ def _patients(tables: list[Source], wanted: Mapping[str, str], given: Mapping[st
     """The rows that ``where`` and the choice of arms keep, with the subjects' columns."""
     where = given.get("where", {})
 
-    def filters_of(source: Source) -> dict[str, Any]:
-        found = columns.locate({name: str(name) for name in where}, source.frame)
-        return {column: where[name] for name, column in found.items()}
-
     def subgroup(source: Source, names: Mapping[str, str]) -> Source:
-        return rows.subgroup_of(source, filters_of(source), source.frame[names["id"]])
+        return rows.subgroup_of(source, _located(where, source), source.frame[names["id"]])
 
     main, names = tables[0], columns.locate(wanted, tables[0].frame)
-    patients = rows.select(main, filters_of(main))
+    patients = rows.select(main, _located(where, main))
     for subjects in tables[1:]:
         patients = rows.join(patients, subjects, names, columns.locate(wanted, subjects.frame))
-        patients = rows.select(patients, filters_of(patients))
+        patients = rows.select(patients, _located(where, patients))
+    adam.doubt_actual_arm(patients, joined := columns.locate(wanted, patients.frame))
     if "control" in given:
-        joined = columns.locate(wanted, patients.frame)
         patients = rows.two_arms(patients, joined, given["treated"], given["control"])
     for subjects in tables[1:]:
         subject_names = columns.locate(wanted, subjects.frame)
@@ -283,6 +305,27 @@ def _patients(tables: list[Source], wanted: Mapping[str, str], given: Mapping[st
     return patients
 
 
+def _located(where: Mapping[str, Any], source: Source) -> dict[str, Any]:
+    """Those of the filters whose columns the source has, by its own names for them."""
+    found = columns.locate({name: str(name) for name in where}, source.frame)
+    return {column: where[name] for name, column in found.items()}
+
+
+def _progression_rows(main: Source, wanted: Mapping[str, str], given: Mapping[str, Any]) -> Source:
+    where = given["progression_where"]
+    shared = [(role, wanted[role]) for role in ("time", "event", "censored") if role in wanted]
+    sought = [("id", wanted.get("id", "id")), *(("progression_where", str(n)) for n in where)]
+    columns.require([*shared, *sought], list(main.frame.columns))
+    numbered = replace(main, frame=main.frame.reset_index(drop=True))
+    theirs = rows.select(numbered, _located(where, main), "progression_where").frame.index
+    if theirs.isin(rows.select(numbered, _located(given.get("where", {}), main)).frame.index).any():
+        raise TrialDataError(
+            "progression_where= and where= keep some of the same rows. The first must pick those "
+            "of progression-free survival, and the second those of overall survival."
+        )
+    return replace(main, frame=main.frame.iloc[theirs])
+
+
 def _inherited(attrs: Mapping[Any, Any], wanted: Mapping[str, str], treated: Any) -> dict[str, Any]:
     """The labels of a trial table that is read again, as far as they still hold."""
     holds = {
@@ -290,6 +333,7 @@ def _inherited(attrs: Mapping[Any, Any], wanted: Mapping[str, str], treated: Any
         "time_unit": wanted["time"] == "time",
         START_DATE: wanted["time"] == "time",
         LOST: wanted.get("event") == "event",
+        CENSORED_EARLY: wanted.get(_PROGRESSION) == _PROGRESSION,
         "arm_labels": wanted["arm"] == "arm" and treated is None,
     }
     return {key: attrs[key] for key, valid in holds.items() if valid and key in attrs}

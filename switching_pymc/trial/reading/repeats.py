@@ -21,6 +21,11 @@ _LIKE_AN_ID = re.compile(
 _GROUPS = re.compile(r"site|cent(er|re)|cluster|hospital|country|investigator|invid")
 # With this many repeats, a column is the same within arms by chance one time in a million.
 _TELLING_REPEATS = 20
+_OTHER_EVENTS = (
+    "The rows are in order of time, so it marks other kinds of event too, as with a row for each "
+    "transition between states. Keep only the rows in which it marks the outcome: if that is the "
+    "state 3 of a column 'to', pass where={'to': '3'}"
+)
 
 
 def doubt_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray) -> None:
@@ -157,9 +162,12 @@ def last_rows(reading: Reading) -> tuple[Reading, np.ndarray, np.ndarray]:
 
 def _lost_problems(reading: Reading, last: np.ndarray) -> Iterator[str]:
     """What an earlier row says, and the patient's last row would overrule."""
+    times = reading.columns.get("time", np.zeros(len(last)))
     for role, values in reading.columns.items():
         final = values[last]
-        if role in ("time", "event"):
+        if role == "event" and not (times > times[last]).any():
+            lost, remedy = values > final, _OTHER_EVENTS
+        elif role in ("time", "event"):
             lost, remedy = values > final, "Sort each patient's rows by time, ending at the event"
         elif role == "lost":
             lost, remedy = values > final, "Mark a loss to follow-up on the patient's last row"

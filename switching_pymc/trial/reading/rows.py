@@ -24,21 +24,34 @@ _NOT_A_SUBGROUP = re.compile(r"PARAM(CD|N)?|ANL\d+FL|(SAF|PPROT|PPS|COMPL|EFF|MI
 
 def select(source: Source, where: Mapping[str, Any], option: str = "where") -> Source:
     """The rows that hold the value, or one of the values, that ``where`` gives for a column."""
-    frame = source.frame
     for name, wanted in where.items():
-        labels = source.value_labels.get(name, {})
-        keep = np.zeros(len(frame), bool)
-        for value in [None] if wanted is None else as_list(wanted):
-            rows = holds(frame[name], value, labels)
-            if not rows.any():
-                present = [labels.get(cell, cell) for cell in frame[name].unique()]
-                raise TrialDataError(
-                    f"{option}= leaves no rows with {value!r} in column {name!r}, which holds "
-                    f"{listing(present, 20)}. Use one of those."
-                )
-            keep |= rows
-        frame = frame[keep]
-    return replace(source, frame=frame)
+        source = replace(source, frame=source.frame[_holding(source, name, wanted, option)])
+    return source
+
+
+def with_flag(source: Source, where: Mapping[str, Any], option: str) -> Source:
+    """With a column ``option=`` that says yes for the rows that `select` would keep.
+
+    It is empty where a column of `where` is, unless that is what `where` asks for.
+    """
+    found = np.all([_holding(source, *each, option) for each in where.items()], axis=0)
+    known = found | source.frame[list(where)].notna().all(axis="columns").to_numpy()
+    flag = np.where(known, np.where(found, "yes", "no"), np.array(None))
+    return replace(source, frame=source.frame.assign(**{f"{option}=": flag}))
+
+
+def _holding(source: Source, name: str, wanted: Any, option: str) -> np.ndarray:
+    column, labels = source.frame[name], source.value_labels.get(name, {})
+    found = np.zeros(len(column), bool)
+    for value in [None] if wanted is None else as_list(wanted):
+        if not (rows := holds(column, value, labels)).any():
+            present = [labels.get(cell, cell) for cell in column.unique()]
+            raise TrialDataError(
+                f"{option}= leaves no rows with {value!r} in column {name!r}, which holds "
+                f"{listing(present, 20)}. Use one of those."
+            )
+        found |= rows
+    return found
 
 
 def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: Any) -> Source:

@@ -1,8 +1,9 @@
 """R's .rda and .rds files, through rdata, which parses them without running R."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,6 @@ class _Labelled:
 def read(content: bytes, request: Request) -> Source:
     import rdata
 
-    from .r_text import parse
-
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": _data_frame,
@@ -43,13 +42,32 @@ def read(content: bytes, request: Request) -> Source:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of classes such as tibble, which need no constructor
-        parsed = parse(content, request.encoding, _limited_sequences())
+        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_limited_sequences())
         encoding = request.encoding or parsed.extra.encoding or "utf-8"
-        objects = rdata.conversion.convert(parsed, constructors, default_encoding=encoding)
-    named = objects if isinstance(objects, dict) else {request.table or "data": objects}
-    tables = {str(name): table for name, table in named.items() if isinstance(table, Source)}
+        convert = partial(rdata.conversion.convert, constructor_dict=constructors, default_encoding=encoding)
+        found = _data_frames(parsed.object, request.table or "data", convert)
+        tables = {name: convert(table) for name, table in found}
     headers = {name: table.frame.columns for name, table in tables.items()}
     return tables[request.choose(headers, "data frame")]
+
+
+def _data_frames(top: Any, name: str, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
+    """Those of a workspace or a list, by name. rdata cannot convert every other kind of object."""
+
+    def attribute(of: Any, key: str) -> list[str]:
+        found = (value for tag, value in _pairs(of.attributes, convert) if tag == key)
+        return [str(text) for value in found for text in convert(value)]
+
+    members = [(name, top), *_pairs(top, convert)]
+    if top.info.type.name == "VEC" and "data.frame" not in attribute(top, "class"):
+        members += zip(attribute(top, "names"), top.value, strict=False)
+    return (each for each in members if "data.frame" in attribute(each[1], "class"))
+
+
+def _pairs(node: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
+    while node is not None and node.info.type.name == "LIST":
+        yield str(node.tag and convert(node.tag)), node.value[0]
+        node = node.value[1]
 
 
 def _limited_sequences() -> dict[bytes, Any]:
