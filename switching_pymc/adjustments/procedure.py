@@ -160,6 +160,7 @@ class Procedure:
             warn(FitWarning(note))
         return Adjustment(
             method=method.label,
+            undone=inputs.trial.undone,
             notes=(*details.notes, *inputs.trial.ignored_notes),
             prob=given.prob,
             replicates=replicates,

@@ -23,6 +23,8 @@ class Adjustment:
 
     Attributes
     ----------
+    undone
+        Whose switches were undone, as a clause such as "had no control patient switched".
     notes
         Reasons for caution.
     data
@@ -51,6 +53,7 @@ class Adjustment:
     """
 
     method: str
+    undone: str
     prob: float
     notes: tuple[str, ...]
     data: pd.DataFrame
@@ -69,8 +72,13 @@ class Adjustment:
     _resampled: list[list[Steps]] = field(default_factory=list)
 
     @property
+    def title(self) -> str:
+        """The method, and whose switches it undid."""
+        return f"{self.method}, {self.undone}"
+
+    @property
     def hazard_ratio(self) -> float:
-        """Treated over control, had nobody switched."""
+        """Treated over control, with the switches `undone`."""
         return float(self._estimates.loc["hazard_ratio", "estimate"])
 
     @property
@@ -151,7 +159,7 @@ class Adjustment:
 
     def _told(self) -> list[str]:
         lost, seen = self.events["lost"].sum(), self.events["observed"].sum()
-        return [f"{self.method}. It loses {lost} of the {seen} events.", *self.notes]
+        return [f"{self.title}. It loses {lost} of the {seen} events.", *self.notes]
 
     def __repr__(self) -> str:
         table = self._readable()
