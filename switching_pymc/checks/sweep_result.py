@@ -1,6 +1,6 @@
 """What a sweep found: any estimand across its fits, and where a conclusion holds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
@@ -23,11 +23,12 @@ from ..effects.summary_table import Row, SummaryTable
 from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_analysis, read_fit
+from ..model.fitted import Fitted, read_analysis, read_fit
 from ..numerics.intervals import finding
-from ..sampling.diagnostics import Diagnostics
+from ..sampling.diagnostics import Diagnostics, unmixed
 from ..sampling.mode_summary import modes_note
 from ..sampling.randomised import told_once
+from .crossing import CLOSE_CALL
 from .loo import LOO_COLUMNS, loo_notes
 from .sweep_wording import (
     EFFECTS,
@@ -40,8 +41,6 @@ from .sweep_wording import (
 )
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
-# An end of an interval this many Monte Carlo errors from zero could fall on either side of it.
-_CLOSE_CALL = 2.0
 
 
 class SweepTable(SummaryTable):
@@ -51,6 +50,11 @@ class SweepTable(SummaryTable):
     def _columns(self) -> tuple[str, ...]:
         scores = LOO_COLUMNS if self.index.names[0] == "family" else ()
         return (*COLUMNS, "converged", "finding", *scores)
+
+    def formatted(self) -> pd.DataFrame:
+        text, hidden = super().formatted(), self["median"].isna() & ~self["converged"]
+        text.loc[hidden, :], text.loc[hidden, "median"] = "", "no finding"
+        return text
 
     def readable(self) -> pd.DataFrame:
         text = super().readable().drop(columns=["R-hat", "ESS"])
@@ -62,6 +66,7 @@ class SweepTable(SummaryTable):
             text["LOO"] = [f"{score:.1f}" for score in self["elpd_loo"]]
             behind = zip(self["elpd_diff"], self["se_diff"], strict=True)
             text["Behind (SE)"] = [f"{d:.1f} ({se:.1f})" if d else "best" for d, se in behind]
+            text.loc[self["elpd_loo"].isna().to_numpy(), ["LOO", "Behind (SE)"]] = ""
         return text
 
 
@@ -80,7 +85,8 @@ class Conclusion:
         Each fit's finding, as in `Sweep.summary`.
     tipping_point
         In a heterogeneity sweep, where the interval first reaches zero, by interpolation. It is
-        None if there is no effect to lose, or no converged fit loses it.
+        None if there is no effect to lose, if no converged fit loses it, or if that is within Monte
+        Carlo error of being so.
     """
 
     finding: str
@@ -140,7 +146,8 @@ class Sweep:
             ``converged`` is the fit's verdict from `diagnose`. For `ace`, `rmst_difference`,
             `dce` and `cdce`, ``finding`` is ``"benefit"`` or ``"harm"`` if the interval lies above
             or below zero, and otherwise ``"inconclusive"``; at ``kappa = 1`` it is ``"assumed"``.
-            Whatever the estimand, it is ``"not converged"`` for a fit that has not.
+            Whatever the estimand, it is ``"not converged"`` for a fit that has not. If its
+            chains have not even mixed, its median, interval and scores are NaN.
 
         Examples
         --------
@@ -158,14 +165,16 @@ class Sweep:
             estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
         name, parts, errors, hidden = own_name(estimand), {}, [], []
         given = arguments_of(estimand, args, kwargs) if name not in (None, "stratum_share") else {}
-        doubts, seen = {}, []
+        doubts, seen, refusals = {}, [], self._refusals(decoded)
         # A user's function gets the inference data itself.
         fits, is_effect = decoded if name else self.fits, name in EFFECTS
         for (key, idata), analysis in zip(fits.items(), analyses, strict=True):
             draws, converged = estimand(idata, *args, **kwargs), self.diagnostics[key].converged
-            if given:
+            if given and key not in refusals:
                 draws, doubts[self.label(key)] = qualified(idata, draws, given)
             part, found = summarize_quietly(draws, prob), "" if converged else "not converged"
+            if key in refusals:
+                part[list(COLUMNS[:4])] = np.nan
             if converged and is_effect:
                 assumed = analysis.statement.assumes
                 found = "assumed" if assumed else finding(part["lower"], part["upper"])
@@ -189,6 +198,7 @@ class Sweep:
         table = table if draws.ndim > 2 else table.droplevel(1)
         if self.loo is not None:
             scores = self.loo.loc[table.index.get_level_values(0), list(LOO_COLUMNS)]
+            scores.loc[list(refusals)] = np.nan
             table = table.assign(**{column: v.to_numpy() for column, v in scores.items()})
         result = SweepTable(table)
         result.errors = pd.concat(errors).set_axis(table.index)
@@ -201,8 +211,9 @@ class Sweep:
         else:
             told = list(dict.fromkeys(doubt for each in doubts.values() for doubt in each))
         warn_user(self.fits[key], told)
-        diagnosed = {self.label(k): v.contradictions for k, v in self.diagnostics.items()}
-        told = told or told_once(diagnosed)
+        usable = {k: v for k, v in self.diagnostics.items() if k not in refusals}
+        told = told or told_once({self.label(k): v.contradictions for k, v in usable.items()})
+        told = [*(f"{self.label(key)}: {why}" for key, why in refusals.items()), *told]
         result.notes = (*self._notes(verdict, analyses), *told, *[TAILS_NOTE] * any(hidden))
         return result
 
@@ -233,6 +244,11 @@ class Sweep:
             )
         return self._conclude(table, reference)
 
+    def _refusals(self, fits: Mapping[Any, Fitted]) -> dict[Any, str]:
+        """For each fit whose chains have not mixed, what stands in place of its numbers."""
+        doubted = (key for key, found in self.diagnostics.items() if not found.converged)
+        return {key: why for key in doubted if key in fits and (why := unmixed(fits[key]))}
+
     def _conclude(self, table: SweepTable, reference: Any) -> Conclusion:
         findings = dict(zip(self.fits, map(str, table["finding"]), strict=True))
         finding = findings[next(iter(findings)) if reference is None else reference]
@@ -240,7 +256,7 @@ class Sweep:
         holds = tuple(key for key in findings if counts and findings[key] == finding)
         ends = ["lower", "upper"]
         errors = table.errors[ends].replace(np.inf, np.nan)
-        near = (table[ends].abs() < _CLOSE_CALL * errors).any(axis=1)
+        near = (table[ends].abs() < CLOSE_CALL * errors).any(axis=1)
         close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
         analyses = [read_analysis(idata) for idata in self.fits.values()]
         analysis, assumes = analyses[0], max(each.statement.assumes for each in analyses)
@@ -251,7 +267,7 @@ class Sweep:
         if not (swept and swept.meaning):
             return Conclusion(finding, holds, findings, text)
         meaning = partial(swept.meaning, analysis.model)
-        point, told = tipping_point(table, findings, finding, meaning)
+        point, told = tipping_point(table, errors, finding, meaning)
         return Conclusion(finding, holds, findings, f"{text} {told}".strip(), point)
 
     def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:

@@ -12,6 +12,7 @@ from ..effects.caveats import arguments_of
 from ..effects.strata import stratum_name
 from ..model.analysis import Analysis
 from ..trial.wording import duration, listed
+from .crossing import crossing_of, errors_of, first_in_doubt, margins_of, rounded
 
 # The estimands whose sign means benefit or harm.
 EFFECTS = ("ace", "rmst_difference", "dce", "cdce")
@@ -56,11 +57,13 @@ def estimand_title(
         if argument in given and np.size(given[argument]) == 1:
             title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"
     stratum = given.get("stratum")
+    if stratum is None and not given.get("switching", True):
+        stratum = "all"
     if stratum is None or "switch_time" in draws.dims:
         stratum = analysis.model.lead if stratum is None and name != "cdce" else "switchers"
     title += f" for {stratum_name(stratum, analysis)}"
     if not given.get("switching", True):
-        title += f", had nobody {analysis.words.past}"
+        title += f", {analysis.undone}"
     if given.get("patients") is not None:
         title += " like those supplied"
     title += f", in {unit}" if unit and name in _IN_TIME_UNITS else ""
@@ -100,19 +103,25 @@ def conclusion_text(
 
 
 def tipping_point(
-    table: pd.DataFrame, findings: Mapping[float, str], found: str, meaning: Callable[[float], str]
+    table: pd.DataFrame, errors: pd.DataFrame, found: str, meaning: Callable[[float], str]
 ) -> tuple[float | None, str]:
     """The value at which an effect is lost, and what that means."""
-    usable = [value for value, seen in findings.items() if seen != "not converged"]
-    if found not in ("benefit", "harm") or findings[usable[0]] != found:
+    table, name = table[table["converged"]], table.index.name
+    if found not in ("benefit", "harm") or table["finding"].iloc[0] != found:
         return None, ""
-    lost = next((at for at, value in enumerate(usable) if findings[value] != found), None)
-    if lost is None:
-        reached = f"No tipping point was reached by {table.index.name} {usable[-1]:g}"
-        return None, f"{reached}: the {found} holds where {meaning(usable[-1])}"
-    pair = usable[lost - 1 : lost + 1]
-    first, second = table.loc[pair, "lower" if found == "benefit" else "upper"]
-    share = first / (first - second) if np.isfinite(first - second) else 0.0
-    point = float(pair[0] + share * (pair[1] - pair[0]))
-    told = f"The tipping point is near {point:.2g}: the {found} is lost once {meaning(point)}"
-    return point, told
+    # An end that is infinite puts the crossing at the value before it.
+    margins = margins_of(table, found).clip(-1e100, 1e100)
+    noise, start = errors_of(table, errors.loc[table.index]).fillna(0), table.index[0]
+    point, mcse, too_near = crossing_of(margins, noise, start)
+    if too_near:
+        where = f"{name} = {first_in_doubt(margins, noise, start):g}"
+        return None, f"The finding at {where} is too near its edge to tell the tipping point."
+    if np.isnan(point):
+        reached = f"No tipping point was reached by {name} {table.index[-1]:g}"
+        return None, f"{reached}: the {found} holds where {meaning(table.index[-1])}"
+    # A straight line between two fits is good for two digits at most.
+    shown = rounded(point, max(mcse, point / 50), start)
+    return point, (
+        f"By interpolation, the tipping point is near {shown}: the {found} is no longer clear "
+        f"once {meaning(float(shown))}"
+    )

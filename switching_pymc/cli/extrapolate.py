@@ -52,7 +52,7 @@ def extrapolate(
     cycle: Annotated[float | None, _flag("The model's step; by default, a month.")] = None,
     discount: Annotated[float, _flag("The yearly rate for life-years, such as 0.035.")] = 0.0,
     stratum: Annotated[str | None, _flag("For a fit: all (the default), never or so on.")] = None,
-    switching: Annotated[bool, _flag("For a fit: --no-switching is had nobody switched.")] = True,
+    switching: Annotated[bool | None, _flag("A fit needs one: as randomised, or undone.")] = None,
     recensor: Annotated[bool | None, _flag("Recensor, as is the default.", ADJUST)] = None,
     switching_model: Annotated[str | None, _flag("For ipcw: cox or logistic.", ADJUST)] = None,
     time_on_treatment: Annotated[str | None, _flag("Column of time on the drug.", ADJUST)] = None,
@@ -64,12 +64,20 @@ def extrapolate(
 ) -> None:
     """Adjust for switching, fit lifetime curves, and write their workbook and figures.
 
-    Times are in the data's unit. The results hold no patient's row.
+    Times are in the data's unit. The results hold no patient's row. If a saved fit did not
+    converge, the exit code is 3.
     """
     from ..extrapolation import procedure, workbook
 
     with users_input():
         check_choice("method", method, _METHODS)
+        procedure.check_draws(draws)
+        if method == "fit" and switching is None:
+            raise InputError(
+                "Say which survival to extrapolate: --no-switching for that with the switches "
+                "undone, which an economic model usually needs, or --switching for that as "
+                "randomised."
+            )
         chosen = plan_from(file, plan, options)
         folder = Folder(out.expanduser(), force, (_WORKBOOK, *(f"{n}.png" for n in _FIGURES)))
         folder.check([chosen.file, chosen.subjects, chosen.visits, background])
@@ -100,11 +108,16 @@ def extrapolate(
         with folder.filling() as place:
             result.to_excel(place / _WORKBOOK, cycle=cycle, discount=discount)
             _draw(result, place)
-    for table in (result.fits.drop(columns="cautions"), result.summary(discount)):
-        say(table.dropna(axis=1, how="all").to_string(float_format="{:.5g}".format) + "\n")
+    fits = result.fits.drop(columns="cautions").dropna(axis=1, how="all")
+    for table in (fits, result._readable(discount)):
+        say(table.to_string(float_format="{:.5g}".format) + "\n")
     for note in [*result._told(discount), *result._tested()]:
         say(wrapped(note))
     say(f"Saved in {folder.path.resolve()}")
+    if method == "fit":
+        from ..sampling.diagnostics import convergence
+
+        raise typer.Exit(0 if convergence(source).converged else 3)
 
 
 def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
@@ -130,7 +143,8 @@ def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
         if "visits" in signature(function).parameters:
             taken["visits"] = load_visits(trial)
         arms = {"switch_arm": plan.switch_arm, "other_arm_switches": plan.other_arm_switches}
-        source = function(source, **arms, **taken)
+        # The draws repeat the adjustment, so a bootstrap of its own would be paid for twice.
+        source = function(source, **arms, **taken | {"bootstrap": 0})
     file = Path(plan.file or "")
     return source, f"The data are from {file.name!r}, whose SHA-256 is {checksum(file)}."
 

@@ -8,31 +8,38 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..adjustments.adjusted_curves import Steps
-from ..lifespans import MOST_ALIVE, OLDEST_AGE, years_left
+from ..lifespans import MOST_ALIVE
 from ..numerics.arrays import Array
 from ..trial.wording import listed
 from .fitting import Fit, Form
 
 FAILED, TOO_LONG = "failed", "lives too long"
+RIDGE, RISES = "on a ridge", "negative hazard"
+MANY_FAILED, DRAWS_ON_RIDGE = "many draws failed", "draws on a ridge"
+# Beyond this share, the draws that failed could be all those outside a 95% interval.
+_MOST_FAILED = 0.05
+# The cautions that withhold a family's life-years or, if it is the last, only their interval.
+REMEDIES = {
+    FAILED: "Use a simpler family.",
+    RIDGE: "Use a simpler family.",
+    RISES: "Use fewer knots.",
+    TOO_LONG: ("Give a life table as background=, with the patients' age=, or your own horizon=."),
+    MANY_FAILED: "Use a simpler family, or an adjustment that works in every resample.",
+}
 _ADVICE = {
     FAILED: "These fits failed, and have no curve: {fits}.",
-    "on a ridge": (
+    RIDGE: (
         "These fits lie on a ridge, along which very different parameters fit equally well, so "
-        "their tails are arbitrary: {fits}. Prefer a simpler family."
+        "their tails are arbitrary: {fits}."
     ),
-    "negative hazard": (
-        "These splines have a negative hazard at some times, so their survival rises: {fits}. "
-        "Prefer fewer knots."
-    ),
+    RISES: "These splines have a negative hazard at some times, so their survival rises: {fits}.",
     TOO_LONG: (
-        f"These curves leave over {MOST_ALIVE:.0%} alive {{when}}, which is implausible: {{fits}}. "
-        "Give the patients' age=, and a life table as background=."
+        f"These curves leave over {MOST_ALIVE:.0%} alive {{when}}, too many for a lifetime's "
+        "figure: {fits}."
     ),
-    "draws failed": (
-        "Draws that failed are NaN and are left out, which may make the intervals too narrow: "
-        "{fits}. The first failure: {first}"
-    ),
-    "draws on a ridge": (
+    MANY_FAILED: "Too many draws failed for an interval: {fits}. The first failure: {first}",
+    "draws failed": "A few draws failed, and are left out: {fits}. The first failure: {first}",
+    DRAWS_ON_RIDGE: (
         "Some draws lie on a ridge, so a normal distribution with their covariance does not "
         "describe them: {fits}. Use the draws themselves."
     ),
@@ -76,10 +83,11 @@ class Curve:
         if self.fit.failure:
             return {FAILED: self.fit.failure}
         rises = self.form.has_negative_hazard(np.vstack([self.fit.point, self.points]))
-        marks = {"on a ridge": self.fit.on_ridge, "negative hazard": rises[0]}
+        marks = {RIDGE: self.fit.on_ridge, RISES: rises[0]}
+        failed = sum(bool(draw.failure) for draw in self.draws)
         counts = {
-            "draws failed": sum(bool(draw.failure) for draw in self.draws),
-            "draws on a ridge": sum(draw.on_ridge for draw in self.draws),
+            MANY_FAILED if failed > _MOST_FAILED * len(self.draws) else "draws failed": failed,
+            DRAWS_ON_RIDGE: sum(draw.on_ridge for draw in self.draws),
             "draws with a negative hazard": rises[1:].sum(),
         }
         return {kind: "" for kind, applies in marks.items() if applies} | {
@@ -88,14 +96,11 @@ class Curve:
 
 
 def advice(
-    cautions: dict[tuple[str, str], dict[str, str]], curves: Sequence[Curve], age: float | None
+    cautions: dict[tuple[str, str], dict[str, str]], curves: Sequence[Curve], when: str
 ) -> Iterator[str]:
     """A sentence for each kind of caution, which names the families and arms that have it."""
     failures = (d.failure for curve in curves if not curve.fit.failure for d in curve.draws)
-    words = {
-        "first": next(filter(None, failures), "").removesuffix(".") + ".",
-        "when": f"after {years_left():g} years" if age is None else f"at age {OLDEST_AGE}",
-    }
+    first = next(filter(None, failures), "").removesuffix(".") + "."
     for kind, sentence in _ADVICE.items():
         places: dict[str, list[str]] = {}
         for (family, arm), own in cautions.items():
@@ -103,4 +108,5 @@ def advice(
                 places.setdefault(family, []).append(f"{arm}: {own[kind]}" if own[kind] else arm)
         if places:
             fits = listed([f"{family} ({', '.join(arms)})" for family, arms in places.items()])
-            yield sentence.format(fits=fits, **words)
+            told = sentence.format(fits=fits, first=first, when=when)
+            yield f"{told} {REMEDIES.get(kind, '')}".strip()

@@ -11,6 +11,7 @@ import pandas as pd
 from ..adjustments.bootstrap import in_batches
 from ..adjustments.result import Adjustment
 from ..errors import (
+    MOST,
     FitWarning,
     InputError,
     NotEstimableError,
@@ -20,7 +21,6 @@ from ..errors import (
     check_time,
     warn,
 )
-from ..lifespans import year_in, years_left
 from ..parallel.executors import Workers, check_executor
 from ..parallel.journal import Record
 from ..trial.arms import ARMS
@@ -34,8 +34,6 @@ from .sources import Source, read_source
 
 # As many as the largest family has parameters.
 _FEWEST_EVENTS = 5
-# The default horizon, in follow-ups, where the unit of time is not known.
-_FOLLOW_UPS = 10
 
 
 def extrapolate(
@@ -49,7 +47,7 @@ def extrapolate(
     waning: tuple[float, float] | None = None,
     horizon: float | None = None,
     stratum: Any = None,
-    switching: bool = True,
+    switching: bool | None = None,
     patients: pd.DataFrame | None = None,
     seed: int | None = None,
     executor: Workers = None,
@@ -61,7 +59,7 @@ def extrapolate(
     ----------
     source
         A trial table, for survival as randomised; the result of a method of `adjust`, for survival
-        had nobody switched; or a Bayesian fit.
+        with its switches undone, which needs no bootstrap of its own; or a Bayesian fit.
     families
         Any of ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"loglogistic"``,
         ``"lognormal"``, ``"gamma"``, ``"gengamma"`` and ``"spline1"`` to ``"spline3"``. By
@@ -70,7 +68,7 @@ def extrapolate(
         Fit both arms at once, with one parameter for the treatment's effect.
     draws
         How often to resample the patients and repeat any adjustment and the fits, or how many of
-        a Bayesian fit's draws to use. 0 gives the estimates alone.
+        a Bayesian fit's draws to use. 0 gives the estimates alone. The most is 100,000.
     background
         A life table, as a file or a DataFrame, with the columns ``age`` and ``qx``, ``mx`` or
         ``hazard``. No hazard then falls below the population's.
@@ -82,10 +80,19 @@ def extrapolate(
     horizon
         Where the summary, the figures and the workbook end. By default that is at age 105, or
         after 50 years without an `age`, or after ten times follow-up if the unit is not known.
-    stratum, switching, patients
+        A family that leaves over 5% alive at this default gets no life-years in the summary.
+    switching
+        A Bayesian fit needs it: False for survival with the switches undone, or True for survival
+        as randomised.
+    stratum, patients
         For a Bayesian fit, as in `survival`. Here the stratum is ``"all"`` by default.
     seed, executor, progress
         For the draws, as in `operating_characteristics`.
+
+    Raises
+    ------
+    NotEstimableError
+        If a fit's chains have not mixed, or an arm has under five events.
 
     Warns
     -----
@@ -95,20 +102,18 @@ def extrapolate(
 
     Examples
     --------
-    >>> result = sp.extrapolate(sp.rpsftm(data), ["weibull", "gamma"], draws=20, seed=1)
+    >>> adjusted = sp.rpsftm(data, bootstrap=0)
+    >>> result = sp.extrapolate(adjusted, ["weibull", "gamma"], draws=20, seed=1)
     >>> result.fits, result.life_years(10), result.covariance("weibull")
     """
     names = _checked_families(families)
-    check_count("draws", draws, 2 if draws else 0)
+    check_draws(draws)
     check_executor(executor)
     age = None if age is None and background is None else check_age(age)
     table = None if background is None or age is None else read_life_table(background, age)
     rows = read_source(source, draws, stratum=stratum, switching=switching, patients=patients)
     limits = Limits(rows.attrs.get("time_unit"), table, check_waning(waning))
-    if horizon is None:
-        year = year_in(limits.time_unit)
-        horizon = years_left(age) * year if year else _FOLLOW_UPS * rows.follow_up
-    horizon = check_time("horizon", horizon)
+    horizon = None if horizon is None else check_time("horizon", horizon)
     _check_events(rows)
 
     groups: list[tuple[int, ...]] = [(0, 1)] if check_flag("joint", joint) else [(0,), (1,)]
@@ -124,11 +129,15 @@ def extrapolate(
         Curve(form, fit, [draw["fits"][at] for draw in drawn])
         for at, (form, fit) in enumerate(zip(forms, fits, strict=True))
     ]
-    result = Extrapolation(horizon, draws, seed, rows, curves, limits, age)
+    result = Extrapolation(draws, seed, rows, curves, limits, age, horizon)
     # An adjustment has already warned of its own.
     for note in result.notes[len(rows.doubts) if isinstance(source, Adjustment) else 0 :]:
         warn(FitWarning(note))
     return result
+
+
+def check_draws(draws: Any) -> None:
+    check_count("draws", draws, 2 if draws else 0, MOST["resamples"])
 
 
 def _checked_families(families: Any) -> list[str]:

@@ -9,17 +9,29 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, NotEstimableError, check_choice, check_flag, check_time
-from ..lifespans import is_too_long, year_in, years_left
+from ..effects.summary import with_assumptions
+from ..errors import (
+    MOST,
+    InputError,
+    NotEstimableError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_time,
+)
+from ..lifespans import MOST_ALIVE, OLDEST_AGE, year_in, years_left
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.describe import in_reading_order
 from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.wording import duration
-from .curves import TOO_LONG, Curve, advice
+from .curves import MANY_FAILED, REMEDIES, TOO_LONG, Curve, advice
 from .limits import Limits
 from .proportional_hazards import proportional_hazards
 from .sources import Source
+
+# The default horizon, in follow-ups, where the unit of time is not known.
+_FOLLOW_UPS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,19 +40,27 @@ class Extrapolation:
 
     Attributes
     ----------
-    horizon
-        Where the summary, the figures and the workbook end.
     draws, seed
         The number of draws, with any that failed, and the seed that repeats them.
     """
 
-    horizon: float
     draws: int
     seed: int | None
     _source: Source
     _curves: list[Curve]
     _limits: Limits
     _age: float | None
+    _own_horizon: float | None
+
+    @property
+    def horizon(self) -> float:
+        """Where the summary, the figures and the workbook end."""
+        return self._own_horizon or self._lifetime
+
+    @property
+    def subject(self) -> str:
+        """Whose survival this is, such as "of all patients, had no control patient switched"."""
+        return self._source.subject
 
     @property
     def families(self) -> list[str]:
@@ -107,7 +127,19 @@ class Extrapolation:
     @property
     def notes(self) -> tuple[str, ...]:
         """Reasons for caution: those of the source, and then those of the fits."""
-        return (*self._source.doubts, *advice(self._cautions, self._curves, self._age))
+        when = f"after {duration(self._lifetime, self._limits.time_unit)}"
+        if year_in(self._limits.time_unit):
+            when = f"after {years_left():g} years" if self._age is None else f"at age {OLDEST_AGE}"
+        return (*self._source.doubts, *advice(self._cautions, self._curves, when))
+
+    @property
+    def remedies(self) -> dict[str, str]:
+        """By family: what stands in place of any figures that `summary` withholds."""
+        return {
+            family: f"No {'interval' if kind == MANY_FAILED else 'life-years'}: {kind}. "
+            + REMEDIES[kind]
+            for family, kind in self._withheld.items()
+        }
 
     def covariance(self, family: str) -> pd.DataFrame:
         """That of a family's draws, over both arms, with the positive parameters as logs."""
@@ -135,6 +167,7 @@ class Extrapolation:
         from ..effects.strata import checked_times  # slow to import, and no worker needs it
 
         grid = checked_times(times)
+        check_count("The number of times", len(grid), most=MOST["times"])
         values = [self._survival(family, grid, draws) for family in self.families]
         return self._labelled("survival", np.swapaxes(values, 2, 3), draws, time=grid)
 
@@ -153,6 +186,7 @@ class Extrapolation:
 
         ``lower`` and ``upper`` hold 95% of the gain's draws. ``beyond_follow_up`` is the share of
         the gain that comes after `follow_up`. It can lie outside 0 to 1 if the curves cross.
+        What a family cannot support is NaN. The table prints its `subject`, and any `remedies`.
         """
         years = self.life_years(self.horizon, discount).to_numpy()
         seen = self.life_years(min(self.horizon, self.follow_up), discount).to_numpy()
@@ -161,19 +195,34 @@ class Extrapolation:
         if self.draws:
             gains = np.diff(self.life_years(self.horizon, discount, True), axis=1)[:, 0]
             table[["lower", "upper"]] = pd.DataFrame(gains).quantile([0.025, 0.975], 1).to_numpy().T
-        return table.assign(beyond_follow_up=1 - np.diff(seen).ravel() / table["gain"])
+        table = table.assign(beyond_follow_up=1 - np.diff(seen).ravel() / table["gain"])
+        for family, kind in self._withheld.items():
+            table.loc[family, ["lower", "upper"] if kind == MANY_FAILED else table.columns] = np.nan
+        told = (f"{family}: {remedy}" for family, remedy in self.remedies.items())
+        return with_assumptions(table, " ".join([f"This is survival {self.subject}.", *told]))
 
     def to_excel(
-        self, path: str | os.PathLike[str], *, cycle: float | None = None, discount: float = 0
+        self,
+        path: str | os.PathLike[str],
+        *,
+        cycle: float | None = None,
+        discount: float = 0,
+        overwrite: bool = False,
     ) -> None:
         """Write the workbook for an economic model, whose curves are formulas of the parameters.
 
         `cycle` is the model's step in the data's unit: by default a month, or a 200th of the
-        horizon if the unit is not known. `discount` applies to the sheet of life-years.
+        horizon if the unit is not known. `discount` applies to the sheet of life-years. Without
+        `overwrite`, the only file that it replaces is a workbook that is still as it wrote it.
         """
         from .workbook import write_workbook
 
-        write_workbook(self, path, cycle, discount)
+        write_workbook(self, path, cycle, discount, check_flag("overwrite", overwrite))
+
+    @property
+    def _lifetime(self) -> float:
+        year = year_in(self._limits.time_unit)
+        return years_left(self._age) * year if year else _FOLLOW_UPS * self.follow_up
 
     def _curve(self, family: str, arm: int) -> Curve:
         return next(c for c in self._curves if c.form.name == family and arm in c.form.arms)
@@ -196,14 +245,22 @@ class Extrapolation:
 
     @cached_property
     def _cautions(self) -> dict[tuple[str, str], dict[str, str]]:
-        found, years, year = {}, years_left(self._age), year_in(self._limits.time_unit)
+        found, is_judged = {}, self.horizon >= self._lifetime
         for family in self.families:
-            alive = np.zeros(2)
-            if year and not self._limits.background:
-                alive = self._survival(family, np.array([years * year])).ravel()
-            for code, too_long in enumerate(is_too_long(years, alive, self._age)):
-                own = self._curve(family, code).cautions
-                found[family, ARMS[code]] = own | {TOO_LONG: ""} if too_long else own
+            for code, alive in enumerate(self._survival(family, np.array([self._lifetime])).flat):
+                too_long = {TOO_LONG: ""} if is_judged and alive > MOST_ALIVE else {}
+                found[family, ARMS[code]] = self._curve(family, code).cautions | too_long
+        return found
+
+    @cached_property
+    def _withheld(self) -> dict[str, str]:
+        """By family, the first caution for which the summary withholds figures."""
+        kinds = [kind for kind in REMEDIES if not (kind == TOO_LONG and self._own_horizon)]
+        found = {}
+        for family in self.families:
+            cautions = self._cautions[family, ARMS[0]] | self._cautions[family, ARMS[1]]
+            if reasons := [kind for kind in kinds if kind in cautions]:
+                found[family] = reasons[0]
         return found
 
     def _told(self, discount: float = 0) -> list[str]:
@@ -219,8 +276,6 @@ class Extrapolation:
             told.append(
                 f"The gain's interval holds 95% of {self.draws} draws, from seed {self.seed}."
             )
-        if not year_in(unit):
-            told.append("The unit of time is not known, so no curve was checked for long lives.")
         return told
 
     def _tested(self) -> list[str]:
@@ -230,8 +285,13 @@ class Extrapolation:
             return []
         return [f"The test of proportional hazards gives p = {p_value:.2g}."]
 
-    def _readable(self) -> pd.DataFrame:
-        return self.summary().map(lambda value: float(f"{value:.4g}"))
+    def _readable(self, discount: float = 0) -> pd.DataFrame:
+        text = (
+            self.summary(discount).dropna(axis=1, how="all").map("{:.4g}".format).replace("nan", "")
+        )
+        return (
+            text.assign(withheld=pd.Series(self._withheld)).fillna("") if self._withheld else text
+        )
 
     def __repr__(self) -> str:
         lines = self._readable().to_string().splitlines()

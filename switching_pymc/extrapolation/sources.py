@@ -16,7 +16,7 @@ from ..adjustments.cautions import few_events
 from ..adjustments.inputs import Inputs
 from ..adjustments.method import Adjusted, Method
 from ..adjustments.result import Adjustment, without_hazard_ratio
-from ..errors import FitWarning, InputError, NotEstimableError
+from ..errors import FitWarning, InputError, NotEstimableError, check_flag
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import describe_switches
@@ -29,9 +29,9 @@ _CURVE_GRID = np.linspace(0, 1, 61) ** 2.5
 class Source:
     """`redraw` makes a draw's rows from a generator and its number; there are at most `most_draws`.
 
-    The `event_times` of each arm place the knots. `attrs` are the trial table's. `subject` says
-    whose survival this is, `told` where it comes from, and `doubts` are the source's own warnings.
-    `settings` are further details, for the record.
+    The `event_times` of each arm place the knots. `attrs` are the trial table's. `subject` names
+    the stratum and the question, `told` where it comes from, and `doubts` are the source's own
+    warnings. `settings` are further details, for the record.
     """
 
     arms: list[ArmRows]
@@ -60,10 +60,12 @@ class Source:
 def read_source(given: Any, draws: int, **of_fit: Any) -> Source:
     if not isinstance(given, Adjustment | pd.DataFrame):
         return _from_fit(given, draws, **of_fit)
-    if of_fit["stratum"] is not None or of_fit["patients"] is not None or not of_fit["switching"]:
+    is_adjusted, switching = isinstance(given, Adjustment), of_fit["switching"]
+    contradicts = switching is not None and check_flag("switching", switching) == is_adjusted
+    if of_fit["stratum"] is not None or of_fit["patients"] is not None or contradicts:
         raise InputError(
             "stratum, switching and patients are for a Bayesian fit. A trial table gives survival "
-            "as randomised, and an adjustment gives it had nobody switched."
+            "as randomised, and an adjustment gives it with the switches undone."
         )
     return _from_adjustment(given) if isinstance(given, Adjustment) else _from_table(given)
 
@@ -81,7 +83,8 @@ def _from_table(data: pd.DataFrame) -> Source:
     redraw = partial(_resampled, None, Resampler(patients))
     counts = {arm: int(rows.event.sum()) for arm, rows in zip(ARMS, arms, strict=True)}
     doubts = [note for arm, count in counts.items() for note in few_events(arm, count, count)]
-    return Source(arms, redraw, _event_times(arms), trial.data.attrs, "as randomised", told, doubts)
+    subject = "of all patients, as randomised"
+    return Source(arms, redraw, _event_times(arms), trial.data.attrs, subject, told, doubts)
 
 
 def _from_adjustment(result: Adjustment) -> Source:
@@ -91,11 +94,13 @@ def _from_adjustment(result: Adjustment) -> Source:
         "patients, and repeats the adjustment and the fits.",
         "AIC, BIC and the test of proportional hazards take the adjusted rows as if observed.",
     ]
-    subject, doubts = "had nobody switched", without_hazard_ratio(result.notes)
+    subject, doubts = f"of all patients, {result.undone}", without_hazard_ratio(result.notes)
     options = (f"{k}={v!r}" for k, v in vars(method).items() if isinstance(v, str | Real | tuple))
     settings = [f"The adjustment's options: {', '.join(options)}."]
     for model, terms in result.coefficients.groupby("model", sort=False)["term"]:
-        settings.append(f"Its {model} model has the terms {', '.join(terms.unique())}.")
+        # A category's level is a cell of the data, and a workbook is for sharing.
+        names = terms.str.replace(r"(?s)\[.*\]", "", regex=True).unique()
+        settings.append(f"Its {model} model has the terms {', '.join(names)}.")
     redraw = partial(_resampled, method, Resampler(patients))
     events = _event_times(arms)
     return Source(arms, redraw, events, result.data.attrs, subject, told, doubts, settings)
@@ -113,13 +118,14 @@ def _resampled(
     return unswitched_rows(patients, adjusted)
 
 
-def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: Any) -> Source:
+def _from_fit(idata: Any, draws: int, stratum: Any, switching: Any, patients: Any) -> Source:
     # These take a second to import, which no worker and no adjustment should pay.
     from ..effects.estimands import survival
     from ..effects.strata import stratum_name
     from ..effects.tables import convergence_notes
     from ..model.compat import groups_of
     from ..model.fitted import Fitted, read_fit
+    from ..sampling.diagnostics import unmixed
 
     if not (isinstance(idata, Fitted) or groups_of(idata)):
         raise InputError(
@@ -128,6 +134,14 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
         )
     fitted, stratum = read_fit(idata), "all" if stratum is None else stratum
     analysis, data = fitted.analysis, fitted.analysis.data
+    if switching is None:
+        raise InputError(
+            "Say which survival to extrapolate. Give switching=False for survival "
+            f"{analysis.undone}, which an economic model usually needs, or switching=True for "
+            f"survival as randomised, with the trial's {analysis.words.events} in it."
+        )
+    if refusal := unmixed(fitted):
+        raise NotEstimableError(refusal)
     if np.ndim(stratum):
         raise InputError("Extrapolate one stratum at a time, not an array of switch times.")
     grid = _CURVE_GRID * analysis.follow_up
@@ -147,7 +161,8 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: bool, patients: A
     followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()
     as_rows = partial(_curve_rows, grid, followed, data.groupby("arm").size().to_numpy())
     arms, means = as_rows(mean := curves.mean(axis=0)), [Steps(grid, each) for each in mean]
-    subject = f"of {stratum_name(stratum, analysis)}{'' if switching else ', had nobody switched'}"
+    whose = stratum_name(stratum, analysis) + " like those supplied" * (patients is not None)
+    subject = f"of {whose}, {'as randomised' if switching else analysis.undone}"
     told = [
         f"{analysis.statement.caption} The estimates are fitted to the posterior mean curves over "
         "follow-up, and each draw to one posterior draw's.",

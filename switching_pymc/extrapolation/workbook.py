@@ -15,17 +15,19 @@ from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 
 from .. import __version__
-from ..errors import InputError, NotEstimableError, check_time
+from ..errors import MOST, InputError, NotEstimableError, check_time
 from ..lifespans import year_in
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
+from .curves import DRAWS_ON_RIDGE, MANY_FAILED
 from .fitting import Form
+from .workbook_file import PROPERTY, UNSEALED, check_replaceable, save
 
 if TYPE_CHECKING:
     from .result import Extrapolation
 
 Rows = Iterable[Iterable[Any]]
-_CYCLES, _MOST_CYCLES = 200, 10_000
+_CYCLES = 200
 _DRAW_CELL = "$H$2"
 _GUIDE = (
     "Survival has each curve by cycle, as a formula of the column 'in use' in Parameters. To run a "
@@ -53,44 +55,46 @@ class Heading(str):
 
 
 def write_workbook(
-    result: "Extrapolation", path: str | os.PathLike[str], cycle: float | None, discount: float
+    result: "Extrapolation",
+    path: str | os.PathLike[str],
+    cycle: float | None,
+    discount: float,
+    overwrite: bool,
 ) -> None:
     file, times = Path(path).expanduser(), cycle_times(result, cycle)
     if file.suffix.lower() != ".xlsx":
         raise InputError(f"A workbook's name must end in .xlsx, and {file} does not.")
+    if not overwrite:
+        check_replaceable(file)
     parameters, cells = _parameters(result)
     fitted = _fitted(result, times, cells)
     sheets = {
         "Notes": ([note] for note in _notes(result, discount)),
         "Fits": _table(result.fits),
-        "Life-years": _table(result.summary(discount)),
+        "Life-years": _life_years(result, discount),
         "Parameters": parameters,
         **({"Covariance": _covariances(result), "Draws": _draws(result)} if result.draws else {}),
         "Survival": _by_cycle(times, _limited(result, times) if result._limits else fitted),
         **({"Fitted": _by_cycle(times, fitted)} if result._limits else {}),
     }
     with Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
+        book.set_custom_property(PROPERTY, UNSEALED)
         for name, rows in sheets.items():
             _write(book, name, rows)
-    try:
-        file.write_bytes(content.getvalue())
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(
-            f"Cannot write {file}: {error.strerror}. Check its folder, and close it if it is open."
-        ) from error
+    save(content, file)
 
 
 def cycle_times(result: "Extrapolation", cycle: float | None) -> Array:
     if cycle is None:
         year = year_in(result._limits.time_unit)
         cycle = year / 12 if year else result.horizon / _CYCLES
-    count = math.ceil(round(result.horizon / check_time("cycle", cycle), 6))
-    if count > _MOST_CYCLES:
+    count = round(result.horizon / check_time("cycle", cycle), 6)
+    if count > MOST["times"]:
         raise InputError(
-            f"That makes {count:,} cycles, and a workbook holds {_MOST_CYCLES:,}. Give a longer "
-            "cycle=, in the data's unit, or an earlier horizon."
+            f"That makes {count:,.0f} cycles, and a workbook holds {MOST['times']:,}. Give a "
+            "longer cycle=, in the data's unit, or an earlier horizon."
         )
-    return cycle * np.arange(count + 1.0)
+    return cycle * np.arange(math.ceil(count) + 1.0)
 
 
 def _write(book: Workbook, name: str, rows: Rows) -> None:
@@ -118,10 +122,18 @@ def _table(table: pd.DataFrame) -> Rows:
     return [map(Heading, flat.columns), *flat.itertuples(index=False)]
 
 
+def _life_years(result: "Extrapolation", discount: float) -> Rows:
+    """A remedy stands in the first cell that it leaves empty."""
+    table = result.summary(discount).astype(object)
+    for family, remedy in result.remedies.items():
+        table.loc[family, table.loc[family].isna().idxmax()] = remedy
+    return _table(table.assign(survival=result.subject))
+
+
 def _notes(result: "Extrapolation", discount: float) -> Iterator[str]:
     attrs = result._source.attrs
     simulated = ", from a simulated trial" if attrs.get("simulated") else ""
-    yield Heading(f"Lifetime survival{simulated}")
+    yield Heading(f"Lifetime survival {result.subject}{simulated}")
     yield f"Written by switching-pymc {__version__} on {datetime.date.today()}."
     yield f"Times and rates are in {attrs.get('time_unit') or 'the unit of the data'}."
     labels = attrs.get("arm_labels", (0, 1))
@@ -168,14 +180,19 @@ def _covariances(result: "Extrapolation") -> Rows:
         labels = [" ".join(label) for label in covariance.index]
         own = (c.fit.point for c in result._curves if c.form.name == family and not c.fit.failure)
         estimates, matrices = np.concatenate(list(own)), {"covariance": covariance.to_numpy()}
-        with contextlib.suppress(np.linalg.LinAlgError):
-            matrices["Cholesky"] = np.linalg.cholesky(covariance)
+        cautions = {kind for arm in ARMS for kind in result._cautions[family, arm]}
+        why_not = "its draws are too few, or too much alike"
+        if cautions & {DRAWS_ON_RIDGE, MANY_FAILED}:
+            why_not = "no normal distribution describes its draws. See the cautions in Notes"
+        else:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                matrices["Cholesky"] = np.linalg.cholesky(covariance)
         for title, matrix in matrices.items():
             yield map(Heading, [f"{family} {title}", "estimate", *labels])
             yield from zip(labels, estimates, *matrix.T, strict=True)
             yield []
         if "Cholesky" not in matrices:
-            yield [f"{family} has no Cholesky factor: its draws are too few, or too much alike."]
+            yield [f"{family} has no Cholesky factor: {why_not}."]
 
 
 def _draws(result: "Extrapolation") -> Rows:

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from ..checks.tipping import Effect, TippingPoints
+from ..checks.crossing import CLOSE_CALL, margins_of
+from ..checks.tipping import AT_EDGE, Effect, TippingPoints, mixed, point_text
 from ..effects.strata import Stratum
 from ..effects.summary import interval
 from ..errors import InputError, check_names, check_result, is_named
@@ -56,17 +58,25 @@ def tipping_points(
     for panel, (name, row) in zip(axes, result.iterrows(), strict=True):
         curve = result.curves.loc[name]
         style.draw_band(panel, curve.index.to_numpy(), curve.to_numpy().T, style.EFFECT_COLOUR)
-        panel.plot(row["assumed"], effect.own[0], "o", color=style.EFFECT_COLOUR, clip_on=False)
+        panel.plot(
+            row["assumed"], effect.own["median"], "o", color=style.EFFECT_COLOUR, clip_on=False
+        )
         style.zero_line(panel)
         point, told = row["tipping_point"], "No tipping point in this range"
         if np.isfinite(point):
             panel.axvline(point, color=style.PALETTE[1], linestyle="--")
-            told = f"Tipping point at {point:.3g}"
+            reach = CLOSE_CALL * row["mcse"]
+            panel.axvspan(point - reach, point + reach, color=style.PALETTE[1], alpha=0.15, lw=0)
+            told = f"Tipping point near {point_text(row)}"
+        elif row["too_near"]:
+            told = "Too near its edge to tell"
         panel.set_title(told, loc="left", fontsize=10)
         _scale(panel.xaxis, name, curve.index.to_numpy())
         if name == "rank_correlation" and others:
             _mark(panel, curve["median"], effect, others)
     drawn = f"{band_note(0.95)} The dot is the value assumed; the other assumptions are held."
+    if result["tipping_point"].notna().any():
+        drawn += " The strip about a tipping point is two Monte Carlo errors each way."
     axes[0].set_ylabel("Treated minus control")
     style.head_panels(axes, ax is None, effect.title, caption(effect.fitted, drawn))
     return axes
@@ -96,7 +106,7 @@ def tipping_map(
     if x == y:
         raise InputError(f"A map needs two assumptions, not {x!r} twice.")
     across, up = (effect.values_of(known[name]) for name in (x, y))
-    ends = effect.rough([{x: a, y: b} for b in up for a in across])
+    ends = effect.rough(changes := [{x: a, y: b} for b in up for a in across])
     median, lower, upper = ends.T.reshape(3, len(up), len(across))
     ax = style.axes_or_new(ax, (7.0, 5.6))
     shades = ax.contourf(across, up, median, 12, cmap="BrBG", norm=CenteredNorm(), alpha=0.75)
@@ -109,9 +119,16 @@ def tipping_map(
     _scale(ax.xaxis, x, across)
     _scale(ax.yaxis, y, up)
     style.add_legend(ax)
-    drawn = "On a line, the 95% interval ends at zero. The other assumptions are held."
+    drawn = "On a line, the 95% interval ends at zero. The lines are rough, from a few draws."
     if len(ax.lines) == 1:
-        drawn = "The finding is the same at every value tried. The other assumptions are held."
+        least = margins_of(pd.DataFrame({"lower": ends[:, 1], "upper": ends[:, 2]}), effect.found)
+        there = effect.measured([changes[least.argmin()]])
+        drawn = "The finding is the same at every value tried."
+        if (margins_of(there, effect.found) <= CLOSE_CALL * there["mcse"]).any():
+            drawn = "At some of these values the finding is too near its edge to tell."
+    if effect.is_at_edge:
+        drawn = AT_EDGE
+    drawn += " The other assumptions are held."
     style.set_title(ax, effect.title, caption(effect.fitted, drawn))
     return ax
 
@@ -130,7 +147,7 @@ def _mark(ax: Axes, medians: Any, effect: Effect, others: Mapping[str, Inference
     places = np.linspace(0, 1, 101)
     curve = np.interp(places, medians.index, medians)
     for at, (name, other) in enumerate(others.items()):
-        median, *ends = interval(effect.draws(read_fit(other)))
+        median, *ends = interval(effect.draws(mixed(read_fit(other))))
         place, colour = places[abs(curve - median).argmin()], style.PALETTE[(0, 3, 4, 5)[at % 4]]
         ax.vlines(place, *ends, color=colour, linewidth=2, clip_on=False)
         ax.plot(place, median, "s", color=colour, label=style.literal(name), clip_on=False)

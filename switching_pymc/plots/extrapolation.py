@@ -1,5 +1,6 @@
 """The figures by which to choose among the curves of `extrapolate`."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from ..adjustments.adjusted_curves import ArmRows, percentiles
 from ..adjustments.cautions import FEWEST
 from ..errors import check_result
+from ..extrapolation.curves import MANY_FAILED
 from ..extrapolation.families import FAMILIES
 from ..extrapolation.result import Extrapolation
 from ..numerics.arrays import Array
@@ -19,6 +21,7 @@ from . import style
 _TIMES = np.linspace(0, 1, 201) ** 2
 # The smoothed hazard's bins, and its kernel's standard deviation in bins.
 _BINS, _BANDWIDTH = 120, 8
+_TITLE_WIDTH = 55
 
 
 def extrapolation_fits(result: Extrapolation, *, ax: Sequence[Axes] | Array | None = None) -> Array:
@@ -63,6 +66,7 @@ def extrapolated_survival(
     axes, times = style.arm_panels(ax, 1, (10.5, 4.8))[0], _TIMES * result.horizon
     curves, notes = result.survival(times), result._limits.described()
     has_band = len(result.families) == 1 and result.draws
+    has_band = has_band and not any(MANY_FAILED in each for each in result._cautions.values())
     for code, panel in enumerate(axes):
         _draw_source(style.axes_or_new(panel), result, code, result.horizon)
         for family, line in _lines(result, code):
@@ -94,7 +98,7 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
     ax.set_ylabel("Cumulative hazard")
     style.ratio_ticks(ax.xaxis)
     style.ratio_ticks(ax.yaxis)
-    title = f"Log cumulative hazards, {source.subject}"
+    title = textwrap.fill(f"Log cumulative hazards {result.subject}", _TITLE_WIDTH)
     return style.finish(ax, result._limits.time_unit, title, notes + result._tested())
 
 
@@ -122,7 +126,7 @@ def _lines(result: Extrapolation, arm: int) -> Iterator[tuple[str, dict[str, Any
 
 
 def _finish(ax: Axes, result: Extrapolation, arm: int, *notes: str) -> None:
-    title = f"{ARMS[arm].capitalize()} arm: survival {result._source.subject}"
+    title = textwrap.fill(f"{ARMS[arm].capitalize()} arm: survival {result.subject}", _TITLE_WIDTH)
     style.finish(ax, result._limits.time_unit, title, notes, fontsize=7.5)
 
 

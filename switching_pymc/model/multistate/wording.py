@@ -28,9 +28,10 @@ def hazard_label(hazard: Any, event: str) -> str:
 def _heterogeneity(model: Any, value: float) -> str:
     if not value:
         return "the drug has one common effect, with no doubt about it."
+    factor = allowed_factor(value)
     return (
-        f"the doubt about the {model.trial.words.switchers}' time ratios is a factor of "
-        f"{allowed_factor(value):.3g} either way from a common effect (a 95% prior range)."
+        f"the drug may work up to {factor:.{1 if factor > 1.1 else 2}f} times better or worse in "
+        f"{model.trial.words.switchers} (a 95% prior range)."
     )
 
 
@@ -40,7 +41,7 @@ def _rank_correlation(model: Any, value: float) -> str:
     given = ", given the covariates" if model.design.columns else ""
     if value == 0:
         return f"a patient's outcomes under the two arms are independent{given}."
-    return f"a patient's ranks under the two arms have a correlation of {value:.2g}{given}."
+    return f"a patient's ranks under the two arms have a correlation of {value:.3g}{given}."
 
 
 def _switchers_effect(model: Any, value: float) -> str:
@@ -54,7 +55,7 @@ def _switchers_advantage(model: Any, value: float) -> str:
     words = model.trial.words
     if value == 1:
         return f"the drug lengthens {words.switchers}' and {words.never}' times alike."
-    factor = f"the factor by which the drug lengthens time is {value:.3g} times as large for"
+    factor = f"the drug stretches time {value:.3g} times as much for"
     if model.options.switch_arm == "both":
         return f"{factor} patients who would switch, in either arm, as for those who would not."
     return f"{factor} {words.switchers} as for {words.never}."
