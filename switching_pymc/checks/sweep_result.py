@@ -11,15 +11,20 @@ import xarray as xr
 
 from ..effects.caveats import arguments_of, qualified, warn_user
 from ..effects.estimands import ace, rmst_difference
+from ..effects.rounding import format_probability
 from ..effects.summary import (
+    BELOW_ONE,
     COLUMNS,
+    FIGURES,
     TAILS_NOTE,
+    chance_below_one,
+    is_ratio,
     monte_carlo_errors,
     summarize_quietly,
     tails_decide,
     warn_if_undefined,
 )
-from ..effects.summary_table import Row, SummaryTable
+from ..effects.summary_table import NOT_MIXED, Row, SummaryTable
 from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
@@ -49,17 +54,16 @@ class SweepTable(SummaryTable):
     @property
     def _columns(self) -> tuple[str, ...]:
         scores = LOO_COLUMNS if self.index.names[0] == "family" else ()
-        return (*COLUMNS, "converged", "finding", *scores)
-
-    def formatted(self) -> pd.DataFrame:
-        text, hidden = super().formatted(), self["median"].isna() & ~self["converged"]
-        text.loc[hidden, :], text.loc[hidden, "median"] = "", "no finding"
-        return text
+        return (*COLUMNS, "converged", "finding", *scores, *self.columns.intersection([BELOW_ONE]))
 
     def readable(self) -> pd.DataFrame:
         text = super().readable().drop(columns=["R-hat", "ESS"])
         if not any(row.is_effect for row in self.rows):
             text = text.drop(columns="P(> 0)")
+        if BELOW_ONE in self:
+            text["P(< 1)"] = [
+                "" if np.isnan(p) else format_probability(p, 0) for p in self[BELOW_ONE]
+            ]
         if (self["finding"] != "").any():
             text["Finding"] = self["finding"].replace("not converged", "NOT CONVERGED").to_numpy()
         if "elpd_loo" in self:
@@ -147,7 +151,8 @@ class Sweep:
             `dce` and `cdce`, ``finding`` is ``"benefit"`` or ``"harm"`` if the interval lies above
             or below zero, and otherwise ``"inconclusive"``; at ``kappa = 1`` it is ``"assumed"``.
             Whatever the estimand, it is ``"not converged"`` for a fit that has not. If its
-            chains have not even mixed, its median, interval and scores are NaN.
+            chains have not even mixed, its median, interval and scores are NaN. A ratio also
+            has ``p_below_1``.
 
         Examples
         --------
@@ -165,7 +170,7 @@ class Sweep:
             estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
         name, parts, errors, hidden = own_name(estimand), {}, [], []
         given = arguments_of(estimand, args, kwargs) if name not in (None, "stratum_share") else {}
-        doubts, seen, refusals = {}, [], self._refusals(decoded)
+        doubts, seen, below_one, refusals = {}, [], [], self._refusals(decoded)
         # A user's function gets the inference data itself.
         fits, is_effect = decoded if name else self.fits, name in EFFECTS
         for (key, idata), analysis in zip(fits.items(), analyses, strict=True):
@@ -173,8 +178,7 @@ class Sweep:
             if given and key not in refusals:
                 draws, doubts[self.label(key)] = qualified(idata, draws, given)
             part, found = summarize_quietly(draws, prob), "" if converged else "not converged"
-            if key in refusals:
-                part[list(COLUMNS[:4])] = np.nan
+            below_one += list(chance_below_one(draws)) if is_ratio(draws) else []
             if converged and is_effect:
                 assumed = analysis.statement.assumes
                 found = "assumed" if assumed else finding(part["lower"], part["upper"])
@@ -191,15 +195,19 @@ class Sweep:
             else (title, self.label(key))
             for key, *at in table.index
         ]
+        withheld = table.index.get_level_values(0).isin(refusals)
         rows = [
-            Row(*place, is_effect, bool(is_hidden), value)
-            for place, is_hidden, value in zip(places, hidden, seen, strict=True)
+            Row(*place, is_effect, bool(is_hidden and not out), value, NOT_MIXED * bool(out))
+            for place, is_hidden, value, out in zip(places, hidden, seen, withheld, strict=True)
         ]
         table = table if draws.ndim > 2 else table.droplevel(1)
         if self.loo is not None:
             scores = self.loo.loc[table.index.get_level_values(0), list(LOO_COLUMNS)]
-            scores.loc[list(refusals)] = np.nan
             table = table.assign(**{column: v.to_numpy() for column, v in scores.items()})
+        table = table.assign(**{BELOW_ONE: below_one}) if below_one else table
+        table.loc[withheld, table.columns.intersection([*FIGURES, *LOO_COLUMNS, BELOW_ONE])] = (
+            np.nan
+        )
         result = SweepTable(table)
         result.errors = pd.concat(errors).set_axis(table.index)
         result.rows, result.prob = tuple(rows), prob

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..effects import estimands
 from ..effects.caveats import arguments_of
-from ..effects.strata import stratum_name
+from ..effects.strata import or_default, question_name
 from ..model.analysis import Analysis
 from ..trial.wording import duration, listed
 from .crossing import crossing_of, errors_of, first_in_doubt, margins_of, rounded
@@ -56,14 +56,10 @@ def estimand_title(
     for argument, word in (("horizon", "to"), ("times", "at")):
         if argument in given and np.size(given[argument]) == 1:
             title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"
-    stratum = given.get("stratum")
-    if stratum is None and not given.get("switching", True):
-        stratum = "all"
-    if stratum is None or "switch_time" in draws.dims:
-        stratum = analysis.model.lead if stratum is None and name != "cdce" else "switchers"
-    title += f" for {stratum_name(stratum, analysis)}"
-    if not given.get("switching", True):
-        title += f", {analysis.undone}"
+    stratum, switching = given.get("stratum"), given.get("switching", True)
+    if "switch_time" in draws.dims or (stratum is None and name == "cdce"):
+        stratum = "switchers"
+    title += f" for {question_name(or_default(stratum, analysis, switching), analysis, switching)}"
     if given.get("patients") is not None:
         title += " like those supplied"
     title += f", in {unit}" if unit and name in _IN_TIME_UNITS else ""

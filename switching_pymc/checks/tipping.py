@@ -63,8 +63,7 @@ class Effect:
     ) -> "Effect":
         analysis = (fitted := untied_fit(idata, "A search for tipping points")).analysis
         until = analysis.horizon if horizon is None else check_time("horizon", horizon)
-        stratum = one_stratum("all" if stratum is None and not switching else stratum, analysis)
-        return cls(mixed(fitted), stratum, until, switching)
+        return cls(mixed(fitted), one_stratum(stratum, analysis, switching), until, switching)
 
     def draws(self, fitted: Fitted) -> xr.DataArray:
         return rmst_difference(fitted, self.horizon, self.stratum, switching=self.switching)

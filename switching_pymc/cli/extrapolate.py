@@ -24,7 +24,7 @@ from .flags import (
     plan_from,
     with_options,
 )
-from .terminal import say, users_input, wrapped
+from .terminal import exit_unless, say, users_input, wrapped
 from .text import show_reading
 
 _METHODS = ("itt", "rpsftm", "ipe", "two_stage", "g_estimation", "ipcw", "msm", "fit")
@@ -117,7 +117,7 @@ def extrapolate(
     if method == "fit":
         from ..sampling.diagnostics import convergence
 
-        raise typer.Exit(0 if convergence(source).converged else 3)
+        exit_unless(convergence(source).converged)
 
 
 def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:

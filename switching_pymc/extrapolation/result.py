@@ -9,16 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..effects.summary import with_assumptions
-from ..errors import (
-    MOST,
-    InputError,
-    NotEstimableError,
-    check_choice,
-    check_count,
-    check_flag,
-    check_time,
-)
+from ..effects.summary import with_notes
+from ..errors import InputError, NotEstimableError, check_choice, check_flag, check_time
 from ..lifespans import MOST_ALIVE, OLDEST_AGE, year_in, years_left
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
@@ -59,7 +51,7 @@ class Extrapolation:
 
     @property
     def subject(self) -> str:
-        """Whose survival this is, such as "of all patients, had no control patient switched"."""
+        """Whose survival this is, such as "all patients, had no control patient switched"."""
         return self._source.subject
 
     @property
@@ -167,7 +159,6 @@ class Extrapolation:
         from ..effects.strata import checked_times  # slow to import, and no worker needs it
 
         grid = checked_times(times)
-        check_count("The number of times", len(grid), most=MOST["times"])
         values = [self._survival(family, grid, draws) for family in self.families]
         return self._labelled("survival", np.swapaxes(values, 2, 3), draws, time=grid)
 
@@ -199,7 +190,7 @@ class Extrapolation:
         for family, kind in self._withheld.items():
             table.loc[family, ["lower", "upper"] if kind == MANY_FAILED else table.columns] = np.nan
         told = (f"{family}: {remedy}" for family, remedy in self.remedies.items())
-        return with_assumptions(table, " ".join([f"This is survival {self.subject}.", *told]))
+        return with_notes(table, {"stratum": self.subject, "extrapolation": " ".join(told)})
 
     def to_excel(
         self,
@@ -267,7 +258,7 @@ class Extrapolation:
         source, unit = self._source, self._limits.time_unit
         end, seen = duration(self.horizon, unit), duration(self.follow_up, unit)
         rate = f"discounted at {100 * discount:g}% a year" if discount else "not discounted"
-        told = [f"This is survival {source.subject}.", *source.told, *self._limits.described()]
+        told = [f"This is survival of {source.subject}.", *source.told, *self._limits.described()]
         told.append(
             f"Life-years are in {unit or 'the unit of the data'}, run to {end}, and are {rate}. "
             f"beyond_follow_up is the share of the gain that comes after {seen}."

@@ -83,7 +83,7 @@ def _from_table(data: pd.DataFrame) -> Source:
     redraw = partial(_resampled, None, Resampler(patients))
     counts = {arm: int(rows.event.sum()) for arm, rows in zip(ARMS, arms, strict=True)}
     doubts = [note for arm, count in counts.items() for note in few_events(arm, count, count)]
-    subject = "of all patients, as randomised"
+    subject = "all patients, as randomised"
     return Source(arms, redraw, _event_times(arms), trial.data.attrs, subject, told, doubts)
 
 
@@ -94,7 +94,7 @@ def _from_adjustment(result: Adjustment) -> Source:
         "patients, and repeats the adjustment and the fits.",
         "AIC, BIC and the test of proportional hazards take the adjusted rows as if observed.",
     ]
-    subject, doubts = f"of all patients, {result.undone}", without_hazard_ratio(result.notes)
+    subject, doubts = f"all patients, {result.undone}", without_hazard_ratio(result.notes)
     options = (f"{k}={v!r}" for k, v in vars(method).items() if isinstance(v, str | Real | tuple))
     settings = [f"The adjustment's options: {', '.join(options)}."]
     for model, terms in result.coefficients.groupby("model", sort=False)["term"]:
@@ -162,7 +162,7 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: Any, patients: An
     as_rows = partial(_curve_rows, grid, followed, data.groupby("arm").size().to_numpy())
     arms, means = as_rows(mean := curves.mean(axis=0)), [Steps(grid, each) for each in mean]
     whose = stratum_name(stratum, analysis) + " like those supplied" * (patients is not None)
-    subject = f"of {whose}, {'as randomised' if switching else analysis.undone}"
+    subject = f"{whose}, {'as randomised' if switching else analysis.undone}"
     told = [
         f"{analysis.statement.caption} The estimates are fitted to the posterior mean curves over "
         "follow-up, and each draw to one posterior draw's.",

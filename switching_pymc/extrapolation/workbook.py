@@ -127,13 +127,13 @@ def _life_years(result: "Extrapolation", discount: float) -> Rows:
     table = result.summary(discount).astype(object)
     for family, remedy in result.remedies.items():
         table.loc[family, table.loc[family].isna().idxmax()] = remedy
-    return _table(table.assign(survival=result.subject))
+    return _table(table.assign(survival_of=result.subject))
 
 
 def _notes(result: "Extrapolation", discount: float) -> Iterator[str]:
     attrs = result._source.attrs
     simulated = ", from a simulated trial" if attrs.get("simulated") else ""
-    yield Heading(f"Lifetime survival {result.subject}{simulated}")
+    yield Heading(f"Lifetime survival of {result.subject}{simulated}")
     yield f"Written by switching-pymc {__version__} on {datetime.date.today()}."
     yield f"Times and rates are in {attrs.get('time_unit') or 'the unit of the data'}."
     labels = attrs.get("arm_labels", (0, 1))

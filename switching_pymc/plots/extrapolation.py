@@ -98,7 +98,7 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
     ax.set_ylabel("Cumulative hazard")
     style.ratio_ticks(ax.xaxis)
     style.ratio_ticks(ax.yaxis)
-    title = textwrap.fill(f"Log cumulative hazards {result.subject}", _TITLE_WIDTH)
+    title = textwrap.fill(f"Log cumulative hazards of {result.subject}", _TITLE_WIDTH)
     return style.finish(ax, result._limits.time_unit, title, notes + result._tested())
 
 
@@ -126,7 +126,9 @@ def _lines(result: Extrapolation, arm: int) -> Iterator[tuple[str, dict[str, Any
 
 
 def _finish(ax: Axes, result: Extrapolation, arm: int, *notes: str) -> None:
-    title = textwrap.fill(f"{ARMS[arm].capitalize()} arm: survival {result.subject}", _TITLE_WIDTH)
+    title = textwrap.fill(
+        f"{ARMS[arm].capitalize()} arm: survival of {result.subject}", _TITLE_WIDTH
+    )
     style.finish(ax, result._limits.time_unit, title, notes, fontsize=7.5)
 
 
