@@ -55,7 +55,7 @@ def growth() -> None:
     header("Patients", "Draws", "Seconds", "Peak MB")
     for patients, draws in ((400, 20), (4_000, 20), (40_000, 20), (400, 200), (400, 2_000)):
         data = sp.Scenario(world="progression", time_ratio=1.5, n=patients).simulate(1)
-        run = partial(sp.extrapolate, sp.rpsftm(data), draws=draws, seed=1, **_RUN)
+        run = partial(sp.extrapolate, sp.rpsftm(data, bootstrap=0), draws=draws, seed=1, **_RUN)
 
         def call(run: partial = run) -> None:
             run().summary()
@@ -75,7 +75,7 @@ def spreads(
     for seed in range(trials):
         data, visits = _WORLD.simulate(seed, visits=True)
         if method == "rpsftm":
-            adjusted = sp.rpsftm(data)
+            adjusted = sp.rpsftm(data, bootstrap=0)
         else:
             options = {"only_after_progression": True, "since_progression": False}
             adjusted = sp.adjust.ipcw(
@@ -83,6 +83,7 @@ def spreads(
                 visits,
                 confounders=["marker", "offered"],
                 switch_day_visits="after",
+                bootstrap=0,
                 **options,
             )
         count = draws if seed < resampled else 0

@@ -42,15 +42,16 @@ def replicate(
 
 
 def _gains(data: pd.DataFrame, how: str | Record, horizon: float, draws: int, seed: int) -> Record:
-    """By the Weibull, and by the one family that fits both arms best, as an analyst would pick."""
+    """By the Weibull, and by the family that fits both arms best, of those with a figure."""
     options: Record = {"horizon": horizon, "seed": seed, "executor": 1, "progress": False}
     source: Any
     if how == "rpsftm_hazard_ratio":
-        source, misfit = sp.adjust.rpsftm(data), "aic"
+        source, misfit = sp.adjust.rpsftm(data, bootstrap=0), "aic"
     else:
         source, misfit = Sampler().fit(describe_analysis(data, **dict(how)), seed), "gap"
         options["switching"] = False
-    fits = sp.extrapolate(source, draws=0, **options).fits
+    estimates = sp.extrapolate(source, draws=0, **options)
+    fits = estimates.fits.drop(list(estimates.remedies))
     families = "weibull", str(fits[misfit].groupby("family").sum(min_count=2).idxmin())
     table = sp.extrapolate(source, families, draws=draws, **options).summary()
     return {

@@ -15,7 +15,7 @@ from ..effects.over_draws import read_source
 from ..effects.rounding import format_value
 from ..effects.strata import Stratum, one_stratum
 from ..effects.summary import intervals, monte_carlo_errors
-from ..effects.tables import convergence_notes
+from ..effects.tables import _SELDOM_EMPTY, convergence_notes
 from ..errors import InputError, NotEstimableError, check_time
 from ..model.base import Sensitivity
 from ..model.compat import InferenceData
@@ -80,7 +80,9 @@ class Effect:
         gains = self._gains(changes)
         draws = self.fitted.labelled("gain", gains, {"change": range(len(changes))})
         ends = pd.DataFrame(intervals(gains), draws.get_index("change"), _ENDS)
-        return ends.assign(mcse=errors_of(ends, monte_carlo_errors(draws)))
+        ends["mcse"] = errors_of(ends, monte_carlo_errors(draws))
+        ends.loc[np.isnan(gains).mean(axis=0) >= _SELDOM_EMPTY] = np.nan
+        return ends
 
     def rough(self, changes: Sequence[Mapping[str, float]]) -> Array:
         """From a few draws, less their error under the fit's own assumptions."""
@@ -111,7 +113,7 @@ class Effect:
         """`measured` under the fit's own assumptions."""
         if (row := self.measured([{}]).iloc[0])[_ENDS].isna().any():
             raise InputError(
-                f"This fit has nobody in the stratum {self.stratum!r}. Ask for another."
+                f"This fit has next to nobody in the stratum {self.stratum!r}. Ask for another."
             )
         return row
 

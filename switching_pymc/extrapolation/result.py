@@ -156,9 +156,12 @@ class Extrapolation:
 
         It has any background mortality and waning.
         """
-        from ..effects.strata import checked_times  # slow to import, and no worker needs it
+        # These are slow to import, and no worker needs them.
+        from ..effects.over_draws import check_size
+        from ..effects.strata import checked_times
 
         grid = checked_times(times)
+        check_size(self.draws * len(self.families) if draws else 1, len(grid))
         values = [self._survival(family, grid, draws) for family in self.families]
         return self._labelled("survival", np.swapaxes(values, 2, 3), draws, time=grid)
 

@@ -21,7 +21,7 @@ from . import style
 _TIMES = np.linspace(0, 1, 201) ** 2
 # The smoothed hazard's bins, and its kernel's standard deviation in bins.
 _BINS, _BANDWIDTH = 120, 8
-_TITLE_WIDTH = 55
+_wrapped = textwrap.TextWrapper(width=55).fill
 
 
 def extrapolation_fits(result: Extrapolation, *, ax: Sequence[Axes] | Array | None = None) -> Array:
@@ -98,7 +98,7 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
     ax.set_ylabel("Cumulative hazard")
     style.ratio_ticks(ax.xaxis)
     style.ratio_ticks(ax.yaxis)
-    title = textwrap.fill(f"Log cumulative hazards of {result.subject}", _TITLE_WIDTH)
+    title = _wrapped(f"Log cumulative hazards of {result.subject}")
     return style.finish(ax, result._limits.time_unit, title, notes + result._tested())
 
 
@@ -126,9 +126,7 @@ def _lines(result: Extrapolation, arm: int) -> Iterator[tuple[str, dict[str, Any
 
 
 def _finish(ax: Axes, result: Extrapolation, arm: int, *notes: str) -> None:
-    title = textwrap.fill(
-        f"{ARMS[arm].capitalize()} arm: survival of {result.subject}", _TITLE_WIDTH
-    )
+    title = _wrapped(f"{ARMS[arm].capitalize()} arm: survival of {result.subject}")
     style.finish(ax, result._limits.time_unit, title, notes, fontsize=7.5)
 
 

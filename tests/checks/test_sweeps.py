@@ -13,8 +13,9 @@ from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.checks.power_scaling import with_log_densities
-from switching_pymc.model.compat import groups_of
-from switching_pymc.model.fitted import read_analysis
+from switching_pymc.checks.sweep_wording import tipping_point
+from switching_pymc.model.compat import groups_of, inference_data
+from switching_pymc.model.fitted import read_analysis, read_fit
 from switching_pymc.sampling import series
 from switching_pymc.sampling.diagnostics import Diagnostics
 
@@ -100,6 +101,39 @@ def test_an_interval_that_ends_at_zero_is_called_close(sweep):
     prob = abs(2 * result.summary()["p_positive"].iloc[0] - 1)
     assert "within Monte Carlo error of zero at kappa = 0.5" in str(result.conclusion(prob=prob))
     assert "Monte Carlo" not in str(result.conclusion())
+
+
+def test_a_fit_whose_chains_have_not_mixed_has_no_figures(sweep):
+    fitted = read_fit(sweep.fits[0.5])
+    posterior = fitted.groups["posterior"]
+    apart = posterior.assign(lam=posterior["lam"] + posterior["chain"])
+    fits = {0.0: sweep.fits[0.0], 0.5: inference_data(fitted.groups | {"posterior": apart})}
+    result = replace(sweep, fits=fits, diagnostics={0.0: GOOD, 0.5: BAD})
+    table = result.summary(sp.rmst_difference, 2)
+    assert table[[*ENDS, "p_positive"]].isna().to_numpy().tolist() == [[False] * 4, [True] * 4]
+    assert "chains not mixed" in repr(table) and "= 0.5: The chains have not" in str(table.notes)
+    assert result.conclusion().holds == (0.0,)
+    ratios = result.summary(sp.hazard_ratio, 2)
+    assert ratios["p_below_1"][0.0] == (sp.hazard_ratio(fits[0.0], 2) < 1).mean()
+    assert np.isnan(ratios["p_below_1"][0.5]) and "P(< 1)" in repr(ratios)
+
+
+@pytest.mark.parametrize(
+    ("lower", "point", "said"),
+    [
+        ([1, 0.5, 0.3], None, "No tipping point was reached by heterogeneity 0.5"),
+        ([1, 0.5, 0.1], None, "at heterogeneity = 0.5 is too near its edge"),
+        ([0.1, -0.5, -1], None, "at heterogeneity = 0 is too near its edge"),
+        ([1, 0.3, -0.6], 1 / 3, "near 0.3: the benefit is no longer clear once it is 0.3."),
+    ],
+)
+def test_a_tipping_point_claims_what_its_error_supports(lower, point, said):
+    index = pd.Index([0, 0.25, 0.5], name="heterogeneity")
+    table = pd.DataFrame({"lower": lower, "upper": 9, "converged": True}, index)
+    table["finding"] = np.where(table["lower"] > 0, "benefit", "inconclusive")
+    errors = pd.DataFrame(0.1, index, ["lower", "upper"])
+    found, text = tipping_point(table, errors, "benefit", "it is {}.".format)
+    assert found == pytest.approx(point) and said in text
 
 
 def test_any_estimand_can_be_summarised(sweep):

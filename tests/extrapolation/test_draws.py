@@ -5,9 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 from adjustments import worlds
-from extrapolation.trials import QUIET, TRIAL
+from extrapolation.trials import QUIET, TRIAL, short_fit
+from matplotlib.figure import Figure
 from references import PAPER_MEANS
 from release.promises import SAVED
 
@@ -34,7 +36,7 @@ def test_a_trials_draws_have_the_sandwichs_standard_error():
 def test_each_adjustment_gives_its_events_over_its_time_at_risk(name):
     more = {} if name in ("rpsftm", "ipe") else {"visits": VISITS, "confounders": ["marker", "x"]}
     data = DATA.assign(x=DATA["switch_time"].notna() + np.sin(DATA.index))
-    adjusted = getattr(sp.adjust, name)(data, covariates="x", **more)
+    adjusted = getattr(sp.adjust, name)(data, covariates="x", bootstrap=0, **more)
     result = pickle.loads(pickle.dumps(sp.extrapolate(adjusted, "exponential", draws=4, **QUIET)))
     rows = adjusted.data.query("switched == 0") if name == "msm" else adjusted.data
     sums = rows.assign(lived=rows["time"] - rows["start"])[["event", "lived"]]
@@ -45,7 +47,7 @@ def test_each_adjustment_gives_its_events_over_its_time_at_risk(name):
 
 
 def test_a_draw_repeats_the_adjustment_which_ties_the_arms():
-    adjusted = sp.rpsftm(worlds.after_progression(share=0.9)[0])
+    adjusted = sp.rpsftm(worlds.after_progression(share=0.9)[0], bootstrap=0)
     whole = sp.extrapolate(adjusted, "weibull", draws=150, **QUIET)
     apart = sp.extrapolate(adjusted.data.drop(columns="start"), "weibull", draws=150, **QUIET)
     assert whole.parameters["estimate"].equals(apart.parameters["estimate"])
@@ -65,13 +67,16 @@ def test_the_seed_alone_decides_the_draws(capsys):
     assert draws.dims == ("family", "arm", "draw")
 
 
-def test_failed_draws_are_counted():
-    adjusted = sp.rpsftm(DATA, limits=(-0.8, 0.1), bootstrap=40, **QUIET)
+@pytest.mark.parametrize(("limits", "has_interval"), [((-0.8, 0.1), False), ((-1.2, 0.3), True)])
+def test_failed_draws_are_counted_and_many_withhold_the_interval(limits, has_interval):
+    adjusted = sp.rpsftm(DATA, limits=limits, bootstrap=40, **QUIET)
     failed = (adjusted.replicates["error"] != "").to_numpy()
-    with pytest.warns(sp.FitWarning, match=f"Draws that failed.*control: {failed.sum()} of 40"):
+    with pytest.warns(sp.FitWarning, match=f"draws failed.*control: {failed.sum()} of 40"):
         result = sp.extrapolate(adjusted, "weibull", draws=40, **QUIET)
     assert np.array_equal(result.life_years(5, draws=True)[0, 0].isnull(), failed)
-    assert result.summary().notna().all(axis=None)
+    given = result.summary().loc["weibull"].notna()
+    assert given["gain"] and given["lower"] == given["upper"] == has_interval == (failed.sum() <= 2)
+    assert ("No interval" in repr(result.summary())) != has_interval
 
 
 def test_a_splines_draws_have_the_tails_of_their_own_knots():
@@ -91,7 +96,7 @@ def test_a_splines_draws_have_the_tails_of_their_own_knots():
 
 def test_a_curve_in_the_family_is_recovered(example):
     fit = sp.at_parameters(example, PAPER_MEANS)
-    result = sp.extrapolate(fit, stratum="never")
+    result = sp.extrapolate(fit, stratum="never", switching=True)
     times = [0.5, 3, 6]
     expected = sp.survival(fit, times, "never").values[0, 0]
     for family in ("weibull", "gengamma", "spline2"):
@@ -103,11 +108,11 @@ def test_a_curve_in_the_family_is_recovered(example):
         not result.draws and result.fits["aic"].isna().all() and "never-switchers" in repr(result)
     )
     with pytest.raises(ValueError, match="one stratum at a time"):
-        sp.extrapolate(fit, stratum=[1, 2])
+        sp.extrapolate(fit, stratum=[1, 2], switching=True)
 
 
 def test_a_posteriors_draws_keep_its_uncertainty():
-    fit = az.from_netcdf(SAVED / "4bf649d" / "time_ratio.nc")
+    fit = short_fit()
     result = sp.extrapolate(fit, "spline2", switching=False, **QUIET)
     expected = sp.rmst(fit, 2.5, "all", switching=False).values.reshape(-1, 2)
     assert result.life_years(2.5).values[0] == pytest.approx(expected.mean(axis=0), abs=2e-3)
@@ -115,6 +120,37 @@ def test_a_posteriors_draws_keep_its_uncertainty():
     assert any("Do not report" in note for note in result.notes)
     ends = read_fit(fit).analysis.data.groupby("arm")["time"].max()
     assert result.follow_up == ends.min() < ends.max()
+
+
+def test_a_fit_needs_its_question_and_mixed_chains():
+    fit = az.from_netcdf(SAVED / "4bf649d" / "time_ratio.nc")
+    with pytest.raises(ValueError, match=r"switching=False for .* no control.*switching=True"):
+        sp.extrapolate(fit)
+    with pytest.raises(ValueError, match=r"have not mixed.*Sample again"):
+        sp.extrapolate(fit, switching=False)
+
+
+@pytest.mark.parametrize(
+    ("arm", "undone"),
+    [("control", "had no control patient switched"), ("both", "had nobody in either arm switched")],
+)
+def test_every_label_says_whose_switches_were_undone(arm, undone, tmp_path):
+    late = (DATA["arm"] == 1) & (DATA.index % 5 == 0)
+    data = DATA.assign(switch_time=DATA["switch_time"].mask(late, 0.8 * DATA["time"]))
+    adjusted = sp.rpsftm(data, switch_arm=arm, other_arm_switches="ignore", bootstrap=0)
+    result = sp.extrapolate(adjusted, "weibull", draws=0)
+    result.to_excel(tmp_path / "a.xlsx", cycle=10)
+    sheets = pd.read_excel(tmp_path / "a.xlsx", None, engine="calamine")
+    panels = [
+        sp.plots.extrapolated_survival(result, ax=Figure().subplots(1, 2))[0],
+        sp.plots.extrapolation_fits(result, ax=Figure().subplots(2, 2))[0, 1],
+        sp.plots.log_cumulative_hazard(result, ax=Figure().subplots()),
+    ]
+    labels = [repr(result), repr(result.summary()), *(ax.get_title("left") for ax in panels)]
+    for label in (*labels, sheets["Notes"].columns[0], sheets["Life-years"]["survival_of"][0]):
+        assert f"all patients, {undone}" in " ".join(label.split())
+    with pytest.raises(ValueError, match="for a Bayesian fit"):
+        sp.extrapolate(adjusted, switching=True)
 
 
 @pytest.mark.long

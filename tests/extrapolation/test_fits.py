@@ -51,7 +51,9 @@ def test_weighted_rows_match_flexsurv(derived_data):
     file = derived_data / "sim_cycles.csv"
     data = sp.read_trial(file, time="stop", keep="last")
     visits = sp.read_visits(file, data, time="start")
-    adjusted = sp.adjust.ipcw(data, visits, confounders=["poor", "marker"])
+    adjusted = sp.adjust.ipcw(
+        data, visits, confounders=["poor", "marker"], bootstrap=0, switch_day_visits="after"
+    )
     check(sp.extrapolate(adjusted, draws=0), REFERENCE["ipcw"], "separate")
 
 
@@ -114,9 +116,11 @@ def test_a_failed_fit_is_named_and_loses_no_other():
         result.covariance("spline3")
 
 
-def test_a_ridge_is_named():
+def test_a_ridge_is_named_and_gives_no_life_years():
     with pytest.warns(sp.FitWarning, match=r"lie on a ridge.*: gengamma \(treated\)\."):
-        sp.extrapolate(TRIAL, ["weibull", "gengamma"], draws=0)
+        result = sp.extrapolate(TRIAL, ["weibull", "gengamma"], draws=0)
+    assert result.summary()["gain"].notna().tolist() == [True, False]
+    assert result.remedies == {"gengamma": "No life-years: on a ridge. Use a simpler family."}
 
 
 def test_a_negative_hazard_is_named():
@@ -128,6 +132,7 @@ def test_a_negative_hazard_is_named():
     rises = (result.survival(np.linspace(0, 30, 600)).diff("time") > 1e-12).any("time")
     marked = result.fits["cautions"].str.contains("negative hazard")
     assert marked.tolist() == rises.values.ravel().tolist()
+    assert result.summary()["gain"][rises.any("arm").values].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -139,6 +144,7 @@ def test_a_negative_hazard_is_named():
         (TRIAL, {"families": ["weibul"]}, "Did you mean 'weibull'"),
         (TRIAL, {"families": []}, "at least one family"),
         (TRIAL, {"draws": 1}, "draws must be"),
+        (TRIAL, {"draws": 10**9}, "at most 100,000"),
         (TRIAL, {"joint": "yes"}, "joint must be"),
         (TRIAL, {"switching": False}, "for a Bayesian fit"),
         (TRIAL, {"waning": (60, 36)}, "waning must be"),

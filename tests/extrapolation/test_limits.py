@@ -1,6 +1,7 @@
 """Background mortality, waning and discounting, against closed forms and direct integrals."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from extrapolation.trials import AGES, LIFE_TABLE, QUIET, RATES, TRIAL, law
 from scipy.integrate import cumulative_trapezoid
@@ -60,6 +61,21 @@ def test_long_lives_are_named_until_a_life_table_ends_them():
     assert not extrapolated("lognormal", background=LIFE_TABLE, age=60).notes
 
 
+def test_a_curve_that_lives_too_long_gives_its_remedy_and_no_lifetime_figure(tmp_path):
+    result = extrapolated(both := ["weibull", "lognormal"])
+    assert result.summary()["control"].notna().tolist() == [True, False]
+    result.to_excel(tmp_path / "a.xlsx", cycle=60)
+    sheet = pd.read_excel(tmp_path / "a.xlsx", "Life-years", index_col=0, engine="calamine")
+    assert sheet["gain"].notna().tolist() == [True, False]
+    for text in (repr(result), repr(result.summary()), sheet["control"]["lognormal"]):
+        assert "a life table as background=" in " ".join(text.split())
+    for remedy in ({"horizon": 600}, {"background": LIFE_TABLE, "age": 55}):
+        assert extrapolated(both, **remedy).summary()["gain"].notna().all()
+    unitless = TRIAL.copy()
+    unitless.attrs = {}
+    assert "lives too long" in sp.extrapolate(unitless, both, draws=0).remedies["lognormal"]
+
+
 def test_a_life_table_is_read_as_a_spreadsheet_saves_it(tmp_path):
     table = LIFE_TABLE.assign(age=[*AGES[:-1], "100+"], qx=RATES).set_axis(["Age", "mx"], axis=1)
     table[::-1].to_csv(tmp_path / "life.csv", sep=";", decimal=",", index=False)
@@ -102,4 +118,5 @@ def test_years_need_the_unit_of_time():
         result.life_years(60, 0.035)
     with pytest.raises(ValueError, match="yearly rate"):
         result.life_years(60, 3.5)
-    assert "no curve was checked" in result._repr_html_()
+    with pytest.raises(ValueError, match="at most 100,000"):
+        result.survival(np.arange(100_001))

@@ -1,5 +1,8 @@
 """The workbook, recalculated by the spreadsheet engine IronCalc."""
 
+import errno
+import zipfile
+
 import ironcalc
 import numpy as np
 import openpyxl
@@ -67,7 +70,7 @@ def test_the_generalised_gammas_formula_holds_for_any_q(q, tmp_path):
 
 
 def test_the_covariance_is_that_of_the_draws_and_the_square_of_its_factor(tmp_path):
-    result = sp.extrapolate(sp.rpsftm(TRIAL), "weibull", draws=20, **QUIET)
+    result = sp.extrapolate(sp.rpsftm(TRIAL, bootstrap=0), "weibull", draws=20, **QUIET)
     result.to_excel(file := tmp_path / "curves.xlsx", cycle=60, discount=0.035)
     sheets = pd.read_excel(file, None, engine="calamine")
     draws = np.log(sheets["Draws"].iloc[:, 1:])
@@ -95,12 +98,79 @@ def test_users_text_stays_text_and_a_failure_is_no_number(tmp_path):
     assert book["Draws"]["F2"].value == "failed"
 
 
+def test_draws_on_a_ridge_get_no_cholesky_factor(tmp_path):
+    result = sp.extrapolate(TRIAL, ["weibull", "gengamma"], draws=10, **QUIET)
+    result.to_excel(file := tmp_path / "curves.xlsx", cycle=60)
+    labels = str(pd.read_excel(file, "Covariance", engine="calamine").iloc[:, 0].tolist())
+    assert "weibull Cholesky" in labels and "gengamma Cholesky" not in labels
+    assert "gengamma has no Cholesky factor: no normal distribution" in labels
+
+
+def test_it_holds_no_id_and_no_cell(tmp_path):
+    sites = np.where(TRIAL.index % 3, "SECRET] mill", "SECRET farm")
+    data = TRIAL.assign(id=[f"SECRET-{at}" for at in TRIAL.index], site=sites)
+    adjusted = sp.rpsftm(data, covariates="site", bootstrap=0)
+    sp.extrapolate(adjusted, "weibull", draws=2, **QUIET).to_excel(tmp_path / "a.xlsx", cycle=60)
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as parts:
+        text = b"".join(map(parts.read, parts.namelist()))
+    assert b"treated, site." in text and b"SECRET" not in text and b"mill" not in text
+
+
+def edited(file):
+    book = openpyxl.load_workbook(file)
+    book["Parameters"]["D2"] = 2
+    book.save(file)
+
+
+def edited_in_one_part(file):
+    with zipfile.ZipFile(file) as parts:
+        contents = {name: parts.read(name) for name in parts.namelist()}
+    with zipfile.ZipFile(file, "w") as parts:
+        for name, content in contents.items():
+            parts.writestr(name, content.replace(b"Cautions", b"My notes"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [edited, edited_in_one_part, pd.DataFrame([1200]).to_excel, lambda file: file.write_text("x")],
+)
+def test_only_a_workbook_as_we_wrote_it_is_replaced(change, tmp_path):
+    result, file = sp.extrapolate(TRIAL, "weibull", draws=0), tmp_path / "curves.xlsx"
+    for cycle in (60, 120):
+        result.to_excel(file, cycle=cycle)
+        assert pd.read_excel(file, "Survival", engine="calamine")["time"][1] == cycle
+    change(file)
+    theirs = file.read_bytes()
+    with pytest.raises(ValueError, match="overwrite=True"):
+        result.to_excel(file, cycle=60)
+    assert file.read_bytes() == theirs
+    result.to_excel(file, cycle=60, overwrite=True)
+    assert pd.read_excel(file, "Survival", engine="calamine")["time"][1] == 60
+
+
+def test_a_full_disk_leaves_the_last_workbook_whole(tmp_path, monkeypatch):
+    result, file = sp.extrapolate(TRIAL, "weibull", draws=0), tmp_path / "curves.xlsx"
+    result.to_excel(file, cycle=60)
+    last, write = file.read_bytes(), zipfile.ZipFile.writestr
+
+    def until_full(archive, *part):
+        if archive.filename and len(archive.namelist()) == 3:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(archive, *part)
+
+    monkeypatch.setattr(zipfile.ZipFile, "writestr", until_full)
+    with pytest.raises(OSError, match="No space"):
+        result.to_excel(file, cycle=120)
+    assert file.read_bytes() == last and list(tmp_path.iterdir()) == [file]
+
+
 @pytest.mark.parametrize(
     ("name", "cycle", "said"),
     [
         ("a.csv", 12, ".xlsx"),
         ("no/a.xlsx", 12, "Check its folder"),
-        ("a.xlsx", 1e-3, "longer cycle"),
+        ("a.xlsx", 1e-3, "holds 100,000. Give a longer cycle"),
+        ("a.xlsx", 1e-320, "longer cycle"),
     ],
 )
 def test_a_mistake_is_explained(name, cycle, said, tmp_path):

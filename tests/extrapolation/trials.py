@@ -1,6 +1,7 @@
 """The reference trial, a life table, and each family as SciPy has it."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,13 @@ QUIET = {"seed": 1, "executor": 1, "progress": False}
 AGES = np.arange(101)
 RATES = 3e-4 + 2e-5 * np.exp(0.1 * AGES)
 LIFE_TABLE = pd.DataFrame({"age": AGES, "qx": -np.expm1(-RATES)})
+
+
+@cache
+def short_fit():
+    """Its chains have mixed, but are too short to have converged."""
+    model = sp.build_multistate_model(sp.load_example())
+    return sp.fit(model, draws=100, chains=2, seed=1, progress=False, check=False)
 
 
 def gengamma(mu, sigma, Q):

@@ -1,5 +1,7 @@
 """Other assumptions without a refit, and their tipping points."""
 
+from dataclasses import replace
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,7 +10,9 @@ import pytest
 import xarray as xr
 
 import switching_pymc as sp
-from switching_pymc.checks.tipping import Effect
+from switching_pymc.checks.crossing import crossing_of
+from switching_pymc.checks.tipping import Effect, point_text
+from switching_pymc.effects.summary import monte_carlo_errors
 from switching_pymc.model.fitted import read_fit
 from switching_pymc.sampling import series
 
@@ -27,6 +31,10 @@ def at(idata, name, value):
     return sp.assume(idata, **{name: value})
 
 
+def gain(idata, horizon=600):
+    return sp.rmst_difference(idata, horizon)
+
+
 def test_assume_keeps_the_rest_and_leaves_its_fit_alone(few_draws, tmp_path):
     before = read_fit(few_draws).analysis.model.assumed
     first = sp.assume(few_draws, rank_correlation=0.5, dropout_hazard_ratio=2)
@@ -42,7 +50,7 @@ def test_only_dropout_moves_the_effect_as_randomised(few_draws):
     usual = sp.rmst_difference(few_draws, 600, "all")
     for name, value in TIES.items():
         xr.testing.assert_equal(sp.rmst_difference(at(few_draws, name, value), 600, "all"), usual)
-        assert not sp.ace(at(few_draws, name, value)).equals(sp.ace(few_draws))
+        assert not gain(at(few_draws, name, value)).equals(gain(few_draws))
     assert (sp.rmst_difference(at(few_draws, "treated_dropout", 3), 600, "all") < usual).all()
     assert (sp.rmst_difference(at(few_draws, "control_dropout", 3), 600, "all") > usual).all()
 
@@ -113,7 +121,7 @@ def test_a_heterogeneity_sweep_makes_one_fit(example, monkeypatch):
     monkeypatch.setattr(series, "fit", lambda *a, **k: made.append(1) or sp.fit(*a, **k))
     sweep = sp.heterogeneity_sweep(example, model="multistate", rank_correlation=0.8, **QUICK)
     assert len(made) == 1 and len(sweep.fits) == 4
-    assert sp.ace(sweep.fits[0.5]).equals(sp.ace(sp.assume(sweep.fits[0], heterogeneity=0.5)))
+    assert gain(sweep.fits[0.5], 2).equals(gain(sp.assume(sweep.fits[0], heterogeneity=0.5), 2))
     notes = str(sweep.summary().notes)
     assert "rank_correlation = 0.8" in notes and "heterogeneity = 0:" not in notes
     with pytest.raises(ValueError, match="lost_codes="):
@@ -144,8 +152,75 @@ def test_at_a_tipping_point_the_interval_ends_at_zero(whole_fit, heterogeneity, 
             there = ends(name, row["tipping_point"])
             assert abs(there["lower"]) < 0.05 * (there["upper"] - there["lower"]) / 4
             assert (
-                "benefit is lost if" if found == "benefit" else "would show a benefit if"
+                "no longer clear if" if found == "benefit" else "would show a benefit if"
             ) in row["sentence"]
+
+
+def normal_margins(seed, centre, spreads):
+    """Lower ends whose true values are known, from 4,000 draws, with their stated errors."""
+    noise = xr.DataArray(np.random.default_rng(seed).normal(size=(4, 1000)), dims=["chain", "draw"])
+    error = monte_carlo_errors(noise)["lower"].item()
+    return centre + noise.quantile(0.025).item() * spreads, error * spreads
+
+
+def test_a_tipping_points_stated_error_is_its_spread_over_seeds():
+    spreads = 1 + pd.Series(grid := np.linspace(0, 1, 6), grid)
+    found = pd.DataFrame([crossing_of(*normal_margins(s, 3, spreads), 0) for s in range(150)])
+    assert found["place"].mean() == pytest.approx(3 / 1.96 - 1, abs=0.01)
+    assert found["mcse"].mean() == pytest.approx(found["place"].std(), rel=0.2)
+    assert not found["too_near"].any()
+
+
+@pytest.mark.parametrize(
+    ("margins", "expected"),
+    [
+        ([3, 2, 1], (np.nan, np.nan, False)),
+        ([3, 2, 0.1], (np.nan, np.nan, True)),
+        ([3, 2, -0.1], (np.nan, np.nan, True)),
+        ([0.1, -1, -2], (np.nan, np.nan, True)),
+        ([3, 1, -1], (1.5, 0.05, False)),
+    ],
+)
+def test_a_margin_within_its_error_of_zero_is_too_near_to_tell(margins, expected):
+    found = crossing_of(pd.Series(margins), pd.Series([0.1] * 3), 0)
+    assert found == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("point", "mcse", "assumed", "text"),
+    [(0.513, 0.01, 0.15, "0.51"), (0.634, 0.08, 1, "0.6"), (1.046, 0.022, 1, "1.05")],
+)
+def test_only_the_digits_that_the_error_supports_are_printed(point, mcse, assumed, text):
+    row = pd.Series({"tipping_point": point, "mcse": mcse, "assumed": assumed})
+    assert point_text(row) == text
+
+
+def test_a_finding_at_its_edge_has_no_tipping_points(whole_fit):
+    idata = sp.assume(whole_fit.isel(draw=slice(0, None, 10)), heterogeneity=0)
+    point = sp.tipping_points(idata, "never", horizon=600)["tipping_point"]["heterogeneity"]
+    table = sp.tipping_points(sp.assume(idata, heterogeneity=point), "never", horizon=600)
+    assert table["too_near"].all() and table["tipping_point"].isna().all()
+    assert (
+        repr(table).count("too near its edge") == 1
+        and "use more draws" in table["sentence"].iloc[0]
+    )
+    assert sp.plots.tipping_points(table)[1].get_title("left") == "Too near its edge to tell"
+    plt.close("all")
+
+
+def test_chains_that_have_not_mixed_have_no_tipping_points(whole_fit):
+    fitted = read_fit(whole_fit.isel(draw=slice(100)))
+    posterior = fitted.groups["posterior"]
+    apart = posterior.assign(
+        control_event_log_rate=posterior["control_event_log_rate"] + posterior["chain"]
+    )
+    with pytest.raises(ValueError, match=r"have not mixed.*Sample again"):
+        sp.tipping_points(replace(fitted, groups=fitted.groups | {"posterior": apart}))
+
+
+def test_with_the_switches_undone_the_effect_is_for_all_patients(few_draws):
+    title = Effect.of(few_draws, None, 600, False).title
+    assert "for all patients, had nobody in either arm switched" in title
 
 
 @pytest.mark.parametrize("switching", [True, False])
@@ -170,9 +245,7 @@ def test_the_figures(whole_fit):
     idata = sp.assume(whole_fit.isel(draw=slice(15)), heterogeneity=0)
     table = sp.tipping_points(idata, "never", horizon=600)
     panels = sp.plots.tipping_points(table, others={"$Other": at(idata, "rank_correlation", 0.5)})
-    assert len(panels) == 6 and f"{table['tipping_point'].iloc[0]:.3g}" in panels[0].get_title(
-        "left"
-    )
+    assert len(panels) == 6 and point_text(table.iloc[0]) in panels[0].get_title("left")
     assert panels[1].lines[-1].get_xdata()[0] == pytest.approx(0.5, abs=0.02)
     ax = sp.plots.tipping_map(idata, "control_dropout", "treated_dropout", "all", horizon=600)
     assert "Benefit is just shown" in ax.get_legend_handles_labels()[1] and ax.get_xscale() == "log"
