@@ -33,7 +33,7 @@ _OPTIONS = {
 
 
 def call_for(case: dict[str, Any], folder: Path) -> partial[Any]:
-    """Its positional arguments are the trial table and any visits."""
+    """Its positional arguments are the trial table and any visits. The timing is trtswitch's."""
     given, file = case["options"], folder / case["data"]
     columns = {_COLUMNS.get(k, k): v for k, v in given["columns"].items() if k != "start"}
     is_long = "stop" in given["columns"]
@@ -51,5 +51,10 @@ def call_for(case: dict[str, Any], folder: Path) -> partial[Any]:
         options["switching_model"] = given["switching_model"].removeprefix("pooled ")
     if share := given.get("truncation"):
         options["truncate"] = share * given["truncate_both_tails"], 1 - share
+    if case["method"] in ("two_stage_g", "ipcw", "msm"):
+        options |= {"switch_day_visits": "after", "since_progression": False}
+    if case["method"] in ("ipcw", "msm"):
+        options["only_after_progression"] = False
     method: Callable[..., Any] = getattr(sp.adjust, _METHODS.get(case["method"], case["method"]))
-    return partial(method, *tables, other_arm_switches="ignore", progress=False, **options)
+    options |= {"other_arm_switches": "ignore", "bootstrap": 0, "progress": False}
+    return partial(method, *tables, **options)

@@ -1,4 +1,4 @@
-"""The standard adjustments: what the hazard ratio would have been had nobody switched.
+"""The standard adjustments: the hazard ratio with the switches of `switch_arm` undone.
 
 Each returns an `Adjustment`, and takes these options beside its own.
 
@@ -8,8 +8,11 @@ Each returns an `Adjustment`, and takes these options beside its own.
 - ``strata``: the columns by which randomisation was stratified.
 - ``ties``: ``"efron"`` or ``"breslow"``.
 - ``prob``: the confidence level.
-- ``bootstrap``: how many resamples of the whole method to base the intervals on; 0 for none.
-- ``seed``, ``executor``, ``progress``: for the bootstrap, as in `operating_characteristics`.
+- ``bootstrap``: how many resamples of the whole method the intervals rest on. It is 1,000 by
+  default, and 0 gives the estimate alone.
+- ``seed``: for the resamples. It is 0 by default, so that a call gives the same interval each time.
+- ``executor``, ``progress``: as in `operating_characteristics`. By default a short bootstrap runs
+  in this process, and silently.
 """
 
 from .adjustments.g_estimation import g_estimation

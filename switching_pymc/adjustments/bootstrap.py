@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from .. import __version__
 from ..errors import NotEstimableError
-from ..parallel.executors import Task, Workers, run_replicates
+from ..parallel.executors import Task, Workers, attempt, run_replicates
 from ..parallel.journal import Key, Record, open_journal
 from .adjusted_curves import Steps, unswitched_rows
 from .method import Method
@@ -19,21 +20,25 @@ from .patients import Patients
 Replicate = Callable[[np.random.Generator, int], Record]
 # A resample is too short a task to send anywhere alone.
 _BATCH = 100
-# What it costs to start worker processes.
+# A shorter job is not worth the start of worker processes, nor a report of its progress.
 _WORTH_WORKERS_SECONDS = 5.0
 # Drawing from this many loses a twentieth of the standard error.
 _ENOUGH = 10
+# The standard error is then known to about 2%, and an interval's ends to two digits.
+RESAMPLES = 1000
+# The same call on the same data should give the same interval.
+SEED = 0
 
 
 def bootstrap(
-    method: Method, patients: Patients, count: int, seed: int | None, executor: Workers, show: bool
+    method: Method, patients: Patients, count: int, seed: int, executor: Workers, show: bool
 ) -> tuple[pd.DataFrame, list[list[Steps]]]:
     """A row for each resample, and both arms' curves for each one that did not fail.
 
     The columns are ``log_hazard_ratio``, any ``psi_``, and ``error``.
     """
     resample = partial(_resample, method, Resampler(patients))
-    rows, seed = in_batches(resample, count, seed, executor, "Bootstrap", show)
+    rows, seed = in_batches(resample, count, seed, executor, f"{method.label}: resamples", show)
     curves = [row.pop("curves") for row in rows if not row["error"]]
     table = pd.DataFrame(rows)
     table.attrs["seed"] = seed
@@ -51,9 +56,10 @@ def in_batches(
         for first in range(0, count, _BATCH)
     }
     if executor is None:
-        began = time.monotonic()
-        journal.add((0,), tasks[0,]())
-        executor = None if (time.monotonic() - began) * len(tasks) > _WORTH_WORKERS_SECONDS else 1
+        began = time.thread_time()
+        journal.add((0,), attempt(tasks[0,], __version__))
+        if (time.thread_time() - began) * (len(tasks) - 1) < _WORTH_WORKERS_SECONDS:
+            executor, show = 1, False
     results = run_replicates(tasks, journal, executor, f"{label}, {_BATCH} at a time", show)
     return [row for result in results.values() for row in result["rows"]], journal.seed
 

@@ -39,14 +39,26 @@ def certain_switches(patients: Patients, patient: Array, values: pd.DataFrame) -
         everyone = patients.switched[np.unique(patient[own])]
         for name, column in values[own].items():
             codes, levels = pd.factorize(column)
-            for place, level in enumerate(levels if len(levels) <= _MOST_LEVELS else ()):
+            for place in range(len(levels) if len(levels) <= _MOST_LEVELS else 0):
                 switched = patients.switched[np.unique(patient[own][codes == place])]
                 if switched.all() and everyone.mean() ** len(switched) < _BY_CHANCE:
                     yield (
-                        f"All {len(switched)} {arm} patients who reach {name!r} = {level} switch, "
-                        "so nobody shows how they would have fared otherwise, and the estimate may "
-                        "be biased. Compare it with rpsftm, which needs no such patients."
+                        f"All {len(switched)} {arm} patients who reach one level of {name!r} "
+                        "switch, so nobody shows how they would have fared otherwise. Merge that "
+                        "level with a similar one, or use rpsftm, which needs no such patients."
                     )
+
+
+def few_stayers(patients: Patients, arms: list[int]) -> Iterator[str]:
+    """For a method that compares those who switch after progression with those who do not."""
+    for arm in arms:
+        switched = patients.switched[(patients.arm == arm) & (patients.progression >= 0)]
+        if (stayers := (~switched).sum()) < FEWEST:
+            yield (
+                f"Of the {ARMS[arm]} patients who progressed, {switched.sum()} switched and only "
+                f"{stayers} did not, which is too few to stand for them. Use rpsftm, which needs "
+                "no such patients."
+            )
 
 
 def few_events(arm: str, count: int, observed: int, worth: float | None = None) -> list[str]:

@@ -27,6 +27,7 @@ from ..trial.switching import SwitchingTrial, describe_switches
 from ..trial.visits import checked_visits
 from ..trial.wording import duration
 from . import simple
+from .bootstrap import RESAMPLES, SEED
 from .g_estimation import g_estimation
 from .inputs import listed_terms, source_columns
 from .ipcw import ipcw
@@ -50,12 +51,14 @@ def options_for(method: Callable[..., Adjustment], given: Mapping[str, Any]) -> 
     """Of the options `given` for all the adjustments, those that this one takes."""
     takes = (*inspect.signature(method).parameters, *_SHARED)
     options = {name: value for name, value in given.items() if name in takes}
-    if "only_after_progression" in takes and not options.get("only_after_progression"):
+    if options.get("only_after_progression") is False:
         options.pop("since_progression", None)
     return options
 
 
 def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: Any) -> Adjustment:
+    if fixed.get("recensor") and (fault := question.inputs.recensoring_fault):
+        raise NotEstimableError(fault)
     trial = question.trial
     options = options_for(method, {"visits": question.visits, **question.options}) | fixed
     prob = 2 * ndtr(question.critical) - 1
@@ -66,14 +69,12 @@ def _adjustment(question: Question, method: Callable[..., Adjustment], **fixed: 
 
 
 def _time_ratio(question: Question) -> Estimate:
-    result = _adjustment(question, rpsftm, bootstrap=0)
+    result = _adjustment(question, rpsftm, recensor=True, bootstrap=0)
     psi, (low, high) = result.psi, result.interval
     z = -np.interp(0, result.z.index, result.z, np.nan, np.nan)
     if question.options.get("test", "logrank") == "logrank":
         z = simple.log_rank(question).z
-    own = without_hazard_ratio(result.notes)
-    notes = [f"psi = {psi:.3f} ({low:.3f}, {high:.3f})."]
-    notes += (note.partition(" Give read_trial")[0] for note in own)
+    notes = [f"psi = {psi:.3f} ({low:.3f}, {high:.3f}).", *without_hazard_ratio(result.notes)]
     found = Estimate(np.exp(-psi), np.exp(-high), np.exp(-low), z, " ".join(notes))
     withheld = replace(found, z=np.nan)
     if question.finding(found) == question.finding(withheld):
@@ -83,8 +84,6 @@ def _time_ratio(question: Question) -> Estimate:
 
 
 def _hazard_ratio(method: Callable[..., Adjustment], question: Question, **fixed: Any) -> Estimate:
-    if fixed.get("recensor") and "censor_time" not in question.trial.data:
-        raise NotEstimableError("Recensoring needs each patient's end of follow-up, censor_time.")
     result = _adjustment(question, method, **fixed)
     if np.isnan(ratio := result.hazard_ratio):
         raise NotEstimableError(" ".join(result.notes))
@@ -103,8 +102,9 @@ class Method:
 
 
 _ASSIGNMENT = "The effect of assignment on all patients, whether or not they {verb}"
-HYPOTHETICAL = "The effect of treatment on all patients, were nobody to {verb}"
+HYPOTHETICAL = "The effect of treatment on all patients, {undone}"
 PRINCIPAL = "The effect of assignment on the {never}"
+TIME_RATIO = "time ratio (above 1 favours treatment)"
 _SURVIVAL = "survival difference at {horizon}"
 _ONE_EFFECT = "Treatment stretches time by one factor, for every patient and at any time"
 # These need only the trial table.
@@ -136,7 +136,7 @@ BASIC = {
         "To be causal: prognosis has no bearing on who will {verb}, or when", simple.time_varying,
     ),
     "rpsftm": Method(
-        "Rank-preserving structural failure time model", "time ratio, exp(-psi)", HYPOTHETICAL,
+        "RPSFTM's time ratio", TIME_RATIO, HYPOTHETICAL,
         _ONE_EFFECT, _time_ratio,
     ),
     "fdce": Method(
@@ -178,6 +178,8 @@ ADJUSTMENTS: dict[str, Method] = {
     "msm": _row_for("Marginal structural model", f"{_WEIGHTS}; a {{event}} has one effect", msm),
 }
 METHODS = BASIC | ADJUSTMENTS
+# Beside rows such as ``ipe``, which are hazard ratios, a bare ``rpsftm`` would pass for one.
+_ROW_NAMES = {"rpsftm": "rpsftm_time_ratio"}
 
 
 def compare_methods(
@@ -211,22 +213,26 @@ def compare_methods(
     **options
         Those of `adjust`, such as ``covariates``, ``confounders``, ``strata`` and ``bootstrap``.
         Each goes to the adjustments that take it. Of the first nine rows, the log-rank test and the
-        Cox models take ``strata``, and ``rpsftm`` all but ``bootstrap``.
+        Cox models take ``strata``, and ``rpsftm_time_ratio`` all but ``bootstrap``.
 
     Returns
     -------
     pandas.DataFrame
         Rows ``itt_logrank``, ``itt_cox``, ``itt_rmst``, ``exclude_switchers``,
-        ``censor_at_switch``, ``time_varying_cox``, ``rpsftm``, ``fdce`` and ``complier``; then
-        ``rpsftm_hazard_ratio``, ``ipe``, ``two_stage`` and ``g_estimation``, each also with
-        ``_no_recensoring``, and ``ipcw``, ``ipcw_logistic`` and ``msm``.
+        ``censor_at_switch``, ``time_varying_cox``, ``rpsftm_time_ratio``, ``fdce`` and
+        ``complier``; then the hazard ratios ``rpsftm_hazard_ratio``, ``ipe``, ``two_stage`` and
+        ``g_estimation``, each also with ``_no_recensoring``, and ``ipcw``, ``ipcw_logistic`` and
+        ``msm``.
         Columns ``label``, ``measure``, ``estimate``, ``lower``, ``upper``, ``p_value``
-        (two-sided), ``finding`` ("benefit", "harm", "inconclusive" or "not computed"),
-        ``estimates``, ``assumes`` and ``note``, which says why if a row was not computed.
+        (two-sided), ``finding`` ("benefit", "harm", "inconclusive", "no interval" or "not
+        computed"), ``itt_matched_lower`` and ``itt_matched_upper``, ``estimates``, ``assumes``,
+        ``choices`` made from the data, and ``note``, which says why if a row was not computed.
+        ``attrs`` has whose switches were ``undone``, and the ``bootstrap`` and its ``seed``.
 
     Examples
     --------
-    >>> sp.compare_methods(sp.load_example())[["measure", "estimate", "lower", "upper"]]
+    >>> table = sp.compare_methods(sp.load_example(), bootstrap=200)
+    >>> table[["measure", "estimate", "lower", "upper"]]
     """
     trial = describe_switches(data, switch_arm, other_arm_switches)
     question = ask(trial, horizon, prob, visits, **options)
@@ -249,22 +255,30 @@ def ask(
     named = source_columns(listed_terms("confounders", options.get("confounders")), known)
     check_names("column", named, known.columns)
     horizon = default_horizon(trial.shared_follow_up) if horizon is None else horizon
+    options = {"bootstrap": RESAMPLES, **options, "seed": options.get("seed") or SEED}
     return Question(trial, check_time("horizon", horizon), critical_value(prob), visits, options)
 
 
 def answers(question: Question, names: Iterable[str]) -> dict[str, Estimate]:
-    found = {}
+    """No note quotes a cell or an id. A warning does, once, where a fault lies in some rows."""
+    found, private = {}, {}
     for name in names:
         try:
             found[name] = METHODS[name].compute(question)
-        except (NotEstimableError, TrialDataError) as error:
-            faulty = isinstance(error, TrialDataError)
-            found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, str(error), None, faulty)
+            continue
+        except NotEstimableError as error:
+            reason = str(error)
+        except TrialDataError as error:
+            reason = error.shareable
+            private[str(error)] = reason
         except InputError:
             raise
         except Exception as error:
-            found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, reason := _breakdown(error))
+            reason = _breakdown(error)
             warn(FitWarning(f"The row {name} was not computed. {reason}"))
+        found[name] = Estimate(np.nan, np.nan, np.nan, np.nan, reason)
+    for message in (whole for whole, shared in private.items() if whole != shared):
+        warn(f"Some methods could not be computed. {message}")
     return found
 
 
@@ -277,9 +291,12 @@ def _breakdown(error: Exception) -> str:
 def table_of(question: Question, found: Mapping[str, Estimate]) -> pd.DataFrame:
     rows = {name: _row(METHODS[name], result, question) for name, result in found.items()}
     table, trial = pd.DataFrame.from_dict(rows, "index").rename_axis("method"), question.trial
+    table = table.rename(index=_ROW_NAMES)
     table.attrs = {
         **trial.data.attrs,
         "horizon": question.horizon,
+        "undone": trial.undone,
+        **{name: question.options.get(name) for name in ("bootstrap", "seed")},
         "ignored_switches": trial.ignored_switches,
         "prob": round(2 * float(ndtr(question.critical)) - 1, 12),
     }
@@ -296,7 +313,8 @@ def _row(method: Method, result: Estimate, question: Question) -> dict[str, Any]
     horizon = duration(question.horizon, trial.time_unit)
     strata = listed_terms("strata", question.options.get("strata"))
     words = {**vars(trial.words), "horizon": horizon, "stratified": "stratified " if strata else ""}
-    note = result.note
+    words["undone"], note, adjustment = trial.undone, result.note, result.adjustment
+    matched = (adjustment and adjustment.itt_matched_interval) or (np.nan, np.nan)
     if trial.ignored_switches and method.estimates != _ASSIGNMENT:
         arm = other_arm(trial.switch_arm)
         note = f"{note} Ignores {trial.ignored_switches} switches in the {arm} arm.".strip()
@@ -308,7 +326,10 @@ def _row(method: Method, result: Estimate, question: Question) -> dict[str, Any]
         "upper": result.upper,
         "p_value": 2 * ndtr(-abs(result.z)),
         "finding": question.finding(result),
+        "itt_matched_lower": matched[0],
+        "itt_matched_upper": matched[1],
         "estimates": method.estimates.format(**words),
         "assumes": method.assumes.format(**words),
+        "choices": " ".join(adjustment.choices if adjustment else ()),
         "note": note,
     }

@@ -61,6 +61,7 @@ def tables_of(
         tables["weights_over_time"] = _weights_over_time(by_arm)
     for table in tables.values():
         table.attrs = {k: v for k, v in data.attrs.items() if k != "repairs"}
+        table.attrs["undone"] = inputs.trial.undone
     return tables
 
 

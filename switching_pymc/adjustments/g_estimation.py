@@ -12,14 +12,14 @@ from ..numerics.regression.cox import cox
 from ..numerics.regression.newton import Regression
 from ..numerics.regression.risk_sets import RiskSets
 from ..trial.arms import ARMS
-from .inputs import Terms, Variables
+from .inputs import Terms
 from .method import Details
-from .over_time import run_over_time, timing_of
 from .patients import Patients
 from .procedure import Options, Procedure
 from .result import Adjustment
 from .roots import LIMITS, Search, check_limits
 from .switching_models import Decisions, Timing
+from .timing import TimingOptions
 from .two_stage import TwoStage, two_stage_options
 
 
@@ -33,7 +33,7 @@ def g_estimation(
     recensor: bool = True,
     limits: tuple[float, float] = LIMITS,
     since_progression: bool | None = None,
-    switch_day_visits: str | None = None,
+    switch_day_visits: str = "before",
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Adjust for switches that may come long after progression.
@@ -60,12 +60,12 @@ def g_estimation(
     run = Procedure(data, visits, **shared)
     options = two_stage_options(run.inputs, offset, recensor)
     options |= run.basics | {"limits": check_limits(limits)}
-    timing = timing_of(spline_df, switch_day_visits, True, since_progression)
-
-    def method(timing: Timing, confounders: Variables) -> _GEstimation:
-        return _GEstimation(**options, timing=timing, confounders=confounders)
-
-    return run_over_time(run, confounders, timing, method)
+    given = TimingOptions(spline_df, switch_day_visits, True, since_progression)
+    run.inputs.require_visits()
+    terms = run.confounders(confounders)
+    timing, patients = given.settled(run.inputs)
+    patients, found, _ = run.inputs.over_time(patients, terms, timing)
+    return run.result(_GEstimation(**options, timing=timing, confounders=found), patients)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

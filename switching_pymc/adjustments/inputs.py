@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, NotEstimableError, TrialDataError, check_names
+from ..errors import InputError, NotEstimableError, TrialDataError, check_flag, check_names
 from ..numerics.arrays import Array
 from ..trial.coding import coded_table, contrasts, refuse_outcomes
 from ..trial.formulas import formula_columns, formula_matrix
@@ -22,6 +22,10 @@ from .patients import Patients, Rows
 from .switching_models import Timing
 
 Terms: TypeAlias = str | Sequence[str] | None
+# From this share of the switches on, the rest are taken for progressions that went unrecorded.
+_NEARLY_ALL = 0.9
+# A level that fewer patients have could identify them, and the names of terms reach shared files.
+_FEWEST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,8 @@ class Variables:
 class Inputs:
     """What a method may ask of the user's tables.
 
-    `notes` collects what the user should know. Its `faults` may also be why a method fails.
+    `notes` collects reasons for caution, and `choices` what was decided for the user. Its `faults`
+    may also be why a method fails, and its `flaws` are signs that the estimate would be biased.
     """
 
     trial: SwitchingTrial
@@ -46,7 +51,9 @@ class Inputs:
     covariate_terms: list[str]
     strata: list[str]
     notes: list[str] = field(default_factory=list)
+    choices: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    flaws: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         data = self.trial.data
@@ -74,11 +81,15 @@ class Inputs:
     @cached_property
     def _visits(self) -> tuple[Array, pd.DataFrame]:
         if self.visits is None:
-            raise TrialDataError(
+            return np.arange(len(self.ids)), pd.DataFrame({"time": np.zeros(len(self.ids))})
+        return checked_visits(self.visits, self.trial.data)
+
+    def require_visits(self) -> None:
+        if self.visits is None:
+            raise _lacking(
                 "This method needs the covariates over time. Read them with read_visits, and pass "
                 "them as visits=."
             )
-        return checked_visits(self.visits, self.trial.data)
 
     @property
     def arms(self) -> list[int]:
@@ -89,17 +100,22 @@ class Inputs:
         if not self.arms:
             raise NotEstimableError("Nobody switched, so there is nothing to adjust for.")
 
+    @property
+    def recensoring_fault(self) -> str:
+        """Why these data cannot be recensored, if they cannot."""
+        if "censor_time" not in self.trial.data:
+            return (
+                "Recensoring needs each patient's end of follow-up. Name its column in read_trial "
+                "with censor_time=."
+            )
+        return cutoff_copies_time(self.trial.data) * (
+            "Most events fall at their own censor_time, so recensoring could turn a benefit into "
+            "harm. Give the time at which follow-up would have ended without the event."
+        )
+
     def check_recensoring(self, recensor: bool) -> None:
-        if recensor and "censor_time" not in self.trial.data:
-            self.notes.append(
-                "The data have no censor_time, so nobody was recensored, which can bias the "
-                "estimate. Give read_trial each patient's end of follow-up, or pass recensor=False."
-            )
-        if recensor and cutoff_copies_time(self.trial.data):
-            self.faults.append(
-                "Most events fall at their own censor_time, so recensoring can turn a benefit "
-                "into harm. Give the time at which follow-up would have ended without the event."
-            )
+        if check_flag("recensor", recensor) and (fault := self.recensoring_fault):
+            raise _lacking(f"{fault} Or pass recensor=False, which can bias the estimate.")
 
     def usual_offset(self) -> float:
         """One step of a clock of whole units or days, since that of progression is lived too."""
@@ -109,24 +125,44 @@ class Inputs:
                 return step
         return 0.0
 
-    def with_progression(self) -> Patients:
-        data = self.trial.data
+    @cached_property
+    def progression(self) -> Array:
+        """As it was recorded."""
+        data, time = self.trial.data, self.patients.time
         if "progression_time" not in data or data["progression_time"].dtype.kind not in "iuf":
-            raise TrialDataError(
+            raise _lacking(
                 "This method needs each patient's time of progression. Name its column in "
                 "read_trial with progression_time=."
             )
-        given, patients = data["progression_time"].to_numpy(float, na_value=np.nan), self.patients
-        used = np.isin(patients.arm, self.arms)
-        if (wrong := used & ((given < 0) | (given > patients.time * (1 + ROUNDING)))).any():
-            raise TrialDataError(
-                "Column 'progression_time' is negative or later than 'time' "
-                f"({Origin(data.index, ids=self.ids).rows(wrong, given, patients.time)}). Correct "
-                "it, or leave it empty for patients who did not progress in follow-up."
+        given = data["progression_time"].to_numpy(float, na_value=np.nan)
+        used = np.isin(self.patients.arm, self.arms)
+        if (wrong := used & ((given < 0) | (given > time * (1 + ROUNDING)))).any():
+            raise _naming(
+                "Column 'progression_time' is negative or later than 'time'",
+                Origin(data.index, ids=self.ids).rows(wrong, given, time),
+                "Correct it, or leave it empty for patients who did not progress in follow-up.",
             )
-        # A switch with no earlier progression stands for one.
-        progression = np.fmin(np.minimum(given, patients.time), patients.switch)
-        return replace(patients, progression=progression)
+        return np.minimum(given, time)
+
+    @property
+    def _follows_progression(self) -> Array:
+        """For each switch, whether it does."""
+        return (self.progression <= self.patients.switch * (1 + ROUNDING))[self.patients.switched]
+
+    def switches_after_progression(self) -> tuple[str, bool]:
+        """How many there are, as a clause, and whether that is nearly all."""
+        follows = self._follows_progression
+        told = f"{follows.sum()} of the {len(follows)} switches follow progression"
+        return told, bool(follows.mean() >= _NEARLY_ALL)
+
+    def with_progression(self) -> Patients:
+        """A switch with no earlier progression stands for one."""
+        if count := (~self._follows_progression).sum():
+            self.choices.append(
+                f"A switch with no earlier progression counts as a progression ({count} of the "
+                f"{len(self._follows_progression)})."
+            )
+        return replace(self.patients, progression=np.fmin(self.progression, self.patients.switch))
 
     def with_time_on_treatment(self, name: str) -> Patients:
         data, time = self.trial.data, self.patients.time
@@ -134,10 +170,10 @@ class Inputs:
         given = pd.to_numeric(data[name].astype(object), errors="coerce").to_numpy(float)
         given = np.where(np.isclose(given, time, ROUNDING, 0), time, given)
         if (wrong := ~((given >= 0) & (given <= time))).any():
-            raise TrialDataError(
-                f"Column {name!r} must be a number from 0 to 'time', in the same unit "
-                f"({Origin(data.index, ids=self.ids).rows(wrong, data[name], time)}). Give each "
-                "patient's total time on the drug, which is 0 if they never took it."
+            raise _naming(
+                f"Column {name!r} must be a number from 0 to 'time', in the same unit",
+                Origin(data.index, ids=self.ids).rows(wrong, data[name], time),
+                "Give each patient's total time on the drug, which is 0 if they never took it.",
             )
         if untreated := (self.patients.switch < time) @ (1.0 * (given == 0) * (data["arm"] == 0)):
             self.notes.append(
@@ -156,7 +192,7 @@ class Inputs:
             latest = pd.Series(np.flatnonzero(by_then)).groupby(patient[by_then]).last()
             table = _joined(table, visits.iloc[latest.loc[used]])
         found = self._variables(terms, table, used)
-        self.faults += certain_switches(patients, used, table[found.sources])
+        self.flaws += certain_switches(patients, used, table[found.sources])
         matrix = np.zeros((len(found.names), len(patients.arm)))
         matrix[:, used] = found.matrix
         return replace(patients, at_progression=matrix), found
@@ -184,7 +220,7 @@ class Inputs:
         baseline = self._baseline(patients).iloc[rows.patient[used]]
         table = _joined(baseline, visits.iloc[source[used]])
         if "progression_time" in source_columns(terms, table) and not timing.after_progression:
-            raise TrialDataError(
+            raise _lacking(
                 "'progression_time' is not known until a patient progresses. No patient is dropped "
                 "for you: pass only_after_progression=True, or leave it out of the confounders."
             )
@@ -193,13 +229,6 @@ class Inputs:
         values[:, used] = found.matrix
         patients = replace(patients, rows=replace(rows, values=values), row_switch=switch)
         return patients, found, table[found.sources].set_axis(rows.patient[used])
-
-    def changes_on_switch_day(self, columns: list[str]) -> int:
-        """How many patients have a visit on the day of their switch that changes any of these."""
-        patient, visits = self._visits
-        values = visits[[name for name in columns if name in visits]].astype(object)
-        that_day = np.isclose(visits["time"], self.patients.switch[patient], ROUNDING, 0)
-        return int((values != values.shift()).any(axis=1)[that_day].sum())
 
     def _baseline(self, patients: Patients) -> pd.DataFrame:
         if patients.progression is None:
@@ -223,16 +252,38 @@ class Inputs:
         varies = np.ptp(matrix, axis=1) > 0
         spread = np.where(varies, matrix.std(axis=1), 1.0)
         centred = (matrix - matrix.mean(axis=1, keepdims=True)) * varies[:, np.newaxis]
-        return Variables(list(columns), spread, centred / spread[:, np.newaxis], sources)
+        names = _without_rare_levels(list(columns), coded, patient)
+        return Variables(names, spread, centred / spread[:, np.newaxis], sources)
 
     def _require_values(self, table: pd.DataFrame, patient: Array) -> None:
         for name, column in table.items():
             if len(lacking := self.ids.iloc[np.unique(patient[column.isna().to_numpy()])]):
-                raise TrialDataError(
+                raise _naming(
                     f"{name!r} is missing, or not a finite number, for {len(lacking)} of the "
-                    f"patients (ids {', '.join(map(str, lacking[:5]))}). No patient is dropped for "
-                    "you: correct or impute those values, or leave it out."
+                    "patients",
+                    f"ids {', '.join(map(str, lacking[:5]))}",
+                    "No patient is dropped for you: correct or impute those values, or leave it "
+                    "out.",
                 )
+
+
+def _lacking(message: str) -> TrialDataError:
+    """A refusal that names no patient."""
+    return TrialDataError(message, shareable=message)
+
+
+def _naming(fault: str, patients: str, remedy: str) -> TrialDataError:
+    return TrialDataError(f"{fault} ({patients}). {remedy}", shareable=f"{fault}. {remedy}")
+
+
+def _without_rare_levels(names: list[str], coded: pd.DataFrame, patient: Array) -> list[str]:
+    for _, column in coded.select_dtypes("category").items():
+        counts = pd.Series(patient).groupby(column, observed=False).nunique()
+        for number, level in enumerate(counts.index[counts < _FEWEST_NAMED], start=1):
+            for form in ("[T.{}]", "[{}]"):
+                hidden = form.format(f"rare level {number}")
+                names = [name.replace(form.format(level), hidden) for name in names]
+    return names
 
 
 def listed_terms(option: str, terms: Any) -> list[str]:

@@ -9,11 +9,9 @@ import pandas as pd
 from scipy.special import ndtr, stdtr, stdtrit
 
 from ..numerics.intervals import critical_value, finding
-from .method import MATCHED
 
 Row = dict[str, Any]
-# Below this, the matched standard error is a ratio to something that is mostly noise.
-_WEAKEST_Z = 1.0
+MATCHED = "matched to intention to treat"
 # Estimating psi cannot add precision, so an error far below the Cox model's own is an accident.
 _LEAST_SHARE_OF_ERROR = 0.5
 
@@ -30,11 +28,11 @@ class Intervals:
         return _row(value, critical_value(self.prob) * error, 2 * ndtr(-abs(z)), how)
 
     def resampled(self, value: float, replicates: pd.DataFrame, column: str) -> Row:
-        values = replicates.get(column, pd.Series(dtype=float)).dropna()
+        values = replicates[column].dropna()
         error, freedom = np.float64(values.std()), len(values) - 1
         if values.nunique() == 1:
             self.notes.append(f"No two resamples differ in {column}, so it has no interval.")
-            return _withheld(value)
+            return alone(value, "withheld")
         margin = stdtrit(freedom, (1 + self.prob) / 2) * error
         with np.errstate(all="ignore"):
             return _row(value, margin, 2 * stdtr(freedom, -abs(value / error)), "bootstrap")
@@ -53,27 +51,14 @@ class Intervals:
 
     def matched(self, value: float, error: float, z: float, psi: tuple[float, float] | None) -> Row:
         """With the p-value as randomised, if the estimate and `psi`'s interval agree with it."""
-        if abs(z) < _WEAKEST_Z and not math.isnan(value):
-            self.notes.append(
-                f"The hazard ratio's interval is matched to the test as randomised, whose z of "
-                f"{z:.2f} is so near 0 that its width means little. Use bootstrap=1000."
-            )
-        elif math.isnan(value + z):
-            return _withheld(value)
-        elif value / z < _LEAST_SHARE_OF_ERROR * error:
-            where = "on the other side of 1" if value / z < 0 else "too near 1 to share it"
-            return self._unmatched(value, z, f"the estimate, {math.exp(value):.3g}, lies {where}")
+        if math.isnan(value + z):
+            return alone(value, "withheld")
+        if not z or value / z < _LEAST_SHARE_OF_ERROR * error:
+            where = "on the other side of" if value * z < 0 else "too near"
+            return alone(value, f"withheld: {where} 1")
         if psi and finding(*psi) != self._finding(z):
-            return self._unmatched(value, z, "the test for psi finds otherwise")
-        return self.wald(value, abs(value / z) if z else math.inf, MATCHED, z)
-
-    def _unmatched(self, value: float, z: float, why: str) -> Row:
-        self.notes.append(
-            "The hazard ratio's interval and p-value are withheld. They would come from the test "
-            f"as randomised, which favours {'control' if z > 0 else 'treatment'} with p = "
-            f"{2 * ndtr(-abs(z)):.2g}, but {why}. Use bootstrap=1000."
-        )
-        return _withheld(value)
+            return alone(value, "withheld: psi's test differs")
+        return self.wald(value, value / z, MATCHED, z)
 
     def _finding(self, z: float) -> str:
         return finding(z - critical_value(self.prob), z + critical_value(self.prob))
@@ -84,5 +69,6 @@ def _row(value: float, margin: float, p_value: float, how: str) -> Row:
     return {"estimate": value, **ends, "p_value": p_value, "interval": how}
 
 
-def _withheld(value: float) -> Row:
-    return _row(value, np.nan, np.nan, "withheld")
+def alone(value: float, why: str) -> Row:
+    """An estimate with no interval."""
+    return _row(value, np.nan, np.nan, why)

@@ -1,6 +1,5 @@
 """Inverse probability of censoring weights (Robins and Finkelstein, 2000)."""
 
-from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -12,12 +11,12 @@ from ..numerics.regression.cox import cox
 from ..numerics.regression.newton import Regression
 from ..numerics.regression.risk_sets import RiskSets
 from .inputs import Terms
-from .over_time import run_over_time, timing_of
 from .patients import Patients, Rows, repeated
 from .procedure import Options, Procedure
 from .result import Adjustment
 from .switching_models import Timing
-from .weighting import Pieces, Weighting, weighting_options
+from .timing import TimingOptions
+from .weighting import Pieces, Weighting, run_weighting
 
 # A weight at every event time needs memory in the square of the trial's size.
 _MOST_PIECES = 2_000_000
@@ -26,16 +25,16 @@ _FEWEST_CUTS = 50
 
 def ipcw(
     data: pd.DataFrame,
-    visits: pd.DataFrame,
+    visits: pd.DataFrame | None = None,
     *,
     confounders: Terms = None,
     switching_model: str = "cox",
     spline_df: int = 3,
     stabilise: bool = True,
     truncate: tuple[float, float] | None = None,
-    only_after_progression: bool = False,
+    only_after_progression: bool | None = None,
     since_progression: bool | None = None,
-    switch_day_visits: str | None = None,
+    switch_day_visits: str = "before",
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Censor patients when they switch, and give more weight to similar patients who stay.
@@ -46,12 +45,12 @@ def ipcw(
     Parameters
     ----------
     data, visits
-        A trial table, and the result of `read_visits`.
+        A trial table, and the result of `read_visits` if any confounder changes over time.
     confounders
-        The whole list of columns or terms for the model of switching. By default, the covariates.
+        The columns or terms for the model of switching. They must be given, and ``[]`` says that
+        there are none. With stabilised weights, the covariates join them.
     switching_model
-        ``"cox"``, or ``"logistic"``, which needs evenly spaced visits and the right timing of the
-        decision to switch: see `switch_day_visits`.
+        ``"cox"``, or ``"logistic"``, which needs evenly spaced visits.
     spline_df
         The degrees of freedom of a logistic model's natural spline in time.
     stabilise
@@ -59,26 +58,28 @@ def ipcw(
     truncate
         Two quantiles, such as ``(0, 0.99)``, within which to hold each arm's weights.
     only_after_progression
-        Count as able to switch only those who have progressed. It needs ``progression_time``.
+        Count as able to switch only those who have progressed. By default it is True if nine in
+        ten switches follow a ``progression_time``. Any other switch then counts as a progression.
     since_progression
-        With that, let the chance of a switch depend on the time since progression.
+        With that, let the chance of a switch depend on the time since progression. By default it
+        is True, unless the time since randomisation explains the switches better.
     switch_day_visits
         ``"before"`` if a visit's values were known when a switch on that day, or soon after, was
-        decided; ``"after"`` if those of that day were not. Left unchosen, this is ``"after"`` and
-        `since_progression` is False, and a warning says if either matters.
+        decided; ``"after"`` if those of that day were not.
     **shared
         The options that all of `adjust` takes.
 
     Examples
     --------
-    >>> sp.adjust.ipcw(data, visits, covariates=["age"], confounders=["age", "ecog"])
+    >>> sp.adjust.ipcw(data, visits, covariates=["age"], confounders=["ecog"])
     """
     check_choice("switching_model", switching_model, ("cox", "logistic"))
     run = Procedure(data, visits, **shared)
-    timing = timing_of(spline_df, switch_day_visits, only_after_progression, since_progression)
+    given = TimingOptions(spline_df, switch_day_visits, only_after_progression, since_progression)
+    if switching_model == "logistic":
+        run.inputs.require_visits()
     kind = _CoxIpcw if switching_model == "cox" else _Ipcw
-    method = partial(kind, **weighting_options(run, stabilise, truncate))
-    return run_over_time(run, confounders, timing, method)
+    return run_weighting(run, kind, confounders, given, stabilise, truncate)
 
 
 class _Ipcw(Weighting):

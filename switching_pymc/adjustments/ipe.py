@@ -31,8 +31,8 @@ def ipe(
     """Estimate the model of `rpsftm` with a parametric failure-time model in place of a test.
 
     The estimate is the `psi` that the failure-time model returns when it is fitted to the times
-    adjusted by that same `psi`. It assumes what `rpsftm` does, and the `family` too. `psi` has an
-    interval only with a bootstrap. The arguments are those of `rpsftm`.
+    adjusted by that same `psi`. It assumes what `rpsftm` does, and the `family` too. The arguments
+    are those of `rpsftm`.
 
     Examples
     --------

@@ -17,7 +17,6 @@ from .patients import Patients
 
 # The key of a psi that both arms share.
 COMMON = "common"
-MATCHED, PSI_AS_KNOWN = "matched to intention to treat", "takes psi as known"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +39,14 @@ class Adjusted:
 
 @dataclass(eq=False)
 class Details:
-    """What a method finds on the way, for the real trial. Dicts are keyed as `Adjusted.psi` is."""
+    """What a method finds on the way, for the real trial. Dicts are keyed as `Adjusted.psi` is.
+
+    `notes` and `flaws` are as in `Inputs`. If psi is `resampled`, its `intervals` are not shown.
+    """
 
     critical: float
     notes: list[str]
+    flaws: list[str]
     resampled: bool
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     z: dict[str, pd.Series] = field(default_factory=dict)
@@ -70,10 +73,9 @@ class Method(ABC):
     """`arms` are those with switches in the real trial."""
 
     label: ClassVar[str]
-    # How the hazard ratio's interval is found without a bootstrap.
-    interval: ClassVar[str]
-    # Whether patients of every kind must sometimes stay on their own treatment.
-    needs_stayers: ClassVar[bool] = False
+    # Whether psi is found by comparing the arms as randomised, and whether by a test of them.
+    compares_arms: ClassVar[bool] = False
+    tests_arms: ClassVar[bool] = False
 
     arms: list[int]
     ties: str

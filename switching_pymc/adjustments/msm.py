@@ -9,11 +9,11 @@ import pandas as pd
 from ..errors import check_flag
 from ..numerics.arrays import Array
 from .inputs import Terms
-from .over_time import run_over_time, timing_of
 from .patients import Patients, Rows
 from .procedure import Options, Procedure
 from .result import Adjustment
-from .weighting import Weighting, weighting_options
+from .timing import TimingOptions
+from .weighting import Weighting, run_weighting
 
 
 def msm(
@@ -25,9 +25,9 @@ def msm(
     stabilise: bool = True,
     truncate: tuple[float, float] | None = None,
     arm_by_switch: bool = True,
-    only_after_progression: bool = False,
+    only_after_progression: bool | None = None,
     since_progression: bool | None = None,
-    switch_day_visits: str | None = None,
+    switch_day_visits: str = "before",
     **shared: Unpack[Options],
 ) -> Adjustment:
     """Weight patients as `ipcw`'s logistic model does, but keep their time after a switch.
@@ -38,13 +38,13 @@ def msm(
 
     Examples
     --------
-    >>> sp.adjust.msm(data, visits, covariates=["age"], confounders=["age", "ecog"])
+    >>> sp.adjust.msm(data, visits, covariates=["age"], confounders=["ecog"])
     """
     run = Procedure(data, visits, **shared)
-    timing = timing_of(spline_df, switch_day_visits, only_after_progression, since_progression)
-    options = weighting_options(run, stabilise, truncate)
-    method = partial(_Msm, **options, arm_by_switch=check_flag("arm_by_switch", arm_by_switch))
-    return run_over_time(run, confounders, timing, method)
+    given = TimingOptions(spline_df, switch_day_visits, only_after_progression, since_progression)
+    method = partial(_Msm, arm_by_switch=check_flag("arm_by_switch", arm_by_switch))
+    run.inputs.require_visits()
+    return run_weighting(run, method, confounders, given, stabilise, truncate)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,8 +1,7 @@
 """What happens around any method: its options, the hazard ratio, its intervals and its cautions."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -10,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import (
+    MOST,
     FitWarning,
     NotEstimableError,
-    TrialDataError,
     check_choice,
     check_count,
     check_names,
@@ -24,17 +23,17 @@ from ..numerics.regression.risk_sets import log_rank_z
 from ..parallel.executors import Workers, check_executor
 from ..trial.switching import describe_switches
 from .adjusted_curves import Steps, unswitched_rows
-from .bootstrap import bootstrap, estimates
+from .bootstrap import RESAMPLES, SEED, bootstrap
 from .cautions import thin_rows
 from .diagnostics import add_bands, tables_of, unswitched
 from .inputs import Inputs, Terms, listed_terms
-from .intervals import Intervals, Row
-from .method import COMMON, MATCHED, PSI_AS_KNOWN, Adjusted, Details, Method, plain
+from .intervals import Intervals, Row, alone
+from .method import COMMON, Adjusted, Details, Method, plain
 from .patients import Patients
-from .result import Adjustment
+from .result import MATCHED_ROW, Adjustment
 
-# In standard errors. A bias of half of one takes a 95% interval's coverage to 92%.
-_SHIFT_THAT_MATTERS, _VISIBLE_SHIFT = 0.5, 0.1
+# Resamples that fail are the extreme ones, so leaving out more would narrow the interval.
+_MOST_FAILED = 0.05
 
 
 class RunOptions(TypedDict, total=False):
@@ -61,37 +60,10 @@ class Settings:
     strata: str | Sequence[str] | None = None
     ties: str = "efron"
     prob: float = 0.95
-    bootstrap: int = 0
+    bootstrap: int = RESAMPLES
     seed: int | None = None
     executor: Workers = None
     progress: bool = True
-
-
-@dataclass(frozen=True)
-class Alternative:
-    """The same analysis with an `option` that the user has left unchosen.
-
-    If its `cause` `is_evident` in the data, any visible change in the estimate is worth a note.
-    """
-
-    cause: str
-    option: str
-    advice: str
-    prepare: Callable[[], tuple[Method, Patients]]
-    is_evident: bool = False
-
-    def notes(self, log_ratio: float, error: float) -> list[str]:
-        other = np.nan
-        with contextlib.suppress(TrialDataError), np.errstate(all="ignore"):
-            other = estimates(*self.prepare())["log_hazard_ratio"]
-        least = _VISIBLE_SHIFT if self.is_evident else _SHIFT_THAT_MATTERS
-        if abs(other - log_ratio) > least * error:
-            found = f"the hazard ratio is {np.exp(other):.3g}, not {np.exp(log_ratio):.3g}"
-        elif self.is_evident and np.isnan(other):
-            found = "there is no estimate"
-        else:
-            return []
-        return [f"{self.cause} With {self.option}, {found}. {self.advice}"]
 
 
 class Procedure:
@@ -102,7 +74,7 @@ class Procedure:
         self.settings = given = Settings(**options)
         self.critical = critical_value(given.prob)
         check_choice("ties", given.ties, TIES)
-        check_count("bootstrap", given.bootstrap, 2 if given.bootstrap else 0)
+        check_count("bootstrap", given.bootstrap, 2 if given.bootstrap else 0, MOST["resamples"])
         check_executor(given.executor)
         trial = describe_switches(data, given.switch_arm, given.other_arm_switches)
         terms = (listed_terms(name, getattr(given, name)) for name in ("covariates", "strata"))
@@ -114,54 +86,59 @@ class Procedure:
         return {"arms": self.inputs.arms, "ties": self.settings.ties}
 
     def confounders(self, given: Terms) -> list[str]:
-        terms = self.inputs.covariate_terms if given is None else listed_terms("confounders", given)
         if given is None:
-            self.inputs.notes.append(
-                "No confounders were named, so this assumes that nothing"
-                f"{' but the covariates' if terms else ''} bears on both switching and survival. "
-                "Name them with confounders=."
+            raise NotEstimableError(
+                "This method needs the confounders: all that bears on both switching and survival. "
+                "Name them with confounders=, or say that there are none with confounders=[]."
             )
-        return terms
+        return listed_terms("confounders", given)
 
-    def result(
-        self,
-        method: Method,
-        patients: Patients | None = None,
-        alternatives: Iterable[Alternative] = (),
-    ) -> Adjustment:
+    def result(self, method: Method, patients: Patients | None = None) -> Adjustment:
         patients, given, inputs = patients or self.inputs.patients, self.settings, self.inputs
-        details = Details(self.critical, [*inputs.faults, *inputs.notes], bool(given.bootstrap))
+        resamples_psi = bool(given.bootstrap) and not method.tests_arms
+        details = Details(
+            self.critical, [*inputs.faults, *inputs.notes], inputs.flaws, resamples_psi
+        )
         try:
             with np.errstate(all="ignore"):
                 adjusted = method.adjust(patients, details)
             log_ratio, error = self._log_ratio(method, patients, adjusted, details)
         except NotEstimableError as failure:
-            raise NotEstimableError(" ".join([*inputs.faults, str(failure)])) from None
+            reasons = [*inputs.faults, *details.flaws, str(failure)]
+            raise NotEstimableError(" ".join(reasons)) from None
+        if details.flaws and given.bootstrap:
+            raise NotEstimableError(" ".join(details.flaws))
         tables = tables_of(inputs, patients, adjusted, details)
         stayed = unswitched(tables["data"], adjusted)
+        details.notes += details.flaws
         details.notes += thin_rows(patients, stayed, not adjusted.psi, inputs.trial.time_unit)
-        for alternative in alternatives:
-            details.notes += alternative.notes(log_ratio, error)
-        replicates, curves = None, list[list[Steps]]()
-        if given.bootstrap:
-            run = given.bootstrap, given.seed, given.executor, given.progress
-            replicates, curves = bootstrap(method, patients, *run)
-            details.notes += _failures(replicates)
+        replicates, curves = self._resamples(method, patients, details.notes)
         add_bands(tables["curves"], curves, given.prob)
-        rows = self._ratios(method, patients, log_ratio, error, details, replicates)
+        intervals = Intervals(given.prob, details.notes)
+
+        def resampled(value: float, column: str) -> Row:
+            if replicates is None or not curves:
+                return alone(value, "withheld" if given.bootstrap else "needs a bootstrap")
+            return intervals.resampled(value, replicates, column)
+
+        rows = {"hazard_ratio": resampled(log_ratio, "log_hazard_ratio")}
+        rows |= _randomised_rows(method, patients, intervals, log_ratio, error, details)
+        for row in rows.values():
+            with np.errstate(over="ignore"):
+                row.update({end: np.exp(row[end]) for end in ("estimate", "lower", "upper")})
         for key, psi in adjusted.psi.items():
-            lower, upper = details.intervals.get(key, (np.nan, np.nan))
-            how = "from its test" if key in details.intervals else "needs a bootstrap"
-            rows[f"psi_{key}"] = {"estimate": psi, "lower": lower, "upper": upper, "interval": how}
-            if replicates is not None:
-                intervals = Intervals(given.prob, details.notes)
-                rows[f"psi_{key}"] = intervals.resampled(psi, replicates, f"psi_{key}")
+            if key in details.intervals and not resamples_psi:
+                ends = dict(zip(("lower", "upper"), details.intervals[key], strict=True))
+                rows[f"psi_{key}"] = alone(psi, "from its test") | ends
+            else:
+                rows[f"psi_{key}"] = resampled(psi, f"psi_{key}")
         for note in details.notes:
             warn(FitWarning(note))
         return Adjustment(
             method=method.label,
             undone=inputs.trial.undone,
             notes=(*details.notes, *inputs.trial.ignored_notes),
+            choices=tuple(inputs.choices),
             prob=given.prob,
             replicates=replicates,
             _estimates=pd.DataFrame.from_dict(rows, "index").rename_axis("quantity"),
@@ -173,39 +150,22 @@ class Procedure:
             **tables,
         )
 
-    def _ratios(
-        self,
-        method: Method,
-        patients: Patients,
-        log_ratio: float,
-        error: float,
-        details: Details,
-        replicates: pd.DataFrame | None,
-    ) -> dict[str, Row]:
-        """The summary's hazard ratios: adjusted, and as randomised."""
-        intervals = Intervals(self.settings.prob, details.notes)
-        has_covariates = len(patients.covariates) > 0
-        log_rank = log_rank_z(patients.time, patients.event, patients.arm, patients.stratum)
-        itt, itt_error = _as_randomised(method, patients)
-        z = intervals.test_as_randomised(log_rank, itt / itt_error, has_covariates)
-        if replicates is not None:
-            row = intervals.resampled(log_ratio, replicates, "log_hazard_ratio")
-        elif method.interval == MATCHED:
-            lent = z if has_covariates else log_rank
-            row = intervals.matched(log_ratio, error, lent, details.intervals.get(COMMON))
-        else:
-            row = intervals.wald(log_ratio, error, method.interval)
-            if method.interval == PSI_AS_KNOWN:
-                details.notes.append(
-                    "The hazard ratio's interval and p-value ignore the uncertainty in psi, so the "
-                    "interval is too narrow. Use bootstrap=1000."
-                )
-        as_randomised = intervals.wald(itt, itt_error, "Cox model", z)
-        rows = {"hazard_ratio": row, "itt_hazard_ratio": as_randomised}
-        for row in rows.values():
-            with np.errstate(over="ignore"):
-                row.update({end: np.exp(row[end]) for end in ("estimate", "lower", "upper")})
-        return rows
+    def _resamples(
+        self, method: Method, patients: Patients, notes: list[str]
+    ) -> tuple[pd.DataFrame | None, list[list[Steps]]]:
+        """As `bootstrap` gives them, but with no curves if they can give no interval."""
+        if not (given := self.settings).bootstrap:
+            return None, []
+        run = given.bootstrap, SEED if given.seed is None else given.seed
+        replicates, curves = bootstrap(method, patients, *run, given.executor, given.progress)
+        errors = replicates["error"][replicates["error"] != ""]
+        if len(errors) <= _MOST_FAILED * len(replicates):
+            return replicates, curves
+        notes.append(
+            f"{len(errors)} of {len(replicates)} resamples failed, so the bootstrap gives no "
+            f"interval. The first: {errors.iloc[0]}"
+        )
+        return replicates, []
 
     def _log_ratio(
         self, method: Method, patients: Patients, adjusted: Adjusted, details: Details
@@ -240,11 +200,20 @@ def _as_randomised(method: Method, patients: Patients) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _failures(replicates: pd.DataFrame) -> list[str]:
-    errors = replicates["error"][replicates["error"] != ""]
-    if errors.empty:
-        return []
-    return [
-        f"{len(errors)} of {len(replicates)} resamples failed and are left out, which may make the "
-        f"intervals too narrow. The first: {errors.iloc[0]}"
-    ]
+def _randomised_rows(
+    method: Method,
+    patients: Patients,
+    intervals: Intervals,
+    log_ratio: float,
+    error: float,
+    details: Details,
+) -> dict[str, Row]:
+    """Those of the summary that have the p-value as randomised."""
+    has_covariates, rows = len(patients.covariates) > 0, {}
+    log_rank = log_rank_z(patients.time, patients.event, patients.arm, patients.stratum)
+    itt, itt_error = _as_randomised(method, patients)
+    z = intervals.test_as_randomised(log_rank, itt / itt_error, has_covariates)
+    if method.compares_arms:
+        lent = z if has_covariates else log_rank
+        rows[MATCHED_ROW] = intervals.matched(log_ratio, error, lent, details.intervals.get(COMMON))
+    return rows | {"itt_hazard_ratio": intervals.wald(itt, itt_error, "Cox model", z)}

@@ -30,7 +30,6 @@ class Estimate:
     z: float
     note: str = ""
     adjustment: Adjustment | None = None
-    faulty_data: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,8 @@ class Question:
         if np.isnan(found.z):
             # Only a time ratio keeps its interval when its p-value is withheld.
             ends = found.lower - 1, found.upper - 1
-            return "not computed" if np.isnan(ends).any() else finding(*ends)
+            without = "not computed" if np.isnan(found.estimate) else "no interval"
+            return without if np.isnan(ends).any() else finding(*ends)
         return finding(found.z - self.critical, found.z + self.critical)
 
     def hazard_ratio(

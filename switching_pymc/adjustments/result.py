@@ -11,6 +11,12 @@ from ..trial.layout import aligned, html_with_notes, text_with_notes
 from .adjusted_curves import ArmRows, Steps, means_and_medians
 
 _PSI = "psi_"
+MATCHED_ROW = "hazard_ratio_itt_matched"
+_LABELS = {
+    "hazard_ratio": "Hazard ratio, adjusted",
+    MATCHED_ROW: "  ITT-matched",
+    "itt_hazard_ratio": "As randomised",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,6 +33,8 @@ class Adjustment:
         Whose switches were undone, as a clause such as "had no control patient switched".
     notes
         Reasons for caution.
+    choices
+        What was decided from the data, in words. See also `timing`.
     data
         The adjusted rows, to export or model further: ``id``, ``arm``, the interval from
         ``start`` to ``time``, ``event``, ``weight``, and the covariates and strata. The
@@ -44,7 +52,8 @@ class Adjustment:
         ``lost`` to recensoring or to censoring at the switch.
     coefficients
         Those of each ``model`` that was fitted, per unit of each term. One is NaN if its term is
-        constant, repeats others, or decides the response outright.
+        constant, repeats others, or decides the response outright. Each ``se`` takes `psi` and
+        the weights as known. A level that under five patients have is not named.
     weights, weights_over_time
         For `ipcw` and `msm`: the weights of each arm with switches, over all its rows and over
         those at risk at 40 times.
@@ -56,6 +65,7 @@ class Adjustment:
     undone: str
     prob: float
     notes: tuple[str, ...]
+    choices: tuple[str, ...]
     data: pd.DataFrame
     curves: pd.DataFrame
     events: pd.DataFrame
@@ -83,7 +93,21 @@ class Adjustment:
 
     @property
     def hazard_ratio_interval(self) -> tuple[float, float]:
+        """From the bootstrap. It is NaN without one, as is the `p_value`."""
         return self._ends("hazard_ratio")
+
+    @property
+    def itt_matched_interval(self) -> tuple[float, float] | None:
+        """For `rpsftm` and `ipe`, the hazard ratio's interval that has the p-value as randomised.
+
+        It needs no bootstrap. It is NaN where that p-value cannot be true of the estimate.
+        """
+        return self._ends(MATCHED_ROW) if MATCHED_ROW in self._estimates.index else None
+
+    @property
+    def timing(self) -> dict[str, str | bool] | None:
+        """The options of timing that a model of switching ran with, whether given or chosen."""
+        return getattr(getattr(self._origin[0], "timing", None), "options", None)
 
     @property
     def p_value(self) -> float:
@@ -110,13 +134,15 @@ class Adjustment:
         return _by_arm(self._roots)
 
     def summary(self) -> pd.DataFrame:
-        """The adjusted hazard ratio, that as randomised, and any `psi`.
+        """The adjusted hazard ratio, any ITT-matched interval, that as randomised, and any `psi`.
 
         The columns are ``estimate``, ``lower``, ``upper``, ``p_value``, and how the ``interval``
-        was found, or that it is ``"withheld"``, in which case a note says why.
+        was found, or that it is ``"withheld"``.
         """
         alone = {_PSI + key: "psi" for key in self._keys if len(self._keys) == 1}
-        return self._estimates.rename(index=alone)
+        table = self._estimates.rename(index=alone)
+        table.attrs = {"undone": self.undone}
+        return table
 
     def survival_summary(self, horizon: float | None = None) -> pd.DataFrame:
         """The adjusted curves' restricted means (``rmst``) and medians, and their differences.
@@ -145,9 +171,8 @@ class Adjustment:
         return float(self._estimates["lower"][name]), float(self._estimates["upper"][name])
 
     def _readable(self) -> pd.DataFrame:
-        labels = {"hazard_ratio": "Hazard ratio, adjusted", "itt_hazard_ratio": "As randomised"}
         rows = {
-            labels.get(name, name.replace("_", ", ")): (
+            _LABELS.get(name, name.replace("_", ", ")): (
                 f"{row.estimate:.3g}",
                 "" if pd.isna(row.lower) else f"{row.lower:.3g} to {row.upper:.3g}",
                 row.interval,
@@ -159,7 +184,12 @@ class Adjustment:
 
     def _told(self) -> list[str]:
         lost, seen = self.events["lost"].sum(), self.events["observed"].sum()
-        return [f"{self.title}. It loses {lost} of the {seen} events.", *self.notes]
+        told = f"{self.title}. It loses {lost} of the {seen} events."
+        if (resamples := self.replicates) is not None:
+            failed = (resamples["error"] != "").sum()
+            told += f" It was repeated on {len(resamples):,} resamples, with seed "
+            told += f"{resamples.attrs['seed']}{f', and {failed} failed' if failed else ''}."
+        return [told, *self.choices, *self.notes]
 
     def __repr__(self) -> str:
         table = self._readable()

@@ -74,7 +74,7 @@ class Search:
         for end in np.compress(closed & ~rejects, self.limits):
             details.notes.append(
                 f"The test stops rejecting again as psi nears {end:g}, so the interval of psi is "
-                "in doubt at that end. See plots.psi_search, and use a bootstrap."
+                "in doubt at that end. See plots.psi_search."
             )
         if np.isinf([lower, upper]).any():
             low, high = self.limits

@@ -36,7 +36,8 @@ def rpsftm(
     A patient's time without treatment is ``U = time_off + exp(psi) * time_on``. The estimate is
     the `psi` at which a test finds no difference in ``U`` between the arms. The model assumes one
     effect for all patients, whenever their treatment starts. Control patients are on treatment
-    after their switch, and treated patients are off it after theirs.
+    after their switch, and treated patients are off it after theirs. The interval of `psi` holds
+    the values that the test does not reject.
 
     Parameters
     ----------
@@ -56,8 +57,8 @@ def rpsftm(
         The multiple of `psi` that applies to patients who switch. At 1 the effect is common.
     time_on_treatment
         A column with each patient's total time on the drug, in place of what the switch time
-        implies. The adjusted treated arm never stops the drug, unless `other_arm_switches` is
-        ``"ignore"``, which keeps that arm as observed.
+        implies. If treated patients stop the drug, choose ``switch_arm="both"`` to undo that too,
+        or ``other_arm_switches="ignore"`` to keep their arm as observed.
     switch_arm, other_arm_switches, prob, **shared
         The options that all of `adjust` takes.
 
@@ -77,6 +78,7 @@ def rpsftm(
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Rpsftm(Structural):
     label = "Rank-preserving structural failure time model"
+    tests_arms = True
 
     test: str
 

@@ -13,7 +13,7 @@ from ..numerics.arrays import Array
 from ..numerics.regression.index_models import aft
 from ..numerics.regression.newton import Regression
 from ..trial.arms import ARMS
-from .method import COMMON, MATCHED, Adjusted, Details, Method, recensored
+from .method import COMMON, Adjusted, Details, Method, recensored
 from .patients import Patients
 from .procedure import Procedure
 from .result import Adjustment
@@ -61,7 +61,7 @@ class Counterfactuals:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Structural(Method):
-    interval = MATCHED
+    compares_arms = True
 
     family: str
     recensor: bool
@@ -112,9 +112,14 @@ def run_structural(
     if arm != "both" and run.settings.other_arm_switches == "ignore":
         method = replace(method, kept_arm=1 - ARMS.index(arm))
     elif arm == "control" and stops:
-        run.inputs.notes.append(
-            f"{stops} treated patients spent time off the drug, and are adjusted as if they had "
-            "never stopped it. Pass switch_arm='both' if you mean that, or "
+        raise InputError(
+            f"{stops} treated patients spent time off the drug. Pass switch_arm='both' to adjust "
+            "them as if they had never stopped it, or other_arm_switches='ignore' to keep their "
+            "arm as observed."
+        )
+    elif arm == "treated" and (starts := np.sum((patients.arm == 0) & (patients.on_treatment > 0))):
+        raise InputError(
+            f"{starts} control patients took the drug. Pass switch_arm='both' to undo that too, or "
             "other_arm_switches='ignore' to keep their arm as observed."
         )
     return run.result(method, patients)

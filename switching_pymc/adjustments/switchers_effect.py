@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ import pandas as pd
 from ..errors import FitWarning, InputError, NotEstimableError, check_choice, is_number
 from ..numerics.intervals import finding, nearest_crossing
 from ..trial.layout import html_with_notes, text_with_notes
+from ..trial.switching import describe_switches
 from .ipe import ipe
 from .rpsftm import rpsftm
 
 _METHODS = {"rpsftm": rpsftm, "ipe": ipe}
 _NUMBERS = ["psi", "hazard_ratio", "lower", "upper"]
+_MOST_EFFECTS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +44,8 @@ class EffectSweep:
     def _notes(self) -> list[str]:
         noted = self.table[self.table["note"] != ""].groupby("note", sort=False).groups
         places = {note: ", ".join(f"{at:g}" for at in effects) for note, effects in noted.items()}
-        return [self.text, *(f"At {where}: {note}" for note, where in places.items())]
+        lead = f"The hazard ratios are those {self.table.attrs['undone']}. {self.text}"
+        return [lead, *(f"At {where}: {note}" for note, where in places.items())]
 
     def _readable(self) -> pd.DataFrame:
         return self.table.drop(columns="note").round(3)
@@ -71,7 +75,8 @@ def switchers_effect_sweep(
         A hazard ratio that a decision turns on. The tipping point is where the estimate crosses
         it or, without one, where the interval's finding changes.
     **options
-        Those of the `method`.
+        Those of the `method`. The intervals are the ITT-matched ones, unless you ask for a
+        ``bootstrap`` at each value.
 
     Examples
     --------
@@ -82,10 +87,15 @@ def switchers_effect_sweep(
         raise InputError(f"threshold must be a hazard ratio, such as 0.8, not {threshold!r}.")
     if not pd.api.types.is_list_like(effects) or "switchers_effect" in options:
         raise InputError("List the values of switchers_effect in effects=, as [0, 0.5, 1].")
+    effects, options = list(islice(effects, _MOST_EFFECTS + 1)), {"bootstrap": 0} | options
+    if len(effects) > _MOST_EFFECTS:
+        raise InputError(f"effects can have at most {_MOST_EFFECTS:,} values.")
     rows = {k: _row(_METHODS[method], data, k, options) for k in dict.fromkeys([1, *effects])}
     table = pd.DataFrame.from_dict(rows, "index").sort_index()
     table.index = table.index.astype(float).rename("switchers_effect")
-    table.attrs = dict(data.attrs)
+    arms = options.get("switch_arm", "control"), options.get("other_arm_switches", "error")
+    undone = describe_switches(data, *arms).undone
+    table.attrs = {**data.attrs, "undone": undone}
     found = table.dropna(subset="hazard_ratio")
     if threshold is not None:
         margins, change = [found["hazard_ratio"] / threshold], f"hazard ratio crosses {threshold:g}"
@@ -97,11 +107,10 @@ def switchers_effect_sweep(
     if point is not None:
         where = f"where switchers have {point:.2g} times the others' effect on log time"
         text = f"The {change} {where}."
-    if threshold is None and not options.get("bootstrap"):
-        text += (
-            " These intervals keep the p-value of intention to treat, so their finding cannot "
-            "change. Give the hazard ratio that your decision turns on as threshold=."
-        )
+    if not options["bootstrap"]:
+        text += " The intervals are ITT-matched, so their finding cannot change."
+        if threshold is None:
+            text += " Give the hazard ratio that your decision turns on as threshold=."
     return EffectSweep(table, threshold, point, text)
 
 
@@ -114,7 +123,9 @@ def _row(method: Any, data: pd.DataFrame, effect: float, options: dict[str, Any]
         if effect == 1:
             raise
         return dict.fromkeys(_NUMBERS, np.nan) | {"finding": "not computed", "note": str(error)}
-    lower, upper = result.hazard_ratio_interval
+    lower, upper = (
+        result.hazard_ratio_interval if options["bootstrap"] else result.itt_matched_interval
+    )
     numbers = dict(zip(_NUMBERS, (result.psi, result.hazard_ratio, lower, upper), strict=True))
-    found = "not computed" if np.isnan(lower) else finding(1 - upper, 1 - lower)
+    found = "no interval" if np.isnan(lower) else finding(1 - upper, 1 - lower)
     return numbers | {"finding": found, "note": " ".join(result.notes)}

@@ -15,15 +15,24 @@ from .patients import Patients, Rows
 
 @dataclass(frozen=True)
 class Timing:
-    """How a model of switching treats time. None is False, where the user has not chosen.
+    """How a model of switching treats time.
 
     A decision comes at the end of a row, unless it `follows_visit` at the row's start.
     """
 
     spline_df: int
-    follows_visit: bool | None
+    follows_visit: bool
     after_progression: bool
-    since_progression: bool | None
+    since_progression: bool
+
+    @property
+    def options(self) -> dict[str, str | bool]:
+        """Those that would give it."""
+        return {
+            "switch_day_visits": "before" if self.follows_visit else "after",
+            "only_after_progression": self.after_progression,
+            "since_progression": self.since_progression,
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,20 +2,21 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, NotEstimableError, check_choice, check_flag, is_number
+from ..errors import InputError, NotEstimableError, check_choice, is_number
 from ..numerics.arrays import Array
 from ..numerics.regression.index_models import AFT_FAMILIES, aft
 from ..trial.arms import ARMS
 from ..trial.table import ROUNDING
-from .cautions import FEWEST
+from .cautions import FEWEST, few_stayers
 from .inputs import Inputs, Terms, Variables
-from .method import PSI_AS_KNOWN, Adjusted, Details, Method, plain, recensored
+from .method import Adjusted, Details, Method, plain, recensored
 from .patients import Patients
 from .procedure import Options, Procedure
 from .result import Adjustment
@@ -49,8 +50,8 @@ def two_stage(
     visits
         From `read_visits`, if any confounder changes over time.
     confounders
-        The whole list of columns or terms for that model, as they stood at progression. By
-        default, the covariates.
+        The whole list of columns or terms for that model, as they stood at progression. It must
+        be given, and ``[]`` says that there are none.
     family, recensor
         As in `rpsftm`.
     offset
@@ -61,7 +62,7 @@ def two_stage(
 
     Examples
     --------
-    >>> sp.adjust.two_stage(data, visits, confounders=["ecog"], bootstrap=1000)  # doctest: +SKIP
+    >>> sp.adjust.two_stage(data, visits, confounders=["ecog"])  # doctest: +SKIP
     """
     check_choice("family", family, AFT_FAMILIES)
     run = Procedure(data, visits, **shared)
@@ -75,15 +76,19 @@ def two_stage_options(inputs: Inputs, offset: float | None, recensor: bool) -> d
     if offset is not None and not (is_number(offset) and 0 <= offset < math.inf):
         raise InputError(f"offset must be a time of 0 or more, such as 1 day, not {offset!r}.")
     inputs.require_switches()
-    inputs.check_recensoring(check_flag("recensor", recensor))
+    inputs.check_recensoring(recensor)
+    seen, is_rule = inputs.switches_after_progression()
+    if not is_rule:
+        inputs.flaws.append(
+            f"The two-stage methods take switches to follow progression, but only {seen}. Use "
+            "rpsftm or ipcw."
+        )
     return {"offset": inputs.usual_offset() if offset is None else offset, "recensor": recensor}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TwoStage(Method):
     """Each arm has its own psi, by which its switchers' later times are rescaled."""
-
-    interval = PSI_AS_KNOWN
 
     confounders: Variables
     offset: float
@@ -150,25 +155,22 @@ class _Simple(TwoStage):
             details.intervals[ARMS[arm]] = -effect - margin, -effect + margin
             details.record("failure time", arm, fit, plain("switched"))
             details.record("failure time", arm, fit, self.confounders, first=1)
+            if (count := patients.switched[chosen].sum()) < FEWEST:
+                details.notes.append(
+                    f"Psi rests on only {count} {ARMS[arm]} patients who switched."
+                )
             waits = (patients.switch - patients.progression)[chosen]
-            details.notes += _doubts(ARMS[arm], waits, after)
+            details.flaws += [*few_stayers(patients, [arm]), *_late(ARMS[arm], waits, after)]
         return -effect
 
 
-def _doubts(arm: str, waits: Array, after: Array) -> list[str]:
-    """Why the progressors who did not switch may be no fair comparison."""
-    switched, notes = ~np.isnan(waits), []
-    if min(switched.sum(), (~switched).sum()) < FEWEST:
-        notes.append(
-            f"Of the {arm} patients who progressed, {switched.sum()} switched and "
-            f"{(~switched).sum()} did not. The simple two-stage method cannot work with so few to "
-            "compare, and its psi may be far out."
-        )
+def _late(arm: str, waits: Array, after: Array) -> Iterator[str]:
+    switched = ~np.isnan(waits)
     ended = np.sort(after[~switched]).searchsorted(waits[switched]).mean() / (~switched).sum()
     if ended > _MOST_HEAD_START:
-        notes.append(
+        yield (
             f"Switches in the {arm} arm come too long after progression for the simple two-stage "
             f"method: by the time of a switch, {ended:.0%} of those who did not switch had had "
-            "their event or been censored. It credits the wait to the switch. Use g_estimation."
+            "their event or been censored. It would credit the wait to the switch. Use "
+            "g_estimation."
         )
-    return notes

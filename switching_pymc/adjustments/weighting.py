@@ -1,6 +1,7 @@
 """Weights that make those who stay stand for those who switch: what `ipcw` and `msm` share."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, cast
 
@@ -10,11 +11,14 @@ from ..errors import InputError, check_flag, is_number
 from ..numerics.arrays import Array
 from ..numerics.regression.newton import Regression
 from ..trial.arms import ARMS
-from .inputs import Variables
+from .cautions import certain_switches, few_stayers
+from .inputs import Terms, Variables
 from .method import Adjusted, Details, Method
 from .patients import Patients, Rows
 from .procedure import Procedure
+from .result import Adjustment
 from .switching_models import Decisions, Timing, chances_to_switch
+from .timing import TimingOptions
 
 # Above this, one patient stands for so many that they can decide the estimate.
 _EXTREME_WEIGHT = 10.0
@@ -34,8 +38,6 @@ class Pieces:
 class Weighting(Method):
     """Its models of switching are logistic, unless `_pieces` and `_log_chances` are replaced."""
 
-    interval = "robust, takes the weights as known"
-    needs_stayers = True
     intercepts: ClassVar[int] = 1
 
     timing: Timing
@@ -83,9 +85,8 @@ class Weighting(Method):
         untruncated, weights = self._weights(numerator - denominator, arm)
         if details:
             details.untruncated = untruncated
-            details.notes += self._lacking_confounders()
             for code in self.arms:
-                details.notes += self._doubts(ARMS[code], weights[arm == code], details.resampled)
+                details.notes += self._doubts(ARMS[code], weights[arm == code])
         marginal = None
         if self.stabilise and len(patients.covariates) + len(patients.indicators):
             numerator = chances("numerator", patients.without_baseline(), None)
@@ -126,22 +127,13 @@ class Weighting(Method):
                 held[own] = weights[own].clip(*np.quantile(weights[own], self.truncate))
         return weights, held
 
-    def _lacking_confounders(self) -> list[str]:
-        absent = [name for name in self.covariates.names if name not in self.confounders.names]
-        return [
-            f"The weights' numerator has {', '.join(absent)}, which the confounders lack. List the "
-            "covariates among the confounders too."
-        ] * bool(self.stabilise and absent)
-
-    def _doubts(self, arm: str, weights: Array, resampled: bool) -> list[str]:
+    def _doubts(self, arm: str, weights: Array) -> list[str]:
         notes = []
         if weights.max() > _EXTREME_WEIGHT:
             notes.append(
                 f"The weights in the {arm} arm are extreme, up to {weights.max():.3g}: a few "
-                "patients stand for many who switched, and the estimate and its interval are "
-                "unreliable. See how far it moves with "
+                "patients stand for many who switched. See how far the estimate moves with "
                 + ("tighter truncation." if self.truncate else "truncate=(0, 0.99).")
-                + ("" if resampled else " Use a bootstrap.")
             )
         if self.stabilise and not 1 / _FURTHEST_MEAN < weights.mean() < _FURTHEST_MEAN:
             notes.append(
@@ -157,12 +149,33 @@ def _on_trial_clock(patients: Patients, patient: Array, times: Array) -> Array:
     return np.where(moved, patients.switch[patient], times)
 
 
-def weighting_options(run: Procedure, stabilise: bool, truncate: Any) -> dict[str, Any]:
+def run_weighting(
+    run: Procedure,
+    method_for: Callable[..., Weighting],
+    confounders: Terms,
+    given: TimingOptions,
+    stabilise: bool,
+    truncate: Any,
+) -> Adjustment:
     is_pair = np.shape(truncate) == (2,) and all(map(is_number, truncate))
     if truncate is not None and not (is_pair and 0 <= truncate[0] < truncate[1] <= 1):
         raise InputError(f"truncate must be two quantiles, such as (0.01, 0.99), not {truncate!r}.")
-    return run.basics | {
-        "covariates": run.inputs.covariates,
-        "stabilise": check_flag("stabilise", stabilise),
-        "truncate": None if truncate is None else tuple(truncate),
-    }
+    inputs = run.inputs
+    inputs.require_switches()
+    terms = run.confounders(confounders)
+    if check_flag("stabilise", stabilise):
+        # The weights are valid only if their denominator has all that their numerator does.
+        terms = list(dict.fromkeys([*terms, *inputs.covariate_terms]))
+    timing, patients = given.settled(inputs)
+    patients, found, values = inputs.over_time(patients, terms, timing)
+    inputs.flaws += certain_switches(patients, values.index.to_numpy(), values)
+    inputs.flaws += few_stayers(patients, inputs.arms if timing.after_progression else [])
+    method = method_for(
+        **run.basics,
+        timing=timing,
+        confounders=found,
+        covariates=inputs.covariates,
+        stabilise=bool(stabilise),
+        truncate=None if truncate is None else tuple(truncate),
+    )
+    return run.result(method, patients)

@@ -1,6 +1,7 @@
 """The command that compares the standard adjustments."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from ..report.runs.options import ADJUST, ADJUST_SHARES, READING, RESULTS
@@ -34,31 +35,36 @@ def adjust(
         return
     show_reading(document["data"])
     _show_comparison(document["tables"]["comparison"])
-    if chosen.bootstrap:
-        say(f"Seed: {document['options']['seed']}")
+    if count := document["options"]["bootstrap"]:
+        say(f"Bootstrap: {count:,} resamples. Seed: {document['options']['seed']}")
     if chosen.out:
         say(f"Saved in {chosen.out.resolve()} (adjusted/ contains patient data)")
 
 
 def _show_comparison(table: Any) -> None:
     """Methods that share a note share its number."""
-    notes = list(dict.fromkeys(filter(None, table["note"])))
+    notes = list(dict.fromkeys(filter(None, table[["choices", "note"]].to_numpy().ravel())))
     for question, methods in table.groupby("estimates", sort=False):
         say(f"{question}:")
-        rows = [
-            (
-                f"  {row.label}" + (f" [{notes.index(row.note) + 1}]" if row.note else ""),
-                *(("not computed", "") if row.finding == "not computed" else _estimate(row)),
-            )
-            for row in methods.itertuples()
-        ]
-        show_table(rows, labels=3)
+        show_table([line for row in methods.itertuples() for line in _lines(row, notes)], labels=3)
         say()
     say("The brackets hold 95% confidence intervals.")
+    if table["itt_matched_lower"].notna().any():
+        say("An ITT-matched interval keeps the p-value of intention to treat.")
     for number, note in enumerate(notes, start=1):
         say(wrapped(f"[{number}] {in_flags(note)}", "    "))
 
 
-def _estimate(row: Any) -> tuple[str, str]:
-    ends = "" if math.isnan(row.lower) else f" ({row.lower:.3g} to {row.upper:.3g})"
-    return f"{row.estimate:.3g}{ends}", row.measure
+def _lines(row: Any, notes: list[str]) -> Iterator[tuple[str, str, str]]:
+    marks = "".join(f" [{notes.index(note) + 1}]" for note in (row.choices, row.note) if note)
+    if row.finding == "not computed":
+        yield f"  {row.label}{marks}", "not computed", ""
+        return
+    yield f"  {row.label}{marks}", _estimate(row.estimate, row.lower, row.upper), row.measure
+    if not math.isnan(row.itt_matched_lower):
+        matched = _estimate(row.estimate, row.itt_matched_lower, row.itt_matched_upper)
+        yield "    with its ITT-matched interval", matched, row.measure
+
+
+def _estimate(value: float, lower: float, upper: float) -> str:
+    return f"{value:.3g}" + ("" if math.isnan(lower) else f" ({lower:.3g} to {upper:.3g})")

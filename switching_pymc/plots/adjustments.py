@@ -20,7 +20,7 @@ _MAKERS = "a method of sp.adjust"
 def adjusted_survival(result: Adjustment, *, at_risk: bool = True, ax: Axes | None = None) -> Axes:
     """Each arm's Kaplan-Meier curve as observed, and as adjusted for switching.
 
-    The adjusted curves have their numbers `at_risk` and, after a bootstrap, their bands.
+    The adjusted curves have their numbers `at_risk` and the bootstrap's bands.
 
     Examples
     --------
@@ -38,7 +38,7 @@ def adjusted_survival(result: Adjustment, *, at_risk: bool = True, ax: Axes | No
         arm = np.repeat([0, 1], list(map(len, ends)))
         numbers_at_risk(ax, pd.DataFrame({"arm": arm, "time": np.concatenate(ends)}))
         note += " The numbers at risk are those of the adjusted curves."
-    style.set_title(ax, "Survival as observed, and had nobody switched", [note])
+    style.set_title(ax, f"Survival as observed, and {result.undone}", [note])
     return ax
 
 
@@ -47,7 +47,7 @@ def untreated_survival(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.untreated_survival(sp.rpsftm(data))
+    >>> sp.plots.untreated_survival(sp.rpsftm(data, bootstrap=0))
     """
     check_result(result, Adjustment, _MAKERS)
     _require("untreated" in set(result.curves["curve"]), result, "untreated times", "rpsftm or ipe")
@@ -62,14 +62,14 @@ def lost_events(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.lost_events(sp.rpsftm(data))
+    >>> sp.plots.lost_events(sp.rpsftm(data, bootstrap=0))
     """
     ax = _curves(result, ("observed", "adjusted"), "events", ax)
     ax.set(ylim=(0, None), ylabel="Events so far")
     lost = " and ".join(
         f"{row.lost} of {row.observed} in the {arm} arm" for arm, row in result.events.iterrows()
     )
-    style.set_title(ax, "Events lost to the adjustment", [f"{result.method}. It loses {lost}."])
+    style.set_title(ax, "Events lost to the adjustment", [f"{result.title}. It loses {lost}."])
     return ax
 
 
@@ -78,7 +78,7 @@ def psi_search(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.psi_search(sp.rpsftm(data))
+    >>> sp.plots.psi_search(sp.rpsftm(data, bootstrap=0))
     """
     check_result(result, Adjustment, _MAKERS)
     _require(result.z is not None, result, "test statistic", "rpsftm or g_estimation")
@@ -92,7 +92,7 @@ def psi_search(result: Adjustment, *, ax: Axes | None = None) -> Axes:
         ax.plot(roots, np.zeros(len(roots)), "o", color=colour, markersize=5, label=told)
     style.zero_line(ax)
     ax.set(xlabel="psi (below 0, the treatment received lengthens life)", ylabel="z")
-    style.set_title(ax, "The search for psi", [f"{result.method}. z should cross zero once."])
+    style.set_title(ax, "The search for psi", [f"{result.title}. z should cross zero once."])
     style.add_legend(ax)
     return ax
 
@@ -102,7 +102,7 @@ def weights(result: Adjustment, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> sp.plots.weights(sp.adjust.ipcw(data, visits))
+    >>> sp.plots.weights(sp.adjust.ipcw(data, visits, confounders=["ecog"], bootstrap=0))
     """
     check_result(result, Adjustment, _MAKERS)
     table = _require(result.weights_over_time, result, "weights", "ipcw or msm")
@@ -114,7 +114,7 @@ def weights(result: Adjustment, *, ax: Axes | None = None) -> Axes:
     ax.axhline(1, color=style.GREY, linewidth=0.8)
     ax.set(xlim=(0, None), yscale="log", ylabel="Weight")
     style.ratio_ticks(ax.yaxis)
-    note = f"{result.method}. The mean, which is near 1 if they are stabilised, and the range."
+    note = f"{result.title}. The mean, which is near 1 if they are stabilised, and the range."
     title = "Weights of the patients at risk"
     return style.finish(ax, table.attrs.get("time_unit"), title, [note], loc="upper left")
 
@@ -134,7 +134,7 @@ def switchers_effect(sweep: EffectSweep, *, ax: Axes | None = None) -> Axes:
     for draw, value in ((ax.axhline, sweep.threshold), (ax.axvline, sweep.tipping_point)):
         if value is not None:
             draw(value, color=style.GREY, linestyle=":")
-    ax.set(yscale="log", ylabel="Hazard ratio had nobody switched")
+    ax.set(yscale="log", ylabel=f"Hazard ratio {table.attrs['undone']}")
     ax.set_xlabel("Switchers' effect, as a multiple of the others' (1 is a common effect)")
     style.ratio_ticks(ax.yaxis)
     style.set_title(ax, "If switchers gain less, or more", [sweep.text])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL
+from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL, TIME_RATIO
 from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import hazard_ratio
 from ..effects.summary import interval
@@ -33,10 +33,7 @@ class _Line(NamedTuple):
 
     @property
     def on_axis(self) -> Any:
-        """A time ratio is inverted, so that a benefit lies on the left for every method."""
-        if self.measure.startswith("time ratio"):
-            with np.errstate(divide="ignore"):
-                return 1 / np.array(self.values)[[0, 2, 1]]
+        """Anything else would pass for a hazard ratio there."""
         return np.array(self.values) if "hazard ratio" in self.measure else None
 
 
@@ -45,16 +42,17 @@ def methods(
 ) -> Axes:
     """A forest plot of `compare_methods`, with a fit of the same trial among them.
 
-    The fit gives its `hazard_ratio` had nobody switched, up to the comparison's horizon. For its
-    leading stratum, a multi-state fit gives the same, and a time-ratio fit their time ratio.
+    The fit gives its `hazard_ratio` with its switches undone, up to the comparison's horizon. For
+    its leading stratum, a multi-state fit gives the same, and a time-ratio fit their time ratio.
 
     Examples
     --------
-    >>> sp.plots.methods(sp.compare_methods(data))
+    >>> sp.plots.methods(sp.compare_methods(data, bootstrap=200))
     """
     if not (isinstance(comparison, pd.DataFrame) and "estimates" in comparison):
         raise InputError("This takes the table that compare_methods returns.")
-    prob, shown = comparison.attrs.get("prob", 0.95), comparison.dropna(subset="lower")
+    prob, shown = comparison.attrs.get("prob", 0.95), comparison.dropna(subset="estimate")
+    shown = shown.drop("itt_logrank", errors="ignore")
     lines = [
         _Line(
             *(row["estimates"], row["label"], row["measure"]),
@@ -65,7 +63,7 @@ def methods(
     ]
     notes = [
         f"Estimates and {100 * prob:g}% intervals. An open marker has a note in the table.",
-        "A time ratio is drawn inverted, and a difference is not drawn.",
+        "Only hazard ratios are drawn.",
     ]
     if idata is not None:
         model = (fitted := read_fit(idata)).analysis.model
@@ -104,27 +102,28 @@ def methods(
 def _model_lines(fitted: Fitted, horizon: float, prob: float, doubtful: bool) -> Iterator[_Line]:
     analysis, ratio = fitted.analysis, fitted.lead_ratio
     label = analysis.model.noun.removeprefix("the ").capitalize()
-    label += ", one arm's switches" * bool(analysis.ignored_switches)
     average = f"average hazard ratio to {duration(horizon, analysis.time_unit)}"
     found, model = {}, analysis.model
     if model.can(model.options, "unswitched"):
         found[HYPOTHETICAL] = average, hazard_ratio(fitted, horizon, "all", switching=False)
     lead = f"The effect of assignment on {model.whose(model.lead)}"
-    shown = (average, hazard_ratio(fitted, horizon)) if ratio is None else ("time ratio", ratio)
+    shown = (average, hazard_ratio(fitted, horizon)) if ratio is None else (TIME_RATIO, ratio)
     found[PRINCIPAL if model.lead == "never" else lead] = shown
     for question, (measure, draws) in found.items():
-        values, asked = np.ravel(interval(draws, prob)), question.format(**vars(analysis.words))
+        asked = question.format(**vars(analysis.words), undone=analysis.undone)
+        values = np.ravel(interval(draws, prob))
         yield _Line(asked, label, measure, values, doubtful, style.PALETTE[1])
 
 
 def _limits(lines: list[_Line]) -> tuple[float, float]:
     drawn = np.array([[1.0] * 3, *(line.on_axis for line in lines if line.on_axis is not None)])
     least, most = drawn[:, 0].min(), drawn[:, 0].max()
-    return max(drawn.min(), least / _WIDEST) / 1.1, min(drawn.max(), most * _WIDEST) * 1.1
+    return max(np.nanmin(drawn), least / _WIDEST) / 1.1, min(np.nanmax(drawn), most * _WIDEST) * 1.1
 
 
 def _draw(ax: Axes, line: _Line, place: float, ends: tuple[float, float]) -> None:
-    text = "{:.3g} ({:.3g} to {:.3g})".format(*line.values)
+    form = "{:.3g} (no interval)" if np.isnan(line.values[1]) else "{:.3g} ({:.3g} to {:.3g})"
+    text = form.format(*line.values)
     _write(ax, 1.02, place, text if line.measure == "hazard ratio" else f"{text}, {line.measure}")
     if (values := line.on_axis) is None:
         return

@@ -1,14 +1,12 @@
 """The standard methods as a report runs them, each with its main diagnostic."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
-from ..adjustments.comparison import ADJUSTMENTS, BASIC, METHODS, PRINCIPAL, answers, ask, table_of
-from ..adjustments.question import Estimate
+from ..adjustments.comparison import BASIC, METHODS, PRINCIPAL, answers, ask, table_of
 from ..adjustments.result import Adjustment
-from ..errors import warn
 from ..trial.switching import describe_switches
 from .runs.adjusting import adjust_options
 from .runs.options import ADJUST
@@ -28,6 +26,11 @@ class Comparison:
     both_arms: bool = False
 
     @property
+    def undone(self) -> str:
+        """Whose switches the methods undid, as a clause for a label."""
+        return self.table.attrs["undone"]
+
+    @property
     def main(self) -> list[str]:
         """One row for each kind of adjustment: without recensoring only if it could not be done."""
         stand_ins = {name: f"{name}_no_recensoring" for name in _KINDS}
@@ -44,12 +47,15 @@ class Comparison:
 
     def medians(self) -> pd.DataFrame:
         found = {name: each.survival_summary().loc["median"] for name, each in self.done.items()}
-        return pd.concat(found, names=["method"]).reset_index()
+        return pd.concat(found, names=["method"]).reset_index().assign(undone=self.undone)
 
     def diagnostics(self) -> pd.DataFrame:
         rows = [
             {
                 "method": name,
+                "undone": result.undone,
+                "hazard_ratio": result.hazard_ratio,
+                "resamples": self.table.attrs["bootstrap"],
                 "events": result.events["observed"].sum(),
                 "events_lost": result.events["lost"].sum(),
                 "diagnostic": _diagnostic(result),
@@ -60,37 +66,28 @@ class Comparison:
 
 
 def compare(run: Run, progress: bool) -> Comparison:
-    """Where both arms switch, every method that can do so allows for both."""
+    """The switches that are undone are those that the plan names, as for the adjust command."""
     plan, one_arm = run.plan, ask(run.analysis, run.horizon)
     if not (plan.group(ADJUST) or run.among_adjustments):
-        return Comparison(table_of(one_arm, answers(one_arm, BASIC)), {})
+        table = table_of(one_arm, answers(one_arm, BASIC))
+        return Comparison(table, {}, run.analysis.switch_arm == "both")
     options = adjust_options(plan)
     options.update(executor=run.executor, progress=progress)
     if isinstance(plan.covariates, Mapping):
         options["covariates"] = run.analysis.design.sources
-    both = bool(run.trial.data.groupby("arm")["switch_time"].count().all())
-    trial = describe_switches(run.trial.data, "both", "error") if both else run.analysis
+    trial = describe_switches(run.trial.data, plan.switch_arm, plan.other_arm_switches)
     question = ask(trial, run.horizon, visits=run.visits, **options)
     # Strata are those of one arm's switching.
     left_out = _TO_OTHER_ARM if plan.switch_to == "other_therapy" else ()
     names = [name for name in METHODS if not name.startswith(left_out)]
     principal = [name for name in names if METHODS[name].estimates == PRINCIPAL]
     found = answers(question, [name for name in names if name not in principal])
-    found = {name: _naming_no_patient(name, each) for name, each in found.items()}
     table = table_of(question, found)
-    whole = pd.concat([table, table_of(one_arm, answers(one_arm, principal))]).loc[names]
+    whole = pd.concat([table, table_of(one_arm, answers(one_arm, principal))])
+    whole = whole.iloc[pd.Index([*found, *principal]).get_indexer(names)]
     whole.attrs = table.attrs
-    return Comparison(whole, {n: e.adjustment for n, e in found.items() if e.adjustment}, both)
-
-
-def _naming_no_patient(name: str, found: Estimate) -> Estimate:
-    """A fault in the data lists its patients in brackets, and the page must name none."""
-    cause, bracket, _ = found.note.partition(" (")
-    if not (found.faulty_data and bracket):
-        return found
-    label = ADJUSTMENTS[name].label if name in ADJUSTMENTS else f"The row {name}"
-    warn(f"{label} could not be computed. {found.note}")
-    return replace(found, note=f"{cause}. The run printed which patients.")
+    adjustments = {name: each.adjustment for name, each in found.items() if each.adjustment}
+    return Comparison(whole, adjustments, trial.switch_arm == "both")
 
 
 def _diagnostic(result: Adjustment) -> str:

@@ -1,6 +1,5 @@
 """The comparison of methods that a plan names, and its files. Nothing here imports PyMC."""
 
-import secrets
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,9 +30,7 @@ def run_adjustments(
     if folder:
         folder.check([plan.file, plan.subjects, plan.visits, plan_file and plan_file.expanduser()])
     trial = load_trial(plan)
-    seed = secrets.randbits(31) if plan.seed is None else plan.seed
-    plan = replace(trial.plan, seed=seed, version=__version__)
-    options = adjust_options(plan)
+    options = adjust_options(plan := trial.plan)
     question = ask(
         describe_switches(trial.data, plan.switch_arm, plan.other_arm_switches),
         plan.horizon,
@@ -43,11 +40,15 @@ def run_adjustments(
         **options,
     )
     found = answers(question, METHODS)
+    used = {name: question.options[name] for name in ("bootstrap", "seed")}
+    plan = replace(plan, **used, version=__version__)
+    arms = {"switch_arm": plan.switch_arm, "other_arm_switches": plan.other_arm_switches}
     document = saving.document(
         "adjust",
         simulated=plan.simulated,
         horizon=question.horizon,
-        options=options | {"switch_arm": plan.switch_arm},
+        undone=question.trial.undone,
+        options=options | used | arms,
         data=trial.facts(),
         tables={"comparison": table_of(question, found).reset_index(), **_diagnostics(found)},
     )
@@ -69,11 +70,12 @@ def _diagnostics(found: dict[str, Estimate]) -> dict[str, pd.DataFrame]:
         "events": {name: result.events for name, result in results.items()},
         "weights": {n: r.weights for n, r in results.items() if r.weights is not None},
     }
+    timing = [{"method": name, **r.timing} for name, r in results.items() if r.timing]
     return {
         kind: pd.concat(tables, names=["method"]).reset_index()
         for kind, tables in parts.items()
         if tables
-    }
+    } | ({"timing": pd.DataFrame(timing)} if timing else {})
 
 
 def _save(folder: Folder, plan: Plan, document: dict[str, Any], found: dict[str, Estimate]) -> None:
@@ -94,5 +96,6 @@ def _save(folder: Folder, plan: Plan, document: dict[str, Any], found: dict[str,
         figure.savefig(forest, dpi=150)
         for name, file in _ROWS.items():
             if result := found[name].adjustment:
-                saving.write_csv(result.data, place / file, simulated=plan.simulated)
+                rows = result.data.assign(undone=result.undone)
+                saving.write_csv(rows, place / file, simulated=plan.simulated)
     pyplot.close(figure)

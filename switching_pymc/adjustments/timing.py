@@ -1,0 +1,105 @@
+"""How a model of switching treats time, and what the data say where the user has not chosen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, NotEstimableError, check_choice, check_count, check_flag
+from ..numerics.arrays import Array
+from ..numerics.regression.risk_sets import RiskSets
+from ..trial.table import ROUNDING
+from .inputs import Inputs
+from .patients import Patients
+from .switching_models import Timing
+
+_MOST_SPLINE_DF = 50
+# In standard errors, the excess of switches among patients who have progressed.
+_CLEAR_EXCESS = 3.0
+# In log-likelihood. Where neither clock is better by this much, both give much the same weights.
+_CLEAR_GAIN = 2.0
+
+
+@dataclass(frozen=True)
+class TimingOptions:
+    """As the user gave them. None leaves the choice to the data."""
+
+    spline_df: int
+    switch_day_visits: str
+    only_after_progression: bool | None
+    since_progression: bool | None
+
+    def __post_init__(self) -> None:
+        check_count("spline_df", self.spline_df, 0, _MOST_SPLINE_DF)
+        check_choice("switch_day_visits", self.switch_day_visits, ("before", "after"))
+        after, since = self.only_after_progression, self.since_progression
+        for name, flag in (("only_after_progression", after), ("since_progression", since)):
+            check_flag(name, flag is None or flag)
+        if since and not (after is None or after):
+            raise InputError("since_progression=True needs only_after_progression=True.")
+
+    def settled(self, inputs: Inputs) -> tuple[Timing, Patients]:
+        """With progressions if it needs them. What is chosen joins the `inputs`' `choices`."""
+        after, since = self.only_after_progression, self.since_progression
+        if after is None:
+            after = since or _only_after_progression(inputs)
+        patients = inputs.with_progression() if after else inputs.patients
+        if since is None:
+            since = after and _since_progression(inputs, patients)
+        follows_visit = self.switch_day_visits == "before"
+        return Timing(self.spline_df, follows_visit, bool(after), bool(since)), patients
+
+
+def _only_after_progression(inputs: Inputs) -> bool:
+    data = inputs.trial.data
+    if "progression_time" not in data or data["progression_time"].isna().all():
+        return False
+    seen, is_rule = inputs.switches_after_progression()
+    if not is_rule and _excess_after_progression(inputs) > _CLEAR_EXCESS:
+        raise NotEstimableError(
+            f"Progression makes a switch likelier, but only {seen}. Name a confounder that records "
+            "progression at the visits, and pass only_after_progression=False. Or, if the other "
+            "switches mark a progression that was not recorded, pass only_after_progression=True."
+        )
+    who = "only patients who have progressed" if is_rule else "all patients"
+    inputs.choices.append(
+        f"As {seen}, {who} are taken to be able to switch, as with "
+        f"only_after_progression={is_rule}."
+    )
+    return is_rule
+
+
+def _excess_after_progression(inputs: Inputs) -> float:
+    """The score test that progression raises the hazard of a switch, within arms."""
+    own = np.isin(inputs.patients.arm, inputs.arms)
+    patients = inputs.patients.take(np.flatnonzero(own))
+    end, progression = np.fmin(patients.switch, patients.time), inputs.progression[own]
+    has_progressed = progression <= end * (1 + ROUNDING)
+    entry = np.where(has_progressed, np.minimum(progression * (1 - 2 * ROUNDING), end), end)
+    sets = RiskSets.of(end, patients.switched, patients.arm)
+    share = RiskSets.of(end, patients.switched, patients.arm, entry).at_risk() / sets.at_risk()
+    excess = sets.events(has_progressed).sum() - sets.events() @ share
+    variance = sets.events() @ (share * (1 - share))
+    return float(excess / np.sqrt(variance)) if variance > 0 else 0.0
+
+
+def _since_progression(inputs: Inputs, patients: Patients) -> bool:
+    gain = 0.0
+    for arm in inputs.arms:
+        own = patients.take(np.flatnonzero((patients.arm == arm) & (patients.progression >= 0)))
+        start, stop = own.progression, np.fmin(own.switch, own.time)
+        gain += _fit(start, stop, own.switched) - _fit(0 * start, stop - start, own.switched)
+    since = bool(gain < _CLEAR_GAIN)
+    inputs.choices.append(
+        f"The time from randomisation explains the switches {'no ' * since}better than that from "
+        f"progression, so they are modelled as with since_progression={since}."
+    )
+    return since
+
+
+def _fit(start: Array, stop: Array, switched: Array) -> float:
+    """The log-likelihood of a rate of switching that changes at the switches' quartiles."""
+    edges = np.quantile(stop[switched], np.linspace(0, 1, 5))
+    counts = np.histogram(stop[switched], edges)[0]
+    exposure = np.diff([(stop.clip(max=edge) - start.clip(max=edge)).sum() for edge in edges])
+    rates = counts / np.maximum(exposure, np.finfo(float).eps)
+    return float(counts[counts > 0] @ np.log(rates[counts > 0]))
