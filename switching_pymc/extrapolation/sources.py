@@ -92,6 +92,7 @@ def _from_adjustment(result: Adjustment) -> Source:
     told = [
         f"{result.method}, with a hazard ratio of {result.hazard_ratio:.3g}. A draw resamples the "
         "patients, and repeats the adjustment and the fits.",
+        *result.choices,
         "AIC, BIC and the test of proportional hazards take the adjusted rows as if observed.",
     ]
     subject, doubts = f"all patients, {result.undone}", without_hazard_ratio(result.notes)
