@@ -33,7 +33,7 @@ from .effects.tables import principal_effects as principal_effects
 from .errors import FitWarning as FitWarning
 from .errors import TrialDataError as TrialDataError
 from .errors import TrialDataWarning as TrialDataWarning
-from .extrapolation.procedure import extrapolate as extrapolate
+from .lifetime.procedure import extrapolate as extrapolate
 from .model.fitted import priors_of as priors_of
 from .model.fixed_parameters import at_parameters as at_parameters
 from .model.fixed_parameters import log_likelihood as log_likelihood

@@ -3,9 +3,10 @@
 import contextlib
 import difflib
 import math
+import shlex
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from types import FrameType
 from typing import Any
@@ -19,6 +20,7 @@ MOST = {
     "times": 100_000,
     "patients": 10_000_000,
 }
+_FLAGS: set[str] = set()
 _UNSHARED = "The data do not allow it. Run it alone to see why, as the reason may name patients."
 
 
@@ -84,6 +86,35 @@ def warn(warning: Warning | str) -> None:
     while frame.f_back and is_ours(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def on_command_line(flags: Iterable[str]) -> Iterator[None]:
+    """Within it, messages spell these options as flags."""
+    _FLAGS.update(flags)
+    try:
+        yield
+    finally:
+        _FLAGS.clear()
+
+
+def option(name: str, value: Any = ...) -> str:
+    """An option, with any value, as this user would type it: a keyword, or a flag."""
+    if name not in _FLAGS:
+        return f"{name}=" if value is ... else f"{name}={value!r}"
+    flag = name.replace("_", "-")
+    if value is ... or isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    if isinstance(value, Mapping):
+        return " ".join(option(name, f"{key}={each}") for key, each in value.items())
+    if isinstance(value, list | tuple):
+        value = ",".join(map(str, value))
+    return f"--{flag} {shlex.quote('' if value is None else str(value))}"
+
+
+def advice(python: str, command_line: str) -> str:
+    """For a remedy that differs by more than an option's spelling."""
+    return command_line if _FLAGS else python
 
 
 def unknown_name(kind: str, name: object, allowed: Iterable[object]) -> str:

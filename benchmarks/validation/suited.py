@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from switching_pymc.numerics.regression.cox import cox
-from switching_pymc.numerics.regression.risk_sets import RiskSets
+from switching_pymc.adjustments.regression.cox import cox
+from switching_pymc.numerics.risk_sets import RiskSets
 
 PSI = -0.5
 _VISIT, _MEAN_UNTREATED = 0.1, 1.2

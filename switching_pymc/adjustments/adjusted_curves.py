@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.arrays import Array
-from ..numerics.regression.risk_sets import product_limit
+from ..numerics.risk_sets import product_limit
 from ..trial.arms import ARMS
 from .method import Adjusted
 from .patients import Patients

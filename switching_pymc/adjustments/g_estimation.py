@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.arrays import Array
-from ..numerics.regression.cox import cox
-from ..numerics.regression.newton import Regression
-from ..numerics.regression.risk_sets import RiskSets
+from ..numerics.risk_sets import RiskSets
 from ..trial.arms import ARMS
 from .inputs import Terms
 from .method import Details
 from .patients import Patients
 from .procedure import Options, Procedure
+from .regression.cox import cox
+from .regression.newton import Regression
 from .result import Adjustment
 from .roots import LIMITS, Search, check_limits
 from .switching_models import Decisions, Timing

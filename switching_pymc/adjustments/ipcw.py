@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..errors import check_choice
 from ..numerics.arrays import Array
-from ..numerics.regression.cox import cox
-from ..numerics.regression.newton import Regression
-from ..numerics.regression.risk_sets import RiskSets
+from ..numerics.risk_sets import RiskSets
 from .inputs import Terms
 from .patients import Patients, Rows, repeated
 from .procedure import Options, Procedure
+from .regression.cox import cox
+from .regression.newton import Regression
 from .result import Adjustment
 from .switching_models import Timing
 from .timing import TimingOptions

@@ -7,9 +7,9 @@ from typing import Unpack
 import pandas as pd
 
 from ..errors import check_choice
-from ..numerics.regression.index_models import AFT_FAMILIES
 from .method import Details, plain
 from .procedure import Options, Procedure
+from .regression.index_models import AFT_FAMILIES
 from .result import Adjustment
 from .roots import LIMITS, Search
 from .structural import Counterfactuals, Structural, run_structural

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.arrays import Array
-from ..numerics.regression.cox import CoxFit, cox
-from ..numerics.regression.newton import Regression
-from ..numerics.regression.risk_sets import RiskSets
+from ..numerics.risk_sets import RiskSets
 from ..trial.arms import ARMS
 from .inputs import Variables
 from .patients import Patients
+from .regression.cox import CoxFit, cox
+from .regression.newton import Regression
 
 # The key of a psi that both arms share.
 COMMON = "common"

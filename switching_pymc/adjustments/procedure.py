@@ -18,8 +18,7 @@ from ..errors import (
     warn,
 )
 from ..numerics.intervals import critical_value
-from ..numerics.regression.cox import TIES
-from ..numerics.regression.risk_sets import log_rank_z
+from ..numerics.risk_sets import log_rank_z
 from ..parallel.executors import Workers, check_executor
 from ..trial.switching import describe_switches
 from .adjusted_curves import Steps, unswitched_rows
@@ -30,6 +29,7 @@ from .inputs import Inputs, Terms, listed_terms
 from .intervals import Intervals, Row, alone
 from .method import COMMON, Adjusted, Details, Method, plain
 from .patients import Patients
+from .regression.cox import TIES
 from .result import MATCHED_ROW, Adjustment
 
 # Resamples that fail are the extreme ones, so leaving out more would narrow the interval.

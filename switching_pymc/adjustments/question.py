@@ -11,12 +11,12 @@ import pandas as pd
 from ..errors import NotEstimableError
 from ..numerics.arrays import Array
 from ..numerics.intervals import finding
-from ..numerics.regression.cox import cox
-from ..numerics.regression.risk_sets import RiskSets
+from ..numerics.risk_sets import RiskSets
 from ..trial.switching import SwitchingTrial
 from .cautions import few_events
 from .curve_summaries import CurveSummary, summarise_curve
 from .inputs import Inputs, listed_terms
+from .regression.cox import cox
 from .result import Adjustment
 
 

@@ -8,10 +8,10 @@ from typing import Unpack
 import pandas as pd
 
 from ..errors import check_choice
-from ..numerics.regression.index_models import AFT_FAMILIES
-from ..numerics.regression.risk_sets import log_rank_z
+from ..numerics.risk_sets import log_rank_z
 from .method import Adjusted, Details
 from .procedure import Procedure, RunOptions
+from .regression.index_models import AFT_FAMILIES
 from .result import Adjustment
 from .roots import LIMITS, Search
 from .structural import Counterfactuals, Structural, run_structural

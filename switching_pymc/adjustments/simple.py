@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import NotEstimableError
 from ..numerics.arrays import Array
-from ..numerics.regression.risk_sets import log_rank_z
+from ..numerics.risk_sets import log_rank_z
 from ..trial.arms import other_arm
 from .cautions import few_events
 from .curve_summaries import summarise_curve

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..errors import InputError, is_number
 from ..numerics.arrays import Array
-from ..numerics.regression.index_models import aft
-from ..numerics.regression.newton import Regression
 from ..trial.arms import ARMS
 from .method import COMMON, Adjusted, Details, Method, recensored
 from .patients import Patients
 from .procedure import Procedure
+from .regression.index_models import aft
+from .regression.newton import Regression
 from .result import Adjustment
 from .roots import check_limits
 

@@ -7,10 +7,10 @@ from scipy.special import expit
 
 from ..errors import NotEstimableError
 from ..numerics.arrays import Array
-from ..numerics.regression.index_models import logistic
-from ..numerics.regression.newton import Regression
 from ..trial.arms import ARMS
 from .patients import Patients, Rows
+from .regression.index_models import logistic
+from .regression.newton import Regression
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, NotEstimableError, check_choice, check_count, check_flag
 from ..numerics.arrays import Array
-from ..numerics.regression.risk_sets import RiskSets
+from ..numerics.risk_sets import RiskSets
 from ..trial.table import ROUNDING
 from .inputs import Inputs
 from .patients import Patients

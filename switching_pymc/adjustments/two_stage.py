@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..errors import InputError, NotEstimableError, check_choice, is_number
 from ..numerics.arrays import Array
-from ..numerics.regression.index_models import AFT_FAMILIES, aft
 from ..trial.arms import ARMS
 from ..trial.table import ROUNDING
 from .cautions import FEWEST, few_stayers
@@ -19,6 +18,7 @@ from .inputs import Inputs, Terms, Variables
 from .method import Adjusted, Details, Method, plain, recensored
 from .patients import Patients
 from .procedure import Options, Procedure
+from .regression.index_models import AFT_FAMILIES, aft
 from .result import Adjustment
 
 # As a share of the usual time after progression. On a finer clock, no time at all is an outlier.

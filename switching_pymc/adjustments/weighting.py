@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError, check_flag, is_number
 from ..numerics.arrays import Array
-from ..numerics.regression.newton import Regression
 from ..trial.arms import ARMS
 from .cautions import certain_switches, few_stayers
 from .inputs import Terms, Variables
 from .method import Adjusted, Details, Method
 from .patients import Patients, Rows
 from .procedure import Procedure
+from .regression.newton import Regression
 from .result import Adjustment
 from .switching_models import Decisions, Timing, chances_to_switch
 from .timing import TimingOptions

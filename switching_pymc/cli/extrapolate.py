@@ -67,7 +67,7 @@ def extrapolate(
     Times are in the data's unit. The results hold no patient's row. If a saved fit did not
     converge, the exit code is 3.
     """
-    from ..extrapolation import procedure, workbook
+    from ..lifetime import procedure, workbook
 
     with users_input():
         check_choice("method", method, _METHODS)

@@ -21,7 +21,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from ..errors import InputError, is_ours
+from ..errors import InputError, is_ours, on_command_line
 from ..report.runs.folder import OutputError
 from ..report.runs.options import OPTIONS, RECORD
 from ..trial.layout import printable
@@ -110,8 +110,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
+        flags = on_command_line([*_PLANNED, *options])
         try:
-            with _own_warnings_only(), _interruptible(), _seldom_collecting():
+            with flags, _own_warnings_only(), _interruptible(), _seldom_collecting():
                 command(*arguments, **options)
         except KeyboardInterrupt as stop:
             say(str(stop) or "Interrupted. No results were written.", error=True)

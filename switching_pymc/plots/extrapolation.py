@@ -11,9 +11,9 @@ from scipy.ndimage import gaussian_filter1d
 from ..adjustments.adjusted_curves import ArmRows, percentiles
 from ..adjustments.cautions import FEWEST
 from ..errors import check_result
-from ..extrapolation.curves import MANY_FAILED
-from ..extrapolation.families import FAMILIES
-from ..extrapolation.result import Extrapolation
+from ..lifetime.curves import MANY_FAILED
+from ..lifetime.families import FAMILIES
+from ..lifetime.result import Extrapolation
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from . import style

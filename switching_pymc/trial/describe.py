@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import check_probability
-from ..numerics.regression.risk_sets import product_limit
+from ..numerics.risk_sets import product_limit
 from .arms import ARMS
 from .lost import declared_lost, lost_flags
 from .table import validate_trial

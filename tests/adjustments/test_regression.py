@@ -5,10 +5,10 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, stats
 
+from switching_pymc.adjustments.regression.cox import cox
+from switching_pymc.adjustments.regression.index_models import aft, logistic
 from switching_pymc.errors import NotEstimableError
-from switching_pymc.numerics.regression.cox import cox
-from switching_pymc.numerics.regression.index_models import aft, logistic
-from switching_pymc.numerics.regression.risk_sets import RiskSets
+from switching_pymc.numerics.risk_sets import RiskSets
 
 ERRORS = {
     "weibull": stats.gumbel_l,

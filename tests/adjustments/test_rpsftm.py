@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from switching_pymc.adjustments.rpsftm import rpsftm
-from switching_pymc.numerics.regression.risk_sets import log_rank_z
+from switching_pymc.numerics.risk_sets import log_rank_z
 from switching_pymc.studies.scenarios import Scenario
 
 

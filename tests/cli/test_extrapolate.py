@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from extrapolation.trials import LIFE_TABLE, QUIET, short_fit
+from lifetime.trials import LIFE_TABLE, QUIET, short_fit
 
 import switching_pymc as sp
 

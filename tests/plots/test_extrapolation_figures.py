@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from extrapolation.trials import LIFE_TABLE, QUIET, TRIAL, trial_of
+from lifetime.trials import LIFE_TABLE, QUIET, TRIAL, trial_of
 from matplotlib.figure import Figure
 
 import switching_pymc as sp

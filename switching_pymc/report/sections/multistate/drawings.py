@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....checks.tipping import Effect, TippingPoints
-from ....extrapolation.result import Extrapolation
+from ....lifetime.result import Extrapolation
 from ....model.fitted import Fitted
 from ....plots import adjustments, assumptions, effects, extrapolation, style
 from ....plots.subgroups import subgroups

@@ -13,8 +13,8 @@ from ....effects.subgroups import subgroup_effects
 from ....effects.summary import intervals
 from ....effects.summary_table import SummaryTable
 from ....errors import NotEstimableError, warn
-from ....extrapolation.procedure import extrapolate
-from ....extrapolation.result import Extrapolation
+from ....lifetime.procedure import extrapolate
+from ....lifetime.result import Extrapolation
 from ....model.compat import inference_data
 from ....numerics.arrays import Array
 from ....parallel.progress import track

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from extrapolation.trials import AGES, LIFE_TABLE, QUIET, RATES, TRIAL, law
+from lifetime.trials import AGES, LIFE_TABLE, QUIET, RATES, TRIAL, law
 from scipy.integrate import cumulative_trapezoid
 
 import switching_pymc as sp

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from extrapolation.trials import LAWS, QUIET, REFERENCE, TRIAL, gengamma, law, trial_of
+from lifetime.trials import LAWS, QUIET, REFERENCE, TRIAL, gengamma, law, trial_of
 from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.adjustments.adjusted_curves import ArmRows
-from switching_pymc.extrapolation.families import family_of
-from switching_pymc.extrapolation.proportional_hazards import proportional_hazards
+from switching_pymc.lifetime.families import family_of
+from switching_pymc.lifetime.proportional_hazards import proportional_hazards
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 

@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from extrapolation.trials import LIFE_TABLE, QUIET, TRIAL, trial_of
+from lifetime.trials import LIFE_TABLE, QUIET, TRIAL, trial_of
 from scipy import stats
 
 import switching_pymc as sp

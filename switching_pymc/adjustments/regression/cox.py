@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import kernel, subroutine
+from ...numerics.arrays import Array
+from ...numerics.jit import kernel, subroutine
+from ...numerics.risk_sets import RiskSets
 from .newton import Regression, combine, maximise, require_convergence, sum_over_rows
-from .risk_sets import RiskSets
 
 TIES = ("efron", "breslow")
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import kernel, subroutine
+from ...numerics.arrays import Array
+from ...numerics.jit import kernel, subroutine
 from .newton import Regression, combine, maximise, require_convergence, sum_over_rows
 
 _BINARY, _EXTREME, _LOGISTIC, _NORMAL = range(4)

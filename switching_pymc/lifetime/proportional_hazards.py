@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 
 from ..adjustments.adjusted_curves import ArmRows
 from ..adjustments.patients import repeated
+from ..adjustments.regression.cox import cox
 from ..numerics.arrays import Array
-from ..numerics.regression.cox import cox
-from ..numerics.regression.risk_sets import RiskSets, product_limit
+from ..numerics.risk_sets import RiskSets, product_limit
 
 
 def proportional_hazards(arms: Sequence[ArmRows]) -> pd.Series:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from adjustments import worlds
-from extrapolation.trials import QUIET, TRIAL, short_fit
+from lifetime.trials import QUIET, TRIAL, short_fit
 from matplotlib.figure import Figure
 from references import PAPER_MEANS
 from release.promises import SAVED

@@ -9,8 +9,8 @@ import numba
 import numpy as np
 
 from ...errors import NotEstimableError
-from ..arrays import Array
-from ..jit import subroutine
+from ...numerics.arrays import Array
+from ...numerics.jit import subroutine
 
 _MOST_STEPS, _MOST_HALVINGS = 60, 30
 # The gain in log-likelihood at which one more step is the last.
