@@ -11,12 +11,12 @@ import pandas as pd
 from ..errors import NotEstimableError
 from ..numerics.arrays import Array
 from ..numerics.intervals import finding
-from ..numerics.regression.cox import cox
-from ..numerics.regression.risk_sets import RiskSets
+from ..numerics.risk_sets import RiskSets
 from ..trial.switching import SwitchingTrial
 from .cautions import few_events
 from .curve_summaries import CurveSummary, summarise_curve
 from .inputs import Inputs, listed_terms
+from .regression.cox import cox
 from .result import Adjustment
 
 
@@ -30,7 +30,6 @@ class Estimate:
     z: float
     note: str = ""
     adjustment: Adjustment | None = None
-    faulty_data: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,8 @@ class Question:
         if np.isnan(found.z):
             # Only a time ratio keeps its interval when its p-value is withheld.
             ends = found.lower - 1, found.upper - 1
-            return "not computed" if np.isnan(ends).any() else finding(*ends)
+            without = "not computed" if np.isnan(found.estimate) else "no interval"
+            return without if np.isnan(ends).any() else finding(*ends)
         return finding(found.z - self.critical, found.z + self.critical)
 
     def hazard_ratio(

@@ -1,6 +1,6 @@
 """What a sweep found: any estimand across its fits, and where a conclusion holds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
@@ -11,23 +11,29 @@ import xarray as xr
 
 from ..effects.caveats import arguments_of, qualified, warn_user
 from ..effects.estimands import ace, rmst_difference
+from ..effects.rounding import format_probability
 from ..effects.summary import (
+    BELOW_ONE,
     COLUMNS,
+    FIGURES,
     TAILS_NOTE,
+    chance_below_one,
+    is_ratio,
     monte_carlo_errors,
     summarize_quietly,
     tails_decide,
     warn_if_undefined,
 )
-from ..effects.summary_table import Row, SummaryTable
+from ..effects.summary_table import NOT_MIXED, Row, SummaryTable
 from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_analysis, read_fit
+from ..model.fitted import Fitted, read_analysis, read_fit
 from ..numerics.intervals import finding
-from ..sampling.diagnostics import Diagnostics
+from ..sampling.diagnostics import Diagnostics, unmixed
 from ..sampling.mode_summary import modes_note
 from ..sampling.randomised import told_once
+from .crossing import CLOSE_CALL
 from .loo import LOO_COLUMNS, loo_notes
 from .sweep_wording import (
     EFFECTS,
@@ -40,8 +46,6 @@ from .sweep_wording import (
 )
 
 Estimand: TypeAlias = Callable[..., xr.DataArray]
-# An end of an interval this many Monte Carlo errors from zero could fall on either side of it.
-_CLOSE_CALL = 2.0
 
 
 class SweepTable(SummaryTable):
@@ -50,18 +54,23 @@ class SweepTable(SummaryTable):
     @property
     def _columns(self) -> tuple[str, ...]:
         scores = LOO_COLUMNS if self.index.names[0] == "family" else ()
-        return (*COLUMNS, "converged", "finding", *scores)
+        return (*COLUMNS, "converged", "finding", *scores, *self.columns.intersection([BELOW_ONE]))
 
     def readable(self) -> pd.DataFrame:
         text = super().readable().drop(columns=["R-hat", "ESS"])
         if not any(row.is_effect for row in self.rows):
             text = text.drop(columns="P(> 0)")
+        if BELOW_ONE in self:
+            text["P(< 1)"] = [
+                "" if np.isnan(p) else format_probability(p, 0) for p in self[BELOW_ONE]
+            ]
         if (self["finding"] != "").any():
             text["Finding"] = self["finding"].replace("not converged", "NOT CONVERGED").to_numpy()
         if "elpd_loo" in self:
             text["LOO"] = [f"{score:.1f}" for score in self["elpd_loo"]]
             behind = zip(self["elpd_diff"], self["se_diff"], strict=True)
             text["Behind (SE)"] = [f"{d:.1f} ({se:.1f})" if d else "best" for d, se in behind]
+            text.loc[self["elpd_loo"].isna().to_numpy(), ["LOO", "Behind (SE)"]] = ""
         return text
 
 
@@ -80,7 +89,8 @@ class Conclusion:
         Each fit's finding, as in `Sweep.summary`.
     tipping_point
         In a heterogeneity sweep, where the interval first reaches zero, by interpolation. It is
-        None if there is no effect to lose, or no converged fit loses it.
+        None if there is no effect to lose, if no converged fit loses it, or if that is within Monte
+        Carlo error of being so.
     """
 
     finding: str
@@ -140,7 +150,9 @@ class Sweep:
             ``converged`` is the fit's verdict from `diagnose`. For `ace`, `rmst_difference`,
             `dce` and `cdce`, ``finding`` is ``"benefit"`` or ``"harm"`` if the interval lies above
             or below zero, and otherwise ``"inconclusive"``; at ``kappa = 1`` it is ``"assumed"``.
-            Whatever the estimand, it is ``"not converged"`` for a fit that has not.
+            Whatever the estimand, it is ``"not converged"`` for a fit that has not. If its
+            chains have not even mixed, its median, interval and scores are NaN. A ratio also
+            has ``p_below_1``.
 
         Examples
         --------
@@ -158,14 +170,15 @@ class Sweep:
             estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
         name, parts, errors, hidden = own_name(estimand), {}, [], []
         given = arguments_of(estimand, args, kwargs) if name not in (None, "stratum_share") else {}
-        doubts, seen = {}, []
+        doubts, seen, below_one, refusals = {}, [], [], self._refusals(decoded)
         # A user's function gets the inference data itself.
         fits, is_effect = decoded if name else self.fits, name in EFFECTS
         for (key, idata), analysis in zip(fits.items(), analyses, strict=True):
             draws, converged = estimand(idata, *args, **kwargs), self.diagnostics[key].converged
-            if given:
+            if given and key not in refusals:
                 draws, doubts[self.label(key)] = qualified(idata, draws, given)
             part, found = summarize_quietly(draws, prob), "" if converged else "not converged"
+            below_one += list(chance_below_one(draws)) if is_ratio(draws) else []
             if converged and is_effect:
                 assumed = analysis.statement.assumes
                 found = "assumed" if assumed else finding(part["lower"], part["upper"])
@@ -182,14 +195,19 @@ class Sweep:
             else (title, self.label(key))
             for key, *at in table.index
         ]
+        withheld = table.index.get_level_values(0).isin(refusals)
         rows = [
-            Row(*place, is_effect, bool(is_hidden), value)
-            for place, is_hidden, value in zip(places, hidden, seen, strict=True)
+            Row(*place, is_effect, bool(is_hidden and not out), value, NOT_MIXED * bool(out))
+            for place, is_hidden, value, out in zip(places, hidden, seen, withheld, strict=True)
         ]
         table = table if draws.ndim > 2 else table.droplevel(1)
         if self.loo is not None:
             scores = self.loo.loc[table.index.get_level_values(0), list(LOO_COLUMNS)]
             table = table.assign(**{column: v.to_numpy() for column, v in scores.items()})
+        table = table.assign(**{BELOW_ONE: below_one}) if below_one else table
+        table.loc[withheld, table.columns.intersection([*FIGURES, *LOO_COLUMNS, BELOW_ONE])] = (
+            np.nan
+        )
         result = SweepTable(table)
         result.errors = pd.concat(errors).set_axis(table.index)
         result.rows, result.prob = tuple(rows), prob
@@ -201,8 +219,9 @@ class Sweep:
         else:
             told = list(dict.fromkeys(doubt for each in doubts.values() for doubt in each))
         warn_user(self.fits[key], told)
-        diagnosed = {self.label(k): v.contradictions for k, v in self.diagnostics.items()}
-        told = told or told_once(diagnosed)
+        usable = {k: v for k, v in self.diagnostics.items() if k not in refusals}
+        told = told or told_once({self.label(k): v.contradictions for k, v in usable.items()})
+        told = [*(f"{self.label(key)}: {why}" for key, why in refusals.items()), *told]
         result.notes = (*self._notes(verdict, analyses), *told, *[TAILS_NOTE] * any(hidden))
         return result
 
@@ -233,6 +252,11 @@ class Sweep:
             )
         return self._conclude(table, reference)
 
+    def _refusals(self, fits: Mapping[Any, Fitted]) -> dict[Any, str]:
+        """For each fit whose chains have not mixed, what stands in place of its numbers."""
+        doubted = (key for key, found in self.diagnostics.items() if not found.converged)
+        return {key: why for key in doubted if key in fits and (why := unmixed(fits[key]))}
+
     def _conclude(self, table: SweepTable, reference: Any) -> Conclusion:
         findings = dict(zip(self.fits, map(str, table["finding"]), strict=True))
         finding = findings[next(iter(findings)) if reference is None else reference]
@@ -240,7 +264,7 @@ class Sweep:
         holds = tuple(key for key in findings if counts and findings[key] == finding)
         ends = ["lower", "upper"]
         errors = table.errors[ends].replace(np.inf, np.nan)
-        near = (table[ends].abs() < _CLOSE_CALL * errors).any(axis=1)
+        near = (table[ends].abs() < CLOSE_CALL * errors).any(axis=1)
         close = [key for key, is_near in zip(findings, near, strict=True) if is_near]
         analyses = [read_analysis(idata) for idata in self.fits.values()]
         analysis, assumes = analyses[0], max(each.statement.assumes for each in analyses)
@@ -251,7 +275,7 @@ class Sweep:
         if not (swept and swept.meaning):
             return Conclusion(finding, holds, findings, text)
         meaning = partial(swept.meaning, analysis.model)
-        point, told = tipping_point(table, findings, finding, meaning)
+        point, told = tipping_point(table, errors, finding, meaning)
         return Conclusion(finding, holds, findings, f"{text} {told}".strip(), point)
 
     def _notes(self, verdict: str | None, analyses: list[Analysis]) -> list[str]:
