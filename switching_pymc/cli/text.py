@@ -18,6 +18,8 @@ def show_table(rows: Sequence[Sequence[object]], labels: int = 1) -> None:
 
 def show_reading(facts: Mapping[str, Any]) -> None:
     """Echo how the data were read, so that swapped arms or a wrong flag are seen at once."""
+    from ..trial.notes import accepted_note
+
     arms = facts["arms"]
     unit = f"times in {facts['time_unit']}" if facts["time_unit"] else "time unit not stated"
     if facts["simulated"]:
@@ -31,6 +33,8 @@ def show_reading(facts: Mapping[str, Any]) -> None:
     ]
     show_table([header, *rows], labels=2)
     say()
+    for note in filter(None, [*map(accepted_note, facts["accepted"]), facts["progression_note"]]):
+        say(wrapped(note) + "\n")
 
 
 def show_doubts(doubts: Sequence[str]) -> None:
@@ -38,7 +42,7 @@ def show_doubts(doubts: Sequence[str]) -> None:
         say("The table is valid.")
         return
     count = "1 warning" if len(doubts) == 1 else f"{len(doubts)} warnings"
-    say(f"The table was read with {count}. Settle {'each' if doubts[1:] else 'it'} before you fit.")
+    say(f"The table was read with {count}. Read {'each' if doubts[1:] else 'it'} before you fit.")
     # A terminal has just shown them, but output that is saved must stand alone.
     for doubt in () if sys.stdout.isatty() else doubts:
         say(wrapped(f"- {doubt}", "  "))

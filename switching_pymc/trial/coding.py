@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError, unknown_name
+from ..errors import TrialDataError, option, unknown_name
 from ..numerics.arrays import Array
 from .messages import listing
 from .reading.columns import meant_as_numbers
@@ -70,7 +70,7 @@ def coded_table(data: pd.DataFrame, names: list[str], constants: bool = False) -
                 raise TrialDataError(
                     f"Covariate {name!r} holds numbers and {listing(words)}, so each number would "
                     "be a category of its own. Correct those cells. If they are categories, read "
-                    "the data with accept='words_among_numbers'.",
+                    f"the data with {option('accept', 'words_among_numbers')}.",
                     shareable=f"Covariate {name!r} has words among its numbers.",
                 )
     return pd.DataFrame(columns, index=range(len(data)))

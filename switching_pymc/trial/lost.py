@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError
+from ..errors import TrialDataError, option
 from .messages import Origin, listing, refuse
 from .notes import noting
 from .reading.codes import Reading
@@ -18,9 +18,10 @@ def lost_flags(table: pd.DataFrame, column: str) -> np.ndarray:
     """Whether each patient of a valid trial table was lost, by a flag in any usual spelling."""
     if not isinstance(column, str) or column not in table:
         raise TrialDataError(
-            f"lost={column!r} must name the column that marks the patients lost to follow-up, and "
-            f"the table has only {listing(table.columns, 30)}. Correct it, or give read_trial "
-            "lost= or lost_codes=, which make the column 'lost'."
+            f"{option('lost', column)} must name the column that marks the patients lost to "
+            f"follow-up, and the table has only {listing(table.columns, 30)}. Correct it, or read "
+            f"the data with {option('lost')} or {option('lost_codes')}, which make the column "
+            "'lost'."
         )
     reading = Reading(Origin(table.index, ids=table.get("id"), names={"lost": column}))
     cells = map_cells(table[column], tidy).rename(column)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError
+from ..errors import TrialDataError, option
 
 SHOWN = 5
 _PATIENCE_SECONDS = 10.0
@@ -27,18 +27,18 @@ class Origin:
     names: Mapping[str, str] = field(default_factory=dict)
     passed: Collection[str] = ()
 
-    def advice(self, option: str, text: str) -> str:
+    def unless_passed(self, keyword: str, text: str) -> str:
         """`text`, unless the user has already `passed` the option that it advises."""
-        return "" if option in self.passed else text
+        return "" if keyword in self.passed else text
 
     @property
     def filler_remedy(self) -> str:
         if "switched" in self.names:
             return f"If these patients did not switch, correct {self.names['switched']!r}"
+        naming = self.unless_passed("no_switch", f", name the value with {option('no_switch')}")
         return (
-            "If these stand for 'did not switch', leave them empty"
-            f"{self.advice('no_switch', ', name the value with no_switch=')}, or give read_trial "
-            "the column that says who switched as switched="
+            f"If these stand for 'did not switch', leave them empty{naming}, or read the data "
+            f"with the column that says who switched as {option('switched')}"
         )
 
     def at(self, positions: np.ndarray) -> "Origin":

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError, TrialDataWarning, unknown_name, warn
+from ..errors import TrialDataError, TrialDataWarning, advice, option, unknown_name, warn
 from .messages import refusal
 
 # The visits' doubts have names of their own, as a plan has one list for both files.
@@ -44,8 +44,13 @@ DOUBTS = {
     "study_days": "the visits' study days may count from the first dose",
     "late_baseline": "a value from over two weeks after randomisation stands for the baseline",
     "measure_units": "a measure may be in several units",
+    "repeated_measures": "a measure has two values at one time",
     "assay_limits": "a result beyond an assay's limit is read as that limit",
 }
+
+
+def accepted_note(name: str) -> str:
+    return f"A doubt was accepted ({name}): {DOUBTS[name]}."
 
 
 @dataclass
@@ -70,7 +75,7 @@ _TERMS: ContextVar[str | None] = ContextVar("terms", default=None)
 def noting(source: Any, accept: Any = None, call: str = "{}") -> Iterator[Notes]:
     """Go on from the notes of `source`, if it is a table. One error then lists the block's doubts.
 
-    `call` shows where the user can write ``accept=``.
+    `call` shows where, in Python, the user can write ``accept=``.
     """
     names = list(accept) if pd.api.types.is_list_like(accept) else [accept] * (accept is not None)
     for name in (name for name in names if not isinstance(name, str) or name not in DOUBTS):
@@ -92,7 +97,7 @@ def noting(source: Any, accept: Any = None, call: str = "{}") -> Iterator[Notes]
     if notes.doubts:
         doubts = [
             f"{' '.join(dict.fromkeys(messages))} If the data are right as they are, say so with "
-            f"{call.format(f'accept={name!r}')}."
+            f"{advice(call, '{}').format(option('accept', name))}."
             for name, messages in notes.doubts.items()
         ]
         told = "; ".join(DOUBTS[name] for name in notes.doubts)

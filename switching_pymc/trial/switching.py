@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import TrialDataError, check_choice
+from ..errors import TrialDataError, check_choice, option
 from ..numerics.arrays import Array
 from .arms import ARMS, other_arm
 from .table import ROUNDING, validate_trial
@@ -15,10 +15,6 @@ from .wording import Wording, duration, wording
 
 _ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _ROUND_MONTHS = (6, 9, 12, 18, 24, 30, 36, 48, 60, 72, 96, 120)
-_ANOTHER_MODEL = (
-    "This model covers one arm's switching. Fit the multi-state model with switch_arm='both', "
-    "or pass"
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,16 +107,21 @@ def describe_switches(
         raise TrialDataError(
             f"All {outside.sum()} switches in column 'switch_time' are in the {other} arm (first "
             f"rows: {rows}), but switch_arm is {switch_arm!r}. Either the arms are swapped (1 "
-            "must be the treated arm: see read_trial's treated=), or these times record "
-            f"{meaning}: then pass switch_arm={other!r}."
+            f"must be the treated arm: name it with {option('treated')} on reading), or these "
+            f"times record {meaning}: then pass {option('switch_arm', other)}."
         )
     if outside.any() and policy == "error":
-        remedy = _ANOTHER_MODEL if one_arm else "Pass switch_arm='both' to follow both, or"
+        remedy = (
+            "This model covers one arm's switching. Fit the multi-state model with "
+            f"{option('switch_arm', 'both')}, or pass"
+            if one_arm
+            else f"Pass {option('switch_arm', 'both')} to follow both, or"
+        )
         raise TrialDataError(
             f"Column 'switch_time' has switches in both arms: {expected} in the {switch_arm} arm "
             f"and {outside.sum()} in the {other} arm (first rows: {rows}). {remedy} "
-            f"other_arm_switches='ignore' to count the {other} arm's switches as part of being "
-            "assigned to that arm."
+            f"{option('other_arm_switches', 'ignore')} to count the {other} arm's switches as "
+            "part of being assigned to that arm."
         )
     data = data.assign(switch_time=data["switch_time"].mask(outside))
     return SwitchingTrial(data=data, switch_arm=switch_arm, ignored_switches=int(outside.sum()))

@@ -1,11 +1,12 @@
 """The trial table: what makes one valid, and the repairs of zero and tied times."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError
+from ..errors import TrialDataError, option
 from .arms import ARMS
 from .messages import Origin, listing, refuse
 from .notes import doubt, noting, warn_of_repair
@@ -63,6 +64,17 @@ def validate_trial(data: pd.DataFrame, *, both_arms: bool = True) -> pd.DataFram
         if table[role].dtype != values.dtype or values is not given[role]:
             table[role] = values
     return table
+
+
+def censored_early_note(attrs: Mapping[Any, Any]) -> str:
+    """To show wherever progression-free survival is. It is empty if nobody was censored early."""
+    if not (count := attrs.get(CENSORED_EARLY)):
+        return ""
+    return (
+        f"For {count:,} patient{'s' * (count != 1)}, progression-free survival was censored well "
+        "before follow-up ended. That gap counts as free of progression, which overstates "
+        "progression-free survival."
+    )
 
 
 def _check_layout(data: pd.DataFrame) -> None:
@@ -153,8 +165,8 @@ def _order_problems(columns: Columns, origin: Origin) -> Iterator[str]:
         yield (
             f"{origin.column('switch_time')} is later than {name!r} "
             f"({origin.rows(late, switch, time)}). A switch cannot follow the event or censoring: "
-            f"check the values and their unit. {origin.filler_remedy}. If they are real, "
-            "read_trial's late_switches='ignore' counts them as no switch."
+            f"check the values and their unit. {origin.filler_remedy}. If they are real, read the "
+            f"data with {option('late_switches', 'ignore')}, which counts them as no switch."
         )
     if end is not None and (early := (end < time * (1 - ROUNDING)) & (end >= 0)).any():
         yield (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..errors import TrialDataError
+from ..errors import TrialDataError, advice
 from .messages import Origin, listing, refuse
 from .notes import warn_of_data
 from .reading.columns import ID_NAMES
@@ -13,6 +13,8 @@ from .reading.source import matches
 from .reading.units import first_day
 from .reading.words import label_keys
 from .table import ROUNDING
+
+_LATER_BASELINE = ", or name its end with read_visits's baseline="
 
 
 def id_column(data: pd.DataFrame, name: str | None = None) -> str | None:
@@ -76,7 +78,7 @@ def in_follow_up(
             yield f"Visits overlap: a patient has two rows at one time ({rows(repeats)}). Keep one."
         day = first_day(data.attrs.get("time_unit"), time)
         if (late := opens & (when > day * (1 + ROUNDING))).any():
-            later = origin.advice("baseline", ", or name its end with read_visits's baseline=")
+            later = origin.unless_passed("baseline", advice(_LATER_BASELINE, ""))
             yield (
                 f"There is a gap between randomisation and the first visit ({rows(late)}). Check "
                 f"that {origin.names.get('time', 'time')!r} counts from each patient's own "

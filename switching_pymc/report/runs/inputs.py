@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError, TrialDataWarning, warn
+from ...errors import InputError, TrialDataWarning, option, warn
 from ...trial.arms import ARMS
 from ...trial.lost import declared_lost, lost_flags
-from ...trial.notes import DOUBTS, only_using
+from ...trial.notes import DOUBTS, accepted_note, only_using
 from ...trial.reading.reader import read_trial
 from ...trial.reading.visits import read_visits
 from ...trial.reading.words import as_list
-from ...trial.table import CENSORED_EARLY
+from ...trial.table import CENSORED_EARLY, TIMES, censored_early_note
 from .options import READING, Plan
 from .plan import CHECKSUMS, checksum, warn_if_other_data
 
@@ -68,6 +68,7 @@ class Trial:
             "repairs": self.repairs,
             "accepted": self.accepted,
             CENSORED_EARLY: data.attrs.get(CENSORED_EARLY),
+            "progression_note": censored_early_note(data.attrs),
         }
 
 
@@ -79,7 +80,7 @@ def load_trial(plan: Plan, frame: pd.DataFrame | None = None) -> Trial:
         raise InputError("Name the trial's data file, or a plan whose 'file' does.")
     plan = _with_checksums(plan)
     options = plan.group(READING)
-    options |= {name: options[name] or None for name in ("censor_time", "switch_time")}
+    options |= {name: options[name] or None for name in TIMES[1:]}
     if frame is not None and frame.attrs.get("simulated"):
         # A simulation has one unit, however unlike a real trial's its times are.
         options["accept"] = [*as_list(plan.accept), "units"]
@@ -97,11 +98,16 @@ def load_visits(trial: Trial, frame: pd.DataFrame | None = None) -> pd.DataFrame
     plan, shared = trial.plan, {name: getattr(trial.plan, name) for name in _OF_BOTH_FILES}
     source = plan.visits if frame is None else frame
     if source is None and plan.visits_sha256:
-        raise InputError("This plan was run with a table of visits. Pass it again as visits=.")
+        raise InputError(
+            f"This plan was run with a table of visits. Pass it again as {option('visits')}."
+        )
     if plan.visit_time is None and plan.visits is None:
         return frame if frame is None else _noted(trial, frame, [])
     if source is None or plan.visit_time is None:
-        raise InputError("Name both the file of visits=, and its column of times as visit_time=.")
+        raise InputError(
+            f"Name both the file of {option('visits')}, and its column of times as "
+            f"{option('visit_time')}."
+        )
     if plan.visits and plan.file and plan.visits.resolve() == plan.file.resolve():
         shared |= {"where": plan.where, "table": plan.table}
     shared["time"] = plan.visit_time
@@ -121,7 +127,7 @@ def _unnamed(counts: list[Mapping[str, int]], accepted: list[str]) -> list[str]:
     totals = sum(map(Counter, counts), Counter[str]())
     return [
         *(f"{kind}: {count:,}." for kind, count in totals.items()),
-        *(f"A doubt was accepted ({name}): {DOUBTS[name]}." for name in accepted),
+        *map(accepted_note, accepted),
     ]
 
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..notes import doubt, warn_of_repair
 from ..table import TIMES
 from .cells import kind_of
@@ -29,22 +30,33 @@ def on_start_clock(
     """With AVAL, which counts from STARTDT, counting from ``start`` as the dates do."""
     frame, origin, time = source.frame, source.origin(names), names["time"]
     found = locate(_DATES, frame) | ({"start": names["start"]} if "start" in names else {})
-    if name_key(time) != "aval" or frame[time].dtype.kind not in "iuf" or "start" not in found:
+    if name_key(time) != "aval" or "start" not in found:
+        return source
+    if kind_of(frame[time]) == "interval":
+        given, day, unit = (
+            pd.to_timedelta(frame[time], errors="coerce"),
+            pd.Timedelta(days=1),
+            "days",
+        )
+    elif kind_of(frame[time]) == "number":
+        given, day = pd.to_numeric(frame[time], errors="coerce"), 1 / DAYS.get(unit or "", np.nan)
+    else:
         return source
     dates = numbered_dates({role: frame[name] for role, name in found.items()})
     days = {role: day_counts(cells)[0] for role, cells in dates.items()}
     lag = days.get("origin", days["start"]) - days["start"]
-    length, moved = DAYS.get(unit or "", np.nan), np.abs(lag) > 0
+    moved = np.abs(lag) > 0
     # How far AVAL falls short of the days from the start to its own date.
-    short = days.get("end", np.nan) - days["start"] + 1 - frame[time].to_numpy(float) * length
+    short = days.get("end", np.nan) - days["start"] + 1 - (given / day).to_numpy(float)
     if (np.abs(short) < np.abs(short - lag))[moved].sum() > moved.sum() / 2:
         lag, moved = np.zeros(len(frame)), np.zeros(len(frame), bool)
     if unit == "days" and (odd := np.abs(short - np.nan_to_num(lag)) > 1.5).any():
         doubt(
             "other_clock",
-            f"{origin.column('time')} is not the days from {found.get('origin', found['start'])!r} "
-            f"to {found['end']!r} ({origin.rows(odd, frame[time])}). Correct it, or use the dates, "
-            f"with time={found['end']!r} and start={found['start']!r}.",
+            f"{origin.column('time')} is not the days from "
+            f"{found.get('origin', found['start'])!r} to {found['end']!r} "
+            f"({origin.rows(odd, frame[time])}). Correct it, or use the dates, with "
+            f"{option('time', found['end'])} and {option('start', found['start'])}.",
         )
     if "origin" not in found:
         return source
@@ -53,16 +65,18 @@ def on_start_clock(
     if (unknown := unknown & (moved.any() | frame[found["origin"]].notna().to_numpy())).any():
         raise TrialDataError(
             f"{told}, which must hold a whole date ({origin.rows(unknown, dates['origin'])}). "
-            "Correct it, or name the column of the outcome's dates with time=."
+            f"Correct it, or name the column of the outcome's dates with {option('time')}."
         )
     if not moved.any():
         return source
     told += f", which is not {found['start']!r} for {moved.sum():,} patients ({origin.rows(moved)})"
     if "start" not in names:
-        doubt("other_clock", f"{told}. To count from that, pass start={found['start']!r}.")
+        doubt("other_clock", f"{told}. To count from that, pass {option('start', found['start'])}.")
         return source
     if unit not in DAYS:
-        raise TrialDataError(f"{told}. To count it from that, name its unit with time_unit=.")
+        raise TrialDataError(
+            f"{told}. To count it from that, name its unit with {option('time_unit')}."
+        )
     for role in (role for role in TIMES[1:] if names.get(role, time) != time):
         cells = numbered_dates({"start": dates["start"], role: frame[names[role]]})[role]
         if kind_of(cells) in ("number", "interval"):
@@ -73,7 +87,8 @@ def on_start_clock(
             )
     kind = f"{endpoint} that counted from STARTDT, put on the clock of randomisation"
     warn_of_repair(f"{told}. The days between the two are added to it.", {kind: moved})
-    return replace(source, frame=frame.assign(**{time: frame[time] + np.nan_to_num(lag) / length}))
+    counted = (given + np.nan_to_num(lag) * day).where(given.notna(), frame[time])
+    return replace(source, frame=frame.assign(**{time: counted}))
 
 
 def doubt_actual_arm(source: Source, names: Mapping[str, str]) -> None:
@@ -90,7 +105,7 @@ def doubt_actual_arm(source: Source, names: Mapping[str, str]) -> None:
         origin = source.origin(names)
         doubt(
             "actual_arm",
-            f"{origin.column('arm')} is the treatment received, and differs from the one assigned, "
-            f"{name!r} ({origin.rows(differs, given, assigned)}). Every method here rests on the "
-            f"arms as randomised: use arm={name!r}.",
+            f"{origin.column('arm')} is the treatment received, and differs from the one "
+            f"assigned, {name!r} ({origin.rows(differs, given, assigned)}). Every method here "
+            f"rests on the arms as randomised: use {option('arm', name)}.",
         )

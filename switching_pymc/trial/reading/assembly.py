@@ -34,8 +34,6 @@ def assemble(
     source = adam.on_start_clock(source, names, unit)
     reading, attrs = _read_roles(source, names, unit, options)
     progressed = progression.from_column(source, names, attrs["time_unit"], reading.dated)
-    if progressed is None:
-        names.pop("progression_time", None)
     intervals = source
     if "keep" in options:
         reading, first, last = repeats.last_rows(reading)

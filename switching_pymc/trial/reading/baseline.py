@@ -28,7 +28,7 @@ def from_baseline(
     grace = np.where(late & ~_has_switched(clock, times), np.inf, grace)
     is_first = times == pd.Series(times).groupby(series).transform("min").to_numpy()
     early = (times <= np.fmax(end, marked)) | (is_first & (times <= grace))
-    if name is None and (moved := early & ~chosen & (times > end) & _is_late(clock, times)).any():
+    if (moved := early & ~chosen & (times > end) & _is_late(clock, times)).any():
         doubt(
             "late_baseline",
             "Some first values come later than two weeks from randomisation, and would count as "

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import listing, show
 from .dates import depends_on_order, is_date, parse_date, possible_orders
 from .decimals import decimal_marks, is_number, parse_number, plain_decimals
@@ -134,7 +134,9 @@ def _date_parsers(
 
 
 def _order_problem(name: str, cells: list[str], distinct: set[str], orders: list[str]) -> str:
-    options = "date_order='dmy' (day first), 'mdy' (month first) or 'ymd' (year first)"
+    options = (
+        f"{option('date_order', 'dmy')} (day first), 'mdy' (month first) or 'ymd' (year first)"
+    )
     if orders:
         return (
             f"Column {name!r} holds dates such as {show(next(filter(depends_on_order, cells)))}, "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...errors import option
 from ..messages import Origin, listing, show
 from .words import NO, YES, label_key, label_keys
 
@@ -34,7 +35,9 @@ def read_arm(
     labels = labels_by_key(column, value_labels)
     if len(labels) > 2:
         counts = keys[keys != ""].value_counts()
-        picking = reading.origin.advice("control", ", or pick two arms with treated= and control=")
+        picking = reading.origin.unless_passed(
+            "control", f", or pick two arms with {option('treated')} and {option('control')}"
+        )
         reading.problems.append(
             f"{subject} must hold two arms, but holds {listing(labels.values())}. The rarest is at "
             f"{reading.origin.rows(keys == counts.index[-1])}. Correct it{picking}."
@@ -46,9 +49,12 @@ def read_arm(
         reading.problems.append(
             f"{found}, which is only one arm. The analysis needs both arms."
             if len(labels) == 1
-            else f"{found}. Say which of them is the treated arm with treated=."
+            else f"{found}. Say which of them is the treated arm with {option('treated')}."
             if treated is None
-            else f"{found}, and treated={treated!r} is not one of them. Correct treated=."
+            else (
+                f"{found}, and {option('treated', treated)} is not one of them. Correct "
+                f"{option('treated')}."
+            )
         )
         return None
     reading.columns["arm"] = np.where(keys == "", np.nan, keys.isin(chosen))

@@ -8,10 +8,10 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import Origin, listing, show
 from ..notes import accepts, warn_of_data
-from ..table import ROLES
+from ..table import ROLES, TIMES
 from .cells import holds_containers
 from .decimals import is_number
 from .meanings import says_unknown
@@ -50,18 +50,20 @@ def require(sought: Iterable[tuple[str, str]], columns: Sequence[str]) -> None:
         raise TrialDataError(f"{' '.join(problems)} The columns are {listing(columns, 60)}.")
 
 
-def _absent(option: str, name: str, columns: Sequence[str]) -> str:
+def _absent(keyword: str, name: str, columns: Sequence[str]) -> str:
     """The problem of a column that cannot be found, with the likeliest remedy."""
     if several := matches(columns, name):
-        return f"{option}={name!r} could mean {listing(several)}. Give the exact name."
+        return f"{option(keyword, name)} could mean {listing(several)}. Give the exact name."
     keys = {name_key(column): column for column in columns}
     close = difflib.get_close_matches(name_key(name), keys, n=1)
     hint = f" Did you mean {keys[close[0]]!r}?" if close else ""
-    if option == "event" and (flag := matches(columns, "CNSR")):
-        hint = f" For ADaM data, use censored={flag[0]!r}."
-    if name != option:
-        return f"There is no column {name!r}: correct {option}=.{hint}"
-    return f"There is no column {name!r}: name the right one with {option}=.{hint}"
+    if keyword == "event" and (flag := matches(columns, "CNSR")):
+        hint = f" For ADaM data, use {option('censored', flag[0])}."
+    if keyword == name == "switch_time":
+        hint += f" If nobody switched, pass {option('switch_time', None)}."
+    if name != keyword:
+        return f"There is no column {name!r}: correct {option(keyword)}.{hint}"
+    return f"There is no column {name!r}: name the right one with {option(keyword)}.{hint}"
 
 
 def role_problems(names: Mapping[str, str], event_value: object) -> Iterator[str]:
@@ -69,14 +71,19 @@ def role_problems(names: Mapping[str, str], event_value: object) -> Iterator[str
     event = names.get("event", "")
     if name_key(event) in ("cnsr", "censored") and event_value is None:
         yield (
-            f"event={event!r} would swap events and censoring, as 1 there means censored. Use "
-            f"censored={event!r}, or rename the column if 1 does mean an event."
+            f"{option('event', event)} would swap events and censoring, as 1 there means "
+            f"censored. Use {option('censored', event)}, or rename the column if 1 does mean an "
+            "event."
         )
     roles: dict[str, str] = {}
     for role, name in names.items():
         if roles.setdefault(name, role) != role and role not in ("censor_time", "progression_time"):
             is_coded = (roles[name], role) == ("censored", "lost")
-            remedy = "Name its codes of loss with lost_codes=" if is_coded else "Each needs its own"
+            remedy = (
+                f"Name its codes of loss with {option('lost_codes')}"
+                if is_coded
+                else "Each needs its own"
+            )
             yield f"Column {name!r} is named for both {roles[name]} and {role}. {remedy}."
 
 
@@ -95,7 +102,7 @@ def covariates(
             final = "id" if name_key(name) == "id" and "id" not in kept else name
         else:
             column = covariate(column, source.value_labels.get(name, {}), origin)
-        if name in ROLES or name in taken:
+        if name in (*ROLES, *TIMES, *taken):
             (final,) = unique_names([f"{name}_source"], kept)
         result[final] = column.reset_index(drop=True)
     return result

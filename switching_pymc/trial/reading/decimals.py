@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import show
 from .source import Source
 
@@ -102,8 +102,8 @@ def decimal_marks(columns: Mapping[str, list[str]], source: Source) -> dict[str,
         if mark is None:
             raise TrialDataError(
                 f"Column {name!r} holds {show(column.ambiguous)}, and the file does not show "
-                "whether that mark is a decimal or a thousands separator. Say which is the decimal "
-                "mark, with decimal='.' or decimal=','."
+                "whether that mark is a decimal or a thousands separator. Say which is the "
+                f"decimal mark, with {option('decimal', '.')} or {option('decimal', ',')}."
             )
         marks[name] = mark
     return marks

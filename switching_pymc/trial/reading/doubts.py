@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import option
 from ..messages import Origin, show
 from ..notes import doubt
 from ..table import TIMES, doubt_cutoff, filler_rows
@@ -23,7 +24,7 @@ _CODE = re.compile(r"-?(99+(\.9+)?|9{2,}[78]|888+|777+)|-9")
 _REMEDIES = {
     "time_codes": "If that is a code, give the real times, or none where nothing happened.",
     "date_origins": f"Check that all the dates count from the same origin: {ORIGINS}.",
-    "units": "Durations are only labelled with time_unit, never converted: give all the times from "
+    "units": "Durations are only labelled with a unit, never converted: give all the times from "
     "randomisation in the same unit, and name that one.",
 }
 
@@ -65,7 +66,7 @@ def doubt_trial(reading: Reading, source: Source, unit: str | None, had_pfs: boo
 
 def doubt_times(columns: Sequence[Times], unit: str | None, prefix: str = "") -> None:
     """One doubt of each kind, which names every column that raises it."""
-    expected, told = unit, f"time_unit is {unit}"
+    expected, told = unit, f"{option('time_unit').rstrip('=')} is {unit}"
     if unit is None and (lead := next((each for each in columns if each.signs), None)):
         expected = lead.signs[0][0]
         told = f"{lead.origin.names[lead.role]!r} seems to be in {expected}"

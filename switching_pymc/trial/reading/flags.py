@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...errors import option
 from ..messages import listing, show
 from ..notes import doubt
 from .codes import Reading
@@ -25,12 +26,6 @@ _ROLES = {
 }
 # The roles that are not about the event: their words, and what 1 stands for.
 _OTHERS = {"switched": (SWITCHES, "a switch"), "lost": (LOSSES, "a loss to follow-up")}
-_NAME_IT = "name the value that means an event with event_value="
-_REMEDIES = {
-    "event": f"If that is wrong, {_NAME_IT}",
-    "censored": f"If that is wrong, give it as event= and {_NAME_IT}",
-    **dict.fromkeys(_OTHERS, "If that is wrong, recode it"),
-}
 
 
 def read_event(source: Source, names: Mapping[str, str], options: Mapping[str, Any]) -> Reading:
@@ -59,7 +54,10 @@ def read_flag(
     if unreadable.any():
         remedy = "Recode it"
         if role == "event":
-            remedy += f", {_NAME_IT}, or use censored= for a column in which 0 is the event"
+            remedy += (
+                f", {_naming_event()}, or use {option('censored')} for a column in which 0 is the "
+                "event"
+            )
         reading.problems.append(
             f"{subject} must be {_ROLES[role][2]} "
             f"({reading.origin.rows(unreadable, column)}). {remedy}."
@@ -77,13 +75,22 @@ def read_flag(
     elif is_guess:
         goal = 0 if role == "censored" else 1
         what = _OTHERS[role][1] if role in _OTHERS else "an event"
+        remedies = {
+            "event": _naming_event(),
+            "censored": f"give it as {option('event')} and {_naming_event()}",
+        }
+        remedy = remedies.get(role, "recode it")
         doubt(
             "flag_values" if role in _OTHERS else "event_values",
             f"{subject} is read as {what} where it is "
             f"{listing(texts[cell] for cell in cells if read[cell] == goal) or 'nothing'}, and as "
-            f"none elsewhere. {_REMEDIES[role]}.",
+            f"none elsewhere. If that is wrong, {remedy}.",
         )
     return values, unreadable
+
+
+def _naming_event() -> str:
+    return f"name the value that means an event with {option('event_value')}"
 
 
 def _meanings(
@@ -128,16 +135,17 @@ def _worded(role: str, text: Any) -> float:
 
 
 def _against_name(role: str, name: Any) -> str:
-    read, advice = {
+    read, remedy = {
         "event": (
             "1 for an event",
-            "If 1 means censored, use censored=; if not, confirm it with event_value=1",
+            f"If 1 means censored, use {option('censored')}; if not, confirm it with "
+            f"{option('event_value', 1)}",
         ),
-        "censored": ("0 for an event", "If 1 means an event, use event="),
+        "censored": ("0 for an event", f"If 1 means an event, use {option('event')}"),
         "switched": ("1 for a switch", "If 1 means no switch, recode it"),
         "lost": ("1 for a loss to follow-up", "If 1 means no loss, recode it"),
     }[role]
-    return f"Column {name!r} is read as {read}, though its name suggests the reverse. {advice}."
+    return f"Column {name!r} is read as {read}, though its name suggests the reverse. {remedy}."
 
 
 def read_lost_codes(
@@ -149,12 +157,12 @@ def read_lost_codes(
         found = holds(column, code, value_labels)
         if (found & (reading.columns["event"] == 1)).any():
             reading.problems.append(
-                f"{subject} has {show(code)} for an event, and only a censored patient can be lost "
-                "to follow-up. Take it out of lost_codes=."
+                f"{subject} has {show(code)} for an event, and only a censored patient can be "
+                f"lost to follow-up. Take it out of {option('lost_codes')}."
             )
             continue
         if not found.any():
-            doubt("absent_value", f"{subject} holds no {show(code)}. Check lost_codes=.")
+            doubt("absent_value", f"{subject} holds no {show(code)}. Check {option('lost_codes')}.")
         lost |= found
     return lost.astype(float)
 
@@ -169,7 +177,8 @@ def _read_named_event(
         if not found.any():
             present = (value_labels.get(cell, cell) for cell in column.unique())
             reading.problems.append(
-                f"{subject} holds {listing(present)}, and no {show(value)}. Correct event_value=."
+                f"{subject} holds {listing(present)}, and no {show(value)}. Correct "
+                f"{option('event_value')}."
             )
     others = column[~is_event].dropna()
     others = others[~label_keys(others).duplicated().to_numpy()]

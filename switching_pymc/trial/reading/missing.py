@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...errors import option
 from ..messages import Origin, listing, show
 from ..notes import doubt, warn_of_repair
 from ..table import TIMES
@@ -66,7 +67,7 @@ def without_filler(
         found = holds(cells, value, value_labels) | holds(codes, value, value_labels)
         if not found.any():
             subject = origin.column("switch_time")
-            doubt("absent_value", f"{subject} holds no {show(value)}. Check no_switch=.")
+            doubt("absent_value", f"{subject} holds no {show(value)}. Check {option('no_switch')}.")
         stays = stays | found
     by_key = {label_key(code).lstrip("."): text for code, text in value_labels.items()}
     labels = map_cells(codes, lambda code: by_key.get(label_key(code).lstrip(".")))
@@ -74,7 +75,10 @@ def without_filler(
     # One code without a label, and no other way to say "no switch", can mean nothing else.
     is_only_way = codes.nunique() == 1 and not (plain | stays).any() and labels.isna().all()
     if doubtful.any() and not is_only_way and "switched" not in origin.names:
-        naming = origin.advice("no_switch", "name the code with no_switch=") or "name that code too"
+        naming = (
+            origin.unless_passed("no_switch", f"name the code with {option('no_switch')}")
+            or "name that code too"
+        )
         doubt(
             "unknown_switch_times",
             f"{origin.column('switch_time')} has a code for a missing value "

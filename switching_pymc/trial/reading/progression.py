@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import refuse
-from ..notes import doubt, warn_of_data, warn_of_repair
-from ..table import ROUNDING, Columns, value_problems
+from ..notes import doubt, warn_of_data
+from ..table import CENSORED_EARLY, ROUNDING, Columns, censored_early_note, value_problems
 from ..wording import duration
 from . import doubts, flags, repeats, times, units
 from .adam import on_start_clock
 from .codes import Reading
 from .source import Source
-from .words import label_keys, name_key
+from .words import label_keys
 
 # Censoring at the last scan leaves a shorter gap than this, as scans are at most 12 weeks apart.
 _GAP_DAYS = 90
@@ -25,7 +25,7 @@ _GAP_DAYS = 90
 def from_column(
     source: Source, names: Mapping[str, str], unit: str | None, dated: set[str]
 ) -> np.ndarray | None:
-    """For each row. None if there is no such column, or none that was asked for can be read."""
+    """For each row. None if there is no such column."""
     if (role := "progression_time") not in names:
         return None
     cells = repeats.with_gaps_filled({key: source.frame[name] for key, name in names.items()})
@@ -40,10 +40,8 @@ def from_column(
             f"{origin.column(role)} is negative ({origin.rows(found < 0, found)}). Leave it empty "
             "for patients who did not progress."
         )
-    if problems and name_key(names[role]) == name_key(role):
-        message = f"{problems[0]} It is kept as it is, and no adjustment can use it."
-        warn_of_data(message, {"Columns of progression times that cannot be used": 1})
-        return None
+    if problems and origin.names[role] == role:
+        problems[-1] += f" To do without the column, pass {option('progression_time', None)}."
     refuse(problems)
     return found
 
@@ -57,12 +55,16 @@ def from_rows(
     options: Mapping[str, Any],
 ) -> tuple[np.ndarray, int]:
     """For each of the `patients`, and how many had the `endpoint` censored early."""
-    names = {role: names[role] for role in ("id", "time", "event", "censored", "start") if role in names}
+    names = {
+        role: names[role] for role in ("id", "time", "event", "censored", "start") if role in names
+    }
     endpoint, patient = _matched(endpoint, patients, names)
     own, scale = units.declared_unit(endpoint.frame, names["time"], None) or unit, 1.0
     if own != unit:
         if own not in units.DAYS or unit not in units.DAYS:
-            raise TrialDataError("The rows of progression_where= have another unit. Convert them.")
+            raise TrialDataError(
+                f"The rows of {option('progression_where')} have another unit. Convert them."
+            )
         scale = units.DAYS[own] / units.DAYS[unit]
     endpoint = on_start_clock(endpoint, names, own, "Progression-free times")
     reading = _read(endpoint, names, own, options)
@@ -70,27 +72,28 @@ def from_rows(
     end, died = outcome["time"][patient], outcome["event"][patient] == 1
     is_dated = "time" in reading.dated
     signs = [] if is_dated else units.unit_signs(endpoint, names, "time", given)
-    doubts.doubt_times([doubts.Times(reading.origin, "time", given, end / scale, is_dated, signs)], own)
+    doubts.doubt_times(
+        [doubts.Times(reading.origin, "time", given, end / scale, is_dated, signs)], own
+    )
     # Two units are each rounded in their own way, so they agree only to the day.
     slack = end * ROUNDING if scale == 1 else units.first_day(unit) / 2
     at_end = np.abs((given := given * scale) - end) <= slack
     if (late := is_event & (given > end) & ~at_end).any():
         raise TrialDataError(
-            "The rows of progression_where= have an event after the patient's death or censoring "
-            f"({reading.origin.rows(late, given, end)}). Correct one of the two."
+            f"The rows of {option('progression_where')} have an event after the patient's death "
+            f"or censoring ({reading.origin.rows(late, given, end)}). Correct one of the two."
         )
     progression, known = np.full(len(patients.frame), np.nan), np.zeros(len(patients.frame))
     progression[patient] = np.where(is_event & ~(at_end & died), np.minimum(given, end), np.nan)
     known[patient] = np.where(is_event, end, given)
     gap = _GAP_DAYS * units.first_day(unit) or np.median(outcome["time"]) / 4
     if (early := outcome["time"] - known > gap).any():
-        warn_of_repair(
-            f"For {early.sum():,} patients, progression-free survival is censored over "
-            f"{duration(gap, unit)} before their follow-up ends "
-            f"({patients.origin(names).rows(early)}). They count as free of progression to its "
-            "end, which overstates progression-free survival.",
-            {"Patients censored early for progression, who count as free of it": early},
+        note, rows = (
+            censored_early_note({CENSORED_EARLY: early.sum()}),
+            patients.origin(names).rows(early),
         )
+        # No kind is counted here, as the table keeps the count under a key of its own.
+        warn_of_data(f"{note} The gaps are over {duration(gap, unit)} ({rows}).", {})
     return progression, int(early.sum())
 
 
@@ -103,7 +106,7 @@ def _matched(
     if (ids == "").any():
         raise TrialDataError(
             f"{origin.column('id')} has missing values ({origin.rows(ids == '')}), and "
-            "progression_where= needs every id. Fill them in."
+            f"{option('progression_where')} needs every id. Fill them in."
         )
     patient = pd.Index(ids).get_indexer(theirs)
     frame, patient = endpoint.frame[patient >= 0], patient[patient >= 0]
@@ -112,15 +115,17 @@ def _matched(
     endpoint = replace(endpoint, frame=frame)
     if (repeated := pd.Index(patient).duplicated(keep=False)).any():
         raise TrialDataError(
-            "progression_where= keeps several rows a patient "
+            f"{option('progression_where')} keeps several rows a patient "
             f"({endpoint.origin(names).rows(repeated)}). Add the column that tells them apart."
         )
     if frame.empty:
-        raise TrialDataError("progression_where= keeps no row of these patients. Correct it.")
+        raise TrialDataError(
+            f"{option('progression_where')} keeps no row of these patients. Correct it."
+        )
     if (lacking := ~ids.isin(set(theirs))).any():
         doubt(
             "missing_progression",
-            f"{lacking.sum():,} patients have no row that progression_where= keeps "
+            f"{lacking.sum():,} patients have no row that {option('progression_where')} keeps "
             f"({origin.rows(lacking)}), and would count as free of progression. Add their rows.",
         )
     return endpoint, patient
@@ -133,5 +138,10 @@ def _read(
     cells = {role: endpoint.frame[name] for role, name in names.items()}
     times.read_times(reading, {"time": cells["time"]}, cells.get("start"), unit)
     problems = value_problems(reading.columns, reading.origin, reported=reading.reported)
-    refuse([f"In the rows of progression_where=: {each}" for each in (*reading.problems, *problems)])
+    refuse(
+        [
+            f"In the rows of {option('progression_where')}: {each}"
+            for each in (*reading.problems, *problems)
+        ]
+    )
     return reading

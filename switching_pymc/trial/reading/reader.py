@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import listing, refuse, showing_progress
 from ..notes import noting
 from ..table import CENSORED_EARLY, LOST, START_DATE
@@ -114,7 +114,7 @@ def read_trial(
     late_switches : {"error", "ignore"}, optional
         With ``"ignore"``, a switch recorded after the event or censoring is read as no switch.
     progression_time : str, optional
-        The column of the time of progression, empty if there was none. The adjustments use it.
+        The column of the time of progression, empty if there was none. None leaves it unread.
     control : str or number, optional
         The control arm's label. With ``treated`` it picks two arms of several. The other arms'
         patients are left out, and counted in a warning.
@@ -165,10 +165,16 @@ def read_trial(
     optional |= {"start": start, "id": id, "lost": lost}
     optional |= {"progression_time": None if progression_where else progression_time}
     wanted = {role: str(name) for role, name in required.items()}
-    filters = {option: given[option] for option in _FILTERS if isinstance(given.get(option), Mapping)}
-    wanted |= {r: str(name) for r, name in optional.items() if name is not None and r not in filters}
-    sought = [(option, str(name)) for option, names in filters.items() for name in names]
-    request = Request([*wanted.values(), *(name for _, name in sought)], table, encoding, decimal, date_order)
+    filters = {
+        keyword: given[keyword] for keyword in _FILTERS if isinstance(given.get(keyword), Mapping)
+    }
+    wanted |= {
+        r: str(name) for r, name in optional.items() if name is not None and r not in filters
+    }
+    sought = [(keyword, str(name)) for keyword, names in filters.items() for name in names]
+    request = Request(
+        [*wanted.values(), *(name for _, name in sought)], table, encoding, decimal, date_order
+    )
     with noting(source, accept) as notes, showing_progress("the trial"):
         tables = _load(source, subjects, wanted, request)
         wanted = _settle_names(tables, wanted, sought, event_value)
@@ -178,8 +184,10 @@ def read_trial(
             endpoint = _progression_rows(tables[0], wanted, given)
         for role in filters.keys() & {"switched", "lost"}:
             patients = rows.with_flag(patients, _located(filters[role], patients), role)
-            wanted[role] = f"{role}="
-        earlier = _inherited(source.attrs, wanted, treated) if isinstance(source, pd.DataFrame) else {}
+            wanted[role] = option(role)
+        earlier = (
+            _inherited(source.attrs, wanted, treated) if isinstance(source, pd.DataFrame) else {}
+        )
         data = assemble(patients, wanted, given, endpoint, earlier)
     data.attrs.update(notes.attrs())
     return data
@@ -187,42 +195,59 @@ def read_trial(
 
 def check_choices(given: Mapping[str, Any]) -> list[str]:
     return [
-        f"{option}={given[option]!r} is not allowed. Use {listing(allowed)}, or leave it out."
-        for option, allowed in _CHOICES.items()
-        if given.get(option) not in (None, *allowed)
+        f"{option(keyword, given[keyword])} is not allowed. Use {listing(allowed)}, or leave it "
+        "out."
+        for keyword, allowed in _CHOICES.items()
+        if given.get(keyword) not in (None, *allowed)
     ]
 
 
 def _check_options(required: Mapping[str, str | None], given: Mapping[str, Any]) -> None:
-    problems = check_choices(given)
+    problems, example = check_choices(given), {"PARAMCD": "OS"}
     for role in (role for role, name in required.items() if name is None):
-        problems.append(f"{role}=None is not allowed: every trial needs that column.")
+        problems.append(f"{option(role, None)} is not allowed: every trial needs that column.")
     if "switch_time" not in given and given.keys() & {"switched", "no_switch"}:
-        problems.append("switched= and no_switch= need the times of switches. Name switch_time=.")
+        problems.append(
+            f"{option('switched')} and {option('no_switch')} need the times of switches. Name "
+            f"{option('switch_time')}."
+        )
     if "progression_where" in given and given.get("progression_time", _PROGRESSION) != _PROGRESSION:
-        problems.append("progression_where= stands in for progression_time=. Give only one.")
+        problems.append(
+            f"{option('progression_where')} stands in for {option('progression_time')}. Give only "
+            "one."
+        )
     if "censored" in given and given.get("event", "event") != "event":
-        problems.append("censored= stands in for event=. Give only one of them.")
+        problems.append(
+            f"{option('censored')} stands in for {option('event')}. Give only one of them."
+        )
     elif "censored" in given and "event_value" in given:
-        problems.append("event_value= describes the column of event=. Give that, not censored=.")
-    for option in ("event_value", "lost_codes"):
-        if option in given and not as_list(given[option]):
-            problems.append(f"{option}= must name at least one value.")
+        problems.append(
+            f"{option('event_value')} describes the column of {option('event')}. Give that, not "
+            f"{option('censored')}."
+        )
+    for keyword in ("event_value", "lost_codes"):
+        if keyword in given and not as_list(given[keyword]):
+            problems.append(f"{option(keyword)} must name at least one value.")
     if "control" in given and "treated" not in given:
-        problems.append("control= picks one of two arms. Name the other with treated=.")
+        problems.append(
+            f"{option('control')} picks one of two arms. Name the other with {option('treated')}."
+        )
     if "lost_codes" in given and ("lost" in given or "censored" not in given):
         problems.append(
-            "lost_codes= names codes of the column of censored=, and lost= names a flag. Give "
-            "either the first two, or the last alone."
+            f"{option('lost_codes')} names codes of the column of {option('censored')}, and "
+            f"{option('lost')} names a flag. Give either the first two, or the last alone."
         )
-    for option in (option for option in _FILTERS if option in given):
-        if not isinstance(given[option], Mapping):
-            if option.endswith("where"):
-                problems.append(f"{option}= must map columns to values, as in {{'PARAMCD': 'OS'}}.")
-        elif option != "where" and (not given[option] or any(
-            values is not None and not as_list(values) for values in given[option].values()
-        )):
-            problems.append(f"{option}= must name a column, and at least one of its values.")
+    for keyword in (keyword for keyword in _FILTERS if keyword in given):
+        if not isinstance(given[keyword], Mapping):
+            if keyword.endswith("where"):
+                problems.append(f"{option(keyword)} must map columns to values, as in {example}.")
+        elif keyword != "where" and (
+            not given[keyword]
+            or any(values is not None and not as_list(values) for values in given[keyword].values())
+        ):
+            problems.append(
+                f"{option(keyword)} must name a column, and at least one of its values."
+            )
     refuse(problems)
 
 
@@ -239,7 +264,10 @@ def _load(
 
 
 def _settle_names(
-    tables: list[Source], wanted: Mapping[str, str], filtered: list[tuple[str, str]], event_value: Any
+    tables: list[Source],
+    wanted: Mapping[str, str],
+    filtered: list[tuple[str, str]],
+    event_value: Any,
 ) -> dict[str, str]:
     """The names sought, with the id and without optional ones that are absent."""
     wanted = dict(wanted)
@@ -257,7 +285,9 @@ def _settle_names(
         wanted["id"] = usual
     columns.require([*wanted.items(), *filtered], present)
     if len(tables) > 1 and not all("id" in columns.locate(wanted, t.frame) for t in tables):
-        raise TrialDataError("subjects= needs an id column in both tables. Name it with id=.")
+        raise TrialDataError(
+            f"{option('subjects')} needs an id column in both tables. Name it with {option('id')}."
+        )
     refuse(list(columns.role_problems(columns.locate(wanted, present), event_value)))
     return wanted
 
@@ -295,11 +325,14 @@ def _patients(tables: list[Source], wanted: Mapping[str, str], given: Mapping[st
     for subjects in tables[1:]:
         subject_names = columns.locate(wanted, subjects.frame)
         every, meant = (label_keys(t.frame[names["id"]]) for t in (main, subgroup(main, names)))
-        why = "in subjects= have no row in the trial's data" + " that where= keeps" * bool(where)
+        why = (
+            f"in {option('subjects')} have no row in the trial's data"
+            + f" that {option('where')} keeps" * bool(where)
+        )
         kept, excused = patients.frame[names["id"]], set(every) - set(meant)
         rows.doubt_lost(subgroup(subjects, subject_names), subject_names, kept, excused, why)
     if len(tables) == 1 and where and "id" in names:
-        kept, why = patients.frame[names["id"]], "have no row that where= keeps"
+        kept, why = patients.frame[names["id"]], f"have no row that {option('where')} keeps"
         rows.doubt_lost(subgroup(main, names), names, kept, set(), why)
     refuse(list(rows.endpoint_problems(patients.frame)))
     return patients
@@ -320,8 +353,9 @@ def _progression_rows(main: Source, wanted: Mapping[str, str], given: Mapping[st
     theirs = rows.select(numbered, _located(where, main), "progression_where").frame.index
     if theirs.isin(rows.select(numbered, _located(given.get("where", {}), main)).frame.index).any():
         raise TrialDataError(
-            "progression_where= and where= keep some of the same rows. The first must pick those "
-            "of progression-free survival, and the second those of overall survival."
+            f"{option('progression_where')} and {option('where')} keep some of the same rows. The "
+            "first must pick those of progression-free survival, and the second those of overall "
+            "survival."
         )
     return replace(main, frame=main.frame.iloc[theirs])
 

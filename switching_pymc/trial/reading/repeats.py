@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..notes import doubt
 from ..table import ROUNDING
 from .codes import Reading
@@ -21,11 +21,6 @@ _LIKE_AN_ID = re.compile(
 _GROUPS = re.compile(r"site|cent(er|re)|cluster|hospital|country|investigator|invid")
 # With this many repeats, a column is the same within arms by chance one time in a million.
 _TELLING_REPEATS = 20
-_OTHER_EVENTS = (
-    "The rows are in order of time, so it marks other kinds of event too, as with a row for each "
-    "transition between states. Keep only the rows in which it marks the outcome: if that is the "
-    "state 3 of a column 'to', pass where={'to': '3'}"
-)
 
 
 def doubt_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray) -> None:
@@ -48,8 +43,8 @@ def doubt_hidden_id(source: Source, names: Mapping[str, str], arm: np.ndarray) -
                 "repeated_patients",
                 f"Column {name!r} looks like the patients' id, and has {len(rows):,} values in "
                 f"{len(arm):,} rows ({source.origin(names).rows(rows[patient] > 1, column)}). "
-                f"Each row is counted as a patient. If the rows are visits, use id={name!r} and "
-                "keep='last'.",
+                "Each row is counted as a patient. If the rows are visits, use "
+                f"{option('id', name)} and {option('keep', 'last')}.",
             )
             return
 
@@ -125,12 +120,12 @@ def repeat_problems(reading: Reading) -> Iterator[str]:
         return
     patient = pd.Series(patient_numbers(origin.ids))
     if (repeated := patient.duplicated(keep=False) & (patient >= 0)).any():
-        other = origin.advice("id", ", or name the right column with id=")
+        other = origin.unless_passed("id", f", or name the right column with {option('id')}")
         yield (
             f"{origin.column('id')} repeats, so there are several rows a patient "
-            f"({origin.rows(repeated)}). Correct the ids{other}. If "
-            "the rows are visits, keep='last' takes each patient's outcome from the last and "
-            "covariates from the first; if endpoints, choose one with where=."
+            f"({origin.rows(repeated)}). Correct the ids{other}. If the rows are visits, "
+            f"{option('keep', 'last')} takes each patient's outcome from the last and covariates "
+            f"from the first; if endpoints, choose one with {option('where')}."
         )
 
 
@@ -138,12 +133,15 @@ def last_rows(reading: Reading) -> tuple[Reading, np.ndarray, np.ndarray]:
     """Each patient's last row of the reading, and the positions of their first and last."""
     origin = reading.origin
     if origin.ids is None:
-        raise TrialDataError("keep='last' needs to know the patients: name their column with id=.")
+        raise TrialDataError(
+            f"{option('keep', 'last')} needs to know the patients: name their column with "
+            f"{option('id')}."
+        )
     patient = patient_numbers(origin.ids)
     if (patient < 0).any():
         raise TrialDataError(
             f"{origin.column('id')} has missing values ({origin.rows(patient < 0)}), and "
-            "keep='last' needs every id. Fill them in."
+            f"{option('keep', 'last')} needs every id. Fill them in."
         )
     positions = pd.Series(np.arange(len(patient))).groupby(patient)
     first, last = positions.first().to_numpy(), positions.last().to_numpy()
@@ -166,7 +164,12 @@ def _lost_problems(reading: Reading, last: np.ndarray) -> Iterator[str]:
     for role, values in reading.columns.items():
         final = values[last]
         if role == "event" and not (times > times[last]).any():
-            lost, remedy = values > final, _OTHER_EVENTS
+            lost, deaths = values > final, option("where", {"to": 3})
+            remedy = (
+                "The rows are in order of time, so it marks other kinds of event too, as with a "
+                "row for each transition between states. Keep only the rows in which it marks the "
+                f"outcome: if that is the state 3 of a column 'to', pass {deaths}"
+            )
         elif role in ("time", "event"):
             lost, remedy = values > final, "Sort each patient's rows by time, ending at the event"
         elif role == "lost":

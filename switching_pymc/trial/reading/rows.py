@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import listing, refuse, show
 from ..notes import doubt, warn_of_repair
 from .codes import labels_by_key, named_keys
@@ -22,32 +22,32 @@ _ENDPOINT_NAMES = ("PARAMCD", "PARAM", "PARAMN")
 _NOT_A_SUBGROUP = re.compile(r"PARAM(CD|N)?|ANL\d+FL|(SAF|PPROT|PPS|COMPL|EFF|MITT)FL", re.I)
 
 
-def select(source: Source, where: Mapping[str, Any], option: str = "where") -> Source:
+def select(source: Source, where: Mapping[str, Any], keyword: str = "where") -> Source:
     """The rows that hold the value, or one of the values, that ``where`` gives for a column."""
     for name, wanted in where.items():
-        source = replace(source, frame=source.frame[_holding(source, name, wanted, option)])
+        source = replace(source, frame=source.frame[_holding(source, name, wanted, keyword)])
     return source
 
 
-def with_flag(source: Source, where: Mapping[str, Any], option: str) -> Source:
-    """With a column ``option=`` that says yes for the rows that `select` would keep.
+def with_flag(source: Source, where: Mapping[str, Any], keyword: str) -> Source:
+    """With a column, named as the option is, that says yes for the rows that `select` would keep.
 
     It is empty where a column of `where` is, unless that is what `where` asks for.
     """
-    found = np.all([_holding(source, *each, option) for each in where.items()], axis=0)
+    found = np.all([_holding(source, *each, keyword) for each in where.items()], axis=0)
     known = found | source.frame[list(where)].notna().all(axis="columns").to_numpy()
     flag = np.where(known, np.where(found, "yes", "no"), np.array(None))
-    return replace(source, frame=source.frame.assign(**{f"{option}=": flag}))
+    return replace(source, frame=source.frame.assign(**{option(keyword): flag}))
 
 
-def _holding(source: Source, name: str, wanted: Any, option: str) -> np.ndarray:
+def _holding(source: Source, name: str, wanted: Any, keyword: str) -> np.ndarray:
     column, labels = source.frame[name], source.value_labels.get(name, {})
     found = np.zeros(len(column), bool)
     for value in [None] if wanted is None else as_list(wanted):
         if not (rows := holds(column, value, labels)).any():
             present = [labels.get(cell, cell) for cell in column.unique()]
             raise TrialDataError(
-                f"{option}= leaves no rows with {value!r} in column {name!r}, which holds "
+                f"{option(keyword)} finds no rows with {value!r} in column {name!r}, which holds "
                 f"{listing(present, 20)}. Use one of those."
             )
         found |= rows
@@ -60,10 +60,12 @@ def two_arms(source: Source, names: Mapping[str, str], treated: Any, control: An
     labels = labels_by_key(column, source.value_labels.get(names["arm"], {}))
     found = f"{origin.column('arm')} holds {listing(labels.values()) or 'nothing'}"
     chosen: set[str] = set()
-    for option, name in {"treated": treated, "control": control}.items():
+    for keyword, name in {"treated": treated, "control": control}.items():
         if not (arm := named_keys(labels, name)) or arm <= chosen:
             fault = "is the treated arm" if arm else "is not one of them"
-            raise TrialDataError(f"{found}, and {option}={name!r} {fault}. Correct {option}=.")
+            raise TrialDataError(
+                f"{found}, and {option(keyword, name)} {fault}. Correct {option(keyword)}."
+            )
         chosen |= arm
     # A stray full stop does not make another arm.
     chosen |= {key for key in labels if key.rstrip(".") in chosen}
@@ -102,7 +104,7 @@ def endpoint_problems(frame: pd.DataFrame) -> Iterator[str]:
         if len(endpoints) > 1:
             yield (
                 f"Column {name!r} holds several endpoints: {listing(endpoints)}. Choose one, as "
-                f"in where={{{name!r}: {endpoints[0]!r}}}."
+                f"in {option('where', {name: endpoints[0]})}."
             )
         return
 
@@ -116,12 +118,12 @@ def join(
     problems = []
     if (repeated := subject_ids.duplicated(keep=False) & (subject_ids != "")).any():
         problems.append(
-            f"In subjects=, column {subject_names['id']!r} repeats "
+            f"In {option('subjects')}, column {subject_names['id']!r} repeats "
             f"({subject_origin.rows(repeated)}). That table needs one row a patient."
         )
     if (unknown := ~ids.isin(set(subject_ids) - {""})).any():
         problems.append(
-            f"{origin.column('id')} has patients who are not in subjects= "
+            f"{origin.column('id')} has patients who are not in {option('subjects')} "
             f"({origin.rows(unknown)}). Add them there, or check that it is their id."
         )
     refuse(problems)
@@ -132,7 +134,7 @@ def join(
         ours, theirs = source.frame[names[role]], matched[subject_names[role]]
         if (differs := label_keys(ours).to_numpy() != label_keys(theirs).to_numpy()).any():
             problems.append(
-                f"{origin.column(role)} differs from the same column in subjects= "
+                f"{origin.column(role)} differs from the same column in {option('subjects')} "
                 f"({origin.rows(differs, ours, theirs)}). Correct one, or remove it."
             )
     refuse(problems)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import Origin, listing
 from .words import name_key
 
@@ -60,7 +60,8 @@ class Request:
             chosen = matches(headers, self.table)
             if len(chosen) != 1:
                 raise TrialDataError(
-                    f"There is no {kind} {self.table!r}. Set table= to one of {listing(headers)}."
+                    f"There is no {kind} {self.table!r}. Set {option('table')} to one of "
+                    f"{listing(headers)}."
                 )
             return chosen[0]
         ranks = {
@@ -71,7 +72,8 @@ class Request:
         chosen = [name for name, rank in ranks.items() if rank == best]
         if len(chosen) > 1:
             raise TrialDataError(
-                f"More than one {kind} could be the trial: {listing(chosen)}. Name one with table=."
+                f"More than one {kind} could be the trial: {listing(chosen)}. Name one with "
+                f"{option('table')}."
             )
         return chosen[0]
 

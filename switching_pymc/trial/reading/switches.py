@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...errors import option
 from ..arms import ARMS
 from ..messages import Origin
 from ..notes import doubt, warn_of_repair
@@ -111,6 +112,6 @@ def unflagged_problems(columns: Columns, origin: Origin) -> Iterator[str]:
             yield (
                 f"{origin.column('switch_time')} has a value for every {name} patient "
                 f"({origin.rows(rows, columns['switch_time'])}), so it may hold filler. Name the "
-                "column that says who switched with switched=, even if everyone did."
+                f"column that says who switched with {option('switched')}, even if everyone did."
             )
             return

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...errors import option
 from ..messages import listing
 from ..table import TIMES
 from .cells import calendar_days, cell_kind, kind_of
@@ -31,7 +32,7 @@ def read_times(
             reading.problems.append(
                 f"{reading.origin.column('start')} must hold the dates of randomisation "
                 f"({reading.origin.rows(start.notna(), start)}). Where the times are durations "
-                "already, leave start= out."
+                f"already, leave {option('start')} out."
             )
             return unit
     kinds = {role: kind_of(column) for role, column in cells.items()}
@@ -64,12 +65,15 @@ def start_dates(source: Source, names: Mapping[str, str]) -> np.ndarray:
 
 def _unit_problem(reading: Reading, kinds: Mapping[str, str], unit: str | None) -> str | None:
     if unit is not None and unit not in DAYS:
-        return f"Dates cannot be converted to time_unit={unit!r}. Use one of {listing(DAYS)}."
+        return (
+            f"Dates cannot be converted to {option('time_unit', unit)}. Use one of {listing(DAYS)}."
+        )
     plain = [role for role, kind in kinds.items() if kind == "number"]
     if plain and unit is None:
         return (
             f"{reading.origin.column(plain[0])} holds numbers, while other times are dates. If "
-            "they are durations, say in what unit with time_unit=; if dates, format them as such."
+            f"they are durations, say in what unit with {option('time_unit')}; if dates, format "
+            "them as such."
         )
     return None
 
@@ -82,7 +86,7 @@ def _first_days(reading: Reading, start: pd.Series | None) -> np.ndarray | None:
         reading.problems.append(
             f"{reading.origin.column('start')} must hold a whole date for every patient "
             f"({reading.origin.rows(np.isnan(days), start)}). Correct them, or leave out patients "
-            "who were never randomised with where=."
+            f"who were never randomised with {option('where')}."
         )
     return days
 
@@ -91,7 +95,8 @@ def _read_dates(reading: Reading, role: str, column: pd.Series, first: np.ndarra
     origin = reading.origin
     if first is None:
         reading.problems.append(
-            f"{origin.column(role)} holds dates. Name the date of randomisation with start=."
+            f"{origin.column(role)} holds dates. Name the date of randomisation with "
+            f"{option('start')}."
         )
         return
     days, unreadable = day_counts(column)
@@ -125,7 +130,9 @@ def _read_durations(
         values = durations.to_numpy(float, copy=True)
     unreadable = np.isnan(values) & column.notna().to_numpy()
     if unreadable.any():
-        mark = origin.advice("decimal", "; decimal= says which mark is the decimal one")
+        mark = origin.unless_passed(
+            "decimal", f"; {option('decimal')} says which mark is the decimal one"
+        )
         reading.problems.append(
             f"{origin.column(role)} must hold numbers ({origin.rows(unreadable, column)}). "
             f"Correct them{mark}.{_filler_hint(reading, role)}"
@@ -137,9 +144,11 @@ def _read_durations(
         remedy = (
             f"Format them as dates, as {origin.names['start']!r} is"
             if "start" in origin.names
-            else "Name the date of randomisation with start="
+            else f"Name the date of randomisation with {option('start')}"
         )
-        remedy += origin.advice("time_unit", "; if they are durations, name their time_unit")
+        remedy += origin.unless_passed(
+            "time_unit", f"; if they are durations, name their {option('time_unit')}"
+        )
         reading.problems.append(
             f"{origin.column(role)} looks like dates stored as numbers "
             f"({origin.rows(~np.isnan(values), values)}). {remedy}."

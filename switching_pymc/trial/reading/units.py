@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import listing
 from .day_numbers import day_counts
 from .meanings import words_of
@@ -45,8 +45,8 @@ def declared_unit(frame: pd.DataFrame, time: str, asked: str | None) -> str | No
         )
     if asked and units & DAYS.keys() and asked not in units:
         raise TrialDataError(
-            f"Column {columns[0]!r} says that {time!r} is in {units.pop()}, but time_unit="
-            f"{asked!r}. time_unit converts dates, not durations: leave it out."
+            f"Column {columns[0]!r} says that {time!r} is in {units.pop()}, but "
+            f"{option('time_unit', asked)}. That converts dates, not durations: leave it out."
         )
     # The unit goes into shared results, so a stray word in a few cells must not become it.
     is_label = bool(units & DAYS.keys()) or frame[columns].notna().all(axis=None)

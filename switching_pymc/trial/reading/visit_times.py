@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import TrialDataError
+from ...errors import TrialDataError, option
 from ..messages import Origin, listing, refuse
 from ..notes import doubt, warn_of_data
 from ..table import ROUNDING, START_DATE
@@ -152,11 +152,13 @@ class Clock:
         if kind not in ("date", "interval"):
             return _numbers(cells)
         if kind == "date" and "start" not in self.cells:
-            raise TrialDataError(f"{subject} holds dates. Name those of randomisation with start=.")
+            raise TrialDataError(
+                f"{subject} holds dates. Name those of randomisation with {option('start')}."
+            )
         if self.unit not in DAYS:
             raise TrialDataError(
                 f"{subject} holds dates or intervals. To convert them, read the trial table with "
-                f"time_unit= as one of {listing(DAYS)}."
+                f"{option('time_unit')} as one of {listing(DAYS)}."
             )
         if kind == "interval":
             return (pd.to_timedelta(cells) / pd.Timedelta(days=DAYS[self.unit])).to_numpy(float)

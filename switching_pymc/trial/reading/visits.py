@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import check_flag
+from ...errors import advice, check_flag
 from ..messages import Origin, listing, refuse, showing_progress
 from ..notes import noting, warn_of_data
 from ..table import ROLES, TIMES, validate_trial
@@ -174,7 +174,9 @@ def _settle_names(
     wanted |= {
         role: str(name) for role, name in asked.items() if name is not None or role == "time"
     }
-    sought = [*wanted.items(), *(("where", str(name)) for name in filters)]
+    keywords = {"time": advice("time", "visit_time")}
+    sought = [(keywords.get(role, role), name) for role, name in wanted.items()]
+    sought += [("where", str(name)) for name in filters]
     column_finder.require(sought, present)
     return column_finder.locate(wanted, present)
 
@@ -288,17 +290,18 @@ def _check_complete(values: pd.DataFrame, patient: np.ndarray, origin: Origin) -
     given = values.notna()
     gaps = ~given & given.groupby(patient).transform("any")
     is_first, problems = np.append(True, patient[1:] != patient[:-1]), []
+    others = advice("read only the other columns or measures", "take it out of the file")
+    carrying = advice(", keep the previous value with carry_forward=True", "")
     for name in values:
         later = gaps[name] & given[name].groupby(patient).cummax()
         if (first := gaps[name] & is_first).any():
             problems.append(
                 f"{name!r} is missing at baseline ({origin.rows(first)}), and no earlier value can "
-                "stand in. Fill it in, or read only the other columns or measures."
+                f"stand in. Fill it in, or {others}."
             )
         if later.any():
             problems.append(
                 f"{name!r} is missing at some of a patient's visits ({origin.rows(later)}). Fill "
-                "it in, keep the previous value with carry_forward=True, or read only the other "
-                "columns or measures."
+                f"it in{carrying}, or {others}."
             )
     refuse(problems)

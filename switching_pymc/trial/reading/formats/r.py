@@ -44,7 +44,9 @@ def read(content: bytes, request: Request) -> Source:
         warnings.simplefilter("ignore")  # of classes such as tibble, which need no constructor
         parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_limited_sequences())
         encoding = request.encoding or parsed.extra.encoding or "utf-8"
-        convert = partial(rdata.conversion.convert, constructor_dict=constructors, default_encoding=encoding)
+        convert = partial(
+            rdata.conversion.convert, constructor_dict=constructors, default_encoding=encoding
+        )
         found = _data_frames(parsed.object, request.table or "data", convert)
         tables = {name: convert(table) for name, table in found}
     headers = {name: table.frame.columns for name, table in tables.items()}

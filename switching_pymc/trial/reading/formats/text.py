@@ -2,28 +2,22 @@
 
 import codecs
 import csv
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from ....errors import TrialDataError
-from ...notes import warn_of_data
+from charset_normalizer import from_bytes
+
+from ....errors import TrialDataError, option
 from ..limits import check_shape
 from ..source import Request, Source
 from . import grid
 
 _SEPARATORS = ",;\t| "
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# Bytes that are not UTF-8, which Python holds as surrogates, in the Western code page.
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-# Western words have an accent or two. A run of them, or a stray symbol, is another code page.
-_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0]{3,20}|[\u0192\u201a\u02c6\ufffd].?")
+_UNICODE = ["utf_8", "utf_16", "utf_32"]
+# Given every code page, charset-normalizer takes "Zürich" for Baltic and "µg/L" for Korean.
+_USUAL = ["utf_16_le", "utf_16_be", "cp1252"]
 _LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 _SAMPLE = 1 << 20
 _REMEMBERED = 20_000
@@ -44,50 +38,23 @@ def read(content: bytes, request: Request) -> Source:
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(content[:2000])
     try:
-        if encoding in (None, "utf-8-sig"):
-            text = content.decode("utf-8-sig", "surrogateescape")
-        else:
-            text = content.decode(encoding or "")
+        pages = [codecs.lookup(encoding).name] if encoding else _USUAL
     except LookupError:
         raise TrialDataError(
-            f"encoding={encoding!r} is unknown. Use a name such as 'cp1252' or 'shift_jis'."
+            f"{option('encoding', encoding)} is unknown. Use a name such as 'cp1252' or "
+            "'shift_jis'."
         ) from None
-    except UnicodeError:
+    # A table is far messier than the prose that the library's own threshold is meant for.
+    messiest = math.inf if encoding else 1.0
+    found = from_bytes(content, cp_isolation=[*_UNICODE, *pages], threshold=messiest).best()
+    if found is None:
         raise TrialDataError(
-            f"It is not valid {encoding} text. Check encoding=, and that the file is whole."
-        ) from None
-    sample = text[:_SAMPLE]
-    controls = len(re.findall(r"[\x01-\x08\x0e-\x19\x1c-\x1f]", sample))
-    if controls > len(sample) / 100 or sample.count("\0") > len(sample) / 2:
-        raise TrialDataError(
-            "It is a binary file of an unknown kind. Save the trial as CSV, Excel, SAS, Stata, "
-            "SPSS, R data or Parquet."
+            f"It is not valid {encoding or 'Unicode or Windows-1252'} text. Name its code page, "
+            f"such as {option('encoding', 'cp1251')}. If it is a binary file, save the trial as "
+            "CSV, Excel, SAS, Stata, SPSS, R data or Parquet."
         )
-    return _as_western(text).replace("\0", "")
-
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _as_western(text: str) -> str:
-    if text.isascii() or not re.search("[\udc80-\udcff]", text):
-        return text
-    western = text.translate(_WESTERN)
-    if word := _OTHER_SCRIPT.search(western):
-        warn_of_data(
-            f"The file is not UTF-8, and read as Windows-1252 it holds "
-            f"{word[0]!r}. Numbers are not affected; for the text, name the "
-            "code page, such as encoding='cp1251'.",
-            {"Files whose text may be in another code page": 1},
-        )
-    return western
+    return str(found).replace("\0", "")
 
 
 def _lines(text: str) -> Iterator[str]:
