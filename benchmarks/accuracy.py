@@ -9,7 +9,7 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.numerics.families import FAMILIES
+from switching_pymc.paper.families import FAMILIES
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 SETS = 1000

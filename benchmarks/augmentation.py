@@ -17,7 +17,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.model.durations.names import BLOCKS, DURATIONS
+from switching_pymc.paper.names import BLOCKS, DURATIONS
 from switching_pymc.numerics.arrays import Array
 
 from .trials import in_own_units, scaled_trial

@@ -3,8 +3,8 @@
 import itertools
 from pathlib import Path
 
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.numerics.families import FAMILIES
+from switching_pymc.models import describe_analysis
+from switching_pymc.paper.families import FAMILIES
 
 from . import gradients, public_data
 from .measures import seconds_a_call

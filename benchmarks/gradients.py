@@ -14,7 +14,7 @@ from switching_pymc.model.analysis import Analysis
 from switching_pymc.model.graph.build import model_of
 from switching_pymc.model.parameters import Draws
 from switching_pymc.numerics.arrays import Array
-from switching_pymc.numerics.posterior.callback import IN_SINGLE
+from switching_pymc.numerics.callback import IN_SINGLE
 
 from . import plain_graph
 
@@ -37,7 +37,7 @@ def as_fit_uses_it(analysis: Analysis) -> Gradient:
 
 
 def in_double(analysis: Analysis) -> functools.partial:
-    return functools.partial(analysis.model.direct().density, _mode(analysis))
+    return functools.partial(analysis.model.computation.direct().density, _mode(analysis))
 
 
 def through_pymc(analysis: Analysis) -> Gradient:
@@ -53,7 +53,7 @@ def through_plain_graph(analysis: Analysis) -> Gradient:
 @functools.cache
 def _mode(analysis: Analysis) -> Array:
     """The kernel's rule follows the parameters, so its cost is timed where the sampler goes."""
-    direct = analysis.model.direct()
+    direct = analysis.model.computation.direct()
 
     def loss(point: Array) -> tuple[float, Array]:
         value, gradient = direct.density(point)
@@ -63,7 +63,7 @@ def _mode(analysis: Analysis) -> Array:
 
 
 def _variables_at_mode(analysis: Analysis) -> Draws:
-    draws = analysis.model.direct().draws(_mode(analysis)[np.newaxis])
+    draws = analysis.model.computation.direct().draws(_mode(analysis)[np.newaxis])
     return {name: values[0] for name, values in draws.items()}
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.numerics.families import FAMILIES
+from switching_pymc.models import describe_analysis
+from switching_pymc.paper.families import FAMILIES
 
 from .tables import header, heading, number, row, verdict
 from .trials import SEED

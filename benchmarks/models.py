@@ -1,6 +1,6 @@
 """What an effective draw costs in the time-ratio model, beside the paper's."""
 
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 
 from .samplers import run_fit
 from .tables import header, heading, number, row

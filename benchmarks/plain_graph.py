@@ -46,7 +46,7 @@ class Weibull(NamedTuple):
         return event * self.log_hazard(log_t) - self.cumulative_hazard(log_t)
 
 
-class Laws:
+class JointDistribution:
     """The sub-models for one arm's patients, who run down the first of two axes."""
 
     def __init__(self, values: Mapping[str, Any], design: Any | None) -> None:
@@ -122,21 +122,21 @@ def _arms(values: Mapping[str, Any], data: Mapping[str, Any]) -> list[Any]:
         return [data[f"{arm}_{name}"][:, None] for name in names]
 
     control = _control(
-        Laws(values, data.get("control_x")),
+        JointDistribution(values, data.get("control_x")),
         *columns("control", "log_time", "event", "switched", "log_switch", "log_after"),
     )
-    laws, seen = Laws(values, data.get("treated_x")), columns("treated", "log_time", "event")
+    joint, seen = JointDistribution(values, data.get("treated_x")), columns("treated", "log_time", "event")
     never, switcher = (
-        _tied(laws, *seen, data["log_kappa"]) if "log_kappa" in data else _independent(laws, *seen)
+        _tied(joint, *seen, data["log_kappa"]) if "log_kappa" in data else _independent(joint, *seen)
     )
-    return [control[:, 0], pt.log(laws.p_never * never + (1 - laws.p_never) * switcher)[:, 0]]
+    return [control[:, 0], pt.log(joint.p_never * never + (1 - joint.p_never) * switcher)[:, 0]]
 
 
-def _control(laws: Laws, log_t: Any, event: Any, switched: Any, log_s: Any, log_after: Any) -> Any:
-    after = laws.rest.shifted(laws.lam * log_s).log_term(log_after, event)
-    switcher = pt.log1p(-laws.p_never) + laws.switch.log_term(log_s, 1) + after
-    never = laws.p_never * pt.exp(laws.never_control.log_term(log_t, event))
-    not_yet = (1 - laws.p_never) * pt.exp(-laws.switch.cumulative_hazard(log_t))
+def _control(joint: JointDistribution, log_t: Any, event: Any, switched: Any, log_s: Any, log_after: Any) -> Any:
+    after = joint.rest.shifted(joint.lam * log_s).log_term(log_after, event)
+    switcher = pt.log1p(-joint.p_never) + joint.switch.log_term(log_s, 1) + after
+    never = joint.p_never * pt.exp(joint.never_control.log_term(log_t, event))
+    not_yet = (1 - joint.p_never) * pt.exp(-joint.switch.cumulative_hazard(log_t))
     return pt.where(switched, switcher, pt.log(never + (1 - event) * not_yet))
 
 
@@ -144,24 +144,24 @@ def _integral(log_integrand: Any) -> Any:
     return pt.exp(LOG_WEIGHT + log_integrand).sum(axis=-1, keepdims=True)
 
 
-def _independent(laws: Laws, log_t: Any, event: Any) -> tuple[Any, Any]:
+def _independent(joint: JointDistribution, log_t: Any, event: Any) -> tuple[Any, Any]:
     """Each stratum's likelihood at kappa 0, with the nodes as quantiles of S."""
-    log_s = (np.log(-LOG_FAR) - laws.switch.log_rate) / laws.switch.shape
-    switcher = _integral(laws.gain.shifted(laws.lam * log_s).log_term(log_t, event))
-    return pt.exp(laws.never_treated.log_term(log_t, event)), switcher
+    log_s = (np.log(-LOG_FAR) - joint.switch.log_rate) / joint.switch.shape
+    switcher = _integral(joint.gain.shifted(joint.lam * log_s).log_term(log_t, event))
+    return pt.exp(joint.never_treated.log_term(log_t, event)), switcher
 
 
-def _tied(laws: Laws, log_t: Any, event: Any, log_kappa: Any) -> tuple[Any, Any]:
+def _tied(joint: JointDistribution, log_t: Any, event: Any, log_kappa: Any) -> tuple[Any, Any]:
     """Each stratum's likelihood, with kappa S = t u and kappa (Y0 - S) = t (1 - u) v."""
     log_end, censored = log_t - log_kappa, 1 - event
     log_first, log_left, log_gain = log_end + LOG_NODE, log_end + LOG_FAR, log_t + LOG_FAR
     never = _integral(
         log_end
-        + laws.never_control.log_term(log_first, 1)
-        + laws.never_treated.log_term(log_gain, event)
-    ) + censored * pt.exp(-laws.never_control.cumulative_hazard(log_end))
+        + joint.never_control.log_term(log_first, 1)
+        + joint.never_treated.log_term(log_gain, event)
+    ) + censored * pt.exp(-joint.never_control.cumulative_hazard(log_end))
 
-    rest, gain = (law.shifted(laws.lam * log_first) for law in (laws.rest, laws.gain))
+    rest, gain = (law.shifted(joint.lam * log_first) for law in (joint.rest, joint.gain))
     rest_hazard, gain_hazard = rest.cumulative_hazard(log_left), gain.cumulative_hazard(log_gain)
     hazards = pt.stack([rest_hazard.ravel(), gain_hazard.ravel()], axis=1)
     powers = pt.exp(pt.stack([rest.shape * LOG_NODE, gain.shape * LOG_FAR]))
@@ -173,6 +173,6 @@ def _tied(laws: Laws, log_t: Any, event: Any, log_kappa: Any) -> tuple[Any, Any]
     inner = censored * if_censored + event * if_event
     inner *= rest.shape * rest_hazard * pt.exp(event * gain.log_hazard(log_gain))
     inner += censored * pt.exp(-rest_hazard)
-    at_switch = pt.exp(LOG_WEIGHT + log_end + laws.switch.log_term(log_first, 1))
+    at_switch = pt.exp(LOG_WEIGHT + log_end + joint.switch.log_term(log_first, 1))
     switcher = (at_switch * inner).sum(axis=-1, keepdims=True)
-    return never, switcher + censored * pt.exp(-laws.switch.cumulative_hazard(log_end))
+    return never, switcher + censored * pt.exp(-joint.switch.cumulative_hazard(log_end))

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from switching_pymc.model.analysis import Analysis, describe_analysis
+from switching_pymc.model.analysis import Analysis
+from switching_pymc.models import describe_analysis
 
 from . import gradients, jobs
 from .jobs import KAPPA

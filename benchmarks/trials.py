@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import Analysis, describe_analysis
-from switching_pymc.model.durations.names import BLOCKS
+from switching_pymc.model.analysis import Analysis
+from switching_pymc.models import describe_analysis
+from switching_pymc.paper.names import BLOCKS
 from switching_pymc.model.fitted import as_posterior
-from switching_pymc.model.simulation import CONCORDE_MEANS
+from switching_pymc.studies.simulation import CONCORDE_MEANS
 from switching_pymc.numerics.arrays import Array
 
 SEED = 2026

@@ -8,7 +8,7 @@ import pytest
 
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of, inference_data
-from switching_pymc.model.registry import meant_model
+from switching_pymc.models import meant_model
 from switching_pymc.parallel.journal import open_journal, read_journal
 
 QUICK = {"draws": 300, "chains": 2, "seed": 1, "progress": False, "check": False}

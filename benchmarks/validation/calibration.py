@@ -17,9 +17,10 @@ from scipy.special import chdtrc, logit
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import NO_MIXING, Sampler, mixing
-from switching_pymc.model.analysis import Analysis, describe_analysis, describe_patients
+from switching_pymc.model.analysis import Analysis, describe_patients
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.parameters import Draws, Parameter
-from switching_pymc.model.simulation import CONCORDE_MEANS
+from switching_pymc.studies.simulation import CONCORDE_MEANS
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 

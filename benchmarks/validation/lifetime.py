@@ -7,7 +7,7 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 

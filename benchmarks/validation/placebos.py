@@ -7,7 +7,8 @@ import pandas as pd
 
 from switching_pymc.checks.placebo import placebo_refits
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.model.analysis import Analysis, describe_analysis
+from switching_pymc.model.analysis import Analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.journal import Record
 

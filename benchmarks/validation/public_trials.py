@@ -10,7 +10,7 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.adjustments.comparison import METHODS, ask
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.journal import Record
 
 from .. import public_data

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler, mixing, summary_row
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 from switching_pymc.studies.scenarios import horizon_of

@@ -13,10 +13,11 @@ import switching_pymc as sp
 from switching_pymc.checks.placebo import PlaceboCheck, run_placebo
 from switching_pymc.checks.predictive import predictive_checks
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.checks.tipping import Effect
-from switching_pymc.model.analysis import Analysis, describe_analysis
+from switching_pymc.checks.assumed_effect import Effect
+from switching_pymc.model.analysis import Analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.compat import InferenceData
-from switching_pymc.model.fitted import read_fit
+from switching_pymc.storage.fits import read_fit
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record

@@ -8,7 +8,7 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.model.registry import meant_model
+from switching_pymc.models import meant_model
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.journal import Journal, Key, Record
 from switching_pymc.studies.scores import study_of

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from ..errors import InputError
 from ..model.compat import InferenceData, inference_data
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..model.options import model_options
+from ..storage.fits import read_fit
 
 
 def assume(
@@ -53,7 +54,9 @@ def untied_fit(idata: InferenceData, purpose: str) -> Fitted:
     """The fit, if its assumptions can be changed without another."""
     model = (fitted := read_fit(idata)).analysis.model
     if "assumptions" not in model.abilities:
-        sweeps = "".join(f"Use {each.name}_sweep, which refits. " for each in model.sensitivities)
+        sweeps = "".join(
+            f"Use {each.name}_sweep, which refits. " for each in model.sensitivities if each.grid
+        )
         raise InputError(
             f"{purpose} changes assumptions without a refit, which {model.noun} does not allow. "
             f"{sweeps}A fit of build_multistate_model allows it."

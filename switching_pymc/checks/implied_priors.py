@@ -5,10 +5,11 @@ import numpy as np
 from ..errors import InputError
 from ..model.base import Model
 from ..model.compat import InferenceData
-from ..model.fitted import as_inference_data, as_posterior, read_fit
+from ..model.fitted import as_inference_data, as_posterior
 from ..model.parameters import Draws, Parameter
 from ..numerics.arrays import Array
 from ..sampling.randomised import NOT_POSTERIOR
+from ..storage.fits import read_fit
 
 
 def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> InferenceData:
@@ -16,8 +17,7 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
 
     Any estimand of the result is its prior, given what the fit says of the control arm; the vague
     priors of that arm would imply nothing useful alone. Under discontinuation the arms change
-    places. A shared ``lam`` keeps its posterior draws. In the time-ratio model the ratios
-    are drawn again.
+    places. A shared ``lam`` keeps its posterior draws.
 
     Examples
     --------
@@ -26,7 +26,7 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     fitted, rng = read_fit(idata), np.random.default_rng(seed)
     analysis, model, scaled = fitted.analysis, fitted.analysis.model, fitted.scaled_draws
     model.require("prior_given_control")
-    if not model.hidden:
+    if not model.checks.hidden:
         raise InputError(
             f"In {model.noun} each arm is fitted to its own patients, so no prior stands in for "
             "one. Use prior_sweep for its priors, and tipping_points for its assumptions."
@@ -34,7 +34,7 @@ def prior_given_control(idata: InferenceData, *, seed: int | None = None) -> Inf
     analysis.require_unchanged("its priors cannot be drawn from")
     if scaled is None:
         raise InputError("This needs draws from fit or pm.sample, with their _scaled variables.")
-    for each in model.hidden:
+    for each in model.checks.hidden:
         scaled[each.name] = _draw(model, each, scaled, rng)
     chains = fitted.posterior.sizes["chain"]
     posterior = as_posterior(analysis, scaled | model.derived(scaled), chains)
@@ -53,5 +53,5 @@ def _draw(model: Model, each: Parameter, scaled: Draws, rng: np.random.Generator
         )
     import pymc as pm
 
-    law = getattr(pm, prior.name).dist(**prior.arguments, size=size)
-    return pm.draw(law, random_seed=rng, mode="FAST_COMPILE")
+    dist = getattr(pm, prior.name).dist(**prior.arguments, size=size)
+    return pm.draw(dist, random_seed=rng, mode="FAST_COMPILE")

@@ -9,10 +9,11 @@ import xarray as xr
 from ..effects.summary import with_notes
 from ..errors import MOST, NotEstimableError, check_count
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..model.parameters import count_draws, in_chunks
 from ..sampling.diagnostics import unmixed
 from ..sampling.fit import plain_seed
+from ..storage.fits import read_fit
 
 
 def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
@@ -47,7 +48,7 @@ def patient_strata(idata: InferenceData, *, draws: int = 1000) -> pd.DataFrame:
         raise NotEstimableError(reason)
     model: Any = fitted.analysis.model
     rng, chunks = np.random.default_rng(0), in_chunks(fitted.draws, len(fitted.patients))
-    parts = [model.stratum_chances(chunk, rng) for chunk in chunks]
+    parts = [model.checks.stratum_chances(chunk, rng) for chunk in chunks]
     totals = {name: sum(part[name].sum(axis=0) for part in parts) for name in parts[0]}
     table = fitted.analysis.data[["arm", "time", "event", "switch_time"]].set_axis(fitted.patients)
     table = table.assign(**{f"p_{k}": v / count_draws(fitted.draws) for k, v in totals.items()})
@@ -84,7 +85,9 @@ def impute_switch_times(
     fitted = _thinned(idata, draws, "impute_switch_times")
     analysis, rng = fitted.analysis, np.random.default_rng(plain_seed(seed))
     model: Any = analysis.model
-    times = [model.switch_times(some, rng) for some in in_chunks(fitted.draws, len(analysis.data))]
+    times = [
+        model.checks.switch_times(some, rng) for some in in_chunks(fitted.draws, len(analysis.data))
+    ]
     result = fitted.labelled("switch_time", np.concatenate(times), {"patient": fitted.patients})
     return result.assign_attrs({"time_unit": analysis.time_unit} if analysis.time_unit else {})
 

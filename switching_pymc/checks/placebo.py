@@ -1,6 +1,6 @@
 """The user's own analysis, run on trials in which assignment cannot matter."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,13 +12,12 @@ from ..effects.estimands import ace, rmst_difference
 from ..effects.strata import question_name
 from ..effects.summary import COLUMNS, FIGURES
 from ..errors import MOST, InputError, check_count, check_flag, check_time, warn
-from ..model.analysis import Analysis, bind
+from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
-from ..model.options import UNSTATED
+from ..model.fitted import Fitted
 from ..model.overrides import with_checked_priors
-from ..model.registry import users_options
 from ..model.replicates import outcome_matrix
+from ..models import bind, users_options
 from ..numerics.intervals import exact_interval, finding
 from ..parallel.executors import (
     Task,
@@ -28,8 +27,11 @@ from ..parallel.executors import (
     replicate_seeds,
     run_replicates,
 )
-from ..parallel.journal import FilePath, Key, Record, digest, open_journal
+from ..parallel.journal import FilePath, Key, Record, digest, open_journal, saved_settings
 from ..sampling.mixing import UNMIXED, unmixed_text
+from ..storage.fits import read_fit
+from ..storage.migrations import UNSTATED, WITHDRAWN, migrate_journal
+from ..storage.time_ratio import TimeRatio
 from ..trial.table import validate_trial
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
 
@@ -186,8 +188,12 @@ def placebo_check(
     """
     if model is None and idata is not None:
         model = read_fit(idata).analysis.options.model
-    options = users_options({**model_options, "kappa": kappa, "priors": priors, "model": model})
-    analysis = with_checked_priors(bind(options, validate_trial(data)))
+    if model == WITHDRAWN == saved_settings("placebo check", save).get("model"):
+        saved = TimeRatio.options_type.of(**model_options)
+        analysis = Analysis.of(TimeRatio, saved, validate_trial(data))
+    else:
+        options = users_options({**model_options, "kappa": kappa, "priors": priors, "model": model})
+        analysis = with_checked_priors(bind(options, validate_trial(data)))
     sampler = Sampler(draws, chains, tune, max_cost)
     return run_placebo(
         analysis, sampler, replicates, seed, executor, idata, horizon, save, progress, switching
@@ -205,10 +211,10 @@ def run_placebo(
     save: FilePath | None,
     progress: bool,
     switching: bool = True,
-    begun: Mapping[Key, Task] | None = None,
 ) -> PlaceboCheck:
-    """`begun` stands in for the `placebo_refits` of the same arguments."""
-    horizon = analysis.model.usual_horizon if horizon is None else check_time("horizon", horizon)
+    horizon = (
+        analysis.model.checks.usual_horizon if horizon is None else check_time("horizon", horizon)
+    )
     check_count("replicates", replicates, most=MOST["replicates"])
     check_executor(executor)
     settings = _settings(analysis)
@@ -219,20 +225,23 @@ def run_placebo(
         whose = question_name("all", analysis, switching)
     if idata is not None:
         observed = row(_given_fit(read_fit(idata), settings))
-    settings |= {"horizon": horizon, **sampler.settings()} | (
-        {} if switching else {"switching": False}
-    )
+    settings |= {"horizon": horizon, **vars(sampler), "switching": switching}
     journal = open_journal("placebo check", settings, seed, save, UNSTATED)
-    journal.migrate(lambda _: analysis.model.ends_with_follow_up)
-    real_fit = partial(or_error, _refit, analysis, sampler, row, journal.seed, None)
-    tasks: dict[Key, Task] = {_REAL: real_fit} if observed is None else {}
-    tasks |= begun or placebo_refits(
-        analysis, sampler, replicates, journal.seed, horizon, switching
-    )
+    migrate_journal(journal)
+    refit = partial(or_error, _refit, analysis, sampler, row, journal.seed)
+    tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
+    tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
+    if analysis.kind is TimeRatio:
+        warn("The time-ratio model was withdrawn, so this check has only its saved replicates.")
+        tasks = {key: task for key, task in tasks.items() if key in journal.results}
     # This also compiles the kernel, once, before the workers need it.
-    compiled = analysis.model.direct() is not None
+    compiled = analysis.model.computation.direct() is not None
     results = run_replicates(tasks, journal, executor, "Placebo check", progress, compiled)
-    real = _table([observed or results.pop(_REAL)]).iloc[0].rename("real")
+    real = (
+        _table([observed or results.pop(_REAL, {"error": "It was not saved."})])
+        .iloc[0]
+        .rename("real")
+    )
     estimates = _table(list(results.values())).rename_axis("replicate")
     check = PlaceboCheck(
         estimates,
@@ -249,18 +258,6 @@ def run_placebo(
     )
     _warn_of_failures(real_row(check), estimates)
     return check
-
-
-def placebo_refits(
-    analysis: Analysis,
-    sampler: Sampler,
-    replicates: int,
-    seed: int,
-    horizon: float | None,
-    switching: bool = True,
-) -> dict[Key, Task]:
-    refit = partial(or_error, _refit, analysis, sampler, partial(_row, horizon, switching), seed)
-    return {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
 
 
 def _refit(

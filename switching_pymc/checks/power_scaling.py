@@ -4,7 +4,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..model.compat import InferenceData, groups_of, inference_data
-from ..model.fitted import read_fit
+from ..storage.fits import read_fit
 
 
 def with_log_densities(idata: InferenceData, /, **estimands: xr.DataArray) -> InferenceData:

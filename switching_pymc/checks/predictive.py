@@ -16,12 +16,12 @@ from ..effects.tables import convergence_notes
 from ..errors import MOST, check_count
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
 from ..model.parameters import count_draws, in_chunks
 from ..model.replicates import ends_before_cutoff
 from ..numerics.arrays import Array
 from ..parallel.executors import MOST_THREADS, core_count
 from ..sampling.fit import plain_seed
+from ..storage.fits import read_fit
 from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.table import validate_trial
 
@@ -96,7 +96,7 @@ class PredictiveChecks:
     def readable(self) -> pd.DataFrame:
         """The p-values as text, by label."""
         table = self._table.set_index("label").rename_axis(None)
-        text = list(map(format_probability, table["p_value"], table["mc_error"]))
+        text = list(map(format_probability, table["p_value"]))
         flags = np.where(table["extreme"], "extreme", "")
         return pd.DataFrame({"p-value": text, "": flags}, table.index)
 
@@ -158,7 +158,9 @@ def predictive_checks(
     # Any compiling happens here, where Ctrl-C works, and not in the threads.
     analysis.model.log_likelihood({name: v[:1] for name, v in posterior.items()})
     with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
-        parts = [*pool.map(analysis.model.compared, chunks, repeat(grid), rng.spawn(len(chunks)))]
+        parts = [
+            *pool.map(analysis.model.checks.compared, chunks, repeat(grid), rng.spawn(len(chunks)))
+        ]
     pairs = {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
 
     by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}

@@ -39,10 +39,6 @@ class Sampler:
         check_count("chains", self.chains, 2)
         check_sampler(**vars(self))
 
-    def settings(self) -> Record:
-        """For a journal. One that was saved without a `max_cost` must still match."""
-        return {k: v for k, v in vars(self).items() if k != "max_cost" or v is not None}
-
     def fit(self, analysis: Analysis, seed: int) -> Fitted:
         # The sampler is slow to import, and comparators never need it.
         from ..sampling.fit import sample

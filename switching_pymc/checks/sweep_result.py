@@ -28,11 +28,12 @@ from ..effects.summary_table import NOT_MIXED, Row, SummaryTable
 from ..errors import InputError, check_names
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_analysis, read_fit
+from ..model.fitted import Fitted
 from ..numerics.intervals import finding
 from ..sampling.diagnostics import Diagnostics, unmixed
 from ..sampling.mode_summary import modes_note
 from ..sampling.randomised import told_once
+from ..storage.fits import read_analysis, read_fit
 from .crossing import CLOSE_CALL
 from .loo import LOO_COLUMNS, loo_notes
 from .sweep_wording import (
@@ -61,9 +62,7 @@ class SweepTable(SummaryTable):
         if not any(row.is_effect for row in self.rows):
             text = text.drop(columns="P(> 0)")
         if BELOW_ONE in self:
-            text["P(< 1)"] = [
-                "" if np.isnan(p) else format_probability(p, 0) for p in self[BELOW_ONE]
-            ]
+            text["P(< 1)"] = ["" if np.isnan(p) else format_probability(p) for p in self[BELOW_ONE]]
         if (self["finding"] != "").any():
             text["Finding"] = self["finding"].replace("not converged", "NOT CONVERGED").to_numpy()
         if "elpd_loo" in self:
@@ -166,7 +165,9 @@ class Sweep:
         decoded = {key: read_fit(idata) for key, idata in self.fits.items()}
         analyses = [fitted.analysis for fitted in decoded.values()]
         if estimand is None:
-            horizon = next(filter(None, (each.model.usual_horizon for each in analyses)), None)
+            horizon = next(
+                filter(None, (each.model.checks.usual_horizon for each in analyses)), None
+            )
             estimand, args = (ace, args) if horizon is None else (rmst_difference, (horizon, *args))
         name, parts, errors, hidden = own_name(estimand), {}, [], []
         given = arguments_of(estimand, args, kwargs) if name not in (None, "stratum_share") else {}

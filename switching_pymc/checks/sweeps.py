@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_names, is_named
-from ..model.analysis import Analysis, bind
+from ..model.analysis import Analysis
 from ..model.compat import InferenceData, groups_of, inference_data
-from ..model.durations.paper import KAPPA
-from ..model.durations.time_ratio import HETEROGENEITY
-from ..model.fitted import Fitted, read_analysis
+from ..model.fitted import Fitted
 from ..model.options import MODEL_OPTIONS
 from ..model.overrides import with_checked_priors
-from ..model.registry import meant_model, refusal, users_options
-from ..numerics.families import FAMILIES
+from ..models import bind, meant_model, users_options
+from ..paper.families import FAMILIES
+from ..paper.model import KAPPA
 from ..sampling.fit import plain_seed
 from ..sampling.series import fit_each
+from ..storage.fits import read_analysis
 from ..trial.table import validate_trial
 from .loo import loo_table
 from .sweep_result import Sweep, fit_label
@@ -99,8 +99,7 @@ def prior_sweep(
 
     The model is the multi-state one, unless `model` or an option such as `kappa` says otherwise.
     Its default fits are the analysis as given, and a narrower and a wider prior for the steps
-    between log rates, for ``lam`` and for any slopes. The time-ratio model's are for
-    ``never_time_ratio`` and ``lam``.
+    between log rates, for ``lam`` and for any slopes.
 
     The paper's model has eight: the analysis as given, in which ``lam`` has variance 10,000;
     variances of 1 and 10 and a flat prior for ``lam``; a ``lam`` for each arm; the paper's priors
@@ -127,7 +126,7 @@ def prior_sweep(
     )
     given = _checked_analysis(data, options, model_options, "kappa")
     if alternatives is None:
-        alternatives = given.model.alternatives()
+        alternatives = given.model.checks.alternatives()
     elif not is_given:
         raise InputError(
             "alternatives must give each fit a name and a dict of build_model's options, as "
@@ -142,7 +141,7 @@ def prior_sweep(
 
 def heterogeneity_sweep(
     data: pd.DataFrame,
-    heterogeneities: Iterable[float] = HETEROGENEITY.grid,
+    heterogeneities: Iterable[float] = (0, 0.15, 0.3, 0.5),
     *,
     draws: int = 1000,
     chains: int = 4,
@@ -156,26 +155,24 @@ def heterogeneity_sweep(
     reuse: Iterable[InferenceData] = (),
     **model_options: Any,
 ) -> Sweep:
-    """Fit the time-ratio model as switchers are let depart further from a common effect.
+    """The multi-state model, as switchers are let depart further from a common effect.
 
     Its ``conclusion()`` gives the tipping point: the heterogeneity at which a finding is lost.
-    `model_options` are those of `build_time_ratio_model`. With ``model="multistate"`` they are that
-    model's, and one fit serves every value. The other arguments and the result are
-    those of `kappa_sweep`.
+    `model_options` are those of `build_multistate_model`, and one fit serves every value. The
+    other arguments and the result are those of `kappa_sweep`.
 
     Examples
     --------
     >>> heterogeneity_sweep(load_example(), seed=1).conclusion()  # doctest: +SKIP
     """
     values = _listed("heterogeneities", heterogeneities, "[0, 0.3]")
-    return _sweep_of("heterogeneity", values, "time_ratio", locals())
+    return _sweep_of("heterogeneity", values, "multistate", locals())
 
 
 def family_sweep(
     data: pd.DataFrame,
     families: Iterable[str] = tuple(FAMILIES),
     *,
-    model: str = "paper",
     draws: int = 1000,
     chains: int = 4,
     seed: int | np.random.Generator | None = None,
@@ -187,13 +184,12 @@ def family_sweep(
     reuse: Iterable[InferenceData] = (),
     **model_options: Any,
 ) -> Sweep:
-    """Fit the model in each survival family, to see which fit and whether the effect depends on it.
+    """Fit the paper's model in each family, to see which fit and whether the effect depends on it.
 
     The strata are told apart through the shapes of their curves, so a wrong family biases the
     effect. The summary adds each fit's leave-one-out score, and `plots.family_fits` draws the fits.
 
-    `model_options` may include ``kappa`` or, with ``model="time_ratio"``, ``heterogeneity``.
-    The other arguments and the result are those of
+    `model_options` are those of `build_model`. The other arguments and the result are those of
     `kappa_sweep`, with families in place of kappas.
 
     Examples
@@ -202,7 +198,7 @@ def family_sweep(
     """
     names = _listed("families", families, "['weibull', 'burr']")
     check_names("family", names, FAMILIES)
-    result = _sweep_of("family", names, model, locals() | {"log_likelihood": True})
+    result = _sweep_of("family", names, "paper", locals() | {"log_likelihood": True})
     return replace(result, loo=loo_table(result.fits))
 
 
@@ -236,7 +232,7 @@ def _sweep_of(option: str, values: list[Any], model: str, arguments: Mapping[str
     options = {"model": model, **users, option: values[0]}
     given = _checked_analysis(validate_trial(arguments["data"]), options, users, option)
     if option not in given.options.own():
-        raise refusal(given.options.model, option)
+        raise given.options.refusal(option)
     analyses = [with_checked_priors(given.under(**{option: value})) for value in values]
     by_value = {getattr(each.options, option): each for each in analyses}
     is_number = option in given.model.assumed

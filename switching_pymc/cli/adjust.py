@@ -6,7 +6,7 @@ from typing import Any
 
 from ..report.runs.options import ADJUST, ADJUST_SHARES, READING, RESULTS
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
-from .terminal import in_flags, say, users_input, wrapped
+from .terminal import say, users_input, wrapped
 from .text import show_reading, show_table
 
 
@@ -52,7 +52,7 @@ def _show_comparison(table: Any) -> None:
     if table["itt_matched_lower"].notna().any():
         say("An ITT-matched interval keeps the p-value of intention to treat.")
     for number, note in enumerate(notes, start=1):
-        say(wrapped(f"[{number}] {in_flags(note)}", "    "))
+        say(wrapped(f"[{number}] {note}", "    "))
 
 
 def _lines(row: Any, notes: list[str]) -> Iterator[tuple[str, str, str]]:

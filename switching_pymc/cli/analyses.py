@@ -3,23 +3,21 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import check_choice
 from ..model.options import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
-from ..report.runs.options import ADJUST, DEMO_MODELS, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.options import ADJUST, ALL, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
-from .terminal import exit_unless, fail, in_flags, say, users_input, wrapped
+from .terminal import exit_unless, fail, say, users_input, wrapped
 from .text import SIMULATED, show_doubts, show_finding, show_reading
 
 if TYPE_CHECKING:
-    from ..parallel.spare import Spare
     from ..report.runs.run import Run
 
 _DEMO = {
     "out": Path("demo-results"),
     "title": "Demonstration on a simulated trial",
-    "model": DEMO_MODELS,
+    "model": ALL,
     "seed": 1,
     "chains": 2,
     "kappas": "0,0.5",
@@ -72,7 +70,7 @@ def check(file: File = None, plan: PlanFile = None, json: Json = False, **option
             analyses_of(chosen, trial.data)
     facts = trial.facts()
     others = [str(name) for name in trial.data if name not in (*ROLES, "id")]
-    advice, doubts = _advice(facts, chosen), list(map(in_flags, trial.warnings))
+    advice, doubts = _advice(facts, chosen), trial.warnings
     if json:
         found = document("check", data=facts, other_columns=others, advice=advice, warnings=doubts)
         say(json_text(found).rstrip())
@@ -122,10 +120,10 @@ def fit(
     """
     with users_input():
         chosen = plan_from(file, plan, options)
-        from ..model.registry import choices, options_for
+        from ..models import check_model, options_for
         from ..report.runs.preparing import prepare
 
-        check_choice("model", options["model"] or "multistate", choices())
+        check_model(options["model"] or "multistate")
         run = prepare("fit", chosen, force=force, plan_file=plan)
         # In a plan it may be meant for the adjustments.
         if options["switchers_effect"] is not None:
@@ -150,7 +148,7 @@ def _show_fit(run: "Run", document: dict[str, Any], effects: Any, diagnostics: A
     effects.notes = [note.replace(SEE_DIAGNOSE, "") for note in notes]
     say(f"{effects!r}\n")
     for line in str(diagnostics).splitlines():
-        say(wrapped(in_flags(line)))
+        say(wrapped(line))
     say(f"Seed: {run.plan.seed}")
     if run.folder:
         say(f"Saved in {run.folder.path.resolve()} ({FIT} contains patient data)")
@@ -169,26 +167,21 @@ def report(
     """Run the whole analysis, and write a page that a clinician can read to the --out folder."""
     with users_input():
         chosen = plan_from(file, plan, options)
-    from ..report.runs.head_start import spare_for
-
-    # That process makes its slow imports while this one does.
-    with spare_for(chosen, scheduler) as spare:
         from ..report.runs.preparing import prepare
 
-        with users_input():
-            run = prepare("report", chosen, force=force, executor=scheduler, plan_file=plan)
-        _report(run, json, quiet, spare)
+        run = prepare("report", chosen, force=force, executor=scheduler, plan_file=plan)
+    _report(run, json, quiet)
 
 
-def _report(run: "Run", json: bool, quiet: bool, spare: "Spare | None" = None) -> None:
+def _report(run: "Run", json: bool, quiet: bool) -> None:
     from ..parallel.executors import WorkersLostError
     from ..report.runs.saving import json_text
     from ..report.writer import run_report
 
     try:
-        document = run_report(run, not quiet, users_input, spare)
+        document = run_report(run, not quiet, users_input)
     except WorkersLostError:
-        fail("The workers stopped; they may have run out of memory. Try cores=1.", 1)
+        fail("The workers stopped; they may have run out of memory. Try --cores 1.", 1)
     page = Path(run.plan.out or "", PAGE).resolve()
     if json:
         say(json_text({**document, "page": str(page)}).rstrip())

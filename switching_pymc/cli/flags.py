@@ -99,7 +99,7 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
     if not shared:
         return chosen
     # They go to every sub-model, of this model, that has none of its own.
-    from ..model.registry import MODELS
+    from ..models import MODELS
 
     blocks = MODELS.get(chosen.model, MODELS["paper"]).blocks(chosen.switch_arm)
     for kind in MODELS.values():

@@ -7,7 +7,6 @@ import functools
 import gc
 import logging
 import os
-import re
 import shutil
 import signal
 import sys
@@ -25,27 +24,9 @@ from ..errors import InputError, is_ours, on_command_line
 from ..report.runs.folder import OutputError
 from ..report.runs.options import OPTIONS, RECORD
 from ..trial.layout import printable
-from .flags import flag_of
 
 _PLANNED = [name for name, option in OPTIONS.items() if option.metadata["group"] != RECORD]
-_KEYWORDS = "|".join([*_PLANNED, "force", "age", "background", "cycle", "recensor"])
-# A quoted name or value is the user's own, and is matched only so that it is passed over.
-_ARGUMENT = re.compile(
-    rf"""(?<![\w=])'[^']*'|(?:read_trial(?:'s |\((?:data, )?)|(?<= )|^)({_KEYWORDS})="""
-    r"""(?:\{'(\w+)': '(\w+)'\}|'([^']*)'|(\d+(?:\.\d+)?)|True|\.\.\.)?"""
-)
-_OVERRIDES = re.compile(r'prior_overrides=\{"[^}]*\}')
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
-_PHRASES = {
-    "give read_trial the": "give the",
-    "Read them with read_visits, and pass them as visits=.": "Name their file with --visits.",
-    "in read_trial with": "with",
-    "recensor=False": "--no-recensor",
-    "since_progression=False": "--no-since-progression",
-    "truncate=(0, 0.99)": "--truncate 0,0.99",
-    "with prior_overrides": "with --prior-overrides",
-    "or save to a new file": "or name another folder with --out",
-}
 
 
 def say(text: str = "", *, error: bool = False) -> None:
@@ -62,30 +43,8 @@ def wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(text, width, subsequent_indent=indent, **options)
 
 
-def in_flags(message: str) -> str:
-    """A library message with its advice in flags: ``switch_arm='treated'`` becomes a flag."""
-
-    def rewritten(found: re.Match[str]) -> str:
-        name, column, cell, *values = found.groups()
-        if name is None:
-            return found[0]
-        value = f"{column}={cell}" if column else next(filter(None, values), "")
-        # The bracket that closes the call is still to come.
-        return ("(" if "read_trial(" in found[0] else "") + f"{flag_of(name)} {value}".strip()
-
-    message = _OVERRIDES.sub(_overrides_as_flags, message)
-    for python, shell in _PHRASES.items():
-        message = message.replace(python, shell)
-    return re.sub(r"\((--[a-z-]+(?: \S+)?)\)", r"\1", _ARGUMENT.sub(rewritten, message))
-
-
-def _overrides_as_flags(found: re.Match[str]) -> str:
-    priors = re.findall(r'"(\w+)": sp\.Prior\("(\w+)",? ?([^)]*)\)', found[0])
-    return " ".join(f"--prior-overrides '{name}={law}({given})'" for name, law, given in priors)
-
-
 def fail(message: str, code: int = 2) -> NoReturn:
-    say(f"Error: {in_flags(message)}", error=True)
+    say(f"Error: {message}", error=True)
     raise typer.Exit(code)
 
 
@@ -151,7 +110,7 @@ def _own_warnings_only() -> Iterator[None]:
         source = next(f for f in frames if not f.f_globals["__name__"].endswith("warnings"))
         if is_ours(source) and str(message) not in shown:
             shown.add(str(message))
-            say(f"Warning: {in_flags(str(message))}", error=True)
+            say(f"Warning: {message}", error=True)
 
     with warnings.catch_warnings(), ExitStack() as undo:
         warnings.simplefilter("always")

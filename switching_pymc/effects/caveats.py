@@ -14,10 +14,11 @@ from ..errors import FitWarning, NotEstimableError, warn
 from ..lifespans import MOST_ALIVE, long_life_doubts
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..numerics.arrays import Array
 from ..sampling.diagnostics import unmixed
 from ..sampling.randomised import contradictions, is_estimate, tie_doubts
+from ..storage.fits import read_fit
 from ..trial.arms import ARMS
 from ..trial.describe import kaplan_meier
 from ..trial.wording import listed

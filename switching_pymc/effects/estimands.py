@@ -62,9 +62,9 @@ def ace(
     patients
         Covariates, one row a patient, to average over in place of the trial's patients. Each is
         weighted by their probability of being in the stratum. Where the model gives all patients
-        one effect, as the time-ratio model does, this is no subgroup analysis, and it warns.
+        one effect, this is no subgroup analysis, and it warns.
     switching
-        False gives the outcome had nobody switched, which needs a multi-state or time-ratio fit.
+        False gives the outcome had nobody switched, which needs a multi-state fit.
         It assumes that the drug, taken from the start, would stretch the rest of a switcher's
         untreated time as it does the time before the switch. It changes nothing for those who
         would not switch.

@@ -12,12 +12,13 @@ import xarray as xr
 
 from ..errors import InputError, check_flag
 from ..model.analysis import Analysis
+from ..model.cohort import Strata
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..model.parameters import count_draws
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import Strata
 from ..parallel.executors import MOST_THREADS, core_count
+from ..storage.fits import read_fit
 from .strata import or_default, question_name, resolve_stratum
 
 # Roughly how many numbers the largest working array of a chunk may hold.
@@ -47,8 +48,8 @@ class Source:
     def over_draws(self, function: Callable[[Any], Array], points: int = 1) -> Array:
         """`function` of the model's cohort in each draw, giving `points` numbers a stratum."""
         order, model = np.arange(count_draws(self.fitted.draws)), self.analysis.model
-        if model.draws_at_once:
-            first, *others = np.split(order, order[model.draws_at_once :: model.draws_at_once])
+        if step := model.computation.draws_at_once:
+            first, *others = np.split(order, order[step::step])
             # Any compiling happens here, where Ctrl-C works, and not in the threads.
             values = function(self._cohort(first))
             with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:

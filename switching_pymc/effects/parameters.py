@@ -3,16 +3,16 @@
 import xarray as xr
 
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
 from ..sampling.diagnostics import unmixed
+from ..storage.fits import read_fit
 
 
 def parameters(idata: InferenceData) -> xr.Dataset:
     """The posterior draws of the model's parameters, in the data's own units.
 
     Log rates are for the data's time unit and for covariates at zero. Slopes are per unit of
-    each covariate as it was given. A time-ratio fit also has its three ratios, and a multi-state
-    fit each hazard's log rates, along the times at which its pieces start.
+    each covariate as it was given. A multi-state fit also has each hazard's
+    log rates, along the times at which its pieces start.
 
     Examples
     --------

@@ -33,15 +33,11 @@ def format_value(value: float, error: float) -> str:
     return f"{round(value, -place) + 0.0:.{max(-place, 0)}f}"
 
 
-def format_probability(value: float, error: float) -> str:
+def format_probability(value: float) -> str:
     """A share of draws, which can never show that a probability is exactly 0 or 1."""
     if math.isnan(value):
         return "undefined"
-    decimals = 3 if 0 < error <= 0.002 else 2
-    least = 10.0**-decimals
-    if value < least:
-        return f"<{least:.{decimals}f}"
-    return f">{1 - least:.{decimals}f}" if value > 1 - least else f"{value:.{decimals}f}"
+    return "<0.01" if value < 0.01 else ">0.99" if value > 0.99 else f"{value:.2f}"
 
 
 def format_summary(summary: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
@@ -51,9 +47,10 @@ def format_summary(summary: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
         if name in ("r_hat", "ess"):
             pattern = "{:.3f}" if name == "r_hat" else "{:.0f}"
             text[name] = ["" if pd.isna(value) else pattern.format(value) for value in values]
+        elif name == "p_positive":
+            text[name] = list(map(format_probability, values))
         else:
-            formatter = format_probability if name == "p_positive" else format_value
-            text[name] = list(map(formatter, values, errors[name]))
+            text[name] = list(map(format_value, values, errors[name]))
     return pd.DataFrame(text, summary.index)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import MOST, InputError, check_count
 from ..model.analysis import Analysis
+from ..model.cohort import Strata, Window
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import Strata, Window
 from ..trial.wording import duration
 
 

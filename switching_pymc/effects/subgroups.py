@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError, NotEstimableError, check_time
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
+from ..storage.fits import read_fit
 from ..trial.coding import baseline_column
 from ..trial.wording import duration
 from .caveats import doubts_of, warn_user

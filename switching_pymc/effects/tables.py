@@ -11,12 +11,13 @@ import xarray as xr
 from ..errors import InputError, NotEstimableError
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..sampling.diagnostics import convergence, unmixed
 from ..sampling.mixing import SEE_DIAGNOSE
 from ..sampling.randomised import Observed, contradictions
+from ..storage.fits import read_fit
 from ..trial.coding import baseline_column
 from ..trial.wording import duration
 from .caveats import doubts_of, is_whole_trial, warn_user
@@ -33,7 +34,7 @@ from .summary import (
 )
 from .summary_table import NOT_MIXED, Row, SummaryTable
 
-_SELDOM_EMPTY = 0.01
+SELDOM_EMPTY = 0.01
 # No result is shown for a level of a covariate that has fewer patients, who might be recognised.
 FEWEST_SHOWN = 5
 RARE_NOTE = f"A level with under {FEWEST_SHOWN} patients is not shown."
@@ -68,7 +69,7 @@ def principal_effects(
     pandas.DataFrame
         The columns of `summarize`, indexed by ``stratum`` (``"never"``, ``"switchers"``,
         ``"all"``; or the four joint strata and ``"all"``) and ``estimand`` (``"share"``,
-        ``"rmst_difference"``, ``"ace"``, and for a time-ratio fit its three ratios by name). The
+        ``"rmst_difference"``, ``"ace"``). The
         values are at full precision, and ``attrs`` holds the ``horizon`` and ``time_unit``. It
         prints only the digits that the Monte Carlo error supports, followed by its ``notes``.
         Kaplan-Meier's RMST difference is printed beside the model's. ``attrs`` holds it as
@@ -100,7 +101,7 @@ def principal_effects(
     hidden = {k for k, v in draws.items() if k[1] == "ace" and tails_decide(v, follow_up, prob)[0]}
     mean, empty = draws.get(("all", "ace")), _empty_strata(draws, analysis)
     # Where the ACE is not the usual effect, the table's own note is enough.
-    if mean is not None and (model.usual_horizon is None or ("all", "ace") not in hidden):
+    if mean is not None and (model.checks.usual_horizon is None or ("all", "ace") not in hidden):
         warn_if_undefined(mean)
     rows = [
         Row(groups[n], model.whose(s), n != "share", (s, n) in hidden, withheld=why)
@@ -108,7 +109,9 @@ def principal_effects(
         for why in ["too few patients" if s in empty and n != "share" else ""]
     ]
     for name, ratio in fitted.ratios.items():
-        stratum, period = model.ratio_rows[name]
+        when = name.partition("_")[0]
+        stratum = "never" if when == "never" else "switchers"
+        period = "" if when == "never" else f", {when} the {analysis.words.event}"
         draws[stratum, name] = ratio
         rows.append(Row("Time ratio, treated over control", model.whose(stratum) + period, False))
     doubts = doubts_of(fitted, model.lead, patients) if model.strata else []
@@ -248,7 +251,7 @@ def _empty_strata(
         stratum: f"No effect is given for {analysis.model.whose(stratum)}: in {share:.0%} of the "
         "draws there are next to none."
         for stratum, values in gains.items()
-        if (share := float(values.isnull().mean())) >= _SELDOM_EMPTY
+        if (share := float(values.isnull().mean())) >= SELDOM_EMPTY
     }
 
 

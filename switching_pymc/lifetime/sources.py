@@ -125,8 +125,9 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: Any, patients: An
     from ..effects.strata import stratum_name
     from ..effects.tables import convergence_notes
     from ..model.compat import groups_of
-    from ..model.fitted import Fitted, read_fit
+    from ..model.fitted import Fitted
     from ..sampling.diagnostics import unmixed
+    from ..storage.fits import read_fit
 
     if not (isinstance(idata, Fitted) or groups_of(idata)):
         raise InputError(

@@ -9,12 +9,11 @@ import pandas as pd
 
 from ..errors import InputError, check_names
 from ..trial.switching import SwitchingTrial
-from ..trial.table import validate_trial
 from ..trial.wording import listed
-from .base import Model, Statement
+from .base import Model
 from .covariates import Design, build_design, check_estimable
 from .options import Options
-from .registry import MODELS, options_for
+from .statement import Statement
 
 # The priors were written for a trial whose longest follow-up is three time units.
 SCALED_FOLLOW_UP = 3.0
@@ -28,13 +27,30 @@ class Analysis(SwitchingTrial):
     else is known of them.
     """
 
+    kind: type[Model]
     options: Any
     design: Design
     changes: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, kind: type[Model], options: Options, table: pd.DataFrame) -> "Analysis":
+        """Of a `table` that is already valid. Any rows will do, until it is `checked`."""
+        trial = kind.prepare(table, options)
+        scale = options.time_scale or trial.follow_up / SCALED_FOLLOW_UP
+        design = build_design(trial.data, options.covariates, kind.blocks(options.switch_arm))
+        options = replace(options, time_scale=scale)
+        return cls(**vars(trial), kind=kind, options=options, design=design)
+
+    def checked(self) -> "Analysis":
+        """Itself, if it can be fitted."""
+        self.model.check_trial()
+        check_estimable(self.design)
+        self.check_override_names()
+        return self
+
     @cached_property
     def model(self) -> Model:
-        return MODELS[self.options.model](self.options, self.design, self)
+        return self.kind(self.options, self.design, self)
 
     def under(self, **options: Any) -> "Analysis":
         """With other values of options that leave the data and the covariates as they are."""
@@ -81,34 +97,9 @@ class Analysis(SwitchingTrial):
 
     def placebo(self, rng: np.random.Generator) -> "Analysis":
         """The same analysis, scaling and all, of a trial in which assignment cannot matter."""
-        rows, keeps_switch = self.model.placebo_rows(rng)
+        rows, keeps_switch = self.model.checks.placebo_rows(rng)
         data = self.data.iloc[rows].drop(columns="id", errors="ignore").reset_index(drop=True)
         kept = data["switch_time"].where(keeps_switch)
         data = data.assign(arm=self.data["arm"].to_numpy(), switch_time=kept)
         design = replace(self.design, matrix=self.design.matrix[rows])
         return replace(self, data=data, design=design, ignored_switches=0, is_placebo=True)
-
-
-def bind(options: Options, table: pd.DataFrame, *, to_fit: bool = True) -> Analysis:
-    """The analysis of a `table` that is already valid. Unless it is `to_fit`, any rows will do."""
-    kind = MODELS[options.model]
-    trial = kind.prepare(table, options)
-    options = replace(options, time_scale=options.time_scale or trial.follow_up / SCALED_FOLLOW_UP)
-    design = build_design(trial.data, options.covariates, kind.blocks(options.switch_arm))
-    analysis = Analysis(**vars(trial), options=options, design=design)
-    if to_fit:
-        analysis.model.check_trial()
-        check_estimable(analysis.design)
-        analysis.check_override_names()
-    return analysis
-
-
-def describe_analysis(data: pd.DataFrame, kappa: float = 0.0, **options: Any) -> Analysis:
-    """The analysis that `build_model` would build from the same arguments."""
-    return bind(options_for(kappa=kappa, **options), validate_trial(data))
-
-
-def describe_patients(data: pd.DataFrame, kappa: float, **options: Any) -> Analysis:
-    """An analysis to evaluate at known parameters."""
-    table = validate_trial(data, both_arms=False)
-    return bind(options_for(kappa=kappa, **options), table, to_fit=False)

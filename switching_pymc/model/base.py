@@ -1,7 +1,7 @@
 """What a model must state, and what then follows for any of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -9,61 +9,31 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, TrialDataError, unknown_name
+from ..errors import InputError, TrialDataError
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import SWITCHERS, Strata
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, describe_switches
-from .cohort import Cohort
+from .checks import Checks
+from .cohort import SWITCHERS, Cohort, Strata
+from .computation import Computation
 from .covariates import Design
 from .options import Options
 from .parameters import Draws, Parameter, slope_parameters
 from .prior import Prior
-from .replicates import Replicate, kaplan_meier_curves
-
-
-@dataclass(frozen=True)
-class Statement:
-    """What a reader is told of a model: `notes` under a table, and a `caption` for a figure."""
-
-    notes: Sequence[str]
-    caption: str
-    # How the arms are tied, and which way the priors lean: along a sweep of the tie, and here.
-    tie: str = ""
-    priors: str = ""
-    own_priors: str = ""
-    # If the tie fixes the effect's sign before any data, a clause that says so.
-    assumes: str = ""
-    # What a mean rests on past follow-up.
-    tails: str = "the model's"
-    # Clauses: why a mean can be infinite, why some predictive checks are not defined, and why the
-    # data cannot tell the effect in one kind of patient from that in another.
-    infinite_means: str = ""
-    no_closed_form: str = ""
-    shared_effect: str = ""
-    # Any assumptions that need no refit and differ from their defaults.
-    departures: str = ""
+from .replicates import Replicate
+from .statement import Statement
 
 
 class Sensitivity(NamedTuple):
     """An option that the user fixes and sweeps, since the data cannot settle it.
 
-    `meaning` puts a value in words for a tipping point, and `label` briefly for a figure.
+    `meaning` puts a value in words for a tipping point.
     """
 
     name: str
     grid: tuple[float, ...]
     needs_refit: bool
     meaning: Callable[[Any, float], str] | None = None
-    label: Callable[[Any, float], str] | None = None
-
-
-class Work(NamedTuple):
-    """An `ordinary` draw's cost, a gradient's `overhead`, and how far one burst may exceed both."""
-
-    ordinary: float
-    overhead: float = 0.0
-    leeway: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,22 +44,15 @@ class Model(ABC):
     """
 
     options_type: ClassVar[type[Options]]
-    # As it is named in "... has none".
-    noun: ClassVar[str]
     sensitivities: ClassVar[tuple[Sensitivity, ...]] = ()
     # What it allows beyond the main estimands: see the manual.
     abilities: ClassVar[tuple[str, ...]] = ()
-    # What to do in place of passing another model's option.
-    instead: ClassVar[Mapping[str, str]] = {}
-    # Whether ``model=`` takes its name, and whether `diagnose` looks for vague priors.
-    is_choice: ClassVar[bool] = True
-    doubts_its_priors: ClassVar[bool] = True
-    # Whether `fit` must search for separate modes, and whether one graph serves other patients.
-    may_have_modes: ClassVar[bool] = True
-    swaps_patients: ClassVar[bool] = True
     # Whether it describes follow-up alone. Its strata then go by the switches within follow-up,
     # and it gives a mean only where next to nobody outlives that.
     ends_with_follow_up: ClassVar[bool] = False
+
+    computation_type: ClassVar[type[Computation]] = Computation
+    checks_type: ClassVar[type[Checks]] = Checks
 
     options: Any
     design: Design
@@ -122,6 +85,18 @@ class Model(ABC):
     @property
     @abstractmethod
     def statement(self) -> Statement: ...
+
+    @property
+    def noun(self) -> str:
+        return self.options.noun
+
+    @property
+    def computation(self) -> Computation:
+        return self.computation_type(self)
+
+    @property
+    def checks(self) -> Checks:
+        return self.checks_type(self)
 
     @property
     def strata(self) -> dict[str, str]:
@@ -162,94 +137,6 @@ class Model(ABC):
     ) -> tuple[Any, Any]:
         """The centre and sd of a Normal prior (log-normal, if positive), given earlier values."""
         raise KeyError(name)
-
-    def sampled_as(self, parameter: Parameter) -> dict[str, Any]:
-        """Any further arguments of a parameter's PyMC variable, under the model's own prior."""
-        return {}
-
-    def ratios(self, values: Mapping[str, Any], assumed: Any, xp: Any = np) -> dict[str, Any]:
-        """The `ratio_rows` that these parameters imply."""
-        return {}
-
-    @property
-    def ratio_rows(self) -> dict[str, tuple[str, str]]:
-        """Any time ratios, with the stratum and the period of each. The first leads."""
-        return {}
-
-    @property
-    def usual_horizon(self) -> float | None:
-        """Where a check's restricted mean ends by default; None if checks are of the ACE."""
-        return self.trial.horizon
-
-    @property
-    def hidden(self) -> list[Parameter]:
-        """The parameters that only the arm with hidden switches can speak to."""
-        return []
-
-    def alternatives(self) -> dict[str, dict[str, Any]]:
-        """The fits of `prior_sweep` by default: for each name, the options that differ."""
-        return {"as given": {}}
-
-    def other_choices(self) -> list[str]:
-        """What else a user might try, when this model will not sample."""
-        return ["fewer covariates"] if self.design.columns else []
-
-    def obstacle(self) -> str:
-        """Anything in the trial that keeps this model from sampling, whatever the priors."""
-        return ""
-
-    def cautions(self, scaled: Draws) -> tuple[str, ...]:
-        """Reasons not to take a posterior with these draws at face value."""
-        return ()
-
-    def tie_doubts(self, cohorts: Iterable[Any]) -> list[str]:
-        """Reasons, seen in some draws' cohorts, to doubt whatever rests on the tie."""
-        return []
-
-    @property
-    def is_as_randomised(self) -> bool:
-        """Whether its effect for all patients should be Kaplan-Meier's."""
-        return True
-
-    @property
-    def draws_at_once(self) -> int | None:
-        """How many draws a cohort takes, if that is fixed. Such cohorts run on threads."""
-        return None
-
-    def direct(self, straighten: bool = False) -> Any:
-        """A `DirectPosterior`, if `fit` can do without the graph."""
-        return None
-
-    @property
-    def kernels(self) -> set[Any]:
-        """What must be compiled before its first fit."""
-        return set()
-
-    def work(self) -> Work:
-        return Work(5e5 * max(1.0, len(self.trial.data) / 1000))
-
-    def quadrature_error(self, draws: Draws) -> float:
-        """How far a finer rule moves a patient's log-likelihood, if it has any integral."""
-        return 0.0
-
-    def compared(self, draws: Draws, times: Array, rng: np.random.Generator) -> dict[Any, Array]:
-        """For predictive checks, each curve or measure of the trial and then of its replicates."""
-        copy, data = self.replicate(draws, rng), self.trial.data
-        arms = {arm: data["arm"].to_numpy() == code for code, arm in enumerate(ARMS)}
-        seen = [np.broadcast_to(v, copy.time.shape) for v in (data["time"], data["event"] == 1)]
-        pair = [kaplan_meier_curves(time, event, arms, times) for time, event in (seen, copy[:2])]
-        return {arm: np.array([curves[arm] for curves in pair]) for arm in arms}
-
-    @property
-    def curve_labels(self) -> dict[str, str]:
-        """Words for the curves of `compared`, other than the arms'."""
-        return {}
-
-    def placebo_rows(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The row that each patient of a placebo copies, and whether they keep its switch."""
-        arm = self.trial.data["arm"].to_numpy()
-        rows = rng.choice(np.flatnonzero(arm == ARMS.index(self.trial.words.arm)), len(arm))
-        return rows, self.trial.in_switch_arm
 
     def stratum(self, asked: Strata) -> Strata:
         """A stratum's name, a window or some switch times, as the cohort takes it."""
@@ -298,8 +185,8 @@ class Model(ABC):
         if ability == "unswitched" and ability not in self.abilities:
             raise InputError(
                 "switching=False asks what would have happened had nobody switched, and "
-                f"{self.noun} does not say what a switch does. Fit build_multistate_model or "
-                "build_time_ratio_model, or leave switching out."
+                f"{self.noun} does not say what a switch does. Fit build_multistate_model, or "
+                "leave switching out."
             )
         if not self.strata:
             raise InputError(
@@ -349,24 +236,14 @@ class Model(ABC):
     def derived(self, scaled: Draws) -> Draws:
         """All that follows from the values on the priors' scale."""
         scales = np.log(self.options.time_scale), self.design.centre, self.design.spread
-        return self.own_units(scaled, *scales) | self.ratios(scaled, self.assumed)
-
-    def single_draw(self, params: Mapping[str, Any]) -> Draws:
-        """A user's parameter values, checked, as one draw."""
-        for name in params:
-            if name not in self.parameters:
-                hint = "" if self.design.columns else " Slopes need covariates= too."
-                raise InputError(unknown_name("parameter", name, self.parameters) + hint)
-        if missing := [name for name in self.parameters if name not in params]:
-            raise InputError(f"params lacks {', '.join(missing)}. Give a value for each.")
-        return {name: p.checked(params[name])[np.newaxis] for name, p in self.parameters.items()}
+        return self.own_units(scaled, *scales)
 
 
 def require_events(data: pd.DataFrame, where: str = "") -> None:
     if not data["event"].any():
         raise TrialDataError(
             f"Column 'event' is 0 in all {len(data)} rows{where}: with no events there is no "
-            "survival law to fit. Check that 1 means an event; read a flag such as ADaM's CNSR, "
+            "survival curve to fit. Check that 1 means an event; read a flag such as ADaM's CNSR, "
             "where 1 means censored, with read_trial(censored=...)."
         )
 

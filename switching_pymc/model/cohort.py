@@ -1,11 +1,23 @@
 """What the estimands ask of a model."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import Strata
+
+
+class Window(NamedTuple):
+    """The switchers with ``low < S < high``."""
+
+    low: float
+    high: float
+
+
+# "all", "never", a window, or a 1-D array of switch times, each a stratum of its own.
+Strata: TypeAlias = str | Window | Array
+SWITCHERS = Window(0.0, np.inf)
 
 
 class Cohort(ABC):

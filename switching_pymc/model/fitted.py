@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..numerics.arrays import Array
 from .analysis import Analysis
-from .compat import InferenceData, groups_of, inference_data
+from .compat import InferenceData, inference_data
 from .parameters import Draws, count_draws
-from .prior import Prior
-from .record import analysis_in, record_groups
+from .record import record_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +46,10 @@ class Fitted:
 
     @property
     def ratios(self) -> dict[str, xr.DataArray]:
-        model, values = self.analysis.model, {str(k): v for k, v in self.posterior.items()}
-        return {k: v.rename(k) for k, v in model.ratios(values, model.assumed).items()}
+        """A withdrawn time-ratio fit's three. No other has any."""
+        model = self.analysis.model
+        ratios = model.ratios(self.posterior) if hasattr(model, "ratios") else {}
+        return {name: values.rename(name) for name, values in ratios.items()}
 
     @property
     def lead_ratio(self) -> Any:
@@ -89,37 +90,8 @@ class Fitted:
         return xr.DataArray(values.reshape(shape), coords, dims=list(coords), name=name)
 
 
-def read_fit(idata: InferenceData) -> Fitted:
-    """Evaluates no formula."""
-    if isinstance(idata, Fitted):
-        return idata
-    groups = groups_of(idata)
-    return Fitted(analysis_in(groups, type(idata).__name__), groups)
-
-
-def read_analysis(idata: InferenceData) -> Analysis:
-    return read_fit(idata).analysis
-
-
-def priors_of(idata: InferenceData) -> dict[str, Prior | str]:
-    """The priors that a fit was made with, by sampled variable.
-
-    The keys are the names that ``prior_overrides`` takes. A sceptical prior depends on other
-    parameters, and is given in words.
-
-    Examples
-    --------
-    >>> priors_of(idata)["lam"]
-    Prior('Normal', mu=0, sigma=100)
-    """
-    analysis = read_analysis(idata)
-    for note in analysis.change_notes:
-        warn(note)
-    return {each.sampled: prior for each, prior in analysis.model.priors.items()}
-
-
 def flat_draws(posterior: xr.Dataset) -> Draws:
-    """The result of `parameters` as arrays, with the chains laid end to end on the first axis."""
+    """A posterior as arrays, with the chains laid end to end on the first axis."""
     return {
         str(name): values.to_numpy().reshape(-1, *values.shape[2:])
         for name, values in posterior.items()

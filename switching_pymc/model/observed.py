@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 from pymc.logprob.abstract import _logprob
 
-from ..numerics.likelihood.layout import OUTCOME_FIELDS
+from .replicates import OUTCOME_FIELDS
 
 
 def add_observed(observed: Any, *inputs: Any, shapes: str, logp: Any, random: Any) -> None:

@@ -27,13 +27,11 @@ class ModelFlags:
     model: Any = option(
         MODEL,
         "text",
-        "multistate, or paper if one of its own options is given; time_ratio. For a report, all.",
+        "multistate, or paper if one of its own options is given. For a report, also all.",
     )
     kappa: Any = option(MODEL, "number", "paper: how closely the outcomes are tied, 0 to 1 (0).")
     heterogeneity: Any = option(
-        MODEL,
-        "number",
-        "How far switchers may depart from a common effect: time_ratio 0.3, multistate 0.15.",
+        MODEL, "number", "multistate: how far switchers may depart from a common effect (0.15)."
     )
     rank_correlation: Any = option(
         MODEL, "number", "multistate: how alike a patient ranks in the two arms, 0 to 1 (1)."
@@ -51,9 +49,7 @@ class ModelFlags:
         MODEL, "covariates", "age,sex or a formula; never=age,sex for one sub-model. Repeatable."
     )
     family: Any = option(
-        MODEL,
-        "text",
-        "weibull, loglogistic, lognormal or burr. By default weibull; time_ratio, burr.",
+        MODEL, "text", "paper: weibull (the default), loglogistic, lognormal or burr."
     )
     priors: Any = option(MODEL, "text", "paper (the default) or sceptical. A report fits both.")
     prior_overrides: Any = option(
@@ -84,9 +80,12 @@ class Options:
     """What every model takes, checked. Each model's subclass has its name and adds its own."""
 
     model: ClassVar[str]
+    # As the model is named in "... has none".
+    noun: ClassVar[str]
     switch_arms: ClassVar[tuple[str, ...]] = ARMS
-    # The version of the format in which its fits are saved.
-    fit_format: ClassVar[int] = 2
+    # What to do in place of passing another model's option: by option, and for any other.
+    instead: ClassVar[Mapping[str, str]] = {}
+    otherwise: ClassVar[str] = "Leave it out."
 
     covariates: Any = None
     prior_overrides: Any = None
@@ -100,6 +99,21 @@ class Options:
         if self.time_scale is not None:
             remedy = " Leave it out to use a third of the longest follow-up."
             self.settle(time_scale=check_time("time_scale", self.time_scale, remedy))
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Another model's option is refused, unless it has been left at its default."""
+        own, usual = cls.names(), vars(ModelFlags()) | PAPER_DEFAULTS
+        for name, value in given.items():
+            if name not in own and value not in (None, usual.get(name)):
+                raise cls.refusal(name)
+        stated = {k: v for k, v in given.items() if v is not None or usual[k] is not None}
+        return cls(**{name: stated[name] for name in own if name in stated})
+
+    @classmethod
+    def refusal(cls, name: str) -> InputError:
+        remedy = cls.instead.get(name, cls.otherwise)
+        return InputError(f"{name} is not an option of {cls.noun}. {remedy}")
 
     def settle(self, **checked: Any) -> None:
         vars(self).update(checked)
@@ -162,14 +176,3 @@ def _checked_overrides(overrides: Any) -> dict[str, Prior]:
         if not isinstance(prior, Prior):
             raise InputError(f"prior_overrides[{name!r}] must be a Prior, {example}.")
     return dict(overrides or {})
-
-
-# What a journal means by leaving an option out. Those of format 1 named the model by a flag.
-UNSTATED: dict[str, Any] = {
-    **vars(ModelFlags()),
-    **PAPER_DEFAULTS,
-    "model": "paper",
-    "prior_overrides": {},
-    "family": "weibull",
-    "intention_to_treat": False,
-}

@@ -1,12 +1,12 @@
 """What a parameter declares: its name, support, dimension and change of unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, unknown_name
 from ..numerics.arrays import Array
 from .covariates import Design
 from .prior import Prior
@@ -90,6 +90,18 @@ def slope_parameters(design: Design) -> list[Parameter]:
         )
         for block, columns in design.blocks.items()
     ]
+
+
+def single_draw(parameters: Mapping[str, Parameter], params: Mapping[str, Any]) -> Draws:
+    """A user's values of these parameters, checked, as one draw."""
+    for name in params:
+        if name not in parameters:
+            has_slopes = any(each.unit == "slopes" for each in parameters.values())
+            hint = "" if has_slopes else " Slopes need covariates= too."
+            raise InputError(unknown_name("parameter", name, parameters) + hint)
+    if missing := [name for name in parameters if name not in params]:
+        raise InputError(f"params lacks {', '.join(missing)}. Give a value for each.")
+    return {name: each.checked(params[name])[np.newaxis] for name, each in parameters.items()}
 
 
 def in_chunks(draws: Draws, patients: int) -> Iterator[Draws]:

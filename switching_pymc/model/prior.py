@@ -53,6 +53,10 @@ class Prior:
         parts = [repr(self.name), *(f"{key}={value}" for key, value in self.arguments.items())]
         return f"Prior({', '.join(parts)})"
 
+    def written(self) -> str:
+        """As on the command line: ``Normal(mu=0, sigma=1)``."""
+        return f"{self.name}({', '.join(f'{key}={v}' for key, v in self.arguments.items())})"
+
     def __hash__(self) -> int:
         return hash((self.name, frozenset(self.arguments)))
 

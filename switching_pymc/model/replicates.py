@@ -1,5 +1,6 @@
 """Replicated trials: the same patients, arms and follow-up, with new outcomes."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,24 @@ import pandas as pd
 from scipy import stats
 
 from ..numerics.arrays import Array
-from ..numerics.laws import PotentialOutcomes
 
+# The columns of the outcome matrix. Without a switch, switched is 0 and switch_time is time.
+OUTCOME_FIELDS = ("time", "event", "switched", "switch_time")
 # Follow-up may be overstated by this share before it shows in the replicates' events.
 _MOST_UNSEEN = 0.02
+
+
+@dataclass(frozen=True)
+class PotentialOutcomes:
+    """What would happen to each patient. `switch_time` is infinite for never-switchers."""
+
+    switch_time: Array
+    control: Array
+    treated: Array
+
+    def flat(self, unit: float = 1.0) -> "PotentialOutcomes":
+        """One patient after another, with times multiplied by `unit`."""
+        return PotentialOutcomes(*(unit * times.ravel() for times in vars(self).values()))
 
 
 class Replicate(NamedTuple):

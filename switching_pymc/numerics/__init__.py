@@ -1,1 +1,1 @@
-"""Weibull laws, quadrature and compiled kernels: arrays in, arrays out."""
+"""Weibull distributions, quadrature and compiled kernels: arrays in, arrays out."""

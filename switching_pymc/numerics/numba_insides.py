@@ -68,15 +68,6 @@ def cached(compiled: Any, *modules: str) -> Any:
     return compiled
 
 
-def awaits_caching(c_function: Any) -> bool:
-    """Whether it could be kept on disk, and is not yet."""
-    cache, signature = c_function._cache, c_function._sig
-    if isinstance(cache, _Cache):
-        with contextlib.suppress(OSError), cache.file(signature).open("ab"):
-            return not cache.intact_code(signature)
-    return False
-
-
 class SelfContained(compiler.Compiler):
     """Compiles a function that calls only its own copies of its subroutines.
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 _text_of = functools.cache(Path.read_bytes)
 # Read now: if the files are upgraded while Python runs, old code must not be kept as theirs.
-for _file in Path(__file__).parent.rglob("*.py"):
+for _file in Path(__file__).parents[1].rglob("*.py"):
     _text_of(_file)
 
 

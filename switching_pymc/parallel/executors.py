@@ -31,7 +31,7 @@ Workers: TypeAlias = Executor | int | str | None
 _RESTARTS_WITHOUT_PROGRESS = 2
 # More threads than this would mostly wait for Python's lock.
 MOST_THREADS = 4
-WORKER_OPTIONS: dict[str, Any] = {
+_WORKER_OPTIONS: dict[str, Any] = {
     # Idle workers keep their compiled models this many seconds, for the next call.
     "timeout": 300,
     # Ctrl-C reaches every process of a terminal. The caller alone acts on it.
@@ -98,7 +98,7 @@ def run_replicates(
                 advance()
 
             try:
-                if compiled and uses_threads(executor):
+                if compiled and _uses_threads(executor):
                     _run_in_threads(pending, finish)
                 else:
                     _run(pending, finish, executor)
@@ -107,7 +107,7 @@ def run_replicates(
     return {key: journal.results[key] for key in tasks}
 
 
-def uses_threads(executor: Workers) -> bool:
+def _uses_threads(executor: Workers) -> bool:
     """Whether compiled tasks would run in this process."""
     return executor is None and core_count() <= MOST_THREADS
 
@@ -156,7 +156,7 @@ def _run_locally(
     stalls = 0
     while pending:
         before = len(pending)
-        pool = loky.get_reusable_executor(processes, **WORKER_OPTIONS)
+        pool = loky.get_reusable_executor(processes, **_WORKER_OPTIONS)
         try:
             _drain(pending, finish, pool, stop=partial(pool.shutdown, kill_workers=True))
         except BrokenExecutor:

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import __version__
-from ..errors import InputError, check_count, check_format, warn
+from ..errors import InputError, advice, check_count, check_format, warn
 from ..numerics.arrays import Array
 
 FORMAT_VERSION = 2
@@ -37,21 +37,10 @@ class Journal:
     results: dict[Key, Record] = field(default_factory=dict)
     format: int = FORMAT_VERSION
 
-    def migrate(self, is_outdated: Callable[[Key], bool]) -> None:
-        """Set aside format 1's results of methods that have changed, so that none are pooled.
-
-        Their lines stay in the file, and their replicates are run again.
-        """
-        if self.format > 1:
-            return
-        keys = list(filter(is_outdated, self.results))
+    def supersede(self, keys: list[Key]) -> None:
+        """Their lines stay in the file, and their replicates are run again."""
         self._append({"format": FORMAT_VERSION, "superseded": keys})
         self.set_aside(keys)
-        if keys:
-            warn(
-                f"{len(keys)} results in {self.path} came from methods that have since been "
-                "corrected. They stay in the file, and are run again."
-            )
 
     def set_aside(self, keys: list[Any]) -> None:
         self.format = FORMAT_VERSION
@@ -105,9 +94,10 @@ def open_journal(
         if changes := list(
             _differences({**journal.settings, "seed": journal.seed}, asked, unstated or {})
         ):
+            elsewhere = advice("save to a new file", "name another folder with --out")
             raise InputError(
                 f"{file} holds a {kind} with other settings: {'; '.join(changes)}. Go back to "
-                "those settings to resume it, or save to a new file."
+                f"those settings to resume it, or {elsewhere}."
             )
         _drop_torn_line(file)
         return journal

@@ -8,14 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
+from ..checks.assumed_effect import Effect, mixed
 from ..checks.crossing import CLOSE_CALL, margins_of
-from ..checks.tipping import AT_EDGE, Effect, TippingPoints, mixed, point_text
+from ..checks.tipping import AT_EDGE, TippingPoints, point_text
 from ..effects.strata import Stratum
 from ..effects.summary import interval
 from ..errors import InputError, check_names, check_result, is_named
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
 from ..numerics.arrays import Array
+from ..storage.fits import read_fit
 from . import style
 from .captions import band_note, caption
 
@@ -53,7 +54,7 @@ def tipping_points(
     """
     check_result(result, TippingPoints, "tipping_points")
     if others and not is_named(others, object):
-        raise InputError("others must be a dict of fits by name, such as {'Time ratio': idata}.")
+        raise InputError("others must be a dict of fits by name, such as {'Paper': idata}.")
     effect, axes = result.effect, style.panels(ax, len(result), "assumptions", share_y=True)
     for panel, (name, row) in zip(axes, result.iterrows(), strict=True):
         curve = result.curves.loc[name]

@@ -12,7 +12,8 @@ from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import survival
 from ..effects.summary import interval
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
+from ..storage.fits import read_fit
 from ..trial import describe
 from ..trial.arms import ARMS
 from ..trial.table import validate_trial

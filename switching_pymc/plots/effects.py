@@ -17,8 +17,9 @@ from ..effects.strata import Stratum, checked_times, one_stratum, resolve_stratu
 from ..effects.summary import TAILS_NOTE, interval, tails_decide
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..numerics.arrays import Array
+from ..storage.fits import read_fit
 from ..trial.arms import ARMS
 from ..trial.wording import duration
 from . import style

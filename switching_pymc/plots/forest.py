@@ -15,7 +15,8 @@ from ..effects.summary import interval
 from ..effects.tables import convergence_notes
 from ..errors import InputError
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
+from ..storage.fits import read_fit
 from ..trial.wording import duration
 from . import style
 

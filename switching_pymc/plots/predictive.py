@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from ..checks.predictive import TAIL, PredictiveChecks
 from ..errors import check_result
-from ..model.fitted import read_fit
+from ..storage.fits import read_fit
 from ..trial.arms import ARMS
 from ..trial.describe import kaplan_meier
 from . import style
@@ -72,7 +72,7 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     ax, fitted = _axes(checks, ax), read_fit(checks.idata)
     analysis = fitted.analysis
     analysis.model.require("predictive_over_time", "imputation")
-    labels = analysis.model.curve_labels
+    labels = analysis.model.statement.curve_labels
     names = [name for name in checks.curves.index.unique("curve") if name in labels]
     for name, colour, dashes in zip(names, (0, 2, 6, 3), ("-", "--", ":", "-."), strict=False):
         p_values, label = checks.curves.loc[name]["p_value"], labels[name].capitalize()

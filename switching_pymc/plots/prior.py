@@ -9,7 +9,7 @@ from ..effects.estimands import ace
 from ..effects.rounding import format_summary
 from ..effects.summary import interval, monte_carlo_errors, summarize_quietly, tails_decide
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..storage.fits import read_fit
 from . import style
 from .captions import caption
 
@@ -17,7 +17,7 @@ from .captions import caption
 def prior_and_posterior(
     idata: InferenceData, *, prob: float = 0.95, seed: int | None = 0, ax: Axes | None = None
 ) -> Axes:
-    """The prior and the posterior of the never-switchers' time ratio, or else of their ACE.
+    """The prior and the posterior of the never-switchers' ACE, in the paper's model.
 
     The prior is that of `prior_given_control`, drawn with `seed`. Where the two look alike, the
     data have said little. The legend gives each median, `prob` interval and chance of benefit.
@@ -27,32 +27,27 @@ def prior_and_posterior(
     >>> plots.prior_and_posterior(idata)
     """
     analysis = (fitted := read_fit(idata)).analysis
-    model, words, as_ratio = analysis.model, analysis.words, fitted.lead_ratio is not None
-    prior, posterior = map(_headline, (read_fit(prior_given_control(fitted, seed=seed)), fitted))
+    model, words = analysis.model, analysis.words
+    prior, posterior = map(ace, (read_fit(prior_given_control(fitted, seed=seed)), fitted))
     curves = {
-        "Prior" if as_ratio else f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
+        f"Prior, given the {words.arm} arm": (prior, style.GREY, "--"),
         "Posterior": (posterior, style.EFFECT_COLOUR, "-"),
     }
-    scale = np.log if as_ratio else np.asarray
     # Long tails would squeeze the bulk out of sight.
-    bulks = [interval(prior, 0.9 if as_ratio else 0.8), interval(posterior, 0.98)]
-    ends = np.append(scale(bulks), 0.0)
+    bulks = [interval(prior, 0.8), interval(posterior, 0.98)]
+    ends = np.append(bulks, 0.0)
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     edges = np.linspace(low - 0.15 * (high - low or 1), high + 0.15 * (high - low or 1), 61)
-    widths, edges = np.diff(edges), np.exp(edges) if as_ratio else edges
     ax = style.axes_or_new(ax)
     for name, (draws, colour, dashes) in curves.items():
         counts = np.histogram(draws.to_numpy().ravel(), edges)[0]
-        density = counts / draws.size / widths
+        density = counts / draws.size / np.diff(edges)
         ax.stairs(density, edges, fill=True, color=colour, alpha=0.15, linewidth=0)
-        label = _label(name, draws, prob, None if as_ratio else analysis.follow_up)
+        label = _label(name, draws, prob, analysis.follow_up)
         ax.stairs(density, edges, color=colour, linestyle=dashes, linewidth=1.5, label=label)
-    ax.axvline(int(as_ratio), color=style.GREY, linewidth=0.8)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.25 * ax.get_ylim()[1]), ylabel="Density")
     ax.set_xlabel(style.with_unit("ACE, treated minus control", analysis.time_unit))
-    if as_ratio:
-        ax.set(xscale="log", xlabel="Time ratio, treated over control", ylabel="Density of its log")
-        style.ratio_ticks(ax.xaxis)
     notes = caption(fitted, f"Medians and {100 * prob:g}% intervals; the far tails are not drawn.")
     notes.append("A prior near no effect does not rule out false findings: run the placebo check.")
     style.set_title(ax, f"Prior and posterior of the effect for {model.whose(model.lead)}", notes)
@@ -60,19 +55,8 @@ def prior_and_posterior(
     return ax
 
 
-def _headline(fitted: Fitted) -> xr.DataArray:
-    return ace(fitted) if fitted.lead_ratio is None else fitted.lead_ratio
-
-
-def _label(name: str, draws: xr.DataArray, prob: float, follow_up: float | None) -> str:
-    """`follow_up` is None for a ratio."""
-    if follow_up and tails_decide(draws, follow_up, prob)[0]:
+def _label(name: str, draws: xr.DataArray, prob: float, follow_up: float) -> str:
+    if tails_decide(draws, follow_up, prob)[0]:
         return f"{name}: the tails decide it; use the restricted mean"
-    none = 0 if follow_up else 1
-    text, chance = (
-        format_summary(summarize_quietly(each, prob), monte_carlo_errors(each, prob)).iloc[0]
-        for each in (draws, draws - none)
-    )
-    return "{}: {median} ({lower} to {upper}), P(> {}) {}".format(
-        name, none, chance["p_positive"], **text
-    )
+    text = format_summary(summarize_quietly(draws, prob), monte_carlo_errors(draws, prob)).iloc[0]
+    return "{}: {median} ({lower} to {upper}), P(> 0) {p_positive}".format(name, **text)

@@ -15,8 +15,8 @@ from ..checks.sweep_result import Estimand, Sweep
 from ..effects.estimands import survival
 from ..effects.summary import NOT_SHOWN, interval
 from ..errors import InputError, check_result
-from ..model.fitted import read_analysis, read_fit
 from ..numerics.arrays import Array
+from ..storage.fits import read_fit
 from ..trial.arms import ARMS
 from ..trial.describe import kaplan_meier
 from . import effects, style
@@ -75,10 +75,6 @@ def sweep(
         labels.append(style.literal(result.label(key)) + flag + f"\n({NOT_SHOWN})" * hidden[row])
     if table.attrs["is_effect"]:
         ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
-    model = read_analysis(next(iter(result.fits.values()))).model
-    if (swept := model.sensitivity(result.over)) and swept.label:
-        meanings = (swept.label(model, value) for value in result.fits)
-        labels = [a + (b and f"\n({b})") for a, b in zip(labels, meanings, strict=True)]
     if np.isfinite(seen):
         ax.axvline(seen, color="black", linestyle=":", label="Kaplan-Meier, as randomised")
         style.add_legend(ax)

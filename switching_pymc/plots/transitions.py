@@ -9,8 +9,8 @@ from scipy.special import gammaincinv
 
 from ..effects.summary import interval_levels, quantiles
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
 from ..numerics.arrays import Array
+from ..storage.fits import read_fit
 from . import style
 from .captions import band_note, caption
 
@@ -44,7 +44,9 @@ def transition_hazards(
         panel.set(xlim=(0, edges[-1]), ylim=(0, 1.05 * max(band.max(), (exits / lived).max())))
         start = "randomisation" if hazard.switch_times is None else f"the {analysis.words.event}"
         panel.set_xlabel(style.with_unit(f"Time since {start}", analysis.time_unit))
-        panel.set_title(model.curve_labels[hazard.name].capitalize(), loc="left", fontsize=10)
+        panel.set_title(
+            model.statement.curve_labels[hazard.name].capitalize(), loc="left", fontsize=10
+        )
     drawn = f"{band_note(prob)} Dots are exits over time at risk, with Poisson intervals."
     style.head_panels(axes, ax is None, "Fitted and observed hazards", caption(fitted, drawn))
     return axes

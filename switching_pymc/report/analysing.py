@@ -1,11 +1,7 @@
 """The analysis behind a report: its sections' fits, sweeps and checks, but for the placebos."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import pandas as pd
-
-from ..checks.loo import loo_table, quick_loo
 from ..checks.predictive import predictive_checks
 from ..checks.sweep_result import Sweep
 from ..effects.tables import principal_effects
@@ -22,15 +18,11 @@ from .runs.run import Run
 from .section import Section
 
 _USUAL_DRAWS, _FEWEST_REPLICATES = 4000, 100
-# In all the chains. More would move a score by far less than its standard error.
-_LOO_DRAWS = 1000
 
 
 def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
     plan, sections, seed = run.plan, run.sections.values(), run.sampler["seed"]
-    # A model with no kernel to wait for is fitted while the others' compile.
-    in_turn = sorted(sections, key=lambda section: bool(section.analysis.model.kernels))
-    analyses = {section.key(each): each for section in in_turn for each in section.every()}
+    analyses = {section.key(each): each for section in sections for each in section.every()}
     sampled, diagnostics = fit_each(
         analyses,
         run.sampler,
@@ -74,15 +66,5 @@ def sweeps_of(
             {v: every[k] for v, k in keys.items()},
             {v: diagnostics[k] for v, k in keys.items()},
         )
-        scores = _scores(fits) if option == "family" else None
-        found[main, option] = Sweep(option, fits, verdicts, seed, scores)
+        found[main, option] = Sweep(option, fits, verdicts, seed)
     return found
-
-
-def _scores(fits: Mapping[str, Any]) -> pd.DataFrame:
-    scored = {
-        family: fitted.thinned(max(_LOO_DRAWS // fitted.posterior.sizes["chain"], 1))
-        for family, fitted in fits.items()
-        if not fitted.posterior.attrs.get("stopped")
-    }
-    return loo_table(scored, quick_loo).reindex(list(fits))

@@ -1,17 +1,11 @@
-"""Compiling on first use: ahead of need where that is possible, and never in silence."""
+"""Compiling on first use: never in silence."""
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 from numba.core import event
-
-from ..numerics.estimands.kernel import compile_integrator
-from ..numerics.families import FAMILIES
-from ..numerics.likelihood.entry import compiling_ahead
-from ..numerics.posterior.callback import entry_points
-from .runs.run import Run
 
 _SECONDS_BETWEEN_LINES = 15.0
 
@@ -21,7 +15,7 @@ class _Notice(event.Listener):
 
     last_told: float | None = None
 
-    def on_start(self, _: object = None) -> None:
+    def on_start(self, _: object) -> None:
         if self.last_told is None:
             text = "Compiling the models, which can take a minute or two. Later runs skip this."
         elif time.monotonic() - self.last_told > _SECONDS_BETWEEN_LINES:
@@ -35,18 +29,5 @@ class _Notice(event.Listener):
         pass
 
 
-@contextmanager
-def compiling(run: Run, progress: bool) -> Iterator[None]:
-    """On first use, keep every core busy: each family has a likelihood of its own to compile."""
-    sections, notice = run.sections.values(), _Notice()
-    analyses = [each for section in sections for each in section.every()] or [run.analysis]
-    with ExitStack() as stack:
-        if progress:
-            stack.enter_context(event.install_listener("numba:run_pass", notice))
-        if stack.enter_context(compiling_ahead({k for a in analyses for k in a.model.kernels})):
-            if progress:
-                notice.on_start()
-            entry_points()
-            for kernel in (kernel for s in sections for kernel in s.analysis.model.kernels):
-                compile_integrator(FAMILIES[kernel.family])
-        yield
+def compiling(progress: bool) -> AbstractContextManager[Any]:
+    return event.install_listener("numba:run_pass", _Notice()) if progress else nullcontext()

@@ -1,16 +1,14 @@
 """A report's results as the tables that it saves."""
 
 from collections.abc import Mapping
-from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
-from ..checks.loo import fits_about_as_well
 from ..checks.sweep_result import Sweep
 from ..effects.estimands import ace, rmst_difference
 from ..effects.tables import baseline_by_stratum
-from ..model.fitted import read_analysis
+from ..storage.fits import read_analysis
 from ..trial.describe import observed_patterns
 from .results import Results
 from .tables import convergence_table, effects_table, flat, priors_table
@@ -56,16 +54,12 @@ def placebo_tables(results: Results) -> dict[str, pd.DataFrame]:
 def sweep_tables(
     sweeps: Mapping[tuple[str, str], Sweep], horizon: float
 ) -> dict[str, pd.DataFrame]:
-    """The leading stratum's RMST difference in each fit, and its time ratio or else its ACE."""
+    """The leading stratum's RMST difference in each fit, and its ACE."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for (name, _), sweep in sweeps.items():
         model = read_analysis(next(iter(sweep.fits.values()))).model
-        estimands: dict[str, Any] = {"rmst_difference": (rmst_difference, horizon)}
-        ratio = attrgetter("lead_ratio")
-        estimands |= {"time_ratio": (ratio,)} if model.ratio_rows else {"ace": (ace,)}
+        estimands: dict[str, Any] = {"rmst_difference": (rmst_difference, horizon), "ace": (ace,)}
         for estimand, how in estimands.items():
             table = flat(sweep.summary(*how), analysis=name, stratum=model.lead, estimand=estimand)
-            if sweep.loo is not None:
-                table["fits_well"] = fits_about_as_well(table)
             parts.setdefault(f"{sweep.over}_sweep", []).append(table)
     return {name: pd.concat(part, ignore_index=True) for name, part in parts.items()}

@@ -23,8 +23,7 @@ class FitKey(NamedTuple):
 
     @classmethod
     def of(cls, main: str, name: str, analysis: Analysis) -> "FitKey":
-        family = {"family": analysis.options.own().get("family")}
-        return cls(main, name, tuple((analysis.model.assumed | family).items()))
+        return cls(main, name, tuple(analysis.model.assumed.items()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, option
 from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from .finding import Finding
@@ -61,7 +61,7 @@ class Section(ABC):
         for name in filter(asked.get, asked):
             raise InputError(
                 f"{name} needs the multi-state model, which this report leaves out. Give "
-                "model='multistate' or model='all'."
+                f"{option('model', 'multistate')} or {option('model', 'all')}."
             )
 
     def check_analysis(self) -> None:  # noqa: B027
@@ -140,8 +140,8 @@ class Section(ABC):
             "whose": model.whose(model.lead),
             "population": f"the trial's patients who, if assigned to {words.assigned}, would have "
             f"the event without a {words.event} before it",
-            "beside": f"Beside it {'stand the time ratio and' if model.ratio_rows else 'stands'} "
-            "the average causal effect (ACE), the difference in mean times with no limit.",
+            "beside": "Beside it stands the average causal effect (ACE), the difference in mean "
+            "times with no limit.",
             "strata": words.strata_note(),
             "placebo_arm": f"this trial's {words.arm} arm",
             # Where another section sums it up: its fits with strata, and what sets it apart.
@@ -159,7 +159,7 @@ class Section(ABC):
         return Path(inspect.getfile(type(self))).parent
 
 
-def swept(analysis: Analysis, option: str, values: tuple[float, ...]) -> dict[Any, Analysis]:
+def swept(analysis: Analysis, name: str, values: tuple[float, ...]) -> dict[Any, Analysis]:
     """At these values, and at its own."""
-    own = getattr(analysis.options, option)
-    return {value: analysis.under(**{option: value}) for value in sorted({own, *values})}
+    own = getattr(analysis.options, name)
+    return {value: analysis.under(**{name: value}) for value in sorted({own, *values})}

@@ -24,7 +24,7 @@ def run_fit(run: Run, progress: bool = True) -> tuple[dict[str, Any], SummaryTab
     if progress:
         print(f"Sampling {plan.chains} chains of {plan.draws} draws", file=sys.stderr, flush=True)
     sampler = run.sampler | {"progress": progress and sys.stderr.isatty()}
-    with compiling(run, progress):
+    with compiling(progress):
         fits, diagnostics = fit_each(
             {FIT: run.analysis}, sampler, lambda _: "", "", False, warn_of_contradictions=False
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from math import nan
 from typing import Any
 
 import pandas as pd
@@ -26,7 +25,7 @@ def effects_table(
     summary: SummaryTable, name: str, analysis: Analysis, converged: bool
 ) -> pd.DataFrame:
     """`principal_effects`, with all that a row needs in order to be read on its own."""
-    table = flat(summary, analysis=name, **({"kappa": nan} | analysis.model.assumed))
+    table = flat(summary, analysis=name, **analysis.model.assumed)
     return table.assign(
         horizon=summary.attrs["horizon"],
         time_unit=analysis.time_unit,
@@ -38,25 +37,22 @@ def effects_table(
 def convergence_table(diagnostics: Mapping[FitKey, Diagnostics]) -> pd.DataFrame:
     """A row for each fit."""
     rows = [
-        {"analysis": key.analysis, "kappa": nan, "converged": found.converged}
+        {"analysis": key.analysis, "converged": found.converged}
         | asdict(found)
         | {"problems": " ".join(found.problems), "cautions": " ".join(found.cautions)}
         | {"modes": len(found.modes) or 1}
-        | {"heterogeneity": nan, **dict(key.settings)}
+        | dict(key.settings)
         for key, found in diagnostics.items()
     ]
     # The report sets the main fits beside Kaplan-Meier at its own horizon.
-    table = pd.DataFrame(rows).drop(columns="contradictions")
-    return table.astype({"kappa": float, "heterogeneity": float})
+    return pd.DataFrame(rows).drop(columns="contradictions")
 
 
 def priors_table(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
     """Each sampled variable's prior, with a column for each analysis."""
 
     def described(prior: Any) -> str:
-        if isinstance(prior, str):
-            return prior
-        return f"{prior.name}({', '.join(f'{k}={v}' for k, v in prior.arguments.items())})"
+        return prior if isinstance(prior, str) else prior.written()
 
     columns = {
         name: {each.sampled: described(prior) for each, prior in analysis.model.priors.items()}

@@ -10,18 +10,16 @@ from typing import Any
 import pandas as pd
 
 from ..parallel.executors import Workers
-from ..parallel.spare import Spare
 from .analysing import analyse
 from .comparison import compare
 from .compiling import compiling
 from .finding import UNMIXED, Finding
 from .page.gallery import draw_figures, draw_placebos
 from .page.render import render_page
-from .placebos import begin_placebos, finish_placebos
+from .placebos import run_placebos
 from .result_tables import placebo_tables, tables_of
 from .results import Results
 from .runs.folder import PAGE
-from .runs.head_start import spare_for
 from .runs.plan import make_plan
 from .runs.preparing import prepare
 from .runs.run import Run
@@ -41,8 +39,8 @@ def write_report(
     """Run the whole analysis, and write it up as one HTML page with its tables, fits and plan.
 
     The verdict rests on the multi-state model, with its tipping points and its placebo check. The
-    standard adjustments and the other two models stand beside it. ``model="multistate"`` leaves
-    those two out, and is much quicker.
+    standard adjustments and the paper's model stand beside it. ``model="multistate"`` leaves
+    the paper's out, and is much quicker.
 
     Parameters
     ----------
@@ -80,8 +78,7 @@ def write_report(
     run = prepare(
         "report", chosen, force=force, frame=frame, visits=visits, executor=executor, plan_file=plan
     )
-    with spare_for(chosen, executor) as spare:
-        run_report(run, progress, spare=spare)
+    run_report(run, progress)
     return Path(out).expanduser() / PAGE
 
 
@@ -89,20 +86,17 @@ def run_report(
     run: Run,
     progress: bool = True,
     checking: Callable[[], AbstractContextManager] = nullcontext,
-    spare: Spare | None = None,
 ) -> dict[str, Any]:
     """Analyse, draw and save. Returns what is saved as JSON.
 
     The adjustments come first, inside `checking`, since only running them checks their options.
-    The placebo checks come last, so that a `spare` process can work on them meanwhile.
     """
-    with compiling(run, progress):
+    with compiling(progress):
         with checking():
-            begun = begin_placebos(run, spare)
             comparison = compare(run, progress)
         results = analyse(run, comparison, progress)
         figures = draw_figures(results, tables := tables_of(results), progress)
-        results.placebo.update(finish_placebos(results, begun, progress))
+        results.placebo.update(run_placebos(results, progress))
     tables |= placebo_tables(results)
     findings = {
         "finding" if section is run.lead else f"{name}_finding": _finding(section, results, tables)

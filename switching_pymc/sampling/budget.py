@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import MOST, InputError, check_count, check_probability, is_number
-from ..numerics.posterior import callback
+from ..numerics import callback
 
 MAX_COST = 7.0
-# A chain may run ahead of its allowance by this many draws. A climb gets that many in all.
-_HEAD_START, _CLIMB = 60, 10
+# A chain may run ahead of its allowance by this many draws. A search gets that many in all.
+_HEAD_START, _SEARCH = 60, 10
 # Generous, since the clock must not stop an ordinary fit on a slow or busy machine.
 _SECONDS_A_UNIT = 1e-8
 
@@ -39,8 +39,8 @@ class Budget:
         most = 2 * self.max_cost * self.ordinary * self.leeway
         return {callback.OVERHEAD: self.overhead, callback.MOST_WORK: most}
 
-    def for_climb(self) -> dict[int, float]:
-        return {callback.BUDGET: _CLIMB * self.max_cost * self.ordinary * self.leeway}
+    def for_search(self) -> dict[int, float]:
+        return {callback.BUDGET: _SEARCH * self.max_cost * self.ordinary * self.leeway}
 
     def for_chains(self, count: int, iterations: int) -> dict[int, float]:
         left = max(self.max_cost - self.cost, 0.0) * self.iterations / (count * iterations)

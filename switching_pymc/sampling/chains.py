@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..model.parameters import Draws
+from ..numerics import callback
 from ..numerics.arrays import Array
-from ..numerics.posterior import callback
-from ..numerics.posterior.callback import Density
+from ..numerics.callback import Density
 from ..parallel.progress import track
 from .budget import Budget, work_in
 from .modes import Normal, Peak
@@ -28,7 +28,7 @@ _START_SPREAD, _WIDEST_START, _WIDEST_FIRST_SD = 1.5, 0.5, 2.0
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where a chain begins, and the Normal law that makes the posterior look round to it."""
+    """Where a chain begins, and the Normal that makes the posterior look round to it."""
 
     point: Array
     shape: Normal

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..errors import FitWarning, warn
+from ..errors import FitWarning, option, warn
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..model.parameters import count_draws
+from ..storage.fits import read_fit
 from ..trial.wording import listed
 from .mixing import (
     LARGEST_R_HAT,
@@ -93,14 +94,16 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     if not unmixed(fitted):
         cautions = (*found.cautions, *tie_doubts(fitted))
         found = replace(found, cautions=cautions, contradictions=contradictions(fitted))
-    if not model.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
+    if not model.checks.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found
-    error = model.quadrature_error(fitted.draws)
-    conflicts = model.cautions(scaled) if scaled and not fitted.analysis.changes else ()
+    error = model.computation.quadrature_error(fitted.draws)
+    conflicts = (
+        model.checks.prior_conflicts(scaled) if scaled and not fitted.analysis.changes else ()
+    )
     inexact = (
         f"A finer quadrature rule changes a patient's log-likelihood by {error:.1g}, so the "
         "posterior may be distorted. This happens at extreme shapes or lam: look at "
-        "parameters(idata), and rule such values out with prior_overrides."
+        f"parameters(idata), and rule such values out with {option('prior_overrides')}."
     )
     return replace(
         found,
@@ -148,7 +151,7 @@ def convergence(idata: InferenceData) -> Diagnostics:
     if np.isnan(found.r_hat):
         problems.append(
             "R-hat and the effective sample size need several chains of some length, so "
-            "convergence cannot be judged. Use chains=4 and draws=1000."
+            f"convergence cannot be judged. Use {option('chains', 4)} and {option('draws', 1000)}."
         )
     if found.r_hat > largest_r_hat:
         problems.append(_r_hat_message(found.slowest, found.r_hat, fitted))
@@ -160,8 +163,8 @@ def convergence(idata: InferenceData) -> Diagnostics:
     if divergences:
         problems.append(
             f"The sampler had {_divergences(divergences)}, so it may have missed part of the "
-            "posterior. Refit with target_accept=0.995. If divergences remain, the data say too "
-            f"little about some parameter: try {_choices('tighter priors', fitted)}."
+            f"posterior. Refit with {option('target_accept', 0.995)}. If divergences remain, the "
+            f"data say too little about some parameter: try {_choices('tighter priors', fitted)}."
         )
     r_hat = max([found.r_hat, *(mode.max_r_hat for mode in modes)])
     ess = min([found.ess, *(mode.min_ess for mode in modes)])
@@ -193,7 +196,7 @@ def _thinning(posterior: xr.Dataset) -> float:
 
 
 def _choices(first: str, fitted: Fitted) -> str:
-    return listed([first, *fitted.analysis.model.other_choices()], "or")
+    return listed([first, *fitted.analysis.model.statement.other_choices], "or")
 
 
 def _divergences(count: int) -> str:

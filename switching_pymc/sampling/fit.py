@@ -18,8 +18,9 @@ from ..model.analysis import Analysis
 from ..model.compat import InferenceData, inference_data
 from ..model.fitted import Fitted
 from ..model.graph.provenance import data_groups
-from ..model.record import CHANGE, analysis_in, record_groups
+from ..model.record import CHANGE, record_groups
 from ..parallel.executors import core_count
+from ..storage.fits import analysis_in
 from .budget import MAX_COST, Budget, check_sampler
 from .chains import Runner
 from .diagnostics import diagnose, warn_of
@@ -110,13 +111,15 @@ def sample(
     """The ``posterior`` and ``sample_stats`` groups."""
     slopes, draws, chains = sum(map(len, analysis.design.blocks.values())), int(draws), int(chains)
     tune = int(tune or 120 + 4 * slopes)
-    budget = Budget(*analysis.model.work(), max_cost or MAX_COST, chains * (tune + draws))
+    budget = Budget(
+        *analysis.model.computation.work(), max_cost or MAX_COST, chains * (tune + draws)
+    )
     # Slopes give the strata more ways to trade places.
-    climbs = (24 if slopes else 12) if analysis.model.may_have_modes else 1
+    searches = (24 if slopes else 12) if analysis.model.computation.may_have_modes else 1
     with ThreadPoolExecutor(_thread_count(cores)) as pool:
         density = target.density.fresh(budget.for_gradient())
         runner = Runner(density, budget, np.random.default_rng(seed), pool, tune, progress)
-        found = Procedure(target, runner, climbs, chains, draws, target_accept, first_draws).run()
+        found = Procedure(target, runner, searches, chains, draws, target_accept, first_draws).run()
     posterior = target.posterior(target.draws(found.draws["point"]), chains)
     posterior.attrs = {
         "inference_library": "nutpie",

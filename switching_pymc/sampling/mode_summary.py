@@ -73,16 +73,16 @@ def _effect(fitted: Fitted, mode: int) -> float:
     some = {k: v[held[:: 1 + len(held) // _EFFECT_DRAWS]] for k, v in fitted.draws.items()}
     model = fitted.analysis.model
     cohort, stratum = model.cohort(some, *model.design.distinct), model.stratum(model.lead)
-    if model.usual_horizon is None:
+    if model.checks.usual_horizon is None:
         return float(np.median(cohort.ace(stratum)))
-    return float(np.median(cohort.gain(stratum, np.array([model.usual_horizon]))))
+    return float(np.median(cohort.gain(stratum, np.array([model.checks.usual_horizon]))))
 
 
 def modes_note(modes: Sequence[Mode], analysis: Analysis) -> list[str]:
     if not modes:
         return []
     model, unit = analysis.model, analysis.time_unit
-    horizon, whose = model.usual_horizon, model.whose(model.lead)
+    horizon, whose = model.checks.usual_horizon, model.whose(model.lead)
     estimand = "ACE" if horizon is None else f"RMST difference to {duration(horizon, unit)}"
     parts = [
         f"{mode.share:.0%} of it"

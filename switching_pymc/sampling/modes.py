@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.posterior.callback import BUDGET, Density, entry_points
-from ..numerics.posterior.climb import climb
+from ..numerics.callback import BUDGET, Density, entry_points
+from ..numerics.maximise import maximise
 
 # A peak whose Laplace approximation has less than this share of the mass gets no chain.
 SMALLEST_SHARE = 0.005
 MOST_PEAKS = 6
 _STEPS = 400
-# Climbs that end closer than this, in posterior standard deviations, have found one peak.
+# Searches that end closer than this, in posterior standard deviations, have found one peak.
 _SAME_PEAK = 2.0
 # On the sampled scale, a peak's spread is taken to be at most this in any direction.
 _WIDEST_SD = 10.0
@@ -26,7 +26,7 @@ _WIDEST_SD = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The law of ``centre + factor @ z`` for a standard Normal ``z``."""
+    """The distribution of ``centre + factor @ z`` for a standard Normal ``z``."""
 
     centre: Array
     factor: Array
@@ -69,17 +69,19 @@ def find_peaks(
     each: Callable[..., Iterable[Any]] = map,
     known: Sequence[Peak] = (),
 ) -> list[Peak]:
-    """The peaks, other than those `known`, that climbs from `starts` reach; the heaviest first.
+    """The peaks, other than those `known`, that searches from `starts` reach; the heaviest first.
 
-    `each` maps a function over the starts. Each climb has the whole of the density's budget.
+    `each` maps a function over the starts. Each search has the whole of the density's budget.
     """
 
-    def climbed(start: Array) -> tuple[float, Array]:
+    def searched(start: Array) -> tuple[float, Array]:
         point = start.copy()
-        return climb(entry_points()[0].address, density.fresh().state, point, limits, _STEPS), point
+        return maximise(
+            entry_points()[0].address, density.fresh().state, point, limits, _STEPS
+        ), point
 
     peaks: list[Peak] = []
-    for height, point in sorted(each(climbed, starts), key=lambda end: -end[0]):
+    for height, point in sorted(each(searched, starts), key=lambda end: -end[0]):
         if height > -np.inf and not any(peak.holds(point) for peak in (*known, *peaks)):
             peaks.append(_laplace(density.fresh({BUDGET: np.inf}), point, height))
     return sorted(peaks, key=lambda peak: -peak.log_mass)

@@ -1,11 +1,9 @@
 """All that rests on nutpie's insides, which are known for the versions in pyproject.toml.
 
 nutpie's public route to a density of one's own takes Python's lock at every gradient. Its class for
-PyMC models calls a C function instead, so we fill that in by hand. If it will not be filled in, the
-public route gives the same draws, more slowly.
+PyMC models calls a C function instead, so we fill that in by hand.
 """
 
-import contextlib
 import ctypes
 import inspect
 from collections.abc import Callable
@@ -14,12 +12,11 @@ from typing import Any
 import numpy as np
 import nutpie
 import pyarrow as pa
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..model.parameters import Draws
 from ..numerics.arrays import Array
+from ..numerics.callback import ITERATIONS, Density, entry_points
 from ..numerics.numba_insides import SelfContained
-from ..numerics.posterior.callback import ITERATIONS, Density, entry_points
 
 # From nutpie's names to those that ArviZ looks for.
 SAMPLE_STATS = {
@@ -39,10 +36,7 @@ def run_nuts(density: Density, start: Array, watch: Callable[[], None], **settin
 
     `watch` is called a few times a second meanwhile.
     """
-    try:
-        model = _through_c(density, start)
-    except (ImportError, TypeError):
-        model = _through_python(density, start)
+    model = _through_c(density, start)
     quiet = {"progress_bar": False, "blocking": False, "return_raw_trace": True}
     running = nutpie.sample(model, chains=1, cores=1, **quiet, **settings)
     trace = None
@@ -83,21 +77,6 @@ def _through_c(density: Density, start: Array) -> Any:
     )
 
 
-def _through_python(density: Density, start: Array) -> Any:
-    def record(z: Array) -> Draws:
-        return {"point": _expanded(entry_points()[1], density.state, z[np.newaxis], len(z))[0]}
-
-    return from_pyfunc(
-        density.size,
-        make_logp_fn=lambda: density,
-        make_expand_fn=lambda *seeds: record,
-        expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(density.size,)],
-        expanded_names=["point"],
-        make_initial_point_fn=lambda seed: start,
-    )
-
-
 def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
     call, points = _EXPAND(function.address), np.ascontiguousarray(points)
     values = np.empty((len(points), width))
@@ -108,20 +87,14 @@ def _expanded(function: Any, data: Array, points: Array, width: int) -> Array:
 
 
 def compile_graph(model: Any) -> Any:
-    """PyTensor raises if its cache is damaged or its disk full, so a second try does without."""
-    import pytensor  # slow to import, and the kernels do without it
-
-    with contextlib.suppress(Exception):
-        return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
-    with pytensor.config.change_flags(numba__cache=False):
-        return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
+    return nutpie.compile_pymc_model(model, pipeline_class=SelfContained)
 
 
 def graph_density(compiled: Any) -> Density:
     """That of a model from `compile_graph`."""
     address, data = compiled.compiled_logp_func.address, compiled.user_data.ctypes.data
     # With any vector among the variables, n_dim is a NumPy integer, which ctypes refuses.
-    return Density.of_function(int(compiled.n_dim), address, data, owner=compiled)
+    return Density.of(int(compiled.n_dim), address, data, compiled, is_clocked=True)
 
 
 def graph_variables(compiled: Any, points: Array) -> Draws:

@@ -41,12 +41,12 @@ class Sampled:
 class Procedure:
     """With `first_draws`, chains go on from that length only until they have converged.
 
-    One climb means that the posterior has one mode.
+    One search means that the posterior has one mode.
     """
 
     target: Target
     runner: Runner
-    climbs: int
+    searches: int
     chains: int
     draws: int
     target_accept: float | None
@@ -69,7 +69,7 @@ class Procedure:
         )
 
     def _first_peaks(self) -> list[Peak]:
-        seeds = self.runner.rng.integers(2**31, size=self.climbs).tolist()
+        seeds = self.runner.rng.integers(2**31, size=self.searches).tolist()
         if peaks := self._peaks([self.target.start(seed) for seed in seeds]):
             return peaks
         raise InputError(
@@ -78,7 +78,7 @@ class Procedure:
         )
 
     def _peaks(self, starts: Sequence[Array], known: Sequence[Peak] = ()) -> list[Peak]:
-        density = self.runner.density.fresh(self.runner.budget.for_climb())
+        density = self.runner.density.fresh(self.runner.budget.for_search())
         return find_peaks(density, starts, self.target.limits, self.runner.each, known)
 
     def _from(self, starts: list[Start], peaks: list[Peak], rate: float) -> Sampled:
@@ -91,7 +91,7 @@ class Procedure:
             return found
         # A chain may have found a mode that the search did not, or thought too light.
         visited = [run["point"][at] for run in runs for at in (len(run["point"]) // 2, -1)]
-        if self.climbs > 1:
+        if self.searches > 1:
             peaks = [*peaks, *self._peaks(visited, peaks)[:MOST_PEAKS]]
             regions = find_regions([run["point"] for run in runs], peaks)
             if regions.count > 1:

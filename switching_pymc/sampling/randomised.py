@@ -1,7 +1,6 @@
 """Whether a fit keeps the comparison of the arms as randomised, which needs no model.
 
-One law is fitted to both arms. Where it has the wrong shape, the misfit is read as an effect, and
-the chains still converge.
+Where a model has the wrong shape, the misfit is read as an effect, and the chains still converge.
 """
 
 import math
@@ -94,7 +93,7 @@ def contradictions(
     the effect had nobody switched, where the model has one.
     """
     analysis = fitted.analysis
-    if not (is_estimate(fitted) and analysis.model.is_as_randomised):
+    if not (is_estimate(fitted) and analysis.model.checks.is_as_randomised):
         return ()
     found: dict[bool, str] = {}
     unswitched = unswitched and analysis.model.can(analysis.options, "unswitched")
@@ -156,7 +155,7 @@ def tie_doubts(fitted: Fitted, patients: pd.DataFrame | None = None) -> list[str
     """The model's own reasons to doubt how the arms were tied, for these patients."""
     if not is_estimate(fitted):
         return []
-    return fitted.analysis.model.tie_doubts(_cohorts(fitted, _TIE_DRAWS, patients))
+    return fitted.analysis.model.checks.tie_doubts(_cohorts(fitted, _TIE_DRAWS, patients))
 
 
 def _cohorts(fitted: Fitted, count: int, patients: pd.DataFrame | None = None) -> Iterator[Any]:
@@ -166,7 +165,7 @@ def _cohorts(fitted: Fitted, count: int, patients: pd.DataFrame | None = None) -
     if patients is not None:
         design = replace(design, matrix=design.matrix_for(patients, fitted.analysis.data))
     rows, fraction = design.distinct
-    size = model.draws_at_once or max(_CHUNK_ROWS // len(rows), 1)
+    size = model.computation.draws_at_once or max(_CHUNK_ROWS // len(rows), 1)
     for start in range(0, count_draws(draws), size):
         chunk = {name: values[start : start + size] for name, values in draws.items()}
         yield model.cohort(chunk, rows, fraction)

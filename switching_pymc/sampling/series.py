@@ -7,9 +7,9 @@ from typing import Any
 from ..errors import FitWarning, warn
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData, groups_of, inference_data
-from ..model.fitted import read_analysis
 from ..model.record import record_groups
 from ..parallel.progress import track
+from ..storage.fits import read_analysis
 from .diagnostics import Diagnostics, diagnose, warn_of
 from .fit import fit
 from .randomised import told_once

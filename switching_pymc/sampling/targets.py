@@ -16,7 +16,7 @@ from ..model.graph.provenance import is_as_built, structure_of
 from ..model.parameters import Draws
 from ..model.record import fixed_options
 from ..numerics.arrays import Array
-from ..numerics.posterior.callback import IN_SINGLE, Density
+from ..numerics.callback import IN_SINGLE, Density
 from .native import compile_graph, graph_density, graph_variables
 
 _GRAPHS_BY_STRUCTURE: dict[str, Any] = {}
@@ -41,7 +41,7 @@ class Target:
 def target_for(analysis: Analysis, model: Any | None) -> Target:
     """The kernels alone where they can stand for `model`; otherwise its PyMC graph."""
     if model is None or is_as_built(model):
-        if (direct := analysis.model.direct(straighten=True)) is not None:
+        if (direct := analysis.model.computation.direct(straighten=True)) is not None:
             return _direct_target(analysis, direct)
         if model is None:
             from ..model.graph.build import model_of
@@ -107,7 +107,7 @@ def _graph_target(analysis: Analysis, model: Any) -> Target:
 def _compiled_graph(analysis: Analysis, model: Any) -> Any:
     data = {v.name: v.get_value() for v in model.data_vars if hasattr(v, "get_value")}
     shapes = [(name, values.shape) for name, values in data.items()]
-    if is_as_built(model) and analysis.model.swaps_patients:
+    if is_as_built(model) and analysis.model.computation.swaps_patients:
         graphs = _GRAPHS_BY_STRUCTURE
         key = repr((fixed_options(analysis), shapes))
     else:

@@ -1,12 +1,14 @@
 """Which parameters the data leave to a vague prior, and what to do about it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..errors import advice, option
 from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from ..model.parameters import Parameter
+from ..model.prior import Prior
 from ..numerics.arrays import Array
 from ..trial.wording import listed
 
@@ -19,8 +21,12 @@ def left_to_priors(fitted: Fitted) -> list[str]:
 
 def why_stopped(fitted: Fitted) -> str:
     analysis, far = fitted.analysis, _beyond(fitted, lambda x: np.abs(x).max(axis=0))
-    choices = ["a higher max_cost in fit", "tighter priors", *analysis.model.other_choices()]
-    cause = analysis.model.obstacle() or (
+    choices = [
+        "a higher max_cost in fit",
+        "tighter priors",
+        *analysis.model.statement.other_choices,
+    ]
+    cause = analysis.model.statement.obstacle or (
         _advice(far, analysis)
         if far
         else "No parameter is far out, so the posterior may just be costly: try "
@@ -43,21 +49,23 @@ def _beyond(fitted: Fitted, reach: Callable[[Array], Array]) -> list[Parameter]:
     return sorted((each for each in ratios if ratios[each] > 1), key=lambda each: -ratios[each])
 
 
+def _as_typed(priors: Mapping[str, Prior]) -> str:
+    calls = ", ".join(f"{name!r}: sp.{prior!r}" for name, prior in priors.items()).replace("'", '"')
+    flags = option("prior_overrides", {name: prior.written() for name, prior in priors.items()})
+    return advice(f"prior_overrides={{{calls}}}", flags)
+
+
 def _advice(parameters: list[Parameter], analysis: Analysis) -> str:
     model, names = analysis.model, listed([each.name for each in parameters])
     weak = {each: each.belief.prior for each in parameters if each.belief}
-    overrides = ", ".join(
-        f'"{each.sampled}": sp.{prior!r}'.replace("'", '"')
-        for each, prior in weak.items()
-        if prior != model.priors[each]
-    )
+    overrides = {each.sampled: prior for each, prior in weak.items() if prior != model.priors[each]}
     if not overrides:
-        choices = listed(["another family", *model.other_choices()], "or")
+        choices = listed(["another family", *model.statement.other_choices], "or")
         return f"The posterior reaches absurd values of {names}, despite the prior. Try {choices}."
-    obstacle = analysis.model.obstacle()
-    choices = "" if obstacle else listed(model.other_choices(), "or")
+    obstacle = analysis.model.statement.obstacle
+    choices = "" if obstacle else listed(model.statement.other_choices, "or")
     return (
         f"The data say little about {names}, and a vague prior lets the posterior wander to absurd "
-        f"values. Choose a prior that rules them out, such as prior_overrides={{{overrides}}}"
+        f"values. Choose a prior that rules them out, such as {_as_typed(overrides)}"
         f"{choices and f', or try {choices}'}. {obstacle}"
     ).strip()

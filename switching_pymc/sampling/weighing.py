@@ -71,7 +71,7 @@ def _discriminant(points: Array, labels: Array) -> Regions:
 
 
 def enough_draws(size: int) -> int:
-    """The fewest draws to whose halves a Normal law of this dimension can be fitted."""
+    """The fewest draws to whose halves a Normal distribution of this dimension can be fitted."""
     return 2 * size + 16
 
 

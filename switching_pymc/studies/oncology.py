@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .scenarios import Scenario, common_time_ratio
+from .scenarios import Scenario
 
 WORLD = Scenario(world="progression", time_ratio=1.75, n=600)
 _MONTHS_A_YEAR, _DIGITS = 12, 4
@@ -32,6 +32,5 @@ def oncology_truth(horizon: float) -> dict[tuple[str, str], float]:
     return {
         ("as_randomised", "rmst_difference"): seen.loc["all", "rmst"],
         ("never", "rmst_difference"): seen.loc["never", "rmst"],
-        ("never", "time_ratio"): common_time_ratio(world),
         ("unswitched", "rmst_difference"): unswitched.loc["all", "rmst"],
     }

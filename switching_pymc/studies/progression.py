@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from ..model.simulation import Histories
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from .dropout import after_loss
+from .simulation import Histories
 
 CONFOUNDERS = ("marker", "offered")
 _VISITS_EVERY, _LATEST_OFFER, _MARKER_ERROR = 0.1, 0.1, 0.5

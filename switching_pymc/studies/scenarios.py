@@ -11,22 +11,24 @@ from numpy.polynomial.hermite_e import hermegauss
 from ..adjustments.comparison import default_horizon
 from ..errors import InputError, check_choice, check_flag, check_time, is_number
 from ..model.covariates import Design
-from ..model.durations.names import DURATIONS, options_of, real_name
-from ..model.registry import options_for
-from ..model.simulation import (
+from ..numerics.arrays import Array, Numbers
+from ..paper.estimands.curves import PaperCohort
+from ..paper.estimands.stretched import StretchedCohort
+from ..paper.joint import JointDistribution
+from ..paper.names import DURATIONS, real_name
+from ..paper.stretch import Stretch, StretchedDistribution
+from ..parallel.journal import digest
+from ..storage.time_ratio import model_at
+from ..trial.arms import ARMS
+from ..trial.table import ROLES
+from . import progression
+from .simulation import (
     Histories,
     TrialDesign,
     default_parameters,
     draw_baseline,
     model_without_trial,
 )
-from ..numerics.arrays import Array, Numbers
-from ..numerics.laws import Laws
-from ..numerics.stretch import Stretch, StretchedLaws
-from ..parallel.journal import digest
-from ..trial.arms import ARMS
-from ..trial.table import ROLES
-from . import progression
 from .truth import average_effects, limiting_hazard_ratio, true_effects
 
 _FRAILTY_NODES = 32
@@ -35,15 +37,15 @@ _LARGEST_FRAILTY = 2.0
 _LOG_PATIENTS = 19
 _HAZARD_STEPS = 400
 _MODEL_ONLY = ("params", "kappa", "frailty", "covariates", "switch_arm", "family")
-# A journal states these only where they are used, so that earlier releases can resume the rest.
-_OPTIONAL = (
+_PROGRESSION_ONLY = (
+    "delay",
+    "wanes_after",
     "switch_at",
     "stop_probability",
     "biomarker_ratio",
     "dropout_hazard_ratio",
     "cured_fraction",
 )
-_PROGRESSION_ONLY = ("delay", "wanes_after", *_OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,10 +130,10 @@ class Scenario:
             )
         self._plan()
         horizon_of(self)
-        if self.time_ratio is not None and self._options().to_dict().get("kappa") != 0:
+        if self.time_ratio is not None and self._model().assumed.get("kappa") != 0:
             raise InputError(
-                "time_ratio fixes both outcomes' joint law, so leave kappa out, and any time "
-                "ratios out of params."
+                "time_ratio fixes both outcomes' joint distribution, so leave kappa out, and any "
+                "time ratios out of params."
             )
         check_flag("until_switch", self.until_switch)
         if self.until_switch and self.time_ratio is None:
@@ -143,7 +145,7 @@ class Scenario:
             )
         self._check_world()
         self._world()
-        self._laws(self._design().matrix, 0.0)
+        self._joint(self._design().matrix, 0.0)
 
     def simulate(self, seed: Any = None, *, truth: bool = False, visits: bool = False) -> Any:
         """One trial. `seed` and `truth` are as in `simulate`.
@@ -165,8 +167,8 @@ class Scenario:
         if visits:
             raise InputError("Only a scenario with world='progression' has visits.")
         frailty = rng.normal(0, self.frailty, self.n) if self.frailty else 0.0
-        laws = self._laws(design.matrix_for(baseline, self._population()), frailty)
-        return self._plan().run(laws.sample(rng, (1, self.n)).flat(), baseline, rng, truth)
+        joint = self._joint(design.matrix_for(baseline, self._population()), frailty)
+        return self._plan().run(joint.sample(rng, (1, self.n)).flat(), baseline, rng, truth)
 
     def true_effects(
         self, *, switching: bool = True, during_follow_up: bool = False
@@ -198,14 +200,13 @@ class Scenario:
         """It has a draw for each value of the frailty, whose weights come beside it."""
         nodes, weights = hermegauss(_FRAILTY_NODES if self.frailty else 1)
         rows, fraction = self._design().distinct
-        laws = self._laws(rows, self.frailty * nodes[:, np.newaxis])
-        model = model_without_trial(
-            options_for("time_ratio") if self._stretch() else self._options(), self._population()
-        )
-        cohort = model.cohort_type(laws, fraction)
+        joint = self._joint(rows, self.frailty * nodes[:, np.newaxis])
+        if isinstance(joint, StretchedDistribution):
+            cohort = StretchedCohort(joint, fraction)
+            return cohort if switching else cohort.had_nobody_switched(), weights
         if not switching:
-            model.require("switching=False", "unswitched")
-        return cohort if switching else cohort.had_nobody_switched(), weights
+            self._model().require("switching=False", "unswitched")
+        return PaperCohort(joint, fraction), weights
 
     def _check_world(self) -> None:
         check_choice("world", self.world, ("model", "progression"))
@@ -275,31 +276,29 @@ class Scenario:
                 raise InputError(f"Covariate {name!r} has the name of a trial column. Rename it.")
         return table
 
-    def _model(self) -> Any:
-        return model_without_trial(self._options(), self._population())
-
     def _design(self) -> Design:
         return self._model().design
 
-    def _options(self) -> Any:
+    def _model(self) -> Any:
         if not isinstance(self.params, Mapping | None):
             raise InputError(f"params must be a dict of values by name, not {self.params!r}.")
         shared = {name: getattr(self, name) for name in ("kappa", "family", "switch_arm")}
-        covariates = list(self._population().columns)
-        return options_for(**shared, covariates=covariates, **options_of(self.params or {}))
+        population = self._population()
+        chosen = model_at(self.params or {}, **shared, covariates=list(population.columns))
+        return model_without_trial(*chosen, population)
 
-    def _laws(self, matrix: Array, frailty: Numbers) -> Laws:
+    def _joint(self, matrix: Array, frailty: Numbers) -> JointDistribution:
         """With a draw for each row of `frailty`, if it has rows."""
         model = self._model()
         params = dict(default_parameters(self.family) if self.params is None else self.params)
-        for each in model.hidden if self.time_ratio is not None else ():
+        for each in model.checks.hidden if self.time_ratio is not None else ():
             if (twin := real_name(each.name, "treated")) in params:
                 params.setdefault(each.name, params[twin])
-        count, draw = len(np.atleast_2d(frailty)), model.single_draw(params)
-        laws = model.laws({name: value.repeat(count, 0) for name, value in draw.items()}, matrix)
-        frailer = {block: getattr(laws, block).shifted(frailty) for block in DURATIONS}
-        laws = replace(laws, never_logit=laws.never_logit - frailty, **frailer)
-        return StretchedLaws.of(laws, stretch) if (stretch := self._stretch()) else laws
+        count, draw = len(np.atleast_2d(frailty)), model.at(params)
+        joint = model.joint({name: value.repeat(count, 0) for name, value in draw.items()}, matrix)
+        frailer = {block: getattr(joint, block).shifted(frailty) for block in DURATIONS}
+        joint = replace(joint, never_logit=joint.never_logit - frailty, **frailer)
+        return StretchedDistribution.of(joint, stretch) if (stretch := self._stretch()) else joint
 
     def _stretch(self) -> Stretch | None:
         if self.time_ratio is None:
@@ -375,9 +374,6 @@ def scenario_settings(scenario: Scenario) -> dict[str, Any]:
     """The fields as plain values, with a digest in place of the covariates."""
     settings = {part.name: getattr(scenario, part.name) for part in fields(scenario)}
     settings["horizon"] = horizon_of(scenario)
-    for name in _OPTIONAL:
-        if settings[name] == getattr(Scenario, name):
-            del settings[name]
     if scenario.covariates is not None:
         design = scenario._design()
         settings["covariates"] = {"columns": design.columns, "digest": digest(design.matrix)}

@@ -19,10 +19,10 @@ from ..errors import (
     is_named,
     warn,
 )
-from ..model.analysis import Analysis, bind
-from ..model.options import MODEL_OPTIONS, UNSTATED
+from ..model.analysis import Analysis
+from ..model.options import MODEL_OPTIONS
 from ..model.overrides import with_checked_priors
-from ..model.registry import MODELS, meant_model, users_options
+from ..models import MODELS, bind, meant_model, users_options
 from ..numerics.intervals import finding
 from ..parallel.executors import (
     Task,
@@ -34,6 +34,7 @@ from ..parallel.executors import (
 )
 from ..parallel.journal import FilePath, Key, Record, open_journal, saved_settings
 from ..sampling.mixing import UNMIXED
+from ..storage.migrations import UNSTATED, WITHDRAWN, migrate_journal, migrated_analysis
 from ..trial.switching import describe_switches
 from ..trial.table import validate_trial
 from .estimates import NO_SWITCHING, draws_of
@@ -133,18 +134,19 @@ def operating_characteristics(
     estimands = _USUAL_ESTIMANDS if estimands is None else _checked_estimands(estimands)
     saved = saved_settings("study", save).get("analyses", {})
     specs = _checked_analyses(analyses, scenarios, estimands, saved)
+    withdrawn = {name: spec for name, spec in saved.items() if _model_of(spec) == WITHDRAWN}
     sampler = Sampler(draws, chains, tune, max_cost)
     runs = check_count("replicates", replicates) * len(scenarios) * len(specs)
-    check_count("The number of replicates of all the analyses", runs, most=MOST["replicates"])
+    check_count("The number of replicates of all the analyses", runs, 0, MOST["replicates"])
     check_executor(executor)
     settings = {
         "scenarios": {name: scenario_settings(s) for name, s in scenarios.items()},
-        "analyses": {name: _spec_settings(spec) for name, spec in specs.items()},
+        "analyses": {name: _spec_settings(spec) for name, spec in specs.items()} | withdrawn,
         "estimands": estimands,
-        **sampler.settings(),
+        **vars(sampler),
     }
     journal = open_journal("study", settings, seed, save, UNSTATED | SCENARIO_DEFAULTS)
-    journal.migrate(lambda key: _was_corrected(specs[str(key[1])]))
+    migrate_journal(journal)
     truths = cache(lambda world, during: true_values(scenarios[world], during))
     cells = {
         (world, name): replicator(
@@ -163,7 +165,10 @@ def operating_characteristics(
         for replicate in range(replicates)
         for (world, name), analyse in cells.items()
     }
-    study = study_of(journal, run_replicates(tasks, journal, executor, "Study", progress))
+    results = run_replicates(tasks, journal, executor, "Study", progress)
+    study = study_of(
+        journal, results | {k: v for k, v in journal.results.items() if k[1] in withdrawn}
+    )
     if len(errors := study.estimates["error"][study.estimates["error"] != ""]):
         warn(
             f"Some analyses failed: see the summary's column 'failed'. The first: {errors.iloc[0]}"
@@ -206,13 +211,12 @@ def _analyse(
     return {name: {"truth": truth, **rows.get(name, rows)} for name, truth in truths.items()}
 
 
+def _model_of(spec: Choice) -> Any:
+    return None if isinstance(spec, str) else spec.get("model")
+
+
 def ends_with_follow_up(spec: Choice) -> bool:
     return not isinstance(spec, str) and MODELS[meant_model(spec)].ends_with_follow_up
-
-
-def _was_corrected(spec: Choice) -> bool:
-    """Whether its results differ from those in a journal of format 1."""
-    return spec in ADJUSTMENTS if isinstance(spec, str) else ends_with_follow_up(spec)
 
 
 def _needs_visits(spec: Choice) -> bool:
@@ -306,7 +310,6 @@ def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str
 def _checked_analyses(
     analyses: Any, scenarios: Mapping[str, Scenario], estimands: list[str], saved: Record
 ) -> dict[str, Choice]:
-    """An analysis that names no model keeps the one that it was `saved` with."""
     if isinstance(analyses, list | tuple) and all(isinstance(name, str) for name in analyses):
         analyses = {name: name for name in analyses}
     if not is_named(analyses, str | Mapping):
@@ -320,12 +323,12 @@ def _checked_analyses(
             f"The estimand {joint[0]!r} needs switches in both arms. Give a scenario "
             "world='progression' and a stop_probability."
         )
-    analyses = {
-        name: {"model": saved[name].get("model", "paper"), **spec}
-        if isinstance(spec, Mapping) and isinstance(saved.get(name), dict)
-        else spec
-        for name, spec in analyses.items()
-    }
+    analyses = {name: migrated_analysis(spec, saved.get(name)) for name, spec in analyses.items()}
+    withdrawn = [n for n, spec in analyses.items() if _model_of(spec) == WITHDRAWN]
+    if len(withdrawn) < len(analyses) or saved:
+        for name in withdrawn:
+            warn(f"Analysis {name!r} gets no new replicates: the time-ratio model was withdrawn.")
+            del analyses[name]
     for name, spec in analyses.items():
         if isinstance(spec, str):
             check_names("comparator", [spec], METHODS)

@@ -10,10 +10,10 @@ import pandas as pd
 from ..errors import InputError, check_names
 from ..model.options import with_priors
 from ..parallel.journal import FilePath
+from ..storage.migrations import SAVED_STUDY, migrated_analysis
 from .scenarios import Scenario
 
 _SETTINGS = ("replicates", "seed", "estimands", "draws", "chains", "tune", "max_cost")
-SAVED_PLAN = "study-plan.toml"
 _TABLES = ("trial", "scenarios", "analyses")
 
 
@@ -74,9 +74,8 @@ def _scenario(name: str, options: dict[str, Any], folder: Path) -> Scenario:
 def _analysis(spec: Any, file: Path) -> Any:
     if not isinstance(spec, dict):
         return spec
-    if file.name == SAVED_PLAN:
-        # Only release 0.3.0 and earlier ones saved an analysis without its model.
-        spec = {"model": "paper", **spec}
+    if file.name == SAVED_STUDY:
+        spec = migrated_analysis(spec, {})
     if "prior_overrides" not in spec:
         return spec
     _table("prior_overrides", spec["prior_overrides"])

@@ -1,4 +1,4 @@
-"""The true effects of a scenario, from the package's estimands at known laws."""
+"""The true effects of a scenario, from the package's estimands at known distributions."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..model.simulation import Histories
+from ..model.cohort import Window
 from ..numerics.arrays import Array
-from ..numerics.estimands.cohort import Window
+from .simulation import Histories
 
 STRATA = ("never", "switchers", "all")
 # Where both arms switch: under which of them a patient would.

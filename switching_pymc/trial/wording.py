@@ -28,10 +28,10 @@ class Wording:
     def strata(self) -> dict[str, str]:
         return {"never": self.never, "switchers": self.switchers}
 
-    def strata_note(self) -> str:
+    def strata_note(self, when: str = "") -> str:
         return (
-            f"{self.never.capitalize()} would not {self.verb} if assigned to {self.assigned}; "
-            f"{self.switchers} would. Effects are treated minus control."
+            f"{self.never.capitalize()} would not {self.verb}{when} if assigned to "
+            f"{self.assigned}; {self.switchers} would. Effects are treated minus control."
         )
 
     @property

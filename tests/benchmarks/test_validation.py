@@ -13,7 +13,7 @@ from benchmarks.validation import pages, placebos, suited, verdict, worlds
 from benchmarks.validation.parts import NEED_DATA, PARTS
 from benchmarks.validation.store import PROBED, Store
 from benchmarks.validation.study import SUMMARIES, Cell, read_plan
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 
 QUIET = {"seed": 1, "executor": 1, "progress": False}
 

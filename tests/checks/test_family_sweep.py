@@ -7,7 +7,7 @@ from matplotlib import pyplot
 
 import switching_pymc as sp
 from benchmarks import public_data as trials
-from switching_pymc.model.simulation import default_parameters
+from switching_pymc.studies.simulation import default_parameters
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")]
 SHORT = {"draws": 250, "chains": 2, "seed": 1, "progress": False}

@@ -6,9 +6,9 @@ from switching_pymc.checks.placebo import PlaceboCheck, placebo_check
 from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.effects.estimands import rmst_difference
 from switching_pymc.effects.summary import summarize
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.fixed_parameters import at_parameters
-from switching_pymc.model.simulation import CONCORDE_MEANS, simulate
+from switching_pymc.models import describe_analysis
+from switching_pymc.effects.fixed_parameters import at_parameters
+from switching_pymc.studies.simulation import CONCORDE_MEANS, simulate
 
 QUIET = {"executor": 1, "progress": False}
 

@@ -8,8 +8,8 @@ from references import PAPER_MEANS, POSTERIOR
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.durations.discrepancies import kaplan_meier_curves
-from switching_pymc.model.durations.names import real_name
+from switching_pymc.paper.discrepancies import kaplan_meier_curves
+from switching_pymc.paper.names import real_name
 
 
 def paper_means(switch_arm):

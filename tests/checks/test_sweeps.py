@@ -15,7 +15,7 @@ import switching_pymc as sp
 from switching_pymc.checks.power_scaling import with_log_densities
 from switching_pymc.checks.sweep_wording import tipping_point
 from switching_pymc.model.compat import groups_of, inference_data
-from switching_pymc.model.fitted import read_analysis, read_fit
+from switching_pymc.storage.fits import read_analysis, read_fit
 from switching_pymc.sampling import series
 from switching_pymc.sampling.diagnostics import Diagnostics
 

@@ -11,7 +11,7 @@ import switching_pymc as sp
 from switching_pymc.cli import app
 from switching_pymc.cli.flags import flag_of, plan_from
 from switching_pymc.cli.terminal import in_flags
-from switching_pymc.model.durations.names import BLOCKS
+from switching_pymc.paper.names import BLOCKS
 from switching_pymc.report.runs.options import OPTIONS, RECORD
 
 SHORT = ("--draws", 40, "--tune", 80, "--chains", 2, "--cores", 1)

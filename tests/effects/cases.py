@@ -4,9 +4,10 @@ import numpy as np
 from references import LIKELIHOOD, PAPER_MEANS, patients
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis, describe_patients
+from switching_pymc.models import describe_analysis
+from switching_pymc.model.analysis import describe_patients
 from switching_pymc.model.compat import inference_data
-from switching_pymc.model.durations.names import BLOCKS, DURATIONS, real_name
+from switching_pymc.paper.names import BLOCKS, DURATIONS, real_name
 from switching_pymc.model.fitted import as_posterior
 from switching_pymc.model.record import record_groups
 

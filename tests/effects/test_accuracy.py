@@ -10,15 +10,16 @@ from references import PAPER_MEANS, patients
 from scipy.integrate import quad
 
 import switching_pymc as sp
-from switching_pymc.model.fitted import flat_draws, read_analysis
+from switching_pymc.model.fitted import flat_draws
+from switching_pymc.storage.fits import read_analysis
 
 TIMES = np.array([0.3, 1.2, 3.0])
 
 
 def simulated(idata, size=200_000):
     model = read_analysis(idata).model
-    laws = model.laws(flat_draws(sp.parameters(idata)), model.design.matrix)
-    return laws.sample(np.random.default_rng(0), (size // 20, 20))
+    joint = model.joint(flat_draws(sp.parameters(idata)), model.design.matrix)
+    return joint.sample(np.random.default_rng(0), (size // 20, 20))
 
 
 def assert_matches_mean(value, sample):

@@ -12,9 +12,9 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import switching_pymc as sp
 from switching_pymc.checks.sweep_result import Sweep
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.compat import groups_of
-from switching_pymc.model.fitted import read_fit
+from switching_pymc.storage.fits import read_fit
 from switching_pymc.report.runs.saving import write_fit
 from switching_pymc.sampling.randomised import Observed
 

@@ -9,7 +9,7 @@ from references import patients
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.model.simulation import default_parameters
+from switching_pymc.studies.simulation import default_parameters
 
 WITH_KAPPA = [case for case in CASES if case["kappa"] is not None]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import switching_pymc as sp
 from switching_pymc.effects import over_draws as source
-from switching_pymc.numerics.estimands import rate_grid
+from switching_pymc.paper.estimands import rate_grid
 
 TIMES = [0.3, 1.0, 3.0, 8.0]
 

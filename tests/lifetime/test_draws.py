@@ -15,7 +15,7 @@ from release.promises import SAVED
 
 import switching_pymc as sp
 from benchmarks.extrapolation import spreads
-from switching_pymc.model.fitted import read_fit
+from switching_pymc.storage.fits import read_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 DATA, VISITS = sp.Scenario(world="progression", time_ratio=1.5, n=200).simulate(1, visits=True)

@@ -5,10 +5,11 @@ import pytest
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.compat import groups_of
-from switching_pymc.model.durations.names import real_name
-from switching_pymc.model.fitted import flat_draws, read_analysis
+from switching_pymc.paper.names import real_name
+from switching_pymc.model.fitted import flat_draws
+from switching_pymc.storage.fits import read_analysis
 from switching_pymc.model.graph.build import model_of
 
 OVERRIDES = {
@@ -65,7 +66,7 @@ ANALYSES = {
 @pytest.mark.parametrize("name", ANALYSES)
 def test_fit_samples_the_density_of_the_pymc_model(trial, name):
     analysis = ANALYSES[name](trial)
-    model, direct = model_of(analysis), analysis.model.direct()
+    model, direct = model_of(analysis), analysis.model.computation.direct()
     derived = model.replace_rvs_by_values(model.deterministics)
     outputs = [model.logp(), model.dlogp(), model.logp(model["outcome"], sum=False)[0], *derived]
     evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")

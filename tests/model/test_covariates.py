@@ -5,9 +5,9 @@ from references import PAPER_MEANS
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.durations.names import BLOCKS
-from switching_pymc.numerics.likelihood.entry import log_likelihood
+from switching_pymc.models import describe_analysis
+from switching_pymc.paper.names import BLOCKS
+from switching_pymc.paper.kernels.entry import log_likelihood
 
 COLUMNS = ["age", "score", "marker", "frail", "site"]
 
@@ -75,7 +75,7 @@ def test_the_slopes_scores_average_zero_at_the_truth(kappa):
     params["never_intercept"] = -0.5
     data = sp.simulate(params, kappa, n=n, seed=rng, covariates=baseline(n, rng))
     analysis = describe_analysis(data, kappa, covariates=COLUMNS)
-    theta = analysis.model.kernel_vector(analysis.model.single_draw(params))[0]
+    theta = analysis.model.kernel_vector(analysis.model.at(params))[0]
     batches = analysis.model.batches(analysis.design.matrix, 1.0)
     scores = log_likelihood(
         analysis.model.kernel.address, theta, batches, n, analysis.options.kappa, 1.0
@@ -86,7 +86,7 @@ def test_the_slopes_scores_average_zero_at_the_truth(kappa):
 def test_shifting_and_rescaling_a_covariate_changes_nothing(trial):
     moved = trial.assign(age=trial["age"] + 2020, marker=trial["marker"] * 1e11 + 2.5e11)
     analyses = [describe_analysis(data, 0.5, covariates=COLUMNS) for data in (trial, moved)]
-    posteriors = [analysis.model.direct() for analysis in analyses]
+    posteriors = [analysis.model.computation.direct() for analysis in analyses]
     x = np.random.default_rng(0).normal(0, 0.3, posteriors[0].size)
     assert posteriors[1].density(x)[0] == pytest.approx(posteriors[0].density(x)[0])
     effects = []

@@ -11,11 +11,12 @@ from references import FOLDER, patients
 from scipy.integrate import quad
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis, describe_patients
-from switching_pymc.model.durations.names import DURATIONS
+from switching_pymc.models import describe_analysis
+from switching_pymc.model.analysis import describe_patients
+from switching_pymc.paper.names import DURATIONS
 from switching_pymc.model.fitted import as_inference_data, as_posterior
-from switching_pymc.numerics.families import FAMILIES
-from switching_pymc.numerics.likelihood import entry
+from switching_pymc.paper.families import FAMILIES
+from switching_pymc.paper.kernels import entry
 
 CASES = json.loads((FOLDER / "family_likelihood.json").read_text())["cases"]
 NEW = ["loglogistic", "lognormal", "burr"]
@@ -202,7 +203,7 @@ def test_absurd_parameters_give_minus_infinity_at_worst(family, spread):
     rng = np.random.default_rng(5)
     for kappa in (0, 1e-6, 0.5):
         analysis = describe_patients(patients(), kappa, family=family)
-        density = analysis.model.direct()
+        density = analysis.model.computation.direct()
         for point in rng.normal(0, spread, (8, density.size)):
             value, gradient = density.density(point)
             assert value < np.inf and np.isfinite(gradient).all()
@@ -215,7 +216,7 @@ def test_a_change_of_time_unit_changes_nothing(family):
         **{name: years[name] * 365 for name in ("time", "switch_time", "censor_time")}
     )
     analyses = [describe_analysis(d, 0.3, family=family, covariates=["x"]) for d in (years, days)]
-    posteriors = [analysis.model.direct() for analysis in analyses]
+    posteriors = [analysis.model.computation.direct() for analysis in analyses]
     points, effects = np.random.default_rng(0).normal(0, 0.3, (2, posteriors[0].size)), []
     offsets = [posteriors[0].density(x)[0] - posteriors[1].density(x)[0] for x in points]
     assert offsets[0] == pytest.approx(offsets[1])

@@ -6,7 +6,7 @@ from references import LIKELIHOOD, PAPER_MEANS, patients
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import describe_patients
-from switching_pymc.numerics.likelihood.entry import log_likelihood
+from switching_pymc.paper.kernels.entry import log_likelihood
 
 KAPPAS = (0, 1e-6, 1e-3, 0.01, 0.05, 0.25, 0.5, 1)
 
@@ -92,7 +92,7 @@ def test_a_finer_rule_agrees_over_wide_ranges(kappa):
     rng = np.random.default_rng(1)
     analysis = describe_patients(patients().query("arm == 1"), kappa, shared_lambda=False)
     for _ in range(40):
-        draw = analysis.model.single_draw(random_params(rng))
+        draw = analysis.model.at(random_params(rng))
         usual, finer = (analysis.model.log_likelihood(draw, f) for f in (1, 2))
         assert np.all(np.abs(usual - finer) <= 2e-4 * np.maximum(1, np.abs(finer)))
 
@@ -106,7 +106,7 @@ def test_gradient_matches_finite_differences(kappa, covariates, copies):
     analysis = describe_patients(data, kappa, covariates=covariates, shared_lambda=False)
     params = random_params(rng, log_rates=(-2, 0.5)) | {"p_never": 0.4}
     plain = describe_patients(data, kappa, shared_lambda=False)
-    theta = plain.model.kernel_vector(plain.model.single_draw(params))[0]
+    theta = plain.model.kernel_vector(plain.model.at(params))[0]
     theta = np.append(theta, rng.normal(0, 0.3, 6 * len(covariates or [])))
     values, jacobian = evaluate(analysis, theta)
     for column, step in enumerate(1e-6 * np.eye(len(theta))):
@@ -157,7 +157,7 @@ def test_what_the_rule_cannot_resolve_gets_no_value():
     # A chain once stuck here, on a log-likelihood that was wrong by 6.
     values = [0.33, 0.153, -1.22, 1.65, -0.82, 1.25, -2.35, 1.57, -0.54, 0.73, -1.37, 3.49]
     analysis = describe_patients(sp.load_example(), 0)
-    draw = analysis.model.single_draw(dict(zip(PAPER_MEANS, values, strict=True)))
+    draw = analysis.model.at(dict(zip(PAPER_MEANS, values, strict=True)))
     usual, finer = (analysis.model.log_likelihood(draw, f).sum() for f in (1, 2))
     assert usual == -np.inf or usual == pytest.approx(finer, abs=0.01)
 

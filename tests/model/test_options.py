@@ -9,8 +9,9 @@ from effects.cases import plausible_fit
 import switching_pymc as sp
 from switching_pymc.checks import placebo
 from switching_pymc.model import analysis, fitted
-from switching_pymc.model.options import MODEL_OPTIONS, UNSTATED
-from switching_pymc.model.registry import options_for, stored_options
+from switching_pymc.model.options import MODEL_OPTIONS
+from switching_pymc.storage.migrations import UNSTATED
+from switching_pymc.models import options_for, stored_options
 from switching_pymc.parallel.journal import open_journal
 
 OTHER_VALUES = {

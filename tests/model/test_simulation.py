@@ -5,7 +5,7 @@ from references import PAPER_MEANS
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.durations.names import real_name
+from switching_pymc.paper.names import real_name
 from switching_pymc.model.replicates import censoring_times
 
 

@@ -10,11 +10,11 @@ from references import patients
 from scipy.special import logsumexp
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.durations.names import real_name
-from switching_pymc.model.durations.time_ratio import RATIOS
-from switching_pymc.numerics.families import FAMILIES
-from switching_pymc.numerics.posterior.straight import to_logs
+from switching_pymc.models import describe_analysis
+from switching_pymc.paper.names import real_name
+from switching_pymc.storage.time_ratio import RATIOS
+from switching_pymc.paper.families import FAMILIES
+from switching_pymc.paper.posterior.straight import to_logs
 
 RATIO_CASES = [case for case in CASES if case["kappa"] is None]
 
@@ -84,7 +84,7 @@ def test_against_a_dense_grid(family):
 def test_gradient_matches_finite_differences(family, covariates, arm):
     data = sp.simulate(n=200, seed=1, switch_arm=arm).assign(x=np.arange(200) % 3)
     options = {"family": family, "covariates": covariates, "switch_arm": arm}
-    posterior = describe_analysis(data, model="time_ratio", **options).model.direct()
+    posterior = describe_analysis(data, model="time_ratio", **options).model.computation.direct()
     density, x = posterior.density, np.random.default_rng(0).normal(0, 0.3, posterior.size)
     slopes = [
         (density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(x))
@@ -157,7 +157,7 @@ def test_mistakes_say_what_to_do(call, words):
 def test_the_samplers_coordinates_for_the_burr_are_a_change_of_variables(options, tail):
     rng = np.random.default_rng(0)
     analysis = describe_analysis(sp.simulate(n=200, seed=1).assign(x=rng.random(200)), **options)
-    posterior, straight = analysis.model.direct(), analysis.model.direct(True)
+    posterior, straight = analysis.model.computation.direct(), analysis.model.computation.direct(True)
     y, steps = rng.normal(0, 0.5, straight.size), 1e-6 * np.eye(straight.size)
     y[[at for name, at in analysis.model.positions.items() if name.endswith("_tail")]] += tail
 

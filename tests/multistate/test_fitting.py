@@ -11,9 +11,9 @@ from references import MULTISTATE
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.fitted import read_fit
-from switching_pymc.model.multistate.pieces import Spread, resolution_of
+from switching_pymc.models import describe_analysis
+from switching_pymc.storage.fits import read_fit
+from switching_pymc.multistate.pieces import Spread, resolution_of
 from switching_pymc.sampling import targets
 
 OPTIONS = MULTISTATE[0]["options"]
@@ -77,7 +77,7 @@ def test_the_compiled_density_is_the_graphs(both_arms):
     own |= {"treated_event_coef_scaled": sp.Prior("Normal", mu=[0.2, 0], sigma=0.5)}
     options = OPTIONS | {"prior_overrides": own}
     graph = sp.build_multistate_model(both_arms, **options)
-    direct = analysis_of(both_arms, **options).model.direct()
+    direct = analysis_of(both_arms, **options).model.computation.direct()
     untransformed = pm.model.transform.conditioning.remove_value_transforms(graph)
     logp, rng, gaps = (
         untransformed.compile_logp(mode="FAST_COMPILE", sum=False),
@@ -247,9 +247,9 @@ def test_a_user_can_pool_the_arms_slopes(both_arms):
 def test_calibration_by_simulation(monkeypatch):
     """With fixed knots, and parameters drawn from the priors, the truth's rank is uniform."""
     monkeypatch.setattr(Spread, "knots", lambda *_, **__: np.array([0, 0.5, 1]))
-    monkeypatch.setattr("switching_pymc.model.multistate.direct.LEVEL_SD", 0.3)
+    monkeypatch.setattr("switching_pymc.multistate.direct.LEVEL_SD", 0.3)
     monkeypatch.setattr(
-        "switching_pymc.model.multistate.hazards.Hazard.crude_log_rate", lambda *_: 0
+        "switching_pymc.multistate.hazards.Hazard.crude_log_rate", lambda *_: 0
     )
     rng, ranks, count = np.random.default_rng(0), [], 120
     names = ("control_switch", "control_event", "control_event_after", "treated_event")

@@ -9,7 +9,7 @@ from references import MULTISTATE
 import switching_pymc as sp
 from benchmarks.public_data import read
 from switching_pymc.effects.over_draws import read_source
-from switching_pymc.model.fitted import read_fit
+from switching_pymc.storage.fits import read_fit
 from switching_pymc.sampling.randomised import Observed
 
 PUBLIC = dict(zip(("concorde", "adsl", "shiva", "discontinuation"), MULTISTATE[1:], strict=True))

@@ -9,8 +9,9 @@ from references import MULTISTATE
 
 import switching_pymc as sp
 from switching_pymc.checks.loo import loo_table, quick_loo
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.model.fitted import Fitted, as_posterior, read_fit
+from switching_pymc.models import describe_analysis
+from switching_pymc.model.fitted import Fitted, as_posterior
+from switching_pymc.storage.fits import read_fit
 
 OPTIONS, COLUMNS, JOINT = MULTISTATE[0]["options"], ["marker", "score"], list(plain.JOINT)
 QUICK = {"draws": 100, "chains": 2, "seed": 1, "progress": False, "check": False}
@@ -236,7 +237,7 @@ def test_the_hazard_ratio_of_any_model(example):
     }
     analysis = describe_analysis(example, model="itt")
     known = Fitted(
-        analysis, {"posterior": as_posterior(analysis, analysis.model.single_draw(params))}
+        analysis, {"posterior": as_posterior(analysis, analysis.model.at(params))}
     )
     assert sp.hazard_ratio(known, [1, 2]).values.ravel() == pytest.approx(np.exp(-0.4))
 

@@ -16,8 +16,8 @@ import pytest
 
 from switching_pymc import caches
 from switching_pymc.numerics import jit, numba_insides, sources
-from switching_pymc.numerics.likelihood.entry import Kernel
-from switching_pymc.numerics.placeholders import Placeholder, specialised
+from switching_pymc.paper.kernels.entry import Kernel
+from switching_pymc.paper.placeholders import Placeholder, specialised
 
 SIGNATURE = numba.float64(numba.float64)
 SCALE, STEP = Placeholder(), Placeholder()

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from switching_pymc.numerics import elementary, jit
-from switching_pymc.numerics.families.weibull import Weibull
+from switching_pymc.paper.families.weibull import Weibull
 from switching_pymc.numerics.numba_insides import interleave
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from switching_pymc.numerics.ranks import matched, orders_of
+from switching_pymc.multistate.ranks import matched, orders_of
 
 ROWS = {
     "times": lambda rng, size: rng.exponential(size=size),

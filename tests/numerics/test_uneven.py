@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import beta, ndtr
 
-from switching_pymc.numerics.likelihood import uneven
+from switching_pymc.paper.kernels import uneven
 
 
 @numba.njit

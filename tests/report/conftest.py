@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from switching_pymc.model.simulation import simulate
+from switching_pymc.studies.simulation import simulate
 from switching_pymc.report.writer import write_report
 
 

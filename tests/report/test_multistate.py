@@ -10,7 +10,7 @@ import pytest
 
 import switching_pymc as sp
 from switching_pymc.cli.text import show_finding
-from switching_pymc.model.fitted import read_fit
+from switching_pymc.storage.fits import read_fit
 from switching_pymc.parallel.spare import Spare
 from switching_pymc.report.compiling import compiling
 from switching_pymc.report.finding import Estimate, Placebo

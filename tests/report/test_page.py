@@ -16,7 +16,7 @@ from release.promises import PROMISED
 import switching_pymc as sp
 from switching_pymc.checks.loo import quick_loo
 from switching_pymc.model.compat import inference_data, pointwise_loo
-from switching_pymc.model.fitted import read_fit
+from switching_pymc.storage.fits import read_fit
 from switching_pymc.report.runs.plan import read_plan
 
 pytestmark = pytest.mark.slow

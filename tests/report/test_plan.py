@@ -11,7 +11,7 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.cli.flags import plan_from
 from switching_pymc.model.options import MODEL, with_priors
-from switching_pymc.model.registry import users_options
+from switching_pymc.models import users_options
 from switching_pymc.report.comparison import compare
 from switching_pymc.report.runs.inputs import load_trial, load_visits
 from switching_pymc.report.runs.models import analyses_of

@@ -5,7 +5,7 @@ import pytest
 from effects.cases import plausible_fit
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.compat import groups_of, inference_data
 from switching_pymc.sampling.diagnostics import Diagnostics
 from switching_pymc.sampling.mode_summary import Mode

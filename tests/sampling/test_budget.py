@@ -9,9 +9,9 @@ import xarray as xr
 import switching_pymc as sp
 from benchmarks import hard_trials
 from benchmarks import public_data as trials
-from switching_pymc.model.analysis import describe_analysis
-from switching_pymc.numerics.families import FAMILIES
-from switching_pymc.numerics.posterior.callback import IN_SINGLE, MOST_WORK, WORK
+from switching_pymc.models import describe_analysis
+from switching_pymc.paper.families import FAMILIES
+from switching_pymc.numerics.callback import IN_SINGLE, MOST_WORK, WORK
 from switching_pymc.sampling.budget import MAX_COST
 
 pytestmark = pytest.mark.slow
@@ -74,7 +74,7 @@ def test_a_refit_that_is_stopped_counts_as_failed():
 
 
 def test_a_gradient_above_its_limit_is_refused_for_little_work():
-    direct = describe_analysis(sp.load_example(), 0.5).model.direct()
+    direct = describe_analysis(sp.load_example(), 0.5).model.computation.direct()
     point = np.zeros(direct.size)
     point[direct.model.positions["lam"]] = 20
     free, limited = direct.density.fresh(), direct.density.fresh({MOST_WORK: 1e5})
@@ -90,7 +90,7 @@ def test_single_precision_changes_little_and_refuses_the_same_points(family, cov
     rng = np.random.default_rng(0)
     data = TRIALS["100 patients"].assign(x=rng.normal(size=100))
     analysis = describe_analysis(data, kappa, covariates=covariates, family=family)
-    density, values = analysis.model.direct().density, []
+    density, values = analysis.model.computation.direct().density, []
     for spread in np.repeat([0.3, 1, 2], 20):
         point = rng.normal(0, spread, density.size)
         exact, single = (density.fresh({IN_SINGLE: s, MOST_WORK: 3e6})(point) for s in (0, 1))

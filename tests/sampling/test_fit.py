@@ -12,7 +12,8 @@ from references import POSTERIOR
 
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of, inference_data
-from switching_pymc.model.fitted import flat_draws, read_analysis
+from switching_pymc.model.fitted import flat_draws
+from switching_pymc.storage.fits import read_analysis
 from switching_pymc.sampling import native, procedure
 from switching_pymc.sampling.mixing import mixing_of
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 import switching_pymc as sp
 from benchmarks.public_data import read
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.compat import groups_of, inference_data
-from switching_pymc.numerics.posterior.callback import Density
+from switching_pymc.numerics.callback import Density
 from switching_pymc.sampling.fit import sample
 from switching_pymc.sampling.modes import Normal
 from switching_pymc.sampling.targets import Target

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.special import gamma
 
-from switching_pymc.model.durations.names import BLOCKS
-from switching_pymc.model.simulation import CONCORDE_MEANS, simulate
+from switching_pymc.paper.names import BLOCKS
+from switching_pymc.studies.simulation import CONCORDE_MEANS, simulate
 from switching_pymc.studies.scenarios import Scenario, common_time_ratio
 
 PATIENTS = pd.DataFrame({"age": [-1.0, 0.2, 1.5, 0.4], "site": ["a", "b", "a", "b"]})

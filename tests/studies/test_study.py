@@ -8,7 +8,7 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.adjustments.comparison import BASIC, compare_methods
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.prior import Prior
 from switching_pymc.studies.estimates import draws_of
 from switching_pymc.studies.scenarios import Scenario

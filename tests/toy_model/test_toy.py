@@ -11,9 +11,9 @@ import pytest
 from toy_model.toy import Toy, ToySection
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.model.graph.build import model_of
-from switching_pymc.model.registry import MODELS
+from switching_pymc.models import MODELS
 from switching_pymc.report.sections import SECTIONS
 from switching_pymc.sampling import series
 from switching_pymc.studies import scenarios

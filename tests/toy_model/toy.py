@@ -10,7 +10,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 import switching_pymc as sp
-from switching_pymc.model.base import Model, Sensitivity, Statement
+from switching_pymc.model.base import Model, Sensitivity
+from switching_pymc.model.statement import Statement
 from switching_pymc.model.cohort import Cohort
 from switching_pymc.model.observed import add_observed
 from switching_pymc.model.options import Options, check_heterogeneity

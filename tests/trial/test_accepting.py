@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_analysis
+from switching_pymc.models import describe_analysis
 from switching_pymc.report.runs.inputs import load_trial, load_visits
 from switching_pymc.report.runs.options import Plan
 from switching_pymc.trial.notes import DOUBTS

@@ -35,7 +35,7 @@ def _variable(model: Model, each: Parameter, prior: Prior) -> Any:
         _check(each, prior, family)
     # PyTensor 2 would hold plain numbers such as 100 in a narrow type, and round what it derives.
     arguments = {key: np.asarray(value, dtype=float) for key, value in prior.arguments.items()}
-    further = {} if overridden else model.sampled_as(each)
+    further = {} if overridden else model.computation.sampled_as(each)
     return family(each.sampled, **arguments, dims=each.dim, **further)
 
 
@@ -58,9 +58,9 @@ def _check(each: Parameter, prior: Prior, family: Any) -> None:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            law = family.dist(**prior.arguments, size=size)
-            points = [pm.distributions.distribution.support_point(law), *outside]
-            densities = [pm.logp(law, point).sum().eval(mode="FAST_COMPILE") for point in points]
+            dist = family.dist(**prior.arguments, size=size)
+            points = [pm.distributions.distribution.support_point(dist), *outside]
+            densities = [pm.logp(dist, point).sum().eval(mode="FAST_COMPILE") for point in points]
     except Exception as error:
         reason = str(error).strip().split("\n")[0]
         raise InputError(

@@ -74,7 +74,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         # By column, since a coefficient's name would quote a level that few patients may have.
         blocks={name: described.design.sources_of(name) for name in described.design.blocks},
         ignored=" ".join(lead.ignored_notes),
-        both_arms=results.comparison.both_arms,
+        undone=results.comparison.undone,
         unbounded={
             name for name, table in results.effects.items() if table.attrs["infinite_draws"]
         },
@@ -101,7 +101,7 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
     elif form is not None:
         text = format(value, form)
     elif column == "p_positive":
-        text = format_probability(value, row["p_positive_mcse"])
+        text = format_probability(value)
     else:
         text = printed(row)[ENDS.index(column)]
     return Markup('<span data-at="{}/{}">{}</span>').format(row["_at"], column, text)

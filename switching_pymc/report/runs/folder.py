@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, option
 
 PAGE, NUMBERS, PLAN, FIT = "report.html", "results.json", "plan.toml", "fit.nc"
 _TABLES = (
@@ -47,7 +47,7 @@ class Folder:
                 if target.is_dir() or any(map(target.samefile, sources)):
                     what = "a folder" if target.is_dir() else "this run's own input,"
                     raise OutputError(
-                        f"A result would replace {what} {target}. Choose another out=."
+                        f"A result would replace {what} {target}. Choose another {option('out')}."
                     )
         self._refuse_to_replace()
 
@@ -81,7 +81,7 @@ class Folder:
             more = f" and {len(earlier) - 3} more" if len(earlier) > 3 else ""
             raise OutputError(
                 f"{self.path} holds earlier results ({', '.join(earlier[:3])}{more}). Choose "
-                "another folder, or replace them with force=True."
+                f"another folder, or replace them with {option('force', True)}."
             )
 
     @contextmanager

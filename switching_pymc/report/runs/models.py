@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import check_choice, check_names
-from ...model.analysis import Analysis, bind
+from ...errors import check_names
+from ...model.analysis import Analysis
 from ...model.options import MODEL, with_priors
-from ...model.registry import MODELS, choices, meant_model, options_for, refusal, users_options
+from ...models import MODELS, bind, check_model, meant_model, options_for, users_options
 from ...trial.lost import declared_lost
 from ...trial.switching import describe_switches
-from .options import MODEL_SETS, Plan
+from .options import ALL, BOTH_MODELS, Plan
 
 
 def analysis_of(plan: Plan, data: pd.DataFrame) -> Analysis:
@@ -21,7 +21,7 @@ def analysis_of(plan: Plan, data: pd.DataFrame) -> Analysis:
 
 def one_model(plan: Plan) -> str:
     """For a single fit. The plan of a report of several models serves for that too."""
-    named = None if plan.model in MODEL_SETS else plan.model
+    named = None if plan.model == ALL else plan.model
     return meant_model(plan.group(MODEL) | {"model": named or plan.usual_model})
 
 
@@ -35,23 +35,17 @@ def _given(plan: Plan, data: pd.DataFrame, model: str) -> dict[str, Any]:
 
 def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
     """A report's, by model. The last leads."""
-    check_choice("model", plan.report_model, (*choices(), *MODEL_SETS))
-    models = MODEL_SETS.get(plan.report_model, (plan.report_model,))
-    if len(models) == 1:
-        return {plan.model: analysis_of(_for_its_arms(plan, plan.model), data)}
+    check_model(plan.report_model, (ALL,))
+    if plan.report_model != ALL:
+        model = plan.report_model
+        return {model: analysis_of(_for_its_arms(replace(plan, model=model), model), data)}
+    models = BOTH_MODELS
     # The message for switches in both arms should not be that of a model which follows one.
     describe_switches(data, plan.switch_arm, plan.other_arm_switches, valid=True)
-    if plan.switch_to == "other_therapy" and _has(models[-1], "switch_to"):
-        models = tuple(m for m in models if not _takes_a_switch_to_be_to_the_other_arm(m))
     given, analyses = with_priors(plan.group(MODEL)), dict[str, Analysis]()
-    for name in given.keys() - {"model"}:
-        if not any(_has(model, name) for model in models):
-            raise refusal(models[-1], name)
-    takes_family = [model for model in models if _has(model, "family")][-1]
     for model in models:
         stated = _given(_for_its_arms(plan, model), data, model)
-        others = ("prior_overrides", *(() if model == takes_family else ("family",)))
-        own = {k: v for k, v in stated.items() if _has(model, k) and k not in others}
+        own = {k: v for k, v in stated.items() if _has(model, k) and k != "prior_overrides"}
         if isinstance(plan.covariates, Mapping):
             own["covariates"] = _own_terms(plan, model, models, analyses.get(models[0]))
         analyses[model] = bind(options_for(model, **own), data)
@@ -66,10 +60,6 @@ def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
 
 def _has(model: str, option: str) -> bool:
     return option in MODELS[model].options_type.names()
-
-
-def _takes_a_switch_to_be_to_the_other_arm(model: str) -> bool:
-    return "unswitched" in MODELS[model].abilities and not _has(model, "switch_to")
 
 
 def _for_its_arms(plan: Plan, model: str) -> Plan:

@@ -15,13 +15,8 @@ from ...model.options import MODEL, ModelFlags, option
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
 ADJUST = "Adjustments"
-BOTH, ALL, DEMO_MODELS = "both", "all", "multistate+paper"
-# A report of several models. The last leads.
-MODEL_SETS = {
-    BOTH: ("paper", "time_ratio"),
-    ALL: ("paper", "time_ratio", "multistate"),
-    DEMO_MODELS: ("paper", "multistate"),
-}
+# A report of both models, of which the last leads.
+ALL, BOTH_MODELS = "all", ("paper", "multistate")
 # How many placebo trials a model takes by default, and how many if the page only sums it up.
 PLACEBOS, FEWEST_PLACEBOS = 100, 19
 # The options of the model and the sampler that the adjustments take too.
@@ -40,9 +35,8 @@ class Plan(ModelFlags):
     `fit`. Those of `RECORD` have no flag.
     """
 
-    # No options: they are what a plan of an earlier format means by naming no one model.
+    # Not an option: it is what a plan of an earlier format means by naming no one model.
     usual_model: str | None = field(default=None, compare=False)
-    usual_models: str = field(default=ALL, compare=False)
 
     file: Path | None = option(RECORD, "path", "The trial's data file.")
     sha256: str | None = option(RECORD, "text", "The checksum that the data must have.")
@@ -131,7 +125,7 @@ class Plan(ModelFlags):
 
     @property
     def report_model(self) -> str:
-        return self.model or self.usual_models
+        return self.model or ALL
 
     def group(self, name: str) -> dict[str, Any]:
         """The options of one group that have a value."""

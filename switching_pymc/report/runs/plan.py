@@ -13,7 +13,8 @@ from typing import Any
 import tomli_w
 
 from ...errors import InputError, check_format, check_names, warn
-from .options import ALL, BOTH, OPTIONS, Plan
+from ...storage.migrations import migrated_plan
+from .options import OPTIONS, Plan
 
 FORMAT_VERSION = 4
 CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
@@ -102,13 +103,8 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     try:
         content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
         check_format("It", version := content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-        if version == 1:
-            content.setdefault("model", "paper")
-        return Plan(
-            **_checked(content, file.resolve().parent),
-            usual_model="paper" if version < 4 else None,
-            usual_models=BOTH if version == 2 else ALL,
-        )
+        content, usual_model = migrated_plan(content, version)
+        return Plan(**_checked(content, file.resolve().parent), usual_model=usual_model)
     except OSError as error:
         raise InputError(f"Cannot read the plan {file}: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ... import __version__
-from ...errors import MOST, InputError, TrialDataError, check_count, check_time, warn
+from ...errors import MOST, InputError, TrialDataError, check_count, check_time, option, warn
 from ...model.options import MODEL, check_kappa
 from ...model.overrides import with_checked_priors
 from ...parallel.executors import Workers, check_executor, run_replicates
@@ -38,7 +38,7 @@ def prepare(
 ) -> Run:
     """Read the data and check the options and the folder. A mistake raises ValueError."""
     if command == "report" and plan.out is None:
-        raise InputError("A report needs a folder for its results. Name one with out=.")
+        raise InputError(f"A report needs a folder for its results. Name one with {option('out')}.")
     folder = None if plan.out is None else Folder(plan.out, force, result_files())
     if folder:
         folder.check([plan.file, plan.subjects, plan.visits])
@@ -54,8 +54,8 @@ def prepare(
         with_checked_priors(each)
     if command == "report" and plan.horizon and analysis.extrapolates(plan.horizon):
         warn(
-            f"{analysis.extrapolation_note} With horizon={plan.horizon:g} the report will draw no "
-            "conclusion."
+            f"{analysis.extrapolation_note} With {option('horizon', plan.horizon)} the report will "
+            "draw no conclusion."
         )
     if plan.version not in (None, __version__):
         warn(

@@ -6,14 +6,14 @@ from typing import Any
 
 import tomli_w
 
+from ...storage.migrations import SAVED_STUDY, migrated_analysis
 from ...studies.scores import Study
-from ...studies.study_file import SAVED_PLAN
 from . import saving
 from .folder import Folder
 from .plan import seen_from
 
 JOURNAL = "replicates.jsonl"
-_NAMES = ("study.json", SAVED_PLAN, "summary.csv", "estimates.csv")
+_NAMES = ("study.json", SAVED_STUDY, "summary.csv", "estimates.csv")
 
 
 def study_folder(out: Path, force: bool) -> Folder:
@@ -39,8 +39,7 @@ def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[st
     plan = tomllib.loads(text)
     plan.update(seed=study.seed, replicates=int(summary["replicates"].max()))
     for name, analysis in plan["analyses"].items():
-        if isinstance(analysis, dict):
-            analysis["model"] = study.settings["analyses"][name].get("model", "paper")
+        plan["analyses"][name] = migrated_analysis(analysis, study.settings["analyses"].get(name))
     for options in _with_covariates(plan):
         options["covariates"] = seen_from(folder.path, source.parent / options["covariates"])
     with folder.filling() as place:

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ....checks.tipping import Effect, TippingPoints
+from ....checks.assumed_effect import Effect
+from ....checks.tipping import TippingPoints
 from ....lifetime.result import Extrapolation
 from ....model.fitted import Fitted
 from ....plots import adjustments, assumptions, effects, extrapolation, style
@@ -35,10 +36,10 @@ def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> 
         found[f"lifetime_{arm}"] = partial(lifetime, examined.lifetime, arm)
     if (points := examined.tipping) is None:
         return found
-    for name, point in points["tipping_point"].items():
+    for name, row in points.iterrows():
         curve = points.curves.loc[name]
         if (curve.nunique() > 1).any():
-            found[f"along_{name}"] = partial(along, points.effect, name, curve, point)
+            found[f"along_{name}"] = partial(along, points.effect, name, curve, row)
     others = {
         label: fits[name]
         for each in run.sections.values()
@@ -60,11 +61,11 @@ def lifetime(result: Extrapolation, arm: str, *, ax: Axes) -> None:
 
 
 def along(
-    effect: Effect, name: str, curve: pd.DataFrame, point: float, others: Any = None, *, ax: Axes
+    effect: Effect, name: str, curve: pd.DataFrame, row: Any, others: Any = None, *, ax: Axes
 ) -> None:
     """One panel of `plots.tipping_points` by itself, so that a phone can show it."""
     analysis = effect.fitted.analysis
-    one = TippingPoints({"assumed": analysis.model.assumed[name], "tipping_point": point}, [name])
+    one = TippingPoints({"assumed": analysis.model.assumed[name], **row}, [name])
     one.effect, one.curves = effect, pd.concat({name: curve})
     assumptions.tipping_points(one, others=others, ax=[ax])
     gained = f"Time gained by {duration(effect.horizon, analysis.time_unit)}"
@@ -75,4 +76,5 @@ def other_models(effect: Effect, others: Mapping[str, Fitted], *, ax: Axes) -> N
     """For never-switchers, whatever the headline, since every model has that stratum."""
     name, model = "rank_correlation", effect.fitted.analysis.model
     curves = effect.along([each for each in model.assumptions if each.name == name])
-    along(effect, name, curves.loc[name], np.nan, others, ax=ax)
+    none = {"tipping_point": np.nan, "too_near": False}
+    along(effect, name, curves.loc[name], none, others, ax=ax)

@@ -1,13 +1,14 @@
 """What a report asks of a multi-state fit, beyond its table of effects and its checks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....checks.tipping import Effect, TippingPoints, tipping_of
+from ....checks.assumed_effect import Effect
+from ....checks.tipping import TippingPoints, tipping_of
 from ....effects.over_draws import read_source
 from ....effects.subgroups import subgroup_effects
 from ....effects.summary import intervals
@@ -56,7 +57,7 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
         tipping = None
         is_judged = results.converged(section.name) and not results.run.extrapolated
         if is_judged and not np.isnan(main).any():
-            tipping, _ = tipping_of(replace(effect, known=main))
+            tipping, _ = tipping_of(effect)
         advance()
         split = {}
         for by in subgroups:

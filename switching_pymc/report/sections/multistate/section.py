@@ -10,7 +10,7 @@ import pandas as pd
 
 from ....checks.predictive import PredictiveChecks
 from ....effects.rounding import percent
-from ....errors import InputError, check_choice, check_names
+from ....errors import InputError, check_choice, check_names, option
 from ....model.analysis import Analysis
 from ....model.fitted import Fitted
 from ....sampling.randomised import contradictions, tie_doubts
@@ -45,9 +45,10 @@ class MultistateSection(Section):
         check_choice("question", plan.question or "never", ("never", "unswitched"))
         if plan.question == "unswitched" and plan.switch_to == "other_therapy":
             raise InputError(
-                "With switch_to='other_therapy', randomisation does not say what that therapy did, "
-                "so the model cannot say what would have happened had nobody switched. Give "
-                "question='never'. The adjustments that can answer it are still in the report."
+                f"With {option('switch_to', 'other_therapy')}, randomisation does not say what "
+                "that therapy did, so the model cannot say what would have happened had nobody "
+                f"switched. Give {option('question', 'never')}. The adjustments that can answer it "
+                "are still in the report."
             )
 
     def check_analysis(self) -> None:
@@ -57,7 +58,7 @@ class MultistateSection(Section):
             if not analysis.model.tells_apart(by):
                 raise InputError(
                     f"The model cannot say how the effect depends on {by!r}, since each arm's "
-                    "event times do not depend on it. Add that column to covariates=."
+                    f"event times do not depend on it. Add that column to {option('covariates')}."
                 )
 
     @property

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ....errors import InputError
-from ....model.analysis import Analysis, bind
+from ....model.analysis import Analysis
 from ....model.fitted import Fitted
-from ....model.registry import options_for
+from ....models import bind, options_for
 from ....sampling.randomised import told_once
 from ....trial.wording import duration
 from ...finding import Estimate, Finding, Placebo, gains_in
@@ -28,8 +28,7 @@ class PaperSection(Section):
         if self.analysis.options.family != "weibull":
             raise InputError(
                 "A report compares the paper's priors with the sceptical ones, which exist only in "
-                "the Weibull family. Leave model out, so that family applies to the time-ratio "
-                "model, or use the fit command."
+                "the Weibull family. Leave family out, or use the fit command."
             )
 
     @cached_property

@@ -1,0 +1,131 @@
+"""The multi-state model's strata and assumptions in words."""
+
+from typing import Any
+
+from ..model.base import Sensitivity
+from ..model.prior import allowed_factor
+from ..model.statement import Statement
+from ..trial.wording import listed
+
+JOINT_WORDS = {
+    "neither": "those who switch in neither arm",
+    "control_only": "those who switch only under control",
+    "treated_only": "those who switch only under treatment",
+    "both": "those who switch in both arms",
+}
+HAZARD_WORDS = {
+    "switch": "{event}",
+    "event": "event before any {event}",
+    "lost": "loss to follow-up",
+    "event_after": "event after a {event}",
+    "lost_after": "loss after a {event}",
+}
+
+
+def hazard_label(hazard: Any, event: str) -> str:
+    return f"{hazard.arm} arm: {HAZARD_WORDS[hazard.kind].format(event=event)}"
+
+
+def _heterogeneity(model: Any, value: float) -> str:
+    if not value:
+        return "the drug has one common effect, with no doubt about it."
+    factor = allowed_factor(value)
+    return (
+        f"the drug may work up to {factor:.{1 if factor > 1.1 else 2}f} times better or worse in "
+        f"{model.trial.words.switchers} (a 95% prior range)."
+    )
+
+
+def _rank_correlation(model: Any, value: float) -> str:
+    if value == 1:
+        return "patients rank alike in both arms."
+    given = ", given the covariates" if model.design.columns else ""
+    if value == 0:
+        return f"a patient's outcomes under the two arms are independent{given}."
+    return f"a patient's ranks under the two arms have a correlation of {value:.3g}{given}."
+
+
+def _switchers_effect(model: Any, value: float) -> str:
+    words = model.trial.words
+    verb = {"control": "brings", "treated": "takes away"}.get(model.options.switch_arm)
+    share = "the drug's whole effect" if value == 1 else f"{value:.0%} of the drug's effect"
+    return f"a {words.event} {verb or 'brings, or takes away,'} {share}."
+
+
+def _switchers_advantage(model: Any, value: float) -> str:
+    words = model.trial.words
+    if value == 1:
+        return f"the drug lengthens {words.switchers}' and {words.never}' times alike."
+    factor = f"the drug stretches time {value:.3g} times as much for"
+    if model.options.switch_arm == "both":
+        return f"{factor} patients who would switch, in either arm, as for those who would not."
+    return f"{factor} {words.switchers} as for {words.never}."
+
+
+def _dropout(arm: str) -> Sensitivity:
+    def meaning(_: Any, value: float) -> str:
+        times = "" if value == 1 else f"{value:.3g} times "
+        return f"{arm} patients lost to follow-up have {times}the hazard of those who stay."
+
+    grid = (0.1, 0.2, 1 / 3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10)
+    return Sensitivity(f"{arm}_dropout", grid, False, meaning)
+
+
+ASSUMPTIONS = (
+    Sensitivity("heterogeneity", (0, 0.15, 0.3, 0.5, 0.75, 1), False, _heterogeneity),
+    Sensitivity("rank_correlation", (0, 0.25, 0.5, 0.7, 0.85, 0.95, 1), False, _rank_correlation),
+    Sensitivity("switchers_effect", (0, 0.25, 0.5, 0.75, 1, 1.5, 2), False, _switchers_effect),
+    Sensitivity(
+        "switchers_advantage",
+        (0.25, 1 / 3, 0.5, 2 / 3, 0.8, 1, 1.25, 1.5, 2, 3, 4),
+        False,
+        _switchers_advantage,
+    ),
+    _dropout("control"),
+    _dropout("treated"),
+)
+
+
+def statement(model: Any) -> Statement:
+    options, words = model.options, model.trial.words
+    usual = type(options)(switch_to=options.switch_to)
+    open_to_doubt = {each: model.assumed[each.name] for each in model.assumptions}
+    changed = {s: value for s, value in open_to_doubt.items() if value != getattr(usual, s.name)}
+    kept = [s.meaning(model, v)[:-1] for s, v in open_to_doubt.items() if s not in changed]
+    strata = words.strata_note(" during follow-up")
+    if options.switch_arm == "both":
+        strata = (
+            "The strata go by whether a patient would switch under control, and under treatment. "
+            "Never-switchers would not under control. Effects are treated minus control."
+        )
+    tie = (
+        "The multi-state model fits each arm freely. The data cannot say how that divides between "
+        "the strata, which rests on assumptions; tipping_points says how wrong they may be."
+    )
+    notes = [strata, tie, *([f"It assumes that {'; that '.join(kept)}."] if kept else [])]
+    if not options.undoes:
+        notes.append(f"A {words.event} is taken to be to another therapy, not to the other arm's.")
+    is_free = all(each.columns for each in model.hazards if each.kind.startswith("event"))
+    replaced = listed(list(options.prior_overrides))
+    told = [f"{s.name} = {value:.3g}: {s.meaning(model, value)}" for s, value in changed.items()]
+    return Statement(
+        notes=[*notes, *_unseen(model)],
+        caption=f"Multi-state model{replaced and ', some priors replaced'}.",
+        tie=tie,
+        own_priors=replaced and f"Replaced here: the priors of {replaced}.",
+        tails="constant-hazard",
+        shared_effect="" if is_free else "an arm's hazard of the event has no covariates",
+        departures=f"Assumed in place of the defaults: {' '.join(told)}" if told else "",
+        other_choices=["fewer covariates"] * bool(model.design.columns),
+        curve_labels={each.name: hazard_label(each, words.event) for each in model.hazards},
+    )
+
+
+def _unseen(model: Any) -> list[str]:
+    words = model.trial.words
+    return [
+        f"The {each.arm} arm has no {HAZARD_WORDS[each.kind].format(event=words.event)}, so that "
+        "hazard is known only to be low, and what depends on it rests on the prior."
+        for each in model.hazards
+        if not each.spread.exited.any()
+    ]

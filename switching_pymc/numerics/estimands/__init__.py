@@ -1,1 +1,0 @@
-"""Estimands from laws: closed forms where they exist, and quadrature elsewhere."""

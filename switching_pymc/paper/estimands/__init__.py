@@ -1,0 +1,1 @@
+"""Estimands from distributions: closed forms where they exist, and quadrature elsewhere."""

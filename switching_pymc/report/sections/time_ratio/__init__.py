@@ -1,1 +1,0 @@
-"""The time-ratio model, with its sweeps over heterogeneity and the families."""

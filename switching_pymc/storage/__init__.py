@@ -1,0 +1,1 @@
+"""Saved fits, and every migration of what earlier releases saved."""
