@@ -44,7 +44,6 @@ DOUBTS = {
     "study_days": "the visits' study days may count from the first dose",
     "late_baseline": "a value from over two weeks after randomisation stands for the baseline",
     "measure_units": "a measure may be in several units",
-    "repeated_measures": "a measure has two values at one time",
     "assay_limits": "a result beyond an assay's limit is read as that limit",
 }
 

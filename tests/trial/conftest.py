@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
+from switching_pymc.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -86,6 +87,18 @@ def doubt(refusal):
         return data
 
     return read
+
+
+@pytest.fixture
+def check(capsys):
+    """``check(*arguments)``: that command's exit code, and all that it printed, on one line."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["check", *map(str, arguments)])
+        return stop.value.code, " ".join("".join(capsys.readouterr()).split())
+
+    return run
 
 
 @pytest.fixture

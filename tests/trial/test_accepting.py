@@ -77,6 +77,26 @@ def test_simulated_trials_are_never_stopped():
     assert len(load_trial(Plan(), endless).data) == 100
 
 
+def test_tables_of_the_progression_world_and_of_an_adjustment_are_never_stopped():
+    for seed in range(12):
+        data = sp.Scenario(world="progression", n=(30, 300)[seed % 2]).simulate(seed)
+        assert "accepted" not in load_trial(Plan(), data).data.attrs
+    assert "accepted" not in validate_trial(sp.rpsftm(data, bootstrap=0).data).attrs
+
+
+def test_a_saved_plan_gets_the_error_and_its_one_step(trial, saved, check):
+    saved(trial.assign(censor_time=trial["time"]).to_csv(index=False))
+    plan = saved('format_version = 3\nfile = "trial.csv"\n', "plan.toml")
+    code, said = check("--plan", plan)
+    assert code == 2
+    assert "say so with --accept cutoff_copy." in said
+    code, said = check("--plan", plan, "--accept", "cutoff_copy")
+    assert code == 0
+    assert "A doubt was accepted (cutoff_copy)" in said
+    plan.write_text(plan.read_text() + 'accept = ["cutoff_copy"]')
+    assert check("--plan", plan) == (code, said)
+
+
 def test_words_among_numbers_stop_only_the_analysis_that_uses_them(trial, warned):
     frame = trial.assign(age=[">89", *(40 + trial.index[1:] % 30)])
     data = warned(frame, "'>89'")

@@ -7,6 +7,7 @@ import bz2
 import gzip
 import lzma
 import pickle
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -189,7 +190,7 @@ def test_a_truncated_file_gets_one_line(clean, written, saved, refusal, kind):
         (b"arm,time,event,switch_time\n", "no rows"),
         (b"arm,time,event,switch_time", "no rows"),
         (b"arm,ti", "no column"),
-        (bytes(5000), "binary"),
+        (bytes(5000), "empty"),
         (np.random.default_rng(0).bytes(5000), "binary"),
         (pickle.dumps(pd.DataFrame({"arm": [0, 1]})), "binary"),
         (b"x" * 200_000, "damaged"),
@@ -240,3 +241,27 @@ def test_a_dataframe_with_a_named_index_and_odd_columns(clean, same):
     assert data["id"].tolist() == list(range(60))
     assert data["grade"].dtype == "category"
     assert sp.read_trial(data)["visits"][0] == [1, 2]
+
+
+def test_a_workspace_may_hold_objects_that_rdata_cannot_convert(clean, tmp_path, same):
+    from rdata.conversion import convert_python_to_r_data, convert_python_to_r_object
+    from rdata.conversion.to_r import build_r_list, build_r_object
+    from rdata.parser import RObjectType
+
+    def pair(name, value):
+        symbol = convert_python_to_r_object(name).value[0]
+        return build_r_object(RObjectType.SYM, value=symbol), convert_python_to_r_object(value)
+
+    # What table(arm, event) gives: both of its dimensions are named "".
+    levels = pair("dimnames", [np.array(["0", "1"])] * 2)
+    levels[1].attributes = build_r_list([pair("names", np.array(["", ""]))])
+    workspace = convert_python_to_r_data({"counts": np.arange(4), "trial": clean}, file_type="rda")
+    counts = workspace.object.value[0]
+    counts.attributes = build_r_list(
+        [pair("dim", np.array([2, 2])), levels, pair("class", "table")]
+    )
+    counts.info.object = counts.info.attributes = levels[1].info.attributes = True
+    rdata.unparser.unparse_file(path := tmp_path / "all.RData", workspace, file_type="rda")
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="dim"):
+        rdata.read_rda(path)
+    same(path)

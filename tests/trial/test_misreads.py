@@ -355,3 +355,18 @@ def test_no_advice_to_pass_what_was_passed(clean, dated, refusal):
     message = refusal(numbered, **options, time_unit="days")
     assert "start=" not in message
     assert "time_unit" not in message
+
+
+def test_a_row_for_each_transition_gets_a_remedy_that_works(refusal):
+    frame = pd.DataFrame(
+        [
+            *([1, 0, 2, 0, 5, 1], [1, 0, 3, 0, 5, 0], [1, 0, 3, 5, 9, 0]),
+            *([2, 0, 2, 0, 4, 0], [2, 0, 3, 0, 4, 1]),
+            *([3, 1, 2, 0, 2, 1], [3, 1, 3, 0, 2, 0], [3, 1, 3, 2, 7, 1]),
+        ],
+        columns=["id", "arm", "to", "Tstart", "Tstop", "status"],
+    )
+    options = {"time": "Tstop", "event": "status", "switch_time": None, "keep": "last"}
+    assert "Sort" not in refusal(frame, "transition", "where={'to': 3}", **options)
+    data = sp.read_trial(frame, **options, where={"to": 3})
+    assert data[["time", "event"]].to_numpy().tolist() == [[9, 0], [4, 1], [7, 1]]

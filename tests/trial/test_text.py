@@ -179,8 +179,25 @@ def test_stray_quotes_do_not_swallow_patients(clean, saved, same, refusal):
 )
 def test_another_code_page(clean, saved, same, refusal, site, encoding):
     path = saved(clean.assign(site=site).to_csv(index=False).encode(encoding))
-    with pytest.warns(sp.TrialDataWarning, match="encoding="):
-        same(path)
     assert same(path, encoding=encoding)["site"][0] == site
     refusal(path, "unknown", encoding="cyrilic")
     refusal(path, "not valid utf-8", encoding="utf-8")
+
+
+def test_bytes_of_no_usual_code_page_ask_for_theirs(clean, saved, refusal):
+    refusal(saved(clean.assign(site="Zürich").to_csv(index=False).encode("cp850")), "encoding=")
+
+
+@pytest.mark.parametrize("rows", [4, 60])
+@pytest.mark.parametrize(
+    ("encoding", "sites"),
+    [
+        *((unicode, ["✓", "≥65", "€", "é", "日本"]) for unicode in ("utf-8", "utf-16", "utf-32")),
+        ("cp1252", ["Zürich", "µg/L", "décédé", "é", "€"]),
+    ],
+)
+def test_odd_letters_do_not_change_the_encoding(clean, saved, encoding, sites, rows):
+    frame = clean.groupby("arm").head(rows // 2)
+    for site in sites:
+        text = f"{site}\n{frame.assign(site=site).to_csv(index=False)}"
+        assert set(sp.read_trial(saved(text.encode(encoding)))["site"]) == {site}

@@ -12,6 +12,12 @@ from switching_pymc.errors import InputError
 
 FOLDER = Path(__file__).parents[1] / "inputs" / "visits"
 CASES = json.loads((FOLDER / "cases.json").read_text())
+# The choices under which the cases' hazard ratios were computed.
+FIXED_TIMING = {
+    "switch_day_visits": "after",
+    "since_progression": False,
+    "only_after_progression": False,
+}
 
 
 def run(case):
@@ -22,7 +28,8 @@ def run(case):
     if "method" not in case:
         return tables[-1], None
     method = getattr(sp.adjust, case["method"])
-    return tables[-1], method(*tables, **case.get("method_options", {}), progress=False)
+    options = case.get("method_options", {}) | (FIXED_TIMING if case["method"] == "msm" else {})
+    return tables[-1], method(*tables, **options, bootstrap=0, progress=False)
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])

@@ -48,11 +48,11 @@ def test_progression_is_read_like_a_switch_time():
     assert dated_trial(time_unit="weeks")["progression_time"][0] == pytest.approx(40 / 7)
     with pytest.raises(sp.TrialDataError, match="negative"):
         sp.read_trial(trial().assign(pd=-1), progression_time="pd")
-    with pytest.warns(sp.TrialDataWarning, match="kept as it is"):
-        assert (
-            sp.read_trial(trial().assign(progression_time="early"))["progression_time"][0]
-            == "early"
-        )
+    unreadable = trial().assign(progression_time="early")
+    with pytest.raises(sp.TrialDataError, match="progression_time=None"):
+        sp.read_trial(unreadable)
+    unread = sp.read_trial(unreadable, progression_time=None)
+    assert [name for name in unread if "progression" in name] == ["progression_time_source"]
 
 
 @pytest.mark.parametrize("seed", range(3))

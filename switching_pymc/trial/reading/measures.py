@@ -116,21 +116,19 @@ def side_by_side(
     """For each visit: one of its rows, its values, and which measures have no row at it."""
     visit = pd.Series(times).groupby([patient, np.maximum(times, 0)]).ngroup().to_numpy()
     every, values, absent = np.arange(visit.max() + 1), {}, []
+    differs = np.zeros(len(times), bool)
     for name, measure in measures.items():
         rows = pd.DataFrame({"visit": visit, "time": times}).iloc[measure.rows]
         rows = rows.assign(value=measure.cells.array).dropna().sort_values("time", kind="stable")
         repeats = rows.duplicated(["visit", "time"], keep="last")
-        if (differs := repeats & ~rows.duplicated(keep="last")).any():
-            replaced = np.isin(np.arange(len(times)), rows.index[differs])
-            doubt(
-                "repeated_measures",
-                f"{name!r} has two values at one time ({origin.rows(replaced)}), and the one that "
-                "comes later in the file would be used. Keep the right one.",
-                {"Measurements replaced by a later row at the same time": replaced},
-                column=name,
-            )
+        differs[rows.index[repeats & ~rows.duplicated(keep="last")]] = True
         rows = rows.drop_duplicates("visit", keep="last")
         values[name] = rows.set_index("visit")["value"].reindex(every)
         absent.append(~np.isin(every, visit[measure.rows]))
+    if differs.any():
+        warn_of_data(
+            f"A measure has two values at one time ({origin.rows(differs)}). The later is used.",
+            {"Measurements replaced by a later row at the same time": differs},
+        )
     at = pd.Series(np.arange(len(visit))).groupby(visit).last().to_numpy()
     return at, pd.DataFrame(values), np.column_stack(absent)

@@ -106,7 +106,7 @@ def read_trial(
     decimal : {".", ","}, optional
         The decimal mark, where the file does not show it.
     encoding : str, optional
-        The code page of text that is neither Unicode nor Windows-1252.
+        The code page of text that is neither Unicode nor Windows-1252, such as ``"cp1251"``.
     event_value : a value or a list, optional
         What stands for an event in the ``event`` column, such as 2. Other values are censoring.
     no_switch : a value or a list, optional

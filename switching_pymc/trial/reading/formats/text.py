@@ -1,11 +1,11 @@
 """Delimited text, in whatever encoding and with whatever separator it was saved."""
 
-import codecs
 import csv
 import math
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
 from charset_normalizer import from_bytes
 
@@ -15,9 +15,15 @@ from ..source import Request, Source
 from . import grid
 
 _SEPARATORS = ",;\t| "
-_UNICODE = ["utf_8", "utf_16", "utf_32"]
-# Given every code page, charset-normalizer takes "Zürich" for Baltic and "µg/L" for Korean.
-_USUAL = ["utf_16_le", "utf_16_be", "cp1252"]
+# Left to judge by how tidy the text looks, charset-normalizer takes "Zürich" for Baltic, and
+# valid UTF-8 for Korean. With one character to judge, it takes the first of these that decodes.
+_DECODING: dict[str, Any] = {
+    "cp_isolation": ["utf_32", "utf_16", "utf_8", "cp1252"],
+    "steps": 1,
+    "chunk_size": 1,
+    "threshold": math.inf,
+    "preemptive_behaviour": False,
+}
 _LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 _SAMPLE = 1 << 20
 _REMEMBERED = 20_000
@@ -39,22 +45,21 @@ def read(content: bytes, request: Request) -> Source:
 
 def _decode(content: bytes, encoding: str | None) -> str:
     try:
-        pages = [codecs.lookup(encoding).name] if encoding else _USUAL
+        text = content.decode(encoding) if encoding else from_bytes(content, **_DECODING).best()
     except LookupError:
         raise TrialDataError(
             f"{option('encoding', encoding)} is unknown. Use a name such as 'cp1252' or "
             "'shift_jis'."
         ) from None
-    # A table is far messier than the prose that the library's own threshold is meant for.
-    messiest = math.inf if encoding else 1.0
-    found = from_bytes(content, cp_isolation=[*_UNICODE, *pages], threshold=messiest).best()
-    if found is None:
+    except UnicodeError:
+        text = None
+    if text is None:
         raise TrialDataError(
             f"It is not valid {encoding or 'Unicode or Windows-1252'} text. Name its code page, "
             f"such as {option('encoding', 'cp1251')}. If it is a binary file, save the trial as "
             "CSV, Excel, SAS, Stata, SPSS, R data or Parquet."
         )
-    return str(found).replace("\0", "")
+    return str(text).removeprefix("\ufeff").replace("\0", "")
 
 
 def _lines(text: str) -> Iterator[str]:
