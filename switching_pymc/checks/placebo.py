@@ -30,7 +30,7 @@ from ..parallel.executors import (
 from ..parallel.journal import FilePath, Key, Record, digest, open_journal, saved_settings
 from ..sampling.mixing import UNMIXED, unmixed_text
 from ..storage.fits import read_fit
-from ..storage.migrations import UNSTATED, WITHDRAWN, migrate_journal
+from ..storage.migrations import UNSTATED, WITHDRAWN, migrate_journal, migrated_analysis
 from ..storage.time_ratio import TimeRatio
 from ..trial.table import validate_trial
 from .short_fits import CHAINS, DRAWS, NO_MIXING, Sampler, mixing, summary_row
@@ -188,12 +188,16 @@ def placebo_check(
     """
     if model is None and idata is not None:
         model = read_fit(idata).analysis.options.model
-    if model == WITHDRAWN == saved_settings("placebo check", save).get("model"):
-        saved = TimeRatio.options_type.of(**model_options)
-        analysis = Analysis.of(TimeRatio, saved, validate_trial(data))
+    given = {**model_options, "kappa": kappa, "priors": priors, "model": model}
+    given = {name: value for name, value in given.items() if value is not None}
+    if saved := saved_settings("placebo check", save):
+        given = migrated_analysis(given, saved)
+    if given.get("model") == WITHDRAWN == saved.get("model"):
+        analysis = Analysis.of(
+            TimeRatio, TimeRatio.options_type.of(**model_options), validate_trial(data)
+        )
     else:
-        options = users_options({**model_options, "kappa": kappa, "priors": priors, "model": model})
-        analysis = with_checked_priors(bind(options, validate_trial(data)))
+        analysis = with_checked_priors(bind(users_options(given), validate_trial(data)))
     sampler = Sampler(draws, chains, tune, max_cost)
     return run_placebo(
         analysis, sampler, replicates, seed, executor, idata, horizon, save, progress, switching
@@ -271,7 +275,9 @@ def _refit(
         return row(sampler.fit(analysis, seed))
     rng, sampler_seed = replicate_seeds(seed, replicate)
     placebo = analysis.placebo(rng)
-    if placebo.data["switch_time"].isna().all() or not placebo.data["event"].any():
+    if (analysis.model.strata and placebo.data["switch_time"].isna().all()) or not placebo.data[
+        "event"
+    ].any():
         return {"error": "The resampled trial has no switches or no events."}
     return row(sampler.fit(placebo, sampler_seed))
 
@@ -296,7 +302,9 @@ def _given_fit(idata: Fitted, settings: Record) -> Fitted:
 def _settings(analysis: Analysis) -> Record:
     arm = analysis.data["arm"].to_numpy()
     values = np.column_stack([arm, outcome_matrix(analysis.data), analysis.design.matrix])
-    values = np.column_stack([values, *analysis.model.flags.values()])
+    values = np.column_stack(
+        [values, *analysis.model.flags.values(), *analysis.model.further_times.values()]
+    )
     return {"data": digest(values), **analysis.to_dict()}
 
 

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import product, repeat
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,9 @@ from ..numerics.arrays import Array
 from ..parallel.executors import MOST_THREADS, core_count
 from ..sampling.fit import plain_seed
 from ..storage.fits import read_fit
+from ..trial.arms import ARMS
 from ..trial.layout import html_with_notes, text_with_notes
-from ..trial.table import validate_trial
+from ..trial.table import censored_early_note, validate_trial
 
 # A p-value this near 0 or 1 is called extreme.
 TAIL = 0.025
@@ -132,6 +133,7 @@ def predictive_checks(
     idata
         A fit with principal strata. A multi-state fit is checked on what was seen alone: each
         arm's counts and gap, and its curves of the event, the switch and the event after a switch.
+        With progression, each arm's progression-free survival has its curve and its gap too.
     draws
         The number of replicates. They are spread evenly over the posterior draws.
     times
@@ -165,9 +167,12 @@ def predictive_checks(
 
     by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}
     by_measure = {key: pair for key, pair in pairs.items() if pair.ndim == 2}
-    for code, arm in enumerate(("control", "treated")):
-        followed = analysis.data.loc[analysis.data["arm"] == code, "time"].to_numpy()
-        by_measure[_GAP, arm] = largest_gaps(by_curve[arm], grid, followed)
+    outcomes = {"": analysis.data}
+    if analysis.model.can(analysis.options, "progression"):
+        outcomes["_progression_free"] = analysis.progression_free.data
+    for (ending, data), (code, arm) in product(outcomes.items(), enumerate(ARMS)):
+        followed = data.loc[data["arm"] == code, "time"].to_numpy()
+        by_measure[_GAP, arm + ending] = largest_gaps(by_curve[arm + ending], grid, followed)
     table = _p_value_table(by_measure, analysis)
     over_time = {name: _curve_table(pair, grid) for name, pair in by_curve.items()}
     notes = (*convergence_notes(fitted), *_notes(analysis, table, draws))
@@ -182,6 +187,7 @@ def _group_labels(analysis: Analysis) -> dict[str, str]:
         **analysis.model.strata,
         "control": "control arm",
         "treated": "treated arm",
+        **{f"{arm}_progression_free": f"{arm} arm's progression-free survival" for arm in ARMS},
     }
 
 
@@ -248,4 +254,6 @@ def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
             f"censor_time is unknown for {unknown.sum()} of the patients with an event, so the "
             "ends of their follow-up were drawn from the reverse Kaplan-Meier estimate."
         )
+    if analysis.model.can(analysis.options, "progression"):
+        notes += filter(None, [censored_early_note(data.attrs)])
     return [*notes, *analysis.standing_notes]

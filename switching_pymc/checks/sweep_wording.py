@@ -53,6 +53,8 @@ def estimand_title(
         return str(draws.name or "value")
     title = (_IN_TIME_UNITS | _UNITLESS)[name]
     given = arguments_of(estimand, args, kwargs)
+    if given.get("progression_free"):
+        title, given["stratum"] = f"{title} (progression-free)", "all"
     for argument, word in (("horizon", "to"), ("times", "at")):
         if argument in given and np.size(given[argument]) == 1:
             title += f" {word} {duration(np.asarray(given[argument]).item(), unit)}"

@@ -10,6 +10,7 @@ from ..effects.caveats import doubts_of, warn_user
 from ..effects.rounding import format_value
 from ..effects.strata import Stratum
 from ..effects.tables import convergence_notes
+from ..errors import InputError
 from ..model.compat import InferenceData
 from ..sampling.randomised import tie_doubts
 from ..trial.layout import html_with_notes, text_with_notes
@@ -103,6 +104,11 @@ def tipping_points(
 def tipping_of(effect: Effect) -> tuple[TippingPoints, list[str]]:
     """The table, and the doubts among its notes."""
     analysis = effect.fitted.analysis
+    if not analysis.model.assumptions:
+        raise InputError(
+            "Nobody switched, and this fit does not know who was lost to follow-up, so it has no "
+            "assumption to move. For dropout's tipping points, build the model with lost=."
+        )
     searches = search_all(effect, analysis.model.assumptions)
     curves = pd.concat({s.assumption.name: s.curve for s in searches}, names=["assumption"])
     table = TippingPoints(map(_row, searches), curves.index.unique("assumption"), _COLUMNS)

@@ -43,6 +43,7 @@ _TYPES: dict[str, tuple[Any, str | None]] = {
     "codes": (list[str], "A,B,..."),
     "filter": (list[str], "COL=VALUE"),
     "flag_column": (list[str], "COL[=VALUE]"),
+    "by_arm": (list[str], "[ARM=]VALUE"),
     "covariates": (list[str], "TERMS"),
     "priors": (list[str], "PRIOR"),
 }
@@ -164,6 +165,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "codes": lambda items: [code.strip() for item in items for code in item.split(",")],
     "filter": _filter,
     "flag_column": _flag_column,
+    "by_arm": _flag_column,
     "covariates": _covariates,
     "priors": _priors,
 }

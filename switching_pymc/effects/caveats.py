@@ -79,6 +79,7 @@ def doubts_of(
     patients: pd.DataFrame | None,
     switching: bool = True,
     horizons: Mapping[float, Mapping[bool, float]] | None = None,
+    progression_free: bool = False,
 ) -> list[str]:
     if unmixed(fitted):
         return []
@@ -86,7 +87,8 @@ def doubts_of(
     is_tied = not (switching and isinstance(stratum, str) and stratum == "all")
     found = tie_doubts(fitted, patients) if is_tied else []
     if is_whole_trial(fitted, stratum, patients):
-        return [*found, *contradictions(fitted, horizons, unswitched=not switching)]
+        asked = {"unswitched": not switching, "progression_free": progression_free}
+        return [*found, *contradictions(fitted, horizons, **asked)]
     return [*found, *subgroup_doubts(fitted.analysis, patients)]
 
 
@@ -95,20 +97,23 @@ def qualified(
 ) -> tuple[xr.DataArray, list[str]]:
     """An estimand's draws, marked with any values from Kaplan-Meier, and the doubts about them."""
     switching, horizons = bool(given.get("switching", True)), None
-    asked = or_default(given.get("stratum"), fitted.analysis, switching), given.get("patients")
+    is_free = bool(given.get("progression_free"))
+    stratum = or_default(given.get("stratum"), fitted.analysis, switching and not is_free)
+    asked = stratum, given.get("patients")
+    seen = fitted.analysis.progression_free if is_free else fitted.analysis
     draws = marked_if_unmixed(draws, fitted)
     if fitted.analysis.extrapolates(given.get("horizon", given.get("times", 0))):
         draws = draws.assign_attrs(extrapolation=fitted.analysis.extrapolation_note)
     if draws.name in (*_CURVES, *_AREAS) and is_whole_trial(fitted, *asked):
         times = checked_times(given["horizon" if draws.name in _AREAS else "times"])
-        arms = observed_curves(fitted.analysis, times, area=draws.name in _AREAS)
+        arms = observed_curves(seen, times, area=draws.name in _AREAS)
         draws = with_kaplan_meier(draws, arms if "arm" in draws.dims else arms[1] - arms[0])
         if draws.name in _AREAS:
             effect = draws.diff("arm") if "arm" in draws.dims else draws
             pairs = sorted(zip(times.tolist(), interval(effect)[0].ravel(), strict=True))
             step = -(-len(pairs) // _MOST_HORIZONS)
             horizons = {time: {switching: gain} for time, gain in pairs[::-step]}
-    return draws, doubts_of(fitted, *asked, switching, horizons)
+    return draws, doubts_of(fitted, *asked, switching, horizons, is_free)
 
 
 def marked_if_unmixed(draws: xr.DataArray, fitted: Fitted) -> xr.DataArray:

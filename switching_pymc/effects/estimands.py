@@ -104,16 +104,20 @@ def survival(
     *,
     patients: pd.DataFrame | None = None,
     switching: bool = True,
+    progression_free: bool = False,
 ) -> xr.DataArray:
     """``P(Y0 > time)`` and ``P(Y1 > time)`` within a stratum, along ``arm`` and ``time``.
 
-    `times` count from randomisation, in the data's unit. See `ace` for the other arguments.
+    `times` count from randomisation, in the data's unit. With `progression_free`, the outcome is
+    the earlier of progression and the event. That is for all patients, or those of `patients`, and
+    needs a multi-state fit with progression. See `ace` for the other arguments.
 
     Examples
     --------
     >>> survival(idata, [1, 2, 3], "never").to_dataframe()
     """
-    source, grid = read_source(idata, patients, stratum, switching), checked_times(times)
+    source = read_source(idata, patients, stratum, switching, progression_free)
+    grid = checked_times(times)
     values = source.by_arm("survival", grid)
     return source.labelled("survival", values, {"arm": list(ARMS), "time": grid})
 
@@ -126,12 +130,20 @@ def dce(
     *,
     patients: pd.DataFrame | None = None,
     switching: bool = True,
+    progression_free: bool = False,
 ) -> xr.DataArray:
     """The distributional causal effect ``P(Y1 > time) - P(Y0 > time)`` within a stratum.
 
     The arguments are those of `survival`.
     """
-    arms = survival(idata, times, stratum, patients=patients, switching=switching)
+    arms = survival(
+        idata,
+        times,
+        stratum,
+        patients=patients,
+        switching=switching,
+        progression_free=progression_free,
+    )
     return _difference("dce", arms)
 
 
@@ -170,13 +182,15 @@ def rmst(
     *,
     patients: pd.DataFrame | None = None,
     switching: bool = True,
+    progression_free: bool = False,
 ) -> xr.DataArray:
     """The restricted mean survival time ``E[min(Y, horizon)]`` of each ``arm`` within a stratum.
 
     It is the area under `survival` up to `horizon`. An array of horizons adds the dimension
-    ``time``. See `ace` for the other arguments.
+    ``time``. See `survival` for the other arguments.
     """
-    source, grid = read_source(idata, patients, stratum, switching), checked_horizon(horizon)
+    source = read_source(idata, patients, stratum, switching, progression_free)
+    grid = checked_horizon(horizon)
     coords = {"arm": list(ARMS), **({"time": grid} if np.ndim(horizon) else {})}
     return source.labelled("rmst", source.by_arm("restricted_mean", grid), coords)
 
@@ -189,13 +203,21 @@ def rmst_difference(
     *,
     patients: pd.DataFrame | None = None,
     switching: bool = True,
+    progression_free: bool = False,
 ) -> xr.DataArray:
     """``E[min(Y1, horizon)] - E[min(Y0, horizon)]``: event-free time gained up to `horizon`.
 
     With a horizon inside both arms' follow-up it needs no extrapolation. The arguments are those
     of `rmst`.
     """
-    arms = rmst(idata, horizon, stratum, patients=patients, switching=switching)
+    arms = rmst(
+        idata,
+        horizon,
+        stratum,
+        patients=patients,
+        switching=switching,
+        progression_free=progression_free,
+    )
     return _difference("rmst_difference", arms)
 
 
@@ -207,6 +229,7 @@ def hazard_ratio(
     *,
     patients: pd.DataFrame | None = None,
     switching: bool = True,
+    progression_free: bool = False,
 ) -> xr.DataArray:
     """The ratio of the arms' average hazards up to `horizon`, treated over control.
 
@@ -218,7 +241,8 @@ def hazard_ratio(
     --------
     >>> summarize(hazard_ratio(idata, 2, "never"))
     """
-    source, grid = read_source(idata, patients, stratum, switching), checked_horizon(horizon)
+    source = read_source(idata, patients, stratum, switching, progression_free)
+    grid = checked_horizon(horizon)
     ratios = source.over_times(lambda cohort, y: cohort.hazard_ratio(source.strata, y), grid)
     values = ratios.swapaxes(1, 2)
     return source.labelled("hazard_ratio", values, {"time": grid} if np.ndim(horizon) else {})

@@ -19,6 +19,7 @@ from ..model.parameters import count_draws
 from ..numerics.arrays import Array
 from ..parallel.executors import MOST_THREADS, core_count
 from ..storage.fits import read_fit
+from ..trial.table import censored_early_note
 from .strata import or_default, question_name, resolve_stratum
 
 # Roughly how many numbers the largest working array of a chunk may hold.
@@ -40,6 +41,7 @@ class Source:
     switching: bool
     # As the user names it.
     stratum: Any
+    progression_free: bool
 
     @property
     def analysis(self) -> Analysis:
@@ -95,15 +97,23 @@ class Source:
     def _cohort(self, chosen: Array) -> Any:
         chunk = {name: values[chosen] for name, values in self.fitted.draws.items()}
         cohort: Any = self.analysis.model.cohort(chunk, self.rows, self._fraction)
+        cohort = cohort.progression_free() if self.progression_free else cohort
         return cohort if self.switching else cohort.had_nobody_switched()
 
     def labelled(self, name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
         values = values + 0.0  # turns -0.0 into 0.0
         attrs = {key: getattr(self.analysis, key) for key in ("time_unit", "ignored_switches")}
         attrs["stratum"] = question_name(self.stratum, self.analysis, self.switching)
+        if self.progression_free:
+            attrs["endpoint"] = progression_free_note(self.analysis)
         attrs["assumptions"] = self.analysis.statement.departures
         draws = self.fitted.labelled(name, values, {**coords, **self.switch_times})
         return draws.assign_attrs({key: value for key, value in attrs.items() if value})
+
+
+def progression_free_note(analysis: Analysis) -> str:
+    outcome = "The outcome is progression or the event, whichever comes first."
+    return f"{outcome} {censored_early_note(analysis.data.attrs)}".strip()
 
 
 def check_size(draws: int, times: int) -> None:
@@ -119,6 +129,7 @@ def read_source(
     patients: pd.DataFrame | None = None,
     stratum: Any = None,
     switching: bool = True,
+    progression_free: bool = False,
 ) -> Source:
     fitted = read_fit(idata)
     design, data = fitted.analysis.design, fitted.analysis.data
@@ -134,7 +145,15 @@ def read_source(
         rows, row_of_patient = matrix[:1], np.zeros(len(matrix), dtype=int)
     if not check_flag("switching", switching):
         fitted.analysis.model.require("switching=False", "unswitched")
-    stratum = or_default(stratum, fitted.analysis, switching)
+    stratum = or_default(stratum, fitted.analysis, switching and not progression_free)
+    if check_flag("progression_free", progression_free):
+        fitted.analysis.model.require("progression_free=True", "progression")
+        if not (isinstance(stratum, str) and stratum == "all"):
+            raise InputError(
+                "Progression-free survival is given for all patients, and for no stratum, since "
+                "the arms are tied by the event alone. Leave the stratum out."
+            )
     strata = resolve_stratum(stratum, fitted.analysis)
     switch_times = {"switch_time": strata} if np.ndim(stratum) else {}
-    return Source(fitted, rows, row_of_patient.ravel(), strata, switch_times, switching, stratum)
+    asked = switch_times, switching, stratum, progression_free
+    return Source(fitted, rows, row_of_patient.ravel(), strata, *asked)

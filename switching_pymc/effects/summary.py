@@ -14,7 +14,9 @@ from ..trial.layout import html_with_notes, text_with_notes
 
 COLUMNS = ("median", "lower", "upper", "p_positive", "r_hat", "ess")
 FIGURES, BELOW_ONE = list(COLUMNS[:4]), "p_below_1"
-_NOTES = {"unmixed": "{}", "stratum": "For {}.", "extrapolation": "{}", "assumptions": "{}"}
+_NOTES = {"unmixed": "{}", "stratum": "For {}."} | dict.fromkeys(
+    ("endpoint", "extrapolation", "assumptions"), "{}"
+)
 # In shorter chains, chance alone can give one quantity a high R-hat.
 _LONG_CHAIN = 100
 _SAMPLE_DIMS = ("chain", "draw")

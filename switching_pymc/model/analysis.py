@@ -1,6 +1,7 @@
 """The description of one analysis, apart from its PyMC graph: a model's options and its data."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_names
-from ..trial.switching import SwitchingTrial
+from ..trial.progression import progression_free
+from ..trial.switching import SwitchingTrial, to_other_therapy
 from ..trial.wording import listed
 from .base import Model
 from .covariates import Design, build_design, check_estimable
@@ -31,11 +33,12 @@ class Analysis(SwitchingTrial):
     options: Any
     design: Design
     changes: tuple[str, ...] = ()
+    fitted_with: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, kind: type[Model], options: Options, table: pd.DataFrame) -> "Analysis":
         """Of a `table` that is already valid. Any rows will do, until it is `checked`."""
-        trial = kind.prepare(table, options)
+        trial = kind.prepare(table, options := kind.settled(options, table))
         scale = options.time_scale or trial.follow_up / SCALED_FOLLOW_UP
         design = build_design(trial.data, options.covariates, kind.blocks(options.switch_arm))
         options = replace(options, time_scale=scale)
@@ -51,6 +54,16 @@ class Analysis(SwitchingTrial):
     @cached_property
     def model(self) -> Model:
         return self.kind(self.options, self.design, self)
+
+    @property
+    def undone_arms(self) -> tuple[str, ...]:
+        kept = to_other_therapy(getattr(self.options, "switch_to", "other_arm"))
+        return tuple(arm for arm in super().undone_arms if arm not in kept)
+
+    @cached_property
+    def progression_free(self) -> "Analysis":
+        """With progression-free survival as its outcome, for Kaplan-Meier. It has no model."""
+        return replace(self, data=progression_free(self.data))
 
     def under(self, **options: Any) -> "Analysis":
         """With other values of options that leave the data and the covariates as they are."""
@@ -102,4 +115,5 @@ class Analysis(SwitchingTrial):
         kept = data["switch_time"].where(keeps_switch)
         data = data.assign(arm=self.data["arm"].to_numpy(), switch_time=kept)
         design = replace(self.design, matrix=self.design.matrix[rows])
-        return replace(self, data=data, design=design, ignored_switches=0, is_placebo=True)
+        copied = replace(self, data=data, design=design, fitted_with={})
+        return replace(copied, ignored_switches=0, is_placebo=True)

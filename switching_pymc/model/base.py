@@ -56,7 +56,7 @@ class Model(ABC):
 
     options: Any
     design: Design
-    trial: SwitchingTrial
+    trial: Any
 
     @abstractmethod
     def _parameters(self) -> list[Parameter]:
@@ -109,6 +109,11 @@ class Model(ABC):
         return {"all": "all patients", **self.strata}
 
     @classmethod
+    def settled(cls, options: Any, table: pd.DataFrame) -> Any:
+        """With any options that depend on the table decided."""
+        return options
+
+    @classmethod
     def prepare(cls, table: pd.DataFrame, options: Options) -> SwitchingTrial:
         """A valid table as this model sees it."""
         asked = table, options.switch_arm, options.other_arm_switches
@@ -126,6 +131,23 @@ class Model(ABC):
     def flags(self) -> dict[str, Array]:
         """Any further 0/1 columns that it reads, by the option that names each."""
         return {}
+
+    @property
+    def further_times(self) -> dict[str, Array]:
+        """Any further columns of times that it reads, by name."""
+        return {}
+
+    @property
+    def to_keep(self) -> dict[str, Any]:
+        """What it chose from the data. A saved fit gives it back as its trial's `fitted_with`."""
+        return {}
+
+    def pointwise(self, draws: Draws) -> Array:
+        """`log_likelihood` for ArviZ, which compares any fits with as many columns.
+
+        So a model of other outcomes than the paper's must cut some patients' histories in parts.
+        """
+        return self.log_likelihood(draws)
 
     @property
     def implied(self) -> list[Parameter]:
@@ -188,13 +210,15 @@ class Model(ABC):
                 f"{self.noun} does not say what a switch does. Fit build_multistate_model, or "
                 "leave switching out."
             )
-        if not self.strata:
+        if not self.strata and ability != "progression":
             raise InputError(
                 f"{what} needs principal strata, and {self.noun} has none: its only stratum is "
                 "'all'. Fit build_model for effects within strata."
             )
         if ability and ability not in self.abilities:
-            builder = "build_multistate_model" if ability == "hazards" else "build_model"
+            builder = (
+                "build_multistate_model" if ability in ("hazards", "progression") else "build_model"
+            )
             raise InputError(f"{what} is not available for {self.noun}. Fit {builder} for it.")
 
     def _slopes(self) -> list[Parameter]:
@@ -253,5 +277,5 @@ def require_switches(data: pd.DataFrame) -> None:
         raise TrialDataError(
             f"Column 'switch_time' is empty in all {len(data)} rows: with no switches there "
             "are no strata to learn about. Check that the right column was read, or use "
-            "build_itt_model."
+            "build_multistate_model."
         )

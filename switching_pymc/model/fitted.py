@@ -70,8 +70,10 @@ class Fitted:
         return self.groups["observed_data"].get_index("patient")
 
     def log_likelihood(self) -> xr.Dataset:
-        values = self.analysis.model.log_likelihood(self.draws)
-        return self.labelled("outcome", values, {"patient": self.patients}).to_dataset()
+        values = self.analysis.model.pointwise(self.draws)
+        parts = {"part_of_history": np.arange(values.shape[1])}
+        coords = {"patient": self.patients} if values.shape[1] == len(self.patients) else parts
+        return self.labelled("outcome", values, coords).to_dataset()
 
     def thinned(self, most: int) -> "Fitted":
         """With at most this many evenly spaced draws of each chain."""

@@ -10,6 +10,9 @@ from pymc.logprob.abstract import _logprob
 
 from .replicates import OUTCOME_FIELDS
 
+# The name of a model's own potential, for any likelihood of what is not an outcome.
+AUXILIARY = "auxiliary_likelihood"
+
 
 def add_observed(observed: Any, *inputs: Any, shapes: str, logp: Any, random: Any) -> None:
     """Both functions take the `inputs`, and one more that they ignore.

@@ -43,7 +43,10 @@ class ModelFlags:
     dropout_hazard_ratio: Any = option(
         MODEL, "numbers", "multistate: what loss does to the hazard, as 2 or control,treated (1)."
     )
-    switch_to: Any = option(MODEL, "text", "multistate: other_arm (the default) or other_therapy.")
+    switch_to: Any = option(
+        MODEL, "by_arm", "other_arm (the default) or other_therapy; by arm, treated=other_therapy."
+    )
+    progression: Any = option(MODEL, "flag", "multistate: make it a state, if there are its times.")
     lost: Any = option(MODEL, "text", "The column that marks the patients lost to follow-up.")
     covariates: Any = option(
         MODEL, "covariates", "age,sex or a formula; never=age,sex for one sub-model. Repeatable."

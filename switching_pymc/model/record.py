@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..trial.coding import baseline_column
+from ..trial.table import CENSORED_EARLY
 from .analysis import Analysis
 from .replicates import OUTCOME_FIELDS, outcome_matrix
 
@@ -19,7 +20,7 @@ FORMAT_VERSION = 4
 # Starts the name of a data variable that stands for a user's change to the model.
 CHANGE = "changed_by_"
 FLAG = "is_"
-_KEPT_ATTRS = ("time_unit", "arm_labels", "simulated")
+_KEPT_ATTRS = ("time_unit", "arm_labels", "simulated", CENSORED_EARLY)
 
 
 def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
@@ -37,9 +38,10 @@ def record_groups(analysis: Analysis) -> dict[str, xr.Dataset]:
     coords = {"patient": patient, "settings": [_settings_text(analysis, baseline)]}
     variables |= {name: ((), value) for name, value in analysis.model.assumed.items()}
     variables |= {FLAG + name: ("patient", 1.0 * v) for name, v in analysis.model.flags.items()}
-    if "censor_time" in data:
+    times = {"censor_time": data["censor_time"].to_numpy(float)} if "censor_time" in data else {}
+    for name, values in (times | analysis.model.further_times).items():
         # PyMC refuses NaN in data.
-        variables["censor_time"] = ("patient", data["censor_time"].fillna(-1).to_numpy(dtype=float))
+        variables[name] = ("patient", np.nan_to_num(values, nan=-1))
     if design.columns:
         codes = [c.cat.codes if hasattr(c, "cat") else c for c in baseline.values()]
         variables["baseline"] = (("patient", "characteristic"), np.array(codes, dtype=float).T)
@@ -67,6 +69,7 @@ def _settings_text(analysis: Analysis, baseline: dict[str, pd.Series]) -> str:
             "package": "switching-pymc",
             **fixed_options(analysis),
             "ignored_switches": analysis.ignored_switches,
+            "fitted_with": analysis.model.to_keep,
             "terms": analysis.design.terms,
             "blocks": analysis.design.blocks,
             "baseline_types": {

@@ -30,3 +30,5 @@ class Statement:
     other_choices: Sequence[str] = ()
     # For the curves of the predictive checks, other than the arms'.
     curve_labels: Mapping[str, str] = field(default_factory=dict)
+    # For each hazard, if the model has any: what it is, and when its clock starts.
+    hazard_labels: Mapping[str, tuple[str, str]] = field(default_factory=dict)

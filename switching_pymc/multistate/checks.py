@@ -35,6 +35,8 @@ class MultistateChecks(Checks):
         return self.model.options.dropout_hazard_ratio == (1, 1)
 
     def tie_doubts(self, cohorts: Any) -> list[str]:
+        if not self.model.switching_arms:
+            return []
         share = np.concatenate([each.pairs.tie.has_no_root for each in cohorts]).mean()
         doubt = (
             f"In about {share:.0%} of the draws, no time ratio within a factor of "

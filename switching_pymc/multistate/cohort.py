@@ -12,11 +12,13 @@ from scipy.stats import qmc
 from ..model.cohort import Cohort, Strata, Window
 from ..model.parameters import Draws
 from ..numerics.arrays import Array
-from .hazards import KINDS
-from .histories import Arm, Histories
+from ..trial.arms import ARMS
+from .conditional import switching
+from .histories import Arm, History, Split, Thresholds
 from .lazy import lazy
 from .members import weighted_sums
 from .options import MultistateOptions
+from .states import MILESTONES, SWITCH, State, states_of, transitions_of
 from .tie import Tie
 
 # Whether each joint stratum's patients would switch under control, and under treatment.
@@ -26,8 +28,7 @@ JOINT = {
     "treated_only": (False, True),
     "both": (True, True),
 }
-# The dimension of each fate, for the leading arm and the other. Sobol's first are the most even.
-_DIMENSIONS = dict(zip(KINDS, ((2, 5), (1, 3), (7, 9), (4, 6), (8, 10)), strict=True))
+_DIMENSIONS = 1 + 2 * len(transitions_of(MILESTONES))
 _POINTS_IN_ALL, _BITS = 2**17, 30
 # A window of switch times is read off the cohort if this share of the arm was seen to switch in it.
 _WIDE = 0.1
@@ -36,12 +37,12 @@ _CONDITIONAL_PART = 4
 
 @lru_cache(4)
 def _points(size: int) -> tuple[Array, Array]:
-    """Each member's place among the patients, and fates as (dimension, copy, member).
+    """Each member's place among the patients, and thresholds as (dimension, copy, member).
 
     Each draw takes one of several shifted copies of the points, so their errors average out.
     """
     rng, copies = np.random.default_rng(0), max(4, _POINTS_IN_ALL // size)
-    points = qmc.Sobol(11, bits=_BITS, seed=rng).random(size).T
+    points = qmc.Sobol(_DIMENSIONS, bits=_BITS, seed=rng).random(size).T
     shifts = rng.integers(2**_BITS, size=(len(points), copies, 1))
     shifted = (points * 2**_BITS).astype(np.int64)[:, np.newaxis] ^ shifts
     return points[0], -np.log((shifted + 0.5) / 2**_BITS)
@@ -50,7 +51,7 @@ def _points(size: int) -> tuple[Array, Array]:
 class WeightedHistories(NamedTuple):
     """A stratum's histories under one arm, and each one's weight."""
 
-    histories: Histories
+    histories: Split
     weights: Array
 
 
@@ -65,7 +66,7 @@ class Pairs:
     assumed: MultistateOptions
     _known: dict[str | Window, Array] = field(default_factory=dict)
     # By arm and dropout ratio. No other assumption bears on a history, so `under` shares these.
-    _drawn: dict[tuple[int, float], Histories] = field(default_factory=dict)
+    _drawn: dict[tuple[int, float], tuple[History, Split]] = field(default_factory=dict)
 
     def under(self, assumed: MultistateOptions) -> "Pairs":
         return replace(self, assumed=assumed, _known={})
@@ -79,23 +80,28 @@ class Pairs:
     def _matrix(self) -> Array:
         return self.rows[self.row_of_member]
 
-    @lazy
-    def independent(self) -> tuple[Histories, Histories]:
-        keys = list(enumerate(self.assumed.dropout_hazard_ratio))
-        for key in set(keys) - self._drawn.keys():
-            arm, fates = self._arm(key[0])
-            self._drawn[key] = arm.histories(fates)
-        return self._drawn[keys[0]], self._drawn[keys[1]]
+    def history(self, code: int) -> History:
+        return self._drawn_in(code)[0]
+
+    @property
+    def independent(self) -> tuple[Split, Split]:
+        return self._drawn_in(0)[1], self._drawn_in(1)[1]
+
+    def _drawn_in(self, code: int) -> tuple[History, Split]:
+        if (key := (code, self.assumed.dropout_hazard_ratio[code])) not in self._drawn:
+            arm, thresholds = self._arm(code)
+            self._drawn[key] = (history := arm.history(thresholds)), history.split()
+        return self._drawn[key]
 
     @lazy
     def tie(self) -> Tie:
         return Tie(self.independent, self.draws["departures"], self.assumed, self.model.reach)
 
     @lazy
-    def _partners(self) -> Histories:
+    def _partners(self) -> Split:
         return self.tie.partners(self.model.leading_arm)
 
-    def paired(self, arm: int) -> Histories:
+    def paired(self, arm: int) -> Split:
         return self.independent[arm] if arm == self.model.leading_arm else self._partners
 
     def inside(self, stratum: str | Window) -> Array:
@@ -108,44 +114,35 @@ class Pairs:
         if isinstance(stratum, str) and stratum in JOINT:
             control, treated = (self.paired(z).switched == JOINT[stratum][z] for z in (0, 1))
             return control & treated
-        own = self.paired(self.model.leading_arm)
+        own = self.independent[self.model.leading_arm]
         if isinstance(stratum, Window):
             return own.switched & (stratum.low < own.before) & (own.before <= stratum.high)
         return ~own.switched if stratum == "never" else np.ones_like(own.switched)
 
-    def conditional(self, when: Window | float) -> tuple[list[Histories], Array]:
+    def conditional(self, when: Window | float) -> tuple[list[Split], Array]:
         """By arm, a cohort of its own that switches `when` asked; and their log chances of it."""
-        size, lead = self.model.cohort_size // _CONDITIONAL_PART, self.model.leading_arm
-        arm, fates = self._arm(lead, size)
-        law, shape = arm.law("switch"), fates["switch"].shape
-        if isinstance(when, Window):
-            start, end = (law.cumulative(np.full(shape, float(time))) for time in when)
-            within = -np.expm1(start - end)
-            fate = start - np.log1p(np.expm1(-fates["switch"]) * within)
-            time, log_chance = law.time_at(fate), np.log(within.clip(1e-300)) - start
-        else:
-            fate = law.cumulative(time := np.full(shape, when))
-            log_chance = np.log(law.hazard(time)) - fate
-        log_chance = log_chance + arm.log_survival(time, arm.when("lost", fates))
-        own = arm.histories(fates | {"switch": fate, "event": np.full(shape, np.inf)})
-        own = own._replace(before=time.clip(*when) if isinstance(when, Window) else time)
-        theirs = Histories(*(values[:, :size] for values in self.independent[1 - lead]))
+        # With progression their chances differ far more, so they need the whole cohort.
+        size = self.model.cohort_size // (1 if self.assumed.progression else _CONDITIONAL_PART)
+        own, log_chance = switching(*self._arm(lead := self.model.leading_arm, size), when)
+        theirs = Split(*(values[:, :size] for values in self.independent[1 - lead]))
         return [own, self.tie.partners_of(lead, own, theirs)][:: -1 if lead else 1], log_chance
 
-    def _arm(self, code: int, size: int | None = None) -> tuple[Arm, dict[str, Array]]:
+    def _arm(self, code: int, size: int | None = None) -> tuple[Arm, Thresholds]:
         dropout = self.assumed.dropout_hazard_ratio[code]
         arm = self.model.arm(code, self.draws, self._matrix[:size], dropout)
-        points, role = _points(self.model.cohort_size)[1], int(code != self.model.leading_arm)
+        points, dimension = _points(self.model.cohort_size)[1], self.model.dimensions
         # The copy goes by the draw itself, so that a thinned fit gives the same values.
         copy = (self.draws["departures"][:, 0] * 1e6).astype(int) % points.shape[1]
-        return arm, {kind: points[_DIMENSIONS[kind][role], copy, :size] for kind in arm.kinds}
+        own = {each: dimension[arm.hazards[each].name] for each in arm.transitions}
+        return arm, {each: points[at, copy, :size] for each, at in own.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class TiedCohort(Cohort):
     pairs: Pairs
     switching: bool = True
-    _conditionals: dict[Any, tuple[list[Histories], Array]] = field(default_factory=dict)
+    is_progression_free: bool = False
+    _conditionals: dict[Any, tuple[list[Split], Array]] = field(default_factory=dict)
 
     def share(self, strata: Any) -> Array:
         if self._is_narrow(strata):
@@ -165,8 +162,32 @@ class TiedCohort(Cohort):
     def had_nobody_switched(self) -> "TiedCohort":
         return replace(self, switching=False)
 
+    def progression_free(self) -> "TiedCohort":
+        """Of all patients alone, since pairs are ranked on the event."""
+        return replace(self, is_progression_free=True)
+
+    def occupancy(self, times: Array, treated: bool) -> dict[State, Array]:
+        """The share of all patients in each state, as (draw, time)."""
+        history = self.pairs.history(arm := int(treated))
+        switch = history.reached.get(SWITCH, np.inf)
+
+        def passed(time: Array) -> Array:
+            before = np.minimum(time, switch)
+            with np.errstate(invalid="ignore"):
+                own = Split(before, np.where(time > before, time - before, 0.0), time > before)
+            return self._time(arm, own)[..., np.newaxis] <= times
+
+        alive, reached = ~passed(history.time), dict(history.reached)
+        if self._undoes(arm):
+            del reached[SWITCH]
+        has = {name: passed(time) for name, time in reached.items()}
+        return {
+            state: np.all([alive, *(has[m] == (m in state) for m in has)], axis=0).mean(axis=1)
+            for state in states_of([name for name in MILESTONES if name in has])
+        }
+
     def under(self, assumed: MultistateOptions) -> "TiedCohort":
-        return TiedCohort(self.pairs.under(assumed), self.switching)
+        return replace(self, pairs=self.pairs.under(assumed), _conditionals={})
 
     def weights(self, strata: Any) -> Array:
         """Each row's part of a named stratum, as (draw, 1, row)."""
@@ -194,9 +215,16 @@ class TiedCohort(Cohort):
     def _curves(self, strata: Strata, times: Array, arm: int, area: bool) -> Array:
         curves = []
         for own, weights in self._members(strata, arm):
-            time = own.time if self.switching else self.pairs.tie.unswitched(arm, own)
-            curves.append(_averages(time, weights, times, area))
+            curves.append(_averages(self._time(arm, own), weights, times, area))
         return np.stack(curves, axis=1)
+
+    def _undoes(self, arm: int) -> bool:
+        model = self.pairs.model
+        is_undone = ARMS[arm] in model.switching_arms and ARMS[arm] in model.trial.undone_arms
+        return is_undone and not self.switching
+
+    def _time(self, arm: int, own: Split) -> Array:
+        return self.pairs.tie.unswitched(arm, own) if self._undoes(arm) else own.time
 
     def _members(self, strata: Any, arm: int) -> Iterator[WeightedHistories]:
         if isinstance(strata, np.ndarray) or self._is_narrow(strata):
@@ -206,6 +234,9 @@ class TiedCohort(Cohort):
                 histories, log_chance = self._conditionals[when]
                 weights = np.exp(log_chance - log_chance.max(axis=1, keepdims=True))
                 yield WeightedHistories(histories[arm], weights)
+        elif self.is_progression_free:
+            own = self.pairs.history(arm).split(progression_free=True)
+            yield WeightedHistories(own, self.pairs.inside("all"))
         else:
             # For everyone the pairing does not matter, and so costs nothing.
             own = self.pairs.independent[arm] if strata == "all" else self.pairs.paired(arm)

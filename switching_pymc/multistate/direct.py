@@ -65,9 +65,9 @@ def _rows(model: Any, each: Parameter) -> Array:
 
 def _totals(hazard: Hazard, design: Array, time_scale: float) -> Totals:
     covariates = design[hazard.patients][:, hazard.columns]
-    if hazard.switch_times is not None:
-        covariates = np.column_stack([hazard.timing(hazard.switch_times), covariates])
+    if hazard.transition.source:
+        covariates = np.column_stack([hazard.timing(hazard.entries), covariates])
     rows, row_of_patient = np.unique(covariates, axis=0, return_inverse=True)
     at_risk = np.zeros((len(rows), len(hazard.knots)))
     np.add.at(at_risk, row_of_patient.ravel(), hazard.at_risk / time_scale)
-    return Totals(hazard.exits.sum(axis=0), hazard.spread.exited @ covariates, rows.T, at_risk.T)
+    return Totals(hazard.exits.sum(axis=0), hazard.durations.exited @ covariates, rows.T, at_risk.T)

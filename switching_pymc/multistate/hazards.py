@@ -1,24 +1,21 @@
 """Each arm's hazards, the patients at risk of each, and their likelihood."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..model.covariates import Design
 from ..model.parameters import STANDARD_NORMAL, Parameter
 from ..model.prior import Prior
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from .pieces import Spread
+from .pieces import Durations, labels_of
+from .states import EVENT, LOST, SWITCH, State, Stays, Transition
 
-# The first three count time from randomisation, and the others from the switch.
-KINDS = ("switch", "event", "lost", "event_after", "lost_after")
-BLOCKS = tuple(f"{arm}_{kind}" for arm in ARMS for kind in KINDS)
 STEP_PRIOR = Prior("StudentT", nu=3, mu=0, sigma=0.5)
 LEVEL_SD = 5.0
 _LEVEL_PRIOR = f"The mean log rate is Normal, with sd {LEVEL_SD:g}, about the crude log rate"
@@ -28,33 +25,33 @@ _LEVEL_PRIOR = f"The mean log rate is Normal, with sd {LEVEL_SD:g}, about the cr
 class Hazard:
     """A hazard that is constant from each knot to the next, for the trial's rows `patients`.
 
-    After a switch it also depends on their `switch_times`. Its `columns` are those of the design.
-    It is zero after its `end`.
+    Its clock starts on entering its state, and after the first state it depends on those `entries`
+    too. Its `columns` are those of the design.
     """
 
     arm: str
-    kind: str
+    transition: Transition
     patients: Array
-    spread: Spread
-    switch_times: Array | None
+    durations: Durations
+    entries: Array
     columns: list[int]
-    end: float
+    knots: Array
 
     @cached_property
     def name(self) -> str:
-        return f"{self.arm}_{self.kind}"
+        return f"{self.arm}_{self.transition.name}"
 
     @cached_property
-    def knots(self) -> Array:
-        return self.spread.knots(opens_and_closes=self.kind == "switch")
+    def _labels(self) -> tuple[float, ...]:
+        return labels_of(self.knots)
 
     @cached_property
     def exits(self) -> Array:
-        return self.spread.exits(self.knots)
+        return self.durations.exits(self.knots)
 
     @cached_property
     def at_risk(self) -> Array:
-        return self.spread.at_risk(self.knots)
+        return self.durations.at_risk(self.knots)
 
     @cached_property
     def from_steps(self) -> Array:
@@ -67,18 +64,16 @@ class Hazard:
 
     @cached_property
     def _seen(self) -> tuple[float, float, float]:
-        seen = np.ones(1) if self.switch_times is None else self.switch_times
-        return seen.min(), seen.max(), np.log(seen).mean()
+        return self.entries.min(), self.entries.max(), np.log(self.entries).mean()
 
-    def timing(self, switch_times: Any) -> Array:
-        """The centred log of a switch time, which is held within the range that was seen."""
+    def timing(self, entries: Any) -> Array:
+        """The centred log of a time of entry, which is held within the range that was seen."""
         first, last, centre = self._seen
-        return np.log(np.clip(switch_times, first, last)) - centre
+        return np.log(np.clip(entries, first, last)) - centre
 
     @property
     def log_rate(self) -> Parameter:
-        knots = tuple(self.knots.tolist())
-        return Parameter(f"{self.name}_log_rate", dim=f"{self.name}_piece", coords=knots)
+        return Parameter(f"{self.name}_log_rate", dim=f"{self.name}_piece", coords=self._labels)
 
     def priors(self) -> dict[Parameter, Prior | str]:
         """Of all its parameters but the covariates' slopes."""
@@ -86,10 +81,10 @@ class Hazard:
         free: dict[str, Any] = {"search_limit": math.inf}
         level = Parameter(f"{name}_level", block=name, unit="level", time_powers=(1,), **free)
         priors: dict[Parameter, Prior | str] = {level: _LEVEL_PRIOR}
-        if knots := tuple(self.knots[1:].tolist()):
+        if knots := self._labels[1:]:
             steps = Parameter(f"{name}_steps", dim=f"{name}_knot", coords=knots, **free)
             priors[steps] = STEP_PRIOR
-        if self.switch_times is not None:
+        if self.transition.source:
             priors[Parameter(f"{name}_lam")] = STANDARD_NORMAL
         return priors
 
@@ -114,7 +109,7 @@ class Hazard:
         Each piece adds ``exits * log_hazard - at_risk * hazard``. `xp` is NumPy or PyTensor.
         """
         log_rates, shift = self.log_rates(values) - xp.log(unit), self._shift(values, design)
-        exits = log_rates @ self.exits.T + shift * self.spread.exited
+        exits = log_rates @ self.exits.T + shift * self.durations.exited
         # Taking out a level keeps both factors finite when covariates are far from zero.
         level = log_rates[..., :1]
         return exits - xp.exp(log_rates - level) @ self.at_risk.T * xp.exp(level + shift)
@@ -127,32 +122,36 @@ class Hazard:
         return np.exp(log_rates - level) * weighted / self.at_risk.sum(axis=0)
 
     def _shift(self, values: Mapping[str, Any], design: Any) -> Any:
-        """What each patient's covariates and switch time add to the log hazard."""
+        """What each patient's covariates and time of entry add to the log hazard."""
         shift = np.zeros(len(self.patients))
         if self.columns:
             shift = values[f"{self.name}_coef"] @ design[self.patients][:, self.columns].T
-        if self.switch_times is not None:
+        if self.transition.source:
             lam = values[f"{self.name}_lam"][..., np.newaxis]
-            shift = shift + lam * self.timing(self.switch_times)
+            shift = shift + lam * self.timing(self.entries)
         return shift
 
 
-def hazards_of(data: pd.DataFrame, lost: Array, design: Design, resolution: float) -> list[Hazard]:
-    """One that nobody was seen to take is left out, unless it is of the event."""
-    time, switch_time = data["time"].to_numpy(), data["switch_time"].to_numpy()
-    switched, event = ~np.isnan(switch_time), data["event"].to_numpy() == 1
-    found = []
-    exits = (switched, event & ~switched, lost & ~switched, event, lost)
-    for code, arm in enumerate(ARMS):
-        for kind, exited in zip(KINDS, exits, strict=True):
-            is_after, name = kind.endswith("after"), f"{arm}_{kind}"
-            durations = time - switch_time if is_after else np.fmin(time, switch_time)
-            rows = np.flatnonzero((data["arm"].to_numpy() == code) & (durations > 0))
-            if len(rows) and (kind.startswith("event") or exited[rows].any()):
-                spread = Spread.of(durations[rows], exited[rows], resolution)
-                columns = design.positions(name) if name in design.blocks else []
-                after = switch_time[rows] if is_after else None
-                # Otherwise the last rate, going on for ever, would decide who is a switcher.
-                end = time[data["arm"] == code].max() if kind == "switch" else math.inf
-                found.append(Hazard(arm, kind, rows, spread, after, columns, end))
-    return found
+def hazards_of(
+    code: int,
+    transitions: Sequence[Transition],
+    stays: Mapping[State, Stays],
+    design: Design,
+    resolution: float,
+    fitted_knots: Mapping[str, Any] | None,
+) -> Iterator[Hazard]:
+    """Those of one arm's `stays`. One that nobody took is left out, unless it is of the event."""
+    for transition in transitions:
+        own, name = stays[transition.source], f"{ARMS[code]}_{transition.name}"
+        exited = own.exit == transition.exit
+        if not len(exited) or not (transition.exit == EVENT or exited.any()):
+            continue
+        durations = Durations.of(own.length, exited, resolution)
+        if fitted_knots is None:
+            knots = durations.knots(transition.exit == SWITCH, starts_low=transition.exit != LOST)
+        elif name in fitted_knots:
+            knots = np.array(fitted_knots[name])
+        else:
+            continue
+        columns = design.positions(name) if name in design.blocks else []
+        yield Hazard(ARMS[code], transition, own.patients, durations, own.entry, columns, knots)

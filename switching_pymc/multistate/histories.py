@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,13 +11,18 @@ from ..numerics.arrays import Array
 from ..trial.table import ROUNDING
 from .hazards import Hazard
 from .members import Members, ramps
+from .states import EVENT, LOST, MILESTONES, PROGRESSION, START, SWITCH, State, Transition
 
 # Log rates are held within this of 0, so that no time overflows.
 _FURTHEST = 200.0
 
+# A patient takes a transition when its cumulative hazard reaches their threshold for it. For a new
+# patient, each is a standard exponential.
+Thresholds: TypeAlias = Mapping[Transition, Array]
 
-class Histories(NamedTuple):
-    """The time to a switch or the event, and the time from a switch to the event, or 0."""
+
+class Split(NamedTuple):
+    """A time to an outcome, as the part `before` any switch and the part `after` it, or 0."""
 
     before: Array
     after: Array
@@ -36,9 +41,35 @@ class Histories(NamedTuple):
         before, after, switched = map(np.ascontiguousarray, self)
         return before, after, switched
 
-    def taken(self, members: Array) -> "Histories":
+    def taken(self, members: Array) -> "Split":
         places = flat_places(members, self.before.shape[1])
-        return Histories(*(values.take(places) for values in self))
+        return Split(*(values.take(places) for values in self))
+
+
+class Stay(NamedTuple):
+    """Its `entry` is infinite for those who never enter. They are `lost` this long into it."""
+
+    entry: Array
+    length: Array
+    lost: Array
+
+
+class History(NamedTuple):
+    """The stay in each state, when each milestone was `reached` if ever, and the event's `time`."""
+
+    stays: dict[State, Stay]
+    reached: dict[str, Array]
+    time: Array
+
+    def split(self, progression_free: bool = False) -> Split:
+        """That of the event, or of the earlier of progression and the event."""
+        time = self.time
+        if progression_free and PROGRESSION in self.reached:
+            time = np.minimum(time, self.reached[PROGRESSION])
+        if SWITCH not in self.reached:
+            return Split(time, np.zeros_like(time), np.zeros(time.shape, bool))
+        before = np.minimum(self.reached[SWITCH], time)
+        return Split(before, time - before, self.reached[SWITCH] <= time)
 
 
 def flat_places(members: Array, width: int) -> Array:
@@ -52,28 +83,21 @@ def take(values: Array, members: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
-    """A patient's hazard is their `factor` times the `rates`, which are (draw, piece).
-
-    It is zero after the `end`.
-    """
+class Piecewise:
+    """A patient's hazard is their `factor` times the `rates`, which are (draw, piece)."""
 
     knots: Array
     rates: Array
     factor: Array
-    end: float
 
     def hazard(self, time: Array) -> Array:
         return self.factor * take(self.rates, np.searchsorted(self.knots, time, "right") - 1)
 
     def cumulative(self, time: Array) -> Array:
-        return self.factor * _ramps(np.minimum(time, self.end), self._widths, self.rates)
+        return self.factor * _ramps(time, self._widths, self.rates)
 
     def time_at(self, cumulative: Array) -> Array:
-        time = _ramps(cumulative / self.factor, self._widths * self.rates, 1 / self.rates)
-        if self.end < np.inf:
-            time[time > self.end * (1 + ROUNDING)] = np.inf
-        return time
+        return _ramps(cumulative / self.factor, self._widths * self.rates, 1 / self.rates)
 
     @property
     def _widths(self) -> Array:
@@ -90,59 +114,75 @@ def _ramps(x: Array, widths: Array, slopes: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Arm:
-    """An arm's `hazards` by kind, for patients with the design rows `matrix`."""
+    """An arm's `hazards`, for patients with the design rows `matrix`.
 
-    hazards: Mapping[str, Hazard]
+    Nobody switches after the `last_switch`. Otherwise the last rate, going on for ever, would
+    decide who is a switcher.
+    """
+
+    hazards: Mapping[Transition, Hazard]
     draws: Draws
     matrix: Array
     dropout: float
+    last_switch: float
 
     @property
-    def kinds(self) -> list[str]:
-        """The hazards that bear on a history. Loss does only if it changes the event's."""
-        return [kind for kind in self.hazards if self.dropout != 1 or "lost" not in kind]
+    def transitions(self) -> list[Transition]:
+        """Those that bear on a history. Loss does only if it changes the hazard of the event."""
+        return [each for each in self.hazards if self.dropout != 1 or each.exit != LOST]
 
-    def law(self, kind: str, switch_time: Any = None) -> Law:
-        hazard = self.hazards[kind]
+    def piecewise(self, transition: Transition, entry: Array, timing: Any = None) -> Piecewise:
+        """For those who come to its source at `entry`. Their `timing` may be known already."""
+        hazard = self.hazards[transition]
         log_rates = hazard.log_rates(self.draws)
         level = shift = log_rates.mean(axis=1, keepdims=True)
         if hazard.columns:
             shift = shift + self.draws[f"{hazard.name}_coef"] @ self.matrix[:, hazard.columns].T
-        if switch_time is not None:
-            lam = self.draws[f"{hazard.name}_lam"][:, np.newaxis]
-            shift = shift + lam * hazard.timing(switch_time)
+        if transition.source:
+            timing = hazard.timing(entry) if timing is None else timing
+            shift = shift + self.draws[f"{hazard.name}_lam"][:, np.newaxis] * timing
         rates, factor = (np.exp(x.clip(-_FURTHEST, _FURTHEST)) for x in (log_rates - level, shift))
-        return Law(hazard.knots, rates, factor, hazard.end)
+        return Piecewise(hazard.knots, rates, factor)
 
-    def histories(self, fates: Mapping[str, Array]) -> Histories:
-        """A patient takes a hazard when its cumulative value reaches their fate for it.
+    def history(self, thresholds: Thresholds) -> History:
+        """Each state is worked out for everyone, and counts only for those who enter it."""
+        entries, were_lost = {START: np.zeros(1)}, {START: np.zeros(1, bool)}
+        stays, reached = {}, dict[str, Array]()
+        for state in dict.fromkeys(each.source for each in self.hazards):
+            entry = entries.get(state, np.full(1, np.inf))
+            waits = self._waits(state, entry, were_lost.get(state, np.False_), thresholds)
+            lost, length = waits.pop(LOST), waits[EVENT]
+            for way in waits.keys() - {EVENT}:
+                length = np.minimum(length, waits[way])
+            stays[state], end = Stay(entry, length, lost), entry + length
+            for way, wait in waits.items():
+                taken = end if len(waits) == 1 else np.where(wait == length, end, np.inf)
+                reached[way] = np.minimum(reached[way], taken) if way in reached else taken
+                if way in MILESTONES:
+                    target = state | {way}
+                    entries[target] = np.minimum(entries.get(target, np.inf), taken)
+                    if self.dropout != 1:
+                        gone = (taken < np.inf) & (lost < length)
+                        were_lost[target] = were_lost.get(target, False) | gone
+        return History(stays, reached, reached.pop(EVENT))
 
-        For a new patient, each fate is a standard exponential.
-        """
-        lost = self.when("lost", fates)
-        event = self._event_time(self.law("event"), fates["event"], lost)
-        if "switch" not in self.hazards:
-            return Histories(event, np.zeros_like(event), np.zeros(event.shape, bool))
-        switch = self.when("switch", fates)
+    def _waits(
+        self, state: State, entry: Array, was_lost: Any, thresholds: Thresholds
+    ) -> dict[str, Array]:
+        """By way out of the state, how long it would take if there were no other."""
+        timing = self.hazards[Transition(state, EVENT)].timing(entry) if state else None
+        ways = {
+            t.exit: self.piecewise(t, entry, timing) for t in self.transitions if t.source == state
+        }
+        event, threshold = ways.pop(EVENT), thresholds[Transition(state, EVENT)]
+        waits = {
+            way: each.time_at(thresholds[Transition(state, way)]) for way, each in ways.items()
+        }
+        if SWITCH in waits:
+            waits[SWITCH][entry + waits[SWITCH] > self.last_switch * (1 + ROUNDING)] = np.inf
+        lost = np.where(was_lost, 0.0, waits.get(LOST, np.full(1, np.inf)))
         if self.dropout != 1:
-            lost = np.where(lost < switch, 0.0, self.when("lost_after", fates, switch))
-        after = self._event_time(self.law("event_after", switch), fates["event_after"], lost)
-        switched = switch < event
-        return Histories(np.minimum(switch, event), after * switched, switched)
-
-    def when(self, kind: str, fates: Mapping[str, Array], switch_time: Any = None) -> Array:
-        if kind not in self.kinds:
-            return np.full(1, np.inf)
-        return self.law(kind, switch_time).time_at(fates[kind])
-
-    def log_survival(self, time: Array, lost: Array) -> Array:
-        """The log chance of no event by `time`, for a patient who does not switch before it."""
-        law = self.law("event")
-        whole, followed = law.cumulative(time), law.cumulative(np.minimum(time, lost))
-        return -followed - self.dropout * (whole - followed)
-
-    def _event_time(self, law: Law, fate: Array, lost: Array) -> Array:
-        if self.dropout != 1:
-            followed = np.minimum(law.cumulative(lost), np.finfo(float).max)
-            fate = np.minimum(fate, followed) + np.maximum(fate - followed, 0) / self.dropout
-        return law.time_at(fate)
+            followed = np.minimum(event.cumulative(lost), np.finfo(float).max)
+            left = np.maximum(threshold - followed, 0)
+            threshold = np.minimum(threshold, followed) + left / self.dropout
+        return waits | {EVENT: event.time_at(threshold), LOST: lost}

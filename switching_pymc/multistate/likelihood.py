@@ -4,14 +4,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.raise_op import Assert
 
-from ..model.observed import add_observed
+from ..model.observed import AUXILIARY, add_observed
 from ..model.replicates import outcome_matrix
 from ..numerics.arrays import Array
 from .density import BEND
+from .states import LOST
 
 _SAME_PATIENTS = Assert(
     "The multi-state model's knots come from its patients, so pm.set_data cannot change them. "
@@ -36,12 +38,18 @@ class ShortTails(Transform):
 
 
 def add_hazards(model: Any, variables: dict[str, Any], stored: dict[str, Any]) -> None:
-    design, by_patient = None, pt.zeros(len(model.trial.data))
+    design, by_patient, losses = None, pt.zeros(len(model.trial.data)), []
     if "design" in stored:
         design = (stored["design"] - stored["covariate_centre"]) / stored["covariate_spread"]
     for hazard in model.hazards:
         terms = hazard.log_likelihood(variables, design, stored["time_scale"], pt)
-        by_patient = pt.inc_subtensor(by_patient[hazard.patients], terms)
+        if hazard.transition.exit == LOST:
+            losses.append(terms.sum())
+        else:
+            by_patient = pt.inc_subtensor(by_patient[hazard.patients], terms)
+    if losses:
+        # Being lost is no outcome, so it stays out of the pointwise log-likelihood.
+        pm.Potential(AUXILIARY, pt.sum(losses))
     add_observed(
         stored["outcome"],
         by_patient,

@@ -45,30 +45,28 @@ def weighted_sums(y: Array, weights: Array, times: Array, area: bool, result: Ar
 
 
 @kernel
-def on_one_scale(own: Members, undoing: Array, arm: int, ratios: Array, k: float) -> Array:
+def on_one_scale(own: Members, undoing: Array, arm: int, ratios: Array) -> Array:
     """``T0 = r U0`` or ``T1 = U1``, times ``b`` for a switcher. See `_factors` for `undoing`."""
     result = np.empty(own[0].shape)
     for draw in range(len(result)):
-        row, factors = _row(own, draw), _factors(undoing[draw], arm, ratios[draw], k)
+        row, factors = _row(own, draw), _factors(undoing[draw], arm, ratios[draw])
         for i in range(result.shape[1]):
             result[draw, i] = _time(row, i, factors)
     return result
 
 
 @kernel
-def time_ratios(
-    control: Members, treated: Members, undoing: Array, k: float, reach: float
-) -> Array:
+def time_ratios(control: Members, treated: Members, undoing: Array, reach: float) -> Array:
     """For each draw, the ratio ``r`` at which `_gap` closes, and then 1 if it never does."""
     result = np.empty((len(undoing), 2))
     for draw in range(len(result)):
         parts = _row(control, draw), _row(treated, draw), undoing[draw]
-        near, at_near = 0.0, _gap(parts, 0.0, k, reach)
+        near, at_near = 0.0, _gap(parts, 0.0, reach)
         step = -math.copysign(math.log(FURTHEST_RATIO) / _STEPS, at_near)
         best, least, far, at_far = near, abs(at_near), near, at_near
         for _ in range(_STEPS):
             near, at_near, far = far, at_far, far + step
-            at_far = _gap(parts, far, k, reach)
+            at_far = _gap(parts, far, reach)
             if at_near * at_far <= 0:
                 break
             if abs(at_far) < least:
@@ -76,7 +74,7 @@ def time_ratios(
         has_root = at_near * at_far <= 0
         for _ in range(_REFINEMENTS if has_root and least > 0 else 0):
             best = near + (far - near) * at_near / (at_near - at_far)
-            found = _gap(parts, best, k, reach)
+            found = _gap(parts, best, reach)
             if found * at_near > 0:
                 near, at_near = best, found
             else:
@@ -86,10 +84,10 @@ def time_ratios(
 
 
 @leaf
-def _gap(parts: tuple[Members, Members, Array], log_ratio: float, k: float, reach: float) -> float:
+def _gap(parts: tuple[Members, Members, Array], log_ratio: float, reach: float) -> float:
     """``E min(T0, R) - E min(T1, R)`` in units of ``R``."""
     (control, treated, undoing), r = parts, math.exp(log_ratio)
-    under_control, under_treatment = _factors(undoing, 0, r, k), _factors(undoing, 1, r, k)
+    under_control, under_treatment = _factors(undoing, 0, r), _factors(undoing, 1, r)
     limit, total = reach * min(1.0, r), 0.0
     for i in range(len(control[0])):
         total += min(_time(control, i, under_control), limit)
@@ -98,12 +96,12 @@ def _gap(parts: tuple[Members, Members, Array], log_ratio: float, k: float, reac
 
 
 @leaf
-def _factors(undoing: Array, arm: int, r: float, k: float) -> tuple[float, float, float]:
+def _factors(undoing: Array, arm: int, r: float) -> tuple[float, float, float]:
     """What multiplies a non-switcher's ``A`` in ``T``, a switcher's ``A``, and their ``B``.
 
-    `undoing` has, for each arm, what multiplies ``B`` in ``U`` where ``r`` is 1, and ``b``.
+    `undoing` has, for each arm, what multiplies ``B`` in ``U`` where ``r`` is 1, ``b`` and ``k``.
     """
-    undone, b = undoing[arm, 0], undoing[arm, 1]
+    undone, b, k = undoing[arm, 0], undoing[arm, 1], undoing[arm, 2]
     return (r, r * b, r ** (1 - k) * undone * b) if arm == 0 else (1.0, b, r**k * undone * b)
 
 

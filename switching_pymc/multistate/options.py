@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..errors import InputError, advice, check_choice, check_names, is_number, option
+from ..errors import InputError, advice, check_flag, check_names, is_number, option
 from ..model.options import Options, check_heterogeneity
 from ..trial.arms import ARMS
+from ..trial.switching import checked_targets, to_other_therapy
 
 # Each one's range, and what it means.
 _RANGES = {
@@ -51,12 +52,14 @@ class MultistateOptions(Options):
     switchers_effect: Any = None
     switchers_advantage: float = 1.0
     dropout_hazard_ratio: Any = 1.0
-    switch_to: str = "other_arm"
+    switch_to: Any = "other_arm"
+    progression: bool = True
     lost: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("switch_to", self.switch_to, ("other_arm", "other_therapy"))
+        self.settle(switch_to=checked_targets(self.switch_to))
+        self.settle(progression=check_flag("progression", self.progression))
         if not isinstance(self.lost, str | None):
             raise InputError(
                 "lost must be the name of the column that marks the patients lost to follow-up, "
@@ -84,8 +87,13 @@ class MultistateOptions(Options):
 
     @property
     def undoes(self) -> bool:
-        """Whether randomisation says what a switch did, so that it can be undone."""
-        return self.switch_to == "other_arm"
+        """Whether randomisation says what some switches did, so that they can be undone."""
+        arms = ARMS if self.switch_arm == "both" else [self.switch_arm]
+        return not set(arms) <= set(to_other_therapy(self.switch_to))
+
+    def effect_in(self, code: int) -> float:
+        """`switchers_effect` in one arm. A switch to another therapy brings none of it."""
+        return 0.0 if ARMS[code] in to_other_therapy(self.switch_to) else self.switchers_effect
 
     @property
     def control_dropout(self) -> float:

@@ -10,27 +10,26 @@ from ..model.replicates import Replicate, kaplan_meier_curves, replicated_ends
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.table import ROUNDING
-from .histories import Arm, Histories
+from .histories import Arm, Split
+from .states import MILESTONES, PROGRESSION, SWITCH, Transition
 
 
-def _new_fates(arm: Arm, rng: np.random.Generator) -> dict[str, Array]:
+def _new_thresholds(arm: Arm, rng: np.random.Generator) -> dict[Transition, Array]:
     shape = (count_draws(arm.draws), len(arm.matrix))
-    return {kind: rng.standard_exponential(shape) for kind in arm.kinds}
+    return {each: rng.standard_exponential(shape) for each in arm.transitions}
 
 
-def _completed(arm: Arm, seen: pd.DataFrame, lost: Array, rng: np.random.Generator) -> Histories:
-    """Histories that agree with what was `seen`: no fate is below the hazard lived through."""
-    time, switch_time = seen["time"].to_numpy(), seen["switch_time"].to_numpy()
-    switched, event = ~np.isnan(switch_time), seen["event"].to_numpy() == 1
-    before, fates = np.fmin(time, switch_time), _new_fates(arm, rng)
-    exits = {"switch": switched, "event": event & ~switched, "lost": lost & ~switched}
-    for kind, exited in (exits | {"event_after": event, "lost_after": lost}).items():
-        if kind in fates:
-            is_first = kind in exits
-            law = arm.law(kind, None if is_first else before)
-            lived = law.cumulative(before if is_first else time - before)
-            fates[kind] = lived + np.where(exited & (is_first | switched), 0.0, fates[kind])
-    return arm.histories(fates)
+def _completed(model: Any, arm: Arm, rows: Array, rng: np.random.Generator) -> Split:
+    """Histories that agree with what was seen: no threshold is below the hazard lived through."""
+    thresholds = _new_thresholds(arm, rng)
+    for transition, drawn in thresholds.items():
+        stays = model.stays[transition.source]
+        stays = stays.of(np.isin(stays.patients, rows))
+        at, (entry, length) = rows.searchsorted(stays.patients), np.zeros((2, len(rows)))
+        entry[at], length[at] = stays.entry, stays.length
+        drawn[:, at[stays.exit == transition.exit]] = 0.0
+        drawn += arm.piecewise(transition, entry).cumulative(length)
+    return arm.history(thresholds).split()
 
 
 def switch_times(model: Any, draws: Draws, rng: np.random.Generator) -> Array:
@@ -41,47 +40,68 @@ def switch_times(model: Any, draws: Draws, rng: np.random.Generator) -> Array:
     for code in (0, 1):
         rows = np.flatnonzero(data["arm"] == code)
         arm, other = (model.arm(z, draws, matrix[rows]) for z in (code, 1 - code))
-        own = _completed(arm, data.iloc[rows], model.lost[rows], rng)
-        partners = tie.partners_of(code, own, other.histories(_new_fates(other, rng)))
+        own = _completed(model, arm, rows, rng)
+        partners = tie.partners_of(code, own, other.history(_new_thresholds(other, rng)).split())
         seen = data["switch_time"].to_numpy()[rows]
         found[code][:, rows] = np.where(np.isnan(seen), own.switch_time, seen)
         found[1 - code][:, rows] = partners.switch_time
     return found
 
 
-def replicate(model: Any, draws: Draws, rng: np.random.Generator) -> Replicate:
-    """Follow-up ends as it did, so what becomes of the lost plays no part."""
+def _replicated(
+    model: Any, draws: Draws, rng: np.random.Generator
+) -> tuple[Array, Array, dict[str, Array]]:
+    """Times, events, and each milestone's times, which may be unseen.
+
+    Follow-up ends as it did, so what becomes of the lost plays no part.
+    """
     data = model.trial.data
-    time, switch_time = np.empty((2, count_draws(draws), len(data)))
+    times = np.full((1 + len(MILESTONES), count_draws(draws), len(data)), np.inf)
     for code in (0, 1):
         rows = np.flatnonzero(data["arm"] == code)
         arm = model.arm(code, draws, model.design.matrix[rows], dropout=1.0)
-        own = arm.histories(_new_fates(arm, rng))
-        time[:, rows], switch_time[:, rows] = own.time, own.switch_time
-    ends, step = replicated_ends(data, len(time), rng), model.resolution
+        own = arm.history(_new_thresholds(arm, rng))
+        for values, found in zip(times, (own.time, *map(own.reached.get, MILESTONES)), strict=True):
+            values[:, rows] = np.inf if found is None else found
+    ends, step = replicated_ends(data, times.shape[1], rng), model.resolution
     steps = data["time"].to_numpy() / step
     if np.isclose(steps, steps.round(), rtol=ROUNDING).mean() > 0.5:
         # A trial in whole months has steps in its curves, and so must its replicates.
-        time, switch_time = (step * (t / step).round().clip(1) for t in (time, switch_time))
-    return Replicate(np.minimum(time, ends), time <= ends, switch_time)
+        times = step * (times / step).round().clip(1)
+    reached = dict(zip(MILESTONES, times[1:], strict=True))
+    return np.minimum(times[0], ends), times[0] <= ends, reached
+
+
+def replicate(model: Any, draws: Draws, rng: np.random.Generator) -> Replicate:
+    time, event, reached = _replicated(model, draws, rng)
+    return Replicate(time, event, reached[SWITCH])
 
 
 def compared(model: Any, draws: Draws, times: Array, rng: np.random.Generator) -> dict[Any, Array]:
     """Counts and Kaplan-Meier curves of what each arm showed, in the trial and its replicates."""
-    copy, data = replicate(model, draws, rng), model.trial.data
-    seen = data["time"], data["event"] == 1, data["switch_time"].fillna(np.inf)
+    copy, data = _replicated(model, draws, rng), model.trial.data
+
+    def repeated(values: Any) -> Array:
+        return np.broadcast_to(values, copy[0].shape)
+
+    passed = {k: repeated(np.nan_to_num(v, nan=np.inf)) for k, v in model.reached.items()}
+    seen = repeated(data["time"]), repeated(data["event"] == 1), passed
     arms = {arm: data["arm"].to_numpy() == code for code, arm in enumerate(ARMS)}
-    switching = [hazard.arm for hazard in model.hazards if hazard.kind == "switch"]
     pair = []
-    for time, event, switch_time in ([np.broadcast_to(v, copy.time.shape) for v in seen], copy):
-        switched, wait = switch_time <= time, np.minimum(switch_time, time)
+    for time, event, reached in (seen, copy):
+        switched, wait = reached[SWITCH] <= time, np.minimum(reached[SWITCH], time)
         found: dict[Any, Array] = {("events", arm): event @ (1.0 * arms[arm]) for arm in arms}
-        found |= {("switches", arm): switched @ (1.0 * arms[arm]) for arm in switching}
+        found |= {("switches", arm): switched @ (1.0 * arms[arm]) for arm in model.switching_arms}
         found |= kaplan_meier_curves(time, event, arms, times)
-        at_risk = {f"{arm}_switch": arms[arm] for arm in switching}
+        at_risk = {f"{arm}_switch": arms[arm] for arm in model.switching_arms}
         found |= kaplan_meier_curves(wait, switched, at_risk, times)
-        at_risk = {f"{arm}_event_after": arms[arm] & switched for arm in switching}
-        pair.append(found | kaplan_meier_curves(time - wait, event, at_risk, times))
+        at_risk = {f"{arm}_event_after": arms[arm] & switched for arm in model.switching_arms}
+        found |= kaplan_meier_curves(time - wait, event, at_risk, times)
+        if model.options.progression:
+            first, at_risk = reached[PROGRESSION], {f"{a}_progression_free": arms[a] for a in arms}
+            ended = event | (first <= time)
+            found |= kaplan_meier_curves(np.minimum(first, time), ended, at_risk, times)
+        pair.append(found)
     return {key: np.array([each[key] for each in pair]) for key in pair[0]}
 
 
@@ -90,4 +110,4 @@ def placebo_of_both_arms(data: pd.DataFrame, rng: np.random.Generator) -> tuple[
     arm = data["arm"].to_numpy()
     rates = data["switch_time"].notna().groupby(arm).mean().to_numpy()
     rows = rng.choice(np.flatnonzero(arm == rates.argmax()), len(data))
-    return rows, rng.random(len(data)) < rates[arm] / rates.max()
+    return rows, rng.random(len(data)) < rates[arm] / (rates.max() or 1)

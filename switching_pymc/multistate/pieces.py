@@ -11,6 +11,8 @@ from ..trial.table import ROUNDING
 _MOST_PIECES = 20
 # No piece that holds an exit is longer than this share of the longest duration.
 _LONGEST_PIECE = 1 / 6
+# The first piece is cut further only if it holds this many exits.
+_FEWEST_EARLY = 3
 # Keeps rounding error, and so the unit of time, from deciding a knot.
 _SLACK = 1e-9
 
@@ -23,8 +25,16 @@ def resolution_of(times: Array) -> float:
     return float(np.median(gaps)) if len(gaps) else float(distinct[0])
 
 
+def labels_of(knots: Array) -> tuple[float, ...]:
+    """The knots to the fewest digits that move none by over a hundredth of a piece."""
+    widths = np.diff(knots, prepend=-np.inf, append=np.inf)
+    room = np.minimum(widths[:-1], widths[1:]) / 100
+    tried = (np.array([float(f"{knot:.{digits}g}") for knot in knots]) for digits in range(3, 18))
+    return tuple(next(each for each in tried if (abs(each - knots) <= room).all()).tolist())
+
+
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Durations:
     """Durations, each spread evenly from `low` to `high`, so that tied ones make no spike."""
 
     low: Array
@@ -32,17 +42,24 @@ class Spread:
     exited: Array
 
     @classmethod
-    def of(cls, durations: Array, exited: Array, resolution: float) -> "Spread":
+    def of(cls, durations: Array, exited: Array, resolution: float) -> "Durations":
         half = np.minimum(resolution / 2, durations)
         return cls(durations - half, durations + half, exited)
 
-    def knots(self, opens_and_closes: bool = False) -> Array:
-        """Where each piece starts. A protocol `opens_and_closes` the hazard of switching."""
+    def knots(self, opens_and_closes: bool = False, starts_low: bool = False) -> Array:
+        """Where each piece starts.
+
+        A protocol `opens_and_closes` the hazard of switching. If a hazard `starts_low`, as most do
+        in patients fit to enter a trial, one rate cannot follow its first piece.
+        """
         end, knots = self.high.max(), np.zeros(1)
         if not self.exited.any():
             return knots
         count = min(_MOST_PIECES, math.ceil(math.sqrt(self.exited.sum())))
         knots = np.append(knots, self._exit_quantiles(np.arange(1, count) / count))
+        if starts_low and self.exited.sum() >= _FEWEST_EARLY * count:
+            third = self._exit_quantiles(np.array([1 / 3 / count]))
+            knots = np.append(knots, [self.low[self.exited].min(), *third])
         if opens_and_closes:
             knots = np.append(knots, [self.low[self.exited].min(), self.high[self.exited].max()])
         knots = np.sort(knots)

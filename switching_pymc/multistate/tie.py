@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..numerics.arrays import Array
-from .histories import Histories, flat_places, take
+from .histories import Split, flat_places, take
 from .lazy import lazy
 from .members import on_one_scale, time_ratios
 from .options import MultistateOptions
@@ -18,18 +18,18 @@ from .ranks import matched, orders_of
 class Tie:
     """A cohort's independent `histories` under both arms, put on one scale and ranked."""
 
-    histories: tuple[Histories, Histories]
+    histories: tuple[Split, Split]
     departures: Array
     assumed: MultistateOptions
     reach: float
 
-    def unswitched(self, arm: int, own: Histories) -> Array:
-        """``U0`` or ``U1``: the event time had nobody switched."""
+    def unswitched(self, arm: int, own: Split) -> Array:
+        """``U0`` or ``U1``: all the time after a switch is rescaled, to undo it."""
         return own.before + own.after * self._undoing(arm, self.ratio)[0]
 
     def _undoing(self, arm: int, r: Array | float) -> tuple[Array, Array]:
         """What multiplies ``B`` in ``U``, and what multiplies a switcher's ``U`` in ``T``."""
-        h, k = self.assumed.heterogeneity, self.assumed.switchers_effect
+        h, k = self.assumed.heterogeneity, self.assumed.effect_in(arm)
         g, (d1, d2, d3, d4) = self.assumed.switchers_advantage, self.departures.T[..., np.newaxis]
         if arm == 0:
             b0, a0 = g * np.exp(h * d1), np.exp(h * d2)
@@ -39,22 +39,23 @@ class Tie:
 
     @lazy
     def _undone(self) -> Array:
-        """`_undoing` where ``r`` is 1, as (draw, arm, 2)."""
-        return np.stack([np.hstack(self._undoing(arm, 1.0)) for arm in (0, 1)], axis=1)
+        """`_undoing` where ``r`` is 1, and then ``k``, as (draw, arm, 3)."""
+        ones = np.ones((len(self.departures), 1))
+        by_arm = [[*self._undoing(z, 1.0), self.assumed.effect_in(z) * ones] for z in (0, 1)]
+        return np.stack(list(map(np.hstack, by_arm)), axis=1)
 
-    def _on_one_scale(self, arm: int, own: Histories) -> Array:
-        k = float(self.assumed.switchers_effect)
-        return on_one_scale(own.whole(), self._undone, arm, self.ratio[:, 0].copy(), k)
+    def _on_one_scale(self, arm: int, own: Split) -> Array:
+        return on_one_scale(own.whole(), self._undone, arm, self.ratio[:, 0].copy())
 
-    def partners(self, arm: int) -> Histories:
+    def partners(self, arm: int) -> Split:
         """For each member's history under `arm`, the one that they are handed under the other."""
         rho, theirs = self.assumed.rank_correlation, self.histories[1 - arm]
         if rho == 0:
             return theirs
         order = self._orders[arm] if rho == 1 else orders_of(np.exp(self._mixed_scores(arm)))
-        return Histories(*(matched(values, self._orders[1 - arm], order) for values in theirs))
+        return Split(*(matched(values, self._orders[1 - arm], order) for values in theirs))
 
-    def partners_of(self, arm: int, own: Histories, theirs: Histories) -> Histories:
+    def partners_of(self, arm: int, own: Split, theirs: Split) -> Split:
         """As `partners`, for other patients, who are mapped through the cohort's ranks."""
         if self.assumed.rank_correlation == 0:
             return theirs
@@ -68,8 +69,7 @@ class Tie:
     @lazy
     def _search(self) -> Array:
         control, treated = (own.whole() for own in self.histories)
-        k = float(self.assumed.switchers_effect)
-        return time_ratios(control, treated, self._undone, k, self.reach)
+        return time_ratios(control, treated, self._undone, self.reach)
 
     @property
     def ratio(self) -> Array:
@@ -92,7 +92,7 @@ class Tie:
     def _sorted_times(self) -> list[Array]:
         return list(map(take, self._times, self._orders))
 
-    def _rank_of(self, arm: int, own: Histories) -> Array:
+    def _rank_of(self, arm: int, own: Split) -> Array:
         return _ranks_among(self._sorted_times[arm], self._on_one_scale(arm, own))
 
     def _mixed_scores(self, arm: int) -> Array:

@@ -5,7 +5,9 @@ from typing import Any
 from ..model.base import Sensitivity
 from ..model.prior import allowed_factor
 from ..model.statement import Statement
+from ..trial.arms import ARMS
 from ..trial.wording import listed
+from .states import EVENT, LOST, MILESTONES, PROGRESSION, SWITCH, State, Transition
 
 JOINT_WORDS = {
     "neither": "those who switch in neither arm",
@@ -13,17 +15,22 @@ JOINT_WORDS = {
     "treated_only": "those who switch only under treatment",
     "both": "those who switch in both arms",
 }
-HAZARD_WORDS = {
-    "switch": "{event}",
-    "event": "event before any {event}",
-    "lost": "loss to follow-up",
-    "event_after": "event after a {event}",
-    "lost_after": "loss after a {event}",
-}
 
 
-def hazard_label(hazard: Any, event: str) -> str:
-    return f"{hazard.arm} arm: {HAZARD_WORDS[hazard.kind].format(event=event)}"
+def state_words(state: State, event: str) -> str:
+    """What follows "after" or "since". The `event` is the trial's word for a switch."""
+    passed = {PROGRESSION: "progression", SWITCH: f"a {event}"}
+    return " and ".join(passed[name] for name in MILESTONES if name in state) or "randomisation"
+
+
+def transition_words(transition: Transition, model: Any) -> str:
+    (source, way), event = transition, model.trial.words.event
+    taken = {SWITCH: event, LOST: "loss to follow-up"}.get(way, way)
+    if source:
+        return f"{taken} after {state_words(source, event)}"
+    return (
+        f"{taken} before progression" if model.options.progression and way != PROGRESSION else taken
+    )
 
 
 def _heterogeneity(model: Any, value: float) -> str:
@@ -47,7 +54,7 @@ def _rank_correlation(model: Any, value: float) -> str:
 
 def _switchers_effect(model: Any, value: float) -> str:
     words = model.trial.words
-    verb = {"control": "brings", "treated": "takes away"}.get(model.options.switch_arm)
+    verb = {("control",): "brings", ("treated",): "takes away"}.get(model.trial.undone_arms)
     share = "the drug's whole effect" if value == 1 else f"{value:.0%} of the drug's effect"
     return f"a {words.event} {verb or 'brings, or takes away,'} {share}."
 
@@ -71,7 +78,7 @@ def _dropout(arm: str) -> Sensitivity:
     return Sensitivity(f"{arm}_dropout", grid, False, meaning)
 
 
-ASSUMPTIONS = (
+TIES = (
     Sensitivity("heterogeneity", (0, 0.15, 0.3, 0.5, 0.75, 1), False, _heterogeneity),
     Sensitivity("rank_correlation", (0, 0.25, 0.5, 0.7, 0.85, 0.95, 1), False, _rank_correlation),
     Sensitivity("switchers_effect", (0, 0.25, 0.5, 0.75, 1, 1.5, 2), False, _switchers_effect),
@@ -81,14 +88,13 @@ ASSUMPTIONS = (
         False,
         _switchers_advantage,
     ),
-    _dropout("control"),
-    _dropout("treated"),
 )
+DROPOUTS = tuple(map(_dropout, ARMS))
 
 
 def statement(model: Any) -> Statement:
     options, words = model.options, model.trial.words
-    usual = type(options)(switch_to=options.switch_to)
+    usual = type(options)(switch_to=options.switch_to, switch_arm=options.switch_arm)
     open_to_doubt = {each: model.assumed[each.name] for each in model.assumptions}
     changed = {s: value for s, value in open_to_doubt.items() if value != getattr(usual, s.name)}
     kept = [s.meaning(model, v)[:-1] for s, v in open_to_doubt.items() if s not in changed]
@@ -102,10 +108,14 @@ def statement(model: Any) -> Statement:
         "The multi-state model fits each arm freely. The data cannot say how that divides between "
         "the strata, which rests on assumptions; tipping_points says how wrong they may be."
     )
-    notes = [strata, tie, *([f"It assumes that {'; that '.join(kept)}."] if kept else [])]
-    if not options.undoes:
-        notes.append(f"A {words.event} is taken to be to another therapy, not to the other arm's.")
-    is_free = all(each.columns for each in model.hazards if each.kind.startswith("event"))
+    notes = [strata, tie] if model.strata else ["Nobody switched, so there are no strata."]
+    notes += [f"It assumes that {'; that '.join(kept)}."] if kept else []
+    notes += [
+        f"In the {arm} arm, a {words.event} is taken to be to another therapy, and is never undone."
+        for arm in model.switching_arms
+        if arm not in model.trial.undone_arms
+    ]
+    is_free = all(each.columns for each in model.hazards if each.transition.exit == EVENT)
     replaced = listed(list(options.prior_overrides))
     told = [f"{s.name} = {value:.3g}: {s.meaning(model, value)}" for s, value in changed.items()]
     return Statement(
@@ -117,15 +127,30 @@ def statement(model: Any) -> Statement:
         shared_effect="" if is_free else "an arm's hazard of the event has no covariates",
         departures=f"Assumed in place of the defaults: {' '.join(told)}" if told else "",
         other_choices=["fewer covariates"] * bool(model.design.columns),
-        curve_labels={each.name: hazard_label(each, words.event) for each in model.hazards},
+        curve_labels=_curve_labels(model),
+        hazard_labels={
+            each.name: (
+                f"{each.arm} arm: {transition_words(each.transition, model)}",
+                state_words(each.transition.source, words.event),
+            )
+            for each in model.hazards
+        },
     )
 
 
+def _curve_labels(model: Any) -> dict[str, str]:
+    event = model.trial.words.event
+    curves = {"switch": event, "event_after": f"event after a {event}"}
+    labels = {f"{a}_{k}": f"{a} arm: {v}" for a in model.switching_arms for k, v in curves.items()}
+    for arm in ARMS if model.options.progression else ():
+        labels[f"{arm}_progression_free"] = f"{arm} arm: progression-free survival"
+    return labels
+
+
 def _unseen(model: Any) -> list[str]:
-    words = model.trial.words
     return [
-        f"The {each.arm} arm has no {HAZARD_WORDS[each.kind].format(event=words.event)}, so that "
-        "hazard is known only to be low, and what depends on it rests on the prior."
+        f"The {each.arm} arm has no {transition_words(each.transition, model)}, so that hazard is "
+        "known only to be low, and what depends on it rests on the prior."
         for each in model.hazards
-        if not each.spread.exited.any()
+        if not each.durations.exited.any()
     ]

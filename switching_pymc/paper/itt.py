@@ -78,6 +78,15 @@ class IntentionToTreat(KernelModel):
     def cohort(self, draws: Draws, rows: Array, fraction: Array) -> Cohort:
         return WholeArms(self.joint(draws, rows))
 
+    def pointwise(self, draws: Draws) -> Array:
+        """With a further column for each switcher's survival up to the switch."""
+        data, values = self.trial.data, self.log_likelihood(draws)
+        rows = np.flatnonzero(data["switch_time"].notna())
+        times, treated = data["switch_time"].to_numpy()[rows], data["arm"].to_numpy()[rows] == 1
+        by_arm = [dist.cumulative_hazard(times) for dist in self.joint(draws, self.design.matrix)]
+        values[:, rows] += (hazards := np.where(treated, by_arm[1], by_arm[0]))
+        return np.hstack([values, -hazards])
+
     def check_trial(self) -> None:
         data = self.trial.data
         for code, arm in enumerate(ARMS):

@@ -19,7 +19,7 @@ from .prior import prior_and_posterior
 from .study import operating_characteristics
 from .subgroups import subgroups
 from .sweeps import family_fits, sweep, sweep_panels
-from .transitions import transition_hazards
+from .transitions import state_shares, transition_hazards
 
 __all__ = [
     "ace_by_switch_time",
@@ -41,6 +41,7 @@ __all__ = [
     "predictive_survival",
     "prior_and_posterior",
     "psi_search",
+    "state_shares",
     "subgroups",
     "survival",
     "sweep",

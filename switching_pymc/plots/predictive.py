@@ -1,5 +1,6 @@
 """Figures of the posterior predictive checks."""
 
+from itertools import cycle
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -71,11 +72,12 @@ def predictive_over_time(checks: PredictiveChecks, *, ax: Axes | None = None) ->
     """
     ax, fitted = _axes(checks, ax), read_fit(checks.idata)
     analysis = fitted.analysis
-    analysis.model.require("predictive_over_time", "imputation")
     labels = analysis.model.statement.curve_labels
-    names = [name for name in checks.curves.index.unique("curve") if name in labels]
-    for name, colour, dashes in zip(names, (0, 2, 6, 3), ("-", "--", ":", "-."), strict=False):
-        p_values, label = checks.curves.loc[name]["p_value"], labels[name].capitalize()
+    names = [name for name in checks.curves.index.unique("curve") if name in labels] or ARMS
+    for name, colour, dashes in zip(
+        names, (0, 2, 6, 3, 4, 5), cycle(("-", "--", ":", "-.")), strict=False
+    ):
+        p_values, label = checks.curves.loc[name]["p_value"], labels.get(name, name).capitalize()
         ax.plot(p_values, label=label, color=style.PALETTE[colour], linestyle=dashes, linewidth=1.5)
     ax.axhspan(0, TAIL, **_SHADE)
     ax.axhspan(1 - TAIL, 1, **_SHADE)

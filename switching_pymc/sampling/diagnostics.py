@@ -83,7 +83,8 @@ def diagnose(idata: InferenceData) -> Diagnostics:
 
     It also sets the RMST difference for all patients beside Kaplan-Meier's, at the report's and the
     tables' default horizons. They should be within a standard error. Unless Kaplan-Meier's is that
-    near zero, the effect had nobody switched should have its sign.
+    near zero, the effect had nobody switched should have its sign. A fit with progression is held
+    to Kaplan-Meier's progression-free survival too.
 
     Examples
     --------
@@ -93,7 +94,10 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     found, model, scaled = convergence(fitted), fitted.analysis.model, fitted.scaled_draws
     if not unmixed(fitted):
         cautions = (*found.cautions, *tie_doubts(fitted))
-        found = replace(found, cautions=cautions, contradictions=contradictions(fitted))
+        misfits = contradictions(fitted)
+        if model.can(model.options, "progression"):
+            misfits += contradictions(fitted, progression_free=True)
+        found = replace(found, cautions=cautions, contradictions=misfits)
     if not model.checks.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found
     error = model.computation.quadrature_error(fitted.draws)

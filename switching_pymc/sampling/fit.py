@@ -68,7 +68,7 @@ def fit(
     check
         Run `diagnose`, and issue a `FitWarning` for each thing that it finds.
     log_likelihood
-        Add each patient's log-likelihood at each draw, for ``az.loo``.
+        Add the pointwise log-likelihood, for ``az.loo`` and ``az.compare``.
     max_cost
         The most work to do, as a multiple of an ordinary fit's with 1,000 patients; by default 7.
         A fit that needs more is stopped early. It returns its last few draws, marked as not
@@ -109,7 +109,8 @@ def sample(
     first_draws: int | None = None,
 ) -> dict[str, xr.Dataset]:
     """The ``posterior`` and ``sample_stats`` groups."""
-    slopes, draws, chains = sum(map(len, analysis.design.blocks.values())), int(draws), int(chains)
+    slopes = sum(each.size for each in analysis.model.priors if each.unit == "slopes")
+    draws, chains = int(draws), int(chains)
     tune = int(tune or 120 + 4 * slopes)
     budget = Budget(
         *analysis.model.computation.work(), max_cost or MAX_COST, chains * (tune + draws)

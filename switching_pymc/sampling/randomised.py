@@ -85,6 +85,7 @@ def contradictions(
     horizons: Mapping[float, Mapping[bool, float]] | None = None,
     *,
     unswitched: bool = True,
+    progression_free: bool = False,
 ) -> tuple[str, ...]:
     """How the model's effect for all patients departs from Kaplan-Meier's, if it does.
 
@@ -98,18 +99,22 @@ def contradictions(
     found: dict[bool, str] = {}
     unswitched = unswitched and analysis.model.can(analysis.options, "unswitched")
     worlds = (True, False) if unswitched else (True,)
-    horizons = horizons or {analysis.round_horizon: {}, analysis.horizon: {}}
-    observed = [Observed.of(analysis, horizon) for horizon in horizons]
+    outcome = analysis.progression_free if progression_free else analysis
+    horizons = horizons or {outcome.round_horizon: {}, outcome.horizon: {}}
+    observed = [Observed.of(outcome, horizon) for horizon in horizons]
     known = [horizons.get(seen.horizon, {}) for seen in observed]
     lacking = [world for world in worlds if not all(world in each for each in known)]
-    gains = _median_gains(fitted, np.array([seen.horizon for seen in observed]), lacking)
+    until = np.array([seen.horizon for seen in observed])
+    gains = _median_gains(fitted, until, lacking, progression_free)
     for switching in worlds:
         for at, seen in enumerate(observed):
             gain = known[at][switching] if switching in known[at] else gains[switching][at]
             # Within a standard error of zero, Kaplan-Meier's sign is a matter of chance.
             is_reversed = gain * seen.gain < 0 and abs(seen.gain) > seen.error
             if seen.differs_from(gain) and (switching or is_reversed):
-                found.setdefault(switching, _message(analysis, seen, gain, switching))
+                found.setdefault(
+                    switching, _message(analysis, seen, gain, switching, progression_free)
+                )
     return tuple(map(Contradiction, found.values()))
 
 
@@ -125,8 +130,11 @@ def told_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
     return told
 
 
-def _message(analysis: Analysis, seen: Observed, gain: float, switching: bool) -> str:
-    gives = f"gives all patients a gain of {seen.text(gain)} {seen.period}"
+def _message(
+    analysis: Analysis, seen: Observed, gain: float, switching: bool, is_free: bool
+) -> str:
+    kind = "progression-free " * is_free
+    gives = f"gives all patients a {kind}gain of {seen.text(gain)} {seen.period}"
     if switching:
         return (
             f"The model does not reproduce the randomised comparison: it {gives}, and Kaplan-Meier "
@@ -140,12 +148,15 @@ def _message(analysis: Analysis, seen: Observed, gain: float, switching: bool) -
     )
 
 
-def _median_gains(fitted: Fitted, horizons: Array, worlds: Sequence[bool]) -> dict[bool, Array]:
+def _median_gains(
+    fitted: Fitted, horizons: Array, worlds: Sequence[bool], progression_free: bool
+) -> dict[bool, Array]:
     """The RMST difference for all patients at each horizon, by `switching`."""
     if not worlds:
         return {}
     gains = []
     for cohort in _cohorts(fitted, _DRAWS):
+        cohort = cohort.progression_free() if progression_free else cohort
         cohorts = (cohort if switching else cohort.had_nobody_switched() for switching in worlds)
         gains.append([each.gain("all", horizons) for each in cohorts])
     return dict(zip(worlds, np.median(np.concatenate(gains, axis=1), axis=(1, 2)), strict=True))

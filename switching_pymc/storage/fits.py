@@ -26,6 +26,13 @@ def read_fit(idata: InferenceData) -> Fitted:
     if isinstance(idata, Fitted):
         return idata
     groups = groups_of(idata)
+    if not groups and {"chain", "draw"} <= set(getattr(idata, "dims", ())):
+        raise InputError(
+            "These are draws alone, as az.thin and idata.posterior give, and a fit also needs the "
+            "trial that is stored beside them. To thin a whole fit, use "
+            "idata.isel(draw=slice(None, None, 5)), or put the draws back into a copy of it: "
+            "thinned = idata.copy(); thinned['posterior'] = az.thin(idata)."
+        )
     return Fitted(analysis_in(groups, type(idata).__name__), groups)
 
 
@@ -62,8 +69,9 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
             "switch_time": np.where(outcome[:, 2] == 1, outcome[:, 3], np.nan),
         }
     )
-    if "censor_time" in constant:
-        data["censor_time"] = constant["censor_time"].where(constant["censor_time"] >= 0).values
+    for name in ("censor_time", "progression_time"):
+        if name in constant:
+            data[name] = constant[name].where(constant[name] >= 0).values
     if settings.get("has_ids"):
         data["id"] = constant["patient"].to_numpy()
     for position, (name, kind) in enumerate(settings["baseline_types"].items()):
@@ -91,6 +99,7 @@ def analysis_in(groups: dict[str, xr.Dataset], holder: str) -> Analysis:
         data=data,
         design=design,
         ignored_switches=ignored,
+        fitted_with=settings["fitted_with"],
     )
     changes = _changes(analysis, groups)
     return replace(analysis, changes=changes) if changes else analysis
@@ -118,7 +127,7 @@ def _checked_record(
     check_format("This fit", version := int(constant["format_version"].item()), FORMAT_VERSION)
     if "observed_data" not in groups:
         raise InputError("This fit has lost its observed_data group. Pass the whole fit.")
-    return constant, migrated_fit(json.loads(constant["settings"].item()), version)
+    return constant, migrated_fit(json.loads(constant["settings"].item()), version, groups)
 
 
 def _read_design(constant: xr.Dataset, settings: dict[str, Any]) -> Design:

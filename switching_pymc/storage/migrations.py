@@ -29,6 +29,7 @@ UNSTATED: dict[str, Any] = {
     "intention_to_treat": False,
     "max_cost": None,
     "switching": True,
+    "progression": False,
 }
 
 # The methods whose intervals or timing were corrected after format 1, by how their names start.
@@ -38,10 +39,19 @@ _WITHOUT_TIME_RATIO = {WITHDRAWN: "multistate", "both": "paper", "all": "all"}
 _OF_TIME_RATIO = ("_time_ratio", "_departure", "_tail")
 
 
-def migrated_fit(settings: Mapping[str, Any], version: int) -> dict[str, Any]:
+def migrated_fit(stored: Mapping[str, Any], version: int, groups: Any) -> dict[str, Any]:
+    """Its settings. `groups` are the fit's own, by name."""
+    settings = {"fitted_with": {}, **stored}
     if version == 1:
-        return {"model": "itt" if settings["intention_to_treat"] else "paper", **settings}
-    return dict(settings)
+        settings["model"] = "itt" if settings["intention_to_treat"] else "paper"
+    if version == 3:
+        # A multi-state fit, whose knots were stored only as labels.
+        posterior = groups.get("posterior", {})
+        hazards = [name.removesuffix("_level") for name in posterior if name.endswith("_level")]
+        later = {name: posterior.coords.get(f"{name}_knot", ()) for name in hazards}
+        knots = {name: [0.0, *map(float, values)] for name, values in later.items()}
+        settings |= {"progression": False, "fitted_with": {"knots": knots} if knots else {}}
+    return settings
 
 
 def migrated_plan(stored: Mapping[str, Any], version: int) -> tuple[dict[str, Any], str | None]:
@@ -51,6 +61,8 @@ def migrated_plan(stored: Mapping[str, Any], version: int) -> tuple[dict[str, An
         plan.setdefault("model", "paper")
     if version == 2 and "kappas" in plan:
         plan.setdefault("model", "both")
+    if version == 3 and "kappas" in plan:
+        plan.setdefault("progression", False)
     model = plan.get("model")
     if model == "multistate+paper":
         plan["model"] = "all"
@@ -90,10 +102,13 @@ def _all_terms(by_block: Mapping[str, Any]) -> str:
 
 
 def migrated_analysis(spec: Any, saved: Any) -> Any:
-    """A study's analysis that names no model keeps the one that it was `saved` with."""
-    if isinstance(spec, Mapping) and isinstance(saved, Mapping):
-        return {"model": saved.get("model", "paper"), **spec}
-    return spec
+    """An analysis keeps the model and the states that it was `saved` with, unless it names any."""
+    if not (isinstance(spec, Mapping) and isinstance(saved, Mapping)):
+        return spec
+    named = {"model": saved.get("model", "paper"), **spec}
+    if named["model"] == "multistate":
+        named.setdefault("progression", saved.get("progression", False))
+    return named
 
 
 def migrate_journal(journal: "Journal") -> None:

@@ -1,13 +1,15 @@
 """A trial as a method for one arm's switching sees it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import ROUND_DOWN, Context, Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import TrialDataError, check_choice, option
+from ..errors import TrialDataError, check_choice, check_names, option
 from ..numerics.arrays import Array
 from .arms import ARMS, other_arm
 from .table import ROUNDING, validate_trial
@@ -70,11 +72,15 @@ class SwitchingTrial:
         return wording(self.switch_arm)
 
     @property
+    def undone_arms(self) -> tuple[str, ...]:
+        """Those whose switches an effect with no switching undoes."""
+        return ARMS if self.switch_arm == "both" else (self.switch_arm,)
+
+    @property
     def undone(self) -> str:
-        """Whose switches an effect with no switching undoes, as a clause for its label."""
-        who = (
-            "nobody in either arm" if self.switch_arm == "both" else f"no {self.switch_arm} patient"
-        )
+        """The same, as a clause for its label."""
+        arms = self.undone_arms or (self.switch_arm,)
+        who = f"no {arms[0]} patient" if set(arms) < set(ARMS) else "nobody in either arm"
         return f"had {who} {self.words.past}"
 
     @property
@@ -111,17 +117,61 @@ def describe_switches(
             f"times record {meaning}: then pass {option('switch_arm', other)}."
         )
     if outside.any() and policy == "error":
-        remedy = (
-            "This model covers one arm's switching. Fit the multi-state model with "
-            f"{option('switch_arm', 'both')}, or pass"
-            if one_arm
-            else f"Pass {option('switch_arm', 'both')} to follow both, or"
-        )
         raise TrialDataError(
             f"Column 'switch_time' has switches in both arms: {expected} in the {switch_arm} arm "
-            f"and {outside.sum()} in the {other} arm (first rows: {rows}). {remedy} "
-            f"{option('other_arm_switches', 'ignore')} to count the {other} arm's switches as "
-            "part of being assigned to that arm."
+            f"and {outside.sum()} in the {other} arm (first rows: {rows}). "
+            + _choices(switch_arm, one_arm)
         )
     data = data.assign(switch_time=data["switch_time"].mask(outside))
     return SwitchingTrial(data=data, switch_arm=switch_arm, ignored_switches=int(outside.sum()))
+
+
+def _choices(switch_arm: str, one_arm: bool) -> str:
+    other = other_arm(switch_arm)
+    ignoring = (
+        f"{option('other_arm_switches', 'ignore')} counts the {other} arm's switches as part of "
+        "being assigned to that arm."
+    )
+    if one_arm:
+        return f"This model covers one arm's switching. {ignoring} The multi-state model has both."
+    by_arm = {switch_arm: "other_arm", other: "other_therapy"}
+    return (
+        f"Say what the {other} arm switched to. If it was a later therapy, as is usual, pass "
+        f"{option('switch_to', by_arm)}: only the {switch_arm} arm's switches are then undone. Or "
+        f"{ignoring} Only if they took up the {switch_arm} arm's treatment, pass "
+        f"{option('switch_arm', 'both')}, which undoes both arms' switches."
+    )
+
+
+def checked_targets(switch_to: Any) -> str | dict[str, str]:
+    """One value for every switch, or a dict by arm."""
+    by_arm = switch_to if isinstance(switch_to, Mapping) else {"control": switch_to}
+    check_names("arm in switch_to:", by_arm, ARMS)
+    for target in by_arm.values():
+        check_choice("switch_to", target, ("other_arm", "other_therapy"))
+    return dict(by_arm) if by_arm is switch_to else switch_to
+
+
+def to_other_therapy(switch_to: Any) -> list[str]:
+    """The arms whose switches are to a therapy that neither was assigned."""
+    by_arm = switch_to if isinstance(switch_to, Mapping) else dict.fromkeys(ARMS, switch_to)
+    return [arm for arm in ARMS if by_arm.get(arm) == "other_therapy"]
+
+
+def arms_meant(data: pd.DataFrame, switch_arm: str, policy: str, switch_to: Any) -> str:
+    """Both, where both switch and `switch_to` says what the other arm's switches are."""
+    is_named = isinstance(switch_to, Mapping) and bool(set(switch_to) - {switch_arm})
+    if is_named and policy == "error" and data["arm"][data["switch_time"].notna()].nunique() == 2:
+        return "both"
+    return switch_arm
+
+
+def switches_to_undo(
+    data: pd.DataFrame, switch_arm: str, policy: str, switch_to: Any
+) -> SwitchingTrial:
+    """For the adjustments. Beside one arm's crossover, the other's later therapy stays in place."""
+    data, switch_to = validate_trial(data), checked_targets(switch_to or "other_arm")
+    arm, kept = arms_meant(data, switch_arm, policy, switch_to), to_other_therapy(switch_to)
+    if arm == "both" and len(kept) == 1:
+        arm, policy = other_arm(kept[0]), "ignore"
+    return describe_switches(data, arm, policy, valid=True)

@@ -9,6 +9,7 @@ from pymc.util import treelist
 from ...errors import InputError
 from ...trial.wording import listed
 from ..analysis import Analysis
+from ..observed import AUXILIARY
 from ..record import CHANGE
 
 
@@ -46,6 +47,9 @@ def changes_in(model: pm.Model, analysis: Analysis) -> set[str]:
             "every effect needs its draws. To hold a parameter at a value, give it a narrow "
             f'prior: prior_overrides={{"{sampled}": sp.Prior("Uniform", lower=..., upper=...)}}.'
         )
-    added = {variable.name for variable in (*model.potentials, *model.observed_RVs)} - {"outcome"}
+    added = {variable.name for variable in (*model.potentials, *model.observed_RVs)} - {
+        "outcome",
+        AUXILIARY,
+    }
     free = {variable.name for variable in model.free_RVs}
     return added | {each.sampled for each in analysis.model.priors} - free

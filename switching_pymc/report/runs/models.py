@@ -11,7 +11,7 @@ from ...model.analysis import Analysis
 from ...model.options import MODEL, with_priors
 from ...models import MODELS, bind, check_model, meant_model, options_for, users_options
 from ...trial.lost import declared_lost
-from ...trial.switching import describe_switches
+from ...trial.switching import arms_meant, describe_switches
 from .options import ALL, BOTH_MODELS, Plan
 
 
@@ -30,6 +30,8 @@ def _given(plan: Plan, data: pd.DataFrame, model: str) -> dict[str, Any]:
     shared = {"lost": declared_lost(data), "switchers_effect": plan.switchers_effect}
     own = MODELS[model].options_type.names() if model in MODELS else ()
     given = with_priors(plan.group(MODEL)) | {"model": model}
+    if "progression" not in own and not plan.progression:
+        given.pop("progression", None)
     return given | {k: v for k, v in shared.items() if k in own}
 
 
@@ -41,7 +43,9 @@ def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
         return {model: analysis_of(_for_its_arms(replace(plan, model=model), model), data)}
     models = BOTH_MODELS
     # The message for switches in both arms should not be that of a model which follows one.
-    describe_switches(data, plan.switch_arm, plan.other_arm_switches, valid=True)
+    arm = arms_meant(data, plan.switch_arm, plan.other_arm_switches, plan.switch_to)
+    describe_switches(data, arm, plan.other_arm_switches, valid=True)
+    plan = replace(plan, switch_arm=arm)
     given, analyses = with_priors(plan.group(MODEL)), dict[str, Analysis]()
     for model in models:
         stated = _given(_for_its_arms(plan, model), data, model)

@@ -59,6 +59,10 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
         lambda value: _is(str)(value) or _table_of(_CELLS)(value),
         'a column, or a table of a column and its values, such as {TRT02P = "Drug A"}',
     ),
+    "by_arm": (
+        lambda value: _is(str)(value) or _table_of(_is(str))(value),
+        'text, or a table by arm, such as {treated = "other_therapy"}',
+    ),
     "covariates": (
         lambda value: _TERMS(value) or _table_of(_TERMS)(value),
         "a list of columns, a formula, or a table of these by sub-model",

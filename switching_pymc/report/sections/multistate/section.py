@@ -212,7 +212,7 @@ class MultistateSection(Section):
 
 def misfits(fitted: Fitted, checks: PredictiveChecks, effects: pd.DataFrame) -> list[str]:
     gaps = checks.summary().query("measure == 'kaplan_meier_gap' and extreme")
-    found = [f"the {arm} arm's Kaplan-Meier curve" for _, arm in gaps.index]
+    found = [f"the {arm} arm's Kaplan-Meier curve" for _, arm in gaps.index if arm in ARMS]
     gain: Any = effects.loc[("all", "rmst_difference"), "median"]
     if not np.isnan(gain) and contradictions(
         fitted, {effects.attrs["horizon"]: {True: gain}}, unswitched=False
