@@ -71,8 +71,8 @@ def censored_early_note(attrs: Mapping[Any, Any]) -> str:
     if not (count := attrs.get(CENSORED_EARLY)):
         return ""
     return (
-        f"For {count:,} patient{'s' * (count != 1)}, progression-free survival was censored well "
-        "before follow-up ended. That gap counts as free of progression, which overstates "
+        f"For {count:,} patient{'s' if count > 1 else ''}, progression-free survival was censored "
+        "well before follow-up ended. That gap counts as free of progression, which overstates "
         "progression-free survival."
     )
 

@@ -182,7 +182,7 @@ def test_a_measure_in_words_alone_or_in_two_units():
             sp.read_visits(words.assign(**{column: ["g/dL", "g/L", "", ""]}), trial(), time="ADY")
     with stopped("'HGB'.*g/L"):
         sp.read_visits(visits.assign(HGB_unit=["g/dL", "g/L"]), trial(), time="time")
-    with pytest.raises(sp.TrialDataError, match="columns= leaves no rows with 'LDH'"):
+    with pytest.raises(sp.TrialDataError, match="columns= finds no rows with 'LDH'"):
         sp.read_visits(words, trial(), time="ADY", columns=["LDH"])
 
 

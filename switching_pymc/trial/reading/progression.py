@@ -88,10 +88,8 @@ def from_rows(
     known[patient] = np.where(is_event, end, given)
     gap = _GAP_DAYS * units.first_day(unit) or np.median(outcome["time"]) / 4
     if (early := outcome["time"] - known > gap).any():
-        note, rows = (
-            censored_early_note({CENSORED_EARLY: early.sum()}),
-            patients.origin(names).rows(early),
-        )
+        note = censored_early_note({CENSORED_EARLY: early.sum()})
+        rows = patients.origin(names).rows(early)
         # No kind is counted here, as the table keeps the count under a key of its own.
         warn_of_data(f"{note} The gaps are over {duration(gap, unit)} ({rows}).", {})
     return progression, int(early.sum())
