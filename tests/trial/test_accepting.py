@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
 from switching_pymc.report.runs.inputs import load_trial, load_visits
 from switching_pymc.report.runs.options import Plan
+from switching_pymc.trial.coding import baseline_table
 from switching_pymc.trial.notes import DOUBTS
 from switching_pymc.trial.table import validate_trial
 
@@ -55,13 +55,13 @@ def test_the_manual_lists_every_doubt():
 def test_what_was_accepted_is_not_refused_again(doubtful):
     frame, options = doubtful
     data = sp.read_trial(frame, **options, accept=["units", "cutoff_copy"])
-    assert describe_analysis(data).data.attrs["accepted"] == ["cutoff_copy", "units"]
+    assert validate_trial(data).attrs["accepted"] == ["cutoff_copy", "units"]
     again = load_trial(Plan(), data)
     assert again.facts()["accepted"] == ["cutoff_copy", "units"]
     assert len(again.unnamed_warnings) == 2
 
 
-@pytest.mark.parametrize("analyse", [describe_analysis, sp.rpsftm])
+@pytest.mark.parametrize("analyse", [sp.build_multistate_model, sp.rpsftm])
 def test_a_table_that_was_never_read_is_doubted_too(trial, analyse):
     with pytest.raises(sp.TrialDataError, match=r"read_trial\(data, accept='cutoff_copy'\)"):
         analyse(trial.assign(censor_time=trial["time"]))
@@ -100,11 +100,11 @@ def test_a_saved_plan_gets_the_error_and_its_one_step(trial, saved, check):
 def test_words_among_numbers_stop_only_the_analysis_that_uses_them(trial, warned):
     frame = trial.assign(age=[">89", *(40 + trial.index[1:] % 30)])
     data = warned(frame, "'>89'")
-    assert not describe_analysis(data).design.columns
+    assert len(validate_trial(data)) == len(trial)
     with pytest.raises(sp.TrialDataError, match=r"'>89'.*'words_among_numbers'"):
-        describe_analysis(data, covariates=["age"])
+        sp.build_multistate_model(data, covariates=["age"])
     data = sp.read_trial(frame, accept="words_among_numbers")
-    assert len(describe_analysis(data, covariates=["age"]).design.columns) == 30
+    assert baseline_table(data, ["age"])["age"].nunique() == 31
 
 
 def test_a_doubt_about_a_measure_stops_only_a_run_that_uses_it(trial):

@@ -106,7 +106,7 @@ def test_faults_in_the_rows_of_progression(study, refusal):
     options = study.options | PFS
     late = study.pfs.assign(AVAL=study.os["AVAL"] + 5, ADT=study.os["ADT"] + days(5))
     for rows, words in (
-        (study.pfs[1:], "'missing_progression'"),
+        (study.pfs.drop(study.os["AVAL"].idxmin()), "'missing_progression'"),
         (pd.concat([study.pfs, study.pfs[:1]]), "several rows a patient"),
         (late, "after the patient's death or censoring"),
         (study.pfs.assign(PARAMCD="DFS"), "'OS', 'DFS'"),

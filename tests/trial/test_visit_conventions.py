@@ -102,6 +102,11 @@ def test_the_flag_chooses_the_baseline(history):
         assert history([1, 56], [5, 6], trial(switch=56), ABLFL=["", "Y"]) == {0: 5, 56: 6}
 
 
+def test_a_flagged_value_after_the_baseline_that_was_named_is_in_doubt(history):
+    with said("'ABLFL'"), stopped("later than two weeks"):
+        history([56], [6], trial(dosed=date(3)), {"baseline": "dosed"}, ABLFL=["Y"])
+
+
 @pytest.mark.parametrize("day", [np.nan, 28, 56])
 def test_derived_rows_are_no_visits(history, day):
     with said("1 rows are derived.*DTYPE.*LOCF"):
