@@ -11,11 +11,16 @@ LIKELIHOOD = json.loads((FOLDER / "likelihood.json").read_text())
 EFFECTS = json.loads((FOLDER / "effects.json").read_text())
 POSTERIOR = json.loads((FOLDER / "posterior.json").read_text())
 MULTISTATE = json.loads((FOLDER / "multistate.json").read_text())
+PROGRESSION = json.loads((FOLDER / "progression.json").read_text())
 PAPER_MEANS = LIKELIHOOD["cases"][0]["params"]
 
 
 def patients():
     return pd.read_csv(FOLDER / "patients.csv")
+
+
+def progression_trial():
+    return pd.read_csv(FOLDER / "progression_trial.csv")
 
 
 def multistate_trial():

@@ -55,7 +55,8 @@ def resolve_stratum(stratum: Stratum | None, analysis: Analysis) -> Strata:
     model, asked = analysis.model, or_default(stratum, analysis)
     if isinstance(asked, str) and asked in model.named_strata:
         return model.stratum(asked)
-    model.require(f"The stratum {asked!r}", None if isinstance(asked, str) else "switch_times")
+    is_name = isinstance(asked, str) and model.strata
+    model.require(f"The stratum {asked!r}", None if is_name else "switch_times")
     if isinstance(asked, Between):
         _check_within_follow_up(np.nextafter(asked.low, np.inf), analysis)
         return model.stratum(Window(float(asked.low), float(asked.high)))

@@ -10,12 +10,12 @@ import pytest
 import xarray as xr
 
 import switching_pymc as sp
-from switching_pymc.checks.crossing import crossing_of
 from switching_pymc.checks.assumed_effect import Effect
+from switching_pymc.checks.crossing import crossing_of
 from switching_pymc.checks.tipping import point_text
 from switching_pymc.effects.summary import monte_carlo_errors
-from switching_pymc.storage.fits import read_fit
 from switching_pymc.sampling import series
+from switching_pymc.storage.fits import read_fit
 
 QUICK = {"draws": 100, "chains": 2, "seed": 1, "progress": False}
 TIES = {

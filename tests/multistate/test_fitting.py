@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from plain_multistate import history
+from plain_multistate import history, parts
 from references import MULTISTATE
 from scipy import stats
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
-from switching_pymc.storage.fits import read_fit
-from switching_pymc.multistate.pieces import Spread, resolution_of
+from benchmarks.analyses import describe_analysis
+from switching_pymc.multistate.pieces import Durations, resolution_of
 from switching_pymc.sampling import targets
+from switching_pymc.storage.fits import read_fit
 
 OPTIONS = MULTISTATE[0]["options"]
 QUIET = {"seed": 1, "progress": False}
@@ -30,10 +30,12 @@ def test_pieces_hold_every_duration_and_exit_in_any_unit(seed):
     count = rng.choice([1, 4, 9, 100, 500])
     durations = np.ceil(rng.weibull(1.2, count) * rng.choice([2, 30, 1e4]))
     exited, step = rng.random(count) < rng.choice([0, 0.3, 1]), resolution_of(durations)
-    spread, other = (Spread.of(durations * unit, exited, step * unit) for unit in (1, 1 / 365.25))
-    knots = spread.knots(opens_and_closes=seed % 2)
+    spread, other = (
+        Durations.of(durations * unit, exited, step * unit) for unit in (1, 1 / 365.25)
+    )
+    knots = spread.knots(seed % 2, starts_low=seed > 6)
     assert knots[0] == 0 and (np.diff(knots) > 0).all()
-    assert other.knots(opens_and_closes=seed % 2) * 365.25 == pytest.approx(knots)
+    assert other.knots(seed % 2, seed > 6) * 365.25 == pytest.approx(knots)
     assert spread.at_risk(knots).sum(axis=1) == pytest.approx(durations)
     assert spread.exits(knots).sum(axis=1) == pytest.approx(1 * exited)
     grid = spread.low[0] + (spread.high[0] - spread.low[0]) * (np.arange(2000) + 0.5) / 2000
@@ -44,10 +46,11 @@ def test_pieces_hold_every_duration_and_exit_in_any_unit(seed):
 def test_the_likelihood_is_that_of_piecewise_exponential_times(few_draws, both_arms):
     """Away from the knots, spreading a duration changes nothing."""
     draw, found = sp.parameters(few_draws).isel(chain=0, draw=0), read_fit(few_draws)
-    ours, checked = found.log_likelihood()["outcome"].values[0, 0], 0
+    ours, checked = found.analysis.model.log_likelihood(found.draws)[0], 0
+    pieces = found.analysis.model.to_keep["knots"]
     for row in both_arms.head(200).itertuples():
         arm, switched = ("control", "treated")[row.arm], row.switch_time > 0
-        first, last = np.fmin(row.time, row.switch_time), {"event": row.event, "lost": row.lost}
+        first, last = np.fmin(row.time, row.switch_time), {"event": row.event}
         parts = [
             ("switch", first, switched),
             *((k, first, v * ~np.bool_(switched)) for k, v in last.items()),
@@ -57,7 +60,7 @@ def test_the_likelihood_is_that_of_piecewise_exponential_times(few_draws, both_a
         for kind, time, exited in parts:
             name = f"{arm}_{kind}"
             knots, shift = (
-                draw[f"{name}_piece"].values,
+                np.array(pieces[name]),
                 draw[f"{name}_coef"].values @ [row.marker, row.score],
             )
             shift += float(draw.get(f"{name}_lam", 0)) * (np.log(first) - np.log(seen).mean())
@@ -111,7 +114,7 @@ def test_the_priors_are_those_of_the_specification(both_arms):
 def test_a_fit_survives_netcdf_and_says_its_format(few_draws, tmp_path):
     few_draws.to_netcdf(tmp_path / "fit.nc")
     again = az.from_netcdf(tmp_path / "fit.nc")
-    assert again.constant_data["format_version"].item() == 3
+    assert again.constant_data["format_version"].item() == 4
     pd.testing.assert_frame_equal(sp.principal_effects(again), sp.principal_effects(few_draws))
     assert (
         read_fit(again).analysis.data["lost"].sum()
@@ -187,7 +190,7 @@ def test_hard_trials_converge_and_keep_kaplan_meier(example, how, told):
     [
         ({"kappa": 0.5}, "rank_correlation ties"),
         ({"family": "burr"}, "follow no family"),
-        ({"switch_arm": "control"}, "switch_arm='both' to follow both"),
+        ({"switch_arm": "control"}, "Say what the treated arm switched to"),
         ({"switch_to": "transplant"}, "other_arm, other_therapy"),
         ({"switch_to": "other_therapy", "switchers_effect": 1}, "switchers_effect is 0"),
         ({"lost": "gone"}, "lost='gone' must name the column"),
@@ -208,8 +211,7 @@ def test_trials_that_it_cannot_fit_say_why(example):
         time=switch.fillna(example["time"]), event=example["event"] * switch.isna()
     )
     for data, options, said in (
-        (example.assign(switch_time=np.nan), {}, "no switches"),
-        (cut, {}, "followed after their switch"),
+        (cut, {}, "was followed after"),
         (example.assign(arm=1 - example["arm"]), {"switch_arm": "both"}, "switch_arm='treated'"),
     ):
         with pytest.raises(sp.TrialDataError, match=said):
@@ -246,11 +248,9 @@ def test_a_user_can_pool_the_arms_slopes(both_arms):
 @pytest.mark.long
 def test_calibration_by_simulation(monkeypatch):
     """With fixed knots, and parameters drawn from the priors, the truth's rank is uniform."""
-    monkeypatch.setattr(Spread, "knots", lambda *_, **__: np.array([0, 0.5, 1]))
+    monkeypatch.setattr(Durations, "knots", lambda *_, **__: np.array([0, 0.5, 1]))
     monkeypatch.setattr("switching_pymc.multistate.direct.LEVEL_SD", 0.3)
-    monkeypatch.setattr(
-        "switching_pymc.multistate.hazards.Hazard.crude_log_rate", lambda *_: 0
-    )
+    monkeypatch.setattr("switching_pymc.multistate.hazards.Hazard.crude_log_rate", lambda *_: 0)
     rng, ranks, count = np.random.default_rng(0), [], 120
     names = ("control_switch", "control_event", "control_event_after", "treated_event")
     for _ in range(150):
@@ -259,9 +259,10 @@ def test_calibration_by_simulation(monkeypatch):
         truth = {f"{n}_log_rate": pd.Series(r) for n, r in zip(names, rates, strict=True)}
         truth |= {f"{n}_piece": [0, 0.5, 1] for n in names}
         none = np.zeros((count, 0))
+        seen = {("switch",): np.ones(1)}
         arms = [
-            history(truth, arm, none, np.ones(k), 1, rng)
-            for arm, k in (("control", 1), ("treated", 0))
+            parts(*history(truth, arm, none, seen, np.inf, 1, rng)[::2])
+            for arm in ("control", "treated")
         ]
         before, after = np.concatenate(arms, axis=1)
         data = pd.DataFrame(

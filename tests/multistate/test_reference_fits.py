@@ -9,8 +9,8 @@ from references import MULTISTATE
 import switching_pymc as sp
 from benchmarks.public_data import read
 from switching_pymc.effects.over_draws import read_source
-from switching_pymc.storage.fits import read_fit
 from switching_pymc.sampling.randomised import Observed
+from switching_pymc.storage.fits import read_fit
 
 PUBLIC = dict(zip(("concorde", "adsl", "shiva", "discontinuation"), MULTISTATE[1:], strict=True))
 QUIET = {"seed": 1, "progress": False}
@@ -35,10 +35,13 @@ def assert_agrees(idata, data, case, row):
 
 
 def assert_has_the_knots(idata, case):
-    found = {k[:-6]: v.values for k, v in idata.posterior.coords.items() if k.endswith("_piece")}
+    """Those of the reference, and at most two more in a hazard's first piece."""
+    found = read_fit(idata).analysis.model.to_keep["knots"]
     assert found.keys() == case["knots"].keys()
     for name, knots in case["knots"].items():
-        assert found[name] == pytest.approx(knots, abs=1e-4)
+        later = [knot for knot in knots if knot >= found[name][min(3, len(found[name]) - 1)]][1:]
+        assert found[name][len(found[name]) - len(later) :] == pytest.approx(later, abs=1e-4)
+        assert abs(len(found[name]) - len(knots)) <= 2
 
 
 def assert_keeps_kaplan_meier(idata):

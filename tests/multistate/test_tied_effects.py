@@ -8,8 +8,8 @@ import xarray as xr
 from references import MULTISTATE
 
 import switching_pymc as sp
-from switching_pymc.checks.loo import loo_table, quick_loo
-from switching_pymc.models import describe_analysis
+from benchmarks.analyses import describe_analysis
+from switching_pymc.checks.loo import loo_table
 from switching_pymc.model.fitted import Fitted, as_posterior
 from switching_pymc.storage.fits import read_fit
 
@@ -176,10 +176,13 @@ def test_predictive_checks_pass_on_its_own_trial_and_fail_on_another(few_draws):
     assert wrong.summary().loc[("switches", "control"), "extreme"]
 
 
-def test_loo_prefers_the_covariates_that_matter(whole_fit, both_arms):
-    bare = sp.fit(sp.build_multistate_model(both_arms, switch_arm="both", lost="lost"), **QUICK)
-    fits = {"with": read_fit(whole_fit).thinned(100), "without": read_fit(bare)}
-    table = loo_table(fits, quick_loo)
+def test_loo_prefers_the_covariates_that_matter(both_arms):
+    options = {"with": OPTIONS, "without": OPTIONS | {"covariates": None}}
+    fits = {
+        name: sp.fit(sp.build_multistate_model(both_arms, **own), log_likelihood=True, **QUICK)
+        for name, own in options.items()
+    }
+    table = loo_table(fits)
     assert table.loc["without", "elpd_diff"] > 2 * table.loc["without", "se_diff"] > 0
 
 
@@ -236,9 +239,7 @@ def test_the_hazard_ratio_of_any_model(example):
         "treated_log_rate": -1.4,
     }
     analysis = describe_analysis(example, model="itt")
-    known = Fitted(
-        analysis, {"posterior": as_posterior(analysis, analysis.model.at(params))}
-    )
+    known = Fitted(analysis, {"posterior": as_posterior(analysis, analysis.model.at(params))})
     assert sp.hazard_ratio(known, [1, 2]).values.ravel() == pytest.approx(np.exp(-0.4))
 
 
