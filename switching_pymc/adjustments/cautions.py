@@ -73,22 +73,30 @@ def few_events(arm: str, count: int, observed: int, worth: float | None = None) 
     ]
 
 
-def thin_rows(
-    patients: Patients, rows: pd.DataFrame, is_weighted: bool, unit: str | None
-) -> Iterator[str]:
-    """`rows` are the adjusted ones that stand for no switch."""
+def _compared(rows: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """An event says nothing of the hazard ratio once the other arm has nobody left."""
     kept_to = rows.groupby("arm")["time"].max().min()
-    # An event says nothing of the hazard ratio once the other arm has nobody left.
-    events = rows[rows["event"] == 1]
-    compared = events[events["time"] <= kept_to]
+    return rows[(rows["event"] == 1) & (rows["time"] <= kept_to)], kept_to
+
+
+def few_compared(patients: Patients, rows: pd.DataFrame, is_weighted: bool) -> Iterator[str]:
+    """`rows` are the adjusted ones that stand for no switch."""
+    compared, _ = _compared(rows)
     for code, arm in enumerate(ARMS):
         observed = int(patients.event[patients.arm == code].sum())
         weights = compared.loc[compared["arm"] == code, "weight"].to_numpy()
         worth = weights.sum() ** 2 / (weights @ weights) if len(set(weights)) > 1 else None
-        left = int((events["arm"] == code).sum())
-        if few := few_events(arm, len(weights), observed, worth):
-            yield from few
-        elif is_weighted and left < (1 - _MOST_AFTER_SWITCH) * observed:
+        for note in few_events(arm, len(weights), observed, worth):
+            yield note + " Use rpsftm, which needs no weights." * is_weighted
+
+
+def lost_events(
+    patients: Patients, rows: pd.DataFrame, is_weighted: bool, unit: str | None
+) -> Iterator[str]:
+    (compared, kept_to), events = _compared(rows), rows[rows["event"] == 1]
+    for code, arm in enumerate(ARMS if is_weighted else ()):
+        observed, left = patients.event[patients.arm == code].sum(), (events["arm"] == code).sum()
+        if left < (1 - _MOST_AFTER_SWITCH) * observed:
             yield (
                 f"Only {left} of the {arm} arm's {observed} events come without a switch, so the "
                 "estimate rests on the few patients who stay. Compare it with rpsftm."

@@ -179,7 +179,7 @@ ADJUSTMENTS: dict[str, Method] = {
 }
 METHODS = BASIC | ADJUSTMENTS
 # Beside rows such as ``ipe``, which are hazard ratios, a bare ``rpsftm`` would pass for one.
-_ROW_NAMES = {"rpsftm": "rpsftm_time_ratio"}
+ROW_NAMES = {"rpsftm": "rpsftm_time_ratio"}
 
 
 def compare_methods(
@@ -291,7 +291,7 @@ def _breakdown(error: Exception) -> str:
 def table_of(question: Question, found: Mapping[str, Estimate]) -> pd.DataFrame:
     rows = {name: _row(METHODS[name], result, question) for name, result in found.items()}
     table, trial = pd.DataFrame.from_dict(rows, "index").rename_axis("method"), question.trial
-    table = table.rename(index=_ROW_NAMES)
+    table = table.rename(index=ROW_NAMES)
     table.attrs = {
         **trial.data.attrs,
         "horizon": question.horizon,

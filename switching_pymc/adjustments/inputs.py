@@ -8,7 +8,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, NotEstimableError, TrialDataError, check_flag, check_names
+from ..errors import (
+    InputError,
+    NotEstimableError,
+    TrialDataError,
+    advice,
+    check_flag,
+    check_names,
+    option,
+)
 from ..numerics.arrays import Array
 from ..trial.coding import coded_table, contrasts, refuse_outcomes
 from ..trial.formulas import formula_columns, formula_matrix
@@ -42,15 +50,14 @@ class Variables:
 class Inputs:
     """What a method may ask of the user's tables.
 
-    `notes` collects reasons for caution, and `choices` what was decided for the user. Its `faults`
-    may also be why a method fails, and its `flaws` are signs that the estimate would be biased.
+    `choices` collects what was decided for the user. Its `faults` are reasons for caution that may
+    also be why a method fails, and its `flaws` are signs that the estimate would be biased.
     """
 
     trial: SwitchingTrial
     visits: pd.DataFrame | None
     covariate_terms: list[str]
     strata: list[str]
-    notes: list[str] = field(default_factory=list)
     choices: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     flaws: list[str] = field(default_factory=list)
@@ -86,10 +93,8 @@ class Inputs:
 
     def require_visits(self) -> None:
         if self.visits is None:
-            raise _lacking(
-                "This method needs the covariates over time. Read them with read_visits, and pass "
-                "them as visits=."
-            )
+            how = advice("Read them with read_visits, and pass them as", "Name their file with")
+            raise _lacking(f"This method needs the covariates over time. {how} {option('visits')}.")
 
     @property
     def arms(self) -> list[int]:
@@ -104,10 +109,7 @@ class Inputs:
     def recensoring_fault(self) -> str:
         """Why these data cannot be recensored, if they cannot."""
         if "censor_time" not in self.trial.data:
-            return (
-                "Recensoring needs each patient's end of follow-up. Name its column in read_trial "
-                "with censor_time=."
-            )
+            return f"Recensoring needs each patient's end of follow-up. {_name('censor_time')}"
         return cutoff_copies_time(self.trial.data) * (
             "Most events fall at their own censor_time, so recensoring could turn a benefit into "
             "harm. Give the time at which follow-up would have ended without the event."
@@ -115,7 +117,8 @@ class Inputs:
 
     def check_recensoring(self, recensor: bool) -> None:
         if check_flag("recensor", recensor) and (fault := self.recensoring_fault):
-            raise _lacking(f"{fault} Or pass recensor=False, which can bias the estimate.")
+            without = option("recensor", False)
+            raise _lacking(f"{fault} Or pass {without}, which can bias the estimate.")
 
     def usual_offset(self) -> float:
         """One step of a clock of whole units or days, since that of progression is lived too."""
@@ -131,8 +134,7 @@ class Inputs:
         data, time = self.trial.data, self.patients.time
         if "progression_time" not in data or data["progression_time"].dtype.kind not in "iuf":
             raise _lacking(
-                "This method needs each patient's time of progression. Name its column in "
-                "read_trial with progression_time=."
+                f"This method needs each patient's time of progression. {_name('progression_time')}"
             )
         given = data["progression_time"].to_numpy(float, na_value=np.nan)
         used = np.isin(self.patients.arm, self.arms)
@@ -176,9 +178,9 @@ class Inputs:
                 "Give each patient's total time on the drug, which is 0 if they never took it.",
             )
         if untreated := (self.patients.switch < time) @ (1.0 * (given == 0) * (data["arm"] == 0)):
-            self.notes.append(
+            raise _lacking(
                 f"{untreated:.0f} control patients have a switch time, but their {name!r} is 0. "
-                "They count as never treated. Correct that column if they took the drug."
+                "Correct that column if they took the drug, and empty their switch time if not."
             )
         return replace(self.patients, on_treatment=given)
 
@@ -198,12 +200,12 @@ class Inputs:
         return replace(patients, at_progression=matrix), found
 
     def over_time(
-        self, patients: Patients, terms: list[str], timing: Timing
+        self, patients: Patients, terms: list[str], timing: Timing, by_visit: bool = True
     ) -> tuple[Patients, Variables, pd.DataFrame]:
         """With rows of confounders; one a patient in an arm without switches.
 
         Only the rows on which a switch could come need values. The table has their columns, by
-        patient.
+        patient. A model that goes `by_visit` counts each row as one chance to switch.
         """
         patient, visits = self._visits
         needed = np.isin(patients.arm, self.arms)[patient] | (visits["time"].to_numpy() == 0)
@@ -212,19 +214,27 @@ class Inputs:
         if timing.follows_visit:
             switch = np.minimum(switch * (1 + ROUNDING), patients.time)
         intervals = _intervals(patients, patient, visits["time"].to_numpy())
-        rows, source = intervals.split_at(switch[patient])
+        visit, later = np.arange(len(patient)), np.zeros(len(patient), int)
+        if by_visit and timing.follows_visit:
+            intervals, visit, later = intervals.evened(np.isin(patients.arm, self.arms)[patient])
+        rows, source = intervals.split_at(switch[intervals.patient])
         used = np.isin(patients.arm, self.arms)[rows.patient]
         used &= ~(rows.start >= switch[rows.patient])
         if timing.after_progression:
             used &= rows.stop >= patients.progression[rows.patient]
         baseline = self._baseline(patients).iloc[rows.patient[used]]
-        table = _joined(baseline, visits.iloc[source[used]])
+        table = _joined(baseline, visits.iloc[visit[source[used]]])
         if "progression_time" in source_columns(terms, table) and not timing.after_progression:
             raise _lacking(
                 "'progression_time' is not known until a patient progresses. No patient is dropped "
-                "for you: pass only_after_progression=True, or leave it out of the confounders."
+                f"for you: pass {option('only_after_progression', True)}, or leave it out of the "
+                "confounders."
             )
         found = self._variables(terms, table, rows.patient[used])
+        if (between := later[source[used]] > 0).any():
+            # Switches may come only at visits, or at any time.
+            names, spread = [*found.names, "between visits"], np.append(found.spread, 1)
+            found = Variables(names, spread, np.vstack([found.matrix, between]), found.sources)
         values = np.zeros((len(found.names), len(used)))
         values[:, used] = found.matrix
         patients = replace(patients, rows=replace(rows, values=values), row_switch=switch)
@@ -270,6 +280,10 @@ class Inputs:
 def _lacking(message: str) -> TrialDataError:
     """A refusal that names no patient."""
     return TrialDataError(message, shareable=message)
+
+
+def _name(column: str) -> str:
+    return f"Name its column{advice(' in read_trial', '')} with {option(column)}."
 
 
 def _naming(fault: str, patients: str, remedy: str) -> TrialDataError:

@@ -50,7 +50,7 @@ def ipcw(
         The columns or terms for the model of switching. They must be given, and ``[]`` says that
         there are none. With stabilised weights, the covariates join them.
     switching_model
-        ``"cox"``, or ``"logistic"``, which needs evenly spaced visits.
+        ``"cox"``, or ``"logistic"``, which needs `visits`.
     spline_df
         The degrees of freedom of a logistic model's natural spline in time.
     stabilise
@@ -76,10 +76,10 @@ def ipcw(
     check_choice("switching_model", switching_model, ("cox", "logistic"))
     run = Procedure(data, visits, **shared)
     given = TimingOptions(spline_df, switch_day_visits, only_after_progression, since_progression)
-    if switching_model == "logistic":
+    if by_visit := switching_model == "logistic":
         run.inputs.require_visits()
-    kind = _CoxIpcw if switching_model == "cox" else _Ipcw
-    return run_weighting(run, kind, confounders, given, stabilise, truncate)
+    kind = _Ipcw if by_visit else _CoxIpcw
+    return run_weighting(run, kind, confounders, given, stabilise, truncate, by_visit)
 
 
 class _Ipcw(Weighting):

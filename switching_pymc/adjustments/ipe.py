@@ -53,7 +53,7 @@ class _Ipe(Structural):
             fit = self._arm_in_aft(times.patients, *times.unswitched(psi))
             return -fit.estimate(0, "effect")[0] - psi
 
-        search = Search(mismatch, self.limits, "come back from the failure-time model")
+        search = Search(mismatch, self.limits, "come back from the failure-time model", self.near)
         psi = search.root(details, is_test=False)
         if details:
             fit = self._arm_in_aft(times.patients, *times.unswitched(psi))

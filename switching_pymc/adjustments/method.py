@@ -41,7 +41,8 @@ class Adjusted:
 class Details:
     """What a method finds on the way, for the real trial. Dicts are keyed as `Adjusted.psi` is.
 
-    `notes` and `flaws` are as in `Inputs`. If psi is `resampled`, its `intervals` are not shown.
+    `notes` are reasons for caution, and `flaws` are as in `Inputs`. If psi is `resampled`, its
+    `intervals` are not shown.
     """
 
     critical: float
@@ -83,6 +84,10 @@ class Method(ABC):
     @abstractmethod
     def adjust(self, patients: Patients, details: Details | None) -> Adjusted:
         """With `details`, search thoroughly and record what is found. A bootstrap passes None."""
+
+    def for_resamples(self, adjusted: Adjusted) -> "Method":
+        """The same method, with whatever of the real trial's result would speed it."""
+        return self
 
     def outcome_model(self, patients: Patients, rows: Adjusted) -> CoxFit:
         """Its columns are the arm, the covariates, and any of the method's own terms."""

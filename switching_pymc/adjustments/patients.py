@@ -8,6 +8,11 @@ import numpy as np
 
 from ..numerics.arrays import Array
 
+# Visits keep to a schedule if this share of the gaps between them is this near to the median.
+_ON_SCHEDULE, _NEAR = 0.8, 0.25
+# For a patient with the mean follow-up: the fewest rows without a schedule, and the most made.
+_FEWEST_ROWS, _MOST_ROWS = 25, 100
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -37,6 +42,22 @@ class Rows:
         start = np.where(later, times[source], self.start[source])
         stop = np.where(inside[source] > later, times[source], self.stop[source])
         return Rows(self.patient[source], start, stop, self.values[:, source]), source
+
+    def evened(self, chosen: Array) -> tuple["Rows", Array, Array]:
+        """The `chosen` rows cut to about one length, and each piece's row and place in it."""
+        lengths = self.stop - self.start
+        gaps, follow_up = lengths[chosen & ~self.is_last], self.stop[chosen & self.is_last].mean()
+        low, step = np.quantile(gaps, [0.25, 0.5]) if len(gaps) else (np.inf, np.inf)
+        if not len(gaps) or np.mean(abs(gaps / step - 1) < _NEAR) < _ON_SCHEDULE:
+            step = min(low, follow_up / _FEWEST_ROWS)
+        step = max(step, follow_up / _MOST_ROWS)
+        # Where a last row is cut must not depend on when it ends.
+        counts = np.where(self.is_last, np.ceil(lengths / step - 1e-3), np.rint(lengths / step))
+        counts = np.maximum(counts * chosen, 1).astype(int)
+        source, later = repeated(counts)
+        start = self.start[source] + later * step
+        stop = np.where(later + 1 == counts[source], self.stop[source], np.roll(start, -1))
+        return Rows(self.patient[source], start, stop, self.values[:, source]), source, later
 
     def of_patients(self, chosen: Array) -> "Rows":
         patient, within = repeated(self.counts[chosen])

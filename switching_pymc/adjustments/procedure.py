@@ -15,6 +15,7 @@ from ..errors import (
     check_choice,
     check_count,
     check_names,
+    option,
     warn,
 )
 from ..numerics.intervals import critical_value
@@ -23,7 +24,7 @@ from ..parallel.executors import Workers, check_executor
 from ..trial.switching import describe_switches
 from .adjusted_curves import Steps, unswitched_rows
 from .bootstrap import RESAMPLES, SEED, bootstrap
-from .cautions import thin_rows
+from .cautions import few_compared, lost_events
 from .diagnostics import add_bands, tables_of, unswitched
 from .inputs import Inputs, Terms, listed_terms
 from .intervals import Intervals, Row, alone
@@ -89,16 +90,15 @@ class Procedure:
         if given is None:
             raise NotEstimableError(
                 "This method needs the confounders: all that bears on both switching and survival. "
-                "Name them with confounders=, or say that there are none with confounders=[]."
+                f"Name them with {option('confounders')}, or say that there are none with "
+                f"{option('confounders', [])}."
             )
         return listed_terms("confounders", given)
 
     def result(self, method: Method, patients: Patients | None = None) -> Adjustment:
         patients, given, inputs = patients or self.inputs.patients, self.settings, self.inputs
         resamples_psi = bool(given.bootstrap) and not method.tests_arms
-        details = Details(
-            self.critical, [*inputs.faults, *inputs.notes], inputs.flaws, resamples_psi
-        )
+        details = Details(self.critical, list(inputs.faults), inputs.flaws, resamples_psi)
         try:
             with np.errstate(all="ignore"):
                 adjusted = method.adjust(patients, details)
@@ -106,12 +106,16 @@ class Procedure:
         except NotEstimableError as failure:
             reasons = [*inputs.faults, *details.flaws, str(failure)]
             raise NotEstimableError(" ".join(reasons)) from None
-        if details.flaws and given.bootstrap:
-            raise NotEstimableError(" ".join(details.flaws))
         tables = tables_of(inputs, patients, adjusted, details)
         stayed = unswitched(tables["data"], adjusted)
-        details.notes += details.flaws
-        details.notes += thin_rows(patients, stayed, not adjusted.psi, inputs.trial.time_unit)
+        is_weighted = not adjusted.psi
+        few = list(few_compared(patients, stayed, is_weighted))
+        details.flaws += few if is_weighted else []
+        if details.flaws and given.bootstrap:
+            raise NotEstimableError(" ".join(details.flaws))
+        details.notes += details.flaws + ([] if is_weighted else few)
+        details.notes += lost_events(patients, stayed, is_weighted, inputs.trial.time_unit)
+        method = method.for_resamples(adjusted)
         replicates, curves = self._resamples(method, patients, details.notes)
         add_bands(tables["curves"], curves, given.prob)
         intervals = Intervals(given.prob, details.notes)
@@ -142,6 +146,7 @@ class Procedure:
             prob=given.prob,
             replicates=replicates,
             _estimates=pd.DataFrame.from_dict(rows, "index").rename_axis("quantity"),
+            _flaws=tuple(details.flaws),
             _z=details.z,
             _roots=details.roots,
             _origin=(method, patients),

@@ -74,6 +74,8 @@ class Adjustment:
     weights_over_time: pd.DataFrame | None = None
     replicates: pd.DataFrame | None
     _estimates: pd.DataFrame
+    # The notes for which it would have been refused, had an interval been asked for.
+    _flaws: tuple[str, ...]
     _z: dict[str, pd.Series]
     _roots: dict[str, tuple[float, ...]]
     # The `Method` and `Patients` that repeat it; each arm's rows; and each resample's curves.

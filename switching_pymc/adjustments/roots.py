@@ -19,6 +19,8 @@ _GRID_POINTS, _COARSE_POINTS = 301, 25
 _BISECTIONS = 20
 # A resample's psi needs to be far finer than its spread, and no more.
 _COARSE_TOLERANCE = 1e-3
+# How far from a guess the first bracket reaches.
+_REACH = 0.3
 
 
 def check_limits(limits: Any) -> tuple[float, float]:
@@ -32,12 +34,14 @@ class Search:
     """For a root of `statistic`, which falls as psi rises. `goal` says what a root achieves.
 
     A Wald statistic that `fades` falls back toward zero far from the root, where it means little.
-    Of several roots it takes the one nearest zero, unless it `takes_middle`.
+    Of several roots it takes the one nearest zero, unless it `takes_middle`. `any_root` looks
+    first `near` a guess.
     """
 
     statistic: Callable[[float], float]
     limits: tuple[float, float]
     goal: str
+    near: float | None = None
     fades: bool = False
     takes_middle: bool = False
 
@@ -82,9 +86,12 @@ class Search:
         return lower, upper
 
     def any_root(self) -> float:
-        low, high = self.limits
-        seen = {psi: self._at(psi) for psi in self.limits}
-        if not seen[low] > 0 > seen[high]:
+        beside = [] if self.near is None else [(self.near - _REACH, self.near + _REACH)]
+        for low, high in np.clip([*beside, self.limits], *self.limits).tolist():
+            seen = {psi: self._at(psi) for psi in (low, high)}
+            if seen[low] > 0 > seen[high]:
+                break
+        else:
             seen = {psi: self._at(psi) for psi in np.linspace(low, high, _COARSE_POINTS)}
             known = [psi for psi, z in seen.items() if not math.isnan(z)]
             pairs = [(a, b) for a, b in pairwise(known) if seen[a] * seen[b] <= 0]
@@ -120,5 +127,6 @@ class Search:
     def _no_root(self) -> NotEstimableError:
         return NotEstimableError(
             f"No psi between {self.limits[0]:g} and {self.limits[1]:g} will {self.goal}. There may "
-            "be too few events, or too little difference in treatment; if not, widen limits."
+            "be too few events, or too little difference in treatment; if not, widen the search "
+            "with limits= in Python."
         )

@@ -94,4 +94,5 @@ class _Rpsftm(Structural):
                 return operator.truediv(*fit.estimate(0, "hazard ratio"))
             return -operator.truediv(*self._arm_in_aft(patients, *untreated).estimate(0, "effect"))
 
-        return Search(z, self.limits, "balance the arms", takes_middle=True).root(details)
+        search = Search(z, self.limits, "balance the arms", self.near, takes_middle=True)
+        return search.root(details)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, is_number
+from ..errors import InputError, is_number, option
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from .method import COMMON, Adjusted, Details, Method, recensored
@@ -69,6 +69,11 @@ class Structural(Method):
     switchers_effect: float
     # An arm whose time on the drug bears on psi, but whose outcomes stay as they were.
     kept_arm: int | None = None
+    # The real trial's psi, beside which a resample's is looked for first.
+    near: float | None = None
+
+    def for_resamples(self, adjusted: Adjusted) -> Method:
+        return replace(self, near=adjusted.psi[COMMON])
 
     @abstractmethod
     def _psi(self, times: Counterfactuals, details: Details | None) -> float: ...
@@ -109,17 +114,17 @@ def run_structural(
         return run.result(method)
     patients, arm = run.inputs.with_time_on_treatment(time_on_treatment), run.settings.switch_arm
     stops = np.sum((patients.arm == 1) & (patients.on_treatment < patients.time))
+    both, ignore = option("switch_arm", "both"), option("other_arm_switches", "ignore")
     if arm != "both" and run.settings.other_arm_switches == "ignore":
         method = replace(method, kept_arm=1 - ARMS.index(arm))
     elif arm == "control" and stops:
         raise InputError(
-            f"{stops} treated patients spent time off the drug. Pass switch_arm='both' to adjust "
-            "them as if they had never stopped it, or other_arm_switches='ignore' to keep their "
-            "arm as observed."
+            f"{stops} treated patients spent time off the drug. Pass {both} to adjust them as if "
+            f"they had never stopped it, or {ignore} to keep their arm as observed."
         )
     elif arm == "treated" and (starts := np.sum((patients.arm == 0) & (patients.on_treatment > 0))):
         raise InputError(
-            f"{starts} control patients took the drug. Pass switch_arm='both' to undo that too, or "
-            "other_arm_switches='ignore' to keep their arm as observed."
+            f"{starts} control patients took the drug. Pass {both} to undo that too, or {ignore} "
+            "to keep their arm as observed."
         )
     return run.result(method, patients)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, NotEstimableError, check_choice, check_count, check_flag
+from ..errors import InputError, NotEstimableError, check_choice, check_count, check_flag, option
 from ..numerics.arrays import Array
 from ..numerics.risk_sets import RiskSets
 from ..trial.table import ROUNDING
@@ -35,7 +35,8 @@ class TimingOptions:
         for name, flag in (("only_after_progression", after), ("since_progression", since)):
             check_flag(name, flag is None or flag)
         if since and not (after is None or after):
-            raise InputError("since_progression=True needs only_after_progression=True.")
+            needed = option("only_after_progression", True)
+            raise InputError(f"{option('since_progression', True)} needs {needed}.")
 
     def settled(self, inputs: Inputs) -> tuple[Timing, Patients]:
         """With progressions if it needs them. What is chosen joins the `inputs`' `choices`."""
@@ -55,15 +56,16 @@ def _only_after_progression(inputs: Inputs) -> bool:
         return False
     seen, is_rule = inputs.switches_after_progression()
     if not is_rule and _excess_after_progression(inputs) > _CLEAR_EXCESS:
+        no, yes = (option("only_after_progression", flag) for flag in (False, True))
         raise NotEstimableError(
             f"Progression makes a switch likelier, but only {seen}. Name a confounder that records "
-            "progression at the visits, and pass only_after_progression=False. Or, if the other "
-            "switches mark a progression that was not recorded, pass only_after_progression=True."
+            f"progression at the visits, and pass {no}. Or, if the other switches mark a "
+            f"progression that was not recorded, pass {yes}."
         )
     who = "only patients who have progressed" if is_rule else "all patients"
     inputs.choices.append(
         f"As {seen}, {who} are taken to be able to switch, as with "
-        f"only_after_progression={is_rule}."
+        f"{option('only_after_progression', is_rule)}."
     )
     return is_rule
 
@@ -91,7 +93,7 @@ def _since_progression(inputs: Inputs, patients: Patients) -> bool:
     since = bool(gain < _CLEAR_GAIN)
     inputs.choices.append(
         f"The time from randomisation explains the switches {'no ' * since}better than that from "
-        f"progression, so they are modelled as with since_progression={since}."
+        f"progression, so they are modelled as with {option('since_progression', since)}."
     )
     return since
 

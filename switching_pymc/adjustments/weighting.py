@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from ..errors import InputError, check_flag, is_number
+from ..errors import InputError, check_flag, is_number, option
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from .cautions import certain_switches, few_stayers
@@ -133,7 +133,7 @@ class Weighting(Method):
             notes.append(
                 f"The weights in the {arm} arm are extreme, up to {weights.max():.3g}: a few "
                 "patients stand for many who switched. See how far the estimate moves with "
-                + ("tighter truncation." if self.truncate else "truncate=(0, 0.99).")
+                + ("tighter truncation." if self.truncate else f"{option('truncate', (0, 0.99))}.")
             )
         if self.stabilise and not 1 / _FURTHEST_MEAN < weights.mean() < _FURTHEST_MEAN:
             notes.append(
@@ -156,10 +156,12 @@ def run_weighting(
     given: TimingOptions,
     stabilise: bool,
     truncate: Any,
+    by_visit: bool = True,
 ) -> Adjustment:
     is_pair = np.shape(truncate) == (2,) and all(map(is_number, truncate))
     if truncate is not None and not (is_pair and 0 <= truncate[0] < truncate[1] <= 1):
-        raise InputError(f"truncate must be two quantiles, such as (0.01, 0.99), not {truncate!r}.")
+        example = option("truncate", (0.01, 0.99))
+        raise InputError(f"Truncation takes two quantiles, as in {example}, not {truncate!r}.")
     inputs = run.inputs
     inputs.require_switches()
     terms = run.confounders(confounders)
@@ -167,7 +169,7 @@ def run_weighting(
         # The weights are valid only if their denominator has all that their numerator does.
         terms = list(dict.fromkeys([*terms, *inputs.covariate_terms]))
     timing, patients = given.settled(inputs)
-    patients, found, values = inputs.over_time(patients, terms, timing)
+    patients, found, values = inputs.over_time(patients, terms, timing, by_visit)
     inputs.flaws += certain_switches(patients, values.index.to_numpy(), values)
     inputs.flaws += few_stayers(patients, inputs.arms if timing.after_progression else [])
     method = method_for(

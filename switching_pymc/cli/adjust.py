@@ -6,7 +6,7 @@ from typing import Any
 
 from ..report.runs.options import ADJUST, ADJUST_SHARES, READING, RESULTS
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
-from .terminal import in_flags, say, users_input, wrapped
+from .terminal import say, users_input, wrapped
 from .text import show_reading, show_table
 
 
@@ -52,7 +52,7 @@ def _show_comparison(table: Any) -> None:
     if table["itt_matched_lower"].notna().any():
         say("An ITT-matched interval keeps the p-value of intention to treat.")
     for number, note in enumerate(notes, start=1):
-        say(wrapped(f"[{number}] {in_flags(note)}", "    "))
+        say(wrapped(f"[{number}] {note}", "    "))
 
 
 def _lines(row: Any, notes: list[str]) -> Iterator[tuple[str, str, str]]:
@@ -60,7 +60,9 @@ def _lines(row: Any, notes: list[str]) -> Iterator[tuple[str, str, str]]:
     if row.finding == "not computed":
         yield f"  {row.label}{marks}", "not computed", ""
         return
-    yield f"  {row.label}{marks}", _estimate(row.estimate, row.lower, row.upper), row.measure
+    found = _estimate(row.estimate, row.lower, row.upper)
+    found += " (no interval)" * (row.finding == "no interval")
+    yield f"  {row.label}{marks}", found, row.measure
     if not math.isnan(row.itt_matched_lower):
         matched = _estimate(row.estimate, row.itt_matched_lower, row.itt_matched_upper)
         yield "    with its ITT-matched interval", matched, row.measure

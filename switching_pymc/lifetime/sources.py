@@ -88,6 +88,8 @@ def _from_table(data: pd.DataFrame) -> Source:
 
 
 def _from_adjustment(result: Adjustment) -> Source:
+    if result._flaws:
+        raise NotEstimableError(" ".join(result._flaws))
     (method, patients), arms = result._origin, result._arms
     told = [
         f"{result.method}, with a hazard ratio of {result.hazard_ratio:.3g}. A draw resamples the "

@@ -16,6 +16,7 @@ from ..effects.tables import convergence_notes
 from ..errors import InputError
 from ..model.compat import InferenceData
 from ..model.fitted import Fitted, read_fit
+from ..sampling.diagnostics import unmixed
 from ..trial.wording import duration
 from . import style
 
@@ -44,6 +45,7 @@ def methods(
 
     The fit gives its `hazard_ratio` with its switches undone, up to the comparison's horizon. For
     its leading stratum, a multi-state fit gives the same, and a time-ratio fit their time ratio.
+    A fit whose chains have not mixed gives only a note that says so.
 
     Examples
     --------
@@ -74,7 +76,8 @@ def methods(
         warn_user(idata, doubts := doubts_of(fitted, "all", None, not undoes, {horizon: {}}))
         notes += filter(None, [fitted.analysis.statement.departures])
         notes += (cautions := [*convergence_notes(fitted), *doubts])
-        lines += _model_lines(fitted, horizon, prob, bool(cautions))
+        if not unmixed(fitted):
+            lines += _model_lines(fitted, horizon, prob, bool(cautions))
     if missing := (comparison["finding"] == "not computed").sum():
         notes.append(f"The table says why {missing} more could not be computed.")
     questions = list(dict.fromkeys(line.question for line in lines))

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..adjustments.comparison import ADJUSTMENTS, METHODS, ask
+from ..adjustments.comparison import ADJUSTMENTS, METHODS, ROW_NAMES, ask
 from ..checks.short_fits import CHAINS, DRAWS, Sampler, mixing, summary_row
 from ..errors import (
     MOST,
@@ -67,6 +67,8 @@ _TARGETS = {
 }
 _NEED_NO_VISITS = ("rpsftm", "ipe")
 _TRIAL_RUNS = 20
+# Of each trial. The interval's t quantile allows for so few, and their noise averages out.
+_RESAMPLES = 100
 _USUAL_ESTIMANDS = ["never_ace", "never_rmst"]
 
 
@@ -95,7 +97,7 @@ def operating_characteristics(
         By a name of your choice, a dict of a model's options, or the name of a row of
         `compare_methods`. A list of such row names will also do. All see the same trials. The
         model is the multi-state one, unless ``"model"`` or an option such as ``"kappa"`` says
-        otherwise.
+        otherwise. An adjustment has its defaults, the scenario's confounders and 100 resamples.
     replicates
         The number of trials in each scenario.
     seed
@@ -199,7 +201,7 @@ def _analyse(
         else (scenario.simulate(rng), None)
     )
     if isinstance(spec, str):
-        rows = dict.fromkeys(truths, or_error(_compare, data, visits, scenario, spec))
+        rows = dict.fromkeys(truths, or_error(_compare, data, visits, scenario, spec, sampler_seed))
     else:
         rows = or_error(_estimate, data, scenario, spec, list(truths), sampler, sampler_seed)
     # A fit that failed has one error for all its estimands.
@@ -220,15 +222,14 @@ def _needs_visits(spec: Choice) -> bool:
 
 
 def _compare(
-    data: pd.DataFrame, visits: pd.DataFrame | None, scenario: Scenario, method: str
+    data: pd.DataFrame, visits: pd.DataFrame | None, scenario: Scenario, method: str, seed: int
 ) -> Record:
     trial = describe_switches(data, switch_arm_of(scenario), "error")
     confounders = None if visits is None else CONFOUNDERS
-    # Left unchosen, each would be tried the other way too, for a note that nobody reads.
-    chosen: dict[str, Any] = {"switch_day_visits": "after", "since_progression": False}
-    question = ask(trial, horizon_of(scenario), visits=visits, confounders=confounders, **chosen)
+    run: dict[str, Any] = {"bootstrap": _RESAMPLES, "seed": seed, "executor": 1, "progress": False}
+    question = ask(trial, horizon_of(scenario), visits=visits, confounders=confounders, **run)
     result = METHODS[method].compute(question)
-    if question.finding(result) == "not computed":
+    if question.finding(result) in ("not computed", "no interval"):
         raise NotEstimableError(result.note)
     return {
         **{name: float(getattr(result, name)) for name in ("estimate", "lower", "upper")},
@@ -326,6 +327,8 @@ def _checked_analyses(
         else spec
         for name, spec in analyses.items()
     }
+    for method, row in ROW_NAMES.items():
+        analyses |= {name: method for name, spec in analyses.items() if spec == row}
     for name, spec in analyses.items():
         if isinstance(spec, str):
             check_names("comparator", [spec], METHODS)

@@ -98,7 +98,7 @@ class Plan(ModelFlags):
     visit_time: str | None = option(ADJUST, "text", "Its column of the visits' times or dates.")
     confounders: Any = option(ADJUST, "covariates", "ecog,ldh: all that bears on switching.")
     strata: Any = option(ADJUST, "covariates", "The columns that stratified randomisation.")
-    bootstrap: int | None = option(ADJUST, "count", "Resamples for the intervals, such as 1000.")
+    bootstrap: int | None = option(ADJUST, "count", "Resamples for the intervals (1000).")
     spline_df: int | None = option(ADJUST, "count", "Of time, in logistic switching models (3).")
     truncate: Any = option(ADJUST, "numbers", "Hold weights within two quantiles, such as 0,0.99.")
     switchers_effect: float | None = option(ADJUST, "number", "Their multiple of psi (1).")
