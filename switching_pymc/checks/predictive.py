@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import product, repeat
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,15 @@ from ..effects.tables import convergence_notes
 from ..errors import MOST, check_count
 from ..model.analysis import Analysis
 from ..model.compat import InferenceData
-from ..model.fitted import read_fit
 from ..model.parameters import count_draws, in_chunks
 from ..model.replicates import ends_before_cutoff
 from ..numerics.arrays import Array
 from ..parallel.executors import MOST_THREADS, core_count
 from ..sampling.fit import plain_seed
+from ..storage.fits import read_fit
+from ..trial.arms import ARMS
 from ..trial.layout import html_with_notes, text_with_notes
-from ..trial.table import validate_trial
+from ..trial.table import censored_early_note, validate_trial
 
 # A p-value this near 0 or 1 is called extreme.
 TAIL = 0.025
@@ -96,7 +97,7 @@ class PredictiveChecks:
     def readable(self) -> pd.DataFrame:
         """The p-values as text, by label."""
         table = self._table.set_index("label").rename_axis(None)
-        text = list(map(format_probability, table["p_value"], table["mc_error"]))
+        text = list(map(format_probability, table["p_value"]))
         flags = np.where(table["extreme"], "extreme", "")
         return pd.DataFrame({"p-value": text, "": flags}, table.index)
 
@@ -132,6 +133,7 @@ def predictive_checks(
     idata
         A fit with principal strata. A multi-state fit is checked on what was seen alone: each
         arm's counts and gap, and its curves of the event, the switch and the event after a switch.
+        With progression, each arm's progression-free survival has its curve and its gap too.
     draws
         The number of replicates. They are spread evenly over the posterior draws.
     times
@@ -158,14 +160,19 @@ def predictive_checks(
     # Any compiling happens here, where Ctrl-C works, and not in the threads.
     analysis.model.log_likelihood({name: v[:1] for name, v in posterior.items()})
     with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
-        parts = [*pool.map(analysis.model.compared, chunks, repeat(grid), rng.spawn(len(chunks)))]
+        parts = [
+            *pool.map(analysis.model.checks.compared, chunks, repeat(grid), rng.spawn(len(chunks)))
+        ]
     pairs = {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
 
     by_curve = {name: pair for name, pair in pairs.items() if pair.ndim == 3}
     by_measure = {key: pair for key, pair in pairs.items() if pair.ndim == 2}
-    for code, arm in enumerate(("control", "treated")):
-        followed = analysis.data.loc[analysis.data["arm"] == code, "time"].to_numpy()
-        by_measure[_GAP, arm] = largest_gaps(by_curve[arm], grid, followed)
+    outcomes = {"": analysis.data}
+    if analysis.model.can(analysis.options, "progression"):
+        outcomes["_progression_free"] = analysis.progression_free.data
+    for (ending, data), (code, arm) in product(outcomes.items(), enumerate(ARMS)):
+        followed = data.loc[data["arm"] == code, "time"].to_numpy()
+        by_measure[_GAP, arm + ending] = largest_gaps(by_curve[arm + ending], grid, followed)
     table = _p_value_table(by_measure, analysis)
     over_time = {name: _curve_table(pair, grid) for name, pair in by_curve.items()}
     notes = (*convergence_notes(fitted), *_notes(analysis, table, draws))
@@ -180,6 +187,7 @@ def _group_labels(analysis: Analysis) -> dict[str, str]:
         **analysis.model.strata,
         "control": "control arm",
         "treated": "treated arm",
+        **{f"{arm}_progression_free": f"{arm} arm's progression-free survival" for arm in ARMS},
     }
 
 
@@ -246,4 +254,6 @@ def _notes(analysis: Analysis, table: pd.DataFrame, draws: int) -> list[str]:
             f"censor_time is unknown for {unknown.sum()} of the patients with an event, so the "
             "ends of their follow-up were drawn from the reverse Kaplan-Meier estimate."
         )
+    if analysis.model.can(analysis.options, "progression"):
+        notes += filter(None, [censored_early_note(data.attrs)])
     return [*notes, *analysis.standing_notes]

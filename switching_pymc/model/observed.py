@@ -8,7 +8,10 @@ import numpy as np
 import pymc as pm
 from pymc.logprob.abstract import _logprob
 
-from ..numerics.likelihood.layout import OUTCOME_FIELDS
+from .replicates import OUTCOME_FIELDS
+
+# The name of a model's own potential, for any likelihood of what is not an outcome.
+AUXILIARY = "auxiliary_likelihood"
 
 
 def add_observed(observed: Any, *inputs: Any, shapes: str, logp: Any, random: Any) -> None:

@@ -15,8 +15,9 @@ from ..effects.summary import interval
 from ..effects.tables import convergence_notes
 from ..errors import InputError
 from ..model.compat import InferenceData
-from ..model.fitted import Fitted, read_fit
+from ..model.fitted import Fitted
 from ..sampling.diagnostics import unmixed
+from ..storage.fits import read_fit
 from ..trial.wording import duration
 from . import style
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import option
 from ..messages import Origin, show
 from ..notes import doubt
 from ..table import TIMES, doubt_cutoff, filler_rows
@@ -23,7 +24,7 @@ _CODE = re.compile(r"-?(99+(\.9+)?|9{2,}[78]|888+|777+)|-9")
 _REMEDIES = {
     "time_codes": "If that is a code, give the real times, or none where nothing happened.",
     "date_origins": f"Check that all the dates count from the same origin: {ORIGINS}.",
-    "units": "Durations are only labelled with time_unit, never converted: give all the times from "
+    "units": "Durations are only labelled with a unit, never converted: give all the times from "
     "randomisation in the same unit, and name that one.",
 }
 
@@ -41,7 +42,8 @@ class Times:
     """The units that the source gives it, each with the reason."""
 
 
-def doubt_trial(reading: Reading, source: Source, unit: str | None) -> None:
+def doubt_trial(reading: Reading, source: Source, unit: str | None, had_pfs: bool) -> None:
+    """A table that `had_pfs` took its progression from events, so none of that is filler."""
     origin, columns = reading.origin, reading.columns
     for role, name in origin.names.items():
         if name in source.periods and "start" in origin.names:
@@ -51,11 +53,11 @@ def doubt_trial(reading: Reading, source: Source, unit: str | None) -> None:
                 "to be in the middle of it, so the times are that rough. Give whole dates.",
             )
     doubt_cutoff(columns, origin)
-    if "progression_time" in columns:
+    if "progression_time" in columns and not had_pfs:
         _doubt_progression(columns, origin, unit)
     every = []
     for role in TIMES:
-        if role in columns:
+        if role in columns and role in origin.names:
             is_dated = role in reading.dated
             signs = [] if is_dated else unit_signs(source, origin.names, role, columns[role])
             every.append(Times(origin, role, columns[role], columns["time"], is_dated, signs))
@@ -64,7 +66,7 @@ def doubt_trial(reading: Reading, source: Source, unit: str | None) -> None:
 
 def doubt_times(columns: Sequence[Times], unit: str | None, prefix: str = "") -> None:
     """One doubt of each kind, which names every column that raises it."""
-    expected, told = unit, f"time_unit is {unit}"
+    expected, told = unit, f"{option('time_unit').rstrip('=')} is {unit}"
     if unit is None and (lead := next((each for each in columns if each.signs), None)):
         expected = lead.signs[0][0]
         told = f"{lead.origin.names[lead.role]!r} seems to be in {expected}"

@@ -78,7 +78,7 @@ def _settled(given: pd.Series, rows: np.ndarray, source: Source, origin: Origin)
             doubt(
                 "measure_units",
                 f"{name!r} seems to be in several units, as {column!r} gives {listing(units)}. "
-                "Convert its values to one unit, or read only the other columns or measures.",
+                "Convert its values to one unit, or do without it.",
                 column=name,
             )
             break
