@@ -1,15 +1,19 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from switching_pymc.adjustments.comparison import METHODS, Question, compare_methods
+import switching_pymc as sp
+from switching_pymc.adjustments.comparison import METHODS, Question
 from switching_pymc.adjustments.curve_summaries import summarise_curve
 from switching_pymc.studies.scenarios import Scenario
 from switching_pymc.trial.switching import describe_switches
 
 NUMBERS = ["estimate", "lower", "upper"]
+compare_methods = partial(sp.compare_methods, bootstrap=0)
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +100,7 @@ def test_standard_errors_match_the_jackknife(name, switch_arm):
 
 def test_swapping_the_arms_mirrors_every_row_but_the_structural_model(trial, table):
     mirror = compare_methods(trial.assign(arm=1 - trial["arm"]), horizon=24, switch_arm="treated")
-    for name, row in table.drop("rpsftm").iterrows():
+    for name, row in table.drop("rpsftm_time_ratio").iterrows():
         values = mirror.loc[name, ["estimate", "upper", "lower"]].to_numpy(float)
         back = 1 / values if row["measure"] == "hazard ratio" else -values
         np.testing.assert_allclose(back, row[NUMBERS].to_numpy(float), rtol=1e-6)
@@ -107,9 +111,15 @@ def test_concorde(concorde):
     table = compare_methods(concorde)
     assert table.attrs["horizon"] == 2
     assert table.loc["itt_rmst", "measure"] == "RMST difference to 2 years"
-    assert table.loc["rpsftm", "note"] == "psi = -0.181 (-0.350, 0.002)."
-    assert table.loc["rpsftm", "p_value"] == table.loc["itt_logrank", "p_value"]
+    assert table.loc["rpsftm_time_ratio", "note"] == "psi = -0.181 (-0.350, 0.002)."
+    assert table.loc["rpsftm_time_ratio", "p_value"] == table.loc["itt_logrank", "p_value"]
     assert table.loc["exclude_switchers", "finding"] == "benefit"
+
+
+def test_only_the_row_named_so_is_a_time_ratio(table):
+    is_time_ratio = table["measure"].str.startswith("time ratio")
+    assert table.index[is_time_ratio].tolist() == ["rpsftm_time_ratio"]
+    assert "time ratio" in table["label"]["rpsftm_time_ratio"] and "rpsftm" not in table.index
 
 
 def test_ignored_switches_are_stated(trial):
@@ -118,6 +128,9 @@ def test_ignored_switches_are_stated(trial):
         compare_methods(both)
     table = compare_methods(both, other_arm_switches="ignore")
     assert "switches in the treated arm" in table.loc["censor_at_switch", "note"]
+    assert table["estimates"]["ipe"].endswith("had no control patient switched")
+    undone = compare_methods(both, switch_arm="both")["estimates"]["ipe"]
+    assert undone.endswith("had nobody in either arm switched")
 
 
 def test_a_row_that_cannot_be_computed_says_why(trial):

@@ -11,14 +11,17 @@ import statsmodels.api as sm
 import switching_pymc as sp
 from benchmarks.adjustment_cases import CASES, call_for
 from benchmarks.validation.suited import PSI, WORLDS, at_visits, log_hazard_ratio
+from switching_pymc.parallel.executors import replicate_seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 DATA, VISITS = at_visits(np.random.default_rng(1), 400)
 EVERY = ("rpsftm", "ipe", "two_stage", "g_estimation", "ipcw", "msm")
-AFTER = {"only_after_progression": True}
+# In that world a switch is decided by the visit before.
+AFTER = {"switch_day_visits": "after"}
 
 
 def adjust(name, data=DATA, visits=VISITS, **options):
+    options.setdefault("bootstrap", 0)
     if name in ("rpsftm", "ipe"):
         return getattr(sp.adjust, name)(data, progress=False, **options)
     options.setdefault("confounders", ["marker"])
@@ -32,7 +35,7 @@ def adjust(name, data=DATA, visits=VISITS, **options):
         ("rpsftm", "at_visits", {}),
         ("ipe", "at_visits", {}),
         ("two_stage", "at_progression", {}),
-        ("g_estimation", "at_visits", {}),
+        ("g_estimation", "at_visits", AFTER),
         ("ipcw", "at_visits", AFTER),
         ("ipcw", "at_visits", AFTER | {"switching_model": "logistic"}),
         ("msm", "at_visits", AFTER),
@@ -70,15 +73,15 @@ def test_the_exported_rows_give_the_hazard_ratio(name):
 
 
 def test_a_bootstrap_repeats_on_any_executor_and_gives_the_intervals():
-    here = adjust("two_stage", bootstrap=120, seed=3)
+    tables = WORLDS["at_progression"](np.random.default_rng(1), 400)
+    here = adjust("two_stage", *tables, bootstrap=120, seed=3)
     with ThreadPoolExecutor(2) as pool:
-        there = adjust("two_stage", bootstrap=120, seed=3, executor=pool)
+        there = adjust("two_stage", *tables, bootstrap=120, seed=3, executor=pool)
     pd.testing.assert_frame_equal(here.replicates, there.replicates)
     assert len(here.replicates) == 120 and here.replicates.attrs["seed"] == 3
     margin = 1.980100 * here.replicates["psi_control"].std()
     assert here.interval == pytest.approx((here.psi - margin, here.psi + margin))
-    assert not any("uncertainty in psi" in note for note in here.notes)
-    assert any("uncertainty in psi" in note for note in adjust("two_stage").notes)
+    assert np.isnan(adjust("two_stage", *tables).hazard_ratio_interval).all()
 
 
 @pytest.mark.parametrize("name", EVERY)
@@ -91,7 +94,8 @@ def test_a_tiny_trial_gives_a_result_or_a_reason(name, n):
             assert str(error).endswith(".")
             continue
         failed = (result.replicates["error"] != "").sum()
-        assert (f"{failed} of 20 resamples failed" in " ".join(result.notes)) == (failed > 0)
+        assert (f"{failed} of 20 resamples failed" in " ".join(result.notes)) == (failed > 1)
+        assert failed <= 1 or np.isnan(result.hazard_ratio_interval).all()
         assert result.method in repr(result)
 
 
@@ -121,11 +125,10 @@ def test_nobody_is_weighted_before_progression_if_only_progressors_can_switch(mo
 @pytest.mark.parametrize(
     ("case", "said"),
     [
-        ("two_stage_simple_sim_no_recensoring", "cannot work"),
+        ("two_stage_simple_sim_no_recensoring", "too long after progression"),
         ("ipcw_sim_cox_unstabilised_breslow", "extreme"),
         ("ipe_shiva_both_arms", "No psi comes back exactly"),
         ("ipcw_sim_logistic", None),
-        ("ipcw_shiva_cox_both_arms", "For 38 of the 93 patients who switched"),
         ("ipcw_adsl_cox_stratified_truncated", None),
         ("rpsftm_immdef", None),
     ],
@@ -152,14 +155,20 @@ def test_several_roots_are_all_reported():
         ("ipe", {"family": "burr"}, "weibull, exponential, lognormal, loglogistic"),
         ("ipe", {"bootstrp": 10}, "Did you mean 'bootstrap'"),
         ("ipe", {"bootstrap": 1}, "at least 2"),
+        ("ipe", {"bootstrap": 10**9}, "at most 100,000"),
+        *((name, {"confounders": None}, r"confounders=\[\]") for name in EVERY[2:]),
         ("ipe", {"strata": "site"}, "'site'"),
         ("ipe", {"covariates": ["event"]}, "known before randomisation"),
         ("ipe", {"covariates": ["__import__('os')"]}, "not allowed"),
         ("rpsftm", {"switchers_effect": -1}, "multiple of psi"),
         ("ipcw", {"truncate": 0.01}, "two quantiles"),
-        ("ipcw", {"visits": None}, "read_visits"),
+        ("msm", {"visits": None}, "read_visits"),
         ("ipcw", {"confounders": ["markr"]}, "Did you mean 'marker'"),
-        ("ipcw", {"confounders": ["progression_time"]}, "No patient is dropped"),
+        (
+            "ipcw",
+            {"confounders": ["progression_time"], "only_after_progression": False},
+            "No patient is dropped",
+        ),
         ("ipcw", {"data": DATA.assign(switch_time=np.nan)}, "Nobody switched"),
         ("msm", {"visits": VISITS[VISITS["id"] != 4]}, "no visit: 4"),
         ("two_stage", {"data": DATA.drop(columns="progression_time")}, "progression_time="),
@@ -179,24 +188,42 @@ def test_visits_are_refused_by_the_methods_that_use_none(method):
 
 
 def test_the_comparison_runs_what_it_can_and_says_why_not_the_rest():
-    table = sp.compare_methods(DATA, visits=VISITS, confounders=["marker"], spline_df=1)
-    assert "not computed" not in set(table["finding"])
+    table = sp.compare_methods(
+        DATA, visits=VISITS, confounders=["marker"], spline_df=1, bootstrap=10
+    )
+    refused = table.query("finding == 'not computed'")["note"]
+    assert refused.index.tolist() == ["two_stage", "two_stage_no_recensoring"]
+    assert "too long after progression" in refused["two_stage"]
     for row, name, options in (
         ("ipe_no_recensoring", "ipe", {"recensor": False}),
         ("ipcw_logistic", "ipcw", {"switching_model": "logistic", "spline_df": 1}),
     ):
-        alone = adjust(name, **options)
+        alone = adjust(name, **options, bootstrap=10)
         found = table.loc[row, ["estimate", "lower", "upper", "p_value"]].tolist()
         assert found == pytest.approx(
             [alone.hazard_ratio, *alone.hazard_ratio_interval, alone.p_value]
         )
         assert table.loc[row, "finding"] == "benefit"
     bare = sp.compare_methods(
-        DATA.drop(columns=["progression_time", "censor_time"]), switch_arm="both"
+        DATA.drop(columns=["progression_time", "censor_time"]), switch_arm="both", bootstrap=0
     )
     reasons = {"ipe": "censor_time", "two_stage_no_recensoring": "progression", "msm": "visits"}
+    reasons["ipcw"] = "needs the confounders"
     for row, reason in (reasons | {"fdce": "one arm"}).items():
         assert bare.loc[row, "finding"] == "not computed" and reason in bare.loc[row, "note"]
+
+
+def test_a_study_uses_the_default_timing_and_a_bootstrap():
+    world, names = sp.Scenario(world="progression", n=200), ["ipcw", "rpsftm_time_ratio"]
+    study = sp.operating_characteristics(
+        {"a": world}, names, replicates=1, seed=1, executor=1, progress=False
+    )
+    rng, seed = replicate_seeds(1, 0)
+    tables, options = world.simulate(rng, visits=True), {"bootstrap": 100, "seed": seed}
+    alone = adjust("ipcw", *tables, confounders=["marker", "offered"], **options)
+    weighted, structural = study.estimates[["estimate", "lower", "upper"]].to_numpy()
+    assert weighted == pytest.approx([alone.hazard_ratio, *alone.hazard_ratio_interval])
+    assert structural[0] == pytest.approx(np.exp(-adjust("rpsftm", tables[0]).psi))
 
 
 @pytest.mark.long

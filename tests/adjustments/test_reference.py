@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from benchmarks.adjustment_cases import CASES, call_for
 from switching_pymc.adjustments import roots
@@ -14,11 +15,19 @@ def flat(value):
     return np.ravel(list(value.values()) if isinstance(value, dict) else value).astype(float)
 
 
+def peers_row(result):
+    """Its interval and p-value without a bootstrap, which take psi and the weights as known."""
+    if result.itt_matched_interval:
+        return result.itt_matched_interval, result.summary()["p_value"]["hazard_ratio_itt_matched"]
+    value, error = result.coefficients.query("model == 'outcome'").iloc[0][["estimate", "se"]]
+    return np.exp(norm.interval(0.95, value, error)), 2 * norm.sf(abs(value / error))
+
+
 def check_outcome(result, case, within):
     expected, options = case["expected"], case["options"]
-    for name in ("hazard_ratio", "hazard_ratio_interval"):
-        found = np.log(getattr(result, name))
-        assert found == pytest.approx(np.log(expected[name]), abs=within(name))
+    ratios = {"hazard_ratio": result.hazard_ratio, "hazard_ratio_interval": peers_row(result)[0]}
+    for name, found in ratios.items():
+        assert np.log(found) == pytest.approx(np.log(expected[name]), abs=within(name))
     events = result.events["adjusted"].tolist()
     assert events == pytest.approx(expected["events_adjusted"], abs=within("events"))
     # The peer's weighted curves keep the covariates in the weights' numerator.
@@ -71,7 +80,7 @@ def test_each_case_exactly_at_the_references_root(derived_data, case, monkeypatc
     monkeypatch.setattr(roots.Search, "root", root)
     result = call_for(case, derived_data)()
     check_outcome(result, case, lambda name: case["tolerance"].get(f"exact_{name}", exact))
-    assert result.p_value == pytest.approx(expected["p_value"], abs=exact)
+    assert peers_row(result)[1] == pytest.approx(expected["p_value"], abs=exact)
 
     models = {("failure time", arm): v for arm, v in expected.get("aft_coefficients", {}).items()}
     for arm, parts in expected.get("switching_model", {}).items():

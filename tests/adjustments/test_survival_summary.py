@@ -24,7 +24,10 @@ def test_with_no_switches_they_are_kaplan_meiers():
     assert curve["at_risk"].tolist() == expected["at_risk"][curve.index].tolist()
     for end in ("lower", "upper"):
         assert (curve[end] - expected[end])[0.3:2].abs().max() < 0.025
-    table, rival = result.survival_summary(2), sp.compare_methods(data, horizon=2).loc["itt_rmst"]
+    table, rival = (
+        result.survival_summary(2),
+        sp.compare_methods(data, horizon=2, bootstrap=0).loc["itt_rmst"],
+    )
     found = table.loc["rmst", "difference"]
     assert found["estimate"] == pytest.approx(rival["estimate"])
     assert found["upper"] - found["lower"] == pytest.approx(
@@ -39,7 +42,7 @@ def test_with_no_switches_they_are_kaplan_meiers():
 
 
 def test_the_adjusted_rows_are_a_trial_table():
-    result = sp.rpsftm(DATA)
+    result = sp.rpsftm(DATA, bootstrap=0)
     curve, seen = adjusted_curve(result, 0), sp.kaplan_meier(result.data).query("arm == 0")
     assert curve["survival"].to_numpy() == pytest.approx(
         seen.set_index("time")["survival"][curve.index]
@@ -77,7 +80,7 @@ def test_a_median_that_is_not_reached_is_no_number(example):
 def test_weighted_rows_give_kaplan_meier_the_adjusted_curves(method):
     data, visits = sp.Scenario(world="progression", time_ratio=1.5, n=200).simulate(1, visits=True)
     data["older"] = np.arange(200) // 100
-    result = method(data, visits, confounders=["marker"], covariates=["older"])
+    result = method(data, visits, confounders=["marker"], covariates=["older"], bootstrap=0)
     curves, own = sp.kaplan_meier(result.data), result.curves.query("curve == 'adjusted'")
     assert curves["survival"].values == pytest.approx(own["survival"].values)
     assert curves["lower"].isna().all()

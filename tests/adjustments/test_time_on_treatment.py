@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,9 @@ import pytest
 import switching_pymc as sp
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
-METHODS = pytest.mark.parametrize("method", [sp.adjust.rpsftm, sp.adjust.ipe])
+METHODS = pytest.mark.parametrize(
+    "method", [partial(method, bootstrap=0) for method in (sp.rpsftm, sp.adjust.ipe)]
+)
 
 
 def courses(n, seed=0, switchers_psi=-0.7):
@@ -25,8 +29,9 @@ def courses(n, seed=0, switchers_psi=-0.7):
 @METHODS
 def test_it_finds_the_effect_of_a_limited_course(method):
     data = courses(6000)
-    with pytest.warns(sp.FitWarning, match="as if they had never stopped"):
-        result = method(data, time_on_treatment="on")
+    with pytest.raises(ValueError, match="switch_arm='both' to adjust them as if they had never"):
+        method(data, time_on_treatment="on")
+    result = method(data, time_on_treatment="on", switch_arm="both")
     assert result.psi == pytest.approx(-0.7, abs=0.12)
     assert method(data).psi > -0.55
     kept = method(data, time_on_treatment="on", other_arm_switches="ignore")
@@ -37,7 +42,8 @@ def test_it_finds_the_effect_of_a_limited_course(method):
 
 def test_only_those_who_switch_have_the_switchers_effect():
     data = courses(6000, switchers_psi=0)
-    result = sp.rpsftm(data, time_on_treatment="on", switchers_effect=0, recensor=False)
+    options = {"switch_arm": "both", "switchers_effect": 0, "recensor": False, "bootstrap": 0}
+    result = sp.rpsftm(data, time_on_treatment="on", **options)
     assert result.psi == pytest.approx(-0.7, abs=0.12)
     always_on = data["on"] + (data["time"] - data["on"]) * np.exp(-result.psi)
     assert result.data["time"].to_numpy() == pytest.approx(
@@ -65,9 +71,9 @@ def test_a_faulty_time_is_named(value):
         sp.rpsftm(data, time_on_treatment="on")
 
 
-def test_switchers_with_no_time_on_the_drug_are_counted():
+def test_switchers_with_no_time_on_the_drug_are_refused():
     data = courses(200)
-    with pytest.warns(
-        sp.FitWarning, match=f"{data['switch_time'].count()} control patients have a"
+    with pytest.raises(
+        sp.TrialDataError, match=f"{data['switch_time'].count()} control patients have a"
     ):
         sp.rpsftm(data.assign(on=data["on"] * data["arm"]), time_on_treatment="on")

@@ -56,6 +56,17 @@ def found_sick(n, lag, seed):
     return data, _visits(data, days, sick=1 * sick)
 
 
+def seen_when_worse(n, seed):
+    """No effect. The only later visit finds a patient worse, and likelier to switch and to die."""
+    rng = np.random.default_rng(seed)
+    worse = rng.exponential(10, n)
+    early = rng.exponential([[80], [60]], (2, n))
+    death, switch = np.where(early < worse, early, worse + rng.exponential(8, (2, n)))
+    data = _table(np.arange(n) % 2, death, 24, switch)
+    later = data.assign(time=worse, worse=1)[worse < data["time"]]
+    return data, pd.concat([data.assign(time=0.0, worse=0), later])[["id", "time", "worse"]]
+
+
 def frail_switch(n, seed):
     """No effect. Half are frail, and switch early. Mean lives are 300 and 1,500 days."""
     rng = np.random.default_rng(seed)
