@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..adjustments.adjusted_curves import Steps
+from ..errors import option
 from ..lifespans import MOST_ALIVE
 from ..numerics.arrays import Array
 from ..trial.wording import listed
@@ -23,7 +24,7 @@ REMEDIES = {
     FAILED: "Use a simpler family.",
     RIDGE: "Use a simpler family.",
     RISES: "Use fewer knots.",
-    TOO_LONG: ("Give a life table as background=, with the patients' age=, or your own horizon=."),
+    TOO_LONG: "Give a life table as {}, with the patients' {}, or your own {}.",
     MANY_FAILED: "Use a simpler family, or an adjustment that works in every resample.",
 }
 _ADVICE = {
@@ -95,6 +96,10 @@ class Curve:
         }
 
 
+def remedy(kind: str) -> str:
+    return REMEDIES.get(kind, "").format(*map(option, ("background", "age", "horizon")))
+
+
 def advice(
     cautions: dict[tuple[str, str], dict[str, str]], curves: Sequence[Curve], when: str
 ) -> Iterator[str]:
@@ -109,4 +114,4 @@ def advice(
         if places:
             fits = listed([f"{family} ({', '.join(arms)})" for family, arms in places.items()])
             told = sentence.format(fits=fits, first=first, when=when)
-            yield f"{told} {REMEDIES.get(kind, '')}".strip()
+            yield f"{told} {remedy(kind)}".strip()

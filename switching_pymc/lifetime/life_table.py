@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, TrialDataError, is_number
+from ..errors import InputError, TrialDataError, is_number, option
 from ..numerics.arrays import Array
 from ..trial.messages import listing
 from ..trial.reading.formats import load
@@ -41,7 +41,7 @@ class LifeTable:
 def check_age(age: Any) -> float:
     if not (is_number(age) and 0 <= age <= _OLDEST_PATIENTS):
         raise InputError(
-            "Give age= as the patients' mean age at randomisation, in years from 0 to "
+            f"Give {option('age')} as the patients' mean age at randomisation, in years from 0 to "
             f"{_OLDEST_PATIENTS}, not {age!r:.40}. A life table needs it."
         )
     return float(age)
@@ -49,7 +49,9 @@ def check_age(age: Any) -> float:
 
 def read_life_table(given: Any, age: float) -> LifeTable:
     if not isinstance(given, str | Path | pd.DataFrame):
-        raise InputError("background= takes a life table, as a file's path or a DataFrame.")
+        raise InputError(
+            f"{option('background')} takes a life table: a file's path or a DataFrame."
+        )
     source = load(given, Request(("age", _CHANCE, *_RATES)))
     age_columns = matches(source.frame, "age")
     found = [(kind, name) for kind in (_CHANCE, *_RATES) for name in matches(source.frame, kind)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, is_number
+from ..errors import InputError, advice, is_number
 from ..lifespans import year_in
 from ..numerics.arrays import Array
 from ..trial.wording import duration
@@ -34,8 +34,8 @@ class Limits:
         if year := year_in(self.time_unit):
             return year
         raise InputError(
-            f"{user} needs the unit of the trial's times: days, weeks, months or years. Name it in "
-            "read_trial with time_unit=."
+            f"{user} needs the unit of the trial's times: days, weeks, months or years. Name it "
+            + advice("in read_trial with time_unit=.", "with --time-unit.")
         )
 
     def survival(self, cumulative_hazards: Callable[[Array], Array], times: Array) -> Array:

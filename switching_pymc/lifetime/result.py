@@ -17,10 +17,11 @@ from ..trial.arms import ARMS
 from ..trial.describe import in_reading_order
 from ..trial.layout import html_with_notes, text_with_notes
 from ..trial.wording import duration
-from .curves import MANY_FAILED, REMEDIES, TOO_LONG, Curve, advice
+from .curves import MANY_FAILED, REMEDIES, TOO_LONG, Curve, advice, remedy
 from .limits import Limits
 from .proportional_hazards import proportional_hazards
 from .sources import Source
+from .workbook import write_workbook
 
 # The default horizon, in follow-ups, where the unit of time is not known.
 _FOLLOW_UPS = 10
@@ -129,7 +130,7 @@ class Extrapolation:
         """By family: what stands in place of any figures that `summary` withholds."""
         return {
             family: f"No {'interval' if kind == MANY_FAILED else 'life-years'}: {kind}. "
-            + REMEDIES[kind]
+            + remedy(kind)
             for family, kind in self._withheld.items()
         }
 
@@ -192,7 +193,7 @@ class Extrapolation:
         table = table.assign(beyond_follow_up=1 - np.diff(seen).ravel() / table["gain"])
         for family, kind in self._withheld.items():
             table.loc[family, ["lower", "upper"] if kind == MANY_FAILED else table.columns] = np.nan
-        told = (f"{family}: {remedy}" for family, remedy in self.remedies.items())
+        told = (f"{family}: {text}" for family, text in self.remedies.items())
         return with_notes(table, {"stratum": self.subject, "extrapolation": " ".join(told)})
 
     def to_excel(
@@ -209,8 +210,6 @@ class Extrapolation:
         horizon if the unit is not known. `discount` applies to the sheet of life-years. Without
         `overwrite`, the only file that it replaces is a workbook that is still as it wrote it.
         """
-        from .workbook import write_workbook
-
         write_workbook(self, path, cycle, discount, check_flag("overwrite", overwrite))
 
     @property

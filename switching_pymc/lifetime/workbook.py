@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,13 @@ from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 
 from .. import __version__
-from ..errors import MOST, InputError, NotEstimableError, check_time
+from ..errors import MOST, InputError, NotEstimableError, check_time, option
 from ..lifespans import year_in
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from .curves import DRAWS_ON_RIDGE, MANY_FAILED
 from .fitting import Form
 from .workbook_file import PROPERTY, UNSEALED, check_replaceable, save
-
-if TYPE_CHECKING:
-    from .result import Extrapolation
 
 Rows = Iterable[Iterable[Any]]
 _CYCLES = 200
@@ -55,7 +52,7 @@ class Heading(str):
 
 
 def write_workbook(
-    result: "Extrapolation",
+    result: Any,
     path: str | os.PathLike[str],
     cycle: float | None,
     discount: float,
@@ -84,7 +81,7 @@ def write_workbook(
     save(content, file)
 
 
-def cycle_times(result: "Extrapolation", cycle: float | None) -> Array:
+def cycle_times(result: Any, cycle: float | None) -> Array:
     if cycle is None:
         year = year_in(result._limits.time_unit)
         cycle = year / 12 if year else result.horizon / _CYCLES
@@ -92,7 +89,7 @@ def cycle_times(result: "Extrapolation", cycle: float | None) -> Array:
     if count > MOST["times"]:
         raise InputError(
             f"That makes {count:,.0f} cycles, and a workbook holds {MOST['times']:,}. Give a "
-            "longer cycle=, in the data's unit, or an earlier horizon."
+            f"longer {option('cycle')}, in the data's unit, or an earlier horizon."
         )
     return cycle * np.arange(math.ceil(count) + 1.0)
 
@@ -122,7 +119,7 @@ def _table(table: pd.DataFrame) -> Rows:
     return [map(Heading, flat.columns), *flat.itertuples(index=False)]
 
 
-def _life_years(result: "Extrapolation", discount: float) -> Rows:
+def _life_years(result: Any, discount: float) -> Rows:
     """A remedy stands in the first cell that it leaves empty."""
     table = result.summary(discount).astype(object)
     for family, remedy in result.remedies.items():
@@ -130,7 +127,7 @@ def _life_years(result: "Extrapolation", discount: float) -> Rows:
     return _table(table.assign(survival_of=result.subject))
 
 
-def _notes(result: "Extrapolation", discount: float) -> Iterator[str]:
+def _notes(result: Any, discount: float) -> Iterator[str]:
     attrs = result._source.attrs
     simulated = ", from a simulated trial" if attrs.get("simulated") else ""
     yield Heading(f"Lifetime survival of {result.subject}{simulated}")
@@ -146,7 +143,7 @@ def _notes(result: "Extrapolation", discount: float) -> Iterator[str]:
     yield from (*_GUIDE, _LIMITS_GUIDE) if result._limits else _GUIDE
 
 
-def _parameters(result: "Extrapolation") -> tuple[Rows, dict[Form, dict[str, str]]]:
+def _parameters(result: Any) -> tuple[Rows, dict[Form, dict[str, str]]]:
     """The sheet, and the cell that holds each parameter and knot."""
     names = "family", "arm", "parameter", "estimate", "se", "se is of the log", "in use"
     rows: list[list[Any]] = [list(map(Heading, names))]
@@ -171,7 +168,7 @@ def _parameters(result: "Extrapolation") -> tuple[Rows, dict[Form, dict[str, str
     return rows, cells
 
 
-def _covariances(result: "Extrapolation") -> Rows:
+def _covariances(result: Any) -> Rows:
     for family in result.families:
         try:
             covariance = result.covariance(family)
@@ -195,7 +192,7 @@ def _covariances(result: "Extrapolation") -> Rows:
             yield [f"{family} has no Cholesky factor: {why_not}."]
 
 
-def _draws(result: "Extrapolation") -> Rows:
+def _draws(result: Any) -> Rows:
     yield map(Heading, ["draw", *map(" ".join, result.parameters.index)])
     values = np.hstack([curve.form.natural(curve.points) for curve in result._curves])
     for number, row in enumerate(values.tolist(), start=1):
@@ -215,9 +212,7 @@ def _column(formulas: Iterable[str], values: Array) -> list[Any]:
     return [1, *map(Formula, formulas, values[1:])]
 
 
-def _fitted(
-    result: "Extrapolation", times: Array, cells: dict[Form, dict[str, str]]
-) -> dict[str, list[Any]]:
+def _fitted(result: Any, times: Array, cells: dict[Form, dict[str, str]]) -> dict[str, list[Any]]:
     columns = {}
     for family in result.families:
         for arm, cumulative in enumerate(result._cumulative_hazards(family, times)):
@@ -231,7 +226,7 @@ def _fitted(
     return columns
 
 
-def _limited(result: "Extrapolation", times: Array) -> dict[str, list[Any]]:
+def _limited(result: Any, times: Array) -> dict[str, list[Any]]:
     """Each cycle's chance of survival is the fitted one, waned, or else the population's."""
     limits, columns = result._limits, dict[str, list[Any]]()
     waned, population = (xl_col_to_name(2 * len(result.families) + at) for at in (2, 3))

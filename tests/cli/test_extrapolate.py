@@ -38,7 +38,9 @@ def test_it_writes_what_the_library_gives_and_imports_no_pymc(run):
     limits = {"background": LIFE_TABLE, "age": 60, "waning": (3, 5)}
     expected = sp.extrapolate(adjusted, ["weibull", "gamma"], draws=10, **limits, **QUIET)
     saved = pd.read_excel("o/curves.xlsx", "Life-years", index_col=0, engine="calamine")
-    pd.testing.assert_frame_equal(saved.drop(columns="survival_of"), expected.summary(0.035))
+    pd.testing.assert_frame_equal(
+        saved.drop(columns="survival_of"), pd.DataFrame(expected.summary(0.035))
+    )
     assert "--force" in run(*flags.split(), *QUICK).err
 
 

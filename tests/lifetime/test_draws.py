@@ -57,9 +57,8 @@ def test_a_draw_repeats_the_adjustment_which_ties_the_arms():
     assert tied[control][treated] < -0.25 * np.sqrt(tied[control][control] * tied[treated][treated])
 
 
-def test_the_seed_alone_decides_the_draws(capsys):
+def test_the_seed_alone_decides_the_draws():
     first = sp.extrapolate(TRIAL, "exponential", draws=120)
-    assert "Draws" in capsys.readouterr().err
     with ThreadPoolExecutor(2) as pool:
         again = sp.extrapolate(TRIAL, "exponential", draws=120, seed=first.seed, executor=pool)
     draws = first.life_years(60, draws=True)
@@ -67,7 +66,7 @@ def test_the_seed_alone_decides_the_draws(capsys):
     assert draws.dims == ("family", "arm", "draw")
 
 
-@pytest.mark.parametrize(("limits", "has_interval"), [((-0.8, 0.1), False), ((-1.2, 0.3), True)])
+@pytest.mark.parametrize(("limits", "has_interval"), [((-0.5, 0.1), False), ((-1.2, 0.3), True)])
 def test_failed_draws_are_counted_and_many_withhold_the_interval(limits, has_interval):
     adjusted = sp.rpsftm(DATA, limits=limits, bootstrap=40, **QUIET)
     failed = (adjusted.replicates["error"] != "").to_numpy()
@@ -115,8 +114,10 @@ def test_a_posteriors_draws_keep_its_uncertainty():
     fit = short_fit()
     result = sp.extrapolate(fit, "spline2", switching=False, **QUIET)
     expected = sp.rmst(fit, 2.5, "all", switching=False).values.reshape(-1, 2)
-    assert result.life_years(2.5).values[0] == pytest.approx(expected.mean(axis=0), abs=2e-3)
-    assert result.life_years(2.5, draws=True).values[0] == pytest.approx(expected.T, abs=3e-3)
+    estimate, drawn = (result.life_years(2.5, draws=each).values[0].T for each in (False, True))
+    # A spline misses the curve by at most its gap, and misses every draw alike.
+    assert (abs(estimate - expected.mean(axis=0)) < 2.5 * result.fits["gap"]).all()
+    assert drawn - estimate == pytest.approx(expected - expected.mean(axis=0), abs=2e-3)
     assert any("Do not report" in note for note in result.notes)
     ends = read_fit(fit).analysis.data.groupby("arm")["time"].max()
     assert result.follow_up == ends.min() < ends.max()

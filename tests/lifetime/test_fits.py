@@ -51,9 +51,8 @@ def test_weighted_rows_match_flexsurv(derived_data):
     file = derived_data / "sim_cycles.csv"
     data = sp.read_trial(file, time="stop", keep="last")
     visits = sp.read_visits(file, data, time="start")
-    adjusted = sp.adjust.ipcw(
-        data, visits, confounders=["poor", "marker"], bootstrap=0, switch_day_visits="after"
-    )
+    timing = {"switch_day_visits": "after", "only_after_progression": False}
+    adjusted = sp.adjust.ipcw(data, visits, confounders=["poor", "marker"], bootstrap=0, **timing)
     check(sp.extrapolate(adjusted, draws=0), REFERENCE["ipcw"], "separate")
 
 
