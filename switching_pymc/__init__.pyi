@@ -35,6 +35,7 @@ from .effects.tables import principal_effects as principal_effects
 from .errors import FitWarning as FitWarning
 from .errors import TrialDataError as TrialDataError
 from .errors import TrialDataWarning as TrialDataWarning
+from .lifetime.life_table import read_life_table as read_life_table
 from .lifetime.procedure import extrapolate as extrapolate
 from .model.prior import Prior as Prior
 from .multistate.build import build_multistate_model as build_multistate_model

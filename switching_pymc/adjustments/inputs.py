@@ -75,6 +75,7 @@ class Inputs:
             covariates=self.covariates.matrix,
             indicators=np.vstack([np.empty((0, len(data))), *map(_indicators, levels.T.values)]),
             stratum=levels.groupby(self.strata).ngroup().to_numpy() if self.strata else None,
+            recorded_progression=_numbers(data.get("progression_time")),
         )
         self.faults += one_armed_strata(self.patients, self.strata)
 
@@ -265,6 +266,11 @@ class Inputs:
                     "No patient is dropped for you: correct or impute those values, or leave it "
                     "out.",
                 )
+
+
+def _numbers(column: pd.Series | None) -> Array | None:
+    is_numeric = column is not None and column.dtype.kind in "iuf"
+    return pd.Series(column).to_numpy(float, na_value=np.nan) if is_numeric else None
 
 
 def _lacking(message: str) -> TrialDataError:

@@ -97,6 +97,10 @@ class Method(ABC):
         sets = RiskSets.of(rows.time, rows.event, stratum, rows.start)
         return cox(sets, columns, self.ties, rows.weight, patient)
 
+    def moved(self, patients: Patients, psi: dict[str, float], times: Array) -> Array:
+        """Where a time within each patient's follow-up goes, when that is rescaled."""
+        return times
+
 
 def plain(*names: str) -> Variables:
     """Columns that are already in the user's units."""

@@ -68,6 +68,8 @@ class Patients:
     stratum: Array | None = None
     progression: Any = None
     at_progression: Any = None
+    # As the table has it, for progression-free survival: no switch stands for one here.
+    recorded_progression: Any = None
     # The total time on the drug, if the user gave it.
     on_treatment: Any = None
     # The visits, split at `row_switch`: the switch, or just after if that day's visit came first.

@@ -147,6 +147,7 @@ class Procedure:
             _origin=(method, patients),
             _arms=unswitched_rows(patients, adjusted),
             _resampled=curves,
+            _adjusted=adjusted,
             **tables,
         )
 

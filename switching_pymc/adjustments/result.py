@@ -76,8 +76,9 @@ class Adjustment:
     _estimates: pd.DataFrame
     _z: dict[str, pd.Series]
     _roots: dict[str, tuple[float, ...]]
-    # The `Method` and `Patients` that repeat it; each arm's rows; and each resample's curves.
+    # The `Method` and `Patients` that repeat it; its rows, whole and by arm; resamples' curves.
     _origin: Any = None
+    _adjusted: Any = None
     _arms: list[ArmRows] = field(default_factory=list)
     _resampled: list[list[Steps]] = field(default_factory=list)
 

@@ -84,6 +84,14 @@ class Structural(Method):
             time, event = np.where(kept, patients.time, time), np.where(kept, patients.event, event)
         return Adjusted(time, event, {COMMON: psi})
 
+    def moved(self, patients: Patients, psi: dict[str, float], times: Array) -> Array:
+        """A control's time on the drug is taken to come last, and a treated patient's first."""
+        own = Counterfactuals(patients, False, self.switchers_effect)
+        begins = np.where(own.treated, own.on, own.off)
+        factor = (own.unswitched(psi[COMMON])[0] - begins) / (patients.time - begins)
+        is_later = (times > begins) & (patients.arm != self.kept_arm)
+        return np.where(is_later, begins + factor * (times - begins), times)
+
     def _arm_in_aft(self, patients: Patients, time: Array, event: Array) -> Regression:
         columns = np.concatenate([[patients.arm], patients.covariates, patients.indicators])
         return aft(columns, time, event, self.family)

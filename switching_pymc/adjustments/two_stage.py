@@ -110,6 +110,12 @@ class TwoStage(Method):
         begins = np.where(patients.switched, self._effect_from(patients), np.nan)
         return Adjusted(*self._rescaled(*times, begins, factor), psi)
 
+    def moved(self, patients: Patients, psi: dict[str, float], times: Array) -> Array:
+        factor = np.exp([psi.get(arm, 0) for arm in ARMS])[patients.arm.astype(int)]
+        begins = np.where(patients.switched, self._effect_from(patients), np.nan)
+        later, _ = self._rescaled(times, patients.event, patients.cutoff + np.inf, begins, factor)
+        return np.where(times > begins, later, times)
+
     def _rescaled(
         self, time: Array, event: Array, cutoff: Array, begins: Array, factor: Any
     ) -> tuple[Array, Array]:

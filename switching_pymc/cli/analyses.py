@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..model.options import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
-from ..report.runs.options import ADJUST, ALL, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.options import ADJUST, ALL, LIFETIME, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import exit_unless, fail, say, users_input, wrapped
@@ -154,7 +154,7 @@ def _show_fit(run: "Run", document: dict[str, Any], effects: Any, diagnostics: A
         say(f"Saved in {run.folder.path.resolve()} ({FIT} contains patient data)")
 
 
-@with_options(READING, MODEL, SAMPLER, RESULTS, ADJUST, REPORT)
+@with_options(READING, MODEL, SAMPLER, RESULTS, ADJUST, LIFETIME, REPORT)
 def report(
     file: File = None,
     plan: PlanFile = None,

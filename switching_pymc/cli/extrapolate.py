@@ -4,53 +4,37 @@ from dataclasses import replace
 from functools import partial
 from inspect import signature
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError, check_choice, warn
 from ..report.runs.folder import Folder
-from ..report.runs.options import ADJUST, ADJUST_SHARES, OPTIONS, READING, Plan
+from ..report.runs.options import ADJUST, ADJUST_SHARES, LIFETIME, OPTIONS, READING, Plan
 from ..report.runs.plan import checksum
 from ..trial.wording import listed
-from .flags import (
-    File,
-    Force,
-    PlanFile,
-    Quiet,
-    Scheduler,
-    flag_of,
-    numbers,
-    plan_from,
-    with_options,
-)
+from .flags import File, Force, PlanFile, Quiet, Scheduler, flag_of, plan_from, with_options
 from .terminal import exit_unless, say, users_input, wrapped
 from .text import show_reading
 
 _METHODS = ("itt", "rpsftm", "ipe", "two_stage", "g_estimation", "ipcw", "msm", "fit")
 _WORKBOOK = "curves.xlsx"
 _FIGURES = ("extrapolation_fits", "extrapolated_survival", "log_cumulative_hazard")
+_PFS_FIGURES = {f"{name}_progression_free": name for name in _FIGURES[:2]}
 _ADJUSTING = [n for n, o in OPTIONS.items() if o.metadata["group"] == ADJUST and n != "bootstrap"]
 
 
-def _flag(text: str, panel: str = "Extrapolation") -> Any:
+def _flag(text: str, panel: str = LIFETIME) -> Any:
     return typer.Option(help=text, rich_help_panel=panel)
 
 
-@with_options(READING, "simulated", *_ADJUSTING, *ADJUST_SHARES)
+@with_options(READING, "simulated", *_ADJUSTING, *ADJUST_SHARES, LIFETIME)
 def extrapolate(
     method: Annotated[str, _flag(f"{', '.join(_METHODS)}. With fit, FILE is a saved fit.nc.")],
     file: File = None,
     out: Annotated[Path, _flag("The folder for the results.")] = Path("extrapolation-results"),
-    families: Annotated[str | None, _flag("Such as weibull,gamma. By default, all ten.")] = None,
-    joint: Annotated[bool, _flag("Fit both arms at once.")] = False,
     draws: Annotated[int, _flag("Repeats of the whole analysis; 0 for none.")] = 500,
-    background: Annotated[Path | None, _flag("A life table, with columns age and qx.")] = None,
-    age: Annotated[float | None, _flag("The patients' mean age, in years.")] = None,
-    waning: Annotated[str | None, _flag("When the effect fades, such as 36,60.")] = None,
     horizon: Annotated[float | None, _flag("Where the curves end; by default, a lifetime.")] = None,
-    cycle: Annotated[float | None, _flag("The model's step; by default, a month.")] = None,
-    discount: Annotated[float, _flag("The yearly rate for life-years, such as 0.035.")] = 0.0,
     stratum: Annotated[str | None, _flag("For a fit: all (the default), never or so on.")] = None,
     switching: Annotated[bool | None, _flag("A fit needs one: as randomised, or undone.")] = None,
     recensor: Annotated[bool | None, _flag("Recensor, as is the default.", ADJUST)] = None,
@@ -67,7 +51,8 @@ def extrapolate(
     Times are in the data's unit. The results hold no patient's row. If a saved fit did not
     converge, the exit code is 3.
     """
-    from ..lifetime import procedure, workbook
+    from ..lifetime import procedure, wording, workbook
+    from ..report.runs.lifetime import lifetime_options
 
     with users_input():
         check_choice("method", method, _METHODS)
@@ -79,20 +64,20 @@ def extrapolate(
                 "randomised."
             )
         chosen = plan_from(file, plan, options)
-        folder = Folder(out.expanduser(), force, (_WORKBOOK, *(f"{n}.png" for n in _FIGURES)))
-        folder.check([chosen.file, chosen.subjects, chosen.visits, background])
+        figures = (f"{name}.png" for name in (*_FIGURES, *_PFS_FIGURES))
+        folder = Folder(out.expanduser(), force, (_WORKBOOK, *figures))
+        folder.check(
+            [chosen.file, chosen.subjects, chosen.visits, chosen.background, chosen.external]
+        )
+        cycle, discount = chosen.cycle, chosen.discount or 0
         own = dict(
             recensor=recensor, switching_model=switching_model, time_on_treatment=time_on_treatment
         )
-        source, origin = _source(method, chosen, own)
+        source, patients, origin = _source(method, chosen, own)
         run = partial(
             procedure.extrapolate,
             source,
-            families and families.replace(",", " ").split(),
-            joint=joint,
-            background=background,
-            age=age,
-            waning=None if waning is None else cast(Any, numbers(waning)),
+            **lifetime_options(chosen, patients),
             horizon=horizon,
             stratum=stratum,
             switching=switching,
@@ -111,7 +96,7 @@ def extrapolate(
     fits = result.fits.drop(columns="cautions").dropna(axis=1, how="all")
     for table in (fits, result._readable(discount)):
         say(table.to_string(float_format="{:.5g}".format) + "\n")
-    for note in [*result._told(discount), *result._tested()]:
+    for note in [*wording.told(result, discount), *wording.of_test(result)]:
         say(wrapped(note))
     say(f"Saved in {folder.path.resolve()}")
     if method == "fit":
@@ -120,8 +105,8 @@ def extrapolate(
         exit_unless(convergence(source).converged)
 
 
-def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
-    """What to extrapolate, and a sentence on the file that it came from."""
+def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, Any, str]:
+    """What to extrapolate, the table of its patients, and a sentence on its file."""
     from .. import adjust
     from ..adjustments.comparison import options_for
     from ..report.runs.adjusting import adjust_options
@@ -135,10 +120,11 @@ def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
         warn(f"The method {method} makes no use of {listed(unused)}.")
     if method == "fit":
         source = _saved_fit(plan.file)
+        patients = _patients_of(source, plan.subjects)
     else:
         trial = load_trial(plan)
         show_reading(trial.facts())
-        source = trial.data
+        source = patients = trial.data
     if function:
         if "visits" in signature(function).parameters:
             taken["visits"] = load_visits(trial)
@@ -146,7 +132,7 @@ def _source(method: str, plan: Plan, own: dict[str, Any]) -> tuple[Any, str]:
         # The draws repeat the adjustment, so a bootstrap of its own would be paid for twice.
         source = function(source, **arms, **taken | {"bootstrap": 0})
     file = Path(plan.file or "")
-    return source, f"The data are from {file.name!r}, whose SHA-256 is {checksum(file)}."
+    return source, patients, f"The data are from {file.name!r}, whose SHA-256 is {checksum(file)}."
 
 
 def _saved_fit(file: Path | None) -> Any:
@@ -161,6 +147,17 @@ def _saved_fit(file: Path | None) -> Any:
         ) from None
 
 
+def _patients_of(fit: Any, subjects: Path | None) -> Any:
+    """A fit holds no columns but its covariates."""
+    from ..storage.fits import read_fit
+    from ..trial.reading.formats import load
+    from ..trial.reading.source import Request
+
+    return (
+        load(subjects, Request(("age", "sex"))).frame if subjects else read_fit(fit).analysis.data
+    )
+
+
 def _draw(result: Any, place: Path) -> None:
     import numpy as np
     from matplotlib import pyplot
@@ -168,7 +165,10 @@ def _draw(result: Any, place: Path) -> None:
     from .. import plots
 
     pyplot.switch_backend("agg")
-    for name in _FIGURES:
-        figure = np.ravel(getattr(plots, name)(result))[0].figure
+    drawings = {name: getattr(plots, name) for name in _FIGURES}
+    for name, same in _PFS_FIGURES.items() if result.has_progression else ():
+        drawings[name] = partial(drawings[same], progression_free=True)
+    for name, drawing in drawings.items():
+        figure = np.ravel(drawing(result))[0].figure
         figure.savefig(place / f"{name}.png", dpi=150)
         pyplot.close(figure)

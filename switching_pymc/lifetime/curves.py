@@ -1,117 +1,98 @@
-"""A fit with its draws, and the reasons not to trust them."""
+"""What the hybrid curve and the families both give: each arm's survival, with its draws."""
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
+from scipy.special import expit
 
-from ..adjustments.adjusted_curves import Steps
-from ..errors import option
-from ..lifespans import MOST_ALIVE
 from ..numerics.arrays import Array
-from ..trial.wording import listed
-from .fitting import Fit, Form
+from .cautions import Cautions
+from .population import Population
+from .waning import Waning
 
-FAILED, TOO_LONG = "failed", "lives too long"
-RIDGE, RISES = "on a ridge", "negative hazard"
-MANY_FAILED, DRAWS_ON_RIDGE = "many draws failed", "draws on a ridge"
-# Beyond this share, the draws that failed could be all those outside a 95% interval.
-_MOST_FAILED = 0.05
-# The cautions that withhold a family's life-years or, if it is the last, only their interval.
-REMEDIES = {
-    FAILED: "Use a simpler family.",
-    RIDGE: "Use a simpler family.",
-    RISES: "Use fewer knots.",
-    TOO_LONG: "Give a life table as {}, with the patients' {}, or your own {}.",
-    MANY_FAILED: "Use a simpler family, or an adjustment that works in every resample.",
-}
-_ADVICE = {
-    FAILED: "These fits failed, and have no curve: {fits}.",
-    RIDGE: (
-        "These fits lie on a ridge, along which very different parameters fit equally well, so "
-        "their tails are arbitrary: {fits}."
-    ),
-    RISES: "These splines have a negative hazard at some times, so their survival rises: {fits}.",
-    TOO_LONG: (
-        f"These curves leave over {MOST_ALIVE:.0%} alive {{when}}, too many for a lifetime's "
-        "figure: {fits}."
-    ),
-    MANY_FAILED: "Too many draws failed for an interval: {fits}. The first failure: {first}",
-    "draws failed": "A few draws failed, and are left out: {fits}. The first failure: {first}",
-    DRAWS_ON_RIDGE: (
-        "Some draws lie on a ridge, so a normal distribution with their covariance does not "
-        "describe them: {fits}. Use the draws themselves."
-    ),
-    "draws with a negative hazard": "In some draws a spline's survival rises: {fits}.",
-}
-# In log time. A median beyond this many times follow-up is taken never to come.
-_WIDEST_SEARCH = 40.0
+# The endpoints: overall and progression-free survival.
+OS, PFS = 0, 1
+ENDPOINTS = ("OS", "PFS")
+# A median beyond this many times follow-up is taken never to come.
+_LATEST_MEDIAN = 4**6
+
+
+class Parameter(NamedTuple):
+    """`values` holds the estimate and then each draw, on the scale of any `link`."""
+
+    arm: str
+    name: str
+    link: str
+    values: Array
+
+    @property
+    def natural(self) -> Array:
+        return {"log": np.exp, "logit": expit, "": np.asarray}[self.link](self.values)
+
+    @property
+    def error(self) -> float:
+        """The draws' standard deviation. A share's logit has none, as the share can be 0."""
+        return pd.Series((self.values if self.link == "log" else self.natural)[1:]).std()
+
+    @property
+    def label(self) -> str:
+        return f"{self.link}({self.name})" if self.link else self.name
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    form: Form
-    fit: Fit
-    draws: Sequence[Fit]
+class Curves(ABC):
+    """Arrays are by arm, draw and time. Without `draws`, the one draw is the estimate."""
 
-    @cached_property
-    def points(self) -> Array:
-        """The draws, as rows."""
-        return np.reshape([draw.point for draw in self.draws], (-1, len(self.form.parameters)))
+    name: str
+    population: Population
+    waning: Waning | None
 
-    def cumulative_hazard(self, arm: int, times: Array, draws: bool = False) -> Array:
-        points = self.points if draws else self.fit.point[np.newaxis]
-        return self.form.cumulative_hazard(points, arm, times)
+    @abstractmethod
+    def survival(self, times: Array, endpoint: int = OS, draws: bool = False) -> Array: ...
 
-    def median(self, arm: int, follow_up: float) -> float:
-        def excess(log_time: float) -> float:
-            return np.exp(-self.cumulative_hazard(arm, follow_up * np.exp([log_time]))).item() - 0.5
+    @abstractmethod
+    def parameters(self, endpoint: int) -> list[Parameter]: ...
 
-        if self.fit.failure or not excess(-_WIDEST_SEARCH) > 0:
-            return np.nan
-        if excess(_WIDEST_SEARCH) > 0:
-            return np.inf
-        return follow_up * np.exp(brentq(excess, -_WIDEST_SEARCH, _WIDEST_SEARCH, xtol=1e-9))
+    @abstractmethod
+    def cautions(self, endpoint: int, arm: int) -> Cautions: ...
 
-    def gap(self, arm: int, target: Steps) -> float:
-        return float(abs(np.exp(-self.cumulative_hazard(arm, target.time)) - target.survival).max())
+    @property
+    @abstractmethod
+    def failures(self) -> list[str]:
+        """Why each draw that failed did."""
 
-    @cached_property
-    def cautions(self) -> dict[str, str]:
-        """Each kind that applies, with any detail."""
-        if self.fit.failure:
-            return {FAILED: self.fit.failure}
-        rises = self.form.has_negative_hazard(np.vstack([self.fit.point, self.points]))
-        marks = {RIDGE: self.fit.on_ridge, RISES: rises[0]}
-        failed = sum(bool(draw.failure) for draw in self.draws)
-        counts = {
-            MANY_FAILED if failed > _MOST_FAILED * len(self.draws) else "draws failed": failed,
-            DRAWS_ON_RIDGE: sum(draw.on_ridge for draw in self.draws),
-            "draws with a negative hazard": rises[1:].sum(),
-        }
-        return {kind: "" for kind, applies in marks.items() if applies} | {
-            kind: f"{count} of {len(self.draws)}" for kind, count in counts.items() if count
-        }
+    def area(self, horizon: float, rate: float, endpoint: int = OS, draws: bool = False) -> Array:
+        """With time discounted at the continuous `rate`."""
+        times, weights = quadrature(0, horizon, rate)
+        return self.survival(times, endpoint, draws) @ weights
+
+    def capped_from(self, horizon: float) -> list[float]:
+        """For each arm, when the estimate of PFS must first be held down to OS, or else NaN."""
+        return [np.nan, np.nan]
+
+    def median(self, endpoint: int, arm: int, follow_up: float) -> float:
+        def excess(time: float) -> float:
+            return self.survival(np.array([time]), endpoint)[arm].item() - 0.5
+
+        end = follow_up / 4
+        while (left := excess(end)) > 0:
+            if (end := 4 * end) > _LATEST_MEDIAN * follow_up:
+                return np.inf
+        return brentq(excess, 0, end, xtol=1e-9 * end) if left <= 0 < excess(0) else np.nan
 
 
-def remedy(kind: str) -> str:
-    return REMEDIES.get(kind, "").format(*map(option, ("background", "age", "horizon")))
+def quadrature(start: float, stop: float, rate: float) -> tuple[Array, Array]:
+    """Gauss-Legendre times and discounted weights, crowded at the start, where curves are steep."""
+    nodes, weights = _legendre()
+    times = start + (stop - start) * (roots := (nodes + 1) / 2) ** 3
+    return times, (stop - start) * 1.5 * roots**2 * weights * np.exp(-rate * times)
 
 
-def advice(
-    cautions: dict[tuple[str, str], dict[str, str]], curves: Sequence[Curve], when: str
-) -> Iterator[str]:
-    """A sentence for each kind of caution, which names the families and arms that have it."""
-    failures = (d.failure for curve in curves if not curve.fit.failure for d in curve.draws)
-    first = next(filter(None, failures), "").removesuffix(".") + "."
-    for kind, sentence in _ADVICE.items():
-        places: dict[str, list[str]] = {}
-        for (family, arm), own in cautions.items():
-            if kind in own:
-                places.setdefault(family, []).append(f"{arm}: {own[kind]}" if own[kind] else arm)
-        if places:
-            fits = listed([f"{family} ({', '.join(arms)})" for family, arms in places.items()])
-            told = sentence.format(fits=fits, first=first, when=when)
-            yield f"{told} {remedy(kind)}".strip()
+@cache
+def _legendre() -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(160)

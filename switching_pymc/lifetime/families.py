@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,15 +13,16 @@ from ..numerics.arrays import Array
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Below this log(u), P(a, u) is u**a / gamma(a + 1), and a spreadsheet may take u itself for 0.
 _TINY = -30
+_SAME_KNOT = 1e-6
 
 
 @dataclass(frozen=True)
 class Family:
-    """Both functions take the times and then the `parameters`. `formula` gives the survival.
+    """Both functions take the times and then the `parameters`. `formula` is the first, in cells.
 
     The `positive` parameters are fitted as logs. In a joint fit the arm adds to the `location`.
     `start` turns the rate of events into a first guess. A parameter is `per_time` if it is a rate
-    that may be negative.
+    that may be negative. Any `share` is fitted as a logit.
     """
 
     parameters: tuple[str, ...]
@@ -32,6 +33,7 @@ class Family:
     start: Callable[[float], tuple[float, ...]]
     formula: str
     per_time: str = ""
+    share: str = ""
 
 
 def _gompertz_cumulative(t: Array, shape: Array, rate: Array) -> Array:
@@ -56,13 +58,16 @@ def _gamma_density(t: Array, shape: Array, rate: Array) -> Array:
     return shape * np.log(rate * t) - rate * t - np.log(t) - gammaln(shape)
 
 
-def _gamma_tail(a: Array, u: Array, is_upper: Array | bool = True) -> Array:
-    """``1 - P(a, u)``, or ``P``. SciPy's complement is slow, so it is kept for the far tail."""
+def _gamma_cumulative(a: Array, u: Array, is_upper: Array | bool = True) -> Array:
+    """``-log(1 - P(a, u))``, or ``-log(P)``. SciPy's complement is slow: it is for the tail."""
     lower = gammainc(a, u)
-    tail, far = np.where(is_upper, 1 - lower, lower), is_upper & (lower > 0.99)
+    values, far = -np.log(np.where(is_upper, 1 - lower, lower)), is_upper & (lower > 0.99)
     if far.any():
-        tail[far] = gammaincc(*(each[far] for each in np.broadcast_arrays(a, u)))
-    return tail
+        a, u = (each[far] for each in np.broadcast_arrays(a, u))
+        # Where even that underflows, two terms of its continued fraction are ample.
+        furthest = u - a * np.log(u) + gammaln(a) + np.log(u + 1 - a - (1 - a) / (u + 3 - a))
+        values[far] = np.where((upper := gammaincc(a, u)) > 1e-200, -np.log(upper), furthest)
+    return values
 
 
 def _standardised(t: Array, mu: Array, sigma: Array, q: Array) -> tuple[Array, Array, Array]:
@@ -76,7 +81,9 @@ def _gengamma_cumulative(t: Array, mu: Array, sigma: Array, q: Array) -> Array:
     log_u = np.log(a) + z
     log_lower = a * log_u - gammaln(a + 1)
     near_zero = np.where(q > 0, np.log(-np.expm1(log_lower)), log_lower)
-    return -np.where(log_u < _TINY, near_zero, np.log(_gamma_tail(a, a * np.exp(z), q > 0)))
+    return np.where(
+        log_u < _TINY, -near_zero, _gamma_cumulative(a, a * np.exp(z.clip(max=300)), q > 0)
+    )
 
 
 def _gengamma_density(t: Array, mu: Array, sigma: Array, q: Array) -> Array:
@@ -87,16 +94,28 @@ def _gengamma_density(t: Array, mu: Array, sigma: Array, q: Array) -> Array:
     return -a * (np.expm1(z) - z) - remainder - np.log(sigma * t) - _LOG_ROOT_TWO_PI
 
 
+def _normal_formula(z: str) -> str:
+    """Minus the log of the chance to exceed `z`, which a spreadsheet takes for 0 past 37."""
+    far = f"{z}^2/2+LN({z}+1/{z})+{_LOG_ROOT_TWO_PI}"
+    return f"IF({z}>30,{far},-LN(_xlfn.NORM.S.DIST(-{z},TRUE)))"
+
+
+def _gamma_formula(a: str, u: str) -> str:
+    """`_gamma_cumulative`. A spreadsheet has only ``P``, so its far tail starts much sooner."""
+    lower = f"_xlfn.GAMMA.DIST({u},{a},1,TRUE)"
+    far = f"{u}-{a}*LN({u})+GAMMALN({a})+LN({u}+1-{a}-(1-{a})/({u}+3-{a}))"
+    return f"IF({lower}>1-1E-9,{far},-LN(1-{lower}))"
+
+
 def _gengamma_formula() -> str:
     """Spreadsheets fail on a huge ``1 / Q**2``, so near 0 this is the first order in ``Q``."""
     w = "((LN({t})-{mu})/{sigma})"
     a, log_u = "(1/{Q}^2)", f"({{Q}}*{w}-LN({{Q}}^2))"
-    lower = (
-        f"IF({log_u}<{_TINY},EXP({a}*{log_u}-GAMMALN({a}+1)),"
-        f"_xlfn.GAMMA.DIST(EXP(MIN({log_u},40)),{a},1,TRUE))"
-    )
-    near_lognormal = f"_xlfn.NORM.S.DIST(-{w}-{{Q}}*({w}^2+2)/6,TRUE)"
-    return f"IF(ABS({{Q}})<0.01,{near_lognormal},IF({{Q}}>0,1,0)-SIGN({{Q}})*{lower})"
+    u, log_lower = f"EXP(MIN({log_u},300))", f"({a}*{log_u}-GAMMALN({a}+1))"
+    tiny = f"IF({{Q}}>0,-LN(1-EXP({log_lower})),-{log_lower})"
+    lower = f"-LN(MAX(_xlfn.GAMMA.DIST({u},{a},1,TRUE),1E-300))"
+    usual = f"IF({log_u}<{_TINY},{tiny},IF({{Q}}>0,{_gamma_formula(a, u)},{lower}))"
+    return f"IF(ABS({{Q}})<0.01,{_normal_formula(f'({w}+{{Q}}*({w}^2+2)/6)')},{usual})"
 
 
 _STANDARD = {
@@ -105,21 +124,21 @@ _STANDARD = {
         lambda t, rate: rate * t,
         lambda t, rate: np.log(rate) - rate * t,
         lambda rate: (rate,),
-        "EXP(-{rate}*{t})",
+        "{rate}*{t}",
     ),
     "weibull": Family(
         ("shape", "scale"), ("shape", "scale"), "scale",
         lambda t, shape, scale: (t / scale) ** shape,
         _weibull_density,
         lambda rate: (1, 1 / rate),
-        "EXP(-(({t}/{scale})^{shape}))",
+        "EXP(MIN({shape}*LN({t}/{scale}),500))",
     ),
     "gompertz": Family(
         ("shape", "rate"), ("rate",), "rate",
         _gompertz_cumulative,
         lambda t, shape, rate: np.log(rate) + shape * t - _gompertz_cumulative(t, shape, rate),
         lambda rate: (0, rate),
-        "EXP(-{rate}*IF({shape}=0,{t},(EXP(MIN({shape}*{t},500))-1)/{shape}))",
+        "{rate}*IF({shape}=0,{t},(EXP(MIN({shape}*{t},500))-1)/{shape})",
         per_time="shape",
     ),
     "loglogistic": Family(
@@ -127,21 +146,21 @@ _STANDARD = {
         lambda t, shape, scale: np.log1p((t / scale) ** shape),
         _loglogistic_density,
         lambda rate: (1, 1 / rate),
-        "1/(1+({t}/{scale})^{shape})",
+        "LN(1+({t}/{scale})^{shape})",
     ),
     "lognormal": Family(
         ("meanlog", "sdlog"), ("sdlog",), "meanlog",
         lambda t, meanlog, sdlog: -log_ndtr((meanlog - np.log(t)) / sdlog),
         _lognormal_density,
         lambda rate: (-math.log(rate), 1),
-        "_xlfn.NORM.S.DIST(({meanlog}-LN({t}))/{sdlog},TRUE)",
+        _normal_formula("((LN({t})-{meanlog})/{sdlog})"),
     ),
     "gamma": Family(
         ("shape", "rate"), ("shape", "rate"), "rate",
-        lambda t, shape, rate: -np.log(_gamma_tail(shape, rate * t)),
+        lambda t, shape, rate: _gamma_cumulative(shape, rate * t),
         _gamma_density,
         lambda rate: (1, rate),
-        "1-_xlfn.GAMMA.DIST({rate}*{t},{shape},1,TRUE)",
+        _gamma_formula("{shape}", "({rate}*{t})"),
     ),
     "gengamma": Family(
         ("mu", "sigma", "Q"), ("sigma",), "mu",
@@ -151,21 +170,48 @@ _STANDARD = {
         _gengamma_formula(),
     ),
 }  # fmt: skip
-_INNER_KNOTS = {"spline1": 1, "spline2": 2, "spline3": 3}
-FAMILIES = (*_STANDARD, *_INNER_KNOTS)
+INNER_KNOTS = {"spline1": 1, "spline2": 2, "spline3": 3}
+CURE = "_cure"
+STANDARD = (*_STANDARD, *INNER_KNOTS)
+USUAL_CURES = tuple(name + CURE for name in ("weibull", "lognormal", "loglogistic"))
+FAMILIES = tuple(dict.fromkeys([*STANDARD, *USUAL_CURES, *(name + CURE for name in _STANDARD)]))
 
 
 @lru_cache(64)
 def family_of(name: str, knots: tuple[float, ...]) -> Family:
     """A spline's `knots` are log times, with the boundary knots first and last."""
+    if name.endswith(CURE):
+        return _cured(_STANDARD[name.removesuffix(CURE)])
     return _spline(np.array(knots)) if knots else _STANDARD[name]
 
 
-def knots_for(name: str, event_times: Array) -> tuple[float, ...]:
-    if name not in _INNER_KNOTS:
+def _cured(uncured: Family) -> Family:
+    """The share `theta` has no hazard, as in flexsurvcure's mixture."""
+
+    def cumulative_hazard(t: Array, theta: Array, *others: Array) -> Array:
+        return -np.log(theta + (1 - theta) * np.exp(-uncured.cumulative_hazard(t, *others)))
+
+    return replace(
+        uncured,
+        parameters=("theta", *uncured.parameters),
+        cumulative_hazard=cumulative_hazard,
+        log_density=lambda t, theta, *others: np.log1p(-theta) + uncured.log_density(t, *others),
+        start=lambda rate: (0.2, *uncured.start(1.5 * rate)),
+        formula=f"-LN({{theta}}+(1-{{theta}})*EXP(-({uncured.formula})))",
+        share="theta",
+    )
+
+
+def knots_for(name: str, times: Array, weights: Array) -> tuple[float, ...]:
+    """At even quantiles of the events or, if ties make two coincide, of their distinct times."""
+    if name not in INNER_KNOTS:
         return ()
-    shares = np.linspace(0, 1, _INNER_KNOTS[name] + 2)
-    return tuple(np.quantile(np.log(event_times), shares).tolist())
+    order, shares = times.argsort(), np.linspace(0, 1, INNER_KNOTS[name] + 2)
+    logs, places = np.log(times[order]), weights[order].cumsum() - weights[order] / 2
+    knots = np.interp(places[0] + shares * (places[-1] - places[0]), places, logs)
+    if (np.diff(knots) < _SAME_KNOT).any():
+        knots = np.quantile(np.unique(logs), shares)
+    return tuple(knots.tolist())
 
 
 def spline_basis(knots: Array, x: Array) -> tuple[Array, Array]:
@@ -184,7 +230,7 @@ def _spline(knots: Array) -> Family:
 
     def log_density(t: Array, *gammas: Array) -> Array:
         value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
-        return np.log(slope / t) + value - np.exp(value)
+        return np.log(slope.clip(min=0) / t) + value - np.exp(value)
 
     count, last = len(knots), f"{{knot{len(knots) - 1}}}"
     cubes, terms = [f"MAX(LN({{t}})-{{knot{at}}},0)^3" for at in range(count)], ""
@@ -196,5 +242,5 @@ def _spline(knots: Array) -> Family:
         lambda t, *gammas: np.exp(np.hstack(gammas) @ spline_basis(knots, np.log(t))[0]),
         log_density,
         lambda rate: (math.log(rate), 1, *[0] * (count - 2)),
-        f"EXP(-EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500)))",
+        f"EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500))",
     )  # fmt: skip

@@ -6,37 +6,55 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ..adjustments.adjusted_curves import ArmRows
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from .climbing import Peak, climb
-from .families import Family, family_of, knots_for, spline_basis
+from .families import Family, family_of, spline_basis
+from .maximising import Peak, maximise
+from .population import Population
 
 # A standard error this large, on the log scale, allows a factor of 350 either way.
 _RIDGE_ERROR = 3.0
+# Logits of a cured share: one that is as good as none, and one near which the likelihood levels.
+NO_SHARE, _SMALL_SHARE = -6.0, -3.0
 # The log times past its last knot over which a resample's spline is matched too.
 _TAIL = np.linspace(0, 1, 25)
 
 
-class Tally(NamedTuple):
-    """An arm's rows, summed by time. An entry after time 0 counts as a negative censoring."""
+class Counts(NamedTuple):
+    """An arm's rows, summed by time. An entry after time 0 counts as a negative censoring.
+
+    `background` is the population's hazard at the `event_times`.
+    """
 
     event_times: Array
     events: Array
     censoring_times: Array
     censorings: Array
+    background: Array
 
     @classmethod
-    def of(cls, rows: ArmRows) -> "Tally":
+    def of(cls, rows: ArmRows, population: Population) -> "Counts":
         time, event, start, weight = rows
         late = start > 0
         ends = np.append(time[~event], start[late]), np.append(weight[~event], -weight[late])
-        return cls(*_summed(time[event], weight[event]), *_summed(*ends))
+        times, events = _summed(time[event], weight[event])
+        return cls(times, events, *_summed(*ends), population.hazard(times))
 
     @property
     def exposure(self) -> float:
         return self.events @ self.event_times + self.censorings @ self.censoring_times
+
+    def log_likelihood(self, family: Family, given: Array) -> Array:
+        """For each row of the `given` parameters, if the family describes the excess hazard."""
+        terms = family.log_density(self.event_times, *given)
+        if self.background.any():
+            cumulative = family.cumulative_hazard(self.event_times, *given)
+            terms = np.logaddexp(terms, np.log(self.background) - cumulative)
+        censored = family.cumulative_hazard(self.censoring_times, *given)
+        return terms @ self.events - censored @ self.censorings
 
 
 def _summed(times: Array, weights: Array) -> tuple[Array, Array]:
@@ -46,21 +64,26 @@ def _summed(times: Array, weights: Array) -> tuple[Array, Array]:
 
 
 class Fit(NamedTuple):
-    """If there is a `failure`, it says why, and the numbers are NaN."""
+    """If there is a `failure`, it says why, and the numbers are NaN. `axes` are a `Peak`'s."""
 
     point: Array
     log_likelihood: float = np.nan
     on_ridge: bool = False
     failure: str = ""
+    axes: Array | None = None
 
 
 @dataclass(frozen=True)
 class Form:
-    """What is fitted. A point holds its parameters, with the positive ones as logs."""
+    """What is fitted. A point holds its parameters: the positive as logs, a share as a logit.
+
+    A resample moves a spline's inner knots, unless they are the user's `own_knots`.
+    """
 
     name: str
     arms: tuple[int, ...]
     knots: tuple[float, ...] = ()
+    own_knots: bool = False
 
     @property
     def family(self) -> Family:
@@ -82,8 +105,13 @@ class Form:
     def is_log(self) -> Array:
         return np.array([name in self.family.positive for name in self.parameters])
 
+    @cached_property
+    def is_logit(self) -> Array:
+        return np.array([name == self.family.share for name in self.parameters])
+
     def natural(self, points: Array) -> Array:
-        return np.exp(points, points.copy(), where=self.is_log)
+        values = np.exp(points, points.copy(), where=self.is_log)
+        return np.where(self.is_logit, expit(points), values) if self.family.share else values
 
     def cumulative_hazard(self, points: Array, arm: int, times: Array) -> Array:
         """By point and time."""
@@ -105,31 +133,54 @@ class Form:
     def failed(self, reason: str) -> Fit:
         return Fit(np.full(len(self.parameters), np.nan), failure=reason)
 
-    def fit(self, tallies: Sequence[Tally]) -> Fit:
-        own = [tallies[arm] for arm in self.arms]
-        if not all(len(tally.events) for tally in own):
+    def fit(self, counts: Sequence[Counts], near: Fit | None = None) -> Fit:
+        """It is quicker from a fit that is `near`, unless the likelihood is level there."""
+        own = [counts[arm] for arm in self.arms]
+        if not all(len(each.events) for each in own):
             return self.failed("an arm has no events")
-        distinct = np.unique(np.concatenate([tally.event_times for tally in own]))
+        distinct = np.unique(np.concatenate([each.event_times for each in own]))
         if len(distinct) < len(self.family.parameters) or (np.diff(self.knots) <= 0).any():
             return self.failed("too few distinct times of events")
+
+        def log_likelihood(points: Array) -> Array:
+            first, *other = (
+                counts[arm].log_likelihood(self.family, self._arguments(points, arm))
+                for arm in self.arms
+            )
+            return sum(other, first)
+
         with np.errstate(all="ignore"):
-            peak = self._climb(own, distinct[-1])
-        on_ridge = bool((np.linalg.norm(peak.axes, axis=1)[self.is_log] > _RIDGE_ERROR).any())
-        if peak.converged or (on_ridge and np.isfinite(peak.value)):
-            return Fit(peak.point, peak.value, on_ridge)
+            if (
+                near
+                and near.axes is not None
+                and not near.on_ridge
+                and (near.point[self.is_logit] > _SMALL_SHARE).all()
+            ):
+                peak = maximise(log_likelihood, near.point, near.axes, roughly=True)
+                if peak.converged and not self._is_ridge(peak):
+                    return Fit(peak.point, peak.value)
+            start, axes = self._start(own, distinct[-1])
+            if self.knots and own[0].background.any():
+                # From far off, a spline can settle where the population explains early deaths.
+                plain = self.fit([c._replace(background=0 * c.background) for c in counts])
+                start, axes = (start, axes) if plain.axes is None else (plain.point, plain.axes)
+            peak = maximise(log_likelihood, start, axes, roughly=bool(near and self.family.share))
+        if peak.converged or (self._is_ridge(peak) and np.isfinite(peak.value)):
+            return Fit(peak.point, peak.value, self._is_ridge(peak), axes=peak.axes)
         return self.failed("no maximum was found")
 
-    def refit(self, tallies: Sequence[Tally], arms: Sequence[ArmRows]) -> Fit:
-        """The fit to a resample. A spline gets its own knots, and is then put in terms of ours.
+    def refit(self, counts: Sequence[Counts], near: Fit, knots: tuple[float, ...]) -> Fit:
+        """The fit to a resample. A spline gets its `knots`, and is then put in terms of ours.
 
         With our knots, one that lacks the last events could have any tail, even a rising one.
         """
-        times = np.concatenate([arms[arm].time[arms[arm].event] for arm in self.arms])
-        if not (self.knots and len(times)):
-            return self.fit(tallies)
-        own = replace(self, knots=knots_for(self.name, times))
-        if (fit := own.fit(tallies)).failure:
-            return self.fit(tallies)
+        if not knots:
+            return self.fit(counts, near)
+        own = replace(
+            self, knots=(knots[0], *self.knots[1:-1], knots[-1]) if self.own_knots else knots
+        )
+        if (fit := own.fit(counts, near)).failure:
+            return self.fit(counts, near)
         x = np.append(self._between_knots, self.knots[-1] + _TAIL)
         ours, theirs = (spline_basis(np.array(form.knots), x)[0] for form in (self, own))
         target, size = fit.point[: len(ours)] @ theirs, len(ours)
@@ -138,22 +189,19 @@ class Form:
         gammas = np.linalg.lstsq((ours * weights).T, target * weights)[0]
         return fit._replace(point=np.append(gammas, fit.point[size:]))
 
-    def _climb(self, tallies: list[Tally], last_event: float) -> Peak:
-        family, events = self.family, sum(tally.events.sum() for tally in tallies)
+    def _is_ridge(self, peak: Peak) -> bool:
+        return bool((np.linalg.norm(peak.axes, axis=1)[self.is_log] > _RIDGE_ERROR).any())
 
-        def log_likelihood(points: Array) -> Array:
-            total = np.zeros(len(points))
-            for arm, tally in zip(self.arms, tallies, strict=True):
-                given = self._arguments(points, arm)
-                total += family.log_density(tally.event_times, *given) @ tally.events
-                total -= family.cumulative_hazard(tally.censoring_times, *given) @ tally.censorings
-            return total
-
+    def _start(self, counts: list[Counts], last_event: float) -> tuple[Array, Array]:
+        """A first guess, and axes that are about a standard error long."""
+        family, events = self.family, sum(each.events.sum() for each in counts)
         start = np.zeros(len(self.parameters))
-        start[: len(family.parameters)] = family.start(events / sum(t.exposure for t in tallies))
+        start[: len(family.parameters)] = family.start(events / sum(c.exposure for c in counts))
+        start = np.where(
+            self.is_logit, logit(start), np.log(start, start.copy(), where=self.is_log)
+        )
         sizes = [1 / last_event if name == family.per_time else 1 for name in self.parameters]
-        axes = np.diag(sizes) / np.sqrt(events)
-        return climb(log_likelihood, np.log(start, start, where=self.is_log), axes)
+        return start, np.diag(sizes) / np.sqrt(events)
 
     def _arguments(self, points: Array, arm: int) -> Array:
         """The family's parameters in one arm, each as a column."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..adjustments.bootstrap import in_batches
 from ..adjustments.result import Adjustment
@@ -16,21 +17,25 @@ from ..errors import (
     InputError,
     NotEstimableError,
     check_count,
-    check_flag,
     check_names,
     check_time,
+    option,
     warn,
 )
 from ..parallel.executors import Workers, check_executor
 from ..parallel.journal import Record
 from ..trial.arms import ARMS
-from .curves import Curve
-from .families import FAMILIES, knots_for
-from .fitting import Fit, Form, Tally
-from .life_table import check_age, read_life_table
-from .limits import Limits, check_waning
+from .curves import OS
+from .evidence import read_evidence
+from .families import CURE, FAMILIES, STANDARD, USUAL_CURES
+from .fitter import Fitter, forms_for
+from .hybrid import HYBRID, Joiner
+from .life_table import read_background
+from .population import NO_TABLE, checked_ages, population_of
 from .result import Extrapolation
+from .sample import join_of
 from .sources import Source, read_source
+from .waning import check_waning
 
 # As many as the largest family has parameters.
 _FEWEST_EVENTS = 5
@@ -43,8 +48,12 @@ def extrapolate(
     joint: bool = False,
     draws: int = 500,
     background: str | os.PathLike[str] | pd.DataFrame | None = None,
-    age: float | None = None,
-    waning: tuple[float, float] | None = None,
+    age: ArrayLike | None = None,
+    sex: ArrayLike | None = None,
+    smr: float = 1,
+    external: str | os.PathLike[str] | pd.DataFrame | None = None,
+    waning: tuple[float, float] | str | None = None,
+    knots: Sequence[float] | None = None,
     horizon: float | None = None,
     stratum: Any = None,
     switching: bool | None = None,
@@ -53,7 +62,9 @@ def extrapolate(
     executor: Workers = None,
     progress: bool = True,
 ) -> Extrapolation:
-    """Fit parametric curves for an economic model, with the uncertainty of the whole analysis.
+    """Extend survival over a lifetime, with the uncertainty of the whole analysis.
+
+    If the source has times of progression, progression-free survival comes from the same draws.
 
     Parameters
     ----------
@@ -61,26 +72,36 @@ def extrapolate(
         A trial table, for survival as randomised; the result of a method of `adjust`, for survival
         with its switches undone, which needs no bootstrap of its own; or a Bayesian fit.
     families
-        Any of ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"loglogistic"``,
-        ``"lognormal"``, ``"gamma"``, ``"gengamma"`` and ``"spline1"`` to ``"spline3"``. By
-        default, all. Their parameters are those of R's flexsurv.
+        ``"hybrid"``, which keeps the source's own curve and then allows for a change of trend; and
+        any of ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"loglogistic"``,
+        ``"lognormal"``, ``"gamma"``, ``"gengamma"`` and ``"spline1"`` to ``"spline3"``, whose
+        parameters are those of R's flexsurv. By default, all. With a life table, all but the
+        splines also take the ending ``"_cure"``, and three of those are then in the default.
     joint
         Fit both arms at once, with one parameter for the treatment's effect.
     draws
         How often to resample the patients and repeat any adjustment and the fits, or how many of
         a Bayesian fit's draws to use. 0 gives the estimates alone. The most is 100,000.
     background
-        A life table, as a file or a DataFrame, with the columns ``age`` and ``qx``, ``mx`` or
-        ``hazard``. No hazard then falls below the population's.
-    age
-        The patients' mean age at randomisation, in years.
+        A life table from `read_life_table`, or its file. The curves then describe the hazard in
+        excess of the population's, which is added back.
+    age, sex
+        At randomisation, as one value or one for each patient. Age is in years, and sex is
+        ``"male"`` or ``"female"``, or ``"M"`` or ``"F"``.
+    smr
+        The standardised mortality ratio, which multiplies the life table's rates.
+    external
+        For the hybrid curve, a table or file of people like the control arm, at times after its
+        join. Of those ``at_risk`` at each ``start``, so many were ``survivors`` at its ``stop``.
     waning
-        Two times, in the data's unit, between which the treated arm's hazard moves linearly to
-        the control arm's.
+        Two times, in the data's unit, between which the drug's benefit goes, or ``"never"``. By
+        default a family keeps its effect, and the hybrid curve's fades at an uncertain rate.
+    knots
+        One to three times, in the data's unit, for the spline of OS that has so many inner knots.
     horizon
-        Where the summary, the figures and the workbook end. By default that is at age 105, or
-        after 50 years without an `age`, or after ten times follow-up if the unit is not known.
-        A family that leaves over 5% alive at this default gets no life-years in the summary.
+        Where the summary, the figures and the workbook end. By default that is when 95% of the
+        patients would be 105, or after 50 years without an `age`, or after ten times follow-up if
+        the unit is not known. A curve that leaves over 5% alive at this default gets no life-years.
     switching
         A Bayesian fit needs it: False for survival with the switches undone, or True for survival
         as randomised.
@@ -103,33 +124,44 @@ def extrapolate(
     Examples
     --------
     >>> adjusted = sp.rpsftm(data, bootstrap=0)
-    >>> result = sp.extrapolate(adjusted, ["weibull", "gamma"], draws=20, seed=1)
+    >>> result = sp.extrapolate(adjusted, ["hybrid", "weibull"], draws=20, seed=1)
     >>> result.fits, result.life_years(10), result.covariance("weibull")
     """
-    names = _checked_families(families)
+    names = _checked_families(families, background is not None)
     check_draws(draws)
     check_executor(executor)
-    age = None if age is None and background is None else check_age(age)
-    table = None if background is None or age is None else read_life_table(background, age)
-    rows = read_source(source, draws, stratum=stratum, switching=switching, patients=patients)
-    limits = Limits(rows.attrs.get("time_unit"), table, check_waning(waning))
     horizon = None if horizon is None else check_time("horizon", horizon)
+    if background is None and (sex is not None or smr != 1):
+        raise InputError(f"sex and smr need a life table. Give one as {option('background')}.")
+    if external is not None and HYBRID not in names:
+        raise InputError(
+            f"External evidence is for the hybrid curve. Add it to {option('families')}."
+        )
+    table = None if background is None else read_background(background)
+    rows = read_source(source, draws, stratum=stratum, switching=switching, patients=patients)
     _check_events(rows)
+    ages = None if age is None and table is None else checked_ages(age, rows.patients)
+    population = NO_TABLE
+    if table is not None and ages is not None:
+        population = population_of(table, ages, sex, smr, rows.patients, rows.year("A life table"))
+        population.check_against(rows.sample.rows[OS])
+    joins = np.array([join_of(each) for each in rows.followed])
+    evidence = None if external is None else read_evidence(external, joins[0], rows.time_unit)
+    wanes = check_waning(waning, rows.follow_up, rows.time_unit)
 
-    groups: list[tuple[int, ...]] = [(0, 1)] if check_flag("joint", joint) else [(0,), (1,)]
-    events = {arms: np.concatenate([rows.event_times[arm] for arm in arms]) for arms in groups}
-    forms = [Form(name, arms, knots_for(name, events[arms])) for name in names for arms in groups]
-    tallies = [Tally.of(each) for each in rows.arms]
-    fits = [form.fit(tallies) for form in forms]
+    forms = forms_for([name for name in names if name != HYBRID], rows.sample, joint, knots)
+    fitter = Fitter(
+        forms, population, Joiner(joins, population, evidence) if HYBRID in names else None
+    )
+    estimate = fitter.estimate(rows.sample)
     draws, drawn = int(min(draws, rows.most_draws)), list[Record]()
     if draws:
-        refit = partial(_refit, rows, forms, fits)
+        refit = partial(fitter.draw, rows, estimate)
         drawn, seed = in_batches(refit, draws, seed, executor, "Draws", progress)
-    curves = [
-        Curve(form, fit, [draw["fits"][at] for draw in drawn])
-        for at, (form, fit) in enumerate(zip(forms, fits, strict=True))
-    ]
-    result = Extrapolation(draws, seed, rows, curves, limits, age, horizon)
+    curves = fitter.curves(estimate, drawn, wanes)
+    # Few are left when all but the youngest twentieth have reached the oldest age.
+    young = None if ages is None else float(np.quantile(ages, 0.05))
+    result = Extrapolation(draws, seed, rows, curves, young, horizon, evidence)
     # An adjustment has already warned of its own.
     for note in result.notes[len(rows.doubts) if isinstance(source, Adjustment) else 0 :]:
         warn(FitWarning(note))
@@ -140,36 +172,26 @@ def check_draws(draws: Any) -> None:
     check_count("draws", draws, 2 if draws else 0, MOST["resamples"])
 
 
-def _checked_families(families: Any) -> list[str]:
-    given: Any = FAMILIES if families is None else families
+def _checked_families(families: Any, has_table: bool) -> list[str]:
+    given: Any = (HYBRID, *STANDARD, *USUAL_CURES * has_table) if families is None else families
     names = list(given) if pd.api.types.is_list_like(given) else [given]
     if not names:
-        raise InputError(f"Name at least one family, from: {', '.join(FAMILIES)}.")
-    check_names("family", names, FAMILIES)
-    return list(dict.fromkeys(names))
+        raise InputError(f"Name at least one family, from: {', '.join((HYBRID, *FAMILIES))}.")
+    check_names("family", names, (HYBRID, *FAMILIES))
+    if not has_table and any(name.endswith(CURE) for name in names):
+        raise InputError(
+            "A cure family needs a life table, or the cured would never die. Give one as "
+            f"{option('background')}, with the patients' {option('age')}."
+        )
+    return sorted(dict.fromkeys(names), key=lambda name: name != HYBRID)
 
 
 def _check_events(source: Source) -> None:
-    for arm, times in zip(ARMS, source.event_times, strict=True):
-        if len(times) < _FEWEST_EVENTS:
+    for arm, rows in zip(ARMS, source.sample.rows[OS], strict=True):
+        count = round(rows.weight @ rows.event) if source.sample.curves else rows.event.sum()
+        if count < _FEWEST_EVENTS:
             raise NotEstimableError(
-                f"The {arm} arm has too few events to fit a curve: {len(times)}, and it takes at "
+                f"The {arm} arm has too few events to fit a curve: {count}, and it takes at "
                 f"least {_FEWEST_EVENTS}. Wait for more follow-up or, if an adjustment lost the "
                 "events, try one that keeps more."
             )
-
-
-def _refit(
-    source: Source, forms: list[Form], estimates: list[Fit], rng: np.random.Generator, number: int
-) -> Record:
-    try:
-        arms = source.redraw(rng, number)
-    except NotEstimableError as error:
-        return {"fits": [form.failed(str(error)) for form in forms]}
-    tallies = [Tally.of(rows) for rows in arms]
-    # What has no estimate has no draws. Every curve of a Bayesian fit suits the same knots.
-    fits = [
-        old if old.failure else form.fit(tallies) if source.curves else form.refit(tallies, arms)
-        for form, old in zip(forms, estimates, strict=True)
-    ]
-    return {"fits": fits}

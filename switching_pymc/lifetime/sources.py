@@ -1,60 +1,95 @@
 """A trial table, an adjustment or a Bayesian fit, as weighted rows and a way to draw others."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..adjustments.adjusted_curves import ArmRows, Steps, unswitched_rows
+from ..adjustments.adjusted_curves import ArmRows
 from ..adjustments.bootstrap import Resampler
 from ..adjustments.cautions import few_events
 from ..adjustments.inputs import Inputs
 from ..adjustments.method import Adjusted, Method
+from ..adjustments.patients import Patients
 from ..adjustments.result import Adjustment, without_hazard_ratio
-from ..errors import FitWarning, InputError, NotEstimableError, check_flag
+from ..errors import FitWarning, InputError, NotEstimableError, advice, check_flag, option
+from ..lifespans import year_in
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
-from ..trial.switching import describe_switches
+from ..trial.switching import SwitchingTrial, describe_switches
+from ..trial.table import ROUNDING
+from ..trial.wording import duration
+from .sample import Sample, join_of, of_curves, of_patients, stages_start
 
 # It is finest near 0, where a hazard may change without limit.
 _CURVE_GRID = np.linspace(0, 1, 61) ** 2.5
+# A trial that seems to have lasted under four weeks, or over 80 years, has the wrong unit.
+_SHORTEST_YEARS, _LONGEST_YEARS = 0.075, 80
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`redraw` makes a draw's rows from a generator and its number; there are at most `most_draws`.
+    """`redraw` makes a draw's sample from a generator and its number, up to `most_draws` of them.
 
-    The `event_times` of each arm place the knots. `attrs` are the trial table's. `subject` names
-    the stratum and the question, `told` where it comes from, and `doubts` are the source's own
+    `followed` is each arm's follow-up, and `attrs` are the trial table's. `subject` names the
+    stratum and the question, `told` where it comes from, and `doubts` are the source's own
     warnings. `settings` are further details, for the record.
     """
 
-    arms: list[ArmRows]
-    redraw: Callable[[np.random.Generator, int], list[ArmRows]]
-    event_times: list[Array]
+    sample: Sample
+    redraw: Callable[[np.random.Generator, int], Sample]
+    followed: Sequence[ArmRows]
     attrs: dict[Any, Any]
     subject: str
     told: list[str]
     doubts: list[str]
     settings: list[str] = field(default_factory=list)
     most_draws: float = np.inf
-    # The mean curves of a Bayesian fit, which run on past where its shorter arm was `seen_until`.
-    curves: list[Steps] | None = None
-    seen_until: float = np.inf
+    patients: int = 0
 
-    @cached_property
-    def observed(self) -> list[Steps]:
-        return self.curves or [rows.curve() for rows in self.arms]
+    @property
+    def endpoints(self) -> range:
+        return range(len(self.sample.rows))
 
     @property
     def follow_up(self) -> float:
         """Where the shorter arm ends."""
-        return float(min(self.seen_until, *(rows.time.max() for rows in self.arms)))
+        return float(min(rows.time.max() for rows in self.followed))
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.attrs.get("time_unit")
+
+    def year(self, user: str) -> float:
+        """Its length in the data's unit, for a `user` that cannot do without."""
+        remedy = advice("in read_trial with time_unit=.", "with --time-unit.")
+        if not (year := year_in(self.time_unit)):
+            raise InputError(
+                f"{user} needs the unit of the trial's times: days, weeks, months or years. Name "
+                f"it {remedy}"
+            )
+        longest = max(rows.time.max() for rows in self.followed)
+        if not _SHORTEST_YEARS <= longest / year <= _LONGEST_YEARS:
+            raise InputError(
+                f"{user} needs the right unit of time, and by the table's the whole trial lasted "
+                f"{duration(longest, self.time_unit)}. If its times were converted after it was "
+                f"read, name their new unit {remedy}"
+            )
+        return year
+
+    @property
+    def censored_early(self) -> list[str]:
+        """What must be said wherever progression-free survival is reported."""
+        count = self.attrs.get("pfs_censored_early", 0)
+        return [
+            f"For {count:,} patients, progression-free survival was censored early. They count as "
+            "free of progression until their follow-up ends, which overstates it."
+        ] * bool(count and self.sample.progressed)
 
 
 def read_source(given: Any, draws: int, **of_fit: Any) -> Source:
@@ -78,17 +113,18 @@ def _from_table(data: pd.DataFrame) -> Source:
         )
     trial = describe_switches(data, "both", "ignore")
     patients = Inputs(trial, None, [], []).patients
-    arms = unswitched_rows(patients, Adjusted(patients.time, patients.event))
+    patients = _with_checked_progression(patients)
+    sample = _sample(None, patients, Adjusted(patients.time, patients.event))
     told = ["Switches are not adjusted for. A draw resamples the patients within each arm."]
-    redraw = partial(_resampled, None, Resampler(patients))
+    redraw, arms = partial(_resampled, None, Resampler(patients)), sample.rows[0]
     counts = {arm: int(rows.event.sum()) for arm, rows in zip(ARMS, arms, strict=True)}
     doubts = [note for arm, count in counts.items() for note in few_events(arm, count, count)]
     subject = "all patients, as randomised"
-    return Source(arms, redraw, _event_times(arms), trial.data.attrs, subject, told, doubts)
+    return Source(sample, redraw, arms, trial.data.attrs, subject, told, doubts, patients=len(data))
 
 
 def _from_adjustment(result: Adjustment) -> Source:
-    (method, patients), arms = result._origin, result._arms
+    method, patients = result._origin[0], _with_checked_progression(result._origin[1])
     told = [
         f"{result.method}, with a hazard ratio of {result.hazard_ratio:.3g}. A draw resamples the "
         "patients, and repeats the adjustment and the fits.",
@@ -103,20 +139,37 @@ def _from_adjustment(result: Adjustment) -> Source:
         names = terms.str.replace(r"(?s)\[.*\]", "", regex=True).unique()
         settings.append(f"Its {model} model has the terms {', '.join(names)}.")
     redraw = partial(_resampled, method, Resampler(patients))
-    events = _event_times(arms)
-    return Source(arms, redraw, events, result.data.attrs, subject, told, doubts, settings)
+    sample, attrs = _sample(method, patients, result._adjusted), result.data.attrs
+    about = subject, told, doubts, settings
+    return Source(sample, redraw, sample.rows[0], attrs, *about, patients=len(patients.arm))
 
 
-def _event_times(arms: list[ArmRows]) -> list[Array]:
-    return [rows.time[rows.event] for rows in arms]
+def _with_checked_progression(patients: Patients) -> Patients:
+    times = patients.recorded_progression
+    if times is None or np.isnan(times).all():
+        return replace(patients, recorded_progression=None)
+    if wrong := np.sum((times < 0) | (times > patients.time * (1 + ROUNDING))):
+        raise InputError(
+            f"Column 'progression_time' is negative or later than 'time' for {wrong:,} patients. "
+            "Correct it, or leave it empty for those who did not progress in follow-up."
+        )
+    return replace(patients, recorded_progression=np.minimum(times, patients.time))
+
+
+def _sample(method: Method | None, patients: Patients, adjusted: Adjusted) -> Sample:
+    progression = patients.recorded_progression
+    if method and progression is not None:
+        with np.errstate(invalid="ignore"):
+            progression = method.moved(patients, adjusted.psi, progression)
+    return of_patients(patients, adjusted, progression)
 
 
 def _resampled(
     method: Method | None, resample: Resampler, rng: np.random.Generator, _: int
-) -> list[ArmRows]:
+) -> Sample:
     patients = resample(rng)
     adjusted = method.adjust(patients, None) if method else Adjusted(patients.time, patients.event)
-    return unswitched_rows(patients, adjusted)
+    return _sample(method, patients, adjusted)
 
 
 def _from_fit(idata: Any, draws: int, stratum: Any, switching: Any, patients: Any) -> Source:
@@ -138,31 +191,36 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: Any, patients: An
     analysis, data = fitted.analysis, fitted.analysis.data
     if switching is None:
         raise InputError(
-            "Say which survival to extrapolate. Give switching=False for survival "
-            f"{analysis.undone}, which an economic model usually needs, or switching=True for "
-            f"survival as randomised, with the trial's {analysis.words.events} in it."
+            f"Say which survival to extrapolate. Give {option('switching', False)} for survival "
+            f"{analysis.undone}, which an economic model usually needs, or "
+            f"{option('switching', True)} for survival as randomised, with the trial's "
+            f"{analysis.words.events} in it."
         )
     if refusal := unmixed(fitted):
         raise NotEstimableError(refusal)
     if np.ndim(stratum):
         raise InputError("Extrapolate one stratum at a time, not an array of switch times.")
-    grid = _CURVE_GRID * analysis.follow_up
+    seen = _as_observed(data)
+    joins = np.array([join_of(rows) for rows in seen.rows[0]])
+    grid = np.union1d(_CURVE_GRID * analysis.follow_up, [*joins, stages_start(joins)])
+    # Pairs of patients are matched on survival alone, so a stratum has no PFS.
+    has_progression = stratum == "all" and analysis.model.can(analysis.model.options, "progression")
+    endpoints: list[dict[str, Any]] = [{}, {"progression_free": True}][: 1 + has_progression]
+    asked = partial(survival, idata, grid, stratum, patients=patients, switching=switching)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        found = survival(idata, grid, stratum, patients=patients, switching=switching)
+        found = [asked(**each).transpose(..., "arm", "time") for each in endpoints]
     doubts = convergence_notes(fitted)
-    doubts += [str(each.message) for each in caught if each.category is FitWarning]
-    curves = found.transpose(..., "arm", "time").to_numpy().reshape(-1, 2, len(grid))
-    if (empty := np.isnan(curves).any(axis=(1, 2))).any():
+    doubts += dict.fromkeys(str(each.message) for each in caught if each.category is FitWarning)
+    curves = np.stack([each.to_numpy().reshape(-1, 2, len(grid)) for each in found], axis=1)
+    if (empty := np.isnan(curves).any(axis=(1, 2, 3))).any():
         raise NotEstimableError(
             f"In {empty.sum()} of the {len(empty)} draws there are next to none of "
             f"{stratum_name(stratum, analysis)}, so they have no curve. Ask for a larger stratum."
         )
     # A single draw is a known value, with no uncertainty to carry.
-    count, time = min(draws, len(curves)) if len(curves) > 1 else 0, data["time"].to_numpy()
-    followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()
-    as_rows = partial(_curve_rows, grid, followed, data.groupby("arm").size().to_numpy())
-    arms, means = as_rows(mean := curves.mean(axis=0)), [Steps(grid, each) for each in mean]
+    count = min(draws, len(curves)) if len(curves) > 1 else 0
+    as_sample = sample_maker(data, grid, stages_start(joins))
     whose = stratum_name(stratum, analysis) + " like those supplied" * (patients is not None)
     subject = f"{whose}, {'as randomised' if switching else analysis.undone}"
     told = [
@@ -170,31 +228,30 @@ def _from_fit(idata: Any, draws: int, stratum: Any, switching: Any, patients: An
         "follow-up, and each draw to one posterior draw's.",
         *analysis.standing_notes,
     ]
-    redraw = partial(_drawn, as_rows, curves[np.arange(count) * len(curves) // max(count, 1)])
-    events = list(map(_typical_events, arms))
-    of_fit = count, means, analysis.shared_follow_up
-    return Source(arms, redraw, events, data.attrs, subject, told, doubts, [], *of_fit)
+    redraw = partial(_drawn, as_sample, curves[np.arange(count) * len(curves) // max(count, 1)])
+    sample, size = as_sample(curves.mean(axis=0)), len(data if patients is None else patients)
+    return Source(sample, redraw, seen.rows[0], data.attrs, subject, told, doubts, [], count, size)
 
 
-def _curve_rows(grid: Array, followed: Steps, sizes: Array, curves: Array) -> list[ArmRows]:
-    """The events and censorings that the curves would give, if patients were so `followed`."""
-    middles = (grid[1:] + grid[:-1]) / 2
-    seen = followed.at(middles)
-    time, event = np.append(middles, grid[1:]), np.repeat([True, False], len(middles))
-    arms = []
-    for size, alive in zip(sizes, curves, strict=True):
-        weight = size * np.append(-np.diff(alive) * seen, -alive[1:] * np.diff(seen, append=0))
-        kept = weight > 1e-9
-        arms.append(ArmRows(time[kept], event[kept], 0 * time[kept], weight[kept]))
-    return arms
+def _as_observed(data: pd.DataFrame) -> Sample:
+    patients = Inputs(SwitchingTrial(data=data), None, [], []).patients
+    return _sample(None, patients, Adjusted(patients.time, patients.event))
 
 
-def _drawn(as_rows: Callable[..., Any], curves: Array, _: Any, number: int) -> list[ArmRows]:
-    return as_rows(curves[number])
+def sample_maker(data: pd.DataFrame, grid: Array, start: float) -> Callable[[Array], Sample]:
+    """From curves by endpoint, arm and time to rows, under the trial's own censoring.
+
+    The share who die without progression is the trial's too, after the stages' `start`.
+    """
+    time, seen = data["time"].to_numpy(), _as_observed(data)
+    followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()
+    deaths, exits, later = (
+        np.array([np.sum(rows.event & (rows.time > start)) for rows in arms] or [0, 0])
+        for arms in (seen.rows[0], seen.rows[-1], seen.progressed)
+    )
+    sizes, fatal = data.groupby("arm").size().to_numpy(), (deaths - later) / np.maximum(exits, 1)
+    return partial(of_curves, grid, followed, sizes, fatal)
 
 
-def _typical_events(rows: ArmRows) -> Array:
-    """As many times as there are events to expect, at even quantiles."""
-    so_far = rows.weight[rows.event].cumsum()
-    numbers = np.arange(0.5, so_far.max(initial=0))
-    return np.interp(numbers, so_far, rows.time[rows.event]) if len(numbers) else numbers
+def _drawn(as_sample: Callable[[Array], Sample], curves: Array, _: Any, number: int) -> Sample:
+    return as_sample(curves[number])

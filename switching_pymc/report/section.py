@@ -15,7 +15,7 @@ from ..model.analysis import Analysis
 from ..model.fitted import Fitted
 from .finding import Finding
 from .results import FitKey, Results
-from .runs.options import Plan
+from .runs.options import LIFETIME, Plan
 
 Tables = Mapping[str, pd.DataFrame]
 Drawings = dict[str, Callable[..., Any]]
@@ -56,7 +56,7 @@ class Section(ABC):
         asked = {
             "question": plan.question not in (None, "never"),
             "subgroups": plan.subgroups,
-            "lifetime": plan.lifetime,
+            "lifetime": plan.lifetime or plan.group(LIFETIME),
         }
         for name in filter(asked.get, asked):
             raise InputError(

@@ -14,7 +14,7 @@ from ...model.options import MODEL, ModelFlags, option
 
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
-ADJUST = "Adjustments"
+ADJUST, LIFETIME = "Adjustments", "Lifetime curves"
 # A report of both models, of which the last leads.
 ALL, BOTH_MODELS = "all", ("paper", "multistate")
 # How many placebo trials a model takes by default, and how many if the page only sums it up.
@@ -106,6 +106,22 @@ class Plan(ModelFlags):
         ADJUST, "text", "Did a visit on the day of a switch come 'before' the choice, or 'after'?"
     )
 
+    families: Any = option(LIFETIME, "codes", "Such as hybrid,weibull. By default, all.")
+    joint: bool | None = option(LIFETIME, "flag", "Fit each family to both arms at once.")
+    knots: Any = option(LIFETIME, "numbers", "The times of a spline's inner knots.")
+    background: Path | None = option(LIFETIME, "path", "A life table, as its publisher gives it.")
+    background_table: str | None = option(LIFETIME, "text", "Its sheet, if it has several.")
+    background_year: Any = option(LIFETIME, "label", "Its calendar year, if it has several.")
+    age: Any = option(LIFETIME, "label", "Column of ages in years, or one age for all.")
+    sex: str | None = option(LIFETIME, "text", "Column of sexes, or male or female for all.")
+    smr: float | None = option(LIFETIME, "number", "A multiple of the life table's rates (1).")
+    external: Path | None = option(
+        LIFETIME, "path", "A registry's start, stop, at_risk, survivors."
+    )
+    waning: Any = option(LIFETIME, "codes", "When the benefit goes, such as 36,60; or never.")
+    cycle: float | None = option(LIFETIME, "number", "The workbook's step; by default, a month.")
+    discount: float | None = option(LIFETIME, "number", "The yearly rate, such as 0.035.")
+
     title: str | None = option(REPORT, "text", "The page's title.")
     endpoint: str | None = option(REPORT, "text", "The event, such as 'progression or death'.")
     question: str | None = option(
@@ -113,6 +129,9 @@ class Plan(ModelFlags):
     )
     subgroups: Any = option(REPORT, "codes", "sex,age: covariates by which to split the effect.")
     lifetime: bool | None = option(REPORT, "flag", "Add lifetime curves, and their workbook.")
+    lifetime_horizon: float | None = option(
+        REPORT, "number", "Where they end; by default, a lifetime."
+    )
     kappas: tuple[float, ...] = option(
         REPORT, "numbers", "The values of the kappa sweep.", (0.0, 0.25, 0.5, 0.75, 1.0)
     )
@@ -133,7 +152,7 @@ class Plan(ModelFlags):
         return {key: value for key in chosen if (value := getattr(self, key)) is not None}
 
 
-_GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, REPORT)
+_GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, LIFETIME, REPORT)
 _FIELDS = [each for each in fields(Plan) if each.metadata]
 _ORDERED = sorted(_FIELDS, key=lambda each: _GROUPS.index(each.metadata["group"]))
 OPTIONS = {each.name: each for each in _ORDERED}

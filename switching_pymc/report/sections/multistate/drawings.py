@@ -33,7 +33,9 @@ def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> 
     for name, result in results.comparison.done.items():
         found[f"adjusted_{name}"] = partial(adjustments.adjusted_survival, result)
     for arm in ARMS if examined.lifetime else ():
-        found[f"lifetime_{arm}"] = partial(lifetime, examined.lifetime, arm)
+        found[f"lifetime_{arm}"] = partial(lifetime, examined.lifetime, arm, False)
+        if examined.lifetime.has_progression:
+            found[f"lifetime_free_{arm}"] = partial(lifetime, examined.lifetime, arm, True)
     if (points := examined.tipping) is None:
         return found
     for name, row in points.iterrows():
@@ -54,10 +56,10 @@ def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> 
     return found
 
 
-def lifetime(result: Extrapolation, arm: str, *, ax: Axes) -> None:
+def lifetime(result: Extrapolation, arm: str, progression_free: bool, *, ax: Axes) -> None:
     """One arm's panel of `plots.extrapolated_survival`."""
     axes = [ax if each == arm else Figure().subplots() for each in ARMS]
-    extrapolation.extrapolated_survival(result, ax=axes)
+    extrapolation.extrapolated_survival(result, progression_free=progression_free, ax=axes)
 
 
 def along(

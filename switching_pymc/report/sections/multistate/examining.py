@@ -13,8 +13,8 @@ from ....effects.over_draws import read_source
 from ....effects.subgroups import subgroup_effects
 from ....effects.summary import intervals
 from ....effects.summary_table import SummaryTable
-from ....errors import NotEstimableError, warn
-from ....lifetime.procedure import extrapolate
+from ....errors import FitWarning, InputError, warn
+from ....lifetime import wording
 from ....lifetime.result import Extrapolation
 from ....model.compat import inference_data
 from ....numerics.arrays import Array
@@ -23,6 +23,7 @@ from ...answers import Key
 from ...results import Results
 from ...runs.run import Run
 from ...section import Section
+from .lifetime import curves_of
 from .rule import HETEROGENEITIES
 
 
@@ -40,6 +41,9 @@ class Examined:
     subgroups: dict[str, SummaryTable]
     lifetime: Extrapolation | None
     no_lifetime: str
+
+    def lifetime_told(self, discount: float) -> list[str]:
+        return wording.told(self.lifetime, discount)
 
 
 def examine(section: Section, results: Results, subgroups: list[str], progress: bool) -> Examined:
@@ -65,21 +69,20 @@ def examine(section: Section, results: Results, subgroups: list[str], progress: 
             advance()
     lifetime, why_not = None, ""
     try:
-        lifetime = _lifetime(effect, results.run, progress) if section.plan.lifetime else None
-    except NotEstimableError as error:
+        lifetime = (
+            _lifetime(effect, section, results.run, progress) if section.plan.lifetime else None
+        )
+    except InputError as error:
         warn(f"There are no lifetime curves. {(why_not := str(error))}")
     return Examined(answers, dict(sorted(swept.items())), tipping, split, lifetime, why_not)
 
 
-def _lifetime(effect: Effect, run: Run, progress: bool) -> Extrapolation:
-    return extrapolate(
-        inference_data(effect.fitted.groups),
-        stratum="all",
-        switching=effect.switching,
-        seed=run.plan.seed,
-        executor=run.executor,
-        progress=progress,
-    )
+def _lifetime(effect: Effect, section: Section, run: Run, progress: bool) -> Extrapolation:
+    asked = {"switching": effect.switching, "executor": run.executor, "progress": progress}
+    result = curves_of(inference_data(effect.fitted.groups), run.plan, section.table, **asked)
+    for note in result.notes:
+        warn(FitWarning(note))
+    return result
 
 
 def _answers(effect: Effect, table: pd.DataFrame) -> tuple[dict[Key, Array], dict[float, Array]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -23,6 +24,7 @@ from ...results import FitKey, Results
 from ...runs.options import Plan
 from ...section import Drawings, Section, Tables
 from ...tables import flat
+from . import lifetime
 from .examining import Examined, examine
 from .rule import Evidence, conclude
 
@@ -33,7 +35,7 @@ class MultistateSection(Section):
     fits = (NAME,)
     own_tables = (
         *("answers", "heterogeneity_check", "tipping_points"),
-        *("subgroups", "lifetime", "adjusted_medians"),
+        *("subgroups", *lifetime.TABLES, "adjusted_medians"),
     )
     own_files = (WORKBOOK,)
     links_before: ClassVar = {"checks": "How far it holds", "effects": "Each group"}
@@ -53,6 +55,7 @@ class MultistateSection(Section):
 
     def check_analysis(self) -> None:
         analysis = self.analysis
+        lifetime.check_options(self.plan, self.table)
         check_names("column in subgroups:", self.subgroups, analysis.data.columns)
         for by in self.subgroups:
             if not analysis.model.tells_apart(by):
@@ -88,19 +91,20 @@ class MultistateSection(Section):
             "heterogeneity_check": swept,
             "tipping_points": None if found.tipping is None else found.tipping.reset_index(),
             "subgroups": _subgroups_table(found),
-            "lifetime": found.lifetime and found.lifetime.summary().reset_index(),
+            **(lifetime.tables_of(found.lifetime, self.plan) if found.lifetime else {}),
         }
         about = {"question": self.plan.question or "never", "converged": results.converged(NAME)}
         tables = {name: table.assign(**about) for name, table in own.items() if table is not None}
-        if "lifetime" in tables and self.switching:
-            tables["lifetime"]["question"] = "as_randomised"
+        for name in tables.keys() & set(lifetime.TABLES) if self.switching else ():
+            tables[name]["question"] = "as_randomised"
         if results.comparison.done:
             tables["adjusted_medians"] = results.comparison.medians()
         return {"answers": answers_table(self, results, found.answers), **tables}
 
     def writers(self, results: Results) -> dict[str, Callable[[Path], None]]:
-        lifetime = results.further[NAME].lifetime
-        return {WORKBOOK: lifetime.to_excel} if lifetime else {}
+        curves, plan = results.further[NAME].lifetime, self.plan
+        options = {"cycle": plan.cycle, "discount": plan.discount or 0}
+        return {WORKBOOK: partial(curves.to_excel, **options)} if curves else {}
 
     def finding(self, results: Results, tables: Tables) -> Finding:
         answers, placebo = estimates_in(tables["answers"]), results.placebo.get(NAME)

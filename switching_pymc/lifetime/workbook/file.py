@@ -9,7 +9,7 @@ import shutil
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
-from ..errors import InputError
+from ...errors import InputError
 
 PROPERTY, UNSEALED = "switching-pymc checksum", "not yet known"
 _PROPERTIES = "docProps/custom.xml"

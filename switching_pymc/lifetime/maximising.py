@@ -30,8 +30,13 @@ class Peak(NamedTuple):
     converged: bool
 
 
-def climb(function: Callable[[Array], Array], point: Array, axes: Array) -> Peak:
-    """`function` takes points as rows. The columns of `axes` are about a standard error long."""
+def maximise(
+    function: Callable[[Array], Array], point: Array, axes: Array, roughly: bool = False
+) -> Peak:
+    """`function` takes points as rows. The columns of `axes` are about a standard error long.
+
+    A draw needs the peak only `roughly`: its last step is under a thirtieth of a standard error.
+    """
     size, value = len(point), function(point[np.newaxis])[0]
     spacing = _SPACING * np.sqrt(np.fmax(abs(value) / _ORDINARY_VALUE, 1))
     offsets, to_slope, to_curvature = _stencil(size)
@@ -53,7 +58,7 @@ def climb(function: Callable[[Array], Array], point: Array, axes: Array) -> Peak
                 break
             step = step / 2
         # Along a bent ridge, a step gains far less than it promised.
-        if value - values[0] < _SETTLED and promised < _NEARLY_SETTLED:
+        if (roughly or value - values[0] < _SETTLED) and promised < _NEARLY_SETTLED:
             return Peak(point, value, axes, True)
     return Peak(point, value, axes, False)
 
