@@ -8,7 +8,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("targets", "families", "models", "hard_trials", "compilation")
+SECTIONS = ("targets", "families", "hard_trials", "compilation")
 _LIBRARIES = ("switching-pymc", "pymc", "pytensor", "nutpie", "numba", "numpy")
 
 
@@ -52,7 +52,7 @@ def main() -> None:
         os.environ[variable] = "1"
     # It concerns PyTensor's C backend. The graphs that are timed run on Numba, with SciPy's BLAS.
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-    from . import compilation, families, hard_trials, jobs, measures, models, targets
+    from . import compilation, families, hard_trials, jobs, measures, targets
 
     print(f"# Benchmarks\n\n{hardware()}", flush=True)
     if not options.data:
@@ -62,7 +62,6 @@ def main() -> None:
     sections = {
         "targets": lambda: targets.measure(options.data, options.quick),
         "families": lambda: families.measure(options.data, options.quick),
-        "models": lambda: models.measure(options.quick),
         "hard_trials": lambda: hard_trials.measure(options.quick),
         "compilation": lambda: compilation.measure(options.data, options.quick),
     }

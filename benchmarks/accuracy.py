@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 import switching_pymc as sp
-from switching_pymc.model.analysis import describe_patients
 from switching_pymc.paper.families import FAMILIES
+
+from .analyses import describe_patients
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 SETS = 1000
@@ -19,10 +20,8 @@ LONE_TIMES = (0.02, 0.3, 3, 30)
 RANGES = {
     "shape": ((0.5, 3.5), (0.3, 6)),
     "tail": ((0.02, 4), (0.005, 10)),
-    "ratio": ((0.3, 3), (0.1, 10)),
     "log_rate": ((-4, 2.5), (-6, 4)),
     "lam": ((-0.7, 0.7), (-1.5, 1.5)),
-    "departure": ((-2, 2), (-5, 5)),
 }
 
 
@@ -33,14 +32,14 @@ def relative_error(found: np.ndarray, expected: np.ndarray) -> float:
     return float(np.max(np.abs(found - expected) / np.maximum(1, np.abs(expected))))
 
 
-def against_reference(patients: pd.DataFrame, model: str, family: str) -> list[float]:
+def against_reference(patients: pd.DataFrame, family: str) -> list[float]:
     files = (REFERENCE / f"{name}likelihood.json" for name in ("", "family_"))
     return [
         relative_error(
             sp.log_likelihood(
                 patients,
                 case["params"],
-                case["kappa"] or 0,
+                case["kappa"],
                 family=family,
                 covariates=case["covariates"],
             ),
@@ -48,12 +47,12 @@ def against_reference(patients: pd.DataFrame, model: str, family: str) -> list[f
         )
         for file in files
         for case in json.loads(file.read_text())["cases"]
-        if case.get("family", "weibull") == family and (case["kappa"] is None) == (model != "paper")
+        if case.get("family", "weibull") == family and case["kappa"] is not None
     ]
 
 
 def against_finer_rule(
-    patients: pd.DataFrame, model: str, family: str, width: int, seed: int = 0
+    patients: pd.DataFrame, family: str, width: int, seed: int = 0
 ) -> list[float]:
     rng, errors = np.random.default_rng(seed), []
 
@@ -63,17 +62,16 @@ def against_finer_rule(
         ends = RANGES[part][width]
         return np.exp(rng.uniform(*np.log(ends), 1)) if ends[0] > 0 else rng.uniform(*ends, 1)
 
-    variants = [{"kappa": kappa, "shared_lambda": False} for kappa in KAPPAS]
-    for options in variants if model == "paper" else [{"kappa": 0}] * len(variants):
-        analysis = describe_patients(patients, model=model, family=family, **options)
-        for _ in range(SETS // len(variants)):
+    for kappa in KAPPAS:
+        analysis = describe_patients(patients, kappa, family=family, shared_lambda=False)
+        for _ in range(SETS // len(KAPPAS)):
             draw = {name: drawn(name) for name in analysis.model.parameters}
             rules = (analysis.model.log_likelihood(draw, fineness) for fineness in (1, 2.5))
             errors.append(relative_error(*rules))
     return errors
 
 
-def one_at_a_time(model: str, family: str) -> list[float]:
+def one_at_a_time(family: str) -> list[float]:
     """With no other patients to widen the rule, in both ranges."""
     lone = (
         pd.DataFrame({"arm": [1], "time": time, "event": event, "switch_time": np.nan})
@@ -83,7 +81,7 @@ def one_at_a_time(model: str, family: str) -> list[float]:
     return [
         error
         for seed, (patient, width) in cases
-        for error in against_finer_rule(patient, model, family, width, seed)
+        for error in against_finer_rule(patient, family, width, seed)
     ]
 
 
@@ -94,14 +92,12 @@ def cell(errors: list[float]) -> str:
 
 def main() -> None:
     patients = pd.read_csv(REFERENCE / "patients.csv")
-    print("| Model | Family | Independent values | Wide | Extreme | One patient |")
-    print("| --- " * 6 + "|")
-    for model in ("paper", "time_ratio"):
-        for family in FAMILIES:
-            finer = (against_finer_rule(patients, model, family, width) for width in (0, 1))
-            reference = against_reference(patients, model, family)
-            cells = map(cell, (reference, *finer, one_at_a_time(model, family)))
-            print("|", " | ".join([model, family, *cells]), "|", flush=True)
+    print("| Family | Independent values | Wide | Extreme | One patient |")
+    print("| --- " * 5 + "|")
+    for family in FAMILIES:
+        finer = (against_finer_rule(patients, family, width) for width in (0, 1))
+        cells = map(cell, (against_reference(patients, family), *finer, one_at_a_time(family)))
+        print("|", " | ".join([family, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.paper.names import BLOCKS, DURATIONS
 from switching_pymc.numerics.arrays import Array
+from switching_pymc.paper.names import BLOCKS, DURATIONS
 
 from .trials import in_own_units, scaled_trial
 

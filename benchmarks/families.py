@@ -3,10 +3,10 @@
 import itertools
 from pathlib import Path
 
-from switching_pymc.models import describe_analysis
 from switching_pymc.paper.families import FAMILIES
 
 from . import gradients, public_data
+from .analyses import describe_analysis
 from .measures import seconds_a_call
 from .tables import header, heading, milliseconds, number, row
 from .trials import main_trial, simulated

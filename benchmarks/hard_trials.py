@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
 from switching_pymc.paper.families import FAMILIES
 
+from .analyses import describe_analysis
 from .tables import header, heading, number, row, verdict
 from .trials import SEED
 
@@ -43,8 +43,7 @@ def analyses(families: list[str]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
             for shared in (True, False)
         ]
         yield f"The paper's, {family}, kappa {'above 0' if kappa else 0}", variants
-    for family in families:
-        yield f"Time ratio, {family}", [{"model": "time_ratio", "family": family}]
+    yield "Multi-state", [{"model": "multistate"}]
 
 
 def ending(data: pd.DataFrame, options: dict[str, Any], **sampler: Any) -> tuple[float, str]:

@@ -141,8 +141,7 @@ def refits(path: str | None) -> dict[str, dict[str, float]]:
 
 
 def compile_augmentation(path: str | None) -> float:
-    from switching_pymc.models import describe_analysis
-
+    from .analyses import describe_analysis
     from .augmentation import run_chain
     from .measures import timed
 
@@ -150,8 +149,7 @@ def compile_augmentation(path: str | None) -> float:
 
 
 def compile_plain_graph(path: str | None) -> float:
-    from switching_pymc.models import describe_analysis
-
+    from .analyses import describe_analysis
     from .gradients import compiled_plain_graph
     from .measures import timed
 

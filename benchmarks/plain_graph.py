@@ -125,14 +125,21 @@ def _arms(values: Mapping[str, Any], data: Mapping[str, Any]) -> list[Any]:
         JointDistribution(values, data.get("control_x")),
         *columns("control", "log_time", "event", "switched", "log_switch", "log_after"),
     )
-    joint, seen = JointDistribution(values, data.get("treated_x")), columns("treated", "log_time", "event")
+    joint, seen = (
+        JointDistribution(values, data.get("treated_x")),
+        columns("treated", "log_time", "event"),
+    )
     never, switcher = (
-        _tied(joint, *seen, data["log_kappa"]) if "log_kappa" in data else _independent(joint, *seen)
+        _tied(joint, *seen, data["log_kappa"])
+        if "log_kappa" in data
+        else _independent(joint, *seen)
     )
     return [control[:, 0], pt.log(joint.p_never * never + (1 - joint.p_never) * switcher)[:, 0]]
 
 
-def _control(joint: JointDistribution, log_t: Any, event: Any, switched: Any, log_s: Any, log_after: Any) -> Any:
+def _control(
+    joint: JointDistribution, log_t: Any, event: Any, switched: Any, log_s: Any, log_after: Any
+) -> Any:
     after = joint.rest.shifted(joint.lam * log_s).log_term(log_after, event)
     switcher = pt.log1p(-joint.p_never) + joint.switch.log_term(log_s, 1) + after
     never = joint.p_never * pt.exp(joint.never_control.log_term(log_t, event))

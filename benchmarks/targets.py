@@ -3,9 +3,9 @@
 import pandas as pd
 
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.models import describe_analysis
 
 from . import gradients, jobs
+from .analyses import describe_analysis
 from .jobs import KAPPA
 from .measures import Run, seconds_a_call
 from .samplers import AUGMENTATION, OURS, PLAIN, run_augmentation, run_fit, run_plain_graph

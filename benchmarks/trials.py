@@ -8,11 +8,12 @@ import xarray as xr
 
 import switching_pymc as sp
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.models import describe_analysis
-from switching_pymc.paper.names import BLOCKS
 from switching_pymc.model.fitted import as_posterior
-from switching_pymc.studies.simulation import CONCORDE_MEANS
 from switching_pymc.numerics.arrays import Array
+from switching_pymc.paper.names import BLOCKS
+from switching_pymc.studies.simulation import CONCORDE_MEANS
+
+from .analyses import describe_analysis
 
 SEED = 2026
 

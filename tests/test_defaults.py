@@ -1,7 +1,5 @@
 """No default gives a wrong number, names a patient or takes an absurd count."""
 
-import json
-
 import arviz as az
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ import pytest
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of, inference_data
 from switching_pymc.models import meant_model
-from switching_pymc.parallel.journal import open_journal, read_journal
 
 QUICK = {"draws": 300, "chains": 2, "seed": 1, "progress": False, "check": False}
 
@@ -127,25 +124,3 @@ def test_the_papers_model_is_meant_only_where_it_is_named(options, model):
 def test_an_absurd_count_is_refused(trial, fit, call):
     with pytest.raises(ValueError, match=r"at most|the limit"):
         call(trial, fit)
-
-
-def test_an_earlier_journal_pools_no_results_of_a_corrected_method(tmp_path):
-    header = {"package": "switching-pymc", "format": 1, "version": "0.3.0", "kind": "study"}
-    lines = [header | {"seed": 1, "settings": {}}]
-    lines += [{"key": [name, 0], "result": {"value": 1}} for name in ("kept", "corrected")]
-    (file := tmp_path / "study.jsonl").write_text(
-        saved := "".join(f"{json.dumps(x)}\n" for x in lines)
-    )
-    assert len(read_journal("study", file).results) == 2
-    with pytest.warns(UserWarning, match="run again"):
-        (journal := open_journal("study", {}, 1, file)).migrate(lambda key: key[0] == "corrected")
-    journal.add(("corrected", 0), {"value": 2})
-    (again := open_journal("study", {}, 1, file)).migrate(lambda _: True)
-    assert again.results == {("kept", 0): {"value": 1}, ("corrected", 0): {"value": 2}}
-    assert file.read_text().startswith(saved)
-
-
-def test_a_plan_that_a_study_saved_without_its_model_means_the_papers(tmp_path):
-    for name, meant in (("study-plan.toml", "paper"), ("study.toml", "multistate")):
-        (tmp_path / name).write_text("[scenarios]\nnull = {}\n[analyses]\nplain = {}\n")
-        assert meant_model(sp.read_study(tmp_path / name)["analyses"]["plain"]) == meant

@@ -5,13 +5,12 @@ import re
 import tomllib
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
+from manual import BLOCK, run_examples
 
 import switching_pymc as sp
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = {name: getattr(sp, name) for name in sp.__all__ if name not in ("plots", "adjust")}
 PUBLIC |= {name: getattr(sp.adjust, name) for name in sp.adjust.__all__}
@@ -27,11 +26,7 @@ PUBLIC |= {f"plots.{name}": getattr(sp.plots, name) for name in sp.plots.__all__
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for block in BLOCK.findall(page.read_text("utf-8")):
-        exec(compile(block, page.name, "exec"), namespace)
-    plt.close("all")
-    assert namespace["sp"] is sp
+    run_examples(page.read_text("utf-8"), page.name)
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -1,4 +1,4 @@
-"""Each adjustment's default interval and its bootstrap interval, on the same trials."""
+"""Each adjustment's bias, and the coverage of its bootstrap interval."""
 
 from collections.abc import Iterator
 
@@ -15,9 +15,6 @@ from switching_pymc.trial.switching import describe_switches
 from . import suited
 from .study import Cell, Plan
 from .worlds import scored, scores, truths, with_truths
-
-# Left unchosen, each would be tried the other way too, for a note that nobody reads.
-_CHOSEN = {"switch_day_visits": "after", "since_progression": False}
 
 
 def cells(plan: Plan) -> Iterator[Cell]:
@@ -56,14 +53,10 @@ def replicate(seed: int, number: int, scenario: Record, method: str, resamples: 
     else:
         truth = -np.log(truths(scenario)["unswitched_hazard_ratio"])
     bootstrap = {"bootstrap": resamples, "seed": own_seed, "executor": 1, "progress": False}
-    rows = {
-        "default": or_error(_interval, method, data, told),
-        "bootstrap": or_error(_interval, method, data, told | bootstrap),
-    }
-    return with_truths(rows, dict.fromkeys(rows, truth))
+    return with_truths(or_error(_interval, method, data, told | bootstrap), {"bootstrap": truth})
 
 
 def _interval(method: str, data: pd.DataFrame, options: Record) -> Record:
-    question = ask(describe_switches(data, "control", "error"), None, **options | _CHOSEN)
+    question = ask(describe_switches(data, "control", "error"), None, **options)
     found = METHODS[method].compute(question)
     return scored(*-np.log([found.estimate, found.upper, found.lower]))

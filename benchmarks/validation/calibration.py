@@ -17,13 +17,13 @@ from scipy.special import chdtrc, logit
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import NO_MIXING, Sampler, mixing
-from switching_pymc.model.analysis import Analysis, describe_patients
-from switching_pymc.models import describe_analysis
+from switching_pymc.model.analysis import Analysis
 from switching_pymc.model.parameters import Draws, Parameter
-from switching_pymc.studies.simulation import CONCORDE_MEANS
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
+from switching_pymc.studies.simulation import CONCORDE_MEANS
 
+from ..analyses import describe_analysis, describe_patients
 from .study import Cell, Plan
 
 # Among 199 draws the truth has one of 200 ranks, of which 190 make the 95% interval.
@@ -33,18 +33,15 @@ POOLED_SLOPES = "slopes, pooled"
 # Trials are simulated in years and fitted in months, so that a slip in the scaling shows.
 _MONTHS = 12.0
 _HORIZON = 2.0
-_CENTRES = CONCORDE_MEANS | {
-    "never_intercept": float(logit(CONCORDE_MEANS["p_never"])),
-    "never_time_ratio": 1.0,
-}
-_SPREADS = {"log_rate": 0.5, "intercept": 0.5, "tail": 0.5, "coef": 0.35, "departure": 1.0}
+_CENTRES = CONCORDE_MEANS | {"never_intercept": float(logit(CONCORDE_MEANS["p_never"]))}
+_SPREADS = {"log_rate": 0.5, "intercept": 0.5, "tail": 0.5, "coef": 0.35}
 
 
 def cells(plan: Plan) -> Iterator[Cell]:
-    for index, (name, case) in enumerate(plan["calibration"].items(), start=1):
-        settings = {key: value for key, value in case.items() if key != "trials"}
+    for name, case in plan["calibration"].items():
+        settings = {key: value for key, value in case.items() if key not in ("seed", "trials")}
         trials = case.get("trials", plan["trials"])
-        yield Cell({"case": name}, settings, plan["seed"] + index, trials, _replicate, _summary)
+        yield Cell({"case": name}, settings, case["seed"], trials, _replicate, _summary)
 
 
 def _replicate(seed: int, number: int, **settings: Any) -> Record:
@@ -102,8 +99,7 @@ def ranks(
         truth |= {k: np.array([v]) for k, v in {**_CENTRES, **fixed}.items() if k in truth}
     truth = _in_years(frame, truth)
 
-    params = {name: value[0] for name, value in truth.items() if "departure" not in name}
-    params |= {k: v[0] for k, v in frame.model.ratios(truth, frame.model.assumed).items()}
+    params = {name: value[0] for name, value in truth.items()}
     law = {"params": params, "kappa": options.get("kappa", 0.0), "family": frame.options.family}
     years = sp.simulate(**law, n=n, seed=rng, covariates=baseline if baseline.size else None)
     months = years.assign(**years[["time", "switch_time", "censor_time"]] * _MONTHS)

@@ -24,7 +24,6 @@ _RANKED = {
     "never_rmst": "RMST difference",
     "log_likelihood": "Log-likelihood",
     "never_treated_shape": "never_treated_shape",
-    "never_time_ratio": "never_time_ratio",
     POOLED_SLOPES: "All slopes",
 }
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 
+from ..analyses import describe_analysis
 from . import suited
 from .adjustments import scenario_of, simulate
 from .study import Cell, Plan

@@ -8,7 +8,6 @@ import jinja2
 import pandas as pd
 
 from . import figures
-from .store import PROBED
 from .study import SUMMARIES, read_plan
 
 ROOT = Path(__file__).parents[2]
@@ -23,7 +22,6 @@ _TITLES = {
 }
 _MODELS = {
     "Multi-state": "Multi-\nstate",
-    "Time ratio": "Time\nratio",
     "Paper, kappa 0": "Paper,\nkappa 0",
     "Paper, kappa 0.5": "Paper,\nkappa 0.5",
     "Sceptical, kappa 0": "Sceptical,\nkappa 0",
@@ -80,7 +78,6 @@ def texts() -> dict[Path, str]:
         "plan": read_plan(),
         "titles": _TITLES,
         "origins": _origins(),
-        "probed": PROBED,
     }
     page, headlines = (
         templates.get_template(f"{name}.md").render() for name in ("validation", "headlines")
@@ -94,7 +91,7 @@ def drawings() -> dict[str, tuple]:
     cells = tables["cells"]
     never = cells[cells["estimand"] == _NEVER]
     unswitched = cells[cells["estimand"].isin(_UNSWITCHED) & cells["truth"].notna()]
-    methods = dict(list(_MODELS.items())[:2])
+    methods = dict(list(_MODELS.items())[:1])
     methods |= {name: name.replace("-", "-\n") for name in _ADJUSTMENTS}
     false = _BENEFIT | {"harm_rate": "Shows harm"}
     return {

@@ -5,14 +5,15 @@ from functools import partial
 
 import pandas as pd
 
-from switching_pymc.checks.placebo import placebo_refits
+from switching_pymc.checks.placebo import placebo_refit
 from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.model.analysis import Analysis
-from switching_pymc.models import describe_analysis
 from switching_pymc.numerics.intervals import finding
+from switching_pymc.parallel.executors import or_error
 from switching_pymc.parallel.journal import Record
 
 from .. import public_data
+from ..analyses import describe_analysis
 from .study import Cell, Plan
 
 
@@ -33,7 +34,7 @@ def _analysis(trial: str, options: Record) -> Analysis:
 
 
 def replicate(real: Analysis, seed: int, number: int, **_: object) -> Record:
-    return placebo_refits(real, Sampler(), number + 1, seed, real.round_horizon)[number,]()
+    return or_error(placebo_refit, real, Sampler(), real.round_horizon, True, seed, number)
 
 
 def rates(horizon: float, results: list[Record]) -> pd.DataFrame:

@@ -10,10 +10,10 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.adjustments.comparison import METHODS, ask
-from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.journal import Record
 
 from .. import public_data
+from ..analyses import describe_analysis
 from .study import Cell, Plan
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "reference" / "posterior.json"

@@ -1,14 +1,14 @@
-"""Each model's effect as randomised, within the two levels of a marker that changes it."""
+"""A model's effect as randomised, within the two levels of a marker that changes it."""
 
 from collections.abc import Iterator
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler, mixing, summary_row
-from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 from switching_pymc.studies.scenarios import horizon_of
 
+from ..analyses import describe_analysis
 from .study import Cell, Plan
 from .worlds import scored, scores, truths, with_truths
 

@@ -1,6 +1,5 @@
 """The user's own analysis, run on trials in which assignment cannot matter."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -218,17 +217,16 @@ def run_placebo(
     check_count("replicates", replicates, most=MOST["replicates"])
     check_executor(executor)
     settings = _settings(analysis)
-    whose, row = analysis.model.whose(analysis.model.lead), partial(_row, horizon, switching)
-    observed = None
+    whose, observed = analysis.model.whose(analysis.model.lead), None
     if not check_flag("switching", switching):
         analysis.model.require("switching=False", "unswitched")
         whose = question_name("all", analysis, switching)
     if idata is not None:
-        observed = row(_given_fit(read_fit(idata), settings))
+        observed = _row(horizon, switching, _given_fit(read_fit(idata), settings))
     settings |= {"horizon": horizon, **vars(sampler), "switching": switching}
     journal = open_journal("placebo check", settings, seed, save, UNSTATED)
     migrate_journal(journal)
-    refit = partial(or_error, _refit, analysis, sampler, row, journal.seed)
+    refit = partial(or_error, placebo_refit, analysis, sampler, horizon, switching, journal.seed)
     tasks: dict[Key, Task] = {_REAL: partial(refit, None)} if observed is None else {}
     tasks |= {(replicate,): partial(refit, replicate) for replicate in range(replicates)}
     if analysis.kind is TimeRatio:
@@ -260,20 +258,21 @@ def run_placebo(
     return check
 
 
-def _refit(
+def placebo_refit(
     analysis: Analysis,
     sampler: Sampler,
-    row: Callable[[Fitted], Record],
+    horizon: float | None,
+    switching: bool,
     seed: int,
     replicate: int | None,
 ) -> Record:
     if replicate is None:
-        return row(sampler.fit(analysis, seed))
+        return _row(horizon, switching, sampler.fit(analysis, seed))
     rng, sampler_seed = replicate_seeds(seed, replicate)
     placebo = analysis.placebo(rng)
     if placebo.data["switch_time"].isna().all() or not placebo.data["event"].any():
         return {"error": "The resampled trial has no switches or no events."}
-    return row(sampler.fit(placebo, sampler_seed))
+    return _row(horizon, switching, sampler.fit(placebo, sampler_seed))
 
 
 def _row(horizon: float | None, switching: bool, idata: Fitted) -> Record:

@@ -6,7 +6,7 @@ import pytest
 
 import switching_pymc as sp
 from benchmarks import augmentation, plain_graph, trials
-from switching_pymc.models import describe_analysis
+from benchmarks.analyses import describe_analysis
 
 pytestmark = pytest.mark.slow
 

@@ -12,7 +12,7 @@ from switching_pymc.checks.short_fits import Sampler
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "quantities"),
-    [({}, 14), ({"kappa": 0.5}, 14), ({"model": "time_ratio", "covariates": ["age"]}, 21)],
+    [({}, 14), ({"kappa": 0.5}, 14), ({"covariates": ["age"]}, 21)],
 )
 def test_the_truth_is_no_outlier_among_the_draws(options, quantities):
     trials = [ranks(0, trial, 400, options, sampler=Sampler(150)) for trial in range(6)]

@@ -9,18 +9,20 @@ import pandas as pd
 import pytest
 
 import switching_pymc as sp
+from benchmarks.analyses import describe_analysis
 from benchmarks.validation import pages, placebos, suited, verdict, worlds
+from benchmarks.validation.__main__ import choose, main
 from benchmarks.validation.parts import NEED_DATA, PARTS
-from benchmarks.validation.store import PROBED, Store
+from benchmarks.validation.store import Store, run_cell
 from benchmarks.validation.study import SUMMARIES, Cell, read_plan
-from switching_pymc.models import describe_analysis
 
 QUIET = {"seed": 1, "executor": 1, "progress": False}
 
 
-def test_the_pages_are_those_that_the_summaries_give():
-    for file, text in pages.texts().items():
-        assert file.read_text("utf-8") == text, "run make validate VALIDATE_OPTIONS=--pages"
+@pytest.mark.parametrize("name", ["docs/validation.md", "README.md"])
+def test_the_pages_are_those_that_the_summaries_give(name):
+    file = pages.ROOT / name
+    assert file.read_text("utf-8") == pages.texts()[file], "run make validate"
 
 
 @pytest.mark.parametrize("part", [part for part in PARTS if part not in NEED_DATA])
@@ -69,64 +71,49 @@ def store(tmp_path):
 
 
 def updated(store, cell):
-    """The stored total, and the trials that were run beyond the probe."""
+    """The stored total, and the trials that were run for it."""
     cell.replicate.asked.clear()
     store.update([cell], [cell], 1)
-    return pd.read_csv(store.summaries / "part.csv")["total"].item(), cell.replicate.asked[PROBED:]
+    return pd.read_csv(store.summaries / "part.csv")["total"].item(), cell.replicate.asked
 
 
-def test_an_unchanged_cell_is_reused_without_its_journal(store, cell, tmp_path):
-    assert updated(store, cell) == (42, [3, 4, 5])
-    before = {file: file.read_bytes() for file in tmp_path.glob("part.*")}
-    assert updated(replace(store, runs=tmp_path / "fresh clone"), cell) == (42, [])
-    assert before == {file: file.read_bytes() for file in tmp_path.glob("part.*")}
+def test_a_forgotten_cell_is_run_in_full(store, cell):
+    assert updated(store, cell) == (42, [*range(6)])
+    cell.replicate.shift[5] = 1
+    store.forget([cell])
+    assert updated(store, cell) == (43, [*range(6)])
 
 
-@pytest.mark.parametrize(
-    ("change", "expected"),
-    [
-        ({"settings": {"scale": 1}}, (21, [3, 4, 5])),
-        ({"seed": 2}, (54, [3, 4, 5])),
-        # The journal still serves these two.
-        ({"trials": 7}, (56, [6])),
-        ({"summarise": lambda results: -total(results)}, (-42, [])),
-    ],
-)
-def test_a_cell_that_is_planned_otherwise_is_not_reused(store, cell, change, expected):
-    updated(store, cell)
-    assert updated(store, replace(cell, **change)) == expected
-
-
-@pytest.mark.parametrize(("shift", "expected"), [(0, (42, [5])), (1, (48, [3, 4, 5]))])
-def test_a_stopped_cell_resumes_only_if_the_code_gives_what_it_gave(store, cell, shift, expected):
+def test_a_stopped_cell_resumes_with_its_own_settings_only(store, cell):
     cell.replicate.stops_at = 5
     with pytest.raises(KeyboardInterrupt):
         updated(store, cell)
     cell.replicate.stops_at = None
-    cell.replicate.shift += shift
-    assert updated(store, cell) == expected
+    assert updated(store, cell) == (42, [5])
+    with pytest.raises(ValueError, match="scale was 2 and is now 1"):
+        updated(store, replace(cell, settings={"scale": 1}))
 
 
-def test_a_change_past_the_probe_shows_only_once_the_cell_is_forgotten(store, cell):
-    updated(store, cell)
-    cell.replicate.shift[PROBED] = 1
-    assert updated(store, cell) == (42, [])
-    store.forget([cell])
-    assert updated(store, cell) == (43, [3, 4, 5])
-    cell.replicate.shift[PROBED - 1] = 1
-    assert updated(store, cell) == (44, [3, 4, 5])
+def test_only_the_cells_that_are_named_are_chosen():
+    assert choose([], "") == []
+    ((part, planned, chosen),) = choose(["adjustments", "verdicts"], "IPE")
+    assert (part, [cell.name for cell in chosen]) == ("adjustments", ["Suited: exponential / IPE"])
+    assert len(planned) == 10
+    for wrong in (["--only", "IPE"], ["worlds", "--only", "nothing"], ["wrlds"]):
+        with pytest.raises(SystemExit):
+            main(wrong)
 
 
-def test_the_same_code_is_reused_on_another_processor_and_can_then_be_edited(store, cell):
-    first, second, third = (replace(store, code=code) for code in "123")
-    updated(first, cell)
-    cell.replicate.shift += 1
-    assert updated(first, cell) == updated(second, cell) == (42, [])
-    cell.replicate.shift += 1
-    assert updated(third, cell) == (54, [3, 4, 5])
-    third.forget([cell])
-    assert updated(third, cell) == (54, [3, 4, 5])
-    assert updated(third, replace(cell, seed=2)) == (66, [3, 4, 5])
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+@pytest.mark.parametrize("part", PARTS)
+def test_each_part_runs_and_gives_the_columns_that_are_stored(part, request):
+    if part in NEED_DATA:
+        request.getfixturevalue("public_data")
+    rows, _ = run_cell(replace(next(iter(PARTS[part](read_plan()))), trials=1), 1)
+    assert set(rows) <= set(pd.read_csv(SUMMARIES / f"{part}.csv"))
+    assert "failed" not in rows or set(rows["failed"]) == {"0"}
+    assert "status" not in rows or "failed" not in set(rows["status"])
 
 
 def test_cells_that_are_not_chosen_stay_while_they_are_planned(store, cell):
@@ -169,7 +156,7 @@ def test_a_placebos_cell_makes_the_refits_of_the_placebo_check():
 @pytest.mark.parametrize(("ratio", "status"), [(1.3, "suggested"), (2, "supported")])
 def test_the_verdict_that_is_scored_is_the_reports(ratio, status, tmp_path):
     data = sp.Scenario(world="progression", n=500, time_ratio=ratio).simulate(1)
-    sp.write_report(data, tmp_path, model="multistate", placebo_replicates=19, **QUIET)
+    sp.write_report(data, tmp_path, model="multistate", placebo_replicates=19, bootstrap=0, **QUIET)
     reported = json.loads((tmp_path / "results.json").read_text("utf-8"))["finding"]
     found = verdict.verdict(data, "multistate", 19, 1)
     assert found["status"] == reported["status"] == status

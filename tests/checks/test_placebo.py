@@ -2,12 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.analyses import describe_analysis
 from switching_pymc.checks.placebo import PlaceboCheck, placebo_check
 from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.effects.estimands import rmst_difference
-from switching_pymc.effects.summary import summarize
-from switching_pymc.models import describe_analysis
 from switching_pymc.effects.fixed_parameters import at_parameters
+from switching_pymc.effects.summary import summarize
 from switching_pymc.studies.simulation import CONCORDE_MEANS, simulate
 
 QUIET = {"executor": 1, "progress": False}
@@ -21,7 +21,7 @@ def discontinuation_trial():
 @pytest.mark.slow
 def test_concorde_shows_a_false_benefit_with_the_papers_priors_only(concorde):
     options = {"replicates": 10, "seed": 1, "draws": 200, **QUIET}
-    paper = placebo_check(concorde, **options)
+    paper = placebo_check(concorde, model="paper", **options)
     sceptical = placebo_check(concorde, priors="sceptical", **options)
     assert paper.benefit_rate > 0.5
     assert sceptical.benefit_rate <= 0.25
@@ -81,7 +81,7 @@ def test_the_summary_by_hand():
         (np.nan, np.nan, np.nan, False, "failed"),
     ]
     estimates = pd.DataFrame(rows, columns=["median", "lower", "upper", "converged", "error"])
-    observed = pd.Series({"median": 3.0, "lower": 1, "upper": 5, "converged": True, "error": ""})
+    observed = pd.Series({"median": 3.0, "lower": 1, "upper": 5, "max_r_hat": 1.0, "error": ""})
     check = PlaceboCheck(estimates, observed, 0.0, "paper", "control", None, None, 0)
     assert (check.benefit_rate, check.harm_rate) == (0.5, 0.25)
     summary = check.summary()

@@ -15,9 +15,9 @@ import switching_pymc as sp
 from switching_pymc.checks.power_scaling import with_log_densities
 from switching_pymc.checks.sweep_wording import tipping_point
 from switching_pymc.model.compat import groups_of, inference_data
-from switching_pymc.storage.fits import read_analysis, read_fit
 from switching_pymc.sampling import series
 from switching_pymc.sampling.diagnostics import Diagnostics
+from switching_pymc.storage.fits import read_analysis, read_fit
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")]
 
@@ -66,7 +66,7 @@ def test_the_five_reference_rows(concorde, concorde_fit):
 
 def test_the_papers_priors_for_lam_and_two_lambdas(concorde, concorde_fit):
     result = sp.prior_sweep(
-        concorde, seed=1, progress=False, log_likelihood=False, reuse=concorde_fit(0.0)
+        concorde, 0, seed=1, progress=False, log_likelihood=False, reuse=concorde_fit(0.0)
     )
     table, paper = result.summary(), POSTERIOR["other"]
     expected = {f"lam {name}": ends for name, ends in paper["never_ace_by_lam_prior"].items()}
@@ -224,7 +224,7 @@ def test_a_conflict_with_the_priors_is_told_once_and_names_every_fit():
 def test_the_default_priors_follow_the_roles_under_discontinuation():
     trial = sp.simulate(n=120, seed=2, switch_arm="treated").assign(x=np.arange(120) % 3)
     options = {"covariates": ["x"], "switch_arm": "treated", "prior_overrides": {"lam": TIGHT}}
-    result = sp.prior_sweep(trial, **QUICK, **options)
+    result = sp.prior_sweep(trial, 0, **QUICK, **options)
     priors = {name: read_analysis(fit).options.prior_overrides for name, fit in result.fits.items()}
     wide = sp.Prior("Normal", mu=0, sigma=2)
     assert priors["control log rates sd 2"] == {

@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import arviz as az
+import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -10,11 +11,11 @@ from references import PAPER_MEANS
 import switching_pymc as sp
 from switching_pymc.cli import app
 from switching_pymc.cli.flags import flag_of, plan_from
-from switching_pymc.cli.terminal import in_flags
+from switching_pymc.errors import on_command_line, option
 from switching_pymc.paper.names import BLOCKS
 from switching_pymc.report.runs.options import OPTIONS, RECORD
 
-SHORT = ("--draws", 40, "--tune", 80, "--chains", 2, "--cores", 1)
+SHORT = ("--draws", 150, "--chains", 2, "--cores", 1)
 STUDY = """
 replicates = 3
 trial.n = 200
@@ -50,23 +51,22 @@ def test_flags_with_parts(name, typed, value):
 
 
 @pytest.mark.parametrize(
-    ("message", "translated"),
+    ("given", "in_python", "as_flag"),
     [
-        ("Then pass switch_arm='treated'.", "Then pass --switch-arm treated."),
-        ("(see read_trial's treated=), or", "(see --treated), or"),
-        ("with read_trial(censored=...).", "with --censored."),
-        ("use read_trial(data, keep='last') if", "use --keep last if"),
-        ("Refit with target_accept=0.99. If", "Refit with --target-accept 0.99. If"),
-        ("as in where={'PARAMCD': 'OS'}.", "as in --where PARAMCD=OS."),
-        (
-            'as prior_overrides={"a": sp.Prior("Normal", mu=0, sigma=3), "b": sp.Prior("Flat")}.',
-            "as --prior-overrides 'a=Normal(mu=0, sigma=3)' --prior-overrides 'b=Flat()'.",
-        ),
-        ("Column 'at time=3' is empty", "Column 'at time=3' is empty"),
+        (("switch_arm", "treated"), "switch_arm='treated'", "--switch-arm treated"),
+        (("treated",), "treated=", "--treated"),
+        (("treated", "Drug A"), "treated='Drug A'", "--treated 'Drug A'"),
+        (("target_accept", 0.99), "target_accept=0.99", "--target-accept 0.99"),
+        (("shared_lambda", False), "shared_lambda=False", "--no-shared-lambda"),
+        (("accept", ["a", "b"]), "accept=['a', 'b']", "--accept a,b"),
+        (("where", {"PARAMCD": "OS"}), "where={'PARAMCD': 'OS'}", "--where PARAMCD=OS"),
+        (("patients", 1), "patients=1", "patients=1"),
     ],
 )
-def test_advice_is_given_in_flags(message, translated):
-    assert in_flags(message) == translated
+def test_advice_spells_an_option_as_its_user_would(given, in_python, as_flag):
+    with on_command_line(OPTIONS):
+        assert option(*given) == as_flag
+    assert option(*given) == in_python
 
 
 def test_check_echoes_how_the_paper_s_data_were_read(run, derived_data):
@@ -77,14 +77,15 @@ def test_check_echoes_how_the_paper_s_data_were_read(run, derived_data):
     assert re.search(r"control +0 +500 +169 +189 .*\ntreated +1 +500 +143 +0 ", result.out)
 
 
-def test_check_lists_its_doubts_and_then_never_says_valid(run, trial):
+def test_check_stops_at_a_doubt_and_names_its_remedies(run, trial):
     assert "The table is valid." in run("check", trial).out
     pd.read_csv(trial).rename(columns={"event": "Alive"}).to_csv("t.csv", index=False)
     result = run("check", "t.csv", "--event", "Alive")
-    assert result.code == 0 and "valid" not in result.out
-    assert "read with 1 warning" in result.out and "Column 'Alive'" in result.out
-    (doubt,) = run("check", "t.csv", "--event", "Alive", "--json").json["warnings"]
-    assert "--event-value 1" in doubt
+    assert (result.code, result.out) == (2, "")
+    assert "Column 'Alive'" in result.err and "--event-value" in result.err
+    doubt = re.search(r"--accept (\w+)", result.err)[1]
+    accepted = run("check", "t.csv", "--event", "Alive", "--accept", doubt, "--json")
+    assert (accepted.code, accepted.json["data"]["accepted"]) == (0, [doubt])
     assert run("check", "t.csv", "--event", "Alive", "--event-value", 1).err == ""
 
 
@@ -179,14 +180,18 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ("fit TRIAL --covariates __import__('os').getcwd()", "formula"),
         ("fit TRIAL --out TRIAL/results", "not a folder"),
         ("fit TRIAL --family gompertz", "weibull, loglogistic, lognormal, burr"),
-        ("fit TRIAL --model time_ratio --kappa 0.5", "leave kappa out"),
-        ("fit TRIAL --model time_ratio --heterogeneity -1", "from 0 to 5"),
-        ("fit TRIAL --heterogeneity 0.3", "--model time_ratio"),
-        ("fit TRIAL --model both", "from: paper, time_ratio, multistate."),
+        ("fit TRIAL --model multistate --kappa 0.5", "kappa is not an option"),
+        ("fit TRIAL --heterogeneity -1", "from 0 to 5"),
+        ("fit TRIAL --model paper --heterogeneity 0.3", "multi-state"),
+        ("fit TRIAL --model all", "from: paper, multistate."),
+        ("fit TRIAL --model time_ratio", "with it. Use --model multistate"),
+        ("report TRIAL --out o --model time_ratio", "with it. Use --model multistate"),
+        ("report TRIAL --out o --model both", "with it. Use --model multistate"),
+        ("report TRIAL --out o --model multistate+paper", "'all'"),
         ("report TRIAL --out o --model paper --family burr", "use the fit command"),
-        ("report TRIAL --out o --model ratio", "multistate, both, all"),
+        ("report TRIAL --out o --model ratio", "paper, multistate, all"),
         ("report TRIAL --out o --question nobody", "never, unswitched"),
-        ("report TRIAL --out o --question unswitched --model both", "--model multistate"),
+        ("report TRIAL --out o --question unswitched --model paper", "--model multistate"),
         (
             "report TRIAL --out o --question unswitched --switch-to other_therapy",
             "--question never",
@@ -194,9 +199,9 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ("report TRIAL --out o --subgroups sx", "Did you mean 'sex'"),
         ("report TRIAL --out o --subgroups sex --covariates age", "column to --covariates"),
         ("report TRIAL --out o --covariates nevr=age", "Did you mean 'never'"),
-        ("report TRIAL --out o --model both --rank-correlation 0", "--model multistate"),
-        ("report TRIAL --out o --model time_ratio --kappa 0.5", "leave kappa out"),
-        ("report TRIAL --out o --prior-overrides ratio=Flat", "never_time_ratio"),
+        ("report TRIAL --out o --model paper --rank-correlation 0", "multi-state"),
+        ("report TRIAL --out o --model multistate --kappa 0.5", "kappa is not an option"),
+        ("report TRIAL --out o --prior-overrides ratio=Flat", "control_event_level"),
         ("report TRIAL --out o --strata sx", "Did you mean 'sex'"),
         ("report TRIAL --out o --confounders agee", "Did you mean 'age'"),
         ("report TRIAL --out o --visits TRIAL", "--visit-time"),
@@ -227,9 +232,9 @@ def test_a_bug_is_not_passed_off_as_a_mistake(run, trial, monkeypatch):
 
 @pytest.mark.slow
 def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkeypatch, tmp_path):
-    first = run("fit", trial, *SHORT, "--covariates", "never=age", "--out", "first")
-    assert first.code == 0
-    assert re.search(r"never-switchers +-?\d", first.out)
+    first = run("fit", trial, *SHORT, "--covariates", "age", "--seed", 2, "--out", "first")
+    assert first.code == 3
+    assert re.search(r"all patients +-?\d", first.out)
     assert "NOT converged" in first.out
     assert "Warning: The effective sample size" in first.err
     assert "Warning:" not in first.out
@@ -242,24 +247,21 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
     assert all(line.startswith("Warning: ") for line in second.err.splitlines())
     for name in ("results.json", "plan.toml", "tables/effects.csv"):
         assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
-    assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force").code == 0
+    assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force").code == 3
     assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force", "--seed", 1).code == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_is_labelled_replaces_only_itself_and_leaves_a_plan_that_runs(run, monkeypatch):
     result = run("demo", *SHORT, "--placebo-replicates", 0)
     page = Path("demo-results/report.html").resolve()
-    assert result.code == 0
-    for said in ("SIMULATED", "Had nobody switched", "NOT converged", f"Report: {page}"):
+    assert result.code == 3
+    for said in ("SIMULATED", "Had nobody", "NOT converged", f"Report: {page}"):
         assert said in result.out
-    assert re.search(r"Never-switchers\n +gain in .* +\d.*\(.*\) +\d[\d.]+\n", result.out)
-    assert "Fitting: 6/6" in result.err
-    fits = {fit.stem for fit in page.with_name("fits").iterdir()}
-    assert fits == {"multistate", "paper", "sceptical", "itt"}
+    assert (page.with_name("fits") / "multistate.nc").is_file()
     html = page.read_text(encoding="utf-8")
     assert "Simulated data" in html and html.count("Truth:") == 3 and "time-ratio" not in html
-    again = run("adjust", "--plan", "demo-results/plan.toml", "--json")
+    again = run("adjust", "--plan", "demo-results/plan.toml", "--bootstrap", 0, "--json")
     assert (again.err, again.json["data"]["simulated"]) == ("", True)
     saved = pd.read_csv("demo-results/tables/comparators.csv")["estimate"]
     assert [row["estimate"] for row in again.json["tables"]["comparison"]][9:] == pytest.approx(
@@ -315,17 +317,25 @@ def test_a_study_runs_on_a_scheduler(run):
 
 
 @pytest.mark.slow
-def test_the_time_ratio_model_is_fitted_and_its_plan_records_it(run, trial):
-    prior = "never_time_ratio=Ratio(low=0.5, high=2)"
+def test_an_option_of_the_papers_model_chooses_it_and_its_plan_records_that(run, trial):
+    prior = "never_treated_shape=Ratio(low=0.5, high=2)"
     options = ("--covariates", "sex", "--covariates", "never=age", "--prior-overrides", prior)
-    first = run("fit", trial, *SHORT, "--model", "time_ratio", *options, "--out", "first")
-    assert first.code == 0 and "between 0.5 and 2" in " ".join(first.out.split())
+    run("fit", trial, *SHORT, *options, "--seed", 1, "--out", "first")
     plan = Path("first/plan.toml").read_text()
-    assert 'family = "burr"' in plan and "heterogeneity = 0.3" in plan and "kappa =" not in plan
-    assert run("fit", "--plan", "first/plan.toml", "--out", "second").code == 0
+    assert 'model = "paper"' in plan and "kappa = 0" in plan and "heterogeneity" not in plan
+    run("fit", "--plan", "first/plan.toml", "--out", "second")
     tables = [Path(folder, "tables/effects.csv") for folder in ("first", "second")]
     assert tables[0].read_bytes() == tables[1].read_bytes()
-    assert set(pd.read_csv(tables[0])["analysis"]) == {"time_ratio"}
+    assert set(pd.read_csv(tables[0])["analysis"]) == {"paper"}
+
+
+@pytest.mark.slow
+def test_a_fit_exits_0_only_if_it_converged_and_gives_no_figure_unless_it_mixed(run, trial):
+    assert run("fit", trial, "--seed", 1, "--cores", 1).code == 0
+    stuck = run("fit", trial, "--seed", 1, "--draws", 10, "--tune", 10, "--out", "stuck")
+    assert stuck.code == 3 and "not mixed" in stuck.out
+    assert pd.read_csv("stuck/tables/effects.csv")["median"].isna().all()
+    assert np.isfinite(sp.rmst_difference(az.from_netcdf("stuck/fit.nc"), 1)).all()
 
 
 def test_a_fit_saves_a_doubt_about_the_tie_as_a_caution(run, example):
@@ -340,18 +350,17 @@ def test_a_fit_saves_a_doubt_about_the_tie_as_a_caution(run, example):
 def test_a_multistate_fit_of_both_arms_is_saved_and_repeated_by_its_plan(run):
     trial = Path(__file__).parents[1] / "reference" / "multistate_trial.csv"
     flags = "--model multistate --switch-arm both --lost lost --dropout-hazard-ratio 0.5,3"
-    flags += " --switchers-effect 0.5 --draws 100 --chains 2 --seed 1 --json --out first"
+    flags += " --switchers-effect 0.5 --draws 200 --chains 2 --seed 1 --json --out first"
     first = run("fit", trial, *flags.split()).json
     row = first["tables"]["effects"][0]
     assert (row["stratum"], row["treated_dropout"], row["switchers_effect"]) == ("neither", 3, 0.5)
-    assert "format_version = 3" in Path("first/plan.toml").read_text()
     assert run("fit", "--plan", "first/plan.toml", "--json").json["tables"] == first["tables"]
     saved = az.from_netcdf("first/fit.nc")
     assert sp.stratum_share(saved).median() == pytest.approx(row["median"])
     for wrong, said in (
         ("--model multistate --switch-arm both --dropout-hazard-ratio 2", "--lost"),
-        ("--other-arm-switches ignore --switchers-effect 0.5", "multistate"),
-        ("--other-arm-switches ignore --rank-correlation 0.5", "multistate"),
+        ("--other-arm-switches ignore --kappa 0 --switchers-effect 0.5", "multi-state"),
+        ("--other-arm-switches ignore --kappa 0 --rank-correlation 0.5", "multi-state"),
     ):
         refused = run("fit", trial, *wrong.split())
         assert refused.code == 2 and said in refused.err

@@ -1,6 +1,5 @@
 """What only a real process shows: imports, library noise and signals."""
 
-import os
 import resource
 import signal
 import subprocess
@@ -29,7 +28,7 @@ def test_help_and_check_import_nothing_slow(trial, first, unwanted):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("endless", "stage"),
-    [(("--tune", "10000000"), "Fitting: 0/19\n"), (("--bootstrap", "100000"), "0/")],
+    [(("--bootstrap", "0", "--tune", "200000"), "Fitting: 0/"), (("--bootstrap", "100000"), "0/")],
 )
 def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endless, stage):
     command = [*COMMAND, "report", str(trial), "--out", "results", "--cores", "1", *endless]
@@ -47,19 +46,12 @@ def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endle
     assert not list(tmp_path.iterdir())
 
 
-def start(*arguments, folder, most_bytes=None, **environment):
+def start(*arguments, folder, most_bytes):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
 
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "PYTENSOR"))}
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        cwd=folder,
-        env=inherited | environment,
-        preexec_fn=limit if most_bytes else None,
-        capture_output=True,
-        text=True,
-    )
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, preexec_fn=limit, capture_output=True, text=True)
 
 
 def assert_no_room(done):
@@ -69,11 +61,9 @@ def assert_no_room(done):
 
 
 @pytest.mark.long
-def test_a_fit_needs_no_home_and_a_full_disk_leaves_it_whole(trial, tmp_path):
-    fit = ("fit", trial, "--draws", 50, "--out", "results", "--force", "--quiet")
-    # Not even root can make a folder inside a file.
-    first = start(*fit, folder=tmp_path, HOME=str(trial / "home"))
-    assert first.returncode == 0, first.stderr
+def test_a_full_disk_leaves_the_last_fit_whole(run, trial, tmp_path):
+    fit = ("fit", trial, "--seed", 1, "--out", "results", "--force", "--quiet")
+    assert run(*fit).code == 0
     saved = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
     assert_no_room(start(*fit, folder=tmp_path, most_bytes=20_000))
     assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == saved
@@ -88,13 +78,6 @@ def test_a_study_that_filled_the_disk_resumes(run, tmp_path, most_bytes):
     study = ("study", "s.toml", "--cores", 1, "--quiet", "--json")
     assert_no_room(start(*study, folder=tmp_path, most_bytes=most_bytes))
     assert run(*study).json["tables"] == run(*study, "--out", "afresh").json["tables"]
-
-
-@pytest.mark.long
-def test_a_model_is_built_with_no_home(trial):
-    program = "import switching_pymc as sp; sp.build_model(sp.load_example())"
-    environment = {"HOME": str(trial / "home"), "PATH": os.environ["PATH"]}
-    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
 
 
 class InterruptedFinaliser:

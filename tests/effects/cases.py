@@ -1,17 +1,18 @@
 """Fits with made-up draws, so that effects can be tested without sampling."""
 
 import numpy as np
-from references import LIKELIHOOD, PAPER_MEANS, patients
+from references import LIKELIHOOD, PAPER_MEANS, assert_matches_mean, patients
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
-from switching_pymc.model.analysis import describe_patients
+from benchmarks.analyses import describe_analysis, describe_patients
 from switching_pymc.model.compat import inference_data
-from switching_pymc.paper.names import BLOCKS, DURATIONS, real_name
-from switching_pymc.model.fitted import as_posterior
+from switching_pymc.model.fitted import as_posterior, flat_draws
 from switching_pymc.model.record import record_groups
+from switching_pymc.paper.names import BLOCKS, DURATIONS, real_name
+from switching_pymc.storage.fits import read_analysis
 
 PARAMETER_SETS = {case["name"]: case for case in LIKELIHOOD["cases"]}
+TIMES = np.array([0.3, 1.2, 3.0])
 STRATA = ["all", "never", "switchers", 0.7, sp.Between(0, 1), sp.Between(1.5, np.inf)]
 
 
@@ -87,3 +88,30 @@ def itt_fit(size=200):
     }
     draws = {name: rng.normal(centre, 0.05, size) for name, centre in centres.items()}
     return as_fit(describe_analysis(trial(), model="itt"), draws)
+
+
+def simulated(idata, size=200_000):
+    model = read_analysis(idata).model
+    joint = model.joint(flat_draws(sp.parameters(idata)), model.design.matrix)
+    return joint.sample(np.random.default_rng(0), (size // 20, 20))
+
+
+def assert_matches_simulation(idata):
+    patient = simulated(idata)
+    s = patient.switch_time
+    members = {
+        "all": s > 0,
+        "never": np.isinf(s),
+        "switchers": np.isfinite(s),
+        sp.Between(0.4, 2): (s > 0.4) & (s <= 2),
+    }
+    for stratum, member in members.items():
+        arms = np.stack([patient.control[member], patient.treated[member]], axis=1)
+        alive = arms[:, :, np.newaxis] > TIMES
+        assert_matches_mean(one(sp.stratum_share(idata, stratum)), member.ravel())
+        assert_matches_mean(one(sp.survival(idata, TIMES, stratum)), alive)
+        assert_matches_mean(one(sp.rmst(idata, 2.5, stratum)), np.minimum(arms, 2.5))
+        if stratum not in ("all", "never"):
+            kept = alive[arms[:, 1] > s[member]].astype(float)
+            assert_matches_mean(one(sp.cdce(idata, TIMES, stratum)), kept[:, 1] - kept[:, 0])
+    return patient, members

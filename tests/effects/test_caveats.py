@@ -11,12 +11,15 @@ from matplotlib import pyplot
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import switching_pymc as sp
+from benchmarks.analyses import describe_analysis
 from switching_pymc.checks.sweep_result import Sweep
-from switching_pymc.models import describe_analysis
+from switching_pymc.model.analysis import Analysis
 from switching_pymc.model.compat import groups_of
-from switching_pymc.storage.fits import read_fit
 from switching_pymc.report.runs.saving import write_fit
 from switching_pymc.sampling.randomised import Observed
+from switching_pymc.storage.fits import read_fit
+from switching_pymc.storage.time_ratio import TimeRatio, TimeRatioOptions
+from switching_pymc.trial.table import validate_trial
 
 SHORT = {"draws": 200, "chains": 2, "seed": 1, "progress": False}
 MISFIT, REVERSED = "does not reproduce the randomised", "other side of zero"
@@ -45,17 +48,17 @@ def ratio_trial(ratio, switch_arm="control"):
 
 
 def ratio_fit(data, ratio, after=1.0, switch_arm="control", slope=None):
-    """Made-up draws. Under discontinuation they are the mirror image."""
+    """Made-up time ratios, as in a saved fit. Under discontinuation they are the mirror image."""
     rng, power = np.random.default_rng(0), 1 if switch_arm == "control" else -1
     centres = {name.replace("control", switch_arm): value for name, value in CONTROL.items()}
     centres |= {"never_time_ratio": ratio**power, "before_switch_departure": 0}
     centres |= {"after_switch_departure": power * np.log(after) / 0.3}
     draws = {name: rng.normal(centre, 0.005, 40) for name, centre in centres.items()}
-    options = {"model": "time_ratio", "family": "weibull", "switch_arm": switch_arm}
+    options = {"family": "weibull", "switch_arm": switch_arm}
     if slope is not None:
         draws["never_control_coef"] = np.full((40, 1), slope)
         options["covariates"] = {"never_control": ["marker"]}
-    return as_fit(describe_analysis(data, **options), draws)
+    return as_fit(Analysis.of(TimeRatio, TimeRatioOptions(**options), validate_trial(data)), draws)
 
 
 def sweep_of(idata):
@@ -194,30 +197,18 @@ def test_chance_imbalance_in_a_covariate_is_not_taken_for_misfit():
 
 
 @pytest.mark.slow
-def test_a_late_benefit_is_told_by_the_fit_and_from_its_file(tmp_path):
-    data = sp.Scenario(world="progression", time_ratio=2.5, delay=0.75, n=1500).simulate(seed=1)
-    with pytest.warns(sp.FitWarning) as caught:
-        idata = sp.fit(sp.build_time_ratio_model(data), **SHORT)
-    assert any(REVERSED in str(each.message) for each in caught)
+def test_a_misfit_is_told_by_the_fit_and_from_its_file(example, tmp_path):
+    # The paper's priors expect too many early events in this trial's treated arm.
+    with told() as texts:
+        idata = sp.fit(sp.build_model(example), **SHORT)
+    assert any(MISFIT in text for text in texts)
     write_fit(groups_of(idata), tmp_path / "fit.nc")
     with told() as texts:
-        sp.rmst_difference(az.from_netcdf(tmp_path / "fit.nc"), 2, "all", switching=False)
-    assert REVERSED in texts[-1]
+        sp.principal_effects(az.from_netcdf(tmp_path / "fit.nc"))
+    assert any(MISFIT in text for text in texts)
     with told() as texts:
         sp.rmst_difference(sp.prior_given_control(idata, seed=1), 2, "all")
     assert not texts
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["concorde", "oncology", "adsl"])
-def test_of_these_trials_the_time_ratio_model_contradicts_adsl_alone(name, public_data):
-    from benchmarks.public_data import read
-
-    data, options = (
-        (sp.load_example(name), {}) if name == "oncology" else read(name, public_data)[:2]
-    )
-    idata = sp.fit(sp.build_time_ratio_model(data, **options), check=False, **SHORT)
-    assert len(sp.diagnose(idata).contradictions) == 2 * (name == "adsl")
 
 
 FOR_SOME = {

@@ -1,12 +1,12 @@
 """A restricted mean ends inside both arms' follow-up, or says that it does not."""
 
-import re
+import json
 
 import numpy as np
 import pytest
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
+from benchmarks.analyses import describe_analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 
@@ -47,13 +47,13 @@ def test_figures_are_shaded_from_the_end_of_the_shorter_arm(sweep):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("model", "tables"), [("both", 3), ("multistate", 1)])
-def test_a_report_has_one_horizon_and_no_verdict_beyond_follow_up(tmp_path, model, tables):
-    options = {"kappas": [0], "placebo_replicates": 0, "seed": 1, "progress": False}
+@pytest.mark.parametrize("model", ["paper", "multistate"])
+def test_a_report_draws_no_conclusion_beyond_follow_up(tmp_path, model):
+    options = {"kappas": [0], "placebo_replicates": 0, "bootstrap": 0, "seed": 1, "progress": False}
     options |= {"chains": 2, "draws": 2000, "model": model}
     with pytest.warns(UserWarning, match="will draw no conclusion"):
         page = sp.write_report(cut(1.5), tmp_path, horizon=2.5, **options)
-    text = page.read_text(encoding="utf-8")
-    assert "No conclusion: the horizon lies beyond follow-up" in text
-    assert text.count("RMST difference, extrapolated") == tables
-    assert re.search(r"\(extrapolated\)[^<]*</small>", text)
+    numbers = json.loads((tmp_path / "results.json").read_text())
+    assert numbers["finding"]["status"] == "extrapolated" and numbers["extrapolated"]
+    assert {row["horizon"] for row in numbers["tables"]["effects"]} - {None} == {2.5}
+    assert "RMST difference, extrapolated" in page.read_text(encoding="utf-8")

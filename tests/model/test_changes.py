@@ -8,11 +8,10 @@ import pytest
 
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of
-from switching_pymc.storage.fits import read_analysis
 from switching_pymc.model.graph.changes import changes_in
 from switching_pymc.model.graph.provenance import data_groups
-from switching_pymc.storage.fits import analysis_in
 from switching_pymc.report.runs.saving import write_fit
+from switching_pymc.storage.fits import analysis_in, read_analysis
 
 DATA = sp.simulate(n=120, seed=1)
 

@@ -7,14 +7,12 @@ import pickle
 import re
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
-from switching_pymc import caches
 from switching_pymc.numerics import jit, numba_insides, sources
 from switching_pymc.paper.kernels.entry import Kernel
 from switching_pymc.paper.placeholders import Placeholder, specialised
@@ -75,8 +73,8 @@ def test_an_edit_to_a_named_module_recompiles(toy):
     assert toy("toy.other", other="UNUSED = 2") == (6, True)
 
 
-def test_the_numerics_use_only_the_imports_that_a_digest_follows():
-    for file in Path(jit.__file__).parent.rglob("*.py"):
+def test_the_package_uses_only_the_imports_that_a_digest_follows():
+    for file in Path(jit.__file__).parents[1].rglob("*.py"):
         assert not re.search(r"^\s*(from|import) switching_pymc", file.read_text(), re.M), file
 
 
@@ -85,13 +83,12 @@ def test_the_numerics_use_only_the_imports_that_a_digest_follows():
     [
         ("regression.newton", []),
         ("estimands.rules", []),
-        ("likelihood.weibull_sums", ["paper", "time_ratio"]),
-        ("likelihood.time_ratio", ["time_ratio"]),
-        ("families.burr", ["paper", "time_ratio", "itt"]),
+        ("kernels.weibull_sums", ["paper"]),
+        ("families.burr", ["paper", "itt"]),
     ],
 )
 def test_a_likelihood_rests_on_its_own_part(monkeypatch, edited, recompiled):
-    kernels = {name: Kernel(name, "burr")._entry() for name in ("paper", "time_ratio", "itt")}
+    kernels = {name: Kernel(name, "burr")._entry() for name in ("paper", "itt")}
     before, parsed = {k: v._cache.sealed(b"") for k, v in kernels.items()}, sources._parsed
     monkeypatch.setattr(
         sources, "_parsed", lambda name: ("", set()) if name.endswith(edited) else parsed(name)
@@ -129,35 +126,16 @@ def halve(x):
     return x / 2
 
 
-def test_no_child_is_awaited_where_the_path_is_too_long(cache):
-    function = jit.c_function(SIGNATURE, halve)
-    function._cache._cache_path = cache / ("long" * 2000)
-    assert not numba_insides.awaits_caching(function)
-    function.compile()
-    assert function.ctypes(3) == 1.5
-
-
-def test_what_other_versions_left_is_neither_used_nor_counted(cache, monkeypatch):
-    def state():
+def test_what_other_versions_left_is_not_used(cache, monkeypatch):
+    def hits():
         function = jit.c_function(SIGNATURE, halve)
-        awaited = numba_insides.awaits_caching(function)
         function.compile()
-        return awaited, function.cache_hits
+        return function.cache_hits
 
-    assert [state(), state()] == [(True, 0), (False, 1)]
+    assert [hits(), hits()] == [0, 1]
     assert numba.__version__ in numba_insides._VERSIONS
     monkeypatch.setattr(numba_insides, "_VERSIONS", ["later"])
-    assert [state(), state()] == [(True, 0), (False, 1)]
-
-
-@pytest.mark.skipif(os.name != "posix", reason="only there are caches redirected")
-def test_the_package_imports_with_nowhere_to_write(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file" / "cache"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "file"))
-    before = dict(os.environ)
-    caches.redirect_caches()
-    assert os.environ == before
+    assert [hits(), hits()] == [0, 1]
 
 
 @jit.subroutine

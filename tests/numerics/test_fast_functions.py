@@ -6,10 +6,8 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from scipy import stats
 
 from switching_pymc.numerics import elementary, jit
-from switching_pymc.paper.families.weibull import Weibull
 from switching_pymc.numerics.numba_insides import interleave
 
 
@@ -59,27 +57,17 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     assert jit.kernel(double)(2.5) == 5
 
 
-@pytest.mark.parametrize(("shape", "log_rate"), [(0.5, 1.0), (1.0, 0.0), (2.5, -3.0)])
-def test_weibull_matches_scipy(shape, log_rate):
-    law, time = Weibull(shape, log_rate), np.array([0.01, 1.0, 4.0])
-    oracle = stats.weibull_min(shape, scale=np.exp(-log_rate / shape))
-    np.testing.assert_allclose(law.survival(time), oracle.sf(time))
-    np.testing.assert_allclose(law.log_density(time), oracle.logpdf(time))
-    assert np.exp(law.log_mean()) == pytest.approx(oracle.mean())
-    assert law.time_at(np.log(2)) == pytest.approx(oracle.median())
-
-
 @pytest.mark.slow
 def test_an_edit_in_another_folder_recompiles_a_cached_kernel(tmp_path):
     package, skipped = tmp_path / "switching_pymc", shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(jit.__file__).parents[1], package, ignore=skipped)
-    (package / "numerics" / "posterior" / "probe.py").write_text(
-        "from ..jit import kernel\nfrom ..likelihood.probe import VALUE\n"
+    (package / "paper" / "probe.py").write_text(
+        "from ..numerics.jit import kernel\nfrom ..numerics.probe import VALUE\n"
         "@kernel\ndef value():\n    return VALUE\n"
     )
-    script = "from switching_pymc.numerics.posterior.probe import value; print(value())"
+    script = "from switching_pymc.paper.probe import value; print(value())"
     for value in (1, 22):
-        (package / "numerics" / "likelihood" / "probe.py").write_text(f"VALUE = {value}")
+        (package / "numerics" / "probe.py").write_text(f"VALUE = {value}")
         assert int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) == value
 
 

@@ -61,7 +61,7 @@ def test_other_settings_are_refused_by_name(tmp_path):
         (lambda text: "id,time\n1,2", "not a saved run"),
         (lambda text: "no newline", "not a saved run"),
         (lambda text: text.replace('"run"', '"study"'), "not a saved run"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "Upgrade"),
+        (lambda text: text.replace('"format": ', '"format": 9'), "Upgrade"),
         (lambda text: text.replace('{"key": [1]', "oops"), "Line 3 .* is damaged"),
     ],
 )

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from switching_pymc.studies.simulation import simulate
 from switching_pymc.report.writer import write_report
+from switching_pymc.studies.simulation import simulate
 
 
 @pytest.fixture(scope="session")
@@ -28,21 +28,21 @@ def awkward():
 
 @pytest.fixture(scope="session")
 def report(tmp_path_factory, awkward):
-    """That of the two earlier models."""
-    options = {"model": "both", "other_arm_switches": "ignore"}
-    return awkward_report(tmp_path_factory.mktemp("both"), awkward, **options)
+    """That of the paper's model."""
+    options = {"model": "paper", "other_arm_switches": "ignore"}
+    return awkward_report(tmp_path_factory.mktemp("paper"), awkward, **options)
 
 
 @pytest.fixture(scope="session")
 def default_report(tmp_path_factory, awkward):
-    """That of all three, with all that can be added."""
-    options = {"switch_arm": "both", "question": "unswitched", "lost": "gone"}
+    """That of both models, with all that can be added."""
+    options = {"model": "all", "switch_arm": "both", "question": "unswitched", "lost": "gone"}
     options |= {"subgroups": awkward.covariate, "lifetime": True}
     return awkward_report(tmp_path_factory.mktemp("all"), awkward, **options)
 
 
 def awkward_report(folder, awkward, **options):
-    """Too short to converge, which is also worth testing."""
+    """Long enough for the chains to mix, and too short to converge."""
     data = simulate(n=160, seed=3)
     data.loc[data["switch_time"].first_valid_index(), "switch_time"] = 0
     data = data.assign(
@@ -78,7 +78,8 @@ def awkward_report(folder, awkward, **options):
             kappas=[0],
             placebo_replicates=2,
             seed=1,
-            draws=60,
+            draws=150,
+            bootstrap=20,
             tune=100,
             chains=2,
             cores=1,

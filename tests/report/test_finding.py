@@ -1,16 +1,12 @@
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-import switching_pymc as sp
 from switching_pymc.effects.rounding import percent, printed
 from switching_pymc.report.finding import Estimate, Placebo
 from switching_pymc.report.sections.paper.rule import Evidence
 from switching_pymc.report.sections.paper.sentences import conclude
-from switching_pymc.report.sections.time_ratio import rule as ratio_rule
-from switching_pymc.report.sections.time_ratio.rule import RatioEvidence
 from switching_pymc.trial.wording import DISCONTINUATION, SWITCHING
 
 
@@ -138,76 +134,6 @@ def test_an_effect_is_announced_exactly_when_everything_agrees():
     assert 100 < announced < 1000
 
 
-def ratio_finding(spread=(UP, UP, UP), families=(UP, UP), run=None, late="", **context):
-    """The main fit is the second of `spread`."""
-    swept = dict(zip((0, 0.3, 0.5), spread, strict=True))
-    curves = dict(zip(("Burr", "Weibull"), families, strict=False))
-    found = RatioEvidence(spread[1], swept, curves, placebo() if run is None else run, late)
-    numbers = 0.38, estimate(1.5, 1.004, 2.31), FLAT, UP, "Had nobody switched"
-    usual = ratio_rule.Context(SWITCHING, "death", "2 years", "years", *numbers)
-    return ratio_rule.conclude(found, replace(usual, **context))
-
-
-@pytest.mark.parametrize(
-    ("case", "status", "said"),
-    [
-        ({}, "supported", "The trial supports a benefit for never-switchers."),
-        ({"spread": [DOWN] * 3, "families": [DOWN]}, "supported", "supports harm"),
-        ({"spread": (UP, FLAT, FLAT)}, "inconclusive", "does not mean that there is no effect"),
-        ({"spread": [FLAT] * 3, "as_randomised": UP}, "inconclusive", "treated arm did better"),
-        ({"spread": (UP, STUCK, UP)}, "not_converged", "Do not quote"),
-        ({"late": "Both arms end at 2."}, "extrapolated", "Both arms end at 2."),
-        ({"spread": (UP, UP, FLAT), "tipping_point": 0.4}, "suggested", "a factor of 2.2."),
-        ({"spread": (FLAT, UP, UP)}, "suggested", "may work differently in switchers"),
-        ({"spread": (UP, UP, STUCK)}, "suggested", "factor of 1.8, but the next fit did not"),
-        ({"spread": (STUCK, UP, UP)}, "suggested", "not be checked against other effects"),
-        ({"families": (UP, DOWN)}, "suggested", "with Burr survival curves but not with Weibull"),
-        ({"families": (UP, STUCK)}, "suggested", "not be checked against other shapes"),
-        ({"run": placebo(4)}, "supported", "all three checks"),
-        ({"run": placebo(5)}, "suggested", "5 of 99 mock trials with no effect gave as large"),
-        ({"run": placebo(0, 18)}, "suggested", "not be checked against mock trials"),
-        ({"run": placebo(unmixed=30)}, "suggested", "not be checked against mock trials"),
-        ({"run": placebo(0, 0, failed=30)}, "suggested", "not be checked against mock trials"),
-        ({"run": False}, "suggested", "not be checked against mock trials"),
-    ],
-)
-def test_the_rule_for_the_time_ratio_model(case, status, said):
-    finding = ratio_finding(**case)
-    assert finding.status == status
-    assert said in f"{finding.headline} {finding.reason}"
-    assert (finding.direction is None) == (status not in ("supported", "suggested"))
-
-
-def test_the_time_ratio_is_put_in_words_unless_the_fit_failed():
-    assert "50% longer" in (told := ratio_finding().sentences[0])
-    assert "from under 1% longer to 2.3 times as long" in told
-    assert "%" not in ratio_finding((UP, STUCK, UP)).sentences[0]
-    words = list(map(ratio_rule.ratio_in_words, (0.001, 0.75, 0.999, 1.999, 31.4)))
-    assert words == [
-        *("99% shorter", "25% shorter", "under 1% shorter"),
-        *("2.0 times as long", "31 times as long"),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("ours", "paper", "sceptical", "said"),
-    [
-        (UP, UP, UP, ""),
-        (FLAT, FLAT, FLAT, ""),
-        (UP, STUCK, FLAT, ""),
-        (STUCK, DOWN, DOWN, ""),
-        (UP, FLAT, FLAT, "does not show this effect."),
-        (UP, DOWN, FLAT, "points to harm."),
-        (FLAT, UP, FLAT, "finds an effect only under starting assumptions that can make one up."),
-        (FLAT, UP, UP, "supports a benefit."),
-        (UP, UP, estimate(3, 2, 4), "finds a much larger effect."),
-    ],
-)
-def test_the_first_screen_says_when_the_two_models_differ(ours, paper, sceptical, said):
-    finding = ratio_finding([ours] * 3, paper=evidence([paper] * 3, [sceptical] * 3))
-    assert finding.comparison.partition(": it ")[2] == said
-
-
 @pytest.mark.parametrize(
     ("values", "errors", "text"),
     [
@@ -226,12 +152,3 @@ def test_an_estimate_and_its_interval_share_their_digits(values, errors, text):
 
 def test_a_share_is_never_rounded_to_none_or_all():
     assert [percent(x) for x in (0, 0.005, 0.384, 0.996, 1)] == ["0%", "<1%", "38%", ">99%", "100%"]
-
-
-@pytest.mark.long
-def test_a_clear_common_effect_is_supported_by_real_fits(tmp_path):
-    data = sp.Scenario(time_ratio=2.5, until_switch=True, n=1000).simulate(seed=1)
-    options = {"model": "time_ratio", "family": "weibull", "placebo_replicates": 19, "chains": 2}
-    sp.write_report(data, tmp_path, **options, seed=1, cores=1, progress=False)
-    finding = json.loads((tmp_path / "results.json").read_text())["finding"]
-    assert (finding["status"], finding["direction"]) == ("supported", "benefit")

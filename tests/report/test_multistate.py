@@ -1,7 +1,7 @@
 """The verdict on the multi-state model, and its report by itself."""
 
 import json
-from contextlib import closing
+import re
 from dataclasses import replace
 
 import arviz as az
@@ -10,21 +10,19 @@ import pytest
 
 import switching_pymc as sp
 from switching_pymc.cli.text import show_finding
-from switching_pymc.storage.fits import read_fit
-from switching_pymc.parallel.spare import Spare
 from switching_pymc.report.compiling import compiling
 from switching_pymc.report.finding import Estimate, Placebo
-from switching_pymc.report.placebos import begin_placebos
 from switching_pymc.report.runs.options import Plan
 from switching_pymc.report.runs.preparing import prepare
 from switching_pymc.report.sections.multistate.rule import Evidence, conclude
 from switching_pymc.report.sections.multistate.section import misfits
 from switching_pymc.report.writer import run_report
+from switching_pymc.storage.fits import read_fit
 
 UP, FLAT, DOWN = (Estimate(m, m - 0.4, m + 0.4, ("",) * 3) for m in (0.6, 0.1, -0.6))
 CLEAR = Placebo([0.0] * 19, {"benefit": 0, "harm": 0})
 HOLDS = Evidence(UP, {0.15: UP, 0.3: UP}, [], CLEAR)
-SHORT = {"draws": 40, "tune": 80, "chains": 2, "seed": 1, "cores": 1, "progress": False}
+SHORT = {"draws": 200, "chains": 2, "seed": 1, "cores": 1, "progress": False}
 
 
 @pytest.mark.parametrize(
@@ -50,10 +48,11 @@ def test_the_rule(changes, status, said):
     assert (found.direction is None) == (status not in ("supported", "suggested"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path, capsys):
     data = sp.load_example("oncology")
     plan = Plan(out=tmp_path, model="multistate", placebo_replicates=19, chains=2, seed=1, cores=1)
+    plan = replace(plan, bootstrap=0)
     document = run_report(run := prepare("report", plan, frame=data), progress=False)
     finding, points = document["finding"], document["tables"]["tipping_points"]
     assert (finding["status"], finding["direction"]) == ("supported", "benefit")
@@ -69,7 +68,7 @@ def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path,
     first_screen, _, rest = (tmp_path / "report.html").read_text("utf-8").partition("<nav")
     # A tipping point does not decide the verdict.
     assert first_screen.count("The benefit is lost if") == points["tipping_point"].count() > 0
-    median = sp.rpsftm(data).survival_summary().loc["median", "control"]["estimate"]
+    median = sp.rpsftm(data, bootstrap=0).survival_summary().loc["median", "control"]["estimate"]
     assert document["tables"]["adjusted_medians"]["estimate"][0] == pytest.approx(median)
     assert 'data-at="adjusted_medians/0/estimate"' in rest
     show_finding(document, run.lead.words["effects"])
@@ -95,38 +94,44 @@ def test_a_fit_that_misses_one_arms_curve_is_caught():
     assert found() == ["the treated arm's Kaplan-Meier curve", "the gap between the arms' curves"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_after_a_switch_to_another_therapy_nothing_takes_it_for_the_drug(tmp_path):
     options = {"model": "multistate", "switch_to": "other_therapy", "placebo_replicates": 0}
-    page = sp.write_report(sp.simulate(n=120, seed=1), tmp_path, **options, **SHORT).read_text(
-        "utf-8"
-    )
+    options |= SHORT | {"bootstrap": 0}
+    page = sp.write_report(sp.simulate(n=120, seed=1), tmp_path, **options).read_text("utf-8")
     tables = json.loads((tmp_path / "results.json").read_text())["tables"]
     assert {row["question"] for row in tables["answers"]} == {"as_randomised", "never"}
     methods = {row["method"] for row in tables["comparators"]}
-    assert "ipcw" in methods and not methods & {"rpsftm", "rpsftm_hazard_ratio", "ipe", "complier"}
+    assert "ipcw" in methods and not methods & {
+        "rpsftm_time_ratio",
+        "rpsftm_hazard_ratio",
+        "ipe",
+        "complier",
+    }
     assert "neither arm was assigned" in page
     assert "Had nobody" not in page.partition("<nav")[0]
 
 
 @pytest.mark.parametrize("progress", [True, False])
 def test_compiling_is_announced_once_and_only_when_it_happens(capsys, progress):
-    run = prepare("fit", Plan(model="multistate"), frame=sp.load_example())
-    with compiling(run, progress):
+    with compiling(progress):
         assert capsys.readouterr().err == ""
         numba.njit(lambda: 1)()
     assert capsys.readouterr().err.count("Compiling the models") == progress
 
 
-@pytest.mark.slow
-def test_a_spare_process_makes_the_placebo_trials_of_the_check_itself(tmp_path):
-    data, same = sp.load_example("oncology"), {"model": "multistate", "draws": 40, "seed": 3}
-    plan = Plan(out=tmp_path, placebo_replicates=2, question="unswitched", **same)
-    run = prepare("report", plan, frame=data)
-    with closing(Spare("switching_pymc.sampling.fit")) as spare:
-        # It takes the last trial at once, so this waits for its result.
-        found = [task() for task in begin_placebos(run, spare)["multistate"].values()]
-    asked = {"horizon": run.horizon, "switching": False, "progress": False}
-    check = sp.placebo_check(data, replicates=2, executor=1, **same, **asked)
-    assert [row["median"] for row in found] == check.estimates["median"].tolist()
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("model", ["multistate", "paper"])
+def test_chains_that_have_not_mixed_put_no_estimate_on_the_page(tmp_path, model):
+    options = SHORT | {"draws": 12, "tune": 12, "model": model, "kappas": [0], "bootstrap": 0}
+    page = sp.write_report(sp.simulate(n=120, seed=1), tmp_path, placebo_replicates=2, **options)
+    numbers = json.loads((tmp_path / "results.json").read_text())
+    assert numbers["finding"]["status"] == "not_converged"
+    assert not re.search(r"\d", " ".join(numbers["finding"]["sentences"]))
+    assert {row["median"] for row in numbers["tables"]["effects"] if row["analysis"] == model} == {
+        None
+    }
+    text = re.sub(r'base64,[^"]+', "", page.read_text("utf-8"))
+    assert "not mixed" in text and not re.search(r"\bnan\b", text, re.IGNORECASE)

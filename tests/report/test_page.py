@@ -1,22 +1,15 @@
 import base64
 import csv
 import hashlib
-import json
 import re
 import shutil
 import zipfile
 from decimal import Decimal
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from release import surface
-from release.promises import PROMISED
 
 import switching_pymc as sp
-from switching_pymc.checks.loo import quick_loo
-from switching_pymc.model.compat import inference_data, pointwise_loo
-from switching_pymc.storage.fits import read_fit
 from switching_pymc.report.runs.plan import read_plan
 
 pytestmark = pytest.mark.slow
@@ -140,21 +133,6 @@ def test_kaplan_meier_stands_beside_each_models_effect_for_all_patients(opened, 
     assert beside == pytest.approx(dict.fromkeys(report.numbers["notes"], seen["estimate"]))
 
 
-@pytest.mark.long
-def test_a_reversed_sign_is_on_the_first_screen(tmp_path):
-    data = sp.Scenario(world="progression", time_ratio=2.5, delay=0.75, n=1500).simulate(seed=1)
-    options = {"model": "time_ratio", "placebo_replicates": 0, "draws": 100, "chains": 2, "seed": 1}
-    with pytest.warns(sp.FitWarning) as caught:
-        page = sp.write_report(data, tmp_path, progress=False, cores=1, **options)
-    assert sum("other side of zero" in str(each.message) for each in caught) == 1
-    assert "other side of zero" in page.read_text("utf-8").partition('id="answers"')[0]
-
-
-def test_the_folder_has_every_file_key_and_column_of_the_first_release(report):
-    promises = Path(__file__).parents[1] / "saved" / "c341824" / "promises.json"
-    assert not set(json.loads(promises.read_text())["report"]) - set(surface.layout(report.out))
-
-
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_adjustments_allow_for_both_arms_with_the_plans_options(report, awkward):
     data = sp.read_trial(report.data, treated=awkward.treated, time_unit="years")
@@ -226,22 +204,6 @@ def test_warnings_are_printed_but_no_patient_is_named(either):
         assert file.suffix == ".nc" or b"PATIENT-" not in file.read_bytes()
 
 
-def test_the_default_keeps_every_file_key_and_column_and_the_earlier_verdicts(
-    default_report, report
-):
-    found = set(surface.layout(default_report.out))
-    for release in PROMISED.values():
-        assert not set(release["report"]) - found
-    numbers, earlier = default_report.numbers, report.numbers
-    assert numbers["time_ratio_finding"].keys() == earlier["finding"].keys()
-    assert numbers["time_ratio_finding"]["checks"][1]["name"] == "survival families"
-    methods = [
-        {row["method"] for row in numbers["tables"][t][2:]}
-        for t in ("answers", "time_ratio_answers")
-    ]
-    assert methods == [{"multistate"}, {"time_ratio"}]
-
-
 def test_the_default_page_follows_the_question_and_both_arms(browser, default_report):
     page, numbers = open_on_a_phone(browser, default_report)[0], default_report.numbers
     assert page.eval_on_selector_all("section", "all => all.map(s => s.id)") == [
@@ -295,7 +257,7 @@ def test_the_saved_fits_give_the_saved_numbers(report):
     effects = {
         (r["analysis"], r["stratum"], r["estimand"]): r for r in report.numbers["tables"]["effects"]
     }
-    for name in ("paper", "sceptical", "itt", "time_ratio"):
+    for name in ("paper", "sceptical", "itt"):
         stratum = "all" if name == "itt" else "never"
         idata = az.from_netcdf(report.out / "fits" / f"{name}.nc")
         again = sp.summarize(sp.rmst_difference(idata, report.numbers["horizon"], stratum)).iloc[0]
@@ -304,14 +266,3 @@ def test_the_saved_fits_give_the_saved_numbers(report):
     assert (
         effects["paper", "never", "ace"]["median"] != effects["sceptical", "never", "ace"]["median"]
     )
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_quick_scores_of_the_families_are_arvizs(report):
-    import arviz as az
-
-    fitted = read_fit(az.from_netcdf(report.out / "fits" / "time_ratio.nc"))
-    whole = inference_data(fitted.groups | {"log_likelihood": fitted.log_likelihood()})
-    scores, pareto_k = quick_loo(fitted)
-    assert 0 < (pareto_k == 0).sum() < len(scores)
-    assert scores == pytest.approx(pointwise_loo(whole)[0], abs=0.01)

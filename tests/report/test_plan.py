@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from references import SAVED
 
 import switching_pymc as sp
 from switching_pymc.cli.flags import plan_from
 from switching_pymc.model.options import MODEL, with_priors
-from switching_pymc.models import users_options
+from switching_pymc.models import options_for, users_options
 from switching_pymc.report.comparison import compare
 from switching_pymc.report.runs.inputs import load_trial, load_visits
 from switching_pymc.report.runs.models import analyses_of
@@ -19,8 +20,6 @@ from switching_pymc.report.runs.options import OPTIONS, READING, SAMPLER, Plan
 from switching_pymc.report.runs.plan import make_plan, plan_text, read_plan
 from switching_pymc.report.runs.preparing import prepare
 from switching_pymc.trial.switching import SwitchingTrial
-
-SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.mark.parametrize(
@@ -37,13 +36,14 @@ def test_every_argument_is_an_option_with_the_same_default(function, group, not_
 
 
 @pytest.mark.parametrize(
-    ("builder", "model"), [(sp.build_model, "paper"), (sp.build_time_ratio_model, "time_ratio")]
+    ("builder", "model"), [(sp.build_model, "paper"), (sp.build_multistate_model, "multistate")]
 )
 def test_a_plans_model_has_its_builders_options_and_defaults(builder, model):
     arguments = inspect.signature(builder).parameters
     defaults = {n: a.default for n, a in arguments.items() if n not in ("data", "refused")}
     options = users_options(Plan(model=model).group(MODEL))
-    assert options.to_dict() == defaults | {"model": model, "prior_overrides": {}}
+    assert options == options_for(model, **defaults)
+    assert defaults.keys() == set(options.names())
 
 
 def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkeypatch):
@@ -80,7 +80,7 @@ def test_a_plan_survives_toml_a_move_and_another_working_folder(tmp_path, monkey
         ("covariates = [1]", "list of columns"),
         ("where = 'OS'", "table of columns"),
         ("prior_overrides.lam = 1", "distribution"),
-        ("format_version = 4", "Upgrade"),
+        ("format_version = 99", "Upgrade"),
         ("kappa = ", "not valid TOML"),
     ],
 )
@@ -90,93 +90,24 @@ def test_a_bad_plan_is_explained(tmp_path, text, message):
         read_plan(tmp_path / "plan.toml")
 
 
-@pytest.mark.parametrize(
-    ("options", "version"),
-    [
-        ({"treated": "A"}, 2),
-        ({"treated": "A", "control": 0}, 3),
-        ({"lost": "LTFU"}, 3),
-        ({"lost_codes": [2, 3]}, 3),
-        ({"since_progression": False}, 3),
-        ({"model": "time_ratio"}, 2),
-        ({"model": "multistate"}, 3),
-        ({"model": "all"}, 3),
-        ({"model": "both", "control": 0}, 3),
-        ({"question": "never"}, 3),
-    ],
-)
-def test_only_a_plan_with_a_new_key_has_the_new_format(tmp_path, options, version):
-    plan = make_plan(None, options)
-    (tmp_path / "plan.toml").write_text(text := plan_text(plan, tmp_path, "fit"))
-    assert f"\nformat_version = {version}\n" in text
-    assert read_plan(tmp_path / "plan.toml") == plan
-
-
-def test_the_plan_of_the_first_release_still_runs_and_options_override_it():
-    plan = make_plan(SAVED / "plan.toml", {"kappa": 0.25, "seed": None})
-    run = prepare("fit", replace(plan, version=None))
-    assert (run.analysis.options.kappa, run.plan.seed, run.analysis.options.priors) == (
-        0.25,
-        1,
-        "sceptical",
-    )
-    assert run.analysis.design.blocks["never"] == ["np.log(age)", "sex[T.M]"]
-
-
-@pytest.mark.parametrize(
-    ("text", "models"),
-    [
-        ("format_version = 1", ["paper", "itt"]),
-        ("format_version = 2", ["paper", "itt", "time_ratio"]),
-        ("", ["paper", "itt", "time_ratio", "multistate"]),
-        ("format_version = 3", ["paper", "itt", "time_ratio", "multistate"]),
-        ("format_version = 2\nsince_progression = true", ["paper", "itt", "time_ratio"]),
-        ("model = 'multistate'", ["multistate"]),
-        ("model = 'multistate+paper'", ["paper", "multistate"]),
-        ("model = 'both'", ["paper", "itt", "time_ratio"]),
-        ("model = 'time_ratio'", ["time_ratio"]),
-    ],
-)
-def test_a_plan_names_the_reports_models_and_its_saved_copy_keeps_them(tmp_path, text, models):
-    (path := tmp_path / "plan.toml").write_text(text)
-    for _ in range(2):
-        plan = make_plan(path, {"file": SAVED / "trial.csv", "out": tmp_path / "o"})
-        run = prepare("report", plan)
-        assert list(run.sections) == [name for name in models if name != "itt"]
-        path.write_text(run.plan_text(run.folder))
-    assert run.horizon == (run.analysis.horizon if models[-1] == "itt" else 2.5)
-    assert prepare("fit", replace(run.plan, out=None)).analysis.options.model == models[0]
-
-
 def test_each_model_takes_the_options_that_it_has():
     normal = {"distribution": "Normal", "mu": 0, "sigma": 2}
     plan = Plan(
+        model="all",
         kappa=0.5,
-        family="lognormal",
         heterogeneity=0.1,
         covariates={"switch": "age", "never_treated": "age"},
-        prior_overrides=dict.fromkeys(("lam", "after_switch_departure"), normal),
+        prior_overrides=dict.fromkeys(("lam", "treated_event_steps"), normal),
     )
-    paper, ratio, multistate = analyses_of(plan, sp.read_trial(SAVED / "trial.csv")).values()
-    assert (paper.options.kappa, paper.options.family, list(paper.options.prior_overrides)) == (
-        0.5,
-        "weibull",
-        ["lam"],
-    )
-    assert (
-        ratio.options.heterogeneity,
-        ratio.options.family,
-        len(ratio.options.prior_overrides),
-    ) == (0.1, "lognormal", 2)
-    assert [list(each.design.blocks) for each in (paper, ratio)] == [
-        ["switch", "never_treated"],
-        ["switch"],
-    ]
+    paper, multistate = analyses_of(plan, sp.read_trial(SAVED / "trial.csv")).values()
+    assert (paper.options.kappa, list(paper.options.prior_overrides)) == (0.5, ["lam"])
+    assert list(paper.design.blocks) == ["switch", "never_treated"]
+    assert list(multistate.options.prior_overrides) == ["treated_event_steps"]
     assert multistate.options.heterogeneity == 0.1 and multistate.model.tells_apart("age")
 
 
 def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one():
-    plan = plan_from(None, None, {"covariates": ["age", "control_switch=sex"]})
+    plan = plan_from(None, None, {"model": "all", "covariates": ["age", "control_switch=sex"]})
     found = analyses_of(plan, sp.read_trial(SAVED / "trial.csv"))
     assert [list(each.design.sources) for each in found.values()][:2] == [["age"], ["age"]]
     blocks = found["multistate"].design.blocks
@@ -186,11 +117,10 @@ def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one(
 @pytest.mark.parametrize(
     ("options", "counts"),
     [
-        ({}, [19, 19, 19, 100]),
-        ({"placebo_replicates": 100}, [100] * 4),
-        ({"paper_placebo_replicates": 0}, [0, 0, 19, 100]),
-        ({"model": "both"}, [100] * 3),
-        ({"switch_to": "other_therapy"}, [19, 19, 100]),
+        ({"model": "all"}, [19, 19, 100]),
+        ({"model": "all", "placebo_replicates": 100}, [100] * 3),
+        ({"model": "all", "paper_placebo_replicates": 0}, [0, 0, 100]),
+        ({"model": "paper"}, [100] * 2),
     ],
 )
 def test_the_other_models_take_fewer_placebo_trials_unless_told(tmp_path, options, counts):
@@ -287,7 +217,7 @@ def test_the_warnings_for_the_page_name_no_patient():
         trial = load_trial(Plan(visit_time="at"), data)
         load_visits(trial, visits)
     moved, strangers = trial.unnamed_warnings
-    assert "is 0: moved to" in moved and "not in the trial table, and their" in strangers
+    assert moved.endswith(": 8.") and strangers.endswith(": 1.")
     assert "P)" not in moved + strangers
 
 
@@ -307,3 +237,12 @@ def test_a_missing_stratum_is_explained_and_names_no_patient(tmp_path):
     with pytest.warns(UserWarning, match="could not be computed.*P-1"):
         notes = compare(run, progress=False).table["note"]
     assert "'site' is missing" in notes["itt_cox"] and not notes.str.contains("P-").any()
+
+
+@pytest.mark.parametrize(("named", "model"), [("control_switch", "multistate"), ("never", "paper")])
+def test_a_fits_covariates_for_every_sub_model_go_to_the_model_that_is_meant(named, model):
+    plan = plan_from(SAVED / "trial.csv", None, {"covariates": ["age", f"{named}=sex"]})
+    analysis = prepare("fit", plan).analysis
+    blocks = dict(analysis.design.blocks)
+    assert (analysis.options.model, blocks.pop(named)) == (model, ["sex[T.M]"])
+    assert blocks and all(columns == ["age"] for columns in blocks.values())

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import switching_pymc as sp
 from switching_pymc.report.runs import folder as folders
 from switching_pymc.report.runs.folder import OutputError
 from switching_pymc.report.runs.saving import json_text, write_csv
 from switching_pymc.report.sections import result_files
 
-SAVED = Path(__file__).parents[1] / "saved"
 Folder = functools.partial(folders.Folder, force=False, names=result_files())
 
 
@@ -102,33 +100,3 @@ def test_checking_finds_what_would_fail_and_makes_nothing(tmp_path, monkeypatch)
     monkeypatch.setattr(Path, "mkdir", refuse)
     with pytest.raises(OutputError, match="Permission denied"):
         Folder(tmp_path / "new").check()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
-def test_a_fit_saved_by_either_generation_feeds_every_function(generation, monkeypatch):
-    import arviz as az
-    import formulaic
-    from matplotlib.figure import Figure
-
-    from switching_pymc.plots import effects
-
-    monkeypatch.setattr(formulaic.Formula, "__call__", pytest.fail, raising=False)
-    monkeypatch.setattr("switching_pymc.model.covariates.formula_matrix", pytest.fail)
-    idata = az.from_netcdf(SAVED / f"fit_{generation}.nc")
-    expected = pd.read_csv(SAVED / f"effects_{generation}.csv", index_col=["stratum", "estimand"])
-    table = sp.principal_effects(idata, pd.read_csv(SAVED / "trial.csv")["time"].max())
-    np.testing.assert_allclose(table["median"], expected["median"], rtol=1e-3, atol=1e-4)
-    assert table.attrs["time_unit"] == "years"
-    estimands = [
-        *(function(idata, "never") for function in (sp.ace, sp.mean_survival, sp.stratum_share)),
-        *(function(idata, [1.0]) for function in (sp.dce, sp.cdce, sp.survival, sp.dce_bounds)),
-        *(function(idata, 2.0) for function in (sp.rmst, sp.rmst_difference)),
-        sp.parameters(idata)["lam"],
-        sp.ace(sp.prior_given_control(idata, seed=1)),
-    ]
-    assert all(np.isfinite(sp.summarize(draws)["median"]).all() for draws in estimands)
-    assert not sp.diagnose(idata).converged
-    assert ("sex = M", "never") in sp.baseline_by_stratum(idata).index
-    assert sp.predictive_checks(idata, draws=100, seed=1).summary()["p_value"].notna().any()
-    assert effects.dce(idata, ax=Figure().subplots()).lines

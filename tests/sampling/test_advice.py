@@ -5,7 +5,7 @@ import pytest
 from effects.cases import plausible_fit
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
+from benchmarks.analyses import describe_analysis
 from switching_pymc.model.compat import groups_of, inference_data
 from switching_pymc.sampling.diagnostics import Diagnostics
 from switching_pymc.sampling.mode_summary import Mode
@@ -52,26 +52,24 @@ def test_thinned_draws_with_no_record_of_the_whole_fit_are_judged_for_their_numb
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["paper", "time_ratio"])
-def test_switches_on_one_day_are_named_as_the_cause(model):
+def test_switches_on_one_day_are_named_as_the_cause():
     data = sp.simulate(n=300, seed=1)
     data["switch_time"] = np.where(data["switch_time"].notna() & (data["time"] > 1), 1.0, np.nan)
-    said = str(sp.diagnose(sp.fit(describe_analysis(data, model=model), chains=2, **QUIET)))
+    said = str(sp.diagnose(sp.fit(describe_analysis(data), chains=2, **QUIET)))
     assert f"{data['switch_time'].count()} come at or near one time" in said
-    assert "time-ratio" not in said and "prior_overrides" not in said
+    assert "multi-state" in said and "prior_overrides" not in said
 
 
 @pytest.mark.slow
 def test_advice_names_only_what_the_model_has():
-    data, weak = sp.simulate(n=100, seed=1), sp.Prior("Normal", mu=0, sigma=1)
-    idata = sp.fit(describe_analysis(data, model="time_ratio"), draws=200, chains=2, **QUIET)
+    analysis = describe_analysis(sp.simulate(n=100, seed=1), model="multistate")
 
     def apart(posterior):
-        far = ("lam", "switch_log_rate_scaled")
-        return posterior.assign({name: posterior[name] + 30 * posterior["chain"] for name in far})
+        far = ("control_event_level", "control_event_level_scaled")
+        return posterior.assign({name: posterior[name] + 3 * posterior["chain"] for name in far})
 
-    found = sp.diagnose(with_posterior(idata, apart))
-    assert "chains disagree" in str(found) and "switch_log_rate_scaled" in str(found)
-    assert sp.priors_of(idata)["lam"] == weak
-    for absent in ("time-ratio", "kappa", "set of priors", "covariates", '"lam"'):
-        assert absent not in str(found)
+    idata = sp.fit(analysis, draws=200, chains=2, **QUIET)
+    said = str(sp.diagnose(with_posterior(idata, apart)))
+    assert "chains disagree" in said and "control_event_level" in said
+    for absent in ("kappa", "set of priors", "covariates", '"lam"'):
+        assert absent not in said

@@ -5,13 +5,14 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from references import by_family
 
 import switching_pymc as sp
 from benchmarks import hard_trials
 from benchmarks import public_data as trials
-from switching_pymc.models import describe_analysis
-from switching_pymc.paper.families import FAMILIES
+from benchmarks.analyses import describe_analysis
 from switching_pymc.numerics.callback import IN_SINGLE, MOST_WORK, WORK
+from switching_pymc.paper.families import FAMILIES
 from switching_pymc.sampling.budget import MAX_COST
 
 pytestmark = pytest.mark.slow
@@ -53,6 +54,7 @@ def test_a_degenerate_trial_keeps_to_its_budget(name, kappa):
         assert not sp.diagnose(idata).converged
 
 
+@pytest.mark.long
 def test_a_costly_start_does_not_stop_a_sound_fit_of_a_real_trial(public_data):
     data, options, _ = trials.read("shiva", public_data)
     idata = sp.fit(describe_analysis(data, 0.5, family="loglogistic", **options), **QUIET)
@@ -83,7 +85,7 @@ def test_a_gradient_above_its_limit_is_refused_for_little_work():
     assert limited.state[WORK] < free.state[WORK] / 5
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [by_family(name, name) for name in FAMILIES])
 @pytest.mark.parametrize("covariates", [[], ["x"]])
 @pytest.mark.parametrize("kappa", [0, 0.01, 0.5, 1])
 def test_single_precision_changes_little_and_refuses_the_same_points(family, covariates, kappa):

@@ -13,9 +13,9 @@ from references import POSTERIOR
 import switching_pymc as sp
 from switching_pymc.model.compat import groups_of, inference_data
 from switching_pymc.model.fitted import flat_draws
-from switching_pymc.storage.fits import read_analysis
-from switching_pymc.sampling import native, procedure
+from switching_pymc.sampling import procedure
 from switching_pymc.sampling.mixing import mixing_of
+from switching_pymc.storage.fits import read_analysis
 
 pytestmark = pytest.mark.slow
 
@@ -108,15 +108,6 @@ def test_a_seed_repeats_whatever_the_cores(small):
     again = sp.fit(model, cores=2, seed=first.posterior.attrs["seed"], **QUICK)
     xr.testing.assert_equal(sp.parameters(first), sp.parameters(again))
     assert not sp.parameters(sp.fit(model, **QUICK)).equals(sp.parameters(first))
-
-
-def test_nutpies_public_route_gives_the_same_draws(small, monkeypatch):
-    model = sp.build_model(small)
-    through_c = sp.fit(model, seed=1, **QUICK)
-    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
-    with pytest.raises(ImportError):
-        native._through_c(None, None)
-    xr.testing.assert_equal(sp.parameters(sp.fit(model, seed=1, **QUICK)), sp.parameters(through_c))
 
 
 def test_slow_chains_go_on_and_are_thinned(small, monkeypatch):

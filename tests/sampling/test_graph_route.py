@@ -22,7 +22,7 @@ def data():
     ("name", "prior", "law"),
     [
         ("lam", STUDENT, stats.t(4)),
-        ("never_time_ratio", POSITIVE, stats.truncnorm(-2, np.inf, 1, 0.5)),
+        ("never_control_shape", POSITIVE, stats.truncnorm(-2, np.inf, 1, 0.5)),
         ("switch_shape", sp.Prior("Exponential", scale=2), stats.expon(0, 2)),
         (
             "switch_coef_scaled",
@@ -33,7 +33,7 @@ def data():
 )
 def test_keyword_only_arguments_reach_the_prior(data, name, prior, law):
     options = {"covariates": {"switch": ["site"]}, "prior_overrides": {name: prior}}
-    variable = sp.build_time_ratio_model(data, **options)[name]
+    variable = sp.build_model(data, **options)[name]
     found = pm.logp(variable, 0.7).eval(mode="FAST_COMPILE")
     np.testing.assert_allclose(found, law.logpdf(0.7), rtol=1e-6)
 
@@ -46,9 +46,9 @@ def test_a_truncation_that_allows_impossible_values_is_refused(data):
 
 def by_a_prior(data):
     options = {"covariates": ["age", "site"]}
-    # The default prior, in words that the kernels do not know.
-    detour = {"lam": sp.Prior("Normal", mu=0, tau=1)}
-    return [sp.build_time_ratio_model(data, prior_overrides=p, **options) for p in (None, detour)]
+    # One prior, and then the same in words that the kernels do not know.
+    priors = sp.Prior("Normal", mu=0, sigma=1), sp.Prior("Normal", mu=0, tau=1)
+    return [sp.build_model(data, prior_overrides={"lam": p}, **options) for p in priors]
 
 
 def by_a_potential(data):

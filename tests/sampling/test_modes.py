@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import switching_pymc as sp
+from benchmarks.analyses import describe_analysis
 from benchmarks.public_data import read
-from switching_pymc.models import describe_analysis
 from switching_pymc.model.compat import groups_of, inference_data
 from switching_pymc.numerics.callback import Density
 from switching_pymc.sampling.fit import sample

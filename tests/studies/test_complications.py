@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from effects.test_accuracy import assert_matches_mean
+from references import assert_matches_mean
 from scipy.special import expit, logit
 
 import switching_pymc as sp
@@ -176,7 +176,7 @@ def test_a_study_file_with_stopping_runs_and_guards_its_journal(tmp_path):
 @pytest.mark.parametrize(
     ("stopping", "analysis", "estimand", "words"),
     [
-        (0.3, {}, "never_rmst", "other_arm_switches='ignore'"),
+        (0.3, {"model": "paper"}, "never_rmst", "other_arm_switches='ignore'"),
         (0.3, {"other_arm_switches": "ignore"}, "both_rmst", "Unknown stratum 'both'"),
         (0, {}, "control_only_rmst", "needs switches in both arms"),
     ],

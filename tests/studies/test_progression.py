@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from effects.test_accuracy import assert_matches_mean
+from references import assert_matches_mean
 
 import switching_pymc as sp
 
@@ -80,15 +80,15 @@ def test_mistakes(options, words):
 def test_a_study_scores_each_model_on_what_it_can_estimate():
     world = sp.Scenario(world="progression", time_ratio=1.5, n=200)
     analyses, estimands = (
-        {"ratio": {"model": "time_ratio"}, "paper": {}},
+        {"usual": {}, "paper": {"model": "paper"}},
         ["never_rmst", "unswitched_rmst"],
     )
     run = {"replicates": 1, "draws": 50, "seed": 1, "executor": 1, "progress": False}
     table = sp.operating_characteristics(
         {"w": world}, analyses, estimands=estimands, **run
     ).summary()
-    assert list(table.loc["w"].index) == [("ratio", name) for name in estimands] + [
+    assert list(table.loc["w"].index) == [("usual", name) for name in estimands] + [
         ("paper", "never_rmst")
     ]
     truth = world.true_effects(switching=False).loc["all", "rmst"]
-    assert table.loc[("w", "ratio", "unswitched_rmst"), "truth"] == truth
+    assert table.loc[("w", "usual", "unswitched_rmst"), "truth"] == truth

@@ -4,8 +4,8 @@ import pytest
 from scipy.special import gamma
 
 from switching_pymc.paper.names import BLOCKS
-from switching_pymc.studies.simulation import CONCORDE_MEANS, simulate
 from switching_pymc.studies.scenarios import Scenario, common_time_ratio
+from switching_pymc.studies.simulation import CONCORDE_MEANS, simulate
 
 PATIENTS = pd.DataFrame({"age": [-1.0, 0.2, 1.5, 0.4], "site": ["a", "b", "a", "b"]})
 WITH_SLOPES = {

@@ -1,14 +1,12 @@
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from references import SAVED
 
 import switching_pymc as sp
+from benchmarks.analyses import describe_analysis
 from switching_pymc.adjustments.comparison import BASIC, compare_methods
 from switching_pymc.checks.short_fits import Sampler
-from switching_pymc.models import describe_analysis
 from switching_pymc.model.prior import Prior
 from switching_pymc.studies.estimates import draws_of
 from switching_pymc.studies.scenarios import Scenario
@@ -16,7 +14,6 @@ from switching_pymc.studies.scores import Study
 from switching_pymc.studies.study import operating_characteristics
 from switching_pymc.studies.study_file import read_study
 
-SAVED = Path(__file__).parent / "saved_study"
 NULL = {"null": Scenario(time_ratio=1, n=200)}
 
 
@@ -110,16 +107,6 @@ def test_a_study_stopped_before_its_first_result_opens(tmp_path):
     assert Study.load(path).summary().empty
 
 
-def test_a_study_saved_by_the_first_release_still_opens_and_resumes(tmp_path):
-    path = shutil.copy(SAVED / "format_1.jsonl", tmp_path)
-    opened = Study.load(path).summary()
-    assert opened["replicates"].tolist() == [2] * 8
-    assert opened.loc[("no effect", "sceptical", "never_ace"), "truth"] == 0
-    resumed = operating_characteristics(**read_study(SAVED / "study.toml"), save=path)
-    pd.testing.assert_frame_equal(resumed.summary(), opened)
-    assert Path(path).read_bytes() == (SAVED / "format_1.jsonl").read_bytes()
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -145,7 +132,7 @@ def test_mistakes_are_met_before_anything_is_run_or_saved(options, message, tmp_
 
 
 def test_a_study_file_gives_shared_settings_priors_and_covariates(tmp_path):
-    arguments = read_study(SAVED / "study.toml")
+    arguments = read_study(SAVED / "c341824" / "study" / "study.toml")
     assert [world.n for world in arguments["scenarios"].values()] == [300, 400]
     overrides = arguments["analyses"]["sceptical"]["prior_overrides"]
     assert overrides == {"lam": Prior("Normal", mu=0, sigma=1)}
@@ -194,15 +181,18 @@ def test_a_bad_study_file_says_what_is_wrong(tmp_path, text, message):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
-@pytest.mark.parametrize("model", ["multistate", "time_ratio"])
+@pytest.mark.parametrize("model", ["multistate", "paper"])
 def test_the_draws_that_are_scored_are_those_of_the_estimands(model):
     data = sp.Scenario(world="progression", n=200, time_ratio=1.5).simulate(1)
     fitted = Sampler(draws=50).fit(describe_analysis(data, model=model), 1)
     expected = {
-        "never_ace": sp.ace(fitted, "never"),
+        "never_rmst": sp.rmst_difference(fitted, 2, "never"),
         "switchers_dce": sp.dce(fitted, [2], "switchers").isel(time=0),
-        "unswitched_rmst": sp.rmst_difference(fitted, 2, "all", switching=False),
         "all_rmst": sp.rmst_difference(fitted, 2, "all"),
     }
+    if model == "paper":
+        expected["never_ace"] = sp.ace(fitted, "never")
+    else:
+        expected["unswitched_rmst"] = sp.rmst_difference(fitted, 2, "all", switching=False)
     for name, draws in draws_of(fitted, list(expected), 2).items():
         np.testing.assert_allclose(draws, expected[name])

@@ -11,7 +11,7 @@ import pytest
 from toy_model.toy import Toy, ToySection
 
 import switching_pymc as sp
-from switching_pymc.models import describe_analysis
+from benchmarks.analyses import describe_analysis
 from switching_pymc.model.graph.build import model_of
 from switching_pymc.models import MODELS
 from switching_pymc.report.sections import SECTIONS
@@ -124,11 +124,12 @@ def test_a_placebo_keeps_both_arms_switches(trial):
     assert check.estimates["median"].abs().max() < check.observed["lower"]
 
 
+@pytest.mark.long
 def test_a_report(trial, tmp_path):
     options = {"placebo_replicates": 2, "cores": 1, **TOY, **QUICK}
     page = sp.write_report(trial, tmp_path, **options).read_text("utf-8")
     assert "A benefit for stayers is suggested" in page and "Late leavers" in page
-    assert "time-ratio" not in page and "kappa" not in page.lower()
+    assert "kappa" not in page.lower()
     tables = json.loads((tmp_path / "results.json").read_text())["tables"]
     assert [row["heterogeneity"] for row in tables["convergence"]] == [0.15, 0, 3]
     assert sp.diagnose(az.from_netcdf(tmp_path / "fits" / "toy.nc")).converged

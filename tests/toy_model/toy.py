@@ -11,12 +11,12 @@ import pytensor.tensor as pt
 
 import switching_pymc as sp
 from switching_pymc.model.base import Model, Sensitivity
-from switching_pymc.model.statement import Statement
 from switching_pymc.model.cohort import Cohort
 from switching_pymc.model.observed import add_observed
 from switching_pymc.model.options import Options, check_heterogeneity
 from switching_pymc.model.parameters import Parameter
 from switching_pymc.model.replicates import Replicate, outcome_matrix
+from switching_pymc.model.statement import Statement
 from switching_pymc.report.finding import Check, Estimate, Finding, headline, sweep_outcome
 from switching_pymc.report.section import Section
 
@@ -26,7 +26,7 @@ HAZARDS = ("event", "switch")
 
 @dataclass(frozen=True, kw_only=True)
 class ToyOptions(Options):
-    model = "toy"
+    model, noun = "toy", "the toy model"
     switch_arms = (*ARMS, "both")
 
     heterogeneity: float = 0.15
@@ -72,7 +72,6 @@ class ToyCohort(Cohort):
 
 class Toy(Model):
     options_type = ToyOptions
-    noun = "the toy model"
     sensitivities = (
         Sensitivity(
             "heterogeneity", (0, 0.15, 3), False, lambda _, h: f"the tilt's sd is {h:.2g}."
