@@ -23,7 +23,7 @@ from ..errors import (
 from ..numerics.intervals import critical_value
 from ..parallel.executors import WorkersLostError
 from ..trial.arms import other_arm
-from ..trial.switching import SwitchingTrial, describe_switches
+from ..trial.switching import SwitchingTrial, switches_to_undo, to_other_therapy
 from ..trial.visits import checked_visits
 from ..trial.wording import duration
 from . import simple
@@ -178,6 +178,8 @@ ADJUSTMENTS: dict[str, Method] = {
     "msm": _row_for("Marginal structural model", f"{_WEIGHTS}; a {{event}} has one effect", msm),
 }
 METHODS = BASIC | ADJUSTMENTS
+# The methods, by how their names start, that take a switch to be to the other arm's treatment.
+_TO_OTHER_ARM = ("time_varying_cox", "rpsftm", "ipe", "complier")
 # Beside rows such as ``ipe``, which are hazard ratios, a bare ``rpsftm`` would pass for one.
 ROW_NAMES = {"rpsftm": "rpsftm_time_ratio"}
 
@@ -188,6 +190,7 @@ def compare_methods(
     horizon: float | None = None,
     switch_arm: str = "control",
     other_arm_switches: str = "error",
+    switch_to: str | Mapping[str, str] = "other_arm",
     prob: float = 0.95,
     visits: pd.DataFrame | None = None,
     **options: Any,
@@ -206,6 +209,10 @@ def compare_methods(
         of the shorter arm's longest follow-up, to two digits.
     switch_arm, other_arm_switches
         As in `adjust`, so `switch_arm` may be ``"both"``.
+    switch_to
+        As in `build_multistate_model`. With ``{"control": "other_arm", "treated":
+        "other_therapy"}``, only the control arm's switches are undone. If those to be undone are to
+        another therapy, the methods that take them to be to the trial's drug are not computed.
     prob
         The confidence level.
     visits
@@ -234,8 +241,8 @@ def compare_methods(
     >>> table = sp.compare_methods(sp.load_example(), bootstrap=200)
     >>> table[["measure", "estimate", "lower", "upper"]]
     """
-    trial = describe_switches(data, switch_arm, other_arm_switches)
-    question = ask(trial, horizon, prob, visits, **options)
+    trial = switches_to_undo(data, switch_arm, other_arm_switches, switch_to)
+    question = ask(trial, horizon, prob, visits, switch_to, **options)
     return table_of(question, answers(question, METHODS))
 
 
@@ -244,6 +251,7 @@ def ask(
     horizon: float | None,
     prob: float = 0.95,
     visits: pd.DataFrame | None = None,
+    switch_to: Any = None,
     **options: Any,
 ) -> Question:
     check_names("option", options, (*_SHARED, *_OWN))
@@ -256,7 +264,9 @@ def ask(
     check_names("column", named, known.columns)
     horizon = default_horizon(trial.shared_follow_up) if horizon is None else horizon
     options = {"bootstrap": RESAMPLES, **options, "seed": options.get("seed") or SEED}
-    return Question(trial, check_time("horizon", horizon), critical_value(prob), visits, options)
+    is_other = bool(set(trial.undone_arms) & set(to_other_therapy(switch_to)))
+    asked = check_time("horizon", horizon), critical_value(prob), visits, options
+    return Question(trial, *asked, is_other)
 
 
 def answers(question: Question, names: Iterable[str]) -> dict[str, Estimate]:
@@ -264,6 +274,10 @@ def answers(question: Question, names: Iterable[str]) -> dict[str, Estimate]:
     found, private = {}, {}
     for name in names:
         try:
+            if question.to_other_therapy and name.startswith(_TO_OTHER_ARM):
+                raise NotEstimableError(
+                    "It takes a switch to be to the other arm's treatment, and these are not."
+                )
             found[name] = METHODS[name].compute(question)
             continue
         except NotEstimableError as error:

@@ -36,7 +36,8 @@ class Estimate:
 class Question:
     """A trial, the horizon for its survival curves, and the normal quantile of the intervals.
 
-    Each of the `options` goes to the adjustments that take it.
+    Each of the `options` goes to the adjustments that take it. `to_other_therapy` is whether any
+    of the switches to be undone are to a therapy that neither arm was assigned.
     """
 
     trial: SwitchingTrial
@@ -44,6 +45,7 @@ class Question:
     critical: float
     visits: pd.DataFrame | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    to_other_therapy: bool = False
 
     @cached_property
     def inputs(self) -> Inputs:

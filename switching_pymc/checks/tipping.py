@@ -1,5 +1,6 @@
 """How wrong each assumption must be before a finding changes."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,12 +15,15 @@ from ..errors import InputError
 from ..model.compat import InferenceData
 from ..sampling.randomised import tie_doubts
 from ..trial.layout import html_with_notes, text_with_notes
+from ..trial.wording import listed
 from .assumed_effect import ENDS, Effect
 from .crossing import Crossing, first_in_doubt, rounded
 from .tipping_search import Search, search_all
 
 _COLUMNS = ["assumed", "tipping_point", "mcse", "too_near", "lowest", "highest", "sentence"]
-_MORE_DRAWS = "The interval ends within Monte Carlo error of zero: use more draws."
+_MORE_DRAWS = (
+    "The interval ends so near zero that the computer's own error matters: use more draws."
+)
 AT_EDGE = f"The finding is too near its edge to tell what would change it. {_MORE_DRAWS}"
 
 
@@ -38,8 +42,18 @@ class TippingPoints(pd.DataFrame):
         text = pd.DataFrame(self)[["assumed", "lowest", "highest"]].map("{:.3g}".format)
         text.insert(1, "tipping_point", [point_text(row) for _, row in self.iterrows()])
         text.insert(2, "mcse", self["mcse"].map(lambda e: format_value(e, e) if e >= 0 else ""))
-        sentences = dict.fromkeys(self["sentence"])
-        return text.rename_axis(None), [self.notes[0], *sentences, *self.notes[1:]]
+        return text.rename_axis(None), [self.notes[0], *self.sentences(), *self.notes[1:]]
+
+    def sentences(self) -> list[str]:
+        """One for each assumption that tips the finding, and then one for all that do not."""
+        holds = self["tipping_point"].isna() & ~self["too_near"]
+        moves = self.curves.groupby("assumption").nunique().max(axis=1) > 1
+        found = list(dict.fromkeys(self["sentence"][~holds]))
+        for sentence, chosen in ((_holding, holds & moves), (_no_bearing, holds & ~moves)):
+            found += (
+                [sentence(self.effect, *self.index[chosen[self.index]])] if chosen.any() else []
+            )
+        return found
 
     def __repr__(self) -> str:
         if not self._is_intact():
@@ -131,29 +145,41 @@ def _row(search: Search) -> tuple[Any, ...]:
     return search.assumed, *crossing, *search.curve.index[[0, -1]], _sentence(search, crossing)
 
 
+def _topics(effect: Effect, names: Sequence[str], word: str, joint: str) -> str:
+    analysis = effect.fitted.analysis
+    topics = (each.topic for each in analysis.model.assumptions if each.name in names)
+    return listed([f"{word} {topic.format(**vars(analysis.words))}" for topic in topics], joint)
+
+
+def _holding(effect: Effect, *names: str) -> str:
+    stays = "answer stays open" if effect.found == "inconclusive" else f"{effect.found} holds"
+    return f"The {stays} at every value tried {_topics(effect, names, 'for', 'and')}."
+
+
+def _no_bearing(effect: Effect, *names: str) -> str:
+    return f"This effect does not depend {_topics(effect, names, 'on', 'or')}."
+
+
 def _sentence(search: Search, crossing: Crossing) -> str:
     effect, assumed, curve = search.effect, search.assumed, search.curve
     each: Any = search.assumption
     meaning, found = partial(each.meaning, effect.fitted.analysis.model), effect.found
     if not search.has_bearing:
-        return f"This effect does not depend on {each.name}."
+        return _no_bearing(effect, each.name)
     if effect.is_at_edge:
         return AT_EDGE
     if crossing.too_near:
         margins, errors = (part[curve.dropna().index] for part in search.margins())
-        stays = "the interval holds zero" if found == "inconclusive" else f"the {found} is clear"
+        stays = "the answer stays open" if found == "inconclusive" else f"the {found} is clear"
         there = meaning(first_in_doubt(margins, errors, assumed))
         return f"It is too near to tell whether {stays} if {there} {_MORE_DRAWS}"
     if np.isnan(point := crossing.place):
-        ends = [end for end in curve.index[[0, -1]] if end != assumed]
-        stays = "The interval holds zero" if found == "inconclusive" else f"The {found} holds"
-        extremes = ", or if ".join(meaning(end).removesuffix(".") for end in ends)
-        return f"{stays} at every value tried, even if {extremes}."
+        return _holding(effect, each.name)
     opening = f"The {found} is no longer clear"
     if found == "inconclusive":
         shown = "a benefit" if np.interp(point, curve.index, curve["median"]) > 0 else "harm"
-        opening = f"The interval holds zero as it is, and would show {shown}"
-    untied = " The arms are poorly tied there." * bool(
+        opening = f"The trial would show {shown}"
+    untied = " The model is unreliable there." * bool(
         tie_doubts(effect.under(**{each.name: point}))
     )
     return f"{opening} if {meaning(float(rounded(point, crossing.mcse, assumed)))}{untied}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..model.options import MODEL
 from ..report.runs.folder import FIT, PAGE, PLAN
-from ..report.runs.options import ADJUST, ALL, LIFETIME, READING, REPORT, RESULTS, SAMPLER, Plan
+from ..report.runs.options import ADJUST, LIFETIME, READING, REPORT, RESULTS, SAMPLER, Plan
 from ..report.runs.plan import read_plan
 from .flags import File, Force, Json, PlanFile, Quiet, Scheduler, plan_from, with_options
 from .terminal import exit_unless, fail, say, users_input, wrapped
@@ -17,12 +17,8 @@ if TYPE_CHECKING:
 _DEMO = {
     "out": Path("demo-results"),
     "title": "Demonstration on a simulated trial",
-    "model": ALL,
     "seed": 1,
     "chains": 2,
-    "kappas": "0,0.5",
-    "placebo_replicates": 19,
-    "paper_placebo_replicates": 0,
 }
 
 
@@ -30,9 +26,8 @@ _DEMO = {
 def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
     """Write a report on the bundled simulated trial, offline, in ./demo-results.
 
-    It prints the known truth beside the estimates. To be quick it uses two chains, the multi-state
-    model with 19 placebo trials, and the paper's at kappas 0 and 0.5. It replaces its own earlier
-    results.
+    It prints the known truth beside the estimates. It is the default report, with two chains to be
+    quick. It replaces its own earlier results.
     """
     if not quiet:
         say(f"{SIMULATED} Analysing an oncology trial with crossover.", error=True)
@@ -40,8 +35,6 @@ def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **optio
 
     with users_input():
         given = {name: value for name, value in options.items() if value is not None}
-        if "placebo_replicates" in given:
-            given.setdefault("paper_placebo_replicates", None)
         plan = plan_from(None, None, _DEMO | given)
         run = prepare_demo(plan, force or _holds_demo(plan))
     _report(run, json, quiet)
@@ -85,9 +78,11 @@ def check(file: File = None, plan: PlanFile = None, json: Json = False, **option
 
 def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
     """What `fit` will still need of a table that is valid."""
+    from ..trial.switching import both_arms_choices
+
     switching = [arm["arm"] for arm in facts["arms"] if arm["switches"]]
     advice = {
-        "Nobody switched, so there is nothing for the model to fit.": not switching,
+        "Nobody switched, so the model's only stratum is all patients.": not switching,
         "There are no events, so there is nothing for the model to fit.": not any(
             arm["events"] for arm in facts["arms"]
         ),
@@ -95,10 +90,11 @@ def _advice(facts: dict[str, Any], plan: Plan) -> list[str]:
         "treated; if the arms are swapped, name the treated one with --treated.": (
             switching == ["treated"] and plan.switch_arm == "control"
         ),
-        "Both arms have switches. To follow both, fit with --switch-arm both. "
-        "To count the other arm's as part of its treatment, fit with --other-arm-switches "
-        "ignore.": (
-            len(switching) == 2 and plan.other_arm_switches == "error" and plan.switch_arm != "both"
+        f"Both arms have switches. {both_arms_choices(plan.switch_arm)}": (
+            len(switching) == 2
+            and plan.other_arm_switches == "error"
+            and plan.switch_arm != "both"
+            and not isinstance(plan.switch_to, dict)
         ),
         "Label the times with --time-unit.": not facts["time_unit"],
     }
@@ -178,8 +174,10 @@ def _report(run: "Run", json: bool, quiet: bool) -> None:
     from ..report.runs.saving import json_text
     from ..report.writer import run_report
 
+    if not json:
+        show_reading(run.trial.facts())
     try:
-        document = run_report(run, not quiet, users_input)
+        document = run_report(run, not quiet, users_input, None if json else say)
     except WorkersLostError:
         fail("The workers stopped; they may have run out of memory. Try --cores 1.", 1)
     page = Path(run.plan.out or "", PAGE).resolve()

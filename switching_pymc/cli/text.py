@@ -49,30 +49,27 @@ def show_doubts(doubts: Sequence[str]) -> None:
 
 
 def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None:
-    """`labels` name the effects to show, by fit and stratum, if there is no table of answers."""
+    """What follows the main table. `labels` name any more effects to show, by fit and stratum."""
     from ..sampling.mixing import ess_text, r_hat_text
 
     finding, fits = document["finding"], document["tables"]["convergence"]
-    show_reading(document["data"])
-    say(wrapped(finding["headline"]))
     has_answers = "answers" in document["tables"]
     first = finding["sentences"][:1] if has_answers else ()
     paragraphs = *first, finding["reason"], finding["comparison"], *finding["alerts"]
-    for paragraph in filter(None, paragraphs):
+    for paragraph in filter(None, (finding["headline"], *paragraphs)):
         say(wrapped(paragraph))
     say()
-    if has_answers:
-        _show_answers(document)
-    else:
+    if not has_answers:
         say(wrapped(" ".join(finding["sentences"])) + "\n")
         _show_effects(document, labels)
     for check in finding["checks"]:
         name = check["name"].capitalize() + _OUTCOMES.get(check["outcome"], "")
         say(wrapped(f"- {name}: {check['text']}", "  "))
-    if "tipping_points" in document["tables"]:
-        say("\nTipping points, each with the other assumptions held:")
-        for sentence in document["tables"]["tipping_points"]["sentence"]:
+    if finding["tipping"]:
+        say("\nWhat would change this finding, with one assumption moved at a time:")
+        for sentence in finding["tipping"]:
             say(wrapped(f"- {sentence}", "  "))
+    _show_adjustments(document["tables"])
     how_many = "all" if document["converged"] else f"{(~fits['converged']).sum()} of"
     which = f"{how_many} {len(fits)} fits" if len(fits) > 1 else "the one fit"
     verdict = f"{'Converged' if document['converged'] else 'NOT converged'}: {which}"
@@ -87,31 +84,15 @@ def show_finding(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None
     say(f"\n{wrapped(f'{verdict}; {figures}.')}\n")
 
 
-def _show_answers(document: Mapping[str, Any]) -> None:
-    from ..effects.rounding import format_in_interval, printed_interval
-    from ..effects.summary_table import NOT_MIXED
-    from ..trial.wording import duration
+def _show_adjustments(tables: Mapping[str, Any]) -> None:
+    from ..effects.rounding import printed_interval
 
-    table, unit = document["tables"]["answers"], document["data"]["time_unit"] or "time units"
-    measures = {
-        "rmst_difference": f"gain in the first {duration(document['horizon'], unit)}, in {unit}"
-        + ", extrapolated" * document["extrapolated"],
-        "hazard_ratio": "hazard ratio",
-        "time_ratio": "time ratio",
-    }
-    rows = [["", "Estimate (95% interval)", *["Truth"] * ("truth" in table)]]
-    for label, answers in table.groupby("label", sort=False):
-        rows.append([label, *[""] * (len(rows[0]) - 1)])
-        for row in answers.to_dict("records"):
-            known = not math.isnan(row["estimate"])
-            why_not = "not computed" if row["converged"] else NOT_MIXED
-            cells = ["{} ({} to {})".format(*printed_interval(row)) if known else why_not]
-            if "truth" in row:
-                truth, ends = row["truth"], (row["estimate"], row["lower"], row["upper"])
-                cells.append("" if math.isnan(truth) else format_in_interval(truth, *ends))
-            rows.append([f"  {measures[row['estimand']]}", *cells])
-    show_table(rows)
-    say()
+    if "adjusted_medians" not in tables:
+        return
+    done = tables["adjusted_medians"].drop_duplicates("method")
+    rows = tables["comparators"].set_index("method").loc[done["method"]].to_dict("records")
+    say(f"\nHazard ratios {done['undone'].iloc[0]}, by the standard adjustments:")
+    show_table([(f"  {r['label']}", "{} ({} to {})".format(*printed_interval(r))) for r in rows])
 
 
 def _show_effects(document: Mapping[str, Any], labels: Mapping[Any, str]) -> None:

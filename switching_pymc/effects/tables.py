@@ -134,6 +134,7 @@ def principal_effects(
         *[analysis.extrapolation_note] * analysis.extrapolates(horizon),
         *([] if mean is None else _ace_notes(mean, bool(hidden), analysis)),
         *analysis.statement.notes,
+        *[analysis.statement.unswitched] * (not switching),
         *filter(None, [analysis.statement.own_priors]),
         *analysis.standing_notes,
         *patients_notes(patients),

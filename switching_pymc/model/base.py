@@ -27,13 +27,14 @@ from .statement import Statement
 class Sensitivity(NamedTuple):
     """An option that the user fixes and sweeps, since the data cannot settle it.
 
-    `meaning` puts a value in words for a tipping point.
+    `meaning` puts a value in words for a tipping point, and `topic` says what it is about.
     """
 
     name: str
     grid: tuple[float, ...]
     needs_refit: bool
     meaning: Callable[[Any, float], str] | None = None
+    topic: str = ""
 
 
 @dataclass(frozen=True, eq=False)

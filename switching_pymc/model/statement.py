@@ -25,6 +25,8 @@ class Statement:
     shared_effect: str = ""
     # Any assumptions that need no refit and differ from their defaults.
     departures: str = ""
+    # What goes under a table of the effects had nobody switched.
+    unswitched: str = ""
     # If it will not sample: anything in the trial that stands in the way, and what else to try.
     obstacle: str = ""
     other_choices: Sequence[str] = ()

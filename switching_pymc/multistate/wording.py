@@ -35,21 +35,21 @@ def transition_words(transition: Transition, model: Any) -> str:
 
 def _heterogeneity(model: Any, value: float) -> str:
     if not value:
-        return "the drug has one common effect, with no doubt about it."
+        return "the drug is known to work alike in all patients."
     factor = allowed_factor(value)
     return (
         f"the drug may work up to {factor:.{1 if factor > 1.1 else 2}f} times better or worse in "
-        f"{model.trial.words.switchers} (a 95% prior range)."
+        f"patients who {model.trial.words.verb}."
     )
 
 
 def _rank_correlation(model: Any, value: float) -> str:
-    if value == 1:
-        return "patients rank alike in both arms."
     given = ", given the covariates" if model.design.columns else ""
+    if value == 1:
+        return "those who would do best in one arm would do best in the other."
     if value == 0:
-        return f"a patient's outcomes under the two arms are independent{given}."
-    return f"a patient's ranks under the two arms have a correlation of {value:.3g}{given}."
+        return f"a patient's outcomes under the two arms are unrelated{given}."
+    return f"a patient's outcomes under the two arms have a rank correlation of {value:.3g}{given}."
 
 
 def _switchers_effect(model: Any, value: float) -> str:
@@ -60,13 +60,10 @@ def _switchers_effect(model: Any, value: float) -> str:
 
 
 def _switchers_advantage(model: Any, value: float) -> str:
-    words = model.trial.words
-    if value == 1:
-        return f"the drug lengthens {words.switchers}' and {words.never}' times alike."
-    factor = f"the drug stretches time {value:.3g} times as much for"
-    if model.options.switch_arm == "both":
-        return f"{factor} patients who would switch, in either arm, as for those who would not."
-    return f"{factor} {words.switchers} as for {words.never}."
+    times = "" if value == 1 else f"{value:.3g} times "
+    where = ", in either arm," * (model.options.switch_arm == "both")
+    who = f"patients who would {model.trial.words.verb}{where}"
+    return f"the drug is expected to work {times}as well for {who} as for the others."
 
 
 def _dropout(arm: str) -> Sensitivity:
@@ -75,29 +72,43 @@ def _dropout(arm: str) -> Sensitivity:
         return f"{arm} patients lost to follow-up have {times}the hazard of those who stay."
 
     grid = (0.1, 0.2, 1 / 3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10)
-    return Sensitivity(f"{arm}_dropout", grid, False, meaning)
+    topic = f"how {arm} patients fared once lost to follow-up"
+    return Sensitivity(f"{arm}_dropout", grid, False, meaning, topic)
 
 
 TIES = (
-    Sensitivity("heterogeneity", (0, 0.15, 0.3, 0.5, 0.75, 1), False, _heterogeneity),
-    Sensitivity("rank_correlation", (0, 0.25, 0.5, 0.7, 0.85, 0.95, 1), False, _rank_correlation),
-    Sensitivity("switchers_effect", (0, 0.25, 0.5, 0.75, 1, 1.5, 2), False, _switchers_effect),
     Sensitivity(
-        "switchers_advantage",
-        (0.25, 1 / 3, 0.5, 2 / 3, 0.8, 1, 1.25, 1.5, 2, 3, 4),
-        False,
-        _switchers_advantage,
+        "heterogeneity", (0, 0.15, 0.3, 0.5, 0.75, 1), False, _heterogeneity,
+        "how differently the drug may work in patients who {verb}",
     ),
-)
+    Sensitivity(
+        "rank_correlation", (0, 0.25, 0.5, 0.7, 0.85, 0.95, 1), False, _rank_correlation,
+        "how closely a patient's outcomes under the two arms are related",
+    ),
+    Sensitivity(
+        "switchers_effect", (0, 0.25, 0.5, 0.75, 1, 1.5, 2), False, _switchers_effect,
+        "how much a {event} changes the outcome",
+    ),
+    Sensitivity(
+        "switchers_advantage", (0.25, 1 / 3, 0.5, 2 / 3, 0.8, 1, 1.25, 1.5, 2, 3, 4), False,
+        _switchers_advantage, "which patients gain more from the drug",
+    ),
+)  # fmt: skip
 DROPOUTS = tuple(map(_dropout, ARMS))
 
 
-def statement(model: Any) -> Statement:
-    options, words = model.options, model.trial.words
+def changed_assumptions(model: Any) -> dict[Any, float]:
+    """Those that are not at their defaults, with their values."""
+    options = model.options
     usual = type(options)(switch_to=options.switch_to, switch_arm=options.switch_arm)
-    open_to_doubt = {each: model.assumed[each.name] for each in model.assumptions}
-    changed = {s: value for s, value in open_to_doubt.items() if value != getattr(usual, s.name)}
-    kept = [s.meaning(model, v)[:-1] for s, v in open_to_doubt.items() if s not in changed]
+    values = {each: model.assumed[each.name] for each in model.assumptions}
+    return {each: value for each, value in values.items() if value != getattr(usual, each.name)}
+
+
+def statement(model: Any) -> Statement:
+    options, words, changed = model.options, model.trial.words, changed_assumptions(model)
+    usual = (each for each in model.assumptions if each not in changed)
+    kept = [each.meaning(model, model.assumed[each.name])[:-1] for each in usual]
     strata = words.strata_note(" during follow-up")
     if options.switch_arm == "both":
         strata = (
@@ -128,6 +139,8 @@ def statement(model: Any) -> Statement:
         departures=f"Assumed in place of the defaults: {' '.join(told)}" if told else "",
         other_choices=["fewer covariates"] * bool(model.design.columns),
         curve_labels=_curve_labels(model),
+        unswitched=f"Had nobody {words.past}, the effect is overstated if a {words.event} does "
+        "less than is assumed, as where the drug does nothing after progression.",
         hazard_labels={
             each.name: (
                 f"{each.arm} arm: {transition_words(each.transition, model)}",

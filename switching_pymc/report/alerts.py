@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from ..trial.arms import ARMS
 from ..trial.wording import listed
 from .answers import Key
-from .finding import HARM_TO_ALL, Estimate
+from .finding import Estimate
 from .results import Results
 
 
@@ -23,8 +23,11 @@ def usual_alerts(
     if misfit := _misfit(results, name, own_fault):
         alerts["model-checks"] = misfit
     seen, words = results.comparison.table["finding"], analysis.words
-    if "harm" in (seen["itt_logrank"], seen["itt_rmst"]):
-        alerts["methods"] = HARM_TO_ALL
+    # The page begins with the finding of Cox's model.
+    if seen["itt_cox"] != "harm" and "harm" in (seen["itt_logrank"], seen["itt_rmst"]):
+        alerts["methods"] = (
+            "By another test of all patients as randomised, the treated arm did worse."
+        )
     elif _methods_conflict(results, answers.get(("unswitched", "hazard_ratio"))):
         alerts["methods"] = (
             f"On what would have happened {analysis.undone}, the model and the standard "
@@ -45,7 +48,7 @@ def usual_alerts(
         alerts["cautions"] = "The data say little about part of the model, so its priors decide it."
     never = "patients who switch in neither arm" if analysis.switch_arm == "both" else words.never
     for arm, patients in analysis.data[analysis.in_switch_arm].groupby("arm"):
-        if not patients["event"][patients["switch_time"].isna()].any():
+        if analysis.model.strata and not patients["event"][patients["switch_time"].isna()].any():
             alerts["estimand"] = (
                 f"Nobody in the {ARMS[arm]} arm had the event without a {words.event} before it, "
                 f"so the trial may have no {never}."

@@ -12,45 +12,48 @@ from ..parallel.progress import track
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.randomised import told_once
 from ..sampling.series import fit_each
-from .comparison import Comparison
 from .results import FitKey, Results
-from .runs.run import Run
 from .section import Section
 
-_USUAL_DRAWS, _FEWEST_REPLICATES = 4000, 100
+# The predictive checks replicate fewer trials if there are fewer draws than usual.
+_USUAL_DRAWS, _REPLICATES, _FEWEST_REPLICATES = 4000, 1000, 100
 
 
-def analyse(run: Run, comparison: Comparison, progress: bool = True) -> Results:
-    plan, sections, seed = run.plan, run.sections.values(), run.sampler["seed"]
-    analyses = {section.key(each): each for section in sections for each in section.every()}
+def fit_section(section: Section, results: Results, progress: bool) -> None:
+    """Add its fits, their tables of effects and its answers to the `results`."""
+    run, analyses = results.run, {section.key(each): each for each in section.every()}
     sampled, diagnostics = fit_each(
         analyses,
         run.sampler,
         lambda key: f"The fit with {key.name}",
-        "Fitting",
+        f"Fitting {section.analysis.model.noun}",
         progress,
         warn_of_contradictions=False,
     )
-    every = {key: Fitted(analyses[key], groups_of(idata)) for key, idata in sampled.items()}
-    keys = {name: s.key(analysis) for s in sections for name, analysis in s.main.items()}
-    fits = {name: every[key] for name, key in keys.items()}
-    with track("Effects and model checks", 3, progress) as advance:
-        effects = {name: principal_effects(fitted, run.horizon) for name, fitted in fits.items()}
+    results.diagnostics.update(diagnostics)
+    results.every.update({k: Fitted(analyses[k], groups_of(fit)) for k, fit in sampled.items()})
+    for name, analysis in section.main.items():
+        results.keys[name] = section.key(analysis)
+        results.fits[name] = results.every[results.keys[name]]
+        results.effects[name] = principal_effects(results.fits[name], run.horizon)
+    results.answers[section.name] = section.answer(results)
+    if section is run.lead:
+        # The page says the same of the fits that the verdict does not rest on.
+        names = {f"The fit with {results.keys[name].name}": name for name in section.main}
+        for doubt in told_once({k: results.effects[v].attrs["doubts"] for k, v in names.items()}):
+            warn(FitWarning(doubt))
+
+
+def check_section(section: Section, results: Results, progress: bool) -> None:
+    """Add its predictive checks, its sweeps and whatever more it examines."""
+    plan, name, seed = results.run.plan, section.checked, results.run.sampler["seed"]
+    share = min(plan.chains * plan.draws / _USUAL_DRAWS, 1)
+    draws = max(int(share * _REPLICATES), _FEWEST_REPLICATES)
+    with track("Model checks", 1, progress) as advance:
+        results.predictive[name] = predictive_checks(results.fits[name], draws=draws, seed=seed)
+        results.sweeps.update(sweeps_of(section, results.every, results.diagnostics, seed))
         advance()
-        share, predictive = min(plan.chains * plan.draws / _USUAL_DRAWS, 1), {}
-        for each in sections:
-            draws = max(int(share * each.replicates), _FEWEST_REPLICATES)
-            predictive[each.checked] = predictive_checks(fits[each.checked], draws=draws, seed=seed)
-        advance()
-        sweeps = {k: v for s in sections for k, v in sweeps_of(s, every, diagnostics, seed).items()}
-        advance()
-    # The page says the same of the fits that the verdict does not rest on.
-    doubts = {f"The fit with {keys[n].name}": effects[n].attrs["doubts"] for n in run.lead.main}
-    for doubt in told_once(doubts):
-        warn(FitWarning(doubt))
-    results = Results(run, comparison, every, diagnostics, keys, fits, effects, sweeps, predictive)
-    results.further.update({each.name: each.examine(results, progress) for each in sections})
-    return results
+    results.further[section.name] = section.examine(results, progress)
 
 
 def sweeps_of(

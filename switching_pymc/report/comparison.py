@@ -1,29 +1,32 @@
 """The standard methods as a report runs them, each with its main diagnostic."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from ..adjustments.comparison import BASIC, METHODS, PRINCIPAL, answers, ask, table_of
 from ..adjustments.result import Adjustment
-from ..trial.switching import describe_switches
+from ..trial.progression import progression_free
+from ..trial.switching import switches_to_undo
 from .runs.adjusting import adjust_options
 from .runs.options import ADJUST
 from .runs.run import Run
 
 _KINDS = ("rpsftm_hazard_ratio", "ipe", "two_stage", "g_estimation", "ipcw", "msm")
-# The methods, by how their names start, that take a switch to be to the other arm's treatment.
-_TO_OTHER_ARM = ("time_varying_cox", "rpsftm", "ipe", "complier")
+_AS_RANDOMISED = ("itt_cox", "itt_rmst")
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The table of `compare_methods`, and the `adjustments` in it that could be computed."""
+    """The table of `compare_methods`, and the `adjustments` in it that could be computed.
+
+    With progression, `progression_free` has its rows as randomised.
+    """
 
     table: pd.DataFrame
     adjustments: dict[str, Adjustment]
-    both_arms: bool = False
+    progression_free: pd.DataFrame | None = None
 
     @property
     def undone(self) -> str:
@@ -59,27 +62,27 @@ class Comparison:
                 "events": result.events["observed"].sum(),
                 "events_lost": result.events["lost"].sum(),
                 "diagnostic": _diagnostic(result),
+                "cautions": len(result.notes),
             }
             for name, result in self.adjustments.items()
         ]
         return pd.DataFrame(rows)
 
 
-def compare(run: Run, progress: bool) -> Comparison:
+def compare(run: Run, progress: bool, resampling: bool = True) -> Comparison:
     """The switches that are undone are those that the plan names, as for the adjust command."""
-    plan, one_arm = run.plan, ask(run.analysis, run.horizon)
-    if not (plan.group(ADJUST) or run.among_adjustments):
-        table = table_of(one_arm, answers(one_arm, BASIC))
-        return Comparison(table, {}, run.analysis.switch_arm == "both")
-    options = adjust_options(plan)
+    plan, data = run.plan, run.trial.data
+    one_arm = ask(run.analysis, run.horizon, switch_to=plan.switch_to)
+    options = adjust_options(plan) | ({} if resampling else {"bootstrap": 0})
     options.update(executor=run.executor, progress=progress)
     if isinstance(plan.covariates, Mapping):
         options["covariates"] = run.analysis.design.sources
-    trial = describe_switches(run.trial.data, plan.switch_arm, plan.other_arm_switches)
+    if not (plan.group(ADJUST) or run.among_adjustments):
+        return Comparison(table_of(one_arm, answers(one_arm, BASIC)), {})
+    trial = switches_to_undo(data, plan.switch_arm, plan.other_arm_switches, plan.switch_to)
     question = ask(trial, run.horizon, visits=run.visits, **options)
+    names = list(METHODS) if run.has_switches else ["itt_logrank", *_AS_RANDOMISED]
     # Strata are those of one arm's switching.
-    left_out = _TO_OTHER_ARM if plan.switch_to == "other_therapy" else ()
-    names = [name for name in METHODS if not name.startswith(left_out)]
     principal = [name for name in names if METHODS[name].estimates == PRINCIPAL]
     found = answers(question, [name for name in names if name not in principal])
     table = table_of(question, found)
@@ -87,7 +90,10 @@ def compare(run: Run, progress: bool) -> Comparison:
     whole = whole.iloc[pd.Index([*found, *principal]).get_indexer(names)]
     whole.attrs = table.attrs
     adjustments = {name: each.adjustment for name, each in found.items() if each.adjustment}
-    return Comparison(whole, adjustments, trial.switch_arm == "both")
+    if not run.has_progression:
+        return Comparison(whole, adjustments)
+    free = replace(question, trial=replace(trial, data=progression_free(data)), visits=None)
+    return Comparison(whole, adjustments, table_of(free, answers(free, _AS_RANDOMISED)))
 
 
 def _diagnostic(result: Adjustment) -> str:

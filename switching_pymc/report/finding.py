@@ -96,10 +96,6 @@ class Placebo:
             return "failed" if as_large else "unknown"
         return "unknown" if self.unusable else "passed"
 
-    def why_failed(self, real: Estimate) -> str:
-        count = f"{self.as_large(real)} of {len(self.medians)}"
-        return f"{count} mock trials with no effect gave as large an estimate"
-
     @property
     def why_unknown(self) -> str:
         if self.unusable:
@@ -120,7 +116,7 @@ class Check:
 class Finding:
     """`status` is a rule's verdict. `direction` is None unless supported or suggested.
 
-    `comparison` says how another model's finding differs, if it does.
+    `comparison` says how another model's finding differs, and `tipping` what would change it.
     """
 
     status: str
@@ -132,53 +128,11 @@ class Finding:
     sentences: tuple[str, ...]
     checks: tuple[Check, ...]
     comparison: str = ""
+    tipping: tuple[str, ...] = ()
 
 
 def gains_in(sweep: pd.DataFrame) -> list[dict[Any, Any]]:
     return sweep.query("estimand == 'rmst_difference'").to_dict("records")
-
-
-def judged(
-    main: Estimate, extrapolation: str, outcomes: Sequence[str]
-) -> tuple[str, tuple[str, ...]]:
-    """The status of a `main` estimate whose checks had these `outcomes`, and what they count as."""
-    moot = ("moot",) * len(outcomes)
-    if not main.converged:
-        return "not_converged", moot
-    if extrapolation:
-        return "extrapolated", moot
-    if main.direction is None:
-        return "inconclusive", moot
-    return "supported" if set(outcomes) == {"passed"} else "suggested", tuple(outcomes)
-
-
-def usual_reason(status: str, extrapolation: str, as_randomised: Estimate | None) -> str:
-    """For any status but "suggested", where the reason is the check that failed."""
-    if status == "inconclusive" and as_randomised and as_randomised.direction == "benefit":
-        return "Across all patients as randomised, however, the treated arm did better."
-    return {
-        "extrapolated": f"{extrapolation} Run it again with an earlier horizon.",
-        "inconclusive": NOT_ABSENCE,
-        "supported": "This holds in all three checks, though it still rests on the model's "
-        "assumptions.",
-    }[status]
-
-
-def placebo_check(run: Placebo | None, main: Estimate, outcome: str) -> Check:
-    if not run or not run.medians:
-        return Check("placebo check", outcome, "Every refit failed." if run else "It was not run.")
-    text = (
-        f"Of {len(run.medians)} mock trials with no effect, {run.shown['benefit']} falsely showed "
-        f"benefit and {run.shown['harm']} harm."
-    )
-    if outcome != "moot":
-        text += f" The real trial's estimate was reached in {run.as_large(main) or 'none'}."
-    return Check("placebo check", outcome, text + f" {run.why_unknown}" * (outcome == "unknown"))
-
-
-def heterogeneity_text(fits: Mapping[float, Estimate]) -> str:
-    by_value = {f"{value:g}": fit for value, fit in fits.items()}
-    return f"The interval {by_result(by_value, 'at heterogeneity')}."
 
 
 def sweep_outcome(fits: Sequence[Estimate], tested: str | None) -> str:
@@ -191,9 +145,9 @@ def headline(status: str, tested: str | None, never: str) -> str:
     effect = EFFECTS.get(tested or "", "")
     return {
         "extrapolated": "No conclusion: the horizon lies beyond follow-up.",
-        "inconclusive": f"The trial does not show whether treatment helps or harms {never}.",
-        "suggested": f"{effect.capitalize()} for {never} is suggested, but not established.",
-        "supported": f"The trial supports {effect} for {never}.",
+        "inconclusive": f"For {never}, the trial cannot tell whether treatment helps or harms.",
+        "suggested": f"For {never}, {effect} is suggested, but not established.",
+        "supported": f"For {never}, the trial supports {effect}.",
     }[status]
 
 

@@ -38,7 +38,7 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
             for name, checks in results.predictive.items()
         ],
         "convergence": [convergence_table(results.diagnostics).assign(target_accept=rates)],
-        "priors": [priors_table({name: fitted.analysis for name, fitted in stratified.items()})],
+        "priors": [priors_table({k: fitted.analysis for k, fitted in fits.items() if k != "itt"})],
     }
     return {name: pd.concat(part, ignore_index=True) for name, part in parts.items() if part}
 

@@ -28,18 +28,22 @@ class FitKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`every` and `diagnostics` have all the fits. The rest go by the main fits' names."""
+    """They are filled in as the run goes on.
+
+    `every` and `diagnostics` have all the fits. The rest go by the main fits' names.
+    """
 
     run: Run
     comparison: Comparison
-    every: dict[FitKey, Fitted]
-    diagnostics: dict[FitKey, Diagnostics]
-    keys: dict[str, FitKey]
-    fits: dict[str, Fitted]
-    effects: dict[str, SummaryTable]
-    sweeps: dict[tuple[str, str], Sweep]
-    predictive: dict[str, PredictiveChecks]
-    # By section: see `Section.examine`.
+    every: dict[FitKey, Fitted] = field(default_factory=dict)
+    diagnostics: dict[FitKey, Diagnostics] = field(default_factory=dict)
+    keys: dict[str, FitKey] = field(default_factory=dict)
+    fits: dict[str, Fitted] = field(default_factory=dict)
+    effects: dict[str, SummaryTable] = field(default_factory=dict)
+    sweeps: dict[tuple[str, str], Sweep] = field(default_factory=dict)
+    predictive: dict[str, PredictiveChecks] = field(default_factory=dict)
+    # By section: see `Section.answer` and `Section.examine`.
+    answers: dict[str, Any] = field(default_factory=dict)
     further: dict[str, Any] = field(default_factory=dict)
     # These come last, after the other tables and figures.
     placebo: dict[str, PlaceboCheck] = field(default_factory=dict)

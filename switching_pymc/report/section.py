@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import InputError, option
 from ..model.analysis import Analysis
 from ..model.fitted import Fitted
+from ..numerics.intervals import finding
 from .finding import Finding
 from .results import FitKey, Results
 from .runs.options import LIFETIME, Plan
@@ -37,8 +38,6 @@ class Section(ABC):
     # The entries of the page's contents, by anchor.
     links_before: ClassVar[Mapping[str, str]] = {}
     links_after: ClassVar[Mapping[str, str]] = {}
-    # How many trials its predictive checks replicate, at the usual draws.
-    replicates: ClassVar[int] = 1000
     # Whether it is set among the standard adjustments, which are then always run.
     joins_adjustments: ClassVar[bool] = False
     # Whether its templates sum up any other sections, which the page then leaves out.
@@ -115,6 +114,23 @@ class Section(ABC):
     def horizon(self) -> float:
         return self.analysis.round_horizon
 
+    def answer(self, results: Results) -> Any:
+        """Anything more that its `main_table` needs. It is kept in the results' `answers`."""
+        return None
+
+    def main_table(self, results: Results) -> str:
+        """For a terminal, as soon as it is fitted."""
+        return repr(results.effects[self.checked])
+
+    def needs_placebo(self, results: Results) -> bool:
+        """Whether a placebo check could change its verdict."""
+        gains = (
+            results.effects[name].loc[(each.model.lead, "rmst_difference")]
+            for name, each in self.main.items()
+            if each.model.strata and results.converged(name)
+        )
+        return any(finding(row["lower"], row["upper"]) != "inconclusive" for row in gains)
+
     def examine(self, results: Results, progress: bool) -> Any:
         """Anything more that it computes. It is kept in the results' `further`."""
         return None
@@ -136,7 +152,7 @@ class Section(ABC):
         """What the shared parts of the page, and its own templates, say of it."""
         model, words = self.analysis.model, self.analysis.words
         return {
-            "heading": f"Treatment effect for patients who would never {words.verb}",
+            "question": f"A narrower question: the patients who would never {words.verb}",
             "whose": model.whose(model.lead),
             "population": f"the trial's patients who, if assigned to {words.assigned}, would have "
             f"the event without a {words.event} before it",

@@ -1,6 +1,9 @@
 """One call from a trial to its report."""
 
 import os
+import sys
+import textwrap
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
@@ -10,7 +13,8 @@ from typing import Any
 import pandas as pd
 
 from ..parallel.executors import Workers
-from .analysing import analyse
+from ..trial.layout import printable
+from .analysing import check_section, fit_section
 from .comparison import compare
 from .compiling import compiling
 from .finding import UNMIXED, Finding
@@ -24,6 +28,9 @@ from .runs.plan import make_plan
 from .runs.preparing import prepare
 from .runs.run import Run
 from .section import Section, Tables
+from .trial_result import trial_result
+
+_OPTIONAL_COLUMNS = ("switch_time", "censor_time", "progression_time")
 
 
 def write_report(
@@ -38,9 +45,9 @@ def write_report(
 ) -> Path:
     """Run the whole analysis, and write it up as one HTML page with its tables, fits and plan.
 
-    The verdict rests on the multi-state model, with its tipping points and its placebo check. The
-    standard adjustments and the paper's model stand beside it. ``model="multistate"`` leaves
-    the paper's out, and is much quicker.
+    It begins with the trial's own result. The verdict rests on the multi-state model, with its
+    tipping points and its placebo check, and the standard adjustments stand beside it.
+    ``model="all"`` adds the paper's model as a second opinion, and is much slower.
 
     Parameters
     ----------
@@ -55,7 +62,7 @@ def write_report(
     executor
         Where the placebo check runs, as in `placebo_check`.
     progress
-        Whether to show progress on standard error.
+        Whether to show progress, and the main table as soon as it is known, on standard error.
     **options
         Any key of a plan, in place of the plan's value: the arguments of `read_trial`, of the
         models' builders and of `fit`; ``confounders``, ``strata``, ``bootstrap`` and the other
@@ -74,6 +81,8 @@ def write_report(
     """
     frame = data if isinstance(data, pd.DataFrame) else None
     visits = options.pop("visits") if isinstance(options.get("visits"), pd.DataFrame) else None
+    # As for `read_trial`, None says that there is no such column.
+    options |= {name: "" for name in _OPTIONAL_COLUMNS if options.get(name, "") is None}
     chosen = make_plan(plan, {**options, "file": data if frame is None else None, "out": out})
     run = prepare(
         "report", chosen, force=force, frame=frame, visits=visits, executor=executor, plan_file=plan
@@ -82,19 +91,34 @@ def write_report(
     return Path(out).expanduser() / PAGE
 
 
+def _on_standard_error(text: str) -> None:
+    print(printable(text, keep="\n"), file=sys.stderr, flush=True)
+
+
 def run_report(
     run: Run,
     progress: bool = True,
     checking: Callable[[], AbstractContextManager] = nullcontext,
+    show: Callable[[str], None] | None = None,
 ) -> dict[str, Any]:
     """Analyse, draw and save. Returns what is saved as JSON.
 
-    The adjustments come first, inside `checking`, since only running them checks their options.
+    The adjustments are tried first, inside `checking`, since only running them checks their
+    options. Then the main table goes to `show`, before anything slow. By default, it is progress.
     """
     with compiling(progress):
-        with checking():
-            comparison = compare(run, progress)
-        results = analyse(run, comparison, progress)
+        with checking(), warnings.catch_warnings(action="ignore"):
+            results = Results(run, compare(run, progress=False, resampling=False))
+        fit_section(run.lead, results, progress)
+        seen = trial_result(run, results.comparison)
+        if show := show or (_on_standard_error if progress else None):
+            opening = (textwrap.fill(t, 80) for t in (seen.headline, " ".join(seen.sentences)))
+            show("\n".join([*opening, "", run.lead.main_table(results), ""]))
+        results = replace(results, comparison=compare(run, progress))
+        for section in reversed(run.sections.values()):
+            if section is not run.lead:
+                fit_section(section, results, progress)
+            check_section(section, results, progress)
         figures = draw_figures(results, tables := tables_of(results), progress)
         results.placebo.update(run_placebos(results, progress))
     tables |= placebo_tables(results)
@@ -105,6 +129,7 @@ def run_report(
     document = run.document(
         title=run.plan.title,
         converged=all(found.converged for found in results.diagnostics.values()),
+        as_randomised=asdict(seen),
         **{name: asdict(found) for name, found in findings.items()},
         warnings=run.trial.unnamed_warnings,
         notes={name: effects.notes for name, effects in results.effects.items()},

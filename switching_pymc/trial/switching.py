@@ -120,14 +120,14 @@ def describe_switches(
         raise TrialDataError(
             f"Column 'switch_time' has switches in both arms: {expected} in the {switch_arm} arm "
             f"and {outside.sum()} in the {other} arm (first rows: {rows}). "
-            + _choices(switch_arm, one_arm)
+            + both_arms_choices(switch_arm, one_arm)
         )
     data = data.assign(switch_time=data["switch_time"].mask(outside))
     return SwitchingTrial(data=data, switch_arm=switch_arm, ignored_switches=int(outside.sum()))
 
 
-def _choices(switch_arm: str, one_arm: bool) -> str:
-    other = other_arm(switch_arm)
+def both_arms_choices(switch_arm: str, one_arm: bool = False) -> str:
+    other = "control" if switch_arm == "treated" else "treated"
     ignoring = (
         f"{option('other_arm_switches', 'ignore')} counts the {other} arm's switches as part of "
         "being assigned to that arm."

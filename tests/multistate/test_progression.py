@@ -197,8 +197,12 @@ def test_a_trial_with_no_switches_has_one_stratum_and_its_dropout(tangled):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_curves_follow_the_first_months(seed):
     """Few die early, and with one rate for the first piece most such trials fail this check."""
-    data = sp.Scenario(world="progression", time_ratio=1.5, switch_at=1.0, n=900).simulate(seed)
-    idata = sp.fit(sp.build_multistate_model(data, progression=False), **QUICK)
+    rng, arm = np.random.default_rng(seed), np.arange(900) % 2
+    time = np.ceil(rng.weibull(1.5, (900, 2)) @ [300, 400] * np.where(arm, 1.5, 1))
+    switches = (arm == 0) & (time > 365) & (rng.random(900) < 0.7)
+    data = pd.DataFrame({"arm": arm, "time": time.clip(max=1100), "event": 1 * (time <= 1100)})
+    data["switch_time"] = np.where(switches, 365, np.nan)
+    idata = sp.fit(sp.build_multistate_model(data), **QUICK)
     checks = sp.predictive_checks(idata, draws=200, seed=1).summary()
     assert not checks.loc["kaplan_meier_gap", "extreme"].any()
 

@@ -63,7 +63,9 @@ def _of_models(results: Results, tables: Tables) -> Drawings:
         found[f"predictive_{name}"] = partial(predictive.predictive_survival, checks)
     if "overview" not in found:
         found["observed"] = partial(descriptive.kaplan_meier, run.trial.data)
-    return found | {"switch_timing": partial(descriptive.switch_timing, run.trial.data)}
+    if run.has_switches:
+        found["switch_timing"] = partial(descriptive.switch_timing, run.trial.data)
+    return found
 
 
 def _of_methods(results: Results) -> Drawings:

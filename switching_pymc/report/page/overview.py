@@ -16,16 +16,19 @@ def overview(run: Run, fitted: Fitted, *, ax: Axes) -> None:
     """Each arm as it was observed and, if the model can undo its switches, without them."""
     analysis = fitted.analysis
     descriptive.kaplan_meier(run.trial.data, ax=ax)
-    if analysis.model.can(analysis.options, "unswitched") and not unmixed(fitted):
+    switched = analysis.data["arm"][analysis.data["switch_time"].notna()]
+    undone = [arm for arm in analysis.undone_arms if ARMS.index(arm) in switched.to_numpy()]
+    if undone and not unmixed(fitted):
         for shade in list(ax.collections):
             shade.remove()
         times = np.linspace(0, analysis.shared_follow_up, 25)
         bands = interval(survival(fitted, times, "all", switching=False))
-        for code in sorted(set(analysis.data["arm"][analysis.data["switch_time"].notna()])):
-            arm = ARMS[code]
-            colour = style.ARM_COLOURS[arm] if analysis.switch_arm == "both" else style.GREY
+        for arm in undone:
+            colour = style.ARM_COLOURS[arm] if undone[1:] else style.GREY
             label = f"{arm.capitalize()}, had none of them {analysis.words.past}"
-            style.draw_band(ax, times, bands[:, code], colour, linestyle=":", label=label)
+            style.draw_band(
+                ax, times, bands[:, ARMS.index(arm)], colour, linestyle=":", label=label
+            )
     ax.axvline(run.horizon, color=style.GREY, linewidth=0.7)
     style.add_legend(
         ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, columnspacing=1

@@ -18,6 +18,7 @@ from ...effects.rounding import (
 from ...sampling.mixing import ess_text, r_hat_text
 from ...trial.wording import duration
 from ..results import Results
+from .keywords import WithoutKeywords
 
 Row = Mapping[str, Any]
 
@@ -43,6 +44,7 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
 
     for row, key in zip(tables["convergence"], results.diagnostics, strict=True):
         row["name"] = key.name
+    environment.filters["plain"] = plain = WithoutKeywords()
     # Macros see only these.
     environment.globals |= {
         "rows": rows,
@@ -62,6 +64,8 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
     return environment.get_template("report.html").render(
         **document,
         plan=run.plan,
+        has_switches=run.has_switches,
+        for_the_analyst=plain.kept,
         sections=run.shown,
         every_section=[*run.sections.values()][::-1],
         findings={name: document.get(f"{name}_finding") for name in run.sections},
@@ -78,7 +82,8 @@ def render_page(document: Mapping[str, Any], results: Results, figures: Mapping[
         unbounded={
             name for name, table in results.effects.items() if table.attrs["infinite_draws"]
         },
-        all_blocks=described.model.blocks(described.switch_arm),
+        in_every_block=run.plan.covariates is not None
+        and not isinstance(run.plan.covariates, Mapping),
         main_methods=results.comparison.main,
     )
 

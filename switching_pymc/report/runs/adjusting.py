@@ -11,7 +11,7 @@ from ...adjustments.comparison import ADJUSTMENTS, METHODS, answers, ask, table_
 from ...adjustments.question import Estimate
 from ...model.options import MODEL
 from ...parallel.executors import Workers
-from ...trial.switching import describe_switches
+from ...trial.switching import switches_to_undo
 from . import saving
 from .folder import Folder
 from .inputs import load_trial, load_visits
@@ -32,7 +32,7 @@ def run_adjustments(
     trial = load_trial(plan)
     options = adjust_options(plan := trial.plan)
     question = ask(
-        describe_switches(trial.data, plan.switch_arm, plan.other_arm_switches),
+        switches_to_undo(trial.data, plan.switch_arm, plan.other_arm_switches, plan.switch_to),
         plan.horizon,
         visits=load_visits(trial),
         executor=executor or plan.cores,
@@ -60,7 +60,7 @@ def run_adjustments(
 def adjust_options(plan: Plan) -> dict[str, Any]:
     """Those of `compare_methods`, apart from the visits."""
     options = {k: v for k, v in plan.group(ADJUST).items() if not k.startswith("visit")}
-    return options | {"covariates": plan.covariates, "seed": plan.seed}
+    return options | {name: getattr(plan, name) for name in ("covariates", "seed", "switch_to")}
 
 
 def _diagnostics(found: dict[str, Estimate]) -> dict[str, pd.DataFrame]:

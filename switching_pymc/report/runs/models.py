@@ -35,11 +35,17 @@ def _given(plan: Plan, data: pd.DataFrame, model: str) -> dict[str, Any]:
     return given | {k: v for k, v in shared.items() if k in own}
 
 
+def report_model(plan: Plan) -> str:
+    """The one that is named; or the multi-state model, and the paper's if it has an option."""
+    is_papers = plan.kappas != Plan.kappas or plan.paper_placebo_replicates is not None
+    is_papers = is_papers or meant_model(plan.group(MODEL)) == "paper"
+    return plan.model or (ALL if is_papers else "multistate")
+
+
 def analyses_of(plan: Plan, data: pd.DataFrame) -> dict[str, Analysis]:
     """A report's, by model. The last leads."""
-    check_model(plan.report_model, (ALL,))
-    if plan.report_model != ALL:
-        model = plan.report_model
+    check_model(model := report_model(plan), (ALL,))
+    if model != ALL:
         return {model: analysis_of(_for_its_arms(replace(plan, model=model), model), data)}
     models = BOTH_MODELS
     # The message for switches in both arms should not be that of a model which follows one.

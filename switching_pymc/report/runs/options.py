@@ -18,9 +18,9 @@ ADJUST, LIFETIME = "Adjustments", "Lifetime curves"
 # A report of both models, of which the last leads.
 ALL, BOTH_MODELS = "all", ("paper", "multistate")
 # How many placebo trials a model takes by default, and how many if the page only sums it up.
-PLACEBOS, FEWEST_PLACEBOS = 100, 19
+PLACEBOS, FEWEST_PLACEBOS = 39, 19
 # The options of the model and the sampler that the adjustments take too.
-ADJUST_SHARES = ("switch_arm", "other_arm_switches", "covariates", "seed", "cores")
+ADJUST_SHARES = ("switch_arm", "other_arm_switches", "switch_to", "covariates", "seed", "cores")
 
 
 def _reading(text: str, default: str | None = None, kind: str = "text") -> Any:
@@ -136,15 +136,13 @@ class Plan(ModelFlags):
         REPORT, "numbers", "The values of the kappa sweep.", (0.0, 0.25, 0.5, 0.75, 1.0)
     )
     placebo_replicates: int | None = option(
-        REPORT, "count", "Placebo trials a model (100; under all, 19 for the others). 0 skips them."
+        REPORT,
+        "count",
+        "Placebo trials, if an effect is shown (39; 19 for a second model). 0: none.",
     )
     paper_placebo_replicates: int | None = option(
         REPORT, "count", "Another number for the paper's model, whose refits are the slowest."
     )
-
-    @property
-    def report_model(self) -> str:
-        return self.model or ALL
 
     def group(self, name: str) -> dict[str, Any]:
         """The options of one group that have a value."""

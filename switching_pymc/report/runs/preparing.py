@@ -20,7 +20,7 @@ from ..sections import SECTIONS, result_files
 from .folder import Folder
 from .inputs import Trial, load_trial, load_visits, with_table
 from .models import analyses_of, analysis_of
-from .options import FEWEST_PLACEBOS, OPTIONS, PLACEBOS, SAMPLER, Plan
+from .options import ALL, FEWEST_PLACEBOS, OPTIONS, PLACEBOS, SAMPLER, Plan
 from .run import Run
 
 _FLAG = "has a switch time"
@@ -69,8 +69,8 @@ def prepare(
     own = {"model": analysis.options.model, **analysis.options.own()}
     own = {name: value for name, value in own.items() if OPTIONS[name].metadata["group"] == MODEL}
     # A plan of several models leaves each its own defaults.
-    filled_in = {"model": plan.report_model} if len(sections) > 1 else own
-    if plan.placebo_replicates is None and not any(s.sums_up_others for s in sections.values()):
+    filled_in = {"model": ALL} if len(sections) > 1 else own
+    if plan.placebo_replicates is None and len(sections) < 2:
         filled_in["placebo_replicates"] = PLACEBOS
     settled = replace(trial.plan, **filled_in, seed=plain_seed(plan.seed), version=__version__)
     run = Run(command, settled, trial, analysis, sections, folder, executor or plan.cores, visits)
@@ -118,6 +118,7 @@ def _check_numbers(plan: Plan) -> None:
     check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
     for name in ("placebo_replicates", "paper_placebo_replicates"):
         check_count(name, getattr(plan, name) or 0, 0, MOST["replicates"])
+    check_count("bootstrap", plan.bootstrap or 0, 0, MOST["resamples"])
     if plan.horizon is not None:
         check_time("horizon", plan.horizon)
     for kappa in plan.kappas:

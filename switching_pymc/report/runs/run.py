@@ -54,6 +54,19 @@ class Run:
         return [section.name for section in self.shown if section.joins_adjustments]
 
     @property
+    def has_switches(self) -> bool:
+        return bool(self.trial.data["switch_time"].notna().any())
+
+    @property
+    def has_progression(self) -> bool:
+        analysis = self.lead.analysis
+        return analysis.model.can(analysis.options, "progression")
+
+    @property
+    def event(self) -> str:
+        return self.plan.endpoint or "the event"
+
+    @property
     def horizon(self) -> float:
         return self.plan.horizon or (self.lead if self.sections else self.analysis).horizon
 

@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 
 from ....checks.assumed_effect import Effect
 from ....checks.tipping import TippingPoints
+from ....lifetime.hybrid import HYBRID
 from ....lifetime.result import Extrapolation
 from ....model.fitted import Fitted
-from ....plots import adjustments, assumptions, effects, extrapolation, style
+from ....plots import adjustments, assumptions, descriptive, effects, extrapolation, style
 from ....plots.subgroups import subgroups
 from ....trial.arms import ARMS
+from ....trial.progression import progression_free
 from ....trial.wording import duration
 from ...page.overview import overview
 from ...results import Results
@@ -24,10 +26,15 @@ from ...section import Drawings, Section
 
 def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> Drawings:
     run, fitted, examined = results.run, fits[section.name], results.further[section.name]
-    found: Drawings = {
-        "overview": partial(overview, run, fitted),
-        "never_survival": partial(effects.survival, fitted, fitted.analysis.model.lead),
-    }
+    found: Drawings = {"overview": partial(overview, run, fitted)}
+    if run.has_switches:
+        found["never_survival"] = partial(effects.survival, fitted, fitted.analysis.model.lead)
+    if run.has_progression:
+        found["progression_free"] = partial(
+            descriptive.kaplan_meier, progression_free(run.trial.data)
+        )
+    if examined.lifetime and HYBRID in examined.lifetime.families:
+        found["hybrid"] = partial(hybrid, examined.lifetime)
     for at, table in enumerate(examined.subgroups.values()):
         found[f"subgroups_{at}"] = partial(subgroups, table)
     for name, result in results.comparison.done.items():
@@ -54,6 +61,21 @@ def drawings(section: Section, results: Results, fits: Mapping[str, Fitted]) -> 
             other_models, Effect(fitted, "never", run.horizon, True), others
         )
     return found
+
+
+def hybrid(result: Extrapolation, *, ax: Axes) -> None:
+    """Both arms' hybrid curves, each in the band of its draws."""
+    times = result.horizon * np.linspace(0, 1, 80) ** 2
+    curve, draws = (result.survival(times, each).sel(family=HYBRID) for each in (False, True))
+    for arm in ARMS:
+        band = draws.sel(arm=arm).quantile([0.025, 0.975], "draw")
+        look = {"linestyle": style.ARM_LINES[arm], "label": arm.capitalize()}
+        style.draw_band(
+            ax, times, np.vstack([curve.sel(arm=arm), band]), style.ARM_COLOURS[arm], **look
+        )
+    ax.set(xlim=(0, result.horizon), ylim=(0, 1.02), ylabel="Probability of no event yet")
+    style.shade_beyond_follow_up(ax, result.follow_up)
+    style.finish(ax, result._source.time_unit, "", [])
 
 
 def lifetime(result: Extrapolation, arm: str, progression_free: bool, *, ax: Axes) -> None:

@@ -7,17 +7,15 @@ from dataclasses import dataclass
 from ....model.prior import allowed_factor
 from ....trial.wording import listed
 from ...finding import (
+    NOT_ABSENCE,
     NOT_CONVERGED,
     Check,
     Estimate,
     Finding,
     Placebo,
+    by_result,
     headline,
-    heterogeneity_text,
-    judged,
-    placebo_check,
     sweep_outcome,
-    usual_reason,
 )
 
 # An effect must be shown at the model's default, and at twice that doubt.
@@ -29,8 +27,9 @@ class Evidence:
     """The headline's RMST difference in the `main` fit, and at each heterogeneity.
 
     `misfits` names what the model fails to reproduce of the arms' Kaplan-Meier curves.
-    `extrapolation` says where follow-up ends, if the horizon is later. `unsound` gives any reason
-    why the fit does not determine that effect at all, whatever its interval.
+    `extrapolation` says where follow-up ends, if the horizon is later. `as_randomised` is the
+    trial's own finding. `unsound` gives any reason why the fit does not determine that effect at
+    all, whatever its interval. With no `switches`, the curves are all that there is to check.
     """
 
     main: Estimate
@@ -38,63 +37,76 @@ class Evidence:
     misfits: Sequence[str]
     placebo: Placebo | None
     extrapolation: str = ""
-    as_randomised: Estimate | None = None
+    as_randomised: str = "inconclusive"
     unsound: str = ""
+    switches: bool = True
 
 
-def judge(evidence: Evidence) -> tuple[str, tuple[str, ...]]:
-    """The status, and the outcomes of the checks of heterogeneity, the curves and the placebo."""
-    main = evidence.main
-    outcomes = (
-        "unknown"
-        if evidence.unsound
-        else sweep_outcome(list(evidence.heterogeneities.values()), main.direction),
-        "failed" if evidence.misfits else "passed",
-        evidence.placebo.outcome(main) if evidence.placebo else "unknown",
-    )
-    return judged(main, evidence.extrapolation, outcomes)
-
-
-def conclude(evidence: Evidence, whose: str, switchers: str) -> Finding:
+def conclude(evidence: Evidence, whose: str, verb: str) -> Finding:
     """The verdict about the patients `whose` effect it is, as yet with no alerts or sentences."""
-    status, outcomes = judge(evidence)
-    shown = evidence.main.direction if status in ("supported", "suggested") else None
-    curves = "The model reproduces each arm's curve."
-    if evidence.misfits:
-        curves = f"The model does not reproduce {listed(evidence.misfits, 'or')}."
-    checks = (
-        Check(
-            "heterogeneity",
-            outcomes[0],
-            evidence.unsound or heterogeneity_text(evidence.heterogeneities),
-        ),
-        Check("observed curves", outcomes[1], curves),
-        placebo_check(evidence.placebo, evidence.main, outcomes[2]),
-    )
-    verdict = NOT_CONVERGED
-    if status == "suggested":
-        verdict = headline(status, shown, whose), _doubts(evidence, checks, switchers)
-    elif status != "not_converged":
-        reason = usual_reason(status, evidence.extrapolation, evidence.as_randomised)
-        is_empty = status == "inconclusive" and math.isnan(evidence.main.median)
-        verdict = headline(status, shown, whose), evidence.unsound if is_empty else reason
-    return Finding(status, shown, *verdict, (), (), (), checks)
+    main = evidence.main
+    checks = [_heterogeneity(evidence, verb), _curves(evidence), _placebo(evidence)]
+    checks = checks if evidence.switches else checks[1:2]
+    if not main.converged:
+        status, reason = "not_converged", NOT_CONVERGED[1]
+    elif evidence.extrapolation:
+        status = "extrapolated"
+        reason = f"{evidence.extrapolation} Run it again with an earlier horizon."
+    elif main.direction is None:
+        status, reason = "inconclusive", _why_inconclusive(evidence)
+    elif doubts := [doubt for check, doubt in checks if check.outcome != "passed"]:
+        status, reason = "suggested", " ".join(doubts)
+    else:
+        status, reason = "supported", "The model reproduces both arms' curves."
+        if evidence.switches:
+            reason = "This passes all three checks, though it still rests on assumptions."
+    shown = main.direction if status in ("supported", "suggested") else None
+    told = tuple(each if shown else Check(each.name, "moot", each.text) for each, _ in checks)
+    verdict = NOT_CONVERGED[0] if status == "not_converged" else headline(status, shown, whose)
+    return Finding(status, shown, verdict, reason, (), (), (), told)
 
 
-def _doubts(evidence: Evidence, checks: Sequence[Check], switchers: str) -> str:
-    main, (_, curves, placebo), doubts = evidence.main, checks, []
-    lost = [v for v, fit in evidence.heterogeneities.items() if fit.direction != main.direction]
-    if lost:
-        doubts.append(
-            f"It is lost on the assumption that the drug's effect in {switchers} is 95% sure to be "
-            f"within a factor of {allowed_factor(lost[0]):.2g} of the common one."
-        )
+def _why_inconclusive(evidence: Evidence) -> str:
+    if math.isnan(evidence.main.median):
+        return evidence.unsound
+    stands = " The trial's own result, a benefit across all patients, still stands."
+    return NOT_ABSENCE + stands * (evidence.as_randomised == "benefit")
+
+
+# Each check comes with the doubt that it leaves if it is not passed.
+def _heterogeneity(evidence: Evidence, verb: str) -> tuple[Check, str]:
     if evidence.unsound:
-        doubts.append(evidence.unsound)
-    if curves.outcome == "failed":
-        doubts.append(curves.text)
-    if placebo.outcome == "unknown":
-        doubts.append("It could not be checked against mock trials with no effect.")
-    elif evidence.placebo and placebo.outcome == "failed":
-        doubts.append(f"{evidence.placebo.why_failed(main)}.")
-    return " ".join(doubts)
+        return Check("heterogeneity", "unknown", evidence.unsound), evidence.unsound
+    fits = evidence.heterogeneities
+    factors = {f"{allowed_factor(value):.2g}": fit for value, fit in fits.items()}
+    text = (
+        f"The drug may work better or worse, by some factor, in patients who {verb}. The interval "
+        f"{by_result(factors, 'if that may be up to')}."
+    )
+    outcome = sweep_outcome(list(fits.values()), evidence.main.direction)
+    doubt = f"It depends on the drug working much alike in patients who {verb} and in the others."
+    return Check("heterogeneity", outcome, text), doubt
+
+
+def _curves(evidence: Evidence) -> tuple[Check, str]:
+    if not evidence.misfits:
+        return Check("observed curves", "passed", "The model reproduces each arm's curve."), ""
+    text = f"The model does not reproduce {listed(evidence.misfits, 'or')}."
+    return Check("observed curves", "failed", text), text
+
+
+def _placebo(evidence: Evidence) -> tuple[Check, str]:
+    run, main = evidence.placebo, evidence.main
+    doubt = "It could not be checked against mock trials of a useless drug."
+    if not run or not run.medians:
+        is_moot = evidence.extrapolation or not (main.converged and main.direction)
+        text = "It was not needed, since no effect is claimed." if is_moot else "It was not run."
+        return Check("placebo check", "unknown", "Every refit failed." if run else text), doubt
+    outcome, size = run.outcome(main), "gain" if main.direction == "benefit" else "loss"
+    text = (
+        f"{run.as_large(main) or 'None'} of {len(run.medians)} mock trials with a useless drug "
+        f"showed so large a {size}."
+    )
+    if outcome == "unknown":
+        return Check("placebo check", outcome, f"{text} {run.why_unknown}"), doubt
+    return Check("placebo check", outcome, text), text

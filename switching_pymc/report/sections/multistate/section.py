@@ -10,23 +10,25 @@ import numpy as np
 import pandas as pd
 
 from ....checks.predictive import PredictiveChecks
-from ....effects.rounding import percent
 from ....errors import InputError, check_choice, check_names, option
 from ....model.analysis import Analysis
 from ....model.fitted import Fitted
+from ....numerics.intervals import finding
 from ....sampling.randomised import contradictions, tie_doubts
 from ....trial.arms import ARMS
 from ....trial.wording import duration
 from ...alerts import usual_alerts
-from ...answers import Key, answers_table, estimates_in
+from ...answers import answers_table, answers_text, estimates_in
 from ...finding import Estimate, Finding, Placebo, gains_in
 from ...results import FitKey, Results
 from ...runs.options import Plan
 from ...section import Drawings, Section, Tables
 from ...tables import flat
 from . import lifetime
+from .answering import Answered, answer
 from .examining import Examined, examine
 from .rule import Evidence, conclude
+from .sentences import answer_sentences, meaning_of_a_switch, unusual_assumptions
 
 NAME, WORKBOOK = "multistate", "lifetime.xlsx"
 
@@ -38,23 +40,23 @@ class MultistateSection(Section):
         *("subgroups", *lifetime.TABLES, "adjusted_medians"),
     )
     own_files = (WORKBOOK,)
-    links_before: ClassVar = {"checks": "How far it holds", "effects": "Each group"}
+    links_before: ClassVar = {"checks": "The checks"}
     joins_adjustments = True
     sums_up_others = True
 
     @classmethod
     def check_plan(cls, plan: Plan) -> None:
         check_choice("question", plan.question or "never", ("never", "unswitched"))
-        if plan.question == "unswitched" and plan.switch_to == "other_therapy":
+
+    def check_analysis(self) -> None:
+        analysis = self.analysis
+        if not (self.switching or analysis.options.undoes):
             raise InputError(
                 f"With {option('switch_to', 'other_therapy')}, randomisation does not say what "
                 "that therapy did, so the model cannot say what would have happened had nobody "
                 f"switched. Give {option('question', 'never')}. The adjustments that can answer it "
                 "are still in the report."
             )
-
-    def check_analysis(self) -> None:
-        analysis = self.analysis
         lifetime.check_options(self.plan, self.table)
         check_names("column in subgroups:", self.subgroups, analysis.data.columns)
         for by in self.subgroups:
@@ -70,8 +72,12 @@ class MultistateSection(Section):
         return list(dict.fromkeys(given if isinstance(given, list) else [given]))
 
     @property
+    def question(self) -> str:
+        return (self.plan.question or "never") if self.analysis.model.strata else "all"
+
+    @property
     def switching(self) -> bool:
-        return self.plan.question != "unswitched"
+        return self.question != "unswitched"
 
     @property
     def sweeps(self) -> dict[tuple[str, str], dict[Any, Analysis]]:
@@ -80,12 +86,23 @@ class MultistateSection(Section):
     def key(self, analysis: Analysis) -> FitKey:
         return FitKey.of(NAME, analysis.model.noun, analysis)
 
+    def answer(self, results: Results) -> Answered:
+        return answer(self, results, self.question)
+
+    def main_table(self, results: Results) -> str:
+        table = answers_table(self, results, results.answers[NAME].answers)
+        return answers_text(table, results.run)
+
+    def needs_placebo(self, results: Results) -> bool:
+        is_clear = finding(*results.answers[NAME].main[1:]) != "inconclusive"
+        return is_clear and results.converged(NAME) and self.question != "all"
+
     def examine(self, results: Results, progress: bool) -> Examined:
         return examine(self, results, self.subgroups, progress)
 
     def tables(self, results: Results) -> dict[str, pd.DataFrame]:
-        found: Examined = results.further[NAME]
-        rows = [(value, *ends) for value, ends in found.heterogeneities.items()]
+        found, answered = results.further[NAME], results.answers[NAME]
+        rows = [(value, *ends) for value, ends in answered.heterogeneities.items()]
         swept = pd.DataFrame(rows, columns=["heterogeneity", "estimate", "lower", "upper"])
         own = {
             "heterogeneity_check": swept,
@@ -93,13 +110,13 @@ class MultistateSection(Section):
             "subgroups": _subgroups_table(found),
             **(lifetime.tables_of(found.lifetime, self.plan) if found.lifetime else {}),
         }
-        about = {"question": self.plan.question or "never", "converged": results.converged(NAME)}
+        about = {"question": self.question, "converged": results.converged(NAME)}
         tables = {name: table.assign(**about) for name, table in own.items() if table is not None}
         for name in tables.keys() & set(lifetime.TABLES) if self.switching else ():
             tables[name]["question"] = "as_randomised"
         if results.comparison.done:
             tables["adjusted_medians"] = results.comparison.medians()
-        return {"answers": answers_table(self, results, found.answers), **tables}
+        return {"answers": answers_table(self, results, answered.answers), **tables}
 
     def writers(self, results: Results) -> dict[str, Callable[[Path], None]]:
         curves, plan = results.further[NAME].lifetime, self.plan
@@ -110,25 +127,29 @@ class MultistateSection(Section):
         answers, placebo = estimates_in(tables["answers"]), results.placebo.get(NAME)
         swept = tables["heterogeneity_check"].to_dict("records")
         evidence = Evidence(
-            answers[self.plan.question or "never", "rmst_difference"],
+            answers[self.question, "rmst_difference"],
             {row["heterogeneity"]: Estimate.of_interval(row) for row in swept},
             misfits(results.fits[NAME], results.predictive[NAME], results.effects[NAME]),
             Placebo.of(placebo) if placebo else None,
             self.analysis.extrapolation_note if results.run.extrapolated else "",
-            answers.get(("as_randomised", "rmst_difference")),
+            results.comparison.table["finding"]["itt_cox"],
             self._unsound(results),
+            self.question != "all",
         )
         alerts = usual_alerts(results, NAME, answers)
-        if departures := self.analysis.statement.departures:
+        if departures := unusual_assumptions(self.analysis):
             alerts["checks"] = departures
-        if replaced := self.analysis.statement.own_priors:
-            alerts["record"] = replaced
+        if self.analysis.statement.own_priors:
+            alerts["record"] = "Some of the model's usual priors were replaced."
         return replace(
-            conclude(evidence, self.words["whose"], self.analysis.words.switchers),
+            conclude(evidence, self.words["whose"], self.analysis.words.verb),
             alerts=tuple(alerts.values()),
             alert_topics=tuple(alerts),
-            sentences=self._sentences(results, answers),
+            sentences=answer_sentences(self, results, answers, self.question),
             comparison=self._comparison(tables, evidence.main),
+            tipping=()
+            if (points := results.further[NAME].tipping) is None
+            else (*points.sentences(),),
         )
 
     def _unsound(self, results: Results) -> str:
@@ -138,31 +159,11 @@ class MultistateSection(Section):
         is_empty = np.isnan(gain) and self.switching and not results.unmixed(NAME)
         return "The trial may have next to none of these patients." if is_empty else ""
 
-    def _sentences(self, results: Results, answers: Mapping[Key, Estimate]) -> tuple[str, ...]:
-        """One for each answer, the headline's first."""
-        run, lead = results.run, self.analysis.model.lead
-        share = percent(results.effects[NAME].loc[(lead, "share"), "median"])
-        who = f"An estimated {share} of the trial's patients {self._would_not}."
-        openings = {
-            "never": f"{who} For them, treatment changes",
-            "unswitched": f"{self.had_nobody_switched}, treatment would have changed",
-            "as_randomised": "For all patients as randomised, treatment changes",
-        }
-        time = f"the average time to {run.plan.endpoint or 'the event'}"
-        within = duration(run.horizon, run.unit) + " (extrapolated)" * run.extrapolated
-        sentences = {
-            question: f"{opening} {time}, within the first {within}, by "
-            f"{'+' * (gain.median > 0)}{gain.told(run.unit, '95% interval ')}."
-            for question, opening in openings.items()
-            if (gain := answers.get((question, "rmst_difference")))
-        }
-        return sentences.pop(self.plan.question or "never"), *sentences.values()
-
     def _comparison(self, tables: Tables, main: Estimate) -> str:
         fits = tables["effects"].query("stratum == 'never' and converged and analysis != @NAME")
         theirs = {Estimate.of(row).direction for row in gains_in(fits)}
         if self.switching and main.converged and theirs - {main.direction}:
-            return "Not every other model that was fitted agrees."
+            return "The paper's model, as a second opinion, does not fully agree."
         return ""
 
     def figures(self, results: Results, tables: Tables, fits: Mapping[str, Fitted]) -> Drawings:
@@ -171,47 +172,36 @@ class MultistateSection(Section):
         return drawings(self, results, fits)
 
     @property
-    def _would_not(self) -> str:
-        words = self.analysis.words
-        if self.analysis.switch_arm == "both":
-            return "would not switch during follow-up, whichever arm they were assigned to"
-        would_not = f"they would not {words.verb} during follow-up if assigned to {words.assigned}"
-        return f"are {words.never}: {would_not}"
-
-    @property
-    def _meaning_of_a_switch(self) -> str:
-        data, event = self.analysis.data, self.analysis.words.event
-        arms = [ARMS[code] for code in sorted(set(data["arm"][data["switch_time"].notna()]))]
-        means = {"control": "starting the trial's drug", "treated": "coming off the trial's drug"}
-        if not self.analysis.options.undoes:
-            return f"A {event} is taken to mean starting a therapy that neither arm was assigned."
-        return " ".join(
-            f"In the {arm} arm, a {event} is taken to mean {means[arm]}." for arm in arms
-        )
-
-    @property
     def words(self) -> dict[str, Any]:
-        analysis, words = self.analysis, super().words
-        words["population"] = (
-            f"the trial's patients who, if assigned to {analysis.words.assigned}, would not "
-            f"{analysis.words.verb} before the event or the end of that arm's follow-up"
+        analysis, trial = self.analysis, self.analysis.words
+        never, end = f"patients who would not {trial.verb}", "the end of that arm's follow-up"
+        population = (
+            f"the trial's patients who, if assigned to {trial.assigned}, would not {trial.verb} "
+            f"before the event or {end}"
         )
-        words["heading"] = f"Treatment effect for patients who would not {analysis.words.verb}"
-        words["strata"] = analysis.statement.notes[0]
-        words["a_switch"] = self._meaning_of_a_switch
-        words["beside"] = "Beside it stands the ratio of the arms' average hazards over that time."
+        words = super().words
         if analysis.switch_arm == "both":
-            words["population"] = (
-                "in neither arm would they switch before the event or the end of follow-up"
-            )
+            never = "patients who would switch in neither arm"
+            population = "in neither arm would they switch before the event or the end of follow-up"
             words["placebo_arm"] = "the arm of this trial that switched more"
-        if not self.switching:
-            nobody = self.had_nobody_switched.lower()
-            words |= {
-                "heading": f"Treatment effect {nobody}",
-                "whose": f"patients overall ({nobody})",
-            }
-        return words
+        within = duration(self.plan.horizon or self.horizon, analysis.time_unit or "time units")
+        whose, question = {
+            "never": (never, f"A narrower question: the {never}"),
+            "unswitched": (
+                f"all patients, {analysis.undone}",
+                f"A further question: what would have happened {analysis.undone}?",
+            ),
+            "all": (f"all patients over the first {within}", "The time gained"),
+        }[self.question]
+        return words | {
+            "never": never,
+            "whose": whose,
+            "question": question,
+            "population": population,
+            "strata": analysis.statement.notes[0],
+            "a_switch": meaning_of_a_switch(analysis),
+            "beside": "Beside it stands the ratio of the arms' average hazards over that time.",
+        }
 
 
 def misfits(fitted: Fitted, checks: PredictiveChecks, effects: pd.DataFrame) -> list[str]:
