@@ -49,7 +49,8 @@ def _rank_correlation(model: Any, value: float) -> str:
         return "those who would do best in one arm would do best in the other."
     if value == 0:
         return f"a patient's outcomes under the two arms are unrelated{given}."
-    return f"a patient's outcomes under the two arms have a rank correlation of {value:.3g}{given}."
+    related = f"only partly related (a rank correlation of {value:.3g}{given})"
+    return f"a patient's outcomes under the two arms are {related}."
 
 
 def _switchers_effect(model: Any, value: float) -> str:
@@ -60,10 +61,10 @@ def _switchers_effect(model: Any, value: float) -> str:
 
 
 def _switchers_advantage(model: Any, value: float) -> str:
-    times = "" if value == 1 else f"{value:.3g} times "
+    works = "is expected to work" if value == 1 else f"works {value:.3g} times"
     where = ", in either arm," * (model.options.switch_arm == "both")
     who = f"patients who would {model.trial.words.verb}{where}"
-    return f"the drug is expected to work {times}as well for {who} as for the others."
+    return f"the drug {works} as well for {who} as for the others."
 
 
 def _dropout(arm: str) -> Sensitivity:
@@ -140,7 +141,7 @@ def statement(model: Any) -> Statement:
         other_choices=["fewer covariates"] * bool(model.design.columns),
         curve_labels=_curve_labels(model),
         unswitched=f"Had nobody {words.past}, the effect is overstated if a {words.event} does "
-        "less than is assumed, as where the drug does nothing after progression.",
+        "less than is assumed, for instance if the drug does nothing after progression.",
         hazard_labels={
             each.name: (
                 f"{each.arm} arm: {transition_words(each.transition, model)}",

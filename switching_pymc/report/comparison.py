@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ..adjustments.comparison import BASIC, METHODS, PRINCIPAL, answers, ask, table_of
+from ..adjustments.comparison import BASIC, METHODS, answers, ask, table_of
 from ..adjustments.result import Adjustment
 from ..trial.progression import progression_free
 from ..trial.switching import switches_to_undo
@@ -72,28 +72,20 @@ class Comparison:
 def compare(run: Run, progress: bool, resampling: bool = True) -> Comparison:
     """The switches that are undone are those that the plan names, as for the adjust command."""
     plan, data = run.plan, run.trial.data
-    one_arm = ask(run.analysis, run.horizon, switch_to=plan.switch_to)
     options = adjust_options(plan) | ({} if resampling else {"bootstrap": 0})
     options.update(executor=run.executor, progress=progress)
     if isinstance(plan.covariates, Mapping):
         options["covariates"] = run.analysis.design.sources
-    if not (plan.group(ADJUST) or run.among_adjustments):
-        return Comparison(table_of(one_arm, answers(one_arm, BASIC)), {})
     trial = switches_to_undo(data, plan.switch_arm, plan.other_arm_switches, plan.switch_to)
     question = ask(trial, run.horizon, visits=run.visits, **options)
-    names = list(METHODS) if run.has_switches else ["itt_logrank", *_AS_RANDOMISED]
-    # Strata are those of one arm's switching.
-    principal = [name for name in names if METHODS[name].estimates == PRINCIPAL]
-    found = answers(question, [name for name in names if name not in principal])
+    names = METHODS if plan.group(ADJUST) or run.among_adjustments else BASIC
+    found = answers(question, names if run.has_switches else ("itt_logrank", *_AS_RANDOMISED))
     table = table_of(question, found)
-    whole = pd.concat([table, table_of(one_arm, answers(one_arm, principal))])
-    whole = whole.iloc[pd.Index([*found, *principal]).get_indexer(names)]
-    whole.attrs = table.attrs
     adjustments = {name: each.adjustment for name, each in found.items() if each.adjustment}
     if not run.has_progression:
-        return Comparison(whole, adjustments)
+        return Comparison(table, adjustments)
     free = replace(question, trial=replace(trial, data=progression_free(data)), visits=None)
-    return Comparison(whole, adjustments, table_of(free, answers(free, _AS_RANDOMISED)))
+    return Comparison(table, adjustments, table_of(free, answers(free, _AS_RANDOMISED)))
 
 
 def _diagnostic(result: Adjustment) -> str:

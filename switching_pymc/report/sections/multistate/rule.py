@@ -13,8 +13,8 @@ from ...finding import (
     Estimate,
     Finding,
     Placebo,
-    by_result,
     headline,
+    interval_shows,
     sweep_outcome,
 )
 
@@ -78,11 +78,16 @@ def _heterogeneity(evidence: Evidence, verb: str) -> tuple[Check, str]:
     if evidence.unsound:
         return Check("heterogeneity", "unknown", evidence.unsound), evidence.unsound
     fits = evidence.heterogeneities
-    factors = {f"{allowed_factor(value):.2g}": fit for value, fit in fits.items()}
+    (least, first), *others = fits.items()
     text = (
-        f"The drug may work better or worse, by some factor, in patients who {verb}. The interval "
-        f"{by_result(factors, 'if that may be up to')}."
+        f"The interval {interval_shows(first)} if the drug may work up to "
+        f"{allowed_factor(least):.2g} times better or worse in patients who {verb}."
     )
+    for value, fit in others:
+        still = "still " * (interval_shows(fit) == interval_shows(first))
+        text += (
+            f" It {still}{interval_shows(fit)} if that is raised to {allowed_factor(value):.2g}."
+        )
     outcome = sweep_outcome(list(fits.values()), evidence.main.direction)
     doubt = f"It depends on the drug working much alike in patients who {verb} and in the others."
     return Check("heterogeneity", outcome, text), doubt
