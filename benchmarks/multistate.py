@@ -1,4 +1,4 @@
-"""The multi-state model beside the time-ratio model: ``python -m benchmarks.multistate``."""
+"""The multi-state model, with and without progression: ``python -m benchmarks.multistate``."""
 
 import os
 import subprocess
@@ -18,10 +18,9 @@ import switching_pymc as sp
 from . import public_data
 from .tables import header, heading, number, row
 
-BUILDERS = {"multistate": sp.build_multistate_model, "time_ratio": sp.build_time_ratio_model}
 FIRST_FIT = """
 import time, switching_pymc as sp
-model = sp.build_{}_model(sp.load_example())
+model = sp.build_multistate_model(sp.load_example("oncology"))
 start = time.perf_counter()
 sp.fit(model, seed=1, progress=False)
 print(time.perf_counter() - start)
@@ -33,9 +32,9 @@ def seconds(call: Callable[..., Any], *args: Any, **options: Any) -> tuple[float
     return time.perf_counter() - start, result
 
 
-def fit_and_table(model: str, data: pd.DataFrame, **options: Any) -> tuple[float, float, Any]:
+def fit_and_table(data: pd.DataFrame, **options: Any) -> tuple[float, float, Any]:
     """The medians over three seeds, after one fit that may compile."""
-    graph, times = BUILDERS[model](data, **options), []
+    graph, times = sp.build_multistate_model(data, **options), []
     for seed in range(4):
         fitting, idata = seconds(sp.fit, graph, seed=seed, progress=False)
         times.append((fitting, fitting + seconds(sp.principal_effects, idata)[0]))
@@ -43,37 +42,38 @@ def fit_and_table(model: str, data: pd.DataFrame, **options: Any) -> tuple[float
 
 
 def speed() -> None:
-    heading("Whole calls", "Wall seconds. Brackets hold the time-ratio model's.")
+    heading("Whole calls", "Wall seconds.")
     header("Trial", "Fit", "With its table", "Tipping points", "20 placebo trials")
     for name in public_data.NAMES:
-        data, options, covariates = public_data.read(name, public_data.folder())
-        for chosen in (None, covariates) if covariates else (None,):
-            given = options | {"covariates": chosen}
-            ours, theirs = (fit_and_table(model, data, **given) for model in BUILDERS)
-            cells = [f"{number(ours[at])} ({number(theirs[at])})" for at in (0, 1)]
-            cells.append(number(seconds(sp.tipping_points, ours[2])[0]))
-            quiet = {"replicates": 20, "seed": 1, "progress": False, **given}
-            checks = [seconds(sp.placebo_check, data, model=m, **quiet)[0] for m in BUILDERS]
-            row(
-                name + ", covariates" * bool(chosen), *cells, "{} ({})".format(*map(number, checks))
-            )
+        data, options, covariates = public_data.read(name, public_data.folder(), progression=True)
+        variants: dict[str, Any] = {"": {"progression": False}}
+        if "progression_time" in data:
+            variants[", with progression"] = {}
+            variants[", with progression and covariates"] = {"covariates": covariates}
+        for label, own in variants.items():
+            *times, idata = fit_and_table(data, **options, **own)
+            quiet = {"replicates": 20, "seed": 1, "progress": False, **options, **own}
+            times += [
+                seconds(sp.tipping_points, idata)[0],
+                seconds(sp.placebo_check, data, **quiet)[0],
+            ]
+            row(name + label, *map(number, times))
 
 
-def first_fits() -> None:
+def first_fit() -> None:
     heading("The first fit", "Wall seconds with empty caches, imports left out.")
-    header("Model", "Seconds")
-    for model in BUILDERS:
-        with tempfile.TemporaryDirectory() as caches:
-            command = [sys.executable, "-c", FIRST_FIT.format(model)]
-            printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": caches})
-        row(model, number(float(printed)))
+    with tempfile.TemporaryDirectory() as caches:
+        command = [sys.executable, "-c", FIRST_FIT]
+        printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": caches})
+    print(number(float(printed)))
 
 
 def growth() -> None:
-    heading("Growth", "A fit with one continuous covariate, and its table.")
+    heading("Growth", "A fit with progression and one continuous covariate, and its table.")
     header("Patients", "Seconds", "Peak of arrays, MB")
     for count in (1000, 10_000):
-        data = sp.simulate(n=count, seed=1).assign(x=np.random.default_rng(1).normal(size=count))
+        data = sp.Scenario(world="progression", time_ratio=1.5, n=count).simulate(seed=1)
+        data["x"] = np.random.default_rng(1).normal(size=count)
 
         def whole(data: pd.DataFrame = data) -> None:
             graph = sp.build_multistate_model(data, covariates=["x"])
@@ -88,5 +88,5 @@ def growth() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (speed, first_fits, growth):
+    for part in (speed, first_fit, growth):
         part()

@@ -14,6 +14,7 @@ from switching_pymc.trial.datasets import DATA_FOLDER_VARIABLE as VARIABLE
 # Concorde comes in two formats, so `load_immdef` finds its file.
 FILES = {"adsl": "adsl.rda", "shiva": "shilong.rda", "discontinuation": "discontinuation.csv"}
 NAMES = ("concorde", *FILES)
+_PROGRESSION = {"adsl": "PDDT", "shiva": "dpd"}
 _BOTH_ARMS = {"other_arm_switches": "ignore"}
 
 
@@ -24,19 +25,22 @@ def folder() -> Path:
     return place.resolve()
 
 
-def read(name: str, folder: Path) -> tuple[pd.DataFrame, dict[str, Any], list[str] | None]:
+def read(
+    name: str, folder: Path, progression: bool = False
+) -> tuple[pd.DataFrame, dict[str, Any], list[str] | None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sp.TrialDataWarning)
         if name == "concorde":
             return sp.load_immdef(folder), {}, None
         file = folder / FILES[name]
+        more = {"progression_time": _PROGRESSION.get(name) if progression else None}
         if name == "adsl":
             columns = {"arm": "TRT01P", "treated": "Active", "start": "RANDDT", "time": "OSDT"}
-            data = sp.read_trial(file, **columns, event="DIED", switch_time="XODT")
+            data = sp.read_trial(file, **columns, **more, event="DIED", switch_time="XODT")
             return data, _BOTH_ARMS, ["SEX", "STRAT1V", "STRAT2V"]
         if name == "shiva":
             columns = {"arm": "bras.f", "treated": "MTA", "time": "ady", "switch_time": "dco"}
-            data = sp.read_trial(file, **columns, keep="last", time_unit="days")
+            data = sp.read_trial(file, **columns, **more, keep="last", time_unit="days")
             return data, _BOTH_ARMS, ["agerand", "sex.f", "tt_Lnum"]
         columns = {"arm": "Z", "time": "Y", "event": "RY", "switch_time": "Dobs"}
         data = sp.read_trial(file, **columns, switched="RD.obs")

@@ -21,9 +21,7 @@ from .crossing import Crossing, first_in_doubt, rounded
 from .tipping_search import Search, search_all
 
 _COLUMNS = ["assumed", "tipping_point", "mcse", "too_near", "lowest", "highest", "sentence"]
-_MORE_DRAWS = (
-    "The interval ends so near zero that the computer's own error matters: use more draws."
-)
+_MORE_DRAWS = "More draws would settle that."
 AT_EDGE = f"The finding is too near its edge to tell what would change it. {_MORE_DRAWS}"
 
 
@@ -170,9 +168,8 @@ def _sentence(search: Search, crossing: Crossing) -> str:
         return AT_EDGE
     if crossing.too_near:
         margins, errors = (part[curve.dropna().index] for part in search.margins())
-        stays = "the answer stays open" if found == "inconclusive" else f"the {found} is clear"
         there = meaning(first_in_doubt(margins, errors, assumed))
-        return f"It is too near to tell whether {stays} if {there} {_MORE_DRAWS}"
+        return f"The finding is too near its edge to call if {there} {_MORE_DRAWS}"
     if np.isnan(point := crossing.place):
         return _holding(effect, each.name)
     opening = f"The {found} is no longer clear"

@@ -201,10 +201,7 @@ def test_a_finding_at_its_edge_has_no_tipping_points(whole_fit):
     point = sp.tipping_points(idata, "never", horizon=600)["tipping_point"]["heterogeneity"]
     table = sp.tipping_points(sp.assume(idata, heterogeneity=point), "never", horizon=600)
     assert table["too_near"].all() and table["tipping_point"].isna().all()
-    assert (
-        repr(table).count("too near its edge") == 1
-        and "use more draws" in table["sentence"].iloc[0]
-    )
+    assert repr(table).count("too near its edge") == 1 and "More draws" in table["sentence"].iloc[0]
     assert sp.plots.tipping_points(table)[1].get_title("left") == "Too near its edge to tell"
     plt.close("all")
 

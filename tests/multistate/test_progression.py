@@ -10,7 +10,9 @@ import pytest
 from references import PROGRESSION, progression_trial
 
 import switching_pymc as sp
+from benchmarks.public_data import read
 from switching_pymc.multistate.states import stays_of
+from switching_pymc.sampling.randomised import Observed
 from switching_pymc.storage.fits import read_fit
 
 QUIET = {"seed": 1, "progress": False}
@@ -61,6 +63,19 @@ def test_plain_pymc():
     with sp.build_multistate_model(progression_trial(), **PROGRESSION["options"]):
         idata = pm.sample(500, tune=500, chains=2, cores=1, random_seed=1, progressbar=False)
     assert_agrees(idata)
+
+
+@pytest.mark.parametrize(("name", "horizon"), [("adsl", 800), ("shiva", 300)])
+def test_both_outcomes_keep_kaplan_meier_in_the_public_trials(public_data, name, horizon):
+    data = read(name, public_data, progression=True)[0]
+    idata = sp.fit(sp.build_multistate_model(data, switch_to=LATER_THERAPY), **QUICK)
+    analysis = read_fit(idata).analysis
+    for free, outcome in ((False, analysis), (True, analysis.progression_free)):
+        gain, seen = (
+            sp.rmst_difference(idata, horizon, "all", progression_free=free),
+            Observed.of(outcome, horizon),
+        )
+        assert abs(gain.median() - seen.gain) < seen.error
 
 
 def test_stays_on_one_day_come_in_order_and_have_a_length():
@@ -172,6 +187,18 @@ def test_only_the_crossover_is_undone(tangled_fit):
     assert kept.sel(arm="treated").equals(undone.sel(arm="treated"))
     assert not kept.sel(arm="control").equals(undone.sel(arm="control"))
     assert "had no control patient switched" in repr(sp.principal_effects(idata, switching=False))
+
+
+def test_the_adjustments_undo_the_same_switches(tangled):
+    ignoring = sp.compare_methods(tangled, other_arm_switches="ignore", bootstrap=0)
+    by_arm = sp.compare_methods(tangled, switch_to=LATER_THERAPY, bootstrap=0)
+    pd.testing.assert_frame_equal(by_arm, ignoring)
+    assert by_arm.attrs["undone"] == "had no control patient switched"
+    other = sp.compare_methods(tangled, switch_arm="both", switch_to="other_therapy", bootstrap=0)
+    assert "other arm's treatment" in other.loc["ipe_no_recensoring", "note"]
+    assert np.isfinite(other.loc["censor_at_switch", "estimate"])
+    with pytest.raises(sp.TrialDataError, match=r"later therapy, as is usual.*'other_therapy'"):
+        sp.compare_methods(tangled)
 
 
 def test_tipping_points_placebos_and_imputation_follow_progression(tangled_fit, tangled):
