@@ -160,17 +160,18 @@ class _Simple(TwoStage):
                     f"Psi rests on only {count} {ARMS[arm]} patients who switched."
                 )
             waits = (patients.switch - patients.progression)[chosen]
-            details.flaws += [*few_stayers(patients, [arm]), *_late(ARMS[arm], waits, after)]
+            deaths = np.where(patients.event[chosen], after, np.inf)
+            details.flaws += [*few_stayers(patients, [arm]), *_late(ARMS[arm], waits, deaths)]
         return -effect
 
 
-def _late(arm: str, waits: Array, after: Array) -> Iterator[str]:
+def _late(arm: str, waits: Array, events: Array) -> Iterator[str]:
+    """Both are times from progression."""
     switched = ~np.isnan(waits)
-    ended = np.sort(after[~switched]).searchsorted(waits[switched]).mean() / (~switched).sum()
+    ended = np.sort(events[~switched]).searchsorted(waits[switched]).mean() / (~switched).sum()
     if ended > _MOST_HEAD_START:
         yield (
             f"Switches in the {arm} arm come too long after progression for the simple two-stage "
             f"method: by the time of a switch, {ended:.0%} of those who did not switch had had "
-            "their event or been censored. It would credit the wait to the switch. Use "
-            "g_estimation."
+            "their event. It would credit the wait to the switch. Use g_estimation."
         )

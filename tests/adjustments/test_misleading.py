@@ -250,7 +250,7 @@ def test_late_switches_are_refused_by_two_stage_and_by_its_extrapolation():
 def test_the_two_stage_interval_covers_with_no_effect():
     """One that takes psi as known covers in under 80%."""
     trials = (after_progression(400, ratio=1, share=0.8, seed=seed)[0] for seed in range(100))
-    results = (two_stage(data, confounders=["x"], bootstrap=40, executor=1) for data in trials)
+    results = (two_stage(data, confounders=["x"], bootstrap=40) for data in trials)
     covered = [low < 1 < high for low, high in (each.hazard_ratio_interval for each in results)]
     assert np.mean(covered) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))
 
