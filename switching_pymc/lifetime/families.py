@@ -207,8 +207,14 @@ def knots_for(name: str, times: Array, weights: Array) -> tuple[float, ...]:
     if name not in INNER_KNOTS:
         return ()
     order, shares = times.argsort(), np.linspace(0, 1, INNER_KNOTS[name] + 2)
-    logs, places = np.log(times[order]), weights[order].cumsum() - weights[order] / 2
-    knots = np.interp(places[0] + shares * (places[-1] - places[0]), places, logs)
+    # As in flexsurv, weighted times count as if repeated, a hundred times on average.
+    repeats = np.rint(weights[order] / weights.mean() * (100 if np.ptp(weights) else 1))
+    logs, ends = np.log(times[order]), repeats.cumsum()
+    whole, part = np.divmod(shares[1:-1] * (ends[-1] - 1), 1)
+    below, above = (
+        logs.take(ends.searchsorted(at, "right"), mode="clip") for at in (whole, whole + 1)
+    )
+    knots = np.array([logs[0], *(below + part * (above - below)), logs[-1]])
     if (np.diff(knots) < _SAME_KNOT).any():
         knots = np.quantile(np.unique(logs), shares)
     return tuple(knots.tolist())

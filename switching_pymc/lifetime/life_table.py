@@ -12,7 +12,7 @@ from ..errors import InputError, TrialDataError, advice, option
 from ..trial.messages import listing
 from ..trial.reading.source import matches
 from ..trial.reading.units import DAYS
-from .table_layouts import BOTH, DAILY, SEXES, records_of, sheets_of, words
+from .table_layouts import BOTH, SEXES, records_of, sheets_of, words
 
 # The last row's rate holds for all later ages, so it must be that of the old.
 _OLD = 85
@@ -32,15 +32,15 @@ def read_life_table(
     """Read a life table as its publisher gives it, for `extrapolate`.
 
     It knows the layouts of the ONS, the Human Mortality Database, the CDC, the SSA, the WHO and
-    Eurostat, and R's rate tables. A table of your own needs ``age``, and ``qx``, ``mx`` or
-    ``hazard``, or yearly rates in ``male`` and ``female``.
+    Eurostat, and R's rate tables saved as a data frame. A table of your own needs ``age``, and
+    ``qx``, ``mx`` or ``hazard``, or yearly rates in ``male`` and ``female``.
 
     Parameters
     ----------
     source
         A file or a DataFrame.
     table
-        The sheet or R object, if several hold a life table.
+        The sheet, if several hold a life table.
     year
         The calendar year, if the table has several.
 
@@ -91,7 +91,13 @@ def _read(source: Any, table: str | None, year: Any, spelt: Callable[[str], str]
 
 
 def _one_sheet(source: Any, table: str | None, spelt: Callable[[str], str]) -> pd.DataFrame:
-    sheets = sheets_of(source)
+    try:
+        sheets = sheets_of(source)
+    except (TrialDataError, ImportError):
+        raise
+    # Each library fails in its own way on a damaged file.
+    except Exception as error:
+        raise TrialDataError("It is truncated or damaged. Download it again.") from error
     if table is not None and not (sheets := {n: sheets[n] for n in matches(sheets, str(table))}):
         raise TrialDataError(f"It has no sheet {table!r}. Check {spelt('table')}.")
     found = {name: records_of(cells, name) for name, cells in sheets.items()}
@@ -142,9 +148,7 @@ def _by_sex(records: pd.DataFrame) -> pd.DataFrame:
 def _yearly(records: pd.DataFrame) -> pd.Series:
     """One sex's rates, for each year of age."""
     given = records.pivot(index="age", columns="quantity", values="value")
-    given = given.reindex(columns=[DAILY, "mx", "qx", "ex"]).dropna(
-        subset=[DAILY, "mx", "qx"], how="all"
-    )
+    given = given.reindex(columns=["mx", "qx", "ex"]).dropna(subset=["mx", "qx"], how="all")
     ages, chances = given.index.to_numpy(int), given["qx"]
     widths = _checked_widths(ages)
     if len(odd := given.index[~(chances.between(0, 1) | chances.isna()) | (given["mx"] < 0)]):
@@ -158,13 +162,14 @@ def _yearly(records: pd.DataFrame) -> pd.Series:
     from_chances[is_sure] = (
         1 / given["ex"] if ages[-1] < _CLOSING_AGE else (1 / given["ex"]).fillna(from_chances)
     )
-    rates = (given[DAILY] * DAYS["years"]).fillna(given["mx"]).fillna(from_chances)
+    rates = given["mx"].fillna(from_chances)
     if not np.isfinite(rates).all():
         raise TrialDataError(
             f"Its last age, {ages[-1]}, is open: a qx of 1 there gives no yearly rate. Add the "
             "column 'mx' or 'ex'."
         )
     rates = rates.reindex(np.arange(ages[0], ages[-1] + 1)).ffill()
+    # R's rate tables are by age, sex and year, and for a day. No yearly rates are all so low.
     is_like_r = records["year"].notna().all() and (records["sex"] != BOTH).all()
     if is_like_r and records["quantity"].eq("mx").all() and rates.max() < _MOST_UNTIL_OLD / 100:
         rates *= DAYS["years"]
@@ -173,9 +178,10 @@ def _yearly(records: pd.DataFrame) -> pd.Series:
 
 
 def _checked_widths(ages: np.ndarray) -> np.ndarray:
-    """Bands may widen with age, but never narrow again."""
+    """Bands may widen with age, but never narrow again. A table of single years has none."""
     widths = np.diff(ages)
-    gaps = np.append(widths[:-1] > widths[1:], False)[: len(widths)] | (widths > _WIDEST_BAND)
+    gaps = np.append(widths[:-1] > widths[1:], False)[: len(widths)]
+    gaps |= widths > (1 if 2 * np.sum(widths == 1) > len(widths) else _WIDEST_BAND)
     if gaps.any() or ages.max(initial=0) < _OLD:
         missing = ages[gaps.argmax()] + 1 if gaps.any() else ages.max(initial=-1) + 1
         raise TrialDataError(

@@ -343,8 +343,8 @@ class Extrapolation:
             for each in self._source.endpoints
         }
         table = pd.concat(tables) if self.has_progression else tables[ENDPOINTS[OS]]
-        text = table.dropna(axis=1, how="all").fillna("")
-        return text.map(lambda cell: cell if isinstance(cell, str) else f"{cell:.4g}")
+        shown = table.dropna(axis=1, how="all")
+        return shown.map(lambda c: c if isinstance(c, str) else f"{c:.4g}").replace("nan", "")
 
     def __repr__(self) -> str:
         lines = self._readable().to_string().splitlines()

@@ -22,7 +22,7 @@ from ..lifespans import year_in
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, describe_switches
-from ..trial.table import ROUNDING
+from ..trial.table import ROUNDING, censored_early_note
 from ..trial.wording import duration
 from .sample import Sample, join_of, of_curves, of_patients, stages_start
 
@@ -85,11 +85,8 @@ class Source:
     @property
     def censored_early(self) -> list[str]:
         """What must be said wherever progression-free survival is reported."""
-        count = self.attrs.get("pfs_censored_early", 0)
-        return [
-            f"For {count:,} patients, progression-free survival was censored early. They count as "
-            "free of progression until their follow-up ends, which overstates it."
-        ] * bool(count and self.sample.progressed)
+        note = censored_early_note(self.attrs)
+        return [note] if note and self.sample.progressed else []
 
 
 def read_source(given: Any, draws: int, **of_fit: Any) -> Source:
@@ -146,8 +143,9 @@ def _from_adjustment(result: Adjustment) -> Source:
 
 def _with_checked_progression(patients: Patients) -> Patients:
     times = patients.recorded_progression
-    if times is None or np.isnan(times).all():
+    if times is None or not np.isfinite(times).any():
         return replace(patients, recorded_progression=None)
+    times = np.where(times == np.inf, np.nan, times)
     if wrong := np.sum((times < 0) | (times > patients.time * (1 + ROUNDING))):
         raise InputError(
             f"Column 'progression_time' is negative or later than 'time' for {wrong:,} patients. "

@@ -3,9 +3,9 @@
 import io
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,6 @@ from ..trial.reading.source import Request
 
 Grid = list[list[Any]]
 SEXES, BOTH = ("male", "female"), "both"
-# The rate of an R rate table, which is known to be for a day.
-DAILY = "daily"
 _SEX_WORDS = {
     "male": {"male", "males", "men", "man"},
     "female": {"female", "females", "women", "woman"},
@@ -59,7 +57,7 @@ def sex_in(cell: Any) -> str | None:
 
 def age_in(cell: Any) -> int | None:
     """Where a label such as "1-4 years", "Y_LT1" or "85+" starts."""
-    label = str(cell).strip().casefold().removesuffix(".0")
+    label = " ".join(str(cell).split()).casefold().removesuffix(".0")
     if re.fullmatch(r"(<|&lt;|y_lt|under|less than) ?1( years?)?", label):
         return 0
     band = r"( ?([-\u2010-\u2015]|to) ?\d{1,3})?"
@@ -85,8 +83,11 @@ def sheets_of(source: Any) -> dict[str, Grid]:
             return {"": _lines(text._decode(content, None))}
         if reader is excel.read:
             return _workbook(content)
-        if reader is r.read and (tables := _rate_tables(content)):
-            return tables
+        if reader is r.read and b"ratetable" in content:
+            raise TrialDataError(
+                "It is a rate table, which holds R code. Save its daily rates from R, as with "
+                "write.csv(as.data.frame.table(unclass(survexp.us)), 'rates.csv'), and name that."
+            )
         source = formats.load(source, Request(("age", "qx", "mx"))).frame
     frame = source.reset_index() if any(source.index.names) else source
     headings = frame.columns.to_frame().T.to_numpy().tolist()
@@ -111,30 +112,6 @@ def _workbook(content: bytes) -> dict[str, Grid]:
     return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
 
 
-def _rate_tables(content: bytes) -> dict[str, Grid]:
-    """Those of the class ratetable, such as the survival package's survexp.us."""
-    import rdata
-
-    if b"ratetable" not in content:
-        return {}
-    with warnings.catch_warnings(action="ignore"):
-        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=r._limited_sequences())
-        found = rdata.conversion.convert(
-            parsed, {"ratetable": _rate_table}, default_encoding="utf-8"
-        )
-    named = found if isinstance(found, dict) else {"": found}
-    return {str(name): list(rows) for name, rows in named.items() if isinstance(rows, tuple)}
-
-
-def _rate_table(rates: Any, attributes: Any) -> tuple[list[Any], ...]:
-    names = attributes["dimnames"]
-    labels = list(names.values()) if isinstance(names, dict) else names
-    keys = pd.MultiIndex.from_product([np.asarray(each) for each in labels])
-    headings = list(attributes.get("dimid", names))
-    rows = zip(keys, np.asarray(rates).ravel(), strict=True)
-    return ([*headings, DAILY], *([*key, rate] for key, rate in rows))
-
-
 def records_of(cells: Grid, name: str) -> pd.DataFrame | None:
     """The columns are those of `_KEYS` and ``value``. None if there is no table."""
     rows = [row for row in cells if grid.filled(row)]
@@ -143,7 +120,7 @@ def records_of(cells: Grid, name: str) -> pd.DataFrame | None:
             continue
         for first in range(at + 1, min(at + 4, len(rows))):
             if age < len(rows[first]) and age_in(rows[first][age]) is not None:
-                table = pd.DataFrame(rows, dtype=object).fillna("").to_numpy()
+                table = np.array(list(zip_longest(*rows, fillvalue="")), object).T
                 titles = [[name], *table[:at].tolist()]
                 return pd.concat(
                     _records(titles, table[at:first], table[first:]), ignore_index=True
@@ -160,7 +137,8 @@ def _quantity_in(cell: Any) -> str | None:
     said = words(str(cell).partition(" - ")[0])
     said = " ".join(word for word in said.split() if len(word) == 1 or not sex_in(word))
     found = (name for name, form in _QUANTITIES.items() if re.fullmatch(form, said))
-    return DAILY if said == DAILY else next(found, None)
+    # The SSA's M(x) is an actuary's discounted sum, and no rate.
+    return None if str(cell).strip() == "M(x)" else next(found, None)
 
 
 def _records(titles: Grid, headings: Any, body: Any) -> Iterator[pd.DataFrame]:

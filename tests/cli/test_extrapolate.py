@@ -2,9 +2,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from lifetime.trials import LIFE_TABLE, QUIET, short_fit
+from lifetime.trials import CURED, LIFE_TABLE, POPULATION, QUIET, short_fit
 
 import switching_pymc as sp
 
@@ -30,7 +31,7 @@ def test_it_writes_what_the_library_gives_and_imports_no_pymc(run):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "xlsxwriter" in imported and not imported & {"pymc", "pytensor"}
-    assert "ipcw makes no use of --recensor" in done.stderr and len([*Path("o").glob("*.png")]) == 3
+    assert "ipcw makes no use of --recensor" in done.stderr and len([*Path("o").glob("*.png")]) == 5
     data = sp.read_trial("t.csv", time_unit="years")
     adjusted = sp.adjust.ipcw(
         data, VISITS, confounders="marker", switching_model="logistic", bootstrap=0
@@ -38,9 +39,8 @@ def test_it_writes_what_the_library_gives_and_imports_no_pymc(run):
     limits = {"background": LIFE_TABLE, "age": 60, "waning": (3, 5)}
     expected = sp.extrapolate(adjusted, ["weibull", "gamma"], draws=10, **limits, **QUIET)
     saved = pd.read_excel("o/curves.xlsx", "Life-years", index_col=0, engine="calamine")
-    pd.testing.assert_frame_equal(
-        saved.drop(columns="survival_of"), pd.DataFrame(expected.summary(0.035))
-    )
+    tables = [expected.summary(0.035, progression_free=each) for each in (False, True)]
+    assert saved.drop(columns="survival_of").values == pytest.approx(np.hstack(tables))
     assert "--force" in run(*flags.split(), *QUICK).err
 
 
@@ -50,9 +50,35 @@ def test_it_takes_a_saved_fit_whose_chains_have_mixed(run, trial):
     done = run("extrapolate", trial.parent / "4bf649d" / "time_ratio.nc", *flags)
     assert done.code == 2 and "have not mixed" in done.err and not Path("o").exists()
     short_fit().to_netcdf("fit.nc")
+    pd.DataFrame({"AGE": np.arange(1000) % 20 + 30}).to_csv("adsl.csv", index=False)
+    flags += ["--background", "life.csv", "--age", "age", "--time-unit", "years"]
+    assert "--subjects" in run("extrapolate", "fit.nc", *flags).err
+    flags += ["--subjects", "adsl.csv"]
     done = run("extrapolate", "fit.nc", *flags)
     assert done.code == 3 and "of all patients, had no control patient switched" in done.out
-    assert pd.read_excel("o/curves.xlsx", "Fits", engine="calamine")["gap"].max() < 0.1
+    assert pd.read_excel("o/curves.xlsx", "Fits", engine="calamine")["gap (share)"].max() < 0.1
+
+
+def test_it_takes_columns_a_sheet_and_a_registry(run):
+    CURED.to_csv("cured.csv", index=False)
+    table = pd.read_csv(POPULATION["background"])
+    with pd.ExcelWriter("life.xlsx") as book:
+        for name, factor in {"1990": 2, "2020": 1}.items():
+            (table * [1, factor, factor]).to_excel(book, sheet_name=name, index=False)
+    registry = pd.DataFrame({"start": [5], "stop": [9], "at_risk": [200], "survivors": [170]})
+    registry.to_csv("registry.csv", index=False)
+    command = (
+        "extrapolate cured.csv --time-unit years --method itt --background life.xlsx --age age "
+        "--sex sex --smr 1.2 --external registry.csv --waning never --families spline1,hybrid "
+        "--knots 2 --draws 0 --cycle 5 --out o"
+    )
+    flags = command.split()
+    assert "Name one with --background-table" in run(*flags).err
+    assert run(*flags, "--background-table", 2020).code == 0
+    options = {"smr": 1.2, "external": registry, "waning": "never", "knots": [2], "draws": 0}
+    expected = sp.extrapolate(CURED, ["hybrid", "spline1"], **options, **POPULATION).summary()
+    saved = pd.read_excel("o/curves.xlsx", "Life-years", engine="calamine")
+    assert saved["gain (years)"].values == pytest.approx(expected["gain"].values)
 
 
 @pytest.mark.parametrize("name", ["curves.xlsx", "extrapolation_fits.png"])

@@ -15,6 +15,7 @@ from release.promises import SAVED
 
 import switching_pymc as sp
 from benchmarks.extrapolation import spreads
+from switching_pymc.lifetime.families import STANDARD
 from switching_pymc.storage.fits import read_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
@@ -83,7 +84,7 @@ def test_a_splines_draws_have_the_tails_of_their_own_knots():
     drawn = sp.extrapolate(data, "spline2", draws=12, **QUIET)
     rng, found = np.random.default_rng([1, 0]), drawn.survival([3, 12, 30, 90], draws=True)
     for number in range(12):
-        arms = drawn._source.redraw(rng, number)
+        arms = drawn._source.redraw(rng, number).rows[0]
         columns = {
             "time": [*arms[0].time, *arms[1].time],
             "event": [*arms[0].event, *arms[1].event],
@@ -95,7 +96,7 @@ def test_a_splines_draws_have_the_tails_of_their_own_knots():
 
 def test_a_curve_in_the_family_is_recovered(example):
     fit = sp.at_parameters(example, PAPER_MEANS)
-    result = sp.extrapolate(fit, stratum="never", switching=True)
+    result = sp.extrapolate(fit, STANDARD, stratum="never", switching=True)
     times = [0.5, 3, 6]
     expected = sp.survival(fit, times, "never").values[0, 0]
     for family in ("weibull", "gengamma", "spline2"):
@@ -118,6 +119,9 @@ def test_a_posteriors_draws_keep_its_uncertainty():
     # A spline only approximates the curve, to within its gap.
     assert (abs(estimate - expected.mean(axis=0)) < 2.5 * result.fits["gap"]).all()
     assert ((drawn - expected).std(axis=0) < 0.1 * expected.std(axis=0)).all()
+    hybrid = sp.extrapolate(fit, "hybrid", switching=False, **QUIET).life_years(2, draws=True)
+    within = sp.rmst(fit, 2, "all", switching=False).values.reshape(-1, 2)
+    assert hybrid.values[0] == pytest.approx(within.T, abs=5e-4)
     assert any("Do not report" in note for note in result.notes)
     ends = read_fit(fit).analysis.data.groupby("arm")["time"].max()
     assert result.follow_up == ends.min() < ends.max()
@@ -148,7 +152,7 @@ def test_every_label_says_whose_switches_were_undone(arm, undone, tmp_path):
         sp.plots.log_cumulative_hazard(result, ax=Figure().subplots()),
     ]
     labels = [repr(result), repr(result.summary()), *(ax.get_title("left") for ax in panels)]
-    for label in (*labels, sheets["Notes"].columns[0], sheets["Life-years"]["survival_of"][0]):
+    for label in (*labels, sheets["Model"].columns[0], sheets["Life-years"]["survival_of"][0]):
         assert f"all patients, {undone}" in " ".join(label.split())
     with pytest.raises(ValueError, match="for a Bayesian fit"):
         sp.extrapolate(adjusted, switching=True)

@@ -2,12 +2,23 @@
 
 import numpy as np
 import pytest
-from lifetime.trials import LAWS, QUIET, REFERENCE, TRIAL, gengamma, law, trial_of
+from lifetime.trials import (
+    CURED,
+    LAWS,
+    LIFETIME,
+    POPULATION,
+    QUIET,
+    REFERENCE,
+    TRIAL,
+    gengamma,
+    law,
+    trial_of,
+)
 from scipy import stats
 
 import switching_pymc as sp
 from switching_pymc.adjustments.adjusted_curves import ArmRows
-from switching_pymc.lifetime.families import family_of
+from switching_pymc.lifetime.families import STANDARD, family_of, knots_for
 from switching_pymc.lifetime.proportional_hazards import proportional_hazards
 
 pytestmark = pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
@@ -34,7 +45,7 @@ def check(result, expected, cases):
 
 @pytest.mark.parametrize("cases", ["separate", "joint"])
 def test_the_trial_as_randomised_matches_flexsurv(cases):
-    result = sp.extrapolate(TRIAL, joint=cases == "joint", draws=0)
+    result = sp.extrapolate(TRIAL, STANDARD, joint=cases == "joint", draws=0)
     check(result, REFERENCE["as_randomised"], cases)
     expected = REFERENCE["as_randomised"]["proportional_hazards"]
     assert dict(result.proportional_hazards) == pytest.approx(expected, rel=1e-6)
@@ -54,6 +65,44 @@ def test_weighted_rows_match_flexsurv(derived_data):
     timing = {"switch_day_visits": "after", "only_after_progression": False}
     adjusted = sp.adjust.ipcw(data, visits, confounders=["poor", "marker"], bootstrap=0, **timing)
     check(sp.extrapolate(adjusted, draws=0), REFERENCE["ipcw"], "separate")
+
+
+def test_excess_hazards_and_cure_match_flexsurv_and_flexsurvcure():
+    result = sp.extrapolate(CURED, draws=0, **POPULATION)
+    assert result.families[0] == "hybrid" and len(result.families) == 14
+    survival, years = result.survival(LIFETIME["times"]), result.life_years(LIFETIME["horizon"])
+    for case in LIFETIME["flexsurv"]:
+        own = {"family": case["family"], "arm": case["arm"]}
+        assert survival.sel(own).values == pytest.approx(case["survival"], abs=1e-4)
+        assert years.sel(own).item() == pytest.approx(case["life_years"], rel=1e-4)
+        found = dict(result.parameters["estimate"][case["family"], case["arm"]])
+        assert found == pytest.approx(case["parameters"], rel=1e-3, abs=1e-4)
+    splines = result.progression_free_fits["log_likelihood"].unstack()["control"]
+    assert splines["weibull"] < splines["spline1"] < splines["spline3"]
+
+
+def test_weighted_knots_are_flexsurvs():
+    """From flexsurvspline 2.3.2, with k = 3."""
+    times = TRIAL.query("arm == 0 and event == 1")["time"].to_numpy()
+    expected = [-3.8632328, 2.3106525, 2.7077835, 3.0478977, 3.4575462]
+    assert knots_for("spline3", times, 0.5 + times / 5) == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_users_knots_go_to_the_spline_that_has_so_many():
+    both = ["spline1", "spline2"]
+    result = sp.extrapolate(TRIAL, both, knots=[15, 6], draws=3, **QUIET)
+    usual = sp.extrapolate(TRIAL, both, draws=0).knots
+    assert np.exp(result.knots["spline2", "control"][1:-1]) == pytest.approx([6, 15])
+    assert result.knots["spline1", "control"] == usual["spline1", "control"]
+    assert result.summary()["lower"].notna().all()
+
+
+def test_a_spline_is_fitted_where_ties_would_make_two_knots_one():
+    rng = np.random.default_rng(5)
+    death = np.where(rng.random(400) < 0.35, 2.0, 2 + rng.exponential(np.tile([6, 9], 200)))
+    result = sp.extrapolate(trial_of(death, rng.uniform(18, 30, 400), "months"), "spline3", draws=0)
+    assert result.fits["aic"].notna().all()
+    assert all((np.diff(knots) > 0).all() for knots in result.knots.values())
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -145,6 +194,11 @@ def test_a_negative_hazard_is_named():
         (TRIAL, {"draws": 1}, "draws must be"),
         (TRIAL, {"draws": 10**9}, "at most 100,000"),
         (TRIAL, {"joint": "yes"}, "joint must be"),
+        (TRIAL, {"families": "weibull_cure"}, "cure family needs a life table"),
+        (TRIAL, {"smr": 2}, "need a life table"),
+        (TRIAL, {"families": "spline2", "knots": [6]}, "two for spline2"),
+        (TRIAL, {"knots": [6, 600]}, "between an arm's first event and its last"),
+        (TRIAL.assign(progression_time=99.0), {}, "later than 'time' for 400"),
         (TRIAL, {"switching": False}, "for a Bayesian fit"),
         (TRIAL, {"waning": (60, 36)}, "waning must be"),
         (TRIAL, {"horizon": -1}, "horizon must be"),

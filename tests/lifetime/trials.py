@@ -1,4 +1,4 @@
-"""The reference trial, a life table, and each family as SciPy has it."""
+"""The reference trials, a life table, and each family as SciPy has it."""
 
 import json
 from functools import cache
@@ -12,6 +12,9 @@ import switching_pymc as sp
 
 REFERENCE = json.loads((FOLDER / "extrapolation.json").read_text())
 TRIAL = sp.read_trial(FOLDER / "extrapolation_trial.csv", time_unit="months")
+LIFETIME = json.loads((FOLDER / "lifetime.json").read_text())
+CURED = sp.read_trial(FOLDER / "lifetime_trial.csv", time_unit="years")
+POPULATION = {"background": FOLDER / "life_table.csv", "age": CURED["age"], "sex": CURED["sex"]}
 QUIET = {"seed": 1, "executor": 1, "progress": False}
 AGES = np.arange(101)
 RATES = 3e-4 + 2e-5 * np.exp(0.1 * AGES)

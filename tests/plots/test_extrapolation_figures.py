@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from lifetime.trials import LIFE_TABLE, QUIET, TRIAL, trial_of
+from lifetime.trials import CURED, LIFE_TABLE, POPULATION, QUIET, TRIAL, trial_of
 from matplotlib.figure import Figure
 
 import switching_pymc as sp
@@ -23,6 +23,25 @@ def test_the_figures_draw_the_curves_over_kaplan_meier():
         hazard == pytest.approx(-np.log(seen[times].to_numpy()))
         and "0.14" in ax.texts[0].get_text()
     )
+
+
+def test_the_hybrid_curve_leads_with_its_band_and_the_registry():
+    external = {"start": [5, 6], "stop": [6, 8], "at_risk": [200, 190], "survivors": [190, 180]}
+    result = sp.extrapolate(
+        CURED, ["weibull", "hybrid"], external=external, draws=4, **POPULATION, **QUIET
+    )
+    control, treated = sp.plots.extrapolated_survival(result, ax=Figure().subplots(1, 2))
+    labels = [line.get_label() for line in control.lines]
+    assert labels == ["Kaplan-Meier", "hybrid", "weibull", "External evidence"]
+    assert len(treated.lines) == 3 and len(treated.collections) == 1
+    anchor = result.survival(5).values[0, 0, 0]
+    assert control.lines[3].get_ydata() == pytest.approx([0.95 * anchor, 0.9 * anchor])
+    panel = sp.plots.extrapolated_survival(
+        result, progression_free=True, ax=Figure().subplots(1, 2)
+    )[0]
+    times, drawn = panel.lines[1].get_data()
+    assert drawn == pytest.approx(result.survival(times, progression_free=True).values[0, 0])
+    assert "progression-free" in panel.get_title("left") and len(panel.lines) == 3
 
 
 def test_the_smoothed_hazard_is_level_to_both_ends_where_the_true_one_is():

@@ -97,8 +97,6 @@ def write_rows(book: Workbook, name: str, rows: Rows) -> Worksheet:
                 sheet.write_string(row, column, cell, look)
             elif math.isinf(cell):
                 sheet.write_string(row, column, "never")
-            elif math.isnan(cell):
-                sheet.write_blank(row, column, None, look)
-            else:
+            elif not math.isnan(cell):
                 sheet.write(row, column, cell, look)
     return sheet

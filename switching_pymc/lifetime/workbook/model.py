@@ -46,8 +46,8 @@ def write_model(
     rules = [
         {"validate": "list", "source": f"='Life-years'!$A$2:$A${len(result.families) + 1}"},
         {"validate": "integer", "criteria": "between", "minimum": 0, "maximum": result.draws},
-        {"validate": "custom", "value": '=OR(ISNUMBER(waning_from),waning_from="never")'},
-        {"validate": "decimal", "criteria": ">=", "value": result.follow_up},
+        {"validate": "custom", "value": '=OR(ISNUMBER(B5),B5="never",B5="default")'},
+        {"validate": "any"},
         {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": 0.99 * bool(year)},
     ]
     for row, (name, rule) in enumerate(zip(_INPUTS, rules, strict=True), start=_FIRST_INPUT):
@@ -59,7 +59,7 @@ def write_model(
 def _inputs(formulas: Formulas, year: float | None, discount: float) -> list[list[Any]]:
     result, unit = formulas.result, formulas.survival.unit
     waning = next(iter(result._curves.values())).waning
-    start, end = ("never", np.nan) if waning == NEVER else waning or (np.nan, np.nan)
+    start, end = ("never", "never") if waning == NEVER else waning or ("default", "default")
     return [
         ["Family", Input(result.families[0]), "Any in the sheet Life-years."],
         [
@@ -67,7 +67,7 @@ def _inputs(formulas: Formulas, year: float | None, discount: float) -> list[lis
             Input(0),
             "0 gives the estimates." + f" The last is {result.draws}." * bool(result.draws),
         ],
-        [f"Waning from ({unit})", Input(start), "A time, never, or empty for the default."],
+        [f"Waning from ({unit})", Input(start), "A time, never, or default."],
         [f"Waning to ({unit})", Input(end), "A time after follow-up."],
         [
             "Discount (a year)",
