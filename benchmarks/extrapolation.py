@@ -1,6 +1,7 @@
 """Extrapolation's speed and growth: python -m benchmarks.extrapolation [SECTION ...].
 
-The section `speed` needs Rscript on PATH, with the package flexsurv.
+The section `speed` needs Rscript on PATH, with the package flexsurv, and `backtests` needs the
+public trials.
 """
 
 import subprocess
@@ -17,9 +18,11 @@ from scipy.stats import iqr
 from threadpoolctl import threadpool_limits
 
 import switching_pymc as sp
+from switching_pymc.lifetime.families import STANDARD
 
 from .adjustment_cases import REFERENCE
 from .adjustments import peak_bytes, seconds
+from .public_data import folder
 from .tables import header, heading, number, row
 
 _TRIAL = REFERENCE / "extrapolation_trial.csv"
@@ -44,23 +47,63 @@ def speed() -> None:
     data, ours, theirs = sp.read_trial(_TRIAL, time_unit="months"), [], []
     for _ in range(5):
         theirs.append(float(subprocess.check_output(["Rscript", "-e", _FLEXSURV, _TRIAL])))
-        ours.append(seconds(lambda: sp.extrapolate(data, draws=0).fits, 5))
+        ours.append(seconds(lambda: sp.extrapolate(data, STANDARD, draws=0).fits, 5))
     header("Ours, s", "flexsurv, s", "Gain", "With 500 draws, s")
-    drawn = seconds(partial(sp.extrapolate, data, seed=1, **_RUN), 1)
+    drawn = seconds(partial(sp.extrapolate, data, STANDARD, seed=1, **_RUN), 1)
     row(*map(number, (median(ours), median(theirs), median(theirs) / median(ours), drawn)))
 
 
 def growth() -> None:
-    heading("All ten families after RPSFTM, with the summary")
+    heading("The hybrid curve after RPSFTM, with a life table and both summaries")
     header("Patients", "Draws", "Seconds", "Peak MB")
-    for patients, draws in ((400, 20), (4_000, 20), (40_000, 20), (400, 200), (400, 2_000)):
+    table = pd.read_csv(REFERENCE / "life_table.csv")
+    for patients, draws in ((600, 500), (600, 50), (6_000, 50), (60_000, 50)):
         data = sp.Scenario(world="progression", time_ratio=1.5, n=patients).simulate(1)
-        run = partial(sp.extrapolate, sp.rpsftm(data, bootstrap=0), draws=draws, seed=1, **_RUN)
+        data.attrs["time_unit"], ages = "years", np.linspace(40, 80, patients).round()
+        options = {"background": table, "age": ages, "sex": "male", "draws": draws, "seed": 1}
+        run = partial(sp.extrapolate, sp.rpsftm(data, bootstrap=0), "hybrid", **options, **_RUN)
 
         def call(run: partial = run) -> None:
-            run().summary()
+            repr(run())
 
         row(patients, draws, number(seconds(call, 1)), number(peak_bytes(call) / 1e6))
+
+
+def each_endpoint() -> None:
+    heading("The default curves for each endpoint, in milliseconds a draw")
+    data = sp.read_trial(REFERENCE / "lifetime_trial.csv", time_unit="years")
+    table = {"background": REFERENCE / "life_table.csv", "age": data["age"], "sex": data["sex"]}
+    header("Life table", "Milliseconds")
+    for options in ({}, table):
+        run = partial(sp.extrapolate, data, draws=25, seed=1, **options, **_RUN)
+        row(bool(options), number(1000 * seconds(run) / 25 / 2))
+
+
+def backtests() -> None:
+    heading("Public studies cut at a third of their follow-up: mean life to its end, in years")
+    header(
+        "Study", "Arm", "Cut", "End", "Kaplan-Meier", "Hybrid", "95%", "Error", "By AIC", "Error"
+    )
+    for name in ("colon", "myeloid"):
+        data = sp.read_trial(folder() / f"{name}.csv", time_unit="years")
+        cut, end = data["time"].max() / 3, data.groupby("arm")["time"].max().min()
+        early = data.assign(
+            time=data["time"].clip(upper=cut),
+            event=data["event"] * (data["time"] <= cut),
+            progression_time=data["progression_time"].where(data["progression_time"] <= cut),
+        )
+        options = {"background": folder() / "us_life_table_1985.csv", "horizon": end, **_RUN}
+        run = partial(sp.extrapolate, early, age=data["age"], sex=data["sex"], seed=1, **options)
+        estimates, drawn = run(draws=0), run("hybrid").life_years(end, draws=True)[0]
+        years, aic = estimates.life_years(end), estimates.fits["aic"].drop(list(estimates.remedies))
+        for code, (arm, best) in enumerate(aic.unstack().idxmin().items()):
+            curve = sp.kaplan_meier(data).query(f"arm == {code}")
+            seen = curve["survival"] @ np.diff(curve["time"].clip(upper=end), append=end)
+            hybrid, usual = years.sel(arm=arm, family=["hybrid", best]).values
+            interval = " to ".join(map(number, np.quantile(drawn[code], [0.025, 0.975])))
+            errors = (f"{each / seen - 1:+.1%}" for each in (hybrid, usual))
+            figures = map(number, (cut, end, seen, hybrid))
+            row(name, arm, *figures, interval, next(errors), best, next(errors))
 
 
 def spreads(
@@ -105,7 +148,7 @@ def _with_gain(years: xr.DataArray) -> np.ndarray:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sections = {section.__name__: section for section in (speed, growth)}
+    sections = {section.__name__: section for section in (speed, growth, each_endpoint, backtests)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or sections:
             sections[name]()

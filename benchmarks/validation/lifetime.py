@@ -7,6 +7,7 @@ import pandas as pd
 
 import switching_pymc as sp
 from switching_pymc.checks.short_fits import Sampler
+from switching_pymc.lifetime.families import STANDARD
 from switching_pymc.models import describe_analysis
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
@@ -50,7 +51,7 @@ def _gains(data: pd.DataFrame, how: str | Record, horizon: float, draws: int, se
     else:
         source, misfit = Sampler().fit(describe_analysis(data, **dict(how)), seed), "gap"
         options["switching"] = False
-    estimates = sp.extrapolate(source, draws=0, **options)
+    estimates = sp.extrapolate(source, STANDARD, draws=0, **options)
     fits = estimates.fits.drop(list(estimates.remedies))
     families = "weibull", str(fits[misfit].groupby("family").sum(min_count=2).idxmin())
     table = sp.extrapolate(source, families, draws=draws, **options).summary()

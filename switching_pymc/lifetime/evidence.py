@@ -51,7 +51,7 @@ class Evidence:
         box = np.tile(BEND + _REACH * BEND_SD * np.array([-1.0, 1.0]), (len(tail.stages), 1))
         # The second pass looks more closely, wherever the first found any weight.
         for is_first in (True, False):
-            axes = np.meshgrid(*np.linspace(*box.T, _POINTS).T, indexing="ij", sparse=True)
+            axes = np.ix_(*(np.linspace(low, high, _POINTS) for low, high in box))
             stages = [
                 s._replace(bend=own[..., None]) for s, own in zip(tail.stages, axes, strict=True)
             ]

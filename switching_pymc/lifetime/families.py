@@ -34,6 +34,8 @@ class Family:
     formula: str
     per_time: str = ""
     share: str = ""
+    # Only for a family whose hazard can be negative, and so may have no log.
+    signed_hazard: Callable[..., Array] | None = None
 
 
 def _gompertz_cumulative(t: Array, shape: Array, rate: Array) -> Array:
@@ -236,7 +238,11 @@ def _spline(knots: Array) -> Family:
 
     def log_density(t: Array, *gammas: Array) -> Array:
         value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
-        return np.log(slope.clip(min=0) / t) + value - np.exp(value)
+        return np.log(slope / t) + value - np.exp(value)
+
+    def hazard(t: Array, *gammas: Array) -> Array:
+        value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
+        return slope / t * np.exp(value)
 
     count, last = len(knots), f"{{knot{len(knots) - 1}}}"
     cubes, terms = [f"MAX(LN({{t}})-{{knot{at}}},0)^3" for at in range(count)], ""
@@ -249,4 +255,5 @@ def _spline(knots: Array) -> Family:
         log_density,
         lambda rate: (math.log(rate), 1, *[0] * (count - 2)),
         f"EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500))",
+        signed_hazard=hazard,
     )  # fmt: skip

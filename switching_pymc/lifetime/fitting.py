@@ -49,10 +49,16 @@ class Counts(NamedTuple):
 
     def log_likelihood(self, family: Family, given: Array) -> Array:
         """For each row of the `given` parameters, if the family describes the excess hazard."""
-        terms = family.log_density(self.event_times, *given)
+        times = self.event_times
         if self.background.any():
-            cumulative = family.cumulative_hazard(self.event_times, *given)
-            terms = np.logaddexp(terms, np.log(self.background) - cumulative)
+            cumulative = family.cumulative_hazard(times, *given)
+            if family.signed_hazard:
+                hazard = family.signed_hazard(times, *given)
+            else:
+                hazard = np.exp(family.log_density(times, *given) + cumulative)
+            terms = np.log(self.background + hazard) - cumulative
+        else:
+            terms = family.log_density(times, *given)
         censored = family.cumulative_hazard(self.censoring_times, *given)
         return terms @ self.events - censored @ self.censorings
 
@@ -160,10 +166,6 @@ class Form:
                 if peak.converged and not self._is_ridge(peak):
                     return Fit(peak.point, peak.value)
             start, axes = self._start(own, distinct[-1])
-            if self.knots and own[0].background.any():
-                # From far off, a spline can settle where the population explains early deaths.
-                plain = self.fit([c._replace(background=0 * c.background) for c in counts])
-                start, axes = (start, axes) if plain.axes is None else (plain.point, plain.axes)
             peak = maximise(log_likelihood, start, axes, roughly=bool(near and self.family.share))
         if peak.converged or (self._is_ridge(peak) and np.isfinite(peak.value)):
             return Fit(peak.point, peak.value, self._is_ridge(peak), axes=peak.axes)

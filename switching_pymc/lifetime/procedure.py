@@ -188,7 +188,7 @@ def _checked_families(families: Any, has_table: bool) -> list[str]:
 
 def _check_events(source: Source) -> None:
     for arm, rows in zip(ARMS, source.sample.rows[OS], strict=True):
-        count = round(rows.weight @ rows.event) if source.sample.curves else rows.event.sum()
+        count = round(float(rows.weight @ rows.event)) if source.sample.curves else rows.event.sum()
         if count < _FEWEST_EVENTS:
             raise NotEstimableError(
                 f"The {arm} arm has too few events to fit a curve: {count}, and it takes at "

@@ -244,7 +244,7 @@ def sample_maker(data: pd.DataFrame, grid: Array, start: float) -> Callable[[Arr
     time, seen = data["time"].to_numpy(), _as_observed(data)
     followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()
     deaths, exits, later = (
-        np.array([np.sum(rows.event & (rows.time > start)) for rows in arms] or [0, 0])
+        np.array([int(np.sum(rows.event & (rows.time > start))) for rows in arms] or [0, 0])
         for arms in (seen.rows[0], seen.rows[-1], seen.progressed)
     )
     sizes, fatal = data.groupby("arm").size().to_numpy(), (deaths - later) / np.maximum(exits, 1)

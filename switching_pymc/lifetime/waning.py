@@ -51,7 +51,7 @@ def added_formula(share: str, control: tuple[str, str], treated: tuple[str, str]
 
 def check_waning(waning: Any, follow_up: float, unit: str | None) -> Waning | None:
     if waning is None or (isinstance(waning, str) and waning == "never"):
-        return waning and NEVER
+        return None if waning is None else NEVER
     ends = list(waning) if isinstance(waning, list | tuple | np.ndarray) else []
     if not (len(ends) == 2 and all(map(is_number, ends)) and 0 <= ends[0] <= ends[1] < np.inf):
         raise InputError(

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +114,28 @@ def test_a_mistake_exits_2_before_any_draw(run, flags, said):
     done = run("extrapolate", "t.csv", "--families", "weibull", *flags.split())
     assert done.code == 2 and said in done.err and "Draws" not in done.err
     assert not Path("extrapolation-results").exists()
+
+
+@pytest.mark.slow
+def test_the_report_takes_the_same_flags(run):
+    data = sp.load_example("oncology")[:240]
+    data.to_csv("o.csv", index=False)
+    command = (
+        "report o.csv --time-unit months --model multistate --placebo-replicates 0 --bootstrap 0 "
+        "--draws 100 --chains 2 --cores 1 --seed 1 --question unswitched --families hybrid,weibull "
+        "--background life.csv --age age --waning 36,60 --discount 0.03 --cycle 24 --out r"
+    )
+    flags = command.split()
+    assert "Add --lifetime" in run(*flags).err
+    assert "Waning would end" in run(*flags, "--lifetime", "--waning", "3,5").err
+    assert run(*flags, "--lifetime").code in (0, 3)
+    options = {"background": LIFE_TABLE, "age": data["age"], "waning": (36, 60), "draws": 0}
+    expected = sp.extrapolate(
+        az.from_netcdf("r/fits/multistate.nc"), "hybrid", switching=False, **options
+    )
+    for name, is_free in (("lifetime", False), ("lifetime_progression_free", True)):
+        gain = expected.summary(0.03, progression_free=is_free)["gain"].item()
+        assert pd.read_csv(f"r/tables/{name}.csv")["gain"][0] == pytest.approx(gain)
+    page = Path("r/report.html").read_text("utf-8")
+    assert "free of progression, up to" in page and "is gone by 60 months" in page
+    assert 'background = "../life.csv"' in Path("r/plan.toml").read_text("utf-8")

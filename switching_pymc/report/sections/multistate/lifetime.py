@@ -14,7 +14,7 @@ from ....lifetime.workbook import cycle_times
 from ...runs.lifetime import lifetime_options
 from ...runs.options import LIFETIME, Plan
 
-TABLES = ("lifetime", "lifetime_progression_free")
+TABLES: tuple[str, ...] = ("lifetime", "lifetime_progression_free")
 
 
 def curves_of(source: Any, plan: Plan, table: pd.DataFrame, **options: Any) -> Extrapolation:
