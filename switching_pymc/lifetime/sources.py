@@ -121,7 +121,7 @@ def _from_table(data: pd.DataFrame) -> Source:
 
 
 def _from_adjustment(result: Adjustment) -> Source:
-    method, patients = result._origin[0], _with_checked_progression(result._origin[1])
+    (method, patients), arms = result._origin, result._arms
     told = [
         f"{result.method}, with a hazard ratio of {result.hazard_ratio:.3g}. A draw resamples the "
         "patients, and repeats the adjustment and the fits.",
@@ -135,10 +135,11 @@ def _from_adjustment(result: Adjustment) -> Source:
         # A category's level is a cell of the data, and a workbook is for sharing.
         names = terms.str.replace(r"(?s)\[.*\]", "", regex=True).unique()
         settings.append(f"Its {model} model has the terms {', '.join(names)}.")
+    patients = _with_checked_progression(patients)
     redraw = partial(_resampled, method, Resampler(patients))
     sample, attrs = _sample(method, patients, result._adjusted), result.data.attrs
     about = subject, told, doubts, settings
-    return Source(sample, redraw, sample.rows[0], attrs, *about, patients=len(patients.arm))
+    return Source(sample, redraw, arms, attrs, *about, patients=len(patients.arm))
 
 
 def _with_checked_progression(patients: Patients) -> Patients:

@@ -123,12 +123,12 @@ def test_the_report_takes_the_same_flags(run):
     command = (
         "report o.csv --time-unit months --model multistate --placebo-replicates 0 --bootstrap 0 "
         "--draws 100 --chains 2 --cores 1 --seed 1 --question unswitched --families hybrid,weibull "
-        "--background life.csv --age age --waning 36,60 --discount 0.03 --cycle 24 --out r"
+        "--background life.csv --age age --discount 0.03 --cycle 24 --out r"
     )
     flags = command.split()
     assert "Add --lifetime" in run(*flags).err
     assert "Waning would end" in run(*flags, "--lifetime", "--waning", "3,5").err
-    assert run(*flags, "--lifetime").code in (0, 3)
+    assert run(*flags, "--lifetime", "--waning", "36,60").code in (0, 3)
     options = {"background": LIFE_TABLE, "age": data["age"], "waning": (36, 60), "draws": 0}
     expected = sp.extrapolate(
         az.from_netcdf("r/fits/multistate.nc"), "hybrid", switching=False, **options
