@@ -10,8 +10,7 @@ import pytest
 from adjustments import worlds
 from lifetime.trials import QUIET, TRIAL, short_fit
 from matplotlib.figure import Figure
-from references import PAPER_MEANS
-from release.promises import SAVED
+from references import PAPER_MEANS, SAVED
 
 import switching_pymc as sp
 from benchmarks.extrapolation import spreads
