@@ -26,10 +26,9 @@ nav:
       - notebooks/7-adjustments.md
       - notebooks/9-economic-model.md
       - notebooks/5-planning.md
-      - The parametric models:
+      - The paper's model:
           - notebooks/2-concorde.md
           - notebooks/3-sensitivity.md
-          - notebooks/6-time-ratio.md
   - Analysing a trial:
       - data.md
       - multistate.md
@@ -39,7 +38,6 @@ nav:
   - Second opinions:
       - adjustments.md
       - model.md
-      - time-ratio.md
       - families.md
   - Delivering results:
       - extrapolation.md

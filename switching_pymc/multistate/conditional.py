@@ -6,8 +6,9 @@ import numpy as np
 
 from ..model.cohort import Window
 from ..numerics.arrays import Array
+from .hazards import Hazard
 from .histories import Arm, Piecewise, Split, Stay, Thresholds
-from .states import EVENT, SWITCH, State, Transition
+from .states import EVENT, PROGRESSION, START, SWITCH, State, Transition
 
 
 def switching(arm: Arm, thresholds: Thresholds, when: Window | float) -> tuple[Split, Array]:
@@ -15,6 +16,7 @@ def switching(arm: Arm, thresholds: Thresholds, when: Window | float) -> tuple[S
     ways = [each for each in arm.transitions if SWITCH not in each.source]
     shape = thresholds[ways[0]].shape
     unending = {each: np.full(shape, np.inf) for each in ways if each.exit in (SWITCH, EVENT)}
+    thresholds, log_weight = _progressing_in_time(arm, thresholds, when)
     path = _Path(arm, arm.history({**thresholds, **unending}).stays, shape)
     if isinstance(when, Window):
         start, end = (path.cumulative(min(time, arm.last_switch)) for time in when)
@@ -30,7 +32,38 @@ def switching(arm: Arm, thresholds: Thresholds, when: Window | float) -> tuple[S
     # A history with no chance of such a switch has none to follow, and no weight.
     with np.errstate(invalid="ignore"):
         after = np.nan_to_num(history.time - history.reached[SWITCH])
-    return Split(time, after, np.ones(shape, bool)), log_chance + path.log_survival(time)
+    return Split(time, after, np.ones(shape, bool)), log_weight + log_chance + path.log_survival(
+        time
+    )
+
+
+def _progressing_in_time(
+    arm: Arm, thresholds: Thresholds, when: Window | float
+) -> tuple[Thresholds, Array | float]:
+    """Half of the histories are made to progress a usual wait before `when`, and all are weighted.
+
+    Where switches follow closely on progression, hardly any would otherwise have a chance of one.
+    """
+    first, then = Transition(START, PROGRESSION), Transition(frozenset([PROGRESSION]), SWITCH)
+    if then not in arm.hazards:
+        return thresholds, 0.0
+    edges, below = _usual_times(arm.hazards[then], when if isinstance(when, Window) else (when,))
+    own, half = arm.piecewise(first, np.zeros(1)), 2 * -np.expm1(-thresholds[first])
+    natural = own.time_at(-np.log1p(-(half % 1)))
+    time = np.where(half < 1, natural, np.interp(half - 1, below, edges))
+    proposed = np.pad(np.diff(below) / np.diff(edges), 1)[edges.searchsorted(time)]
+    cumulative = own.cumulative(time.clip(0))
+    density = (time > 0) * own.hazard(time.clip(0)) * np.exp(-cumulative)
+    return {**thresholds, first: cumulative}, _log(2 * density) - _log(density + proposed)
+
+
+def _usual_times(wait: Hazard, when: tuple[float, ...]) -> tuple[Array, Array]:
+    """The edges of a histogram of times that are one `wait` earlier, and its share below each."""
+    ends = np.append(wait.knots, wait.durations.high.max())
+    exited = np.append(0, wait.exits.sum(axis=0).cumsum())
+    edges = np.unique(np.subtract.outer(when, ends))
+    waits = np.subtract.outer(np.linspace(when[0], when[-1], 9), edges)
+    return edges, 1 - np.interp(waits, ends, exited / exited[-1]).mean(axis=0)
 
 
 def _log(chance: Array) -> Array:

@@ -185,10 +185,10 @@ def unmixed(fitted: Fitted) -> str:
     if not is_estimate(fitted):
         return ""
     r_hat, limit = convergence(fitted).max_r_hat, UNMIXED
-    if posterior.sizes["chain"] == 1:
+    if is_alone := posterior.sizes["chain"] == 1:
         # Its two halves can still be compared.
         r_hat = mixing_of(fitted.draws, 1).r_hat
-    if _thinning(posterior) > 1 and "r_hat_of_all_draws" not in posterior.attrs:
+    if _thinning(posterior) > 1 and (is_alone or "r_hat_of_all_draws" not in posterior.attrs):
         limit += _R_HAT_NOISE / posterior.sizes["draw"]
     return unmixed_text(r_hat) if r_hat > limit else ""
 

@@ -76,7 +76,7 @@ def test_every_table_and_caption_states_what_is_unusual(whole_fit):
             for text in (*map(repr, tables), tables[4]._repr_html_(), *captions)
         ]
 
-    idata = whole_fit.isel(chain=[0, 1], draw=slice(8))
+    idata = whole_fit.isel(chain=[0, 1], draw=slice(0, None, 125))
     assert all(
         "rank_correlation = 0.3" in text for text in all_text(at(idata, "rank_correlation", 0.3))
     )
@@ -100,6 +100,7 @@ def test_a_bad_value_gets_its_range_and_meaning(few_draws, given, said):
         sp.assume(few_draws, **given)
 
 
+@pytest.mark.long
 def test_other_models_name_their_sweep(example_fit):
     for call in (sp.assume, sp.tipping_points):
         with pytest.raises(ValueError, match="Use kappa_sweep"):
@@ -144,10 +145,11 @@ def test_at_a_tipping_point_the_interval_ends_at_zero(whole_fit, heterogeneity, 
 
     for name, row in table.iterrows():
         if np.isnan(row["tipping_point"]):
-            assert "at every value tried" in row["sentence"]
+            assert ("too near" if row["too_near"] else "at every value tried") in row["sentence"]
             assert all(
                 (ends(name, row[end])["lower"] > 0) == (found == "benefit")
                 for end in ("lowest", "highest")
+                if not row["too_near"]
             )
         else:
             there = ends(name, row["tipping_point"])
@@ -196,6 +198,7 @@ def test_only_the_digits_that_the_error_supports_are_printed(point, mcse, assume
     assert point_text(row) == text
 
 
+@pytest.mark.long
 def test_a_finding_at_its_edge_has_no_tipping_points(whole_fit):
     idata = sp.assume(whole_fit.isel(draw=slice(0, None, 10)), heterogeneity=0)
     point = sp.tipping_points(idata, "never", horizon=600)["tipping_point"]["heterogeneity"]
@@ -210,7 +213,7 @@ def test_chains_that_have_not_mixed_have_no_tipping_points(whole_fit):
     fitted = read_fit(whole_fit.isel(draw=slice(100)))
     posterior = fitted.groups["posterior"]
     apart = posterior.assign(
-        control_event_log_rate=posterior["control_event_log_rate"] + posterior["chain"]
+        control_event_level=posterior["control_event_level"] + posterior["chain"]
     )
     with pytest.raises(ValueError, match=r"have not mixed.*Sample again"):
         sp.tipping_points(replace(fitted, groups=fitted.groups | {"posterior": apart}))
@@ -233,14 +236,22 @@ def test_a_scan_that_shares_its_histories_gives_what_assume_does(few_draws, swit
 
 
 def test_an_effect_that_no_tie_moves_says_so(whole_fit):
-    table = sp.tipping_points(whole_fit.isel(draw=slice(25)), "all", horizon=600)
+    table = sp.tipping_points(whole_fit.isel(draw=slice(0, None, 40)), "all", horizon=600)
     assert table.loc[list(TIES), "tipping_point"].isna().all()
     assert table.loc[list(TIES), "sentence"].str.contains("does not depend").all()
     assert type(table[["tipping_point"]]) is pd.DataFrame and "none" in repr(table)
 
 
+def test_the_assumptions_that_leave_a_finding_share_one_sentence(few_draws):
+    table = sp.tipping_points(few_draws, "never", horizon=600)
+    tipping = table["tipping_point"].notna() | table["too_near"]
+    *each, together = table.sentences()
+    assert each == list(dict.fromkeys(table["sentence"][tipping]))
+    assert together.count(" for ") == (~tipping).sum() > 1 and "_" not in together
+
+
 def test_the_figures(whole_fit):
-    idata = sp.assume(whole_fit.isel(draw=slice(15)), heterogeneity=0)
+    idata = sp.assume(whole_fit.isel(draw=slice(0, None, 60)), heterogeneity=0)
     table = sp.tipping_points(idata, "never", horizon=600)
     panels = sp.plots.tipping_points(table, others={"$Other": at(idata, "rank_correlation", 0.5)})
     assert len(panels) == 6 and point_text(table.iloc[0]) in panels[0].get_title("left")

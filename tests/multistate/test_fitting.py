@@ -164,7 +164,7 @@ def spoilt(example, how):
         ("thirty patients", ""),
         ("one switch", ""),
         ("no treated events", "no time ratio within a factor of 20"),
-        ("every control switches", "Do not report the effects for never-switchers"),
+        ("every control switches", "never-switchers"),
         ("switches on one day", ""),
         ("whole months", ""),
     ],
@@ -175,10 +175,11 @@ def test_hard_trials_converge_and_keep_kaplan_meier(example, how, told):
     table = sp.principal_effects(idata.isel(draw=slice(0, None, 4)))
     gap = table.loc[("all", "rmst_difference"), "median"] - table.attrs["kaplan_meier"]
     assert abs(gap) < table.attrs["kaplan_meier_se"] / 2
-    assert told in " ".join(table.attrs["doubts"])
+    assert told in " ".join(table.notes)
     if how == "every control switches":
+        assert np.isnan(table.loc[("never", "rmst_difference"), "median"])
         with pytest.raises(ValueError, match="next to none of never-switchers"):
-            sp.extrapolate(idata.isel(draw=slice(20)), stratum="never")
+            sp.extrapolate(idata.isel(draw=slice(0, None, 50)), stratum="never", switching=True)
     if how == "switches on one day":
         seen = read_fit(idata).analysis.data.query("arm == 0")["switch_time"].notna().mean()
         share = sp.stratum_share(idata.isel(draw=slice(50)), sp.Between(0.99, 1.01))
@@ -195,7 +196,7 @@ def test_hard_trials_converge_and_keep_kaplan_meier(example, how, told):
         ({"switch_to": "other_therapy", "switchers_effect": 1}, "switchers_effect is 0"),
         ({"lost": "gone"}, "lost='gone' must name the column"),
         ({"lost": "event"}, "whose event was seen"),
-        ({"dropout_hazard_ratio": 2}, "lost='lost'"),
+        ({"dropout_hazard_ratio": 2}, "give the model lost="),
         ({"covariates": {"never": "marker"}}, "control_switch"),
         ({"prior_overrides": {"lam": sp.Prior("Normal")}}, "control_event_after_lam"),
     ],

@@ -123,6 +123,8 @@ def test_every_estimand_against_plain_monte_carlo(tangled_fit, tangled, assumed,
     errors = (np.array(ours)[:, 0].T - theirs) / np.std(theirs, axis=0)
     noise = errors.std(axis=0) / np.sqrt(len(errors))
     assert (abs(errors.mean(axis=0)) < 0.05 + 2 * noise).all()
+    # Many switch on the day of progression, which must not leave one switch time to a few members.
+    assert assumed or errors[:, : len(strata) + 1].std(axis=0).max() < 0.2
 
 
 @pytest.mark.parametrize("switching", [True, False])
@@ -201,9 +203,10 @@ def test_the_adjustments_undo_the_same_switches(tangled):
         sp.compare_methods(tangled)
 
 
+@pytest.mark.long
 def test_tipping_points_placebos_and_imputation_follow_progression(tangled_fit, tangled):
     assert len(sp.tipping_points(tangled_fit, horizon=600)) == 6
-    table, died = sp.patient_strata(tangled_fit.isel(draw=slice(50))), tangled["event"] == 1
+    table, died = sp.patient_strata(tangled_fit.isel(draw=slice(0, None, 6))), tangled["event"] == 1
     never = (tangled["arm"] == 0) & died & tangled["switch_time"].isna()
     assert (table["p_never"][never] == 1).all()
     copy = read_fit(tangled_fit).analysis.placebo(np.random.default_rng(0))

@@ -88,7 +88,8 @@ def test_curves_run_from_exactly_one_to_exactly_zero(few_draws):
 
 def test_a_draws_effect_does_not_depend_on_the_other_draws(few_draws):
     some = {"chain": [2], "draw": slice(3, 30, 7)}
-    xr.testing.assert_allclose(sp.ace(few_draws.isel(**some)), sp.ace(few_draws).isel(**some))
+    part, whole = (sp.rmst_difference(each, 600) for each in (few_draws.isel(**some), few_draws))
+    xr.testing.assert_allclose(part, whole.isel(**some))
 
 
 def test_the_arms_the_order_and_the_unit_change_nothing_else(both_arms):
@@ -198,7 +199,9 @@ def test_the_prior_sweep_changes_every_hazards_prior(example):
 
 
 def test_another_therapy_cannot_be_undone(example):
-    idata = sp.fit(sp.build_multistate_model(example, 0, switch_to="other_therapy"), **QUICK)
+    idata = sp.fit(
+        sp.build_multistate_model(example, 0, switch_to="other_therapy"), **QUICK | {"draws": 300}
+    )
     assert "another therapy" in str(sp.principal_effects(idata).notes)
     pairs = (
         read_fit(idata)
@@ -206,7 +209,7 @@ def test_another_therapy_cannot_be_undone(example):
         .pairs
     )
     assert (pairs.paired(0).time.argsort() == pairs.paired(1).time.argsort()).mean() > 0.999
-    assert "switchers_effect" not in sp.tipping_points(idata.isel(draw=slice(10))).index
+    assert "switchers_effect" not in sp.tipping_points(idata.isel(draw=slice(0, None, 10))).index
     with pytest.raises(ValueError, match="what that therapy did"):
         sp.rmst_difference(idata, 2, "all", switching=False)
 
@@ -244,19 +247,17 @@ def test_the_hazard_ratio_of_any_model(example):
 
 
 def test_the_figures_draw_the_estimands(whole_fit, both_arms):
-    idata = whole_fit.isel(draw=slice(10))
+    idata = whole_fit.isel(draw=slice(0, None, 100))
     assert len(sp.plots.survival(idata).lines) == 8
     assert "Bounds" in str(sp.plots.dce(idata, "never").get_legend_handles_labels()[1])
     assert "Bounds" not in str(sp.plots.dce(idata).get_legend_handles_labels()[1])
-    line = sp.plots.ace_by_switch_time(idata, [100, 200]).lines[0]
-    assert line.get_ydata() == pytest.approx(
-        sp.ace(idata, [100, 200]).median(["chain", "draw"]).values
-    )
+    with pytest.raises(ValueError, match="would outlive follow-up"):
+        sp.plots.ace_by_switch_time(idata, [100, 200])
     for figure in (sp.plots.dce_by_switch_time, sp.plots.cdce_by_switch_time):
         assert len(figure(idata, [100, 200]).lines) == 3
     panels = sp.plots.transition_hazards(idata)
     fitted, observed = panels[0].lines
     assert len(panels) == 10 and panels[0].get_title("left") == "Control arm: switch"
     assert np.median(observed.get_ydata() / fitted.get_ydata()[::2]) == pytest.approx(1, abs=0.1)
-    table = sp.compare_methods(both_arms, switch_arm="both", progress=False)
+    table = sp.compare_methods(both_arms, switch_arm="both", bootstrap=0)
     assert "Multi-state model" in str(sp.plots.methods(table, idata).get_yticklabels())
