@@ -22,12 +22,10 @@ def tables_of(
     data, rows = inputs.trial.data, _rows(inputs, adjusted)
     worlds = {"observed": Adjusted(patients.time, patients.event), "untreated": details.untreated}
     shown = {name: _rows(inputs, world) for name, world in worlds.items() if world}
-    shown["adjusted"] = unswitched(rows, adjusted)
     if details.untruncated is not None:
         rows["marginal_weight"] = rows["weight"] if adjusted.marginal is None else adjusted.marginal
-    if adjusted.marginal is not None:
-        shown["conditional"] = shown["adjusted"]
-        shown["adjusted"] = unswitched(rows.assign(weight=adjusted.marginal), adjusted)
+    weighted = rows if adjusted.marginal is None else rows.assign(weight=adjusted.marginal)
+    shown["adjusted"] = unswitched(weighted, adjusted)
     curves = [
         weighted_curve(group).assign(curve=name, arm=arm)
         for name, table in shown.items()

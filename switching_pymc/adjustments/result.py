@@ -43,8 +43,7 @@ class Adjustment:
         table, whose ``switch_time`` is empty.
     curves
         Kaplan-Meier curves by ``arm``: ``"observed"``, ``"adjusted"`` and, for `rpsftm` and
-        `ipe`, ``"untreated"``, in which the arms should coincide. With covariates or strata,
-        `ipcw` and `msm` also give ``"conditional"``: the curves by ``weight``, which are biased.
+        `ipe`, ``"untreated"``, in which the arms should coincide.
         ``at_risk`` counts patients, without weights. With a bootstrap, the adjusted curves have a
         pointwise band from ``lower`` to ``upper``.
     events

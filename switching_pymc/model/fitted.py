@@ -52,11 +52,6 @@ class Fitted:
         return {name: values.rename(name) for name, values in ratios.items()}
 
     @property
-    def lead_ratio(self) -> Any:
-        """The leading stratum's time ratio, if the model has one."""
-        return next(iter(self.ratios.values()), None)
-
-    @property
     def scaled_draws(self) -> Draws | None:
         """By parameter, on the priors' scale. None unless they were sampled."""
         names = {each.sampled: each.name for each in self.analysis.model.priors}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL, TIME_RATIO
+from ..adjustments.comparison import HYPOTHETICAL, PRINCIPAL
 from ..effects.caveats import doubts_of, warn_user
 from ..effects.estimands import hazard_ratio
 from ..effects.summary import interval
@@ -104,15 +104,14 @@ def methods(
 
 
 def _model_lines(fitted: Fitted, horizon: float, prob: float, doubtful: bool) -> Iterator[_Line]:
-    analysis, ratio = fitted.analysis, fitted.lead_ratio
+    analysis = fitted.analysis
     label = analysis.model.noun.removeprefix("the ").capitalize()
     average = f"average hazard ratio to {duration(horizon, analysis.time_unit)}"
     found, model = {}, analysis.model
     if model.can(model.options, "unswitched"):
         found[HYPOTHETICAL] = average, hazard_ratio(fitted, horizon, "all", switching=False)
     lead = f"The effect of assignment on {model.whose(model.lead)}"
-    shown = (average, hazard_ratio(fitted, horizon)) if ratio is None else (TIME_RATIO, ratio)
-    found[PRINCIPAL if model.lead == "never" else lead] = shown
+    found[PRINCIPAL if model.lead == "never" else lead] = average, hazard_ratio(fitted, horizon)
     for question, (measure, draws) in found.items():
         asked = question.format(**vars(analysis.words), undone=analysis.undone)
         values = np.ravel(interval(draws, prob))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+import switching_pymc as sp
 from benchmarks.adjustment_cases import CASES, call_for
 from switching_pymc.adjustments import roots
 
@@ -31,8 +32,9 @@ def check_outcome(result, case, within):
     events = result.events["adjusted"].tolist()
     assert events == pytest.approx(expected["events_adjusted"], abs=within("events"))
     # The peer's weighted curves keep the covariates in the weights' numerator.
-    name = "conditional" if "conditional" in set(result.curves["curve"]) else "adjusted"
-    curves = result.curves[result.curves["curve"] == name]
+    curves = result.curves[result.curves["curve"] == "adjusted"]
+    if "marginal_weight" in (rows := result.data):
+        curves = sp.kaplan_meier(rows.assign(marginal_weight=rows["weight"]))
     for code, arm in enumerate(ARMS):
         curve = curves[curves["arm"] == code]
         time, survival = curve["time"].to_numpy(), curve["survival"].to_numpy()

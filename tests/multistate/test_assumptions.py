@@ -251,7 +251,7 @@ def test_the_assumptions_that_leave_a_finding_share_one_sentence(few_draws):
 
 
 def test_the_figures(whole_fit):
-    idata = sp.assume(whole_fit.isel(draw=slice(0, None, 60)), heterogeneity=0)
+    idata = sp.assume(whole_fit.isel(draw=slice(0, None, 20)), heterogeneity=0)
     table = sp.tipping_points(idata, "never", horizon=600)
     panels = sp.plots.tipping_points(table, others={"$Other": at(idata, "rank_correlation", 0.5)})
     assert len(panels) == 6 and point_text(table.iloc[0]) in panels[0].get_title("left")

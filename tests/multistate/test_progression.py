@@ -103,7 +103,9 @@ def test_stays_on_one_day_come_in_order_and_have_a_length():
 )
 def test_every_estimand_against_plain_monte_carlo(tangled_fit, tangled, assumed, letters):
     """The mean error over the draws is under 0.05 posterior sd, beyond the oracle's own."""
-    idata = sp.assume(tangled_fit.isel(chain=[0], draw=slice(0, None, 12)), **assumed)
+    idata = sp.assume(
+        tangled_fit.isel(chain=[0], draw=slice(0, None, 4 if assumed else 12)), **assumed
+    )
     strata = ["all", "never", "neither", "both", (100, 300), (140, 160)]
     asked = [sp.Between(*each) if isinstance(each, tuple) else each for each in strata]
     ours = [sp.rmst_difference(idata, 600, each) for each in (*asked, 150.0)]
