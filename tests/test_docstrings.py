@@ -12,7 +12,7 @@ from references import PAPER_MEANS
 
 import switching_pymc as sp
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 QUICK = {"draws": 50, "chains": 2, "seed": 1, "progress": False}
 
 
@@ -38,6 +38,7 @@ def what_a_reader_has():
     return {**names, **locals(), "sp": sp, "params": PAPER_MEANS, "warnings": warnings}
 
 
+@pytest.mark.long
 def test_every_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     at_hand, runner = what_a_reader_has(), doctest.DocTestRunner(OnlyWhatIsShown())

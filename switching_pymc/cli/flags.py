@@ -86,7 +86,9 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) -> Plan:
+def plan_from(
+    file: Path | None, plan: Path | None, flags: Mapping[str, Any], one_fit: bool = False
+) -> Plan:
     if file is not None and file.suffix == ".toml":
         raise InputError(f"{file} looks like a plan, not data. Give it as --plan {file}")
     options = {
@@ -101,8 +103,10 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
         return chosen
     # They go to every sub-model, of this model, that has none of its own.
     from ..models import MODELS
+    from ..report.runs.models import one_model
 
-    blocks = MODELS.get(chosen.model, MODELS["paper"]).blocks(chosen.switch_arm)
+    model = one_model(chosen) if one_fit else chosen.report_model
+    blocks = MODELS.get(model, MODELS["paper"]).blocks(chosen.switch_arm)
     for kind in MODELS.values():
         # In a report of several models, another's sub-model may have been named.
         if (chosen.covariates.keys() - set(blocks)) & set(theirs := kind.blocks(chosen.switch_arm)):

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, TrialDataError
+from ..errors import InputError, TrialDataError, advice
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, describe_switches
@@ -268,7 +268,7 @@ def require_events(data: pd.DataFrame, where: str = "") -> None:
         raise TrialDataError(
             f"Column 'event' is 0 in all {len(data)} rows{where}: with no events there is no "
             "survival curve to fit. Check that 1 means an event; read a flag such as ADaM's CNSR, "
-            "where 1 means censored, with read_trial(censored=...)."
+            f"where 1 means censored, with {advice('read_trial(censored=...)', '--censored')}."
         )
 
 

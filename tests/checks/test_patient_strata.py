@@ -87,17 +87,17 @@ def test_a_sharply_peaked_law_is_found():
 def test_the_switching_arm_has_closed_forms():
     data = pd.DataFrame(
         {"arm": 0, "time": 2.0, "event": [1, 1, 0], "switch_time": [np.nan, 0.5, np.nan]}
-    ).assign(id=["a", "b", "c"])
+    )
     known, v = sp.at_parameters(data, PAPER_MEANS, 0.5), PAPER_MEANS
     never, switcher = (
         share * np.exp(-np.exp(v[f"{block}_log_rate"]) * 2 ** v[f"{block}_shape"])
         for share, block in ((v["p_never"], "never_control"), (1 - v["p_never"], "switch"))
     )
-    expected = {"a": 1, "b": 0, "c": pytest.approx(never / (never + switcher))}
+    expected = {0: 1, 1: 0, 2: pytest.approx(never / (never + switcher))}
     assert patient_strata(known)["p_never"].to_dict() == expected
     drawn = impute_switch_times(known, seed=1).squeeze()
-    assert drawn.sel(patient=["a", "b"]).values.tolist() == [np.inf, 0.5]
-    assert drawn.sel(patient="c") > 2
+    assert drawn.sel(patient=[0, 1]).values.tolist() == [np.inf, 0.5]
+    assert drawn.sel(patient=2) > 2
 
 
 def test_a_fit_gives_calibrated_probabilities():

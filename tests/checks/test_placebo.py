@@ -69,7 +69,7 @@ def test_a_fit_of_another_analysis_is_refused():
     with pytest.raises(ValueError, match="differs in kappa"):
         placebo_check(data, 0.5, idata=at_parameters(data, CONCORDE_MEANS, 0.0))
     with pytest.raises(ValueError, match="differs in data"):
-        placebo_check(data.assign(event=1), idata=at_parameters(data, CONCORDE_MEANS))
+        placebo_check(data[1:], idata=at_parameters(data, CONCORDE_MEANS))
 
 
 def test_the_summary_by_hand():

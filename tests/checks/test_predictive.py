@@ -125,6 +125,7 @@ def test_drawn_censoring_times_stand_in_for_real_ones():
     np.testing.assert_allclose(drawn.summary()["p_value"], real.summary()["p_value"], atol=0.12)
 
 
+@pytest.mark.long
 def test_patients_lost_before_the_cutoff_are_not_read_as_a_misfit():
     """Followed to the cutoff, the replicates of patients with an event would have too many."""
     trial = sp.simulate(PAPER_MEANS, n=4000, seed=3, follow_up=(3, 3), dropout_rate=0.5)
@@ -162,7 +163,7 @@ def test_bad_arguments_are_named(bad):
         sp.predictive_checks(sp.at_parameters(sp.load_example(), PAPER_MEANS), **bad)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_pymc_replicates_trials_from_the_model():
     """In days, with a covariate, under discontinuation: each needs its own conversion."""

@@ -140,7 +140,7 @@ def test_any_estimand_can_be_summarised(sweep):
     table = sweep.summary(sp.dce, [1, 2], "never", prob=0.9)
     assert table.index.names == ["kappa", "time"]
     expected = sp.summarize(sp.dce(sweep.fits[0.5], [1, 2], "never"), 0.9)
-    pd.testing.assert_frame_equal(table.loc[0.5][expected.columns], expected)
+    pd.testing.assert_frame_equal(table.loc[0.5][expected.columns], pd.DataFrame(expected))
     assert "90% interval" in repr(table)
     # These draws are still named "ace", but their sign is not that of a benefit.
     own = sweep.summary(lambda fit: (-sp.ace(fit)).rename("ace"))

@@ -244,7 +244,8 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
     second = run("fit", "--plan", "../plan.toml", "--out", "../../second", "--json", "--quiet")
     assert second.json["converged"] is False
     assert second.json["diagnostics"]["problems"]
-    assert all(line.startswith("Warning: ") for line in second.err.splitlines())
+    *warned, last = second.err.splitlines()
+    assert all(line.startswith("Warning: ") for line in warned) and "did not converge" in last
     for name in ("results.json", "plan.toml", "tables/effects.csv"):
         assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
     assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force").code == 3

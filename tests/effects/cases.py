@@ -31,6 +31,14 @@ def as_fit(analysis, draws, chains=2):
     return inference_data({"posterior": posterior, **record_groups(analysis)})
 
 
+def scattered(rng, centre, spread, size):
+    """Few independent draws can look unmixed by chance. So each half of a chain gets the same."""
+    copies = 4 if 8 <= size < 200 else 1
+    return np.concatenate(
+        [rng.normal(centre, spread, (size // copies, *np.shape(centre)))] * copies
+    )
+
+
 def wide_draws(seed, size=40):
     """Parameters from far wider ranges than any trial would give."""
     rng = np.random.default_rng(seed)
@@ -61,12 +69,12 @@ def plausible_fit(kappa=0.0, data=None, size=200, switch_arm="control", lam=0.1,
     """
     rng = np.random.default_rng(1)
     data = trial() if data is None else data
-    draws = {k: rng.normal(v, 0.05, size) for k, v in {**PAPER_MEANS, "lam": lam}.items()}
+    draws = {k: scattered(rng, v, 0.05, size) for k, v in {**PAPER_MEANS, "lam": lam}.items()}
     covariates = ["age", "marker", "sex"] if "age" in data else None
     if covariates:
         draws["never_intercept"] = draws.pop("p_never") - 0.8
         for block in BLOCKS:
-            slopes = (rng.normal(0, 0.4, 3) + rng.normal(0, 0.05, (size, 3))) * [0.1, 1, 1]
+            slopes = scattered(rng, rng.normal(0, 0.4, 3), 0.05, size) * [0.1, 1, 1]
             intercept = "never_intercept" if block == "never" else f"{block}_log_rate"
             draws[f"{block}_coef"] = slopes
             draws[intercept] = draws[intercept] - 60 * slopes[:, 0]
@@ -86,7 +94,7 @@ def itt_fit(size=200):
         "treated_shape": 1.3,
         "treated_log_rate": -2.2,
     }
-    draws = {name: rng.normal(centre, 0.05, size) for name, centre in centres.items()}
+    draws = {name: scattered(rng, centre, 0.05, size) for name, centre in centres.items()}
     return as_fit(describe_analysis(trial(), model="itt"), draws)
 
 

@@ -20,7 +20,7 @@ def test_results_are_labelled():
     assert sp.rmst(fit, [1, 2]).dims == ("chain", "draw", "arm", "time")
     assert sp.cdce(fit, [1, 2], [0.5]).dims == ("chain", "draw", "time", "switch_time")
     assert sp.dce_bounds(fit, [1]).dims == ("chain", "draw", "time", "bound")
-    assert sp.dce(fit, [1]).attrs == {"time_unit": "years"}
+    assert sp.dce(fit, [1]).attrs == {"time_unit": "years", "stratum": "never-switchers"}
     assert len(az.summary(sp.dce(fit, [1, 2]).to_dataset())) == 2
 
 

@@ -6,7 +6,7 @@ import warnings
 import arviz as az
 import numpy as np
 import pytest
-from effects.cases import as_fit, plausible_fit, trial
+from effects.cases import as_fit, plausible_fit, scattered, trial
 from matplotlib import pyplot
 from statsmodels.duration.survfunc import SurvfuncRight
 
@@ -53,10 +53,10 @@ def ratio_fit(data, ratio, after=1.0, switch_arm="control", slope=None):
     centres = {name.replace("control", switch_arm): value for name, value in CONTROL.items()}
     centres |= {"never_time_ratio": ratio**power, "before_switch_departure": 0}
     centres |= {"after_switch_departure": power * np.log(after) / 0.3}
-    draws = {name: rng.normal(centre, 0.005, 40) for name, centre in centres.items()}
+    draws = {name: scattered(rng, centre, 0.005, 40) for name, centre in centres.items()}
     options = {"family": "weibull", "switch_arm": switch_arm}
     if slope is not None:
-        draws["never_control_coef"] = np.full((40, 1), slope)
+        draws["never_control_coef"] = scattered(rng, [slope], 0.005, 40)
         options["covariates"] = {"never_control": ["marker"]}
     return as_fit(Analysis.of(TimeRatio, TimeRatioOptions(**options), validate_trial(data)), draws)
 
@@ -103,7 +103,7 @@ def test_an_effect_for_all_patients_warns_once_if_it_misses_the_trial(helped, sh
 
 
 def test_the_threshold_is_one_standard_error(helped):
-    row = sp.compare_methods(helped[list(helped)[:4]], horizon=2).loc["itt_rmst"]
+    row = sp.compare_methods(helped[list(helped)[:4]], horizon=2, bootstrap=0).loc["itt_rmst"]
     error, verdicts = (row["upper"] - row["estimate"]) / 1.959964, set()
     for ratio in np.linspace(1.3, 1.8, 11):
         with told() as texts:
@@ -129,7 +129,10 @@ def test_a_reversed_sign_is_told_though_the_arms_as_randomised_fit(switch_arm):
     with told() as texts:
         sp.principal_effects(fit, 2.5)
         sp.plots.methods(
-            sp.compare_methods(data.iloc[:300, :4], switch_arm=switch_arm, horizon=2.5), fit
+            sp.compare_methods(
+                data.iloc[:300, :4], switch_arm=switch_arm, horizon=2.5, bootstrap=0
+            ),
+            fit,
         )
     assert sum(REVERSED in text for text in texts) == 2
 

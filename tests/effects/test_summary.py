@@ -94,4 +94,9 @@ def test_digits_follow_the_error(value, error, text):
 
 
 def test_no_probability_is_printed_as_certain():
-    assert [format_probability(p, 0) for p in (0, 0.834, 1)] == ["<0.01", "0.83", ">0.99"]
+    assert [format_probability(p) for p in (0, 0.834, 0.9996, 1)] == [
+        "<0.01",
+        "0.83",
+        ">0.99",
+        ">0.99",
+    ]

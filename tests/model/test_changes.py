@@ -80,7 +80,7 @@ def changed(tmp_path_factory):
     return az.from_netcdf(file)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_tables_and_figures_name_the_change_and_claim_nothing_of_the_priors(changed):
     assert read_analysis(changed).changes == ("outside", "pull")
     notes = " ".join(sp.principal_effects(changed).notes)
@@ -92,7 +92,7 @@ def test_tables_and_figures_name_the_change_and_claim_nothing_of_the_priors(chan
         sp.priors_of(changed)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "use",
     [

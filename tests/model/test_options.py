@@ -32,6 +32,7 @@ MULTISTATE_VALUES = {
     "dropout_hazard_ratio": {"treated": 2},
     "switch_to": "other_therapy",
     "lost": "gone",
+    "progression": False,
 }
 OTHER_VALUES |= MULTISTATE_VALUES
 
@@ -53,6 +54,7 @@ def test_the_options_survive_json(option):
 def test_no_option_can_resume_another_models_placebo_check(option, tmp_path, monkeypatch):
     monkeypatch.setattr(placebo, "placebo_refit", lambda *_: {"median": 0.0})
     data = sp.simulate(n=60, seed=1).assign(x=np.arange(60), gone=0)
+    data["progression_time"] = data["time"].where(data.index % 2 == 0) / 2
     run = {"replicates": 1, "executor": 1, "progress": False, "save": tmp_path / "saved"}
     run |= needed_by(option)
     sp.placebo_check(data, **run)

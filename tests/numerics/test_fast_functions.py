@@ -57,7 +57,7 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     assert jit.kernel(double)(2.5) == 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_edit_in_another_folder_recompiles_a_cached_kernel(tmp_path):
     package, skipped = tmp_path / "switching_pymc", shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(jit.__file__).parents[1], package, ignore=skipped)

@@ -107,7 +107,7 @@ def test_the_papers_priors(trial):
         assert pm.logp(model[name], 0.7).eval(mode="FAST_COMPILE") == pytest.approx(law.logpdf(0.7))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("kappa", [0, 0.5, 0.9])
 def test_sceptical_priors_are_centred_on_no_effect(trial, kappa):
     model = sp.build_model(trial, kappa, priors="sceptical")

@@ -5,6 +5,9 @@ from scipy.special import beta, ndtr
 
 from switching_pymc.paper.kernels import uneven
 
+# Only the other families' kernels use this rule.
+pytestmark = pytest.mark.long
+
 
 @numba.njit
 def compiled(reach, steps):

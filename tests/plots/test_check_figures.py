@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import pytest
+from effects.cases import plausible_fit
 from matplotlib import pyplot
 from references import PAPER_MEANS
 
@@ -24,8 +25,7 @@ def close_figures():
 @pytest.fixture(scope="module")
 def sweep():
     data = sp.simulate(n=150, seed=1, time_unit="$ years $")
-    settings = {"draws": 20, "chains": 2, "tune": 50, "seed": 1, "progress": False, "check": False}
-    fits = {kappa: sp.fit(sp.build_model(data, kappa), **settings) for kappa in (0.0, 0.5, 1.0)}
+    fits = {kappa: plausible_fit(kappa, data, size=40) for kappa in (0.0, 0.5, 1.0)}
     return Sweep("kappa", fits, {0.0: GOOD, 0.5: BAD, 1.0: GOOD}, 1)
 
 

@@ -11,6 +11,7 @@ FAILED = (np.nan, np.nan, np.nan, False, "failed")
 
 def draw(rows, real):
     estimates, observed = pd.DataFrame(rows, columns=COLUMNS), pd.Series(real, COLUMNS)
+    observed["max_r_hat"] = 1.0
     check = PlaceboCheck(estimates, observed, 0.5, "paper", "treated", 2.0, r"$\oops$", 0)
     ax = placebo(check, ax=Figure().subplots())
     ax.figure.draw_without_rendering()

@@ -44,7 +44,8 @@ def default_report(tmp_path_factory, awkward):
 def awkward_report(folder, awkward, **options):
     """Long enough for the chains to mix, and too short to converge."""
     data = simulate(n=160, seed=3)
-    data.loc[data["switch_time"].first_valid_index(), "switch_time"] = 0
+    died = data.index[data["switch_time"].notna() & (data["event"] == 1)][0]
+    data.loc[died, "switch_time"] = data.loc[died, "time"]
     data = data.assign(
         id=[f"PATIENT-{number}" for number in range(len(data))],
         arm=np.where(data["arm"], awkward.treated, awkward.control),
@@ -52,10 +53,12 @@ def awkward_report(folder, awkward, **options):
     )
     data[awkward.stratum] = data.index % 2
     data["gone"] = 1 * ((data["event"] == 0) & (data.index % 3 == 0))
-    # Both arms switch, and one progression is impossible.
+    # Both arms switch, each after a progression, and some who progress do not.
     late = data.index[data["arm"] == awkward.treated][:12]
     data.loc[late, "switch_time"] = data["time"] / 2
-    data["progression_time"] = data["switch_time"].mask(data.index == late[0], 99)
+    others = (data["time"] / 2).where(data.index % 2 == 1)
+    data["progression_time"] = (0.8 * data["switch_time"]).fillna(others).round(4)
+    data["remark"] = np.where(data.index == 5, "PATIENT-5 lives at the mill", data.index % 7)
     visits = data[["id", "time"]].merge(pd.Series(np.arange(0, 3, 0.25), name="at"), "cross")
     visits = visits.query("at < time")[["id", "at"]].rename(columns={"at": "time"})
     visits[awkward.confounder] = np.random.default_rng(4).normal(size=len(visits))

@@ -119,7 +119,7 @@ def test_the_priors_lean_is_not_blamed_for_an_effect_that_goes_against_it():
     assert "lean" not in finding.reason
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_effect_is_announced_exactly_when_everything_agrees():
     rng, announced = np.random.default_rng(0), 0
     for _ in range(2000):

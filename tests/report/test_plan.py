@@ -109,7 +109,7 @@ def test_each_model_takes_the_options_that_it_has():
 def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one():
     plan = plan_from(None, None, {"model": "all", "covariates": ["age", "control_switch=sex"]})
     found = analyses_of(plan, sp.read_trial(SAVED / "trial.csv"))
-    assert [list(each.design.sources) for each in found.values()][:2] == [["age"], ["age"]]
+    assert list(found["paper"].design.sources) == ["age"]
     blocks = found["multistate"].design.blocks
     assert (blocks["control_switch"], blocks["treated_event"]) == (["sex[T.M]"], ["age"])
 
@@ -191,7 +191,7 @@ def test_each_kind_of_repair_is_counted():
     data.loc[died, "switch_time"] = data.loc[died, "time"]
     data.loc[stayed[8:11], "switch_time"] = data.loc[stayed[8:11], "time"] / 2
     with pytest.warns(sp.TrialDataWarning):
-        repairs = load_trial(Plan(switched="flag"), data).repairs
+        repairs = load_trial(Plan(switched="flag", accept="overruled_switches"), data).repairs
     counts = {what.split(",")[0]: count for what, count in repairs.items()}
     assert counts == {
         "Times of zero": 8,
@@ -203,8 +203,8 @@ def test_each_kind_of_repair_is_counted():
 def test_patients_left_out_of_a_join_are_counted(tmp_path):
     data = sp.load_example().assign(id=lambda d: d.index)
     data[["id", "arm"]].to_csv(tmp_path / "subjects.csv", index=False)
-    with pytest.warns(sp.TrialDataWarning):
-        trial = load_trial(Plan(subjects=tmp_path / "subjects.csv"), data.drop(columns="arm")[7:])
+    plan = Plan(subjects=tmp_path / "subjects.csv", accept="missing_patients")
+    trial = load_trial(plan, data.drop(columns="arm")[7:])
     assert trial.repairs == {"Randomised patients with no row to analyse, left out": 7}
     assert len(trial.plan.subjects_sha256) == 64
 
@@ -241,7 +241,9 @@ def test_a_missing_stratum_is_explained_and_names_no_patient(tmp_path):
 
 @pytest.mark.parametrize(("named", "model"), [("control_switch", "multistate"), ("never", "paper")])
 def test_a_fits_covariates_for_every_sub_model_go_to_the_model_that_is_meant(named, model):
-    plan = plan_from(SAVED / "trial.csv", None, {"covariates": ["age", f"{named}=sex"]})
+    plan = plan_from(
+        SAVED / "trial.csv", None, {"covariates": ["age", f"{named}=sex"]}, one_fit=True
+    )
     analysis = prepare("fit", plan).analysis
     blocks = dict(analysis.design.blocks)
     assert (analysis.options.model, blocks.pop(named)) == (model, ["sex[T.M]"])

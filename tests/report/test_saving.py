@@ -31,11 +31,12 @@ def fill(folder, text, *names, then=None):
             raise then
 
 
-def test_results_are_written_in_a_folder_with_the_usual_rights(tmp_path):
-    """On Windows a file keeps the rights of the folder in which it was made."""
-    (usual := tmp_path / "usual").mkdir()
-    with Folder(tmp_path / "results").filling() as place:
-        assert place.stat().st_mode == usual.stat().st_mode
+def test_only_files_with_patients_rows_are_for_their_owner_alone(tmp_path):
+    (usual := tmp_path / "usual").touch()
+    names = "report.html", "tables/effects.csv", "fit.nc", "fits/multistate.nc"
+    fill(Folder(tmp_path / "results"), "text", *names)
+    modes = [(tmp_path / "results" / name).stat().st_mode & 0o777 for name in names]
+    assert modes == [usual.stat().st_mode & 0o777] * 2 + [0o600] * 2
 
 
 def test_json_has_no_token_that_a_strict_parser_refuses():

@@ -57,7 +57,7 @@ def test_switches_on_one_day_are_named_as_the_cause():
     data["switch_time"] = np.where(data["switch_time"].notna() & (data["time"] > 1), 1.0, np.nan)
     said = str(sp.diagnose(sp.fit(describe_analysis(data), chains=2, **QUIET)))
     assert f"{data['switch_time'].count()} come at or near one time" in said
-    assert "multi-state" in said and "prior_overrides" not in said
+    assert "build_multistate_model" in said and "prior_overrides" not in said
 
 
 @pytest.mark.slow

@@ -33,6 +33,7 @@ def test_two_vague_lambdas_are_named_before_and_after_sampling():
     xr.testing.assert_equal(sp.parameters(again), sp.parameters(idata))
 
 
+@pytest.mark.long
 def test_the_remedy_works():
     prior = {"lam_treated": sp.Prior("Normal", mu=0, sigma=1)}
     with warnings.catch_warnings():
@@ -43,6 +44,7 @@ def test_the_remedy_works():
     assert sp.diagnose(idata).max_r_hat < 1.05
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["30 patients", *list(TRIALS)[-4:]])
 @pytest.mark.parametrize("kappa", [0, 0.5])
 def test_a_degenerate_trial_keeps_to_its_budget(name, kappa):

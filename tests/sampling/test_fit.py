@@ -55,6 +55,7 @@ def test_concorde_posterior(concorde_fit, case):
         assert_quantiles_agree(sp.mean_survival(idata).sel(arm=arm), ours[f"mean_{arm}"])
 
 
+@pytest.mark.long
 def test_plain_pymc_workflow(tmp_path):
     data = sp.load_example()
     with sp.build_model(data, 0.5) as model:
@@ -76,6 +77,7 @@ def test_plain_pymc_workflow(tmp_path):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("priors", ["paper", "sceptical"])
 def test_days_give_the_same_answer_in_days(priors):
     years = sp.load_example()

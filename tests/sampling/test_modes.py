@@ -49,7 +49,7 @@ def mixture():
 
     turn = iter(range(10**6))
     return Target(
-        Density.of_function(SIZE, evaluate.address, 1, evaluate),
+        Density.of(SIZE, evaluate.address, 1, evaluate, is_clocked=True),
         lambda seed: CENTRES[next(turn) % 3] + np.random.default_rng(seed).normal(size=SIZE),
         np.full(SIZE, np.inf),
         lambda points: {"x": points},

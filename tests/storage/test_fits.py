@@ -8,7 +8,7 @@ from references import SAVED, by_family
 
 import switching_pymc as sp
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 ENDS = ["median", "lower", "upper"]
 
 
@@ -27,8 +27,8 @@ def draws_of(idata, stratum, estimand, horizon):
 def assert_gives_its_table(idata, saved, horizon):
     """Most were too short to mix. Their draws are the same, and their tables now say so."""
     for (stratum, estimand), row in saved.iterrows():
-        found = np.quantile(draws_of(idata, stratum, estimand, horizon), [0.5, 0.025, 0.975])
-        np.testing.assert_allclose(found, row, rtol=1e-3, atol=1e-4)
+        draws = draws_of(idata, stratum, estimand, horizon).drop_attrs()
+        np.testing.assert_allclose(sp.summarize(draws).iloc[0][ENDS], row, rtol=1e-3, atol=1e-4)
     table = sp.principal_effects(idata, horizon)[ENDS]
     expected = saved if sp.diagnose(idata).max_r_hat <= 1.1 else saved * np.nan
     pd.testing.assert_frame_equal(table, expected, rtol=1e-3, atol=1e-4)
@@ -39,7 +39,7 @@ def assert_gives_its_table(idata, saved, horizon):
     [
         "c341824/itt",
         "c341824/discontinuation",
-        "4bf649d/time_ratio",
+        by_family("loglogistic", "4bf649d/time_ratio"),
         by_family("burr", "4bf649d/burr"),
     ],
 )

@@ -134,15 +134,14 @@ def test_the_plan_of_a_time_ratio_fit_fits_the_multistate_model_and_says_so(comm
 
 
 def test_a_comparisons_plan_repeats_its_estimates_under_the_earlier_timing(command, tmp_path):
-    """The intervals are now a bootstrap's."""
+    """The intervals are now a bootstrap's, and the rows above these now use the strata."""
     earlier = "--switch-day-visits after --no-since-progression --no-only-after-progression"
     plan = SAVED / "4bf649d" / "plans" / "adjust.toml"
     command("adjust", "--plan", plan, "--out", tmp_path, "--bootstrap", 0, *earlier.split())
     found, saved = (
-        pd.read_csv(folder / "comparison.csv", index_col="method")["estimate"]
+        pd.read_csv(folder / "comparison.csv", index_col="method").loc["fdce":, "estimate"]
         for folder in (tmp_path, SAVED / "4bf649d")
     )
-    saved = saved.rename({"rpsftm": "rpsftm_time_ratio"})
     pd.testing.assert_series_equal(found, saved, rtol=1e-4)
 
 

@@ -9,7 +9,7 @@ import pytest
 from effects.cases import STRATA, TIMES, assert_matches_simulation, itt_fit, one
 from effects.cases import known as paper_fit
 from numpy.testing import assert_allclose
-from references import FAMILY_CASES, FOLDER, SAVED, assert_matches_mean, patients
+from references import FAMILY_CASES, FOLDER, SAVED, assert_matches_mean, by_family, patients
 
 import switching_pymc as sp
 from switching_pymc.paper.names import real_name
@@ -17,10 +17,11 @@ from switching_pymc.storage.time_ratio import RATIOS
 
 REFERENCE = json.loads((FOLDER / "time_ratio_effects.json").read_text())
 RATIO_CASES = [case for case in FAMILY_CASES if case["kappa"] is None]
+WEIBULL = [case for case in RATIO_CASES if case["family"] == "weibull"]
 
 
-def case_id(case):
-    return f"{case['family']}-{case['name']}"
+def each_of(cases):
+    return [by_family(case["family"], case, id=case["family"]) for case in cases]
 
 
 def options_of(case):
@@ -36,7 +37,7 @@ def known(case, **changes):
     return sp.at_parameters(patients(), case["params"] | changes, **options_of(case))
 
 
-@pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["family"])
+@pytest.mark.parametrize("case", each_of(REFERENCE["cases"]))
 def test_reference_values(case):
     estimands = {
         "mean_survival": lambda *a, **k: sp.mean_survival(known(case), *a, **k),
@@ -53,7 +54,7 @@ def test_reference_values(case):
             assert np.all(np.abs(found - expected) <= 5e-4 * np.maximum(1, np.abs(expected)))
 
 
-@pytest.mark.parametrize("case", RATIO_CASES, ids=case_id)
+@pytest.mark.parametrize("case", each_of(RATIO_CASES))
 def test_against_simulated_patients(case):
     patient, members = assert_matches_simulation(idata := known(case))
     _, before, after = (case["params"][name] for name in RATIOS)
@@ -65,14 +66,14 @@ def test_against_simulated_patients(case):
 
 @pytest.mark.parametrize("ratios", [(0.4, 1.5), (1.6, 0.7), (0.7, 0.5)])
 def test_the_conditional_effect_at_one_switch_time_is_that_of_a_narrow_window(ratios):
-    fit = known(RATIO_CASES[-2], **dict(zip(RATIOS[1:], ratios, strict=True)))
+    fit = known(WEIBULL[-2], **dict(zip(RATIOS[1:], ratios, strict=True)))
     times = [0.5, 1.1, 1.3, 2.0]
     assert_allclose(
         sp.cdce(fit, times, 1.0), sp.cdce(fit, times, sp.Between(0.9999, 1.0001)), atol=1e-4
     )
 
 
-@pytest.mark.parametrize("case", RATIO_CASES, ids=case_id)
+@pytest.mark.parametrize("case", each_of(RATIO_CASES))
 def test_ratios_of_one_are_no_effect_at_all(case):
     fit = known(case, **dict.fromkeys(RATIOS, 1))
     for stratum in STRATA:
@@ -90,7 +91,7 @@ def test_an_infinite_mean_gives_an_infinite_effect_with_the_ratios_sign(ratio):
 
 
 def test_discontinuation_mirrors_switching():
-    case, data = RATIO_CASES[-2], patients().assign(arm=lambda table: 1 - table["arm"])
+    case, data = WEIBULL[-2], patients().assign(arm=lambda table: 1 - table["arm"])
     stopping = sp.at_parameters(
         data, mirrored(case["params"]), switch_arm="treated", **options_of(case)
     )
@@ -100,17 +101,17 @@ def test_discontinuation_mirrors_switching():
 
 
 def test_the_bounds_hold_the_effect():
-    fit = known(RATIO_CASES[-1])
+    fit = known(WEIBULL[-1])
     lower, upper = one(sp.dce_bounds(fit, TIMES)).T
     assert (lower <= one(sp.dce(fit, TIMES))).all() and (one(sp.dce(fit, TIMES)) <= upper).all()
 
 
 def test_the_table_has_the_ratios_and_says_what_is_assumed():
-    table = sp.principal_effects(known(case := RATIO_CASES[0]))
+    table = sp.principal_effects(known(case := WEIBULL[0]))
     found = table["median"].droplevel("stratum")[list(RATIOS)]
     assert_allclose(found, [case["params"][name] for name in RATIOS])
     text = " ".join(str(table).split())
-    assert "stretches each patient's time" in text and "kappa" not in text
+    assert "withdrawn" in text and "build_multistate_model" in text and "kappa" not in text
 
 
 def test_other_models_cannot_say_what_a_switch_does():
@@ -119,7 +120,7 @@ def test_other_models_cannot_say_what_a_switch_does():
             sp.survival(fit, TIMES, "all", switching=False)
 
 
-@pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["family"])
+@pytest.mark.parametrize("case", [c for c in REFERENCE["cases"] if not c["covariates"]])
 def test_simulated_trials_have_the_reference_effects(case):
     data = sp.simulate(case["params"], n=100_000, seed=1, truth=True, family=case["family"])
     (row,) = (each for each in case["strata"] if each["stratum"] == "all")
@@ -142,7 +143,7 @@ def test_simulated_trials_have_the_reference_effects(case):
 )
 def test_mistakes_say_what_to_do(call, words):
     with pytest.raises(ValueError, match=words):
-        call(sp.load_example(), RATIO_CASES[0]["params"])
+        call(sp.load_example(), WEIBULL[0]["params"])
 
 
 @pytest.fixture(scope="module")
@@ -152,7 +153,7 @@ def saved():
 
 def test_a_saved_fit_gives_its_parameters_and_diagnostics(saved):
     found = sp.parameters(saved)
-    for name in (*RATIOS, "p_never", "lam"):
+    for name in (*RATIOS, "never_intercept", "lam"):
         assert_allclose(found[name], saved.posterior[name])
     diagnostics = sp.diagnose(saved)
     assert diagnostics.max_r_hat >= float(az.rhat(saved.posterior["lam"].to_numpy())) - 1e-9

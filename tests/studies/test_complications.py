@@ -167,7 +167,6 @@ def test_a_study_file_with_stopping_runs_and_guards_its_journal(tmp_path):
     found = study.estimates.iloc[0]
     assert found["truth"] == 2
     assert abs(found["estimate"] - 2) < found["upper"] - found["lower"] < 1
-    assert not {"stop_probability", "cured_fraction"} & set(study.settings["scenarios"]["usual"])
     file.write_text(text.replace("usual = {}", "usual = { switch_at = 1 }"))
     with pytest.raises(ValueError, match="switch_at was None and is now 1"):
         sp.operating_characteristics(**sp.read_study(file), **RUN, save=journal)

@@ -67,7 +67,7 @@ def test_a_replicate_can_be_made_again_and_no_truth_is_invented():
     worlds = {"model": Scenario(n=200), **NULL}
     study = run(worlds, list(BASIC), replicates=2, seed=7)
     rows = study.estimates.query("scenario == 'model' and replicate == 1").set_index("analysis")
-    table = compare_methods(worlds["model"].simulate([7, 1]), horizon=2).loc[list(BASIC)]
+    table = compare_methods(worlds["model"].simulate([7, 1]), horizon=2, bootstrap=0)[: len(BASIC)]
     np.testing.assert_array_equal(rows["estimate"], table["estimate"])
     assert rows["finding"].tolist() == table["finding"].tolist()
     scored = study.summary()["bias"].notna().droplevel("estimand")
@@ -83,7 +83,7 @@ def test_failures_are_counted_and_announced():
     assert 0 < row["failed"] == study.estimates["estimate"].isna().sum() < 12
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_local_processes_give_the_serial_result():
     serial, local = (run(analyses=["rpsftm", "fdce"], executor=workers) for workers in (1, 2))
     pd.testing.assert_frame_equal(serial.estimates, local.estimates, check_exact=True)

@@ -19,7 +19,7 @@ from switching_pymc.sampling import series
 from switching_pymc.studies import scenarios
 from switching_pymc.studies.study import _targets
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 TOY = {"model": "toy", "switch_arm": "both"}
 QUICK = {"draws": 600, "chains": 2, "seed": 1, "progress": False}
 N = 400
@@ -68,7 +68,6 @@ def test_fit_and_netcdf(idata, trial, tmp_path):
     pd.testing.assert_frame_equal(again, sp.principal_effects(idata))
 
 
-@pytest.mark.long
 def test_pm_sample(trial):
     with model_of(describe_analysis(trial, **TOY)):
         idata = pm.sample(600, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
@@ -124,7 +123,6 @@ def test_a_placebo_keeps_both_arms_switches(trial):
     assert check.estimates["median"].abs().max() < check.observed["lower"]
 
 
-@pytest.mark.long
 def test_a_report(trial, tmp_path):
     options = {"placebo_replicates": 2, "cores": 1, **TOY, **QUICK}
     page = sp.write_report(trial, tmp_path, **options).read_text("utf-8")
@@ -135,7 +133,6 @@ def test_a_report(trial, tmp_path):
     assert sp.diagnose(az.from_netcdf(tmp_path / "fits" / "toy.nc")).converged
 
 
-@pytest.mark.long
 def test_a_study():
     worlds, analyses = {"null": sp.Scenario(time_ratio=1, n=N)}, {"toy": {"model": "toy"}}
     options = {"replicates": 4, "seed": 1, "executor": 1, "progress": False}
