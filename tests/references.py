@@ -15,6 +15,7 @@ EFFECTS = json.loads((FOLDER / "effects.json").read_text())
 POSTERIOR = json.loads((FOLDER / "posterior.json").read_text())
 MULTISTATE = json.loads((FOLDER / "multistate.json").read_text())
 FAMILY_CASES = json.loads((FOLDER / "family_likelihood.json").read_text())["cases"]
+PROGRESSION = json.loads((FOLDER / "progression.json").read_text())
 PAPER_MEANS = LIKELIHOOD["cases"][0]["params"]
 # Each has kernels of its own to compile, so only the Weibull is among the usual tests.
 OTHER_FAMILIES = ["loglogistic", "lognormal", "burr"]
@@ -27,6 +28,10 @@ def by_family(family, *values, id=None):
 
 def patients():
     return pd.read_csv(FOLDER / "patients.csv")
+
+
+def progression_trial():
+    return pd.read_csv(FOLDER / "progression_trial.csv")
 
 
 def multistate_trial():

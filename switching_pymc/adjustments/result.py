@@ -74,10 +74,13 @@ class Adjustment:
     weights_over_time: pd.DataFrame | None = None
     replicates: pd.DataFrame | None
     _estimates: pd.DataFrame
+    # The notes for which it would have been refused, had an interval been asked for.
+    _flaws: tuple[str, ...]
     _z: dict[str, pd.Series]
     _roots: dict[str, tuple[float, ...]]
-    # The `Method` and `Patients` that repeat it; each arm's rows; and each resample's curves.
+    # The `Method` and `Patients` that repeat it; its rows, whole and by arm; resamples' curves.
     _origin: Any = None
+    _adjusted: Any = None
     _arms: list[ArmRows] = field(default_factory=list)
     _resampled: list[list[Steps]] = field(default_factory=list)
 

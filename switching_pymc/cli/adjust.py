@@ -60,7 +60,9 @@ def _lines(row: Any, notes: list[str]) -> Iterator[tuple[str, str, str]]:
     if row.finding == "not computed":
         yield f"  {row.label}{marks}", "not computed", ""
         return
-    yield f"  {row.label}{marks}", _estimate(row.estimate, row.lower, row.upper), row.measure
+    found = _estimate(row.estimate, row.lower, row.upper)
+    found += " (no interval)" * (row.finding == "no interval")
+    yield f"  {row.label}{marks}", found, row.measure
     if not math.isnan(row.itt_matched_lower):
         matched = _estimate(row.estimate, row.itt_matched_lower, row.itt_matched_upper)
         yield "    with its ITT-matched interval", matched, row.measure

@@ -14,13 +14,13 @@ from ...model.options import MODEL, ModelFlags, option
 
 READING, SAMPLER = "Reading the data", "Sampler"
 RESULTS, REPORT, RECORD = "Results", "Report", "Record"
-ADJUST = "Adjustments"
+ADJUST, LIFETIME = "Adjustments", "Lifetime curves"
 # A report of both models, of which the last leads.
 ALL, BOTH_MODELS = "all", ("paper", "multistate")
 # How many placebo trials a model takes by default, and how many if the page only sums it up.
-PLACEBOS, FEWEST_PLACEBOS = 100, 19
+PLACEBOS, FEWEST_PLACEBOS = 39, 19
 # The options of the model and the sampler that the adjustments take too.
-ADJUST_SHARES = ("switch_arm", "other_arm_switches", "covariates", "seed", "cores")
+ADJUST_SHARES = ("switch_arm", "other_arm_switches", "switch_to", "covariates", "seed", "cores")
 
 
 def _reading(text: str, default: str | None = None, kind: str = "text") -> Any:
@@ -92,7 +92,7 @@ class Plan(ModelFlags):
     visit_time: str | None = option(ADJUST, "text", "Its column of the visits' times or dates.")
     confounders: Any = option(ADJUST, "covariates", "ecog,ldh: all that bears on switching.")
     strata: Any = option(ADJUST, "covariates", "The columns that stratified randomisation.")
-    bootstrap: int | None = option(ADJUST, "count", "Resamples for the intervals, such as 1000.")
+    bootstrap: int | None = option(ADJUST, "count", "Resamples for the intervals (1000).")
     spline_df: int | None = option(ADJUST, "count", "Of time, in logistic switching models (3).")
     truncate: Any = option(ADJUST, "numbers", "Hold weights within two quantiles, such as 0,0.99.")
     switchers_effect: float | None = option(ADJUST, "number", "Their multiple of psi (1).")
@@ -106,6 +106,22 @@ class Plan(ModelFlags):
         ADJUST, "text", "Did a visit on the day of a switch come 'before' the choice, or 'after'?"
     )
 
+    families: Any = option(LIFETIME, "codes", "Such as hybrid,weibull. By default, all.")
+    joint: bool | None = option(LIFETIME, "flag", "Fit each family to both arms at once.")
+    knots: Any = option(LIFETIME, "numbers", "The times of a spline's inner knots.")
+    background: Path | None = option(LIFETIME, "path", "A life table, as its publisher gives it.")
+    background_table: str | None = option(LIFETIME, "text", "Its sheet, if it has several.")
+    background_year: Any = option(LIFETIME, "label", "Its calendar year, if it has several.")
+    age: Any = option(LIFETIME, "label", "Column of ages in years, or one age for all.")
+    sex: str | None = option(LIFETIME, "text", "Column of sexes, or male or female for all.")
+    smr: float | None = option(LIFETIME, "number", "A multiple of the life table's rates (1).")
+    external: Path | None = option(
+        LIFETIME, "path", "A registry's start, stop, at_risk, survivors."
+    )
+    waning: Any = option(LIFETIME, "codes", "When the benefit goes, such as 36,60; or never.")
+    cycle: float | None = option(LIFETIME, "number", "The workbook's step; by default, a month.")
+    discount: float | None = option(LIFETIME, "number", "The yearly rate, such as 0.035.")
+
     title: str | None = option(REPORT, "text", "The page's title.")
     endpoint: str | None = option(REPORT, "text", "The event, such as 'progression or death'.")
     question: str | None = option(
@@ -113,19 +129,20 @@ class Plan(ModelFlags):
     )
     subgroups: Any = option(REPORT, "codes", "sex,age: covariates by which to split the effect.")
     lifetime: bool | None = option(REPORT, "flag", "Add lifetime curves, and their workbook.")
+    lifetime_horizon: float | None = option(
+        REPORT, "number", "Where they end; by default, a lifetime."
+    )
     kappas: tuple[float, ...] = option(
         REPORT, "numbers", "The values of the kappa sweep.", (0.0, 0.25, 0.5, 0.75, 1.0)
     )
     placebo_replicates: int | None = option(
-        REPORT, "count", "Placebo trials a model (100; under all, 19 for the others). 0 skips them."
+        REPORT,
+        "count",
+        "Placebo trials, if an effect is shown (39; 19 for a second model). 0: none.",
     )
     paper_placebo_replicates: int | None = option(
         REPORT, "count", "Another number for the paper's model, whose refits are the slowest."
     )
-
-    @property
-    def report_model(self) -> str:
-        return self.model or ALL
 
     def group(self, name: str) -> dict[str, Any]:
         """The options of one group that have a value."""
@@ -133,7 +150,7 @@ class Plan(ModelFlags):
         return {key: value for key in chosen if (value := getattr(self, key)) is not None}
 
 
-_GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, REPORT)
+_GROUPS = (RECORD, READING, RESULTS, MODEL, SAMPLER, ADJUST, LIFETIME, REPORT)
 _FIELDS = [each for each in fields(Plan) if each.metadata]
 _ORDERED = sorted(_FIELDS, key=lambda each: _GROUPS.index(each.metadata["group"]))
 OPTIONS = {each.name: each for each in _ORDERED}
