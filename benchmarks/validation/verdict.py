@@ -64,9 +64,10 @@ def verdict(data: pd.DataFrame, model: str, placebos: int, seed: int) -> Record:
     checks = predictive_checks(fitted, draws=MultistateSection.replicates, seed=seed)
     found = swept[main.options.heterogeneity], swept, misfits(fitted, checks, effects)
     evidence = partial(rule.Evidence, *found, unsound="Unsound." if tie_doubts(fitted) else "")
-    status, outcomes = rule.judge(evidence(None))
+    told = rule.conclude(evidence(None), "", "")
     # The last check is the placebo's, which is by far the dearest.
-    if set(outcomes[:-1]) == {"passed"}:
+    if all(check.outcome == "passed" for check in told.checks[:-1]):
         placebo = run_placebo(main, Sampler(), placebos, seed, 1, fitted, horizon, None, False)
-        status, outcomes = rule.judge(evidence(Placebo.of(placebo)))
-    return {"status": status, "direction": direction, "checks": " ".join(outcomes)}
+        told = rule.conclude(evidence(Placebo.of(placebo)), "", "")
+    outcomes = " ".join(check.outcome for check in told.checks)
+    return {"status": told.status, "direction": direction, "checks": outcomes}

@@ -115,7 +115,7 @@ def fit(
     With --out it also saves the fit, which contains patient data, its tables and its plan.
     """
     with users_input():
-        chosen = plan_from(file, plan, options, one_fit=True)
+        chosen = plan_from(file, plan, options)
         from ..models import check_model, options_for
         from ..report.runs.preparing import prepare
 

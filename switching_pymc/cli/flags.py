@@ -86,9 +86,7 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def plan_from(
-    file: Path | None, plan: Path | None, flags: Mapping[str, Any], one_fit: bool = False
-) -> Plan:
+def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) -> Plan:
     if file is not None and file.suffix == ".toml":
         raise InputError(f"{file} looks like a plan, not data. Give it as --plan {file}")
     options = {
@@ -103,10 +101,9 @@ def plan_from(
         return chosen
     # They go to every sub-model, of this model, that has none of its own.
     from ..models import MODELS
-    from ..report.runs.models import one_model
+    from ..report.runs.models import report_model
 
-    model = one_model(chosen) if one_fit else chosen.report_model
-    blocks = MODELS.get(model, MODELS["paper"]).blocks(chosen.switch_arm)
+    blocks = MODELS.get(report_model(chosen), MODELS["paper"]).blocks(chosen.switch_arm)
     for kind in MODELS.values():
         # In a report of several models, another's sub-model may have been named.
         if (chosen.covariates.keys() - set(blocks)) & set(theirs := kind.blocks(chosen.switch_arm)):

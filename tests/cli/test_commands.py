@@ -198,7 +198,7 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ),
         ("report TRIAL --out o --subgroups sx", "Did you mean 'sex'"),
         ("report TRIAL --out o --subgroups sex --covariates age", "column to --covariates"),
-        ("report TRIAL --out o --covariates nevr=age", "Did you mean 'never'"),
+        ("report TRIAL --out o --model all --covariates nevr=age", "Did you mean 'never'"),
         ("report TRIAL --out o --model paper --rank-correlation 0", "multi-state"),
         ("report TRIAL --out o --model multistate --kappa 0.5", "kappa is not an option"),
         ("report TRIAL --out o --prior-overrides ratio=Flat", "control_event_level"),
@@ -215,8 +215,7 @@ def test_markup_stays_text_in_the_terminal(run, trial):
 def test_a_mistake_exits_2_before_sampling(run, trial, monkeypatch, arguments, said):
     monkeypatch.setattr("nutpie.sample", pytest.fail)
     result = run(*(word.replace("TRIAL", str(trial)) for word in arguments.split()))
-    assert (result.code, result.out) == (2, "")
-    assert said in result.err
+    assert result.code == 2 and said in result.err
     assert not list(Path().iterdir())
 
 

@@ -1,5 +1,6 @@
 """What only a real process shows: imports, library noise and signals."""
 
+import re
 import resource
 import signal
 import subprocess
@@ -25,15 +26,15 @@ def test_help_and_check_import_nothing_slow(trial, first, unwanted):
     assert not imported & (HEAVY | unwanted)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("endless", "stage"),
-    [(("--bootstrap", "0", "--tune", "200000"), "Fitting: 0/"), (("--bootstrap", "100000"), "0/")],
+    [(("--tune", "200000"), "Fitting"), (("--bootstrap", "100000"), "resamples")],
 )
 def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endless, stage):
     command = [*COMMAND, "report", str(trial), "--out", "results", "--cores", "1", *endless]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
+    with subprocess.Popen([*command, "--json"], cwd=tmp_path, **pipes) as process:
         try:
             assert any(stage in line for line in iter(process.stderr.readline, ""))
             time.sleep(2)
@@ -41,7 +42,7 @@ def test_ctrl_c_stops_a_report_quietly_and_leaves_nothing(trial, tmp_path, endle
             out, err = process.communicate(timeout=60)
         finally:
             process.kill()
-    said = [line for line in err.splitlines() if not line.startswith("Compiling")]
+    said = [line for line in err.splitlines() if not re.search(f"Compiling|{stage}", line)]
     assert (process.returncode, out, said) == (130, "", ["Interrupted. No results were written."])
     assert not list(tmp_path.iterdir())
 

@@ -37,7 +37,7 @@ def report(tmp_path_factory, awkward):
 def default_report(tmp_path_factory, awkward):
     """That of both models, with all that can be added."""
     options = {"model": "all", "switch_arm": "both", "question": "unswitched", "lost": "gone"}
-    options |= {"subgroups": awkward.covariate, "lifetime": True}
+    options |= {"subgroups": awkward.covariate, "lifetime": True, "families": "weibull"}
     return awkward_report(tmp_path_factory.mktemp("all"), awkward, **options)
 
 

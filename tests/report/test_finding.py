@@ -43,7 +43,7 @@ def with_placebo(run):
 @pytest.mark.parametrize(
     ("case", "status", "said"),
     [
-        (evidence(), "supported", "The trial supports a benefit for never-switchers."),
+        (evidence(), "supported", "supports a benefit"),
         (evidence((DOWN, DOWN, UP), (DOWN, DOWN, UP)), "supported", "supports harm"),
         (evidence((UP, UP, FLAT), (UP, UP, STUCK)), "supported", "supports a benefit"),
         (evidence(extrapolation="Both arms end at 2."), "extrapolated", "Both arms end at 2."),
@@ -52,7 +52,7 @@ def with_placebo(run):
         (evidence(paper=(UP, DOWN, UP)), "suggested", "does not survive the kappa sweep."),
         (evidence(sceptical=(UP, STUCK, UP)), "suggested", "not be tested by the kappa sweep"),
         (evidence((UP,), (UP,)), "suggested", "not be tested by the kappa sweep"),
-        (evidence((FLAT,) * 3, (DOWN,) * 3), "suggested", "Harm for never-switchers is suggested"),
+        (evidence((FLAT,) * 3, (DOWN,) * 3), "suggested", "harm is suggested"),
         (evidence(placebo={}), "suggested", "not be tested by the placebo check"),
         (with_placebo(placebo(4)), "supported", "survives"),
         (with_placebo(placebo(5)), "suggested", "does not survive the placebo check"),

@@ -28,22 +28,23 @@ SHORT = {"draws": 200, "chains": 2, "seed": 1, "cores": 1, "progress": False}
 @pytest.mark.parametrize(
     ("changes", "status", "said"),
     [
-        ({}, "supported", "supports a benefit for them."),
+        ({}, "supported", "supports a benefit"),
         ({"main": DOWN, "heterogeneities": {0.15: DOWN, 0.3: DOWN}}, "supported", "supports harm"),
-        ({"heterogeneities": {0.15: UP, 0.3: FLAT}}, "suggested", "within a factor of 1.8"),
+        ({"heterogeneities": {0.15: UP, 0.3: FLAT}}, "suggested", "much alike"),
         ({"misfits": ["a curve"]}, "suggested", "does not reproduce a curve"),
         ({"unsound": "Next to none."}, "suggested", "Next to none."),
         ({"placebo": None}, "suggested", "could not be checked"),
         ({"placebo": replace(CLEAR, medians=[0.0] * 18)}, "suggested", "could not be checked"),
         ({"placebo": replace(CLEAR, medians=[0.0] * 18 + [1])}, "suggested", "1 of 19 mock"),
+        ({"switches": False, "placebo": None}, "supported", "reproduces"),
         ({"main": FLAT}, "inconclusive", "does not mean that there is no effect"),
-        ({"main": FLAT, "as_randomised": UP}, "inconclusive", "the treated arm did better"),
+        ({"main": FLAT, "as_randomised": "benefit"}, "inconclusive", "still stands"),
         ({"extrapolation": "Both arms end at 2."}, "extrapolated", "Both arms end at 2."),
         ({"main": replace(UP, converged=False)}, "not_converged", "Do not quote"),
     ],
 )
 def test_the_rule(changes, status, said):
-    found = conclude(replace(HOLDS, **changes), "them", "switchers")
+    found = conclude(replace(HOLDS, **changes), "them", "switch")
     assert found.status == status and said in f"{found.headline} {found.reason}"
     assert (found.direction is None) == (status not in ("supported", "suggested"))
 
@@ -135,3 +136,16 @@ def test_chains_that_have_not_mixed_put_no_estimate_on_the_page(tmp_path, model)
     }
     text = re.sub(r'base64,[^"]+', "", page.read_text("utf-8"))
     assert "not mixed" in text and not re.search(r"\bnan\b", text, re.IGNORECASE)
+
+
+@pytest.mark.long
+def test_the_placebo_trials_are_those_of_the_check_for_the_question_asked(tmp_path):
+    data, same = sp.load_example("oncology"), {"chains": 2, "seed": 3, "progress": False}
+    options = {"question": "unswitched", "placebo_replicates": 2, "bootstrap": 0, "cores": 1}
+    sp.write_report(data, tmp_path, **options, **same)
+    numbers = json.loads((tmp_path / "results.json").read_text())
+    idata = az.from_netcdf(tmp_path / "fits" / "multistate.nc")
+    asked = {"horizon": numbers["horizon"], "switching": False, "idata": idata}
+    check = sp.placebo_check(data, replicates=2, executor=1, **same, **asked).summary()["value"]
+    reported = {row["measure"]: row["value"] for row in numbers["tables"]["placebo"]}
+    assert reported == pytest.approx(check.to_dict())

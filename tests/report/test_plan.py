@@ -117,10 +117,11 @@ def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one(
 @pytest.mark.parametrize(
     ("options", "counts"),
     [
-        ({"model": "all"}, [19, 19, 100]),
+        ({"model": "all"}, [19, 19, 39]),
         ({"model": "all", "placebo_replicates": 100}, [100] * 3),
-        ({"model": "all", "paper_placebo_replicates": 0}, [0, 0, 100]),
-        ({"model": "paper"}, [100] * 2),
+        ({"model": "all", "paper_placebo_replicates": 0}, [0, 0, 39]),
+        ({"model": "paper"}, [39] * 2),
+        ({}, [39]),
     ],
 )
 def test_the_other_models_take_fewer_placebo_trials_unless_told(tmp_path, options, counts):
@@ -241,9 +242,7 @@ def test_a_missing_stratum_is_explained_and_names_no_patient(tmp_path):
 
 @pytest.mark.parametrize(("named", "model"), [("control_switch", "multistate"), ("never", "paper")])
 def test_a_fits_covariates_for_every_sub_model_go_to_the_model_that_is_meant(named, model):
-    plan = plan_from(
-        SAVED / "trial.csv", None, {"covariates": ["age", f"{named}=sex"]}, one_fit=True
-    )
+    plan = plan_from(SAVED / "trial.csv", None, {"covariates": ["age", f"{named}=sex"]})
     analysis = prepare("fit", plan).analysis
     blocks = dict(analysis.design.blocks)
     assert (analysis.options.model, blocks.pop(named)) == (model, ["sex[T.M]"])

@@ -118,7 +118,8 @@ def _check_numbers(plan: Plan) -> None:
     check_sampler(**{name: value for name, value in plan.group(SAMPLER).items() if name != "seed"})
     for name in ("placebo_replicates", "paper_placebo_replicates"):
         check_count(name, getattr(plan, name) or 0, 0, MOST["replicates"])
-    check_count("bootstrap", plan.bootstrap or 0, 0, MOST["resamples"])
+    if plan.bootstrap:
+        check_count("bootstrap", plan.bootstrap, 2, MOST["resamples"])
     if plan.horizon is not None:
         check_time("horizon", plan.horizon)
     for kappa in plan.kappas:
