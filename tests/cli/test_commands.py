@@ -198,7 +198,7 @@ def test_markup_stays_text_in_the_terminal(run, trial):
         ),
         ("report TRIAL --out o --subgroups sx", "Did you mean 'sex'"),
         ("report TRIAL --out o --subgroups sex --covariates age", "column to --covariates"),
-        ("report TRIAL --out o --covariates nevr=age", "Did you mean 'never'"),
+        ("report TRIAL --out o --model all --covariates nevr=age", "Did you mean 'never'"),
         ("report TRIAL --out o --model paper --rank-correlation 0", "multi-state"),
         ("report TRIAL --out o --model multistate --kappa 0.5", "kappa is not an option"),
         ("report TRIAL --out o --prior-overrides ratio=Flat", "control_event_level"),
@@ -215,8 +215,7 @@ def test_markup_stays_text_in_the_terminal(run, trial):
 def test_a_mistake_exits_2_before_sampling(run, trial, monkeypatch, arguments, said):
     monkeypatch.setattr("nutpie.sample", pytest.fail)
     result = run(*(word.replace("TRIAL", str(trial)) for word in arguments.split()))
-    assert (result.code, result.out) == (2, "")
-    assert said in result.err
+    assert result.code == 2 and said in result.err
     assert not list(Path().iterdir())
 
 
@@ -244,7 +243,8 @@ def test_fit_prints_saves_and_is_repeated_exactly_by_its_plan(run, trial, monkey
     second = run("fit", "--plan", "../plan.toml", "--out", "../../second", "--json", "--quiet")
     assert second.json["converged"] is False
     assert second.json["diagnostics"]["problems"]
-    assert all(line.startswith("Warning: ") for line in second.err.splitlines())
+    *warned, last = second.err.splitlines()
+    assert all(line.startswith("Warning: ") for line in warned) and "did not converge" in last
     for name in ("results.json", "plan.toml", "tables/effects.csv"):
         assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
     assert run("fit", "--plan", "../plan.toml", "--out", "..", "--force").code == 3

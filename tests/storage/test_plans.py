@@ -34,7 +34,7 @@ def test_the_first_plan_keeps_its_options_and_flags_override_them():
         ("format_version = 1", ["paper"], "paper", False),
         ("format_version = 2\nkappas = [0]", ["paper"], "paper", True),
         ("format_version = 2\nmodel = 'time_ratio'", ["multistate"], "multistate", True),
-        ("format_version = 3", ["paper", "multistate"], "paper", False),
+        ("format_version = 3", ["multistate"], "paper", False),
         ("format_version = 3\nmodel = 'both'", ["paper"], "paper", True),
         ("format_version = 3\nmodel = 'all'", ["paper", "multistate"], "paper", True),
         ("format_version = 3\nmodel = 'multistate+paper'", ["paper", "multistate"], "paper", False),
@@ -134,15 +134,14 @@ def test_the_plan_of_a_time_ratio_fit_fits_the_multistate_model_and_says_so(comm
 
 
 def test_a_comparisons_plan_repeats_its_estimates_under_the_earlier_timing(command, tmp_path):
-    """The intervals are now a bootstrap's."""
+    """The intervals are now a bootstrap's, and the rows above these now use the strata."""
     earlier = "--switch-day-visits after --no-since-progression --no-only-after-progression"
     plan = SAVED / "4bf649d" / "plans" / "adjust.toml"
     command("adjust", "--plan", plan, "--out", tmp_path, "--bootstrap", 0, *earlier.split())
     found, saved = (
-        pd.read_csv(folder / "comparison.csv", index_col="method")["estimate"]
+        pd.read_csv(folder / "comparison.csv", index_col="method").loc["fdce":, "estimate"]
         for folder in (tmp_path, SAVED / "4bf649d")
     )
-    saved = saved.rename({"rpsftm": "rpsftm_time_ratio"})
     pd.testing.assert_series_equal(found, saved, rtol=1e-4)
 
 
