@@ -21,10 +21,9 @@ nav:
       - which-method.md
   - Tutorials:
       - notebooks/1-first-analysis.md
-      - notebooks/8-multistate.md
-      - notebooks/4-your-own-trial.md
+      - notebooks/6-multistate.md
       - notebooks/7-adjustments.md
-      - notebooks/9-economic-model.md
+      - notebooks/4-submission.md
       - notebooks/5-planning.md
       - The paper's model:
           - notebooks/2-concorde.md

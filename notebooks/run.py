@@ -3,7 +3,6 @@
 import argparse
 import os
 import re
-import shutil
 import sys
 import tempfile
 import time
@@ -88,8 +87,6 @@ def run(file, check):
         if paths := paths_in(notebook):
             sys.exit(f"{file.name} was not written. Stop it printing these paths: {paths}")
         nbformat.write(notebook, file)
-        if (figures := Path(workspace, "figures")).is_dir():
-            shutil.copytree(figures, FOLDER / "figures", dirs_exist_ok=True)
 
 
 def main():
