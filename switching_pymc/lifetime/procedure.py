@@ -99,7 +99,7 @@ def extrapolate(
     knots
         One to three times, in the data's unit, for the spline of OS that has so many inner knots.
     horizon
-        Where the summary, the figures and the workbook end. By default that is when 95% of the
+        Where the summary, the curves and the workbook end. By default that is when 95% of the
         patients would be 105, or after 50 years without an `age`, or after ten times follow-up if
         the unit is not known. A curve that leaves over 5% alive at this default gets no life-years.
     switching

@@ -65,7 +65,7 @@ class Extrapolation:
 
     @property
     def horizon(self) -> float:
-        """Where the summary, the figures and the workbook end."""
+        """Where the summary, the curves and the workbook end."""
         return self._own_horizon or self._lifetime
 
     @property

@@ -74,10 +74,13 @@ def of_progression(result: Any) -> list[str]:
     for family, curves in result._curves.items():
         times = zip(ARMS, curves.capped_from(result.horizon), strict=True)
         if arms := [
-            f"{arm} from {duration(time, unit)}" for arm, time in times if not np.isnan(time)
+            f"{arm} first at {duration(time, unit)}" for arm, time in times if not np.isnan(time)
         ]:
             capped.append(f"{family} ({', '.join(arms)})")
-    cap = f"Progression-free survival is held down to overall survival for {listed(capped)}."
+    cap = (
+        "Progression-free survival is held down to overall survival wherever it would lie above, "
+        f"as it would for {listed(capped)}."
+    )
     return [*[cap] * bool(capped), *result._source.censored_early]
 
 

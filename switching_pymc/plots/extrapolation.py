@@ -24,6 +24,7 @@ from ..trial.arms import ARMS
 from . import style
 
 _TIMES = np.linspace(0, 1, 201) ** 2
+_FEW_ALIVE = 0.01
 # The smoothed hazard's bins, and its kernel's standard deviation in bins.
 _BINS, _BANDWIDTH = 120, 8
 # Black is the hybrid curve's.
@@ -74,6 +75,7 @@ def extrapolated_survival(
 ) -> Array:
     """Each family's survival out to the horizon, with any background mortality and waning.
 
+    Unless `extrapolate` was given a horizon, the axis ends once every curve is below 1%.
     The hybrid curve, or a single family, also gets the band of its draws. Any external evidence
     continues from the control arm's hybrid curve. `ax`, if given, holds axes for each arm.
 
@@ -90,8 +92,9 @@ def extrapolated_survival(
     if result.draws and leads and not cautions & {FAILED, MANY_FAILED}:
         drawn = first.survival(times, endpoint, draws=True)
         notes.append(f"The band holds 95% of the {first.name} curve's draws.")
+    end = result._own_horizon or _last_worth_showing(result, endpoint, times)
     for code, panel in enumerate(axes):
-        _draw_source(style.axes_or_new(panel), result, endpoint, code, result.horizon)
+        _draw_source(style.axes_or_new(panel), result, endpoint, code, end)
         for curves, line in _lines(result, endpoint, code):
             panel.plot(times, curves.survival(times, endpoint)[code, 0], **line)
             if curves is first and drawn is not None:
@@ -125,6 +128,14 @@ def log_cumulative_hazard(result: Extrapolation, *, ax: Axes | None = None) -> A
     style.ratio_ticks(ax.yaxis)
     title = _wrapped(f"Log cumulative hazards of {result.subject}")
     return style.finish(ax, source.time_unit, title, notes + wording.of_test(result))
+
+
+def _last_worth_showing(result: Extrapolation, endpoint: int, times: Array) -> float:
+    """A whole lifetime would squeeze a short survival against the axis."""
+    alive = np.array([curves.survival(times, endpoint) for curves in result._curves.values()])
+    ends = [times[(alive >= _FEW_ALIVE).any(axis=(0, 1, 2))].max(initial=0)]
+    ends += [rows.time.max() for rows in result._source.followed]
+    return max(*ends, result._evidence.stop.max() if result._evidence else 0)
 
 
 def _drawstyle(result: Extrapolation) -> str:

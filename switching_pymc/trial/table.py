@@ -287,8 +287,8 @@ def _repair(columns: Columns, origin: Origin) -> dict[str, np.ndarray]:
         # A step below the precision of the time must still break the tie.
         switch[tied] = np.minimum(earlier, time * (1 - 2 * ROUNDING))[tied]
         notes.append(
-            f"{origin.column('switch_time')} equals the time of the event: moved just before it "
-            f"({origin.rows(tied, switch, time)})."
+            f"{origin.column('switch_time')} equals the time of the event ({origin.rows(tied)}): "
+            "moved just before it."
         )
     zeros = np.concatenate([columns[role] == 0 for role in repaired])
     counted = {

@@ -61,9 +61,8 @@ def test_up_to_the_join_it_is_kaplan_meier_and_pfs_is_never_above_os():
     capped = result.progression_free_fits["capped_from"]
     bites = (free == alive).sel(time=slice(6, None)).any(["time", "draw"])
     assert capped.notna()[["gompertz"]].all() and bites.sel(family="gompertz").all()
-    assert capped["hybrid"].isna().all() and "held down" in repr(
-        result.summary(progression_free=True)
-    )
+    told = " ".join(repr(result.summary(progression_free=True)).split())
+    assert capped["hybrid"].isna().all() and "wherever it would lie above" in told
 
 
 def test_it_does_not_depend_on_the_unit_or_on_the_other_families():

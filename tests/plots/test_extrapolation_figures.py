@@ -44,6 +44,14 @@ def test_the_hybrid_curve_leads_with_its_band_and_the_registry():
     assert "progression-free" in panel.get_title("left") and len(panel.lines) == 3
 
 
+@pytest.mark.parametrize(("horizon", "end"), [(None, 2 * np.log(100)), (18, 18)])
+def test_the_axis_ends_where_one_in_a_hundred_is_alive_unless_a_horizon_was_given(horizon, end):
+    data = trial_of(np.random.default_rng(0).exponential(2, 40_000), 2)
+    result = sp.extrapolate(data, "exponential", draws=0, horizon=horizon)
+    for panel in sp.plots.extrapolated_survival(result, ax=Figure().subplots(1, 2)):
+        assert panel.get_xlim() == pytest.approx((0, end), rel=0.03)
+
+
 def test_the_smoothed_hazard_is_level_to_both_ends_where_the_true_one_is():
     rng = np.random.default_rng(0)
     data = trial_of(rng.exponential(2, 40_000), 2)

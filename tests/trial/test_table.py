@@ -67,7 +67,7 @@ def test_a_tie_is_broken_even_by_a_step_below_its_precision():
 
 @pytest.mark.parametrize("switch", [np.nextafter(7.1, 0), np.nextafter(7.1, 9), np.float32(7.1)])
 def test_a_tie_is_repaired_once_whatever_its_rounding(switch):
-    with pytest.warns(sp.TrialDataWarning, match="equals the time of the event"):
+    with pytest.warns(sp.TrialDataWarning, match=r"equals the time of the event \(row 0\): moved"):
         valid = validate_trial(table((0, 7.1, 1, float(switch)), (1, 2, 1, None)))
     assert valid.loc[0, "switch_time"] == pytest.approx(6.1)
     assert validate_trial(valid).attrs["repairs"] == valid.attrs["repairs"]
