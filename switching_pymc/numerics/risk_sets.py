@@ -58,14 +58,19 @@ def _keys(time: Array, stratum: Array | None) -> Array:
 def log_rank_z(time: Array, event: Array, group: Array, stratum: Array | None = None) -> float:
     """``(observed - expected) / sd`` of the events in `group`; NaN if they cannot vary.
 
-    G-estimation needs hundreds of these for each trial, and SciPy's is twenty times slower.
+    A bootstrap needs ten thousand of these, and SciPy's is twenty times slower.
     """
-    sets = RiskSets.of(time, event, stratum)
-    at_risk, events = sets.at_risk(), sets.events()
-    share = sets.at_risk(group) / at_risk
+    keys = _keys(time, stratum)
+    keys = keys[order := keys.argsort(kind="stable")]
+    # In this order, those at risk at a time run from its first row to the end of its stratum.
+    first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    end = len(keys) if stratum is None else keys.real.searchsorted(keys.real[first], "right")
+    before = np.concatenate([[0], group[order].cumsum()])
+    at_risk, events = end - first, np.add.reduceat(event[order], first, dtype=float)
+    share = (before[end] - before[first]) / at_risk
     expected = events * share
     variance = expected @ ((1 - share) * (at_risk - events) / np.maximum(at_risk - 1, 1))
-    excess = group[sets.event].sum() - expected.sum()
+    excess = group[event.astype(bool, copy=False)].sum() - expected.sum()
     return float(excess / np.sqrt(variance)) if variance > 0 else np.nan
 
 

@@ -45,7 +45,7 @@ def methods(
     """A forest plot of `compare_methods`, with a fit of the same trial among them.
 
     The fit gives its `hazard_ratio` with its switches undone, up to the comparison's horizon. For
-    its leading stratum, a multi-state fit gives the same, and a time-ratio fit their time ratio.
+    its leading stratum, it gives the same with the switches in place.
     A fit whose chains have not mixed gives only a note that says so.
 
     Examples
