@@ -48,6 +48,8 @@ from .storage.fits import priors_of as priors_of
 from .studies.scenarios import Scenario as Scenario
 from .studies.scores import Study as Study
 from .studies.simulation import simulate as simulate
+from .studies.sizing import SampleSize as SampleSize
+from .studies.sizing import sample_size as sample_size
 from .studies.study import operating_characteristics as operating_characteristics
 from .studies.study_file import read_study as read_study
 from .trial.datasets import load_example as load_example

@@ -16,6 +16,7 @@ from .forest import methods
 from .placebo_trials import placebo
 from .predictive import predictive_over_time, predictive_p_values, predictive_survival
 from .prior import prior_and_posterior
+from .sizing import sample_size
 from .study import operating_characteristics
 from .subgroups import subgroups
 from .sweeps import family_fits, sweep, sweep_panels
@@ -41,6 +42,7 @@ __all__ = [
     "predictive_survival",
     "prior_and_posterior",
     "psi_search",
+    "sample_size",
     "state_shares",
     "subgroups",
     "survival",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ from ..paper.estimands.stretched import StretchedCohort
 from ..paper.joint import JointDistribution
 from ..paper.names import DURATIONS, real_name
 from ..paper.stretch import Stretch, StretchedDistribution
-from ..parallel.journal import digest
+from ..parallel.journal import FilePath, digest
 from ..storage.time_ratio import model_at
 from ..trial.arms import ARMS
+from ..trial.reading.units import unit_name
 from ..trial.table import ROLES
-from . import progression
+from . import progression, protocol
 from .simulation import (
     Histories,
     TrialDesign,
@@ -29,13 +31,18 @@ from .simulation import (
     draw_baseline,
     model_without_trial,
 )
-from .truth import average_effects, limiting_hazard_ratio, true_effects
+from .truth import (
+    average_effects,
+    hazard_ratio_among,
+    limiting_hazard_ratio,
+    strata_of,
+    true_effects,
+)
 
 _FRAILTY_NODES = 32
 _LARGEST_FRAILTY = 2.0
 # The progression world's truth averages over 2 to this power of quasi-random patients.
 _LOG_PATIENTS = 19
-_HAZARD_STEPS = 400
 _MODEL_ONLY = ("params", "kappa", "frailty", "covariates", "switch_arm", "family")
 _PROGRESSION_ONLY = (
     "delay",
@@ -45,6 +52,14 @@ _PROGRESSION_ONLY = (
     "biomarker_ratio",
     "dropout_hazard_ratio",
     "cured_fraction",
+    "median_progression",
+    "median_survival",
+    "switch_share",
+    "until_progression",
+    "background",
+    "age",
+    "sex",
+    "time_unit",
 )
 
 
@@ -72,8 +87,21 @@ class Scenario:
         ``"progression"`` replaces the model with patients who progress, may switch soon after,
         and later die. It takes the trial's design and `time_ratio`, which then applies to any
         time spent on the drug, and is 1 by default.
+    median_progression, median_survival
+        In that world, the control arm's medians of progression-free and of overall survival had
+        nobody switched, in the unit of `follow_up`. One alone keeps their usual ratio of 0.39.
+    switch_share
+        In that world, the share of the control arm that switches, sooner or later. A trial with a
+        short follow-up sees fewer.
+    until_progression
+        In that world, the drug stretches only the time before progression.
+    background, age, sex
+        In that world, all patients have this age and sex, and may also die of other causes at the
+        rates of this life table, on which the drug has no effect. See `read_life_table`.
+    time_unit
+        In that world, the unit of the medians, such as ``"months"``. A life table needs it.
     delay, wanes_after
-        In the progression world, the drug acts only between these times after it is started.
+        In that world, the drug acts only between these times after it is started.
     switch_at
         In that world, controls are offered the switch at this time, and not after progression.
     stop_probability
@@ -86,8 +114,9 @@ class Scenario:
         In that world, what loss to follow-up does to the hazard of the event from then on: one
         number, or ``{"control": 1, "treated": 3}``. The column ``lost`` marks those patients.
     cured_fraction
-        In that world, the share of patients who never progress or die, in either arm and whatever
-        their prognosis. A stratum that holds any of them has no mean time, so its ``ace`` is NaN.
+        In that world, the share of patients who never progress or die of the disease, in either arm
+        and whatever their prognosis. Without a life table, a stratum that holds any of them has no
+        mean time, so its ``ace`` is NaN.
     horizon
         The time for RMST and DCE. By default, two thirds of the longest follow-up.
 
@@ -121,6 +150,14 @@ class Scenario:
     biomarker_ratio: float | None = None
     dropout_hazard_ratio: float | Mapping[str, float] | None = None
     cured_fraction: float = 0.0
+    median_progression: float | None = None
+    median_survival: float | None = None
+    switch_share: float | None = None
+    until_progression: bool = False
+    background: pd.DataFrame | FilePath | None = field(default=None, repr=False)
+    age: float | None = None
+    sex: str | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         if self.switch_arm == "both":
@@ -144,31 +181,46 @@ class Scenario:
                 f"not {self.frailty!r}."
             )
         self._check_world()
-        self._world()
+        _ = self._world
         self._joint(self._design().matrix, 0.0)
 
-    def simulate(self, seed: Any = None, *, truth: bool = False, visits: bool = False) -> Any:
+    def simulate(
+        self, seed: Any = None, *, truth: bool = False, visits: bool = False, switching: bool = True
+    ) -> Any:
         """One trial. `seed` and `truth` are as in `simulate`.
 
         A trial of the progression world also has ``id`` and ``progression_time``. With `visits`
-        the result is a pair, of the trial and its table of visits.
+        the result is a pair, of the trial and its table of visits. ``switching=False`` gives the
+        same patients had nobody switched, in any world with time ratios.
         """
-        rng, design = np.random.default_rng(seed), self._design()
-        baseline = draw_baseline(self.covariates, self.n, rng)
+        rng, switching = np.random.default_rng(seed), check_flag("switching", switching)
+        baseline, nobody = draw_baseline(self.covariates, self.n, rng), np.full(self.n, np.inf)
         if self.world == "progression":
-            world = self._world()
+            world = self._world
             patients = rng.random((self.n, world.dimensions))
-            trial = self._plan().run(world.outcomes(patients), baseline, rng, truth)
-            trial["progression_time"] = world.progressions(patients, trial)
+            fates = world.outcomes(patients, switching)
+            fates = fates if switching else replace(fates, switch_time=nobody, stop_time=None)
+            trial = self._plan().run(fates, baseline, rng, truth)
+            trial["progression_time"] = world.progressions(patients, trial, switching)
             trial["id"] = trial.index + 1
             if self.biomarker_ratio is not None:
                 trial["biomarker"] = world.has_biomarker(patients).astype(np.int64)
-            return (trial, progression.visits(patients, trial, rng)) if visits else trial
+            if self.time_unit is not None:
+                trial.attrs["time_unit"] = unit_name(self.time_unit)
+            if visits:
+                return trial, progression.visits(world.course, patients, trial, rng)
+            return trial
         if visits:
             raise InputError("Only a scenario with world='progression' has visits.")
         frailty = rng.normal(0, self.frailty, self.n) if self.frailty else 0.0
-        joint = self._joint(design.matrix_for(baseline, self._population()), frailty)
-        return self._plan().run(joint.sample(rng, (1, self.n)).flat(), baseline, rng, truth)
+        joint = self._joint(self._design().matrix_for(baseline, self._population()), frailty)
+        outcomes = joint.sample(rng, (1, self.n))
+        if not switching:
+            if not isinstance(joint, StretchedDistribution):
+                raise InputError("switching=False needs a scenario with a time_ratio.")
+            untreated = joint.stretch.had_nobody_switched().applied_to(outcomes).treated
+            outcomes = replace(outcomes, switch_time=nobody, control=untreated)
+        return self._plan().run(outcomes.flat(), baseline, rng, truth)
 
     def true_effects(
         self, *, switching: bool = True, during_follow_up: bool = False
@@ -181,11 +233,16 @@ class Scenario:
         strata ``neither``, ``control_only``, ``treated_only`` and ``both``. With
         `during_follow_up` the strata go by the switches within the longest follow-up, as the
         multi-state model's do.
+
+        The progression world also has the ``hazard_ratio`` that a Cox model would find in an
+        endless trial of this design. The hazards are not proportional, so it depends on follow-up.
         """
         horizon, switching = horizon_of(self), check_flag("switching", switching)
         last = self.follow_up[1] if check_flag("during_follow_up", during_follow_up) else np.inf
         if self.world == "progression":
-            table = average_effects(self._many_patients(switching), horizon, last)
+            many = self._many_patients(switching)
+            table, strata = average_effects(many, horizon, last), strata_of(many, last).values()
+            table["hazard_ratio"] = [hazard_ratio_among(many, s, self._plan()) for s in strata]
         else:
             table = true_effects(*self._cohort(switching), horizon, last)
         table = table if self.switch_arm == "control" else 0.0 - table
@@ -193,8 +250,7 @@ class Scenario:
         return table
 
     def _many_patients(self, switching: bool) -> Histories:
-        world = self._world()
-        return world.outcomes(world.many_patients(_LOG_PATIENTS), switching)
+        return self._world.outcomes(self._world.many_patients(_LOG_PATIENTS), switching)
 
     def _cohort(self, switching: bool) -> tuple[Any, Array]:
         """It has a draw for each value of the frailty, whose weights come beside it."""
@@ -244,13 +300,15 @@ class Scenario:
                 "that or cured_fraction. A dropout_rate alone is allowed."
             )
 
+    @cached_property
     def _world(self) -> progression.World:
         by, dropout = self._stretch() or Stretch(), None
         if self.dropout_hazard_ratio is not None:
             dropout = _ratios("dropout_hazard_ratio", self.dropout_hazard_ratio, "arm", ARMS)
             if not self.dropout_rate and set(dropout.values()) != {1}:
                 raise InputError("For dropout_hazard_ratio to act, give a dropout_rate above 0.")
-        return progression.World(
+        unit = protocol.checked_unit(self.time_unit, self.median_progression, self.median_survival)
+        world = progression.World(
             never=float(by.never),
             switchers=float(by.before_switch),
             delay=self.delay,
@@ -261,7 +319,12 @@ class Scenario:
             dropout_rate=self.dropout_rate,
             dropout_hazard_ratio=dropout,
             cured_fraction=self.cured_fraction,
+            until_progression=check_flag("until_progression", self.until_progression),
+            population=protocol.population(self.background, self.age, self.sex, unit),
+            course=progression.Course(is_untreated=self.until_progression),
         )
+        world = protocol.with_medians(world, self.median_progression, self.median_survival)
+        return protocol.with_share(world, self.switch_share)
 
     def _plan(self) -> TrialDesign:
         return TrialDesign(
@@ -337,33 +400,22 @@ def common_time_ratio(scenario: Scenario) -> float:
     """The one factor by which treatment stretches the time spent on it; NaN if there is none."""
     stretch = scenario._stretch()
     if scenario.world == "progression":
-        return scenario._world().common_ratio
+        return scenario._world.common_ratio
     if stretch is None or stretch.never != stretch.before_switch or stretch.after_switch != 1:
         return np.nan
     return float(stretch.never if scenario.switch_arm == "control" else 1 / stretch.never)
 
 
-def unswitched_hazard_ratio(scenario: Scenario) -> float:
-    """What a Cox model would find in an endless trial of this design in which nobody switched.
-
-    Where loss to follow-up changes the hazard, the arms' true hazards stand for those seen.
-    """
-    shortest, longest = scenario.follow_up
-    times = np.linspace(0, longest, _HAZARD_STEPS + 1)[1:]
+def true_hazard_ratio(scenario: Scenario, switching: bool) -> float:
+    """Of all the patients, in any world."""
     if scenario.world == "progression":
-        both = scenario._many_patients(False)
-        curves = [1 - np.sort(t).searchsorted(times) / len(t) for t in (both.control, both.treated)]
-    else:
-        cohort, weights = scenario._cohort(False)
-        arms = (False, True) if scenario.switch_arm == "control" else (True, False)
-        curves = [
-            weights @ cohort.survival("all", times, arm)[:, 0] / weights.sum() for arm in arms
-        ]
-    middle = times - times[0] / 2
-    followed = np.interp(middle, [shortest, longest], [1, 0]) * np.exp(
-        -scenario.dropout_rate * middle
+        return hazard_ratio_among(scenario._many_patients(switching), slice(None), scenario._plan())
+    cohort, weights = scenario._cohort(switching)
+    arms = (False, True) if scenario.switch_arm == "control" else (True, False)
+    return limiting_hazard_ratio(
+        lambda t: [weights @ cohort.survival("all", t, arm)[:, 0] / weights.sum() for arm in arms],
+        scenario._plan(),
     )
-    return limiting_hazard_ratio(np.array(curves), followed, scenario.allocation)
 
 
 # What a journal means by leaving out one of a scenario's fields.
@@ -371,10 +423,12 @@ SCENARIO_DEFAULTS = {name: getattr(Scenario, name) for name in ("world", *_PROGR
 
 
 def scenario_settings(scenario: Scenario) -> dict[str, Any]:
-    """The fields as plain values, with a digest in place of the covariates."""
+    """The fields as plain values, with digests in place of the covariates and the life table."""
     settings = {part.name: getattr(scenario, part.name) for part in fields(scenario)}
     settings["horizon"] = horizon_of(scenario)
     if scenario.covariates is not None:
         design = scenario._design()
         settings["covariates"] = {"columns": design.columns, "digest": digest(design.matrix)}
+    if scenario.background is not None:
+        settings["background"] = digest(scenario._world.population.cumulative)
     return {name: dict(v) if isinstance(v, Mapping) else v for name, v in settings.items()}

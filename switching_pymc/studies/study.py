@@ -46,7 +46,7 @@ from .scenarios import (
     horizon_of,
     scenario_settings,
     switch_arm_of,
-    unswitched_hazard_ratio,
+    true_hazard_ratio,
 )
 from .scores import Study, study_of
 from .truth import EFFECTS, JOINT_STRATA, STRATA
@@ -133,9 +133,9 @@ def operating_characteristics(
     if not is_named(scenarios, Scenario):
         example = "{'no effect': Scenario(time_ratio=1)}"
         raise InputError(f"scenarios must be a dict of scenarios by name, such as {example}.")
-    estimands = _USUAL_ESTIMANDS if estimands is None else _checked_estimands(estimands)
+    estimands = _USUAL_ESTIMANDS if estimands is None else checked_estimands(estimands)
     saved = saved_settings("study", save).get("analyses", {})
-    specs = _checked_analyses(analyses, scenarios, estimands, saved)
+    specs = checked_analyses(analyses, scenarios, estimands, saved)
     withdrawn = {name: spec for name, spec in saved.items() if _model_of(spec) == WITHDRAWN}
     sampler = Sampler(draws, chains, tune, max_cost)
     runs = check_count("replicates", replicates) * len(scenarios) * len(specs)
@@ -185,10 +185,11 @@ def replicator(
     truths: Mapping[str, float],
     sampler: Sampler,
     seed: int,
+    switching: bool = True,
 ) -> Callable[[int], Record]:
     """From a trial's number, this analysis's result for each estimand that it is scored on."""
-    scored = {name: truths[name] for name in _targets(scenario, spec, estimands)}
-    return partial(_analyse, scenario, spec, scored, sampler, seed)
+    scored = {name: truths[name] for name in targets(scenario, spec, estimands)}
+    return partial(_analyse, scenario, spec, scored, sampler, seed, switching)
 
 
 def _analyse(
@@ -197,14 +198,12 @@ def _analyse(
     truths: dict[str, float],
     sampler: Sampler,
     seed: int,
+    switching: bool,
     replicate: int,
 ) -> Record:
     rng, sampler_seed = replicate_seeds(seed, replicate)
-    data, visits = (
-        scenario.simulate(rng, visits=True)
-        if _needs_visits(spec)
-        else (scenario.simulate(rng), None)
-    )
+    simulate = partial(scenario.simulate, rng, switching=switching)
+    data, visits = simulate(visits=True) if _needs_visits(spec) else (simulate(), None)
     if isinstance(spec, str):
         rows = dict.fromkeys(truths, or_error(_compare, data, visits, scenario, spec, sampler_seed))
     else:
@@ -275,7 +274,7 @@ def true_values(scenario: Scenario, during_follow_up: bool = False) -> dict[str,
     truths = {f"{s}_{e}": float(effects.loc[s, e]) for s in effects.index for e in EFFECTS}
     try:
         unswitched = scenario.true_effects(switching=False).loc["all"]
-        truths["unswitched_hazard_ratio"] = unswitched_hazard_ratio(scenario)
+        truths["unswitched_hazard_ratio"] = true_hazard_ratio(scenario, False)
     except InputError:  # the paper's model does not say
         unswitched, truths["unswitched_hazard_ratio"] = dict.fromkeys(EFFECTS, np.nan), np.nan
     truths |= {f"unswitched_{effect}": float(unswitched[effect]) for effect in EFFECTS}
@@ -296,7 +295,7 @@ def _modelled_arm(scenario: Scenario, options: Mapping[str, Any]) -> str:
     return arm
 
 
-def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str]:
+def targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str]:
     """A model is scored on those of the `estimands` that it has."""
     if isinstance(spec, str):
         return [_TARGETS.get(spec, "hazard_ratio")]
@@ -308,7 +307,7 @@ def _targets(scenario: Scenario, spec: Choice, estimands: list[str]) -> list[str
     return [name for name in estimands if name not in lacking] or estimands
 
 
-def _checked_analyses(
+def checked_analyses(
     analyses: Any, scenarios: Mapping[str, Scenario], estimands: list[str], saved: Record
 ) -> dict[str, Choice]:
     if isinstance(analyses, list | tuple) and all(isinstance(name, str) for name in analyses):
@@ -346,7 +345,7 @@ def _checked_analyses(
         for world, scenario in scenarios.items():
             try:
                 strata = ("unswitched", *_try_out(scenario, spec).named_strata)
-                scored = _targets(scenario, spec, estimands)
+                scored = targets(scenario, spec, estimands)
                 check_names("stratum", [each.rpartition("_")[0] for each in scored], strata)
             except (ValueError, TypeError) as error:
                 raise InputError(f"Analysis {name!r} of scenario {world!r}: {error}") from error
@@ -364,7 +363,7 @@ def _try_out(scenario: Scenario, options: Mapping[str, Any]) -> Any:
                 raise
 
 
-def _checked_estimands(estimands: Sequence[str]) -> list[str]:
+def checked_estimands(estimands: Sequence[str]) -> list[str]:
     names = list(estimands) if isinstance(estimands, list | tuple) else [str(estimands)]
     check_names("estimand", names or [""], (*ESTIMANDS, *_JOINT, *NO_SWITCHING))
     return list(dict.fromkeys(names))

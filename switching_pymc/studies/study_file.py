@@ -23,8 +23,8 @@ def read_study(path: FilePath) -> dict[str, Any]:
     At the top go ``replicates``, ``seed``, ``estimands``, ``draws``, ``chains``, ``tune`` and
     ``max_cost``.
     ``[scenarios]`` holds the arguments of each `Scenario`, and ``[trial]`` those that all share;
-    ``covariates`` there names a CSV file, relative to the study file. ``[analyses]`` holds each
-    comparator's name or table of a model's options.
+    ``covariates`` there names a CSV file and ``background`` a life table, relative to the study
+    file. ``[analyses]`` holds each comparator's name or table of a model's options.
 
     Examples
     --------
@@ -66,6 +66,8 @@ def _scenario(name: str, options: dict[str, Any], folder: Path) -> Scenario:
             # Only an empty cell is missing: "NA" may be a region, and "None" a grade.
             file = folder / options["covariates"]
             options["covariates"] = pd.read_csv(file, keep_default_na=False, na_values=[""])
+        if isinstance(options.get("background"), str):
+            options["background"] = folder / options["background"]
         return Scenario(**options)
     except ValueError as error:
         raise InputError(f"Scenario {name!r}: {error}") from error

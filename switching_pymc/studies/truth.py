@@ -1,5 +1,6 @@
 """The true effects of a scenario, from the package's estimands at known distributions."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from scipy.optimize import brentq
 
 from ..model.cohort import Window
 from ..numerics.arrays import Array
-from .simulation import Histories
+from .simulation import Histories, TrialDesign
 
 STRATA = ("never", "switchers", "all")
 # Where both arms switch: under which of them a patient would.
 JOINT_STRATA = ("neither", "control_only", "treated_only", "both")
 EFFECTS = ("ace", "rmst", "dce")
+_HAZARD_STEPS = 400
 
 
 def true_effects(cohort: Any, weights: Array, horizon: float, last_switch: float) -> pd.DataFrame:
@@ -44,30 +46,46 @@ def true_effects(cohort: Any, weights: Array, horizon: float, last_switch: float
 def average_effects(outcomes: Histories, horizon: float, last_switch: float) -> pd.DataFrame:
     """The same table from many patients' potential outcomes."""
     control, treated = outcomes.control, outcomes.treated
-    never = outcomes.switch_time >= np.nextafter(last_switch, np.inf)
     within = np.minimum(treated, horizon) - np.minimum(control, horizon)
     # Those who never have the event have no difference in times.
     with np.errstate(invalid="ignore"):
         gain = treated - control
     effects = np.array([gain, within, 1.0 * (treated > horizon) - (control > horizon)])
-    strata: dict[str, Any] = dict(zip(STRATA, (never, ~never, slice(None)), strict=True))
-    if outcomes.stop_time is not None:
-        stays = outcomes.stop_time >= np.nextafter(last_switch, np.inf)
-        joint = (never & stays, ~never & stays, never & ~stays, ~never & ~stays)
-        strata |= dict(zip(JOINT_STRATA, joint, strict=True))
+    strata = strata_of(outcomes, last_switch)
     within_each = (effects[:, members] for members in strata.values())
     rows = [each.mean(axis=1) if each.size else np.full(len(each), np.nan) for each in within_each]
     return pd.DataFrame(rows, pd.Index(list(strata), name="stratum"), list(EFFECTS))
 
 
-def limiting_hazard_ratio(curves: Array, followed: Array, allocation: float) -> float:
-    """The root of Cox's expected score, from both arms' survival at the ends of short steps.
+def strata_of(outcomes: Histories, last_switch: float) -> dict[str, Any]:
+    """Each one's members."""
+    never = outcomes.switch_time >= np.nextafter(last_switch, np.inf)
+    strata: dict[str, Any] = dict(zip(STRATA, (never, ~never, slice(None)), strict=True))
+    if outcomes.stop_time is not None:
+        stays = outcomes.stop_time >= np.nextafter(last_switch, np.inf)
+        joint = (never & stays, ~never & stays, never & ~stays, ~never & ~stays)
+        strata |= dict(zip(JOINT_STRATA, joint, strict=True))
+    return strata
 
-    `followed` is the chance of being uncensored in each step.
+
+def hazard_ratio_among(outcomes: Histories, members: Any, plan: TrialDesign) -> float:
+    both = np.sort([outcomes.control[members], outcomes.treated[members]])
+    if not (count := both.shape[1]):
+        return np.nan
+    return limiting_hazard_ratio(lambda t: [1 - arm.searchsorted(t) / count for arm in both], plan)
+
+
+def limiting_hazard_ratio(survival: Callable[[Array], list[Array]], plan: TrialDesign) -> float:
+    """What a Cox model would find in an endless trial of this plan: the root of its expected score.
+
+    `survival` gives both arms' curves. Where loss to follow-up changes the hazard, the arms' true
+    hazards stand for those seen.
     """
-    sizes = np.array([[1 - allocation], [allocation]]) * np.pad(
-        curves, ((0, 0), (1, 0)), constant_values=1
-    )
+    times = np.linspace(0, plan.follow_up[1], _HAZARD_STEPS + 1)[1:]
+    middle = times - times[0] / 2
+    followed = np.interp(middle, plan.follow_up, [1, 0]) * np.exp(-plan.dropout_rate * middle)
+    curves = np.pad(survival(times), ((0, 0), (1, 0)), constant_values=1)
+    sizes = np.array([[1 - plan.allocation], [plan.allocation]]) * curves
     events, at_risk = -np.diff(sizes) * followed, (sizes[:, 1:] + sizes[:, :-1]) / 2
 
     def score(log_ratio: float) -> float:
@@ -75,4 +93,6 @@ def limiting_hazard_ratio(curves: Array, followed: Array, allocation: float) -> 
         share = treated / np.maximum(at_risk[0] + treated, 1e-300)
         return events[1].sum() - events.sum(axis=0) @ share
 
+    if not score(-30) > 0 > score(30):  # an arm has no events
+        return np.nan
     return round(float(np.exp(brentq(score, -30, 30))), 9)

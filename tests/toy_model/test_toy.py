@@ -17,7 +17,7 @@ from switching_pymc.models import MODELS
 from switching_pymc.report.sections import SECTIONS
 from switching_pymc.sampling import series
 from switching_pymc.studies import scenarios
-from switching_pymc.studies.study import _targets
+from switching_pymc.studies.study import targets
 
 pytestmark = pytest.mark.slow
 TOY = {"model": "toy", "switch_arm": "both"}
@@ -158,4 +158,4 @@ def test_a_study_in_which_both_arms_switch(monkeypatch):
     row = study.summary().loc["w", "toy", "control_only_rmst"]
     assert row["failed"] == 0 and row["truth"] == world.true_effects().loc["control_only", "rmst"]
     ignoring = {"model": "toy", "other_arm_switches": "ignore"}
-    assert _targets(world, ignoring, estimands) == ["all_rmst"]
+    assert targets(world, ignoring, estimands) == ["all_rmst"]

@@ -22,12 +22,13 @@ def study_folder(out: Path, force: bool) -> Folder:
 
 
 def study_inputs(source: Path, text: str) -> list[Path]:
-    tables = _with_covariates(tomllib.loads(text))
-    return [source, *(source.parent / options["covariates"] for options in tables)]
+    named = _named_files(tomllib.loads(text))
+    return [source, *(source.parent / options[name] for options, name in named)]
 
 
-def _with_covariates(plan: dict[str, Any]) -> list[dict[str, Any]]:
-    return [t for t in (plan.get("trial", {}), *plan["scenarios"].values()) if "covariates" in t]
+def _named_files(plan: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
+    tables = (plan.get("trial", {}), *plan["scenarios"].values())
+    return [(t, name) for t in tables for name in ("covariates", "background") if name in t]
 
 
 def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[str, Any]:
@@ -40,8 +41,8 @@ def save_study(study: Study, source: Path, text: str, folder: Folder) -> dict[st
     plan.update(seed=study.seed, replicates=int(summary["replicates"].max()))
     for name, analysis in plan["analyses"].items():
         plan["analyses"][name] = migrated_analysis(analysis, study.settings["analyses"].get(name))
-    for options in _with_covariates(plan):
-        options["covariates"] = seen_from(folder.path, source.parent / options["covariates"])
+    for options, name in _named_files(plan):
+        options[name] = seen_from(folder.path, source.parent / options[name])
     with folder.filling() as place:
         numbers, repeat, scores, estimates = (place / name for name in _NAMES)
         saving.write_text(saving.json_text(document), numbers)
