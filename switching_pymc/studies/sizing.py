@@ -298,8 +298,8 @@ def _fitted(
 
     Averaging over a grid, unlike a maximum, gives a size when every trial has had one result.
     """
-    logs = np.linspace(np.log(fewest), np.log(most), 4000)[:, np.newaxis]
-    offsets = np.linspace(-3, 3, 25)
+    logs = np.linspace(np.log(fewest), np.log(most), 2000)[:, np.newaxis]
+    offsets = np.linspace(-3, 3, 13)
     starts, log_weight = _LEEWAY * offsets - _CRITICAL, -(offsets**2) / 2
     for n, count, rate in tried[["replicates", "power"]].itertuples():
         z = _probit(n / np.exp(logs), starts, power)
