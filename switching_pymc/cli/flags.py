@@ -101,8 +101,9 @@ def plan_from(file: Path | None, plan: Path | None, flags: Mapping[str, Any]) ->
         return chosen
     # They go to every sub-model, of this model, that has none of its own.
     from ..models import MODELS
+    from ..report.runs.models import report_model
 
-    blocks = MODELS.get(chosen.model, MODELS["paper"]).blocks(chosen.switch_arm)
+    blocks = MODELS.get(report_model(chosen), MODELS["paper"]).blocks(chosen.switch_arm)
     for kind in MODELS.values():
         # In a report of several models, another's sub-model may have been named.
         if (chosen.covariates.keys() - set(blocks)) & set(theirs := kind.blocks(chosen.switch_arm)):

@@ -34,6 +34,8 @@ class Family:
     formula: str
     per_time: str = ""
     share: str = ""
+    # Only for a family whose hazard can be negative, and so may have no log.
+    signed_hazard: Callable[..., Array] | None = None
 
 
 def _gompertz_cumulative(t: Array, shape: Array, rate: Array) -> Array:
@@ -207,8 +209,14 @@ def knots_for(name: str, times: Array, weights: Array) -> tuple[float, ...]:
     if name not in INNER_KNOTS:
         return ()
     order, shares = times.argsort(), np.linspace(0, 1, INNER_KNOTS[name] + 2)
-    logs, places = np.log(times[order]), weights[order].cumsum() - weights[order] / 2
-    knots = np.interp(places[0] + shares * (places[-1] - places[0]), places, logs)
+    # As in flexsurv, weighted times count as if repeated, a hundred times on average.
+    repeats = np.rint(weights[order] / weights.mean() * (100 if np.ptp(weights) else 1))
+    logs, ends = np.log(times[order]), repeats.cumsum()
+    whole, part = np.divmod(shares[1:-1] * (ends[-1] - 1), 1)
+    below, above = (
+        logs.take(ends.searchsorted(at, "right"), mode="clip") for at in (whole, whole + 1)
+    )
+    knots = np.array([logs[0], *(below + part * (above - below)), logs[-1]])
     if (np.diff(knots) < _SAME_KNOT).any():
         knots = np.quantile(np.unique(logs), shares)
     return tuple(knots.tolist())
@@ -230,7 +238,11 @@ def _spline(knots: Array) -> Family:
 
     def log_density(t: Array, *gammas: Array) -> Array:
         value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
-        return np.log(slope.clip(min=0) / t) + value - np.exp(value)
+        return np.log(slope / t) + value - np.exp(value)
+
+    def hazard(t: Array, *gammas: Array) -> Array:
+        value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
+        return slope / t * np.exp(value)
 
     count, last = len(knots), f"{{knot{len(knots) - 1}}}"
     cubes, terms = [f"MAX(LN({{t}})-{{knot{at}}},0)^3" for at in range(count)], ""
@@ -243,4 +255,5 @@ def _spline(knots: Array) -> Family:
         log_density,
         lambda rate: (math.log(rate), 1, *[0] * (count - 2)),
         f"EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500))",
+        signed_hazard=hazard,
     )  # fmt: skip

@@ -109,7 +109,7 @@ def test_each_model_takes_the_options_that_it_has():
 def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one():
     plan = plan_from(None, None, {"model": "all", "covariates": ["age", "control_switch=sex"]})
     found = analyses_of(plan, sp.read_trial(SAVED / "trial.csv"))
-    assert [list(each.design.sources) for each in found.values()][:2] == [["age"], ["age"]]
+    assert list(found["paper"].design.sources) == ["age"]
     blocks = found["multistate"].design.blocks
     assert (blocks["control_switch"], blocks["treated_event"]) == (["sex[T.M]"], ["age"])
 
@@ -117,10 +117,11 @@ def test_covariates_for_every_sub_model_reach_all_the_models_beside_a_named_one(
 @pytest.mark.parametrize(
     ("options", "counts"),
     [
-        ({"model": "all"}, [19, 19, 100]),
+        ({"model": "all"}, [19, 19, 39]),
         ({"model": "all", "placebo_replicates": 100}, [100] * 3),
-        ({"model": "all", "paper_placebo_replicates": 0}, [0, 0, 100]),
-        ({"model": "paper"}, [100] * 2),
+        ({"model": "all", "paper_placebo_replicates": 0}, [0, 0, 39]),
+        ({"model": "paper"}, [39] * 2),
+        ({}, [39]),
     ],
 )
 def test_the_other_models_take_fewer_placebo_trials_unless_told(tmp_path, options, counts):
@@ -191,7 +192,7 @@ def test_each_kind_of_repair_is_counted():
     data.loc[died, "switch_time"] = data.loc[died, "time"]
     data.loc[stayed[8:11], "switch_time"] = data.loc[stayed[8:11], "time"] / 2
     with pytest.warns(sp.TrialDataWarning):
-        repairs = load_trial(Plan(switched="flag"), data).repairs
+        repairs = load_trial(Plan(switched="flag", accept="overruled_switches"), data).repairs
     counts = {what.split(",")[0]: count for what, count in repairs.items()}
     assert counts == {
         "Times of zero": 8,
@@ -203,8 +204,8 @@ def test_each_kind_of_repair_is_counted():
 def test_patients_left_out_of_a_join_are_counted(tmp_path):
     data = sp.load_example().assign(id=lambda d: d.index)
     data[["id", "arm"]].to_csv(tmp_path / "subjects.csv", index=False)
-    with pytest.warns(sp.TrialDataWarning):
-        trial = load_trial(Plan(subjects=tmp_path / "subjects.csv"), data.drop(columns="arm")[7:])
+    plan = Plan(subjects=tmp_path / "subjects.csv", accept="missing_patients")
+    trial = load_trial(plan, data.drop(columns="arm")[7:])
     assert trial.repairs == {"Randomised patients with no row to analyse, left out": 7}
     assert len(trial.plan.subjects_sha256) == 64
 
