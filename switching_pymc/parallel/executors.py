@@ -36,7 +36,11 @@ _WORKER_OPTIONS: dict[str, Any] = {
     "timeout": 300,
     # Ctrl-C reaches every process of a terminal. The caller alone acts on it.
     "initializer": partial(signal.signal, signal.SIGINT, signal.SIG_IGN),
-    "env": {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    "env": {
+        **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+        # A worker that loads PyMC only after its first task grows by more than loky's 300 MB.
+        "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9",
+    },
 }
 # Warning filters and thread limits belong to the whole process, so its threads take turns.
 _TURN = threading.RLock()
