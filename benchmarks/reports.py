@@ -1,8 +1,7 @@
 """The demo and a default report beside a release's: python -m benchmarks.reports [COMMIT].
 
-Each side is a fresh copy with empty caches, and each run a whole process. The release's demo
-compiles all its models. Ours does not, so a very short report does that before any is timed.
-Prints Markdown.
+Each side is a fresh copy with empty caches, and each run a whole process. A very short report
+compiles whatever the demo has not. Prints Markdown.
 """
 
 import os
@@ -16,19 +15,15 @@ from . import public_data
 from .against_release import unpack
 from .tables import header, number, row
 
-RELEASE = "4bf649d"
+RELEASE = "c0a94f1"
 _CONCORDE = (
     "report --arm imm --time progyrs --event prog --switch-time xoyrs --switched xo "
-    "--censor-time censyrs --time-unit years --seed 1 --out concorde --force"
+    "--censor-time censyrs --time-unit years --bootstrap 1000 --seed 1 --out concorde --force"
 )
-_SHORT = "--draws 20 --tune 20 --chains 2 --placebo-replicates 0 --kappas 0,0.5,1"
-DEMO, DEFAULT, MULTISTATE = (
-    "The demo, with empty caches",
-    "A default report on Concorde",
-    "The same with `--model multistate`, beside the release's default",
-)
+_SHORT = "--draws 20 --tune 20 --chains 2 --placebo-replicates 0 --bootstrap 0"
+DEMO, DEFAULT = "The demo, with empty caches", "A default report on Concorde, with its bootstraps"
 # The largest share of the release's time that each should take.
-TARGETS = {DEMO: 0.6, DEFAULT: 0.8, MULTISTATE: 0.25}
+TARGETS = {DEMO: 0.7, DEFAULT: 0.33}
 
 
 def seconds(commit: str, commands: dict[str, list[str]]) -> dict[str, float]:
@@ -39,7 +34,12 @@ def seconds(commit: str, commands: dict[str, list[str]]) -> dict[str, float]:
         environment = os.environ | caches | {"PYTHONPATH": copy}
         for label, arguments in commands.items():
             start, command = time.perf_counter(), [sys.executable, "-m", "switching_pymc"]
-            subprocess.check_output([*command, *arguments, "--quiet"], cwd=copy, env=environment)
+            done = subprocess.run(
+                [*command, *arguments], cwd=copy, env=environment, capture_output=True, check=False
+            )
+            # The short report exits with 3, since it does not converge.
+            if done.returncode not in (0, 3):
+                sys.exit(done.stderr.decode())
             found[label] = time.perf_counter() - start
             print(f"{commit}: {label}: {found[label]:.1f} s", file=sys.stderr, flush=True)
     return found
@@ -47,14 +47,11 @@ def seconds(commit: str, commands: dict[str, list[str]]) -> dict[str, float]:
 
 def main(folder: Path, commit: str = RELEASE) -> None:
     report = [*_CONCORDE.split(), str(folder / "immdef.csv")]
-    old = seconds(commit, {DEMO: ["demo"], DEFAULT: report})
-    compiling, multistate = [*report, *_SHORT.split()], [*report, "--model", "multistate"]
-    new = seconds(
-        "HEAD", {DEMO: ["demo"], "Compiling": compiling, DEFAULT: report, MULTISTATE: multistate}
-    )
+    commands = {DEMO: ["demo"], "Compiling": [*report, *_SHORT.split()], DEFAULT: report}
+    old, new = seconds(commit, commands), seconds("HEAD", commands)
     header("Run", "Seconds", "Seconds for the release", "Ratio", "Target")
     for label, target in TARGETS.items():
-        before = old.get(label, old[DEFAULT])
+        before = old[label]
         row(label, number(new[label]), number(before), f"{new[label] / before:.2f}", f"{target}")
 
 
