@@ -236,12 +236,20 @@ def spline_basis(knots: Array, x: Array) -> tuple[Array, Array]:
 def _spline(knots: Array) -> Family:
     """Royston and Parmar's, in which the log cumulative hazard is a natural spline in log time."""
 
+    # A fit asks for the same times over and over.
+    @lru_cache(4)
+    def basis(times: bytes) -> Array:
+        return np.array(spline_basis(knots, np.log(np.frombuffer(times))))
+
+    def value_and_slope(t: Array, gammas: tuple[Array, ...]) -> Array:
+        return np.concatenate(gammas, axis=1) @ basis(np.asarray(t, float).tobytes())
+
     def log_density(t: Array, *gammas: Array) -> Array:
-        value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
+        value, slope = value_and_slope(t, gammas)
         return np.log(slope / t) + value - np.exp(value)
 
     def hazard(t: Array, *gammas: Array) -> Array:
-        value, slope = (np.hstack(gammas) @ rows for rows in spline_basis(knots, np.log(t)))
+        value, slope = value_and_slope(t, gammas)
         return slope / t * np.exp(value)
 
     count, last = len(knots), f"{{knot{len(knots) - 1}}}"
@@ -251,7 +259,7 @@ def _spline(knots: Array) -> Family:
         terms += f"+{{gamma{at + 1}}}*({cubes[at]}-{share}*{cubes[0]}-(1-{share})*{cubes[-1]})"
     return Family(
         tuple(f"gamma{at}" for at in range(count)), (), "gamma0",
-        lambda t, *gammas: np.exp(np.hstack(gammas) @ spline_basis(knots, np.log(t))[0]),
+        lambda t, *gammas: np.exp(value_and_slope(t, gammas)[0]),
         log_density,
         lambda rate: (math.log(rate), 1, *[0] * (count - 2)),
         f"EXP(MIN({{gamma0}}+{{gamma1}}*LN({{t}}){terms},500))",

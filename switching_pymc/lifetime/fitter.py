@@ -11,7 +11,7 @@ from ..numerics.arrays import Array
 from ..parallel.journal import Record
 from .curves import OS, Curves
 from .families import INNER_KNOTS, knots_for
-from .fitting import Counts, Form
+from .fitting import Counts, FamilyModel
 from .hybrid import HYBRID, Hybrid, Joiner
 from .parametric import Fitted, Parametric
 from .population import Population
@@ -22,15 +22,15 @@ from .waning import Waning
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """`forms` are by endpoint. A record has their ``fits``, and any ``joined`` hybrid curve."""
+    """`models` are by endpoint. A record has their ``fits``, and any ``joined`` hybrid curve."""
 
-    forms: Sequence[Sequence[Form]]
+    models: Sequence[Sequence[FamilyModel]]
     population: Population
     joiner: Joiner | None
 
     def estimate(self, sample: Sample) -> Record:
-        by_endpoint = zip(self.forms, self._counts(sample), strict=True)
-        fits = [[form.fit(counts) for form in forms] for forms, counts in by_endpoint]
+        by_endpoint = zip(self.models, self._counts(sample), strict=True)
+        fits = [[model.fit(counts) for model in models] for models, counts in by_endpoint]
         return {"fits": fits, "joined": self.joiner and self.joiner.estimate(sample)}
 
     def draw(
@@ -42,22 +42,22 @@ class Fitter:
             sample = source.redraw(rng, number)
         except NotEstimableError as error:
             joined = self.joiner and self.joiner.failed(len(source.sample.stages), str(error))
-            fits = [[form.failed(str(error)) for form in forms] for forms in self.forms]
+            fits = [[model.failed(str(error)) for model in models] for models in self.models]
             return {"fits": fits, "joined": joined}
         fits = []
         for endpoint, counts in enumerate(self._counts(sample)):
-            pairs = zip(self.forms[endpoint], estimate["fits"][endpoint], strict=True)
+            pairs = zip(self.models[endpoint], estimate["fits"][endpoint], strict=True)
             # What has no estimate has no draws. Every curve of a Bayesian fit suits the same knots.
             fits.append(
                 [
                     old
                     if old.failure
-                    else form.refit(
+                    else model.refit(
                         counts,
                         old,
-                        () if sample.curves else _knots(form.name, form.arms, sample, endpoint),
+                        () if sample.curves else _knots(model.name, model.arms, sample, endpoint),
                     )
-                    for form, old in pairs
+                    for model, old in pairs
                 ]
             )
         joined = self.joiner and self.joiner.draw(sample, estimate["joined"], own_rng)
@@ -72,41 +72,43 @@ class Fitter:
             found[HYBRID] = Hybrid(HYBRID, self.population, waning, self.joiner.joins, *joined)
         fitted = [
             [
-                Fitted(form, estimate["fits"][e][at], [d["fits"][e][at] for d in drawn])
-                for at, form in enumerate(forms)
+                Fitted(model, estimate["fits"][e][at], [d["fits"][e][at] for d in drawn])
+                for at, model in enumerate(models)
             ]
-            for e, forms in enumerate(self.forms)
+            for e, models in enumerate(self.models)
         ]
-        for name in (form.name for form in self.forms[OS]):
-            own = [[each for each in fits if each.form.name == name] for fits in fitted]
+        for name in (model.name for model in self.models[OS]):
+            own = [[each for each in fits if each.model.name == name] for fits in fitted]
             found[name] = Parametric(name, self.population, waning, own)
         return found
 
     def _counts(self, sample: Sample) -> list[list[Counts]]:
-        by_endpoint = zip(self.forms, sample.rows, strict=True)
+        by_endpoint = zip(self.models, sample.rows, strict=True)
         return [
-            [Counts.of(rows, self.population) for rows in arms if forms]
-            for forms, arms in by_endpoint
+            [Counts.of(rows, self.population) for rows in arms if models]
+            for models, arms in by_endpoint
         ]
 
 
-def forms_for(names: Sequence[str], sample: Sample, joint: bool, knots: Any) -> list[list[Form]]:
+def models_for(
+    names: Sequence[str], sample: Sample, joint: bool, knots: Any
+) -> list[list[FamilyModel]]:
     groups: list[tuple[int, ...]] = [(0, 1)] if check_flag("joint", joint) else [(0,), (1,)]
     inner = _checked_knots(knots, names)
 
-    def form(name: str, arms: tuple[int, ...], endpoint: int) -> Form:
+    def model(name: str, arms: tuple[int, ...], endpoint: int) -> FamilyModel:
         usual = _knots(name, arms, sample, endpoint)
         if endpoint != OS or len(inner) != INNER_KNOTS.get(name):
-            return Form(name, arms, usual)
+            return FamilyModel(name, arms, usual)
         if not usual[0] < inner[0] <= inner[-1] < usual[-1]:
             raise InputError(
                 f"{option('knots')} takes times in the data's unit, between an arm's first event "
                 "and its last: here {:.4g} and {:.4g}.".format(*np.exp([usual[0], usual[-1]]))
             )
-        return Form(name, arms, (usual[0], *inner, usual[-1]), own_knots=True)
+        return FamilyModel(name, arms, (usual[0], *inner, usual[-1]), own_knots=True)
 
     endpoints = range(len(sample.rows))
-    return [[form(name, arms, each) for name in names for arms in groups] for each in endpoints]
+    return [[model(name, arms, each) for name in names for arms in groups] for each in endpoints]
 
 
 def _checked_knots(knots: Any, names: Sequence[str]) -> list[float]:

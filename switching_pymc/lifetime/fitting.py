@@ -50,17 +50,16 @@ class Counts(NamedTuple):
     def log_likelihood(self, family: Family, given: Array) -> Array:
         """For each row of the `given` parameters, if the family describes the excess hazard."""
         times = self.event_times
-        if self.background.any():
-            cumulative = family.cumulative_hazard(times, *given)
-            if family.signed_hazard:
-                hazard = family.signed_hazard(times, *given)
-            else:
-                hazard = np.exp(family.log_density(times, *given) + cumulative)
-            terms = np.log(self.background + hazard) - cumulative
+        if not self.background.any():
+            censored = family.cumulative_hazard(self.censoring_times, *given)
+            return family.log_density(times, *given) @ self.events - censored @ self.censorings
+        cumulative = family.cumulative_hazard(np.concatenate([times, self.censoring_times]), *given)
+        if family.signed_hazard:
+            hazard = family.signed_hazard(times, *given)
         else:
-            terms = family.log_density(times, *given)
-        censored = family.cumulative_hazard(self.censoring_times, *given)
-        return terms @ self.events - censored @ self.censorings
+            hazard = np.exp(family.log_density(times, *given) + cumulative[:, : len(times)])
+        ended = np.concatenate([self.events, self.censorings])
+        return np.log(self.background + hazard) @ self.events - cumulative @ ended
 
 
 def _summed(times: Array, weights: Array) -> tuple[Array, Array]:
@@ -80,7 +79,7 @@ class Fit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Form:
+class FamilyModel:
     """What is fitted. A point holds its parameters: the positive as logs, a share as a logit.
 
     A resample moves a spline's inner knots, unless they are the user's `own_knots`.
@@ -184,7 +183,7 @@ class Form:
         if (fit := own.fit(counts, near)).failure:
             return self.fit(counts, near)
         x = np.append(self._between_knots, self.knots[-1] + _TAIL)
-        ours, theirs = (spline_basis(np.array(form.knots), x)[0] for form in (self, own))
+        ours, theirs = (spline_basis(np.array(model.knots), x)[0] for model in (self, own))
         target, size = fit.point[: len(ours)] @ theirs, len(ours)
         # Where the cumulative hazard is small, its log hardly bears on survival.
         weights = np.exp(np.minimum(target, 0) / 2)

@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from .cautions import DRAWS_ON_RIDGE, DRAWS_RISE, FAILED, RIDGE, RISES, Cautions, of_draws
 from .curves import OS, PFS, Curves, Parameter
-from .fitting import Fit, Form
+from .fitting import FamilyModel, Fit
 
 _WANING_GRID = np.linspace(0, 1, 501) ** 2
 # A cap that takes less than this from a curve is not worth a word.
@@ -18,7 +18,7 @@ _BITES = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    form: Form
+    model: FamilyModel
     fit: Fit
     draws: Sequence[Fit]
 
@@ -31,7 +31,7 @@ class Fitted:
     def cautions(self) -> Cautions:
         if self.fit.failure:
             return {FAILED: self.fit.failure}
-        rises = self.form.has_negative_hazard(self.points)
+        rises = self.model.has_negative_hazard(self.points)
         marks = {RIDGE: self.fit.on_ridge, RISES: rises[0]}
         counts = {DRAWS_ON_RIDGE: sum(d.on_ridge for d in self.draws), DRAWS_RISE: rises[1:].sum()}
         failures = [draw.failure for draw in self.draws]
@@ -45,13 +45,16 @@ class Parametric(Curves):
     fitted: Sequence[Sequence[Fitted]]
 
     def of(self, endpoint: int, arm: int) -> Fitted:
-        return next(each for each in self.fitted[endpoint] if arm in each.form.arms)
+        return next(each for each in self.fitted[endpoint] if arm in each.model.arms)
 
     def excess_hazard(self, times: Array, endpoint: int, draws: bool = False) -> Array:
         """Cumulative, as it was fitted."""
         chosen, arms = slice(1, None) if draws else slice(1), (self.of(endpoint, a) for a in (0, 1))
         return np.array(
-            [own.form.cumulative_hazard(own.points[chosen], a, times) for a, own in enumerate(arms)]
+            [
+                own.model.cumulative_hazard(own.points[chosen], a, times)
+                for a, own in enumerate(arms)
+            ]
         )
 
     def uncapped(self, times: Array, endpoint: int, draws: bool = False) -> Array:
@@ -76,10 +79,12 @@ class Parametric(Curves):
 
     def parameters(self, endpoint: int) -> list[Parameter]:
         return [
-            Parameter(form.arm_name, name, "log" if is_log else "logit" if is_logit else "", values)
-            for form, points in ((each.form, each.points) for each in self.fitted[endpoint])
+            Parameter(
+                model.arm_name, name, "log" if is_log else "logit" if is_logit else "", values
+            )
+            for model, points in ((each.model, each.points) for each in self.fitted[endpoint])
             for name, is_log, is_logit, values in zip(
-                form.parameters, form.is_log, form.is_logit, points.T, strict=True
+                model.parameters, model.is_log, model.is_logit, points.T, strict=True
             )
         ]
 

@@ -28,7 +28,7 @@ from ..trial.arms import ARMS
 from .curves import OS
 from .evidence import read_evidence
 from .families import CURE, FAMILIES, STANDARD, USUAL_CURES
-from .fitter import Fitter, forms_for
+from .fitter import Fitter, models_for
 from .hybrid import HYBRID, Joiner
 from .life_table import read_background
 from .population import NO_TABLE, checked_ages, population_of
@@ -149,9 +149,9 @@ def extrapolate(
     evidence = None if external is None else read_evidence(external, joins[0], rows.time_unit)
     wanes = check_waning(waning, rows.follow_up, rows.time_unit)
 
-    forms = forms_for([name for name in names if name != HYBRID], rows.sample, joint, knots)
+    models = models_for([name for name in names if name != HYBRID], rows.sample, joint, knots)
     fitter = Fitter(
-        forms, population, Joiner(joins, population, evidence) if HYBRID in names else None
+        models, population, Joiner(joins, population, evidence) if HYBRID in names else None
     )
     estimate = fitter.estimate(rows.sample)
     draws, drawn = int(min(draws, rows.most_draws)), list[Record]()

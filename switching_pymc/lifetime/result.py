@@ -118,8 +118,8 @@ class Extrapolation:
     @property
     def knots(self) -> dict[tuple[str, str], tuple[float, ...]]:
         """Each spline's, as log times, by family and arm. The draws are in terms of them."""
-        forms = (each.form for curves in self._parametric for each in curves.fitted[OS])
-        return {(form.name, form.arm_name): form.knots for form in forms if form.knots}
+        models = (each.model for curves in self._parametric for each in curves.fitted[OS])
+        return {(model.name, model.arm_name): model.knots for model in models if model.knots}
 
     @property
     def proportional_hazards(self) -> pd.Series:
@@ -269,9 +269,9 @@ class Extrapolation:
             value, size, patients = np.nan, 0, 1
             if isinstance(curves, Parametric) and not sample.curves:
                 fitted = curves.of(endpoint, code)
-                value, size = fitted.fit.log_likelihood, len(fitted.form.parameters)
+                value, size = fitted.fit.log_likelihood, len(fitted.model.parameters)
                 patients = sum(
-                    (sample.rows[OS][each].start == 0).sum() for each in fitted.form.arms
+                    (sample.rows[OS][each].start == 0).sum() for each in fitted.model.arms
                 )
             row |= {"log_likelihood": value, "aic": 2 * size - 2 * value}
             row["bic"] = np.log(patients) * size - 2 * value

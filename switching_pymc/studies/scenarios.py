@@ -198,9 +198,11 @@ class Scenario:
         if self.world == "progression":
             world = self._world
             patients = rng.random((self.n, world.dimensions))
-            fates = world.outcomes(patients, switching)
-            fates = fates if switching else replace(fates, switch_time=nobody, stop_time=None)
-            trial = self._plan().run(fates, baseline, rng, truth)
+            outcomes = world.outcomes(patients, switching)
+            outcomes = (
+                outcomes if switching else replace(outcomes, switch_time=nobody, stop_time=None)
+            )
+            trial = self._plan().run(outcomes, baseline, rng, truth)
             trial["progression_time"] = world.progressions(patients, trial, switching)
             trial["id"] = trial.index + 1
             if self.biomarker_ratio is not None:

@@ -123,15 +123,15 @@ class Formulas:
         label, cells = ENDPOINTS[endpoint], dict[str, dict[str, str]]()
         for own in curves.parameters(endpoint):
             cells.setdefault(own.arm, {})[own.name] = self._in_use(curves.name, label, own)
-        for form in (each.form for each in curves.fitted[endpoint]):
-            given, location = cells[form.arm_name], form.family.location
-            for name, knot in ((f"knot{at}", knot) for at, knot in enumerate(form.knots)):
-                given[name] = self._constant(curves.name, label, form.arm_name, name, knot)
-            for arm in form.arms:
-                if form.is_joint and arm:
-                    shift = "({}*EXP({}))" if location in form.family.positive else "({}+{})"
+        for model in (each.model for each in curves.fitted[endpoint]):
+            given, location = cells[model.arm_name], model.family.location
+            for name, knot in ((f"knot{at}", knot) for at, knot in enumerate(model.knots)):
+                given[name] = self._constant(curves.name, label, model.arm_name, name, knot)
+            for arm in model.arms:
+                if model.is_joint and arm:
+                    shift = "({}*EXP({}))" if location in model.family.positive else "({}+{})"
                     given[location] = shift.format(given[location], given["arm"])
-                yield form.family.formula.format(t="$B#", **given)
+                yield model.family.formula.format(t="$B#", **given)
 
     def _hybrid(self, curves: Hybrid) -> Iterator[str]:
         cells = {p.name: self._in_use(curves.name, "both", p) for p in curves.parameters(OS)}
