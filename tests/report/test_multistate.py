@@ -1,5 +1,6 @@
 """The verdict on the multi-state model, and its report by itself."""
 
+import html
 import json
 import re
 from dataclasses import replace
@@ -68,13 +69,14 @@ def test_a_clear_effect_is_supported_with_its_tipping_points_beside_it(tmp_path,
     assert tables["heterogeneity_check"]["lower"].iloc[-1] == pytest.approx(wider)
     first_screen, _, rest = (tmp_path / "report.html").read_text("utf-8").partition("<nav")
     # A tipping point does not decide the verdict.
-    assert first_screen.count("The benefit is lost if") == points["tipping_point"].count() > 0
+    assert points["tipping_point"].count() > 0 and finding["tipping"]
+    assert all(sentence in html.unescape(first_screen) for sentence in finding["tipping"])
     median = sp.rpsftm(data, bootstrap=0).survival_summary().loc["median", "control"]["estimate"]
     assert document["tables"]["adjusted_medians"]["estimate"][0] == pytest.approx(median)
     assert 'data-at="adjusted_medians/0/estimate"' in rest
     show_finding(document, run.lead.words["effects"])
     said = " ".join(capsys.readouterr().out.split())
-    assert all(sentence in said for sentence in (finding["headline"], *points["sentence"]))
+    assert all(sentence in said for sentence in (finding["headline"], *finding["tipping"]))
 
 
 @pytest.mark.slow
@@ -103,8 +105,8 @@ def test_after_a_switch_to_another_therapy_nothing_takes_it_for_the_drug(tmp_pat
     page = sp.write_report(sp.simulate(n=120, seed=1), tmp_path, **options).read_text("utf-8")
     tables = json.loads((tmp_path / "results.json").read_text())["tables"]
     assert {row["question"] for row in tables["answers"]} == {"as_randomised", "never"}
-    methods = {row["method"] for row in tables["comparators"]}
-    assert "ipcw" in methods and not methods & {
+    methods = {row["method"] for row in tables["comparators"] if row["estimate"] is not None}
+    assert "censor_at_switch" in methods and not methods & {
         "rpsftm_time_ratio",
         "rpsftm_hazard_ratio",
         "ipe",

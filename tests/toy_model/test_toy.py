@@ -126,7 +126,7 @@ def test_a_placebo_keeps_both_arms_switches(trial):
 def test_a_report(trial, tmp_path):
     options = {"placebo_replicates": 2, "cores": 1, **TOY, **QUICK}
     page = sp.write_report(trial, tmp_path, **options).read_text("utf-8")
-    assert "A benefit for stayers is suggested" in page and "Late leavers" in page
+    assert "a benefit is suggested" in page and "Late leavers" in page
     assert "kappa" not in page.lower()
     tables = json.loads((tmp_path / "results.json").read_text())["tables"]
     assert [row["heterogeneity"] for row in tables["convergence"]] == [0.15, 0, 3]
