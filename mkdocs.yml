@@ -21,15 +21,13 @@ nav:
       - which-method.md
   - Tutorials:
       - notebooks/1-first-analysis.md
-      - notebooks/8-multistate.md
-      - notebooks/4-your-own-trial.md
+      - notebooks/6-multistate.md
       - notebooks/7-adjustments.md
-      - notebooks/9-economic-model.md
+      - notebooks/4-submission.md
       - notebooks/5-planning.md
-      - The parametric models:
+      - The paper's model:
           - notebooks/2-concorde.md
           - notebooks/3-sensitivity.md
-          - notebooks/6-time-ratio.md
   - Analysing a trial:
       - data.md
       - multistate.md
@@ -39,7 +37,6 @@ nav:
   - Second opinions:
       - adjustments.md
       - model.md
-      - time-ratio.md
       - families.md
   - Delivering results:
       - extrapolation.md

@@ -65,7 +65,7 @@ class Extrapolation:
 
     @property
     def horizon(self) -> float:
-        """Where the summary, the figures and the workbook end."""
+        """Where the summary, the curves and the workbook end."""
         return self._own_horizon or self._lifetime
 
     @property
@@ -343,8 +343,8 @@ class Extrapolation:
             for each in self._source.endpoints
         }
         table = pd.concat(tables) if self.has_progression else tables[ENDPOINTS[OS]]
-        text = table.dropna(axis=1, how="all").fillna("")
-        return text.map(lambda cell: cell if isinstance(cell, str) else f"{cell:.4g}")
+        shown = table.dropna(axis=1, how="all")
+        return shown.map(lambda c: c if isinstance(c, str) else f"{c:.4g}").replace("nan", "")
 
     def __repr__(self) -> str:
         lines = self._readable().to_string().splitlines()

@@ -22,7 +22,7 @@ from ..lifespans import year_in
 from ..numerics.arrays import Array
 from ..trial.arms import ARMS
 from ..trial.switching import SwitchingTrial, describe_switches
-from ..trial.table import ROUNDING
+from ..trial.table import ROUNDING, censored_early_note
 from ..trial.wording import duration
 from .sample import Sample, join_of, of_curves, of_patients, stages_start
 
@@ -85,11 +85,8 @@ class Source:
     @property
     def censored_early(self) -> list[str]:
         """What must be said wherever progression-free survival is reported."""
-        count = self.attrs.get("pfs_censored_early", 0)
-        return [
-            f"For {count:,} patients, progression-free survival was censored early. They count as "
-            "free of progression until their follow-up ends, which overstates it."
-        ] * bool(count and self.sample.progressed)
+        note = censored_early_note(self.attrs)
+        return [note] if note and self.sample.progressed else []
 
 
 def read_source(given: Any, draws: int, **of_fit: Any) -> Source:
@@ -126,7 +123,7 @@ def _from_table(data: pd.DataFrame) -> Source:
 def _from_adjustment(result: Adjustment) -> Source:
     if result._flaws:
         raise NotEstimableError(" ".join(result._flaws))
-    method, patients = result._origin[0], _with_checked_progression(result._origin[1])
+    (method, patients), arms = result._origin, result._arms
     told = [
         f"{result.method}, with a hazard ratio of {result.hazard_ratio:.3g}. A draw resamples the "
         "patients, and repeats the adjustment and the fits.",
@@ -140,16 +137,18 @@ def _from_adjustment(result: Adjustment) -> Source:
         # A category's level is a cell of the data, and a workbook is for sharing.
         names = terms.str.replace(r"(?s)\[.*\]", "", regex=True).unique()
         settings.append(f"Its {model} model has the terms {', '.join(names)}.")
+    patients = _with_checked_progression(patients)
     redraw = partial(_resampled, method, Resampler(patients))
     sample, attrs = _sample(method, patients, result._adjusted), result.data.attrs
     about = subject, told, doubts, settings
-    return Source(sample, redraw, sample.rows[0], attrs, *about, patients=len(patients.arm))
+    return Source(sample, redraw, arms, attrs, *about, patients=len(patients.arm))
 
 
 def _with_checked_progression(patients: Patients) -> Patients:
     times = patients.recorded_progression
-    if times is None or np.isnan(times).all():
+    if times is None or not np.isfinite(times).any():
         return replace(patients, recorded_progression=None)
+    times = np.where(times == np.inf, np.nan, times)
     if wrong := np.sum((times < 0) | (times > patients.time * (1 + ROUNDING))):
         raise InputError(
             f"Column 'progression_time' is negative or later than 'time' for {wrong:,} patients. "
@@ -248,7 +247,7 @@ def sample_maker(data: pd.DataFrame, grid: Array, start: float) -> Callable[[Arr
     time, seen = data["time"].to_numpy(), _as_observed(data)
     followed = ArmRows(time, data["event"].to_numpy() == 0, 0 * time, np.ones(len(time))).curve()
     deaths, exits, later = (
-        np.array([np.sum(rows.event & (rows.time > start)) for rows in arms] or [0, 0])
+        np.array([int(np.sum(rows.event & (rows.time > start))) for rows in arms] or [0, 0])
         for arms in (seen.rows[0], seen.rows[-1], seen.progressed)
     )
     sizes, fatal = data.groupby("arm").size().to_numpy(), (deaths - later) / np.maximum(exits, 1)

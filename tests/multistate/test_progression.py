@@ -10,7 +10,9 @@ import pytest
 from references import PROGRESSION, progression_trial
 
 import switching_pymc as sp
+from benchmarks.public_data import read
 from switching_pymc.multistate.states import stays_of
+from switching_pymc.sampling.randomised import Observed
 from switching_pymc.storage.fits import read_fit
 
 QUIET = {"seed": 1, "progress": False}
@@ -63,6 +65,19 @@ def test_plain_pymc():
     assert_agrees(idata)
 
 
+@pytest.mark.parametrize(("name", "horizon"), [("adsl", 800), ("shiva", 300)])
+def test_both_outcomes_keep_kaplan_meier_in_the_public_trials(public_data, name, horizon):
+    data = read(name, public_data, progression=True)[0]
+    idata = sp.fit(sp.build_multistate_model(data, switch_to=LATER_THERAPY), **QUICK)
+    analysis = read_fit(idata).analysis
+    for free, outcome in ((False, analysis), (True, analysis.progression_free)):
+        gain, seen = (
+            sp.rmst_difference(idata, horizon, "all", progression_free=free),
+            Observed.of(outcome, horizon),
+        )
+        assert abs(gain.median() - seen.gain) < seen.error
+
+
 def test_stays_on_one_day_come_in_order_and_have_a_length():
     reached = {"progression": np.array([2, 3, np.nan, 5]), "switch": np.array([2, 1, np.nan, 4])}
     stays = stays_of(reached, np.array([6, 3, 4, 9.0]), np.array(["event", "", "lost", ""]), 0.25)
@@ -88,7 +103,9 @@ def test_stays_on_one_day_come_in_order_and_have_a_length():
 )
 def test_every_estimand_against_plain_monte_carlo(tangled_fit, tangled, assumed, letters):
     """The mean error over the draws is under 0.05 posterior sd, beyond the oracle's own."""
-    idata = sp.assume(tangled_fit.isel(chain=[0], draw=slice(0, None, 12)), **assumed)
+    idata = sp.assume(
+        tangled_fit.isel(chain=[0], draw=slice(0, None, 4 if assumed else 12)), **assumed
+    )
     strata = ["all", "never", "neither", "both", (100, 300), (140, 160)]
     asked = [sp.Between(*each) if isinstance(each, tuple) else each for each in strata]
     ours = [sp.rmst_difference(idata, 600, each) for each in (*asked, 150.0)]
@@ -108,6 +125,8 @@ def test_every_estimand_against_plain_monte_carlo(tangled_fit, tangled, assumed,
     errors = (np.array(ours)[:, 0].T - theirs) / np.std(theirs, axis=0)
     noise = errors.std(axis=0) / np.sqrt(len(errors))
     assert (abs(errors.mean(axis=0)) < 0.05 + 2 * noise).all()
+    # Many switch on the day of progression, which must not leave one switch time to a few members.
+    assert assumed or errors[:, : len(strata) + 1].std(axis=0).max() < 0.2
 
 
 @pytest.mark.parametrize("switching", [True, False])
@@ -174,9 +193,22 @@ def test_only_the_crossover_is_undone(tangled_fit):
     assert "had no control patient switched" in repr(sp.principal_effects(idata, switching=False))
 
 
+def test_the_adjustments_undo_the_same_switches(tangled):
+    ignoring = sp.compare_methods(tangled, other_arm_switches="ignore", bootstrap=0)
+    by_arm = sp.compare_methods(tangled, switch_to=LATER_THERAPY, bootstrap=0)
+    pd.testing.assert_frame_equal(by_arm, ignoring)
+    assert by_arm.attrs["undone"] == "had no control patient switched"
+    other = sp.compare_methods(tangled, switch_arm="both", switch_to="other_therapy", bootstrap=0)
+    assert "other arm's treatment" in other.loc["ipe_no_recensoring", "note"]
+    assert np.isfinite(other.loc["censor_at_switch", "estimate"])
+    with pytest.raises(sp.TrialDataError, match=r"later therapy, as is usual.*'other_therapy'"):
+        sp.compare_methods(tangled)
+
+
+@pytest.mark.long
 def test_tipping_points_placebos_and_imputation_follow_progression(tangled_fit, tangled):
     assert len(sp.tipping_points(tangled_fit, horizon=600)) == 6
-    table, died = sp.patient_strata(tangled_fit.isel(draw=slice(50))), tangled["event"] == 1
+    table, died = sp.patient_strata(tangled_fit.isel(draw=slice(0, None, 6))), tangled["event"] == 1
     never = (tangled["arm"] == 0) & died & tangled["switch_time"].isna()
     assert (table["p_never"][never] == 1).all()
     copy = read_fit(tangled_fit).analysis.placebo(np.random.default_rng(0))
