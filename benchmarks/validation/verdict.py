@@ -16,9 +16,10 @@ from switching_pymc.checks.short_fits import Sampler
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
+from switching_pymc.report.analysing import REPLICATES
 from switching_pymc.report.finding import Estimate, Placebo
 from switching_pymc.report.sections.multistate import rule
-from switching_pymc.report.sections.multistate.section import MultistateSection, misfits
+from switching_pymc.report.sections.multistate.section import misfits
 from switching_pymc.sampling.randomised import tie_doubts
 from switching_pymc.storage.fits import read_fit
 
@@ -61,7 +62,7 @@ def verdict(data: pd.DataFrame, model: str, placebos: int, seed: int) -> Record:
         return {"status": "inconclusive"}
     effect = Effect(fitted, lead, horizon, True)
     swept = {h: Estimate(*effect.exact(heterogeneity=h), ()) for h in rule.HETEROGENEITIES}
-    checks = predictive_checks(fitted, draws=MultistateSection.replicates, seed=seed)
+    checks = predictive_checks(fitted, draws=REPLICATES, seed=seed)
     found = swept[main.options.heterogeneity], swept, misfits(fitted, checks, effects)
     evidence = partial(rule.Evidence, *found, unsound="Unsound." if tie_doubts(fitted) else "")
     told = rule.conclude(evidence(None), "", "")

@@ -16,7 +16,7 @@ from .results import FitKey, Results
 from .section import Section
 
 # The predictive checks replicate fewer trials if there are fewer draws than usual.
-_USUAL_DRAWS, _REPLICATES, _FEWEST_REPLICATES = 4000, 1000, 100
+_USUAL_DRAWS, REPLICATES, _FEWEST_REPLICATES = 4000, 1000, 100
 
 
 def fit_section(section: Section, results: Results, progress: bool) -> None:
@@ -48,7 +48,7 @@ def check_section(section: Section, results: Results, progress: bool) -> None:
     """Add its predictive checks, its sweeps and whatever more it examines."""
     plan, name, seed = results.run.plan, section.checked, results.run.sampler["seed"]
     share = min(plan.chains * plan.draws / _USUAL_DRAWS, 1)
-    draws = max(int(share * _REPLICATES), _FEWEST_REPLICATES)
+    draws = max(int(share * REPLICATES), _FEWEST_REPLICATES)
     with track("Model checks", 1, progress) as advance:
         results.predictive[name] = predictive_checks(results.fits[name], draws=draws, seed=seed)
         results.sweeps.update(sweeps_of(section, results.every, results.diagnostics, seed))
