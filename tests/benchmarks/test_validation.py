@@ -157,7 +157,7 @@ def test_a_placebos_cell_makes_the_refits_of_the_placebo_check():
 @pytest.mark.parametrize(("ratio", "status"), [(1.3, "suggested"), (2, "supported")])
 def test_the_verdict_that_is_scored_is_the_reports(ratio, status, tmp_path, monkeypatch):
     # They are the dearest part of a report, and do not bear on its verdict.
-    monkeypatch.setattr(examining, "tipping_of", lambda *_, **__: None)
+    monkeypatch.setattr(examining, "tipping_of", lambda effect: (None, None))
     data = sp.Scenario(world="progression", n=500, time_ratio=ratio).simulate(1)
     sp.write_report(data, tmp_path, model="multistate", placebo_replicates=19, bootstrap=0, **QUIET)
     reported = json.loads((tmp_path / "results.json").read_text("utf-8"))["finding"]
