@@ -59,7 +59,9 @@ ANALYSES = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name != "paper")) for name in ANALYSES]
+)
 def test_fit_samples_the_density_of_the_pymc_model(trial, name):
     analysis = ANALYSES[name](trial)
     model, direct = model_of(analysis), analysis.model.computation.direct()

@@ -112,7 +112,7 @@ def test_after_a_switch_to_another_therapy_nothing_takes_it_for_the_drug(tmp_pat
         "ipe",
         "complier",
     }
-    assert "neither arm was assigned" in page
+    assert "starting another therapy" in page
     assert "Had nobody" not in page.partition("<nav")[0]
 
 

@@ -224,7 +224,7 @@ def test_the_checks_and_subgroups_are_of_the_question_that_was_asked(default_rep
     subgroups = sp.subgroup_effects(idata, awkward.covariate, **asked)["median"]
     assert [row["median"] for row in tables["subgroups"]] == pytest.approx(list(subgroups))
     lifetime = sp.extrapolate(idata, "weibull", draws=0, switching=False).summary()
-    assert tables["lifetime"][2]["gain"] == pytest.approx(lifetime["gain"]["weibull"])
+    assert tables["lifetime"][0]["gain"] == pytest.approx(lifetime["gain"]["weibull"])
     assert zipfile.is_zipfile(default_report.out / "lifetime.xlsx")
 
 
