@@ -68,6 +68,8 @@ def migrated_plan(stored: Mapping[str, Any], version: int) -> tuple[dict[str, An
         plan["model"] = "all"
     elif model in (WITHDRAWN, "both") or (model == "all" and version < 4):
         plan = _without_time_ratio(plan)
+    if version in (2, 3):
+        plan.setdefault("model", "paper" if version == 2 else "all")
     return plan, "paper" if version < 4 else None
 
 
