@@ -19,15 +19,19 @@ _DEMO = {
     "title": "Demonstration on a simulated trial",
     "seed": 1,
     "chains": 2,
+    "bootstrap": 100,
+    "placebo_replicates": 19,
 }
 
 
-@with_options("out", "model", SAMPLER, "kappas", "placebo_replicates", "paper_placebo_replicates")
+@with_options(
+    "out", "model", SAMPLER, "bootstrap", "kappas", "placebo_replicates", "paper_placebo_replicates"
+)
 def demo(json: Json = False, force: Force = False, quiet: Quiet = False, **options: Any) -> None:
     """Write a report on the bundled simulated trial, offline, in ./demo-results.
 
-    It prints the known truth beside the estimates. It is the default report, with two chains to be
-    quick. It replaces its own earlier results.
+    It prints the known truth beside the estimates. It is the default report, but to be quick it has
+    two chains, 100 resamples and 19 placebo trials. It replaces its own earlier results.
     """
     if not quiet:
         say(f"{SIMULATED} Analysing an oncology trial with crossover.", error=True)

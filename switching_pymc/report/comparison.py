@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..adjustments.comparison import BASIC, METHODS, answers, ask, table_of
 from ..adjustments.result import Adjustment
+from ..parallel.executors import core_count
 from ..trial.progression import progression_free
 from ..trial.switching import switches_to_undo
 from .runs.adjusting import adjust_options
@@ -73,7 +74,8 @@ def compare(run: Run, progress: bool, resampling: bool = True) -> Comparison:
     """The switches that are undone are those that the plan names, as for the adjust command."""
     plan, data = run.plan, run.trial.data
     options = adjust_options(plan) | ({} if resampling else {"bootstrap": 0})
-    options.update(executor=run.executor, progress=progress)
+    # No one bootstrap need be worth the start of workers, but together they are.
+    options.update(executor=run.executor or core_count(), progress=progress)
     if isinstance(plan.covariates, Mapping):
         options["covariates"] = run.analysis.design.sources
     trial = switches_to_undo(data, plan.switch_arm, plan.other_arm_switches, plan.switch_to)
