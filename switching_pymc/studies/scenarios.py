@@ -198,11 +198,10 @@ class Scenario:
         if self.world == "progression":
             world = self._world
             patients = rng.random((self.n, world.dimensions))
-            outcomes = world.outcomes(patients, switching)
-            outcomes = (
-                outcomes if switching else replace(outcomes, switch_time=nobody, stop_time=None)
-            )
-            trial = self._plan().run(outcomes, baseline, rng, truth)
+            histories = world.outcomes(patients, switching)
+            if not switching:
+                histories = replace(histories, switch_time=nobody, stop_time=None)
+            trial = self._plan().run(histories, baseline, rng, truth)
             trial["progression_time"] = world.progressions(patients, trial, switching)
             trial["id"] = trial.index + 1
             if self.biomarker_ratio is not None:
