@@ -242,14 +242,12 @@ def test_an_effect_that_no_tie_moves_says_so(whole_fit):
     assert type(table[["tipping_point"]]) is pd.DataFrame and "none" in repr(table)
 
 
-@pytest.mark.long
-def test_the_assumptions_that_leave_a_finding_share_one_sentence(whole_fit):
-    idata = sp.assume(whole_fit.isel(draw=slice(0, None, 8)), heterogeneity=0)
-    table = sp.tipping_points(idata, "never", horizon=600)
-    tipping = table["tipping_point"].notna() | table["too_near"]
+def test_the_assumptions_that_leave_a_finding_share_one_sentence(few_draws):
+    table = sp.tipping_points(few_draws, "never", horizon=600)
+    table["tipping_point"], table["too_near"] = [0.4, np.nan, np.nan, 2, np.nan, np.nan], False
+    table["sentence"] = list("abcdef")
     *each, together = table.sentences()
-    assert each == list(dict.fromkeys(table["sentence"][tipping]))
-    assert together.count(" for ") == (~tipping).sum() > 1 and "_" not in together
+    assert each == ["a", "d"] and together.count(" for ") == 4 and "_" not in together
 
 
 def test_the_figures(whole_fit):

@@ -34,7 +34,7 @@ def test_the_first_plan_keeps_its_options_and_flags_override_them():
         ("format_version = 1", ["paper"], "paper", False),
         ("format_version = 2\nkappas = [0]", ["paper"], "paper", True),
         ("format_version = 2\nmodel = 'time_ratio'", ["multistate"], "multistate", True),
-        ("format_version = 3", ["multistate"], "paper", False),
+        ("format_version = 3", ["paper", "multistate"], "paper", False),
         ("format_version = 3\nmodel = 'both'", ["paper"], "paper", True),
         ("format_version = 3\nmodel = 'all'", ["paper", "multistate"], "paper", True),
         ("format_version = 3\nmodel = 'multistate+paper'", ["paper", "multistate"], "paper", False),
