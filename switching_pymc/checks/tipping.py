@@ -48,9 +48,8 @@ class TippingPoints(pd.DataFrame):
         moves = self.curves.groupby("assumption").nunique().max(axis=1) > 1
         found = list(dict.fromkeys(self["sentence"][~holds]))
         for sentence, chosen in ((_holding, holds & moves), (_no_bearing, holds & ~moves)):
-            found += (
-                [sentence(self.effect, *self.index[chosen[self.index]])] if chosen.any() else []
-            )
+            if chosen.any():
+                found.append(sentence(self.effect, *chosen.index[chosen]))
         return found
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """What a report asks of a multi-state fit, beyond its table of effects and its checks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,21 +44,16 @@ class Examined:
 
 def examine(section: Section, results: Results, subgroups: list[str], progress: bool) -> Examined:
     effect, tipping = headline_effect(section, results), None
-    fitted, stratum, horizon, switching = (
-        effect.fitted,
-        effect.stratum,
-        effect.horizon,
-        effect.switching,
-    )
+    asked: dict[str, Any] = {"horizon": effect.horizon, "switching": effect.switching}
     with track("Tipping points", 1 + len(subgroups), progress) as advance:
         is_judged = results.converged(section.name) and not results.run.extrapolated
         has_estimate = not np.isnan(results.answers[section.name].main).any()
-        if is_judged and has_estimate and fitted.analysis.model.assumptions:
+        if is_judged and has_estimate and section.analysis.model.assumptions:
             tipping, _ = tipping_of(effect)
         advance()
         split = {}
         for by in subgroups:
-            split[by] = subgroup_effects(fitted, by, stratum, horizon=horizon, switching=switching)
+            split[by] = subgroup_effects(effect.fitted, by, effect.stratum, **asked)
             advance()
     lifetime, why_not = None, ""
     try:

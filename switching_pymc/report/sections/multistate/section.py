@@ -136,7 +136,7 @@ class MultistateSection(Section):
             self._unsound(results),
             self.question != "all",
         )
-        alerts = usual_alerts(results, NAME, answers)
+        alerts, points = usual_alerts(results, NAME, answers), results.further[NAME].tipping
         if departures := unusual_assumptions(self.analysis):
             alerts["checks"] = departures
         if self.analysis.statement.own_priors:
@@ -147,9 +147,7 @@ class MultistateSection(Section):
             alert_topics=tuple(alerts),
             sentences=answer_sentences(self, results, answers, self.question),
             comparison=self._comparison(tables, evidence.main),
-            tipping=()
-            if (points := results.further[NAME].tipping) is None
-            else (*points.sentences(),),
+            tipping=() if points is None else tuple(points.sentences()),
         )
 
     def _unsound(self, results: Results) -> str:
