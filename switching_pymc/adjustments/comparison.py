@@ -173,7 +173,7 @@ ADJUSTMENTS: dict[str, Method] = {
     for name, (label, assumes, method) in _RECENSORING.items()
     for ending, told in (("", ""), ("_no_recensoring", ", without recensoring"))
 } | {
-    "ipcw": _row_for("IPCW, Cox model", _WEIGHTS, ipcw, switching_model="cox"),
+    "ipcw": _row_for("IPCW", _WEIGHTS, ipcw, switching_model=None),
     "ipcw_logistic": _row_for("IPCW, logistic model", _WEIGHTS, ipcw, switching_model="logistic"),
     "msm": _row_for("Marginal structural model", f"{_WEIGHTS}; a {{event}} has one effect", msm),
 }

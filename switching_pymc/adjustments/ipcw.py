@@ -15,7 +15,7 @@ from .regression.cox import cox
 from .regression.newton import Regression
 from .result import Adjustment
 from .switching_models import Timing
-from .timing import TimingOptions
+from .timing import TimingOptions, switches_follow_visits
 from .weighting import Pieces, Weighting, run_weighting
 
 # A weight at every event time needs memory in the square of the trial's size.
@@ -28,7 +28,7 @@ def ipcw(
     visits: pd.DataFrame | None = None,
     *,
     confounders: Terms = None,
-    switching_model: str = "cox",
+    switching_model: str | None = None,
     spline_df: int = 3,
     stabilise: bool = True,
     truncate: tuple[float, float] | None = None,
@@ -50,7 +50,8 @@ def ipcw(
         The columns or terms for the model of switching. They must be given, and ``[]`` says that
         there are none. With stabilised weights, the covariates join them.
     switching_model
-        ``"cox"``, or ``"logistic"``, which needs `visits`.
+        ``"cox"``, or ``"logistic"``, which needs `visits`. By default it is the first, unless
+        switches come at or just after visits whose times differ between patients.
     spline_df
         The degrees of freedom of a logistic model's natural spline in time.
     stabilise
@@ -73,13 +74,19 @@ def ipcw(
     --------
     >>> sp.adjust.ipcw(data, visits, covariates=["age"], confounders=["ecog"])
     """
-    check_choice("switching_model", switching_model, ("cox", "logistic"))
+    if switching_model is not None:
+        check_choice("switching_model", switching_model, ("cox", "logistic"))
     run = Procedure(data, visits, **shared)
     given = TimingOptions(spline_df, switch_day_visits, only_after_progression, since_progression)
-    if by_visit := switching_model == "logistic":
+    if switching_model == "logistic":
         run.inputs.require_visits()
-    kind = _Ipcw if by_visit else _CoxIpcw
-    return run_weighting(run, kind, confounders, given, stabilise, truncate, by_visit)
+
+    def method_for(patients: Patients, timing: Timing) -> type[Weighting]:
+        if switching_model is None:
+            return _Ipcw if switches_follow_visits(run.inputs, patients, timing) else _CoxIpcw
+        return _Ipcw if switching_model == "logistic" else _CoxIpcw
+
+    return run_weighting(run, method_for, confounders, given, stabilise, truncate)
 
 
 class _Ipcw(Weighting):
@@ -91,18 +98,13 @@ class _Ipcw(Weighting):
 
 
 class _CoxIpcw(_Ipcw):
-    intercepts = 0
+    by_visit = False
 
     def _log_chances(
         self, patients: Patients, pieces: Pieces, arm: int, values: Array, timing: Timing
     ) -> tuple[Regression, Array]:
         rows, source = pieces.rows, pieces.source
-        entry, origin = rows.start, np.zeros(len(rows.patient))
-        if timing.after_progression:
-            progression = patients.progression[rows.patient]
-            # A switch may come at the very time of progression.
-            entry = np.maximum(entry, np.nextafter(progression, -1))
-            origin = progression if timing.since_progression else origin
+        entry, origin = timing.cox_clock(patients, rows)
         at = np.flatnonzero((patients.arm[rows.patient] == arm) & (entry < rows.stop))
         patient, stop = rows.patient[at], rows.stop[at]
         switches, stratum = stop == patients.row_switch[patient], patients.strata_of(patient)

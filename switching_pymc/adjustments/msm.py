@@ -1,7 +1,6 @@
 """The marginal structural Cox model (Hernán, Brumback and Robins, 2000)."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Unpack
 
 import pandas as pd
@@ -42,9 +41,9 @@ def msm(
     """
     run = Procedure(data, visits, **shared)
     given = TimingOptions(spline_df, switch_day_visits, only_after_progression, since_progression)
-    method = partial(_Msm, arm_by_switch=check_flag("arm_by_switch", arm_by_switch))
+    own = {"arm_by_switch": check_flag("arm_by_switch", arm_by_switch)}
     run.inputs.require_visits()
-    return run_weighting(run, method, confounders, given, stabilise, truncate)
+    return run_weighting(run, lambda *_: _Msm, confounders, given, stabilise, truncate, **own)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -34,6 +34,15 @@ class Timing:
             "since_progression": self.since_progression,
         }
 
+    def cox_clock(self, patients: Patients, rows: Rows) -> tuple[Array, Array]:
+        """For each row, when a switch becomes possible, and the time from which the clock runs."""
+        if not self.after_progression:
+            return rows.start, 0 * rows.start
+        progression = patients.progression[rows.patient]
+        # A switch may come at the very time of progression.
+        entry = np.maximum(rows.start, np.nextafter(progression, -1))
+        return entry, progression if self.since_progression else 0 * rows.start
+
 
 @dataclass(frozen=True, eq=False)
 class Decisions:

@@ -13,10 +13,12 @@ from .patients import Patients
 from .switching_models import Timing
 
 _MOST_SPLINE_DF = 50
-# In standard errors, the excess of switches among patients who have progressed.
+# In standard errors, an excess of switches after progression, or after a visit.
 _CLEAR_EXCESS = 3.0
 # In log-likelihood. Where neither clock is better by this much, both give much the same weights.
 _CLEAR_GAIN = 2.0
+# Just after a visit is within this share of the usual gap, and so many more switches there matter.
+_SOON, _NOTABLE_SHARE = 0.25, 0.1
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,45 @@ def _excess_after_progression(inputs: Inputs) -> float:
     end, progression = np.fmin(patients.switch, patients.time), inputs.progression[own]
     has_progressed = progression <= end * (1 + ROUNDING)
     entry = np.where(has_progressed, np.minimum(progression * (1 - 2 * ROUNDING), end), end)
-    sets = RiskSets.of(end, patients.switched, patients.arm)
-    share = RiskSets.of(end, patients.switched, patients.arm, entry).at_risk() / sets.at_risk()
-    excess = sets.events(has_progressed).sum() - sets.events() @ share
+    return _excess(end, patients.switched, patients.arm, None, entry)[1]
+
+
+def _excess(
+    stop: Array, switches: Array, arm: Array, start: Array | None, marked_from: Array
+) -> tuple[float, float]:
+    """The switches in the rows' marked parts beyond those due by chance, and their z statistic."""
+    sets = RiskSets.of(stop, switches, arm, start)
+    share = RiskSets.of(stop, switches, arm, marked_from).at_risk() / sets.at_risk()
+    excess = sets.events(marked_from < stop).sum() - sets.events() @ share
     variance = sets.events() @ (share * (1 - share))
-    return float(excess / np.sqrt(variance)) if variance > 0 else 0.0
+    return float(excess), float(excess / np.sqrt(variance)) if variance > 0 else 0.0
+
+
+def switches_follow_visits(inputs: Inputs, patients: Patients, timing: Timing) -> bool:
+    """Whether switches crowd just after visits that come at different times for each patient.
+
+    A Cox model then counts the switches, but not the visits at which others chose to stay.
+    """
+    if inputs.visits is None or not timing.follows_visit:
+        return False
+    patients = inputs.over_time(patients, [], timing, by_visit=False)[0]
+    rows, switch = patients.rows, patients.row_switch[patients.rows.patient]
+    is_open = np.isin(patients.arm, inputs.arms)[rows.patient] & ~(rows.start >= switch)
+    gaps = (rows.stop - rows.start)[is_open & ~rows.is_last & (rows.stop != switch)]
+    if not len(gaps):
+        return False
+    entry, origin = timing.cox_clock(patients, rows)
+    late = np.maximum(entry, rows.start + _SOON * np.median(gaps)).clip(max=rows.stop)
+    at = is_open & (entry < rows.stop)
+    stop, entry, late = ((each - origin)[at] for each in (rows.stop, entry, late))
+    switches = (rows.stop == switch)[at]
+    excess, z = _excess(stop, switches, patients.arm[rows.patient[at]], entry, late)
+    if follows := z < -_CLEAR_EXCESS and -excess > _NOTABLE_SHARE * switches.sum():
+        inputs.choices.append(
+            "Switches come at or just after visits, whose times differ between patients, so each "
+            f"visit is a chance to switch, as with {option('switching_model', 'logistic')}."
+        )
+    return bool(follows)
 
 
 def _since_progression(inputs: Inputs, patients: Patients) -> bool:

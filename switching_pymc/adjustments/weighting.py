@@ -38,7 +38,7 @@ class Pieces:
 class Weighting(Method):
     """Its models of switching are logistic, unless `_pieces` and `_log_chances` are replaced."""
 
-    intercepts: ClassVar[int] = 1
+    by_visit: ClassVar[bool] = True
 
     timing: Timing
     confounders: Variables
@@ -77,7 +77,7 @@ class Weighting(Method):
                 fit, own = self._log_chances(baseline, pieces, code, values, timing)
                 total += own
                 if details:
-                    details.record(name, code, fit, terms, self.intercepts)
+                    details.record(name, code, fit, terms, first=int(self.by_visit))
             return total[kept]
 
         denominator = chances("denominator", patients, details)
@@ -151,12 +151,12 @@ def _on_trial_clock(patients: Patients, patient: Array, times: Array) -> Array:
 
 def run_weighting(
     run: Procedure,
-    method_for: Callable[..., Weighting],
+    method_for: Callable[[Patients, Timing], type[Weighting]],
     confounders: Terms,
     given: TimingOptions,
     stabilise: bool,
     truncate: Any,
-    by_visit: bool = True,
+    **own: Any,
 ) -> Adjustment:
     is_pair = np.shape(truncate) == (2,) and all(map(is_number, truncate))
     if truncate is not None and not (is_pair and 0 <= truncate[0] < truncate[1] <= 1):
@@ -169,11 +169,13 @@ def run_weighting(
         # The weights are valid only if their denominator has all that their numerator does.
         terms = list(dict.fromkeys([*terms, *inputs.covariate_terms]))
     timing, patients = given.settled(inputs)
-    patients, found, values = inputs.over_time(patients, terms, timing, by_visit)
+    kind = method_for(patients, timing)
+    patients, found, values = inputs.over_time(patients, terms, timing, kind.by_visit)
     inputs.flaws += certain_switches(patients, values.index.to_numpy(), values)
     inputs.flaws += few_stayers(patients, inputs.arms if timing.after_progression else [])
-    method = method_for(
+    method = kind(
         **run.basics,
+        **own,
         timing=timing,
         confounders=found,
         covariates=inputs.covariates,

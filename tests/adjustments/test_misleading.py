@@ -13,6 +13,7 @@ from adjustments.worlds import (
     found_sick,
     frail_switch,
     prognostic,
+    seen_apart,
     seen_when_worse,
 )
 from statsmodels.duration.survfunc import survdiff
@@ -32,7 +33,7 @@ rpsftm, ipe, two_stage, g_estimation = (
 )
 compare_methods = partial(sp.compare_methods, bootstrap=0)
 WEIGHTED = {
-    "cox": (sp.adjust.ipcw, {}),
+    "cox": (sp.adjust.ipcw, {"switching_model": "cox"}),
     "logistic": (sp.adjust.ipcw, {"switching_model": "logistic"}),
     "msm": (sp.adjust.msm, {}),
 }
@@ -142,6 +143,23 @@ def test_visits_that_record_only_changes(name):
     """Counting each as one chance to switch gives a hazard ratio of 1.18."""
     result = weighted(name, *seen_when_worse(6000, seed=0), confounders=["worse"])
     assert abs(standard_errors_from_one(result)) < 3
+
+
+@pytest.mark.parametrize(("jitter", "lag"), [(0, 0), (0.05, 0), (0.9, 0), (0.5, 0.1)])
+def test_switches_at_visits_that_differ_between_patients(jitter, lag):
+    """With jitter, a Cox model of switching gives hazard ratios of 0.6 to 0.8."""
+    data, visits = seen_apart(4000, jitter, lag, seed=0)
+    result = sp.adjust.ipcw(data, visits, confounders=["worse"], bootstrap=0)
+    assert abs(standard_errors_from_one(result)) < 3
+    assert ("switching_model='logistic'" in " ".join(result.choices)) == bool(jitter)
+    row = compare_methods(data, visits=visits, confounders=["worse"]).loc["ipcw"]
+    assert row["estimate"] == result.hazard_ratio
+
+
+def test_switches_between_visits_keep_the_cox_model():
+    data, visits = seen_when_worse(2000, seed=0)
+    chosen = sp.adjust.ipcw(data, visits, confounders=["worse"], bootstrap=0)
+    assert chosen.hazard_ratio == weighted("cox", data, visits, confounders=["worse"]).hazard_ratio
 
 
 def test_missed_visits_are_filled_in():

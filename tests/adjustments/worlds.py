@@ -67,6 +67,21 @@ def seen_when_worse(n, seed):
     return data, pd.concat([data.assign(time=0.0, worse=0), later])[["id", "time", "worse"]]
 
 
+def seen_apart(n, jitter, lag, seed):
+    """No effect. Visits drift apart, and half of those found worse at one switch `lag` later."""
+    rng = np.random.default_rng(seed)
+    worse, early = rng.exponential([[10], [80]], (2, n))
+    death = np.where(early < worse, early, worse + rng.exponential(3, n))
+    gaps = 2 * (1 + jitter * rng.uniform(-1, 1, (n, 30)))
+    times = gaps.cumsum(axis=1) - gaps
+    is_worse = times > worse[:, np.newaxis]
+    switch = np.where(is_worse & (rng.random((n, 30)) < 0.5), times + lag, np.inf).min(axis=1)
+    data = _table(np.arange(n) % 2, death, 24, switch)
+    seen = times < data[["time"]].to_numpy()
+    patient = data["id"].to_numpy()[seen.nonzero()[0]]
+    return data, pd.DataFrame({"id": patient, "time": times[seen], "worse": 1 * is_worse[seen]})
+
+
 def frail_switch(n, seed):
     """No effect. Half are frail, and switch early. Mean lives are 300 and 1,500 days."""
     rng = np.random.default_rng(seed)
