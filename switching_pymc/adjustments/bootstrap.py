@@ -19,7 +19,7 @@ from .patients import Patients
 # From a generator and the replicate's number.
 Replicate = Callable[[np.random.Generator, int], Record]
 # A resample is too short a task to send anywhere alone.
-_BATCH = 100
+_BATCH = 50
 # A shorter job is not worth the start of worker processes, nor a report of its progress.
 _WORTH_WORKERS_SECONDS = 5.0
 # Drawing from this many loses a twentieth of the standard error.

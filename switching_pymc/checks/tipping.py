@@ -21,8 +21,8 @@ from .crossing import Crossing, first_in_doubt, rounded
 from .tipping_search import Search, search_all
 
 _COLUMNS = ["assumed", "tipping_point", "mcse", "too_near", "lowest", "highest", "sentence"]
-_MORE_DRAWS = "More draws would settle that."
-AT_EDGE = f"The finding is too near its edge to tell what would change it. {_MORE_DRAWS}"
+_MORE_DRAWS = "A longer run, with more draws, would settle that."
+AT_EDGE = f"The finding is too borderline to tell what would change it. {_MORE_DRAWS}"
 
 
 class TippingPoints(pd.DataFrame):
@@ -168,7 +168,7 @@ def _sentence(search: Search, crossing: Crossing) -> str:
     if crossing.too_near:
         margins, errors = (part[curve.dropna().index] for part in search.margins())
         there = meaning(first_in_doubt(margins, errors, assumed))
-        return f"The finding is too near its edge to call if {there} {_MORE_DRAWS}"
+        return f"The finding is too borderline to call if {there} {_MORE_DRAWS}"
     if np.isnan(point := crossing.place):
         return _holding(effect, each.name)
     opening = f"The {found} is no longer clear"

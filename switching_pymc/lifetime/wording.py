@@ -52,9 +52,9 @@ def of_hybrid(result: Any) -> list[str]:
 
 def of_assumptions(result: Any, briefly: bool = False) -> list[str]:
     curves = next(iter(result._curves.values()))
-    found = [curves.population.told or "The population's mortality is not allowed for."]
+    found = [curves.population.told or "The rise in deaths with age is not allowed for."]
     if briefly and curves.population:
-        found = ["The population's mortality is included."]
+        found = ["Deaths from other causes follow a life table."]
     if curves.waning == NEVER:
         found.append("The drug's effect never wanes.")
     elif curves.waning:
@@ -62,7 +62,7 @@ def of_assumptions(result: Any, briefly: bool = False) -> list[str]:
         found.append(f"Any benefit of the drug wanes from {start}, and is gone by {end}.")
     elif HYBRID in result._curves:
         found.append(
-            "After the join, the drug's effect in the hybrid curve fades at an uncertain rate."
+            "In the hybrid curve, the drug's effect fades after the trial, at an uncertain rate."
         )
     return found
 

@@ -70,7 +70,7 @@ def tipping_points(
             panel.axvspan(point - reach, point + reach, color=style.PALETTE[1], alpha=0.15, lw=0)
             told = f"Tipping point near {point_text(row)}"
         elif row["too_near"]:
-            told = "Too near its edge to tell"
+            told = "Too borderline to tell"
         panel.set_title(told, loc="left", fontsize=10)
         _scale(panel.xaxis, name, curve.index.to_numpy())
         if name == "rank_correlation" and others:
@@ -126,7 +126,7 @@ def tipping_map(
         there = effect.measured([changes[least.argmin()]])
         drawn = "The finding is the same at every value tried."
         if (margins_of(there, effect.found) <= CLOSE_CALL * there["mcse"]).any():
-            drawn = "At some of these values the finding is too near its edge to tell."
+            drawn = "At some of these values the finding is too borderline to tell."
     if effect.is_at_edge:
         drawn = AT_EDGE
     drawn += " The other assumptions are held."

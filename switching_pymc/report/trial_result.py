@@ -74,4 +74,5 @@ def _switches(run: Run) -> list[str]:
         for code, times in data["switch_time"].groupby(data["arm"])
         if times.count()
     ]
-    return [*found, "These figures make no allowance for that."] if found else ["Nobody switched."]
+    caveat = f"These figures make no allowance for the {words.events}."
+    return [*found, caveat] if found else ["Nobody switched."]

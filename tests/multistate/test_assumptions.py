@@ -145,7 +145,9 @@ def test_at_a_tipping_point_the_interval_ends_at_zero(whole_fit, heterogeneity, 
 
     for name, row in table.iterrows():
         if np.isnan(row["tipping_point"]):
-            assert ("too near" if row["too_near"] else "at every value tried") in row["sentence"]
+            assert ("too borderline" if row["too_near"] else "at every value tried") in row[
+                "sentence"
+            ]
             assert all(
                 (ends(name, row[end])["lower"] > 0) == (found == "benefit")
                 for end in ("lowest", "highest")
@@ -204,8 +206,8 @@ def test_a_finding_at_its_edge_has_no_tipping_points(whole_fit):
     point = sp.tipping_points(idata, "never", horizon=600)["tipping_point"]["heterogeneity"]
     table = sp.tipping_points(sp.assume(idata, heterogeneity=point), "never", horizon=600)
     assert table["too_near"].all() and table["tipping_point"].isna().all()
-    assert repr(table).count("too near its edge") == 1 and "More draws" in table["sentence"].iloc[0]
-    assert sp.plots.tipping_points(table)[1].get_title("left") == "Too near its edge to tell"
+    assert repr(table).count("too borderline") == 1 and "more draws" in table["sentence"].iloc[0]
+    assert sp.plots.tipping_points(table)[1].get_title("left") == "Too borderline to tell"
     plt.close("all")
 
 

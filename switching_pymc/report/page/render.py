@@ -98,7 +98,7 @@ def number(row: Row, column: str, form: str | None = None) -> Markup:
     elif form == "p":
         text = "<0.001" if value < 0.001 else f"{value:.3f}"
     elif form == "interval":
-        text = format_in_interval(value, row["estimate"], row["lower"], row["upper"])
+        text = format_in_interval(value, row.get("estimate", value), row["lower"], row["upper"])
     elif form == "digits":
         text = format_value(value, abs(value) / 500)
     elif form == "mixing":

@@ -11,6 +11,7 @@ from ....effects.subgroups import subgroup_effects
 from ....effects.summary_table import SummaryTable
 from ....errors import FitWarning, InputError, warn
 from ....lifetime import wording
+from ....lifetime.cautions import MANY_FAILED, TOO_LONG
 from ....lifetime.result import Extrapolation
 from ....model.compat import inference_data
 from ....parallel.progress import track
@@ -18,7 +19,13 @@ from ...results import Results
 from ...runs.run import Run
 from ...section import Section
 from .answering import headline_effect
-from .lifetime import curves_of
+from .lifetime import TABLES, curves_of
+
+_NO_FIT = "The data do not determine this curve."
+_WITHHELD = {
+    TOO_LONG: "The curve keeps too many patients alive for too long to be believed.",
+    MANY_FAILED: "Its uncertainty could not be computed.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,11 @@ class Examined:
     @property
     def lifetime_assumes(self) -> list[str]:
         return wording.of_assumptions(self.lifetime, briefly=True)
+
+    def why_withheld(self, family: str, table: str) -> str:
+        """For a clinician. The remedy is among the curves' notes."""
+        kinds = self.lifetime._withheld(TABLES.index(table)) if self.lifetime else {}
+        return _WITHHELD.get(kinds[family], _NO_FIT) if family in kinds else ""
 
     def lifetime_told(self, discount: float) -> list[str]:
         return wording.told(self.lifetime, discount)
