@@ -12,12 +12,13 @@ import switching_pymc as sp
 from switching_pymc.checks.assumed_effect import Effect
 from switching_pymc.checks.placebo import run_placebo
 from switching_pymc.checks.predictive import predictive_checks
-from switching_pymc.checks.short_fits import Sampler
+from switching_pymc.checks.short_fits import DRAWS, Sampler
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 from switching_pymc.report.analysing import REPLICATES
 from switching_pymc.report.finding import Estimate, Placebo
+from switching_pymc.report.placebos import draws_for_a_median
 from switching_pymc.report.sections.multistate import rule
 from switching_pymc.report.sections.multistate.section import misfits
 from switching_pymc.sampling.randomised import tie_doubts
@@ -68,7 +69,8 @@ def verdict(data: pd.DataFrame, model: str, placebos: int, seed: int) -> Record:
     told = rule.conclude(evidence(None), "", "")
     # The last check is the placebo's, which is by far the dearest.
     if all(check.outcome == "passed" for check in told.checks[:-1]):
-        placebo = run_placebo(main, Sampler(), placebos, seed, 1, fitted, horizon, None, False)
+        sampler = Sampler(min(DRAWS, draws_for_a_median(fitted)))
+        placebo = run_placebo(main, sampler, placebos, seed, 1, fitted, horizon, None, False)
         told = rule.conclude(evidence(Placebo.of(placebo)), "", "")
     outcomes = " ".join(check.outcome for check in told.checks)
     return {"status": told.status, "direction": direction, "checks": outcomes}

@@ -3,6 +3,7 @@
 A command imports what it needs only when it runs, so that ``--help`` and ``check`` answer at once.
 """
 
+import gc
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -46,4 +47,6 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, then exit: 2 after a mistake, 3 unconverged, 130 after Ctrl-C."""
+    # Importing and compiling make millions of lasting objects, which it would search in vain.
+    gc.set_threshold(100_000)
     app(arguments, prog_name="switching-pymc")

@@ -10,6 +10,7 @@ from ..effects.estimands import ace, rmst_difference
 from ..effects.tables import baseline_by_stratum
 from ..storage.fits import read_analysis
 from ..trial.describe import observed_patterns
+from .finding import Placebo
 from .results import Results
 from .tables import convergence_table, effects_table, flat, priors_table
 
@@ -44,10 +45,11 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def placebo_tables(results: Results) -> dict[str, pd.DataFrame]:
-    parts = [
-        check.summary().rename_axis("measure").reset_index().assign(analysis=name)
-        for name, check in results.placebo.items()
-    ]
+    parts = []
+    for name, check in results.placebo.items():
+        table = check.summary()
+        table.loc["unmixed", "value"] = Placebo.of(check).unmixed
+        parts.append(table.rename_axis("measure").reset_index().assign(analysis=name))
     return {"placebo": pd.concat(parts, ignore_index=True)} if parts else {}
 
 

@@ -42,6 +42,8 @@ class Section(ABC):
     joins_adjustments: ClassVar[bool] = False
     # Whether its templates sum up any other sections, which the page then leaves out.
     sums_up_others: ClassVar[bool] = False
+    # Whether its real fit tells how long the chains of a placebo trial must be.
+    mixes_like_its_placebos: ClassVar[bool] = False
 
     analysis: Analysis
     plan: Plan

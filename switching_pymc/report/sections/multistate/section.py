@@ -43,6 +43,7 @@ class MultistateSection(Section):
     links_before: ClassVar = {"checks": "The checks"}
     joins_adjustments = True
     sums_up_others = True
+    mixes_like_its_placebos = True
 
     @classmethod
     def check_plan(cls, plan: Plan) -> None:
