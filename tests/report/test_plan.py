@@ -158,6 +158,16 @@ def test_changed_data_are_refused_unless_they_are_named_afresh(tmp_path):
     assert load_trial(plan).plan.sha256 not in (None, read_plan(SAVED / "plan.toml").sha256)
 
 
+@pytest.mark.parametrize("name", ["background", "external"])
+def test_a_changed_life_table_or_registry_is_noticed(name, tmp_path):
+    (file := tmp_path / "table.csv").write_text("age,mx\n")
+    plan = load_trial(Plan(**{name: file}), data := sp.load_example()).plan
+    load_trial(plan, data)
+    file.write_text("age,qx\n")
+    with pytest.raises(ValueError, match=r"table\.csv has changed since"):
+        load_trial(plan, data)
+
+
 def test_a_table_from_python_has_a_checksum_and_keeps_its_labels():
     data = sp.load_example()
     trial = load_trial(Plan(), data)

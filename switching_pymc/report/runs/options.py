@@ -42,6 +42,8 @@ class Plan(ModelFlags):
     sha256: str | None = option(RECORD, "text", "The checksum that the data must have.")
     subjects_sha256: str | None = option(RECORD, "text", "The same for the subjects' file.")
     visits_sha256: str | None = option(RECORD, "text", "The same for the file of visits.")
+    background_sha256: str | None = option(RECORD, "text", "The same for the life table.")
+    external_sha256: str | None = option(RECORD, "text", "The same for the registry's counts.")
     version: str | None = option(RECORD, "text", "The release that wrote the plan.")
 
     arm: str = _reading("Column of the randomised arm.", "arm")

@@ -17,7 +17,9 @@ from ...storage.migrations import migrated_plan
 from .options import OPTIONS, Plan
 
 FORMAT_VERSION = 4
-CHECKSUMS = {"file": "sha256", "subjects": "subjects_sha256", "visits": "visits_sha256"}
+CHECKSUMS = {"file": "sha256"} | {
+    name: f"{name}_sha256" for name in ("subjects", "visits", "background", "external")
+}
 # They change no result, and would be wrong for the next run or the next machine.
 _NOT_RECORDED = ("out", "cores")
 _HEADER = """\
