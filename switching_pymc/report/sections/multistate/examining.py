@@ -23,7 +23,10 @@ from .lifetime import TABLES, curves_of
 
 _NO_FIT = "The data do not determine this curve."
 _WITHHELD = {
-    TOO_LONG: "The curve keeps too many patients alive for too long to be believed.",
+    TOO_LONG: (
+        "The curve keeps too many patients alive for too long. It needs a life table, or a time "
+        "at which to stop counting."
+    ),
     MANY_FAILED: "Its uncertainty could not be computed.",
 }
 
