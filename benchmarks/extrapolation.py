@@ -1,7 +1,6 @@
 """Extrapolation's speed and growth: python -m benchmarks.extrapolation [SECTION ...].
 
-The section `speed` needs Rscript on PATH, with the package flexsurv, and `backtests` needs the
-public trials.
+The section `speed` needs Rscript on PATH, with the package flexsurv.
 """
 
 import subprocess
@@ -22,7 +21,6 @@ from switching_pymc.lifetime.families import STANDARD
 
 from .adjustment_cases import REFERENCE
 from .adjustments import peak_bytes, seconds
-from .public_data import folder
 from .tables import header, heading, number, row
 
 _TRIAL = REFERENCE / "extrapolation_trial.csv"
@@ -79,33 +77,6 @@ def each_endpoint() -> None:
         row(bool(options), number(1000 * seconds(run) / 25 / 2))
 
 
-def backtests() -> None:
-    heading("Public studies cut at a third of their follow-up: mean life to its end, in years")
-    header(
-        "Study", "Arm", "Cut", "End", "Kaplan-Meier", "Hybrid", "95%", "Error", "By AIC", "Error"
-    )
-    for name in ("colon", "myeloid"):
-        data = sp.read_trial(folder() / f"{name}.csv", time_unit="years")
-        cut, end = data["time"].max() / 3, data.groupby("arm")["time"].max().min()
-        early = data.assign(
-            time=data["time"].clip(upper=cut),
-            event=data["event"] * (data["time"] <= cut),
-            progression_time=data["progression_time"].where(data["progression_time"] <= cut),
-        )
-        options = {"background": folder() / "us_life_table_1985.csv", "horizon": end, **_RUN}
-        run = partial(sp.extrapolate, early, age=data["age"], sex=data["sex"], seed=1, **options)
-        estimates, drawn = run(draws=0), run("hybrid").life_years(end, draws=True)[0]
-        years, aic = estimates.life_years(end), estimates.fits["aic"].drop(list(estimates.remedies))
-        for code, (arm, best) in enumerate(aic.unstack().idxmin().items()):
-            curve = sp.kaplan_meier(data).query(f"arm == {code}")
-            seen = curve["survival"] @ np.diff(curve["time"].clip(upper=end), append=end)
-            hybrid, usual = years.sel(arm=arm, family=["hybrid", best]).values
-            interval = " to ".join(map(number, np.quantile(drawn[code], [0.025, 0.975])))
-            errors = (f"{each / seen - 1:+.1%}" for each in (hybrid, usual))
-            figures = map(number, (cut, end, seen, hybrid))
-            row(name, arm, *figures, interval, next(errors), best, next(errors))
-
-
 def spreads(
     method: str, families: Sequence[str] | None, trials: int, resampled: int, draws: int
 ) -> pd.DataFrame:
@@ -148,7 +119,7 @@ def _with_gain(years: xr.DataArray) -> np.ndarray:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sections = {section.__name__: section for section in (speed, growth, each_endpoint, backtests)}
+    sections = {section.__name__: section for section in (speed, growth, each_endpoint)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or sections:
             sections[name]()

@@ -19,6 +19,8 @@ _TITLES = {
     "adsl": "adsl",
     "shiva": "SHIVA",
     "discontinuation": "Discontinuation",
+    "colon": "Colon",
+    "myeloid": "Myeloid",
 }
 _MODELS = {
     "Multi-state": "Multi-\nstate",

@@ -2,6 +2,7 @@
 
 from . import (
     adjustments,
+    backtests,
     calibration,
     lifetime,
     placebos,
@@ -17,9 +18,10 @@ PARTS = {
     "placebos": placebos.cells,
     "adjustments": adjustments.cells,
     "lifetime": lifetime.cells,
+    "backtests": backtests.cells,
     "verdicts": verdict.cells,
     "calibration": calibration.cells,
     "concorde": public_trials.concorde,
     "public_trials": public_trials.cells,
 }
-NEED_DATA = ("placebos", "concorde", "public_trials")
+NEED_DATA = ("placebos", "backtests", "concorde", "public_trials")

@@ -74,9 +74,3 @@ def log_hazard_ratio(world: str) -> float:
     end = cutoff * np.exp(PSI * (1 - arm))
     sets = RiskSets.of(np.minimum(time, end), event * (time <= end))
     return cox(sets, arm[np.newaxis]).coefficients[0]
-
-
-def life_years_gained(horizon: float) -> float:
-    """In the world of `at_visits`, had nobody switched."""
-    means = _MEAN_UNTREATED * np.exp([0, -PSI])
-    return np.diff(-means * np.expm1(-horizon / means)).item()

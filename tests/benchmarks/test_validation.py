@@ -10,7 +10,7 @@ import pytest
 
 import switching_pymc as sp
 from benchmarks.analyses import describe_analysis
-from benchmarks.validation import pages, placebos, suited, verdict, worlds
+from benchmarks.validation import lifetime_worlds, pages, placebos, verdict, worlds
 from benchmarks.validation.__main__ import choose, main
 from benchmarks.validation.parts import NEED_DATA, PARTS
 from benchmarks.validation.store import Store, run_cell
@@ -36,7 +36,7 @@ def test_every_cell_is_stored_as_it_is_planned(part, tmp_path):
         origin, rows = stored[cell.name], table[names == cell.name]
         assert (origin["settings"], origin["seed"]) == (cell.settings, cell.seed)
         counted = rows["trials"].sum() if part == "verdicts" else rows["replicates"].min()
-        assert origin["trials"] == counted == cell.trials >= 200
+        assert origin["trials"] == counted == cell.trials >= (100 if part == "lifetime" else 200)
 
 
 def test_the_multistate_model_meets_every_world_and_placebo():
@@ -99,7 +99,7 @@ def test_only_the_cells_that_are_named_are_chosen():
     assert choose([], "") == []
     ((part, planned, chosen),) = choose(["adjustments", "verdicts"], "IPE")
     assert (part, [cell.name for cell in chosen]) == ("adjustments", ["Suited: exponential / IPE"])
-    assert len(planned) == 10
+    assert len(planned) == 7
     for wrong in (["--only", "IPE"], ["worlds", "--only", "nothing"], ["wrlds"]):
         with pytest.raises(SystemExit):
             main(wrong)
@@ -134,10 +134,24 @@ def test_a_worlds_cell_is_scored_as_a_users_study_is():
     pd.testing.assert_frame_equal(found, study.summary().reset_index().iloc[:, 2:])
 
 
-def test_the_suited_worlds_gain_is_that_of_exponential_times():
-    untreated = np.random.default_rng(0).exponential(1.2, 200_000)
-    gains = np.minimum(untreated * np.exp(0.5), 4) - np.minimum(untreated, 4)
-    assert suited.life_years_gained(4) == pytest.approx(gains.mean(), abs=4 * gains.std() / 447)
+def test_the_lifetime_worlds_truth_is_that_of_exponential_times(monkeypatch):
+    monkeypatch.setattr(lifetime_worlds, "_other_causes", lambda age, rng: np.inf)
+    world = lifetime_worlds.World((np.log(2), 2 * np.log(2)), (2, 3), shape=1, frailty=0)
+    # The stages' means are 1 and 2. A tenth skip the second, and 60% of controls stretch it.
+    untreated, crossed = 1 + 0.9 * 2, 0.6 * 0.5 * 0.9 * 2
+    for switching in (False, True):
+        control = untreated + crossed * switching
+        expected = {"control": control, "gain": 1.5 * untreated - control}
+        found = lifetime_worlds.true_life_years(world, switching)
+        assert found == pytest.approx(expected, abs=0.01)
+
+
+def test_the_lifetime_worlds_cured_die_at_the_life_tables_rates():
+    world = lifetime_worlds.World((1, 1), (2, 3), cured=(1, 1))
+    lives = world.lives(np.zeros(400_000, int), True, np.random.default_rng(0)).query("age == 70")
+    alive = np.exp(-lifetime_worlds.LIFE_TABLE["mx"][70:80].sum())
+    assert (lives["death"] > 10).mean() == pytest.approx(alive, abs=0.012)
+    assert np.isinf(lives[["progression", "switch"]]).all(axis=None)
 
 
 @pytest.mark.slow
