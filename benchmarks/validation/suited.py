@@ -1,4 +1,4 @@
-"""Two worlds made to meet the adjustments' assumptions.
+"""Two worlds with no unmeasured confounder.
 
 In both, the drug multiplies time by exp(0.5), and sicker control patients switch more often.
 """
