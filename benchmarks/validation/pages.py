@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -57,6 +58,13 @@ def _fits(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return fits.assign(missed=fits["not_converged"] + fits["failed"])
 
 
+def _announced(verdicts: pd.DataFrame, world: str, analysis: str, status: str) -> float:
+    """The share of a cell's trials whose verdict is a benefit with this status."""
+    rows = verdicts.query("world == @world and analysis == @analysis")
+    told = rows.query("status == @status and direction == 'benefit'")
+    return told["trials"].sum() / rows["trials"].sum()
+
+
 def _origins() -> pd.DataFrame:
     files = sorted(SUMMARIES.glob("*.json"))
     return pd.DataFrame([cell for f in files for cell in json.loads(f.read_text("utf-8")).values()])
@@ -75,6 +83,7 @@ def texts() -> dict[Path, str]:
     templates.globals |= tables | {
         "cell": lambda world, analysis, estimand=_NEVER: cells.loc[world, analysis, estimand],
         "has_cell": lambda world, analysis: (world, analysis, _NEVER) in cells.index,
+        "announced": partial(_announced, tables["verdicts"]),
         "span": lambda rates: f"{rates.min():.1%} to {rates.max():.1%}",
         "fits": _fits(tables),
         "plan": read_plan(),

@@ -3,8 +3,10 @@
 It takes the report's own steps at its defaults, as far as they can change the verdict.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import pandas as pd
 
@@ -13,14 +15,18 @@ from switching_pymc.checks.assumed_effect import Effect
 from switching_pymc.checks.placebo import run_placebo
 from switching_pymc.checks.predictive import predictive_checks
 from switching_pymc.checks.short_fits import DRAWS, Sampler
+from switching_pymc.model.analysis import Analysis
+from switching_pymc.model.fitted import Fitted
 from switching_pymc.numerics.intervals import finding
 from switching_pymc.parallel.executors import or_error, replicate_seeds
 from switching_pymc.parallel.journal import Record
 from switching_pymc.report.analysing import REPLICATES
 from switching_pymc.report.finding import Estimate, Placebo
 from switching_pymc.report.placebos import draws_for_a_median
+from switching_pymc.report.runs.options import Plan as Options
 from switching_pymc.report.sections.multistate import rule
 from switching_pymc.report.sections.multistate.section import misfits
+from switching_pymc.report.sections.paper import rule as paper
 from switching_pymc.sampling.randomised import tie_doubts
 from switching_pymc.storage.fits import read_fit
 
@@ -30,13 +36,13 @@ from .study import Cell, Plan
 
 def cells(plan: Plan) -> Iterator[Cell]:
     part = plan["verdicts"]
-    for world in part["worlds"]:
+    for analysis, world in product(part["analyses"], part["worlds"]):
         settings = {
             "scenario": plan["worlds"][world]["scenario"],
-            **plan["analyses"][part["analysis"]],
+            "model": plan["analyses"][analysis].get("model", "paper"),
+            "placebos": part["placebos"],
         }
-        settings["placebos"] = part["placebos"]
-        labels = {"world": world, "analysis": part["analysis"]}
+        labels = {"world": world, "analysis": analysis}
         yield Cell(labels, settings, plan["seed"], plan["trials"], replicate, counts)
 
 
@@ -52,8 +58,16 @@ def replicate(seed: int, number: int, scenario: Record, model: str, placebos: in
 
 
 def verdict(data: pd.DataFrame, model: str, placebos: int, seed: int) -> Record:
-    main = describe_analysis(data, model=model)
-    fitted = read_fit(sp.fit(main, seed=seed, cores=1, progress=False, check=False))
+    judged = {"multistate": _multistate, "paper": _paper}[model]
+    return judged(describe_analysis(data, model=model), placebos, seed)
+
+
+def _fit(analysis: Analysis, seed: int) -> Fitted:
+    return read_fit(sp.fit(analysis, seed=seed, cores=1, progress=False, check=False))
+
+
+def _multistate(main: Analysis, placebos: int, seed: int) -> Record:
+    fitted = _fit(main, seed)
     if not sp.diagnose(fitted).converged:
         return {"status": "not_converged"}
     horizon, lead = main.round_horizon, main.model.lead
@@ -74,3 +88,32 @@ def verdict(data: pd.DataFrame, model: str, placebos: int, seed: int) -> Record:
         told = rule.conclude(evidence(Placebo.of(placebo)), "", "")
     outcomes = " ".join(check.outcome for check in told.checks)
     return {"status": told.status, "direction": direction, "checks": outcomes}
+
+
+def _paper(main: Analysis, placebos: int, seed: int) -> Record:
+    def gain(fitted: Fitted) -> Estimate:
+        row = sp.principal_effects(fitted, main.horizon).loc["never", "rmst_difference"]
+        ends = row["median"], row["lower"], row["upper"]
+        return Estimate(*ends, (), sp.diagnose(fitted).converged)
+
+    fits = {priors: _fit(main.under(priors=priors), seed) for priors in paper.PRIORS}
+    effects = {priors: {0.0: gain(fitted)} for priors, fitted in fits.items()}
+    placebo: dict[str, Placebo] = {}
+    # Only the sentences read the share and the intention-to-treat effect.
+    unread = Estimate(math.nan, math.nan, math.nan, ())
+    evidence = paper.Evidence(main.words, 0.0, "", "", unread, effects, unread, placebo)
+
+    def may_be_supported() -> bool:
+        status, _, outcomes = paper.judge(evidence)
+        return status == "suggested" and "failed" not in outcomes
+
+    # The largest kappa is the likeliest to end it.
+    for kappa in sorted((each for each in Options.kappas if 0 < each < 1), reverse=True):
+        for priors in effects if may_be_supported() else ():
+            effects[priors][kappa] = gain(_fit(main.under(priors=priors, kappa=kappa), seed))
+    if may_be_supported():
+        fitted = fits["sceptical"]
+        how = Sampler(Options.draws), placebos, seed, 1, fitted, main.horizon, None, False
+        placebo["sceptical"] = Placebo.of(run_placebo(fitted.analysis, *how))
+    status, direction, outcomes = paper.judge(evidence)
+    return {"status": status, "direction": direction, "checks": " ".join(outcomes)}

@@ -1,7 +1,7 @@
 """From what earlier releases saved to today's formats. This imports nothing slow.
 
-Fits and plans have formats 1 (release 0.1.0), 2 (0.2.0), 3 (0.3.0) and 4. Journals of replicates
-have formats 1 (up to 0.3.0) and 2.
+Fits and plans have formats 1 (release 0.1.0), 2 (0.2.0), 3 (0.3.0) and 4 (0.4.0). Journals of
+replicates have formats 1 (up to 0.3.0) and 2.
 """
 
 from collections.abc import Mapping

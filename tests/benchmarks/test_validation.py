@@ -178,3 +178,14 @@ def test_the_verdict_that_is_scored_is_the_reports(ratio, status, tmp_path, monk
     found = verdict.verdict(data, "multistate", 19, 1)
     assert found["status"] == reported["status"] == status
     assert found["checks"].split()[:2] == [check["outcome"] for check in reported["checks"][:2]]
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+def test_the_papers_verdict_that_is_scored_is_the_reports(tmp_path):
+    data = sp.Scenario(time_ratio=2.5, until_switch=True).simulate(1)
+    sp.write_report(data, tmp_path, model="paper", placebo_replicates=19, **QUIET)
+    reported = json.loads((tmp_path / "results.json").read_text("utf-8"))["finding"]
+    found = verdict.verdict(data, "paper", 19, 1)
+    assert found["status"] == reported["status"] == "supported"
+    assert found["checks"].split() == [check["outcome"] for check in reported["checks"]]
