@@ -30,6 +30,8 @@ class _Labelled:
 def read(content: bytes, request: Request) -> Source:
     import rdata
 
+    from .r_text import parse
+
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": _data_frame,
@@ -42,7 +44,7 @@ def read(content: bytes, request: Request) -> Source:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of classes such as tibble, which need no constructor
-        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_limited_sequences())
+        parsed = parse(content, request.encoding, _limited_sequences())
         encoding = request.encoding or parsed.extra.encoding or "utf-8"
         convert = partial(
             rdata.conversion.convert, constructor_dict=constructors, default_encoding=encoding
