@@ -66,6 +66,13 @@ def tenfold(call: partial[Any]) -> partial[Any]:
     return partial(call.func, *(pd.concat(t, ignore_index=True) for t in copies), **call.keywords)
 
 
+def repeatable(call: partial[Any]) -> partial[Any]:
+    """Without SHIVA's `tran`: its five control patients all switch, and fifty are refused."""
+    if "tran" not in (names := call.keywords.get("confounders", ())):
+        return call
+    return partial(call, confounders=[name for name in names if name != "tran"])
+
+
 def main(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as copy:
         unpack(RELEASE, copy)
@@ -85,11 +92,9 @@ def main(folder: Path) -> None:
         resampled = partial(call, bootstrap=1000, seed=1, executor=1)
         ours, theirs = seconds(resampled), scale * peer["bootstrap_1000_seconds"]
         gains.append(theirs / ours)
-        few = [partial(each, bootstrap=100, seed=1, executor=1) for each in (tenfold(call), call)]
-        growth = (
-            measure(few[0]) / measure(few[1])
-            for measure in (partial(seconds, repeats=1), peak_bytes)
-        )
+        small = partial(repeatable(call), bootstrap=100, seed=1, executor=1)
+        large = tenfold(small)
+        growth = (cost(large) / cost(small) for cost in (partial(seconds, repeats=1), peak_bytes))
         row(f"`{peer['case']}`", *map(number, (seconds(call), ours, theirs, gains[-1], *growth)))
     print(f"\nThe geometric mean of the gains is {number(geometric_mean(gains))}.")
 

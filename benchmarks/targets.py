@@ -137,6 +137,7 @@ def _refits(path: str | None, quick: bool) -> list[Target]:
 def _processes(path: str | None, name: str, runs: dict[tuple[str, float], Run]) -> list[Target]:
     heading("Whole processes", "From start to exit, with warm caches, every core and every check.")
     header("Process", "Wall seconds", "Processor seconds", "Peak memory, MB")
+    jobs.run("fit", path)  # to fill the caches
     done = {}
     for job, label, source in [
         ("fit", f"{name}: one fit, kappa {KAPPA}", path),
