@@ -109,7 +109,7 @@ def _workbook(content: bytes) -> dict[str, Grid]:
     if content.startswith(b"PK"):
         excel._inspect(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    return {name: excel.sheet_of(book, name).to_python() for name in book.sheet_names}
 
 
 def records_of(cells: Grid, name: str) -> pd.DataFrame | None:

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 from xml.etree import ElementTree
 
@@ -31,7 +31,7 @@ def read(content: bytes, request: Request) -> Source:
 
     failures = _inspect(content) if content.startswith(b"PK") else {}
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    headers, opened = {}, lru_cache(maxsize=1)(workbook.get_sheet_by_name)
+    headers, opened = {}, lru_cache(maxsize=1)(partial(sheet_of, workbook))
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet:
             cells = opened(sheet.name).to_python(nrows=grid.SEARCHED_ROWS)
@@ -40,6 +40,10 @@ def read(content: bytes, request: Request) -> Source:
     name = request.choose(headers, "sheet")
     frame = grid.to_frame(_rows(opened(name), failures.get(name, {})), request, "row")
     return Source(frame, typed=False)
+
+
+def sheet_of(workbook: Any, name: str) -> Any:
+    return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
 
 def _rows(sheet: Any, failures: Failures) -> Iterator[grid.Row]:
