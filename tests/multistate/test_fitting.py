@@ -164,7 +164,7 @@ def spoilt(example, how):
         ("thirty patients", ""),
         ("one switch", ""),
         ("no treated events", "no time ratio within a factor of 20"),
-        ("every control switches", "never-switchers"),
+        ("every control switches", ""),
         ("switches on one day", ""),
         ("whole months", ""),
     ],
@@ -176,14 +176,23 @@ def test_hard_trials_converge_and_keep_kaplan_meier(example, how, told):
     gap = table.loc[("all", "rmst_difference"), "median"] - table.attrs["kaplan_meier"]
     assert abs(gap) < table.attrs["kaplan_meier_se"] / 2
     assert told in " ".join(table.notes)
-    if how == "every control switches":
-        assert np.isnan(table.loc[("never", "rmst_difference"), "median"])
-        with pytest.raises(ValueError, match="next to none of never-switchers"):
-            sp.extrapolate(idata.isel(draw=slice(0, None, 50)), stratum="never", switching=True)
     if how == "switches on one day":
         seen = read_fit(idata).analysis.data.query("arm == 0")["switch_time"].notna().mean()
         share = sp.stratum_share(idata.isel(draw=slice(50)), sp.Between(0.99, 1.01))
         assert share.mean() == pytest.approx(seen, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::switching_pymc.TrialDataWarning")
+@pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
+def test_an_empty_stratum_gets_no_effect_and_no_curve():
+    # A fifth of the draws are then empty. With 1,000 patients the share is near the 1% that counts.
+    data = spoilt(sp.simulate(n=4000, seed=0), "every control switches")
+    idata = sp.fit(analysis_of(data), **QUIET).isel(draw=slice(0, None, 10))
+    table = sp.principal_effects(idata)
+    assert np.isnan(table.loc[("never", "rmst_difference"), "median"])
+    assert "No effect is given for never-switchers" in " ".join(table.notes)
+    with pytest.raises(ValueError, match="next to none of never-switchers"):
+        sp.extrapolate(idata, stratum="never", switching=True)
 
 
 @pytest.mark.parametrize(

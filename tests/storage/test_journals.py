@@ -90,7 +90,9 @@ def test_it_extends_and_pools_no_results_of_a_corrected_method(extended, plan):
     assert new == {("plain", 2), ("randomised", 2), *(("multistate", n) for n in range(3))}
     assert study.settings["analyses"]["plain"]["model"] == "paper"
     assert set(study.summary()["replicates"]) == {3}
-    assert study.estimates.groupby(["analysis", "estimand"])["truth"].nunique().max() == 1
+    # The saved truths were computed on another processor, whose last bit may differ.
+    truths = study.estimates.groupby(["analysis", "estimand"])["truth"]
+    assert truths.min().tolist() == pytest.approx(truths.max().tolist(), rel=1e-14)
 
 
 def test_an_analysis_with_no_model_means_the_papers_only_in_a_saved_plan():
