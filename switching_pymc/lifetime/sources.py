@@ -27,7 +27,7 @@ from ..trial.wording import duration
 from .sample import Sample, join_of, of_curves, of_patients, stages_start
 
 # It is finest near 0, where a hazard may change without limit.
-_CURVE_GRID = np.linspace(0, 1, 61) ** 2.5
+_CURVE_GRID = np.linspace(0, 1, 121) ** 2.5
 # A trial that seems to have lasted under four weeks, or over 80 years, has the wrong unit.
 _SHORTEST_YEARS, _LONGEST_YEARS = 0.075, 80
 
