@@ -73,7 +73,7 @@ def test_the_public_trials(public_data, name):
 def test_plain_pymc(public_data):
     data, case = read("discontinuation", public_data)[0], PUBLIC["discontinuation"]
     with sp.build_multistate_model(data, rank_correlation=0, **case["options"]):
-        idata = pm.sample(tune=500, chains=4, cores=1, random_seed=1, progressbar=False)
+        idata = pm.sample(draws=5000, chains=4, cores=1, random_seed=1, progressbar=False)
     assert sp.diagnose(idata).converged
     assert_has_the_knots(idata, case)
     assert_agrees(idata, data, case, case["results"][2] | {"assume": {}})

@@ -13,7 +13,7 @@ from switching_pymc.report.page.keywords import WithoutKeywords
 from switching_pymc.report.runs.models import report_model
 from switching_pymc.report.runs.options import Plan
 
-QUICK = {"draws": 600, "chains": 2, "seed": 1, "cores": 1, "bootstrap": 0, "endpoint": "death"}
+QUICK = {"seed": 1, "cores": 1, "bootstrap": 0, "endpoint": "death"}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 

@@ -13,6 +13,7 @@ import switching_pymc as sp
 from switching_pymc.cli.text import show_finding
 from switching_pymc.report.compiling import compiling
 from switching_pymc.report.finding import Estimate, Placebo
+from switching_pymc.report.placebos import draws_for_a_median
 from switching_pymc.report.runs.options import Plan
 from switching_pymc.report.runs.preparing import prepare
 from switching_pymc.report.sections.multistate.rule import Evidence, conclude
@@ -148,6 +149,8 @@ def test_the_placebo_trials_are_those_of_the_check_for_the_question_asked(tmp_pa
     numbers = json.loads((tmp_path / "results.json").read_text())
     idata = az.from_netcdf(tmp_path / "fits" / "multistate.nc")
     asked = {"horizon": numbers["horizon"], "switching": False, "idata": idata}
+    asked["draws"] = draws_for_a_median(read_fit(idata))
     check = sp.placebo_check(data, replicates=2, executor=1, **same, **asked).summary()["value"]
     reported = {row["measure"]: row["value"] for row in numbers["tables"]["placebo"]}
+    assert reported.pop("unmixed") <= reported["not_converged"]
     assert reported == pytest.approx(check.to_dict())
