@@ -185,8 +185,8 @@ def test_hard_trials_converge_and_keep_kaplan_meier(example, how, told):
 @pytest.mark.filterwarnings("ignore::switching_pymc.TrialDataWarning")
 @pytest.mark.filterwarnings("ignore::switching_pymc.FitWarning")
 def test_an_empty_stratum_gets_no_effect_and_no_curve():
-    # A fifth of the draws are then empty. With 1,000 patients the share is near the 1% that counts.
-    data = spoilt(sp.simulate(n=4000, seed=0), "every control switches")
+    # Over a tenth of its draws are empty. In the smaller trial it is about the 1% that counts.
+    data = spoilt(sp.simulate(n=4000, seed=0).assign(switch_time=np.nan), "every control switches")
     idata = sp.fit(analysis_of(data), **QUIET).isel(draw=slice(0, None, 10))
     table = sp.principal_effects(idata)
     assert np.isnan(table.loc[("never", "rmst_difference"), "median"])
