@@ -231,7 +231,7 @@ def test_a_study_scores_them_against_the_hazard_ratio_had_nobody_switched():
     world = sp.Scenario(world="progression", time_ratio=1.5, n=300)
     names = ["ipe", "two_stage", "g_estimation", "ipcw", "msm"]
     study = sp.operating_characteristics(
-        {"a": world}, names, replicates=2, executor=1, progress=False
+        {"a": world}, names, replicates=2, seed=1, executor=1, progress=False
     )
     summary = study.summary()
     assert summary["failed"].sum() == 0
