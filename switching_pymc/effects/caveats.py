@@ -87,8 +87,10 @@ def doubts_of(
     is_tied = not (switching and isinstance(stratum, str) and stratum == "all")
     found = tie_doubts(fitted, patients) if is_tied else []
     if is_whole_trial(fitted, stratum, patients):
-        asked = {"unswitched": not switching, "progression_free": progression_free}
-        return [*found, *contradictions(fitted, horizons, **asked)]
+        misfits = contradictions(
+            fitted, horizons, unswitched=not switching, progression_free=[progression_free]
+        )
+        return [*found, *misfits]
     return [*found, *subgroup_doubts(fitted.analysis, patients)]
 
 

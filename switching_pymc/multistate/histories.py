@@ -112,6 +112,17 @@ def _ramps(x: Array, widths: Array, slopes: Array) -> Array:
     return result
 
 
+def _or_never(times: Array, happens: Array) -> Array:
+    """The `times`, or infinity. ``np.where`` is far slower on a mask with no pattern."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = times / happens
+    return np.fmin(found, np.inf, out=found)  # for 0 / 0
+
+
+def _sooner(known: Array | None, times: Array) -> Array:
+    return times if known is None else np.minimum(known, times)
+
+
 @dataclass(frozen=True, eq=False)
 class Arm:
     """An arm's `hazards`, for patients with the design rows `matrix`.
@@ -156,11 +167,11 @@ class Arm:
                 length = np.minimum(length, waits[way])
             stays[state], end = Stay(entry, length, lost), entry + length
             for way, wait in waits.items():
-                taken = end if len(waits) == 1 else np.where(wait == length, end, np.inf)
-                reached[way] = np.minimum(reached[way], taken) if way in reached else taken
+                taken = end if len(waits) == 1 else _or_never(end, wait == length)
+                reached[way] = _sooner(reached.get(way), taken)
                 if way in MILESTONES:
                     target = state | {way}
-                    entries[target] = np.minimum(entries.get(target, np.inf), taken)
+                    entries[target] = _sooner(entries.get(target), taken)
                     if self.dropout != 1:
                         gone = (taken < np.inf) & (lost < length)
                         were_lost[target] = were_lost.get(target, False) | gone
@@ -179,7 +190,8 @@ class Arm:
             way: each.time_at(thresholds[Transition(state, way)]) for way, each in ways.items()
         }
         if SWITCH in waits:
-            waits[SWITCH][entry + waits[SWITCH] > self.last_switch * (1 + ROUNDING)] = np.inf
+            in_time = entry + waits[SWITCH] <= self.last_switch * (1 + ROUNDING)
+            waits[SWITCH] = _or_never(waits[SWITCH], in_time)
         lost = np.where(was_lost, 0.0, waits.get(LOST, np.full(1, np.inf)))
         if self.dropout != 1:
             followed = np.minimum(event.cumulative(lost), np.finfo(float).max)

@@ -94,9 +94,8 @@ def diagnose(idata: InferenceData) -> Diagnostics:
     found, model, scaled = convergence(fitted), fitted.analysis.model, fitted.scaled_draws
     if not unmixed(fitted):
         cautions = (*found.cautions, *tie_doubts(fitted))
-        misfits = contradictions(fitted)
-        if model.can(model.options, "progression"):
-            misfits += contradictions(fitted, progression_free=True)
+        endpoints = (False, True) if model.can(model.options, "progression") else (False,)
+        misfits = contradictions(fitted, progression_free=endpoints)
         found = replace(found, cautions=cautions, contradictions=misfits)
     if not model.checks.doubts_its_priors or fitted.posterior.attrs.get("stopped"):
         return found

@@ -25,6 +25,8 @@ NOT_POSTERIOR = "drawn_from_priors"
 _DRAWS = 400
 _TIE_DRAWS = 200
 _CHUNK_ROWS = 30_000
+# Whether an effect is with switching, and whether it is progression-free.
+_Question = tuple[bool, bool]
 
 
 class Contradiction(str):
@@ -85,36 +87,41 @@ def contradictions(
     horizons: Mapping[float, Mapping[bool, float]] | None = None,
     *,
     unswitched: bool = True,
-    progression_free: bool = False,
+    progression_free: Sequence[bool] = (False,),
 ) -> tuple[str, ...]:
     """How the model's effect for all patients departs from Kaplan-Meier's, if it does.
 
     `horizons` are by default those of the report and of the tables. For each, by `switching`, it
     holds any median RMST difference that is already known. `unswitched` says whether to look at
-    the effect had nobody switched, where the model has one.
+    the effect had nobody switched, where the model has one. `progression_free` lists the endpoints.
     """
     analysis = fitted.analysis
     if not (is_estimate(fitted) and analysis.model.checks.is_as_randomised):
         return ()
-    found: dict[bool, str] = {}
     unswitched = unswitched and analysis.model.can(analysis.options, "unswitched")
     worlds = (True, False) if unswitched else (True,)
-    outcome = analysis.progression_free if progression_free else analysis
-    horizons = horizons or {outcome.round_horizon: {}, outcome.horizon: {}}
-    observed = [Observed.of(outcome, horizon) for horizon in horizons]
-    known = [horizons.get(seen.horizon, {}) for seen in observed]
-    lacking = [world for world in worlds if not all(world in each for each in known)]
-    until = np.array([seen.horizon for seen in observed])
-    gains = _median_gains(fitted, until, lacking, progression_free)
-    for switching in worlds:
-        for at, seen in enumerate(observed):
-            gain = known[at][switching] if switching in known[at] else gains[switching][at]
+    observed: dict[_Question, list[Observed]] = {}
+    known = horizons or {}
+    for is_free in progression_free:
+        outcome = analysis.progression_free if is_free else analysis
+        usual = dict.fromkeys((outcome.round_horizon, outcome.horizon))
+        own = [Observed.of(outcome, horizon) for horizon in horizons or usual]
+        observed |= {(switching, is_free): own for switching in worlds}
+    lacking = {
+        (switching, is_free): np.array([seen.horizon for seen in own])
+        for (switching, is_free), own in observed.items()
+        if not all(switching in known.get(seen.horizon, {}) for seen in own)
+    }
+    gains, found = _median_gains(fitted, lacking), dict[_Question, str]()
+    for question, own in observed.items():
+        switching = question[0]
+        for at, seen in enumerate(own):
+            given = known.get(seen.horizon, {})
+            gain = given[switching] if switching in given else gains[question][at]
             # Within a standard error of zero, Kaplan-Meier's sign is a matter of chance.
             is_reversed = gain * seen.gain < 0 and abs(seen.gain) > seen.error
             if seen.differs_from(gain) and (switching or is_reversed):
-                found.setdefault(
-                    switching, _message(analysis, seen, gain, switching, progression_free)
-                )
+                found.setdefault(question, _message(analysis, seen, gain, *question))
     return tuple(map(Contradiction, found.values()))
 
 
@@ -148,18 +155,15 @@ def _message(
     )
 
 
-def _median_gains(
-    fitted: Fitted, horizons: Array, worlds: Sequence[bool], progression_free: bool
-) -> dict[bool, Array]:
-    """The RMST difference for all patients at each horizon, by `switching`."""
-    if not worlds:
-        return {}
-    gains = []
-    for cohort in _cohorts(fitted, _DRAWS):
-        cohort = cohort.progression_free() if progression_free else cohort
-        cohorts = (cohort if switching else cohort.had_nobody_switched() for switching in worlds)
-        gains.append([each.gain("all", horizons) for each in cohorts])
-    return dict(zip(worlds, np.median(np.concatenate(gains, axis=1), axis=(1, 2)), strict=True))
+def _median_gains(fitted: Fitted, horizons: Mapping[_Question, Array]) -> dict[_Question, Array]:
+    """The RMST difference for all patients at each horizon. The questions share their cohorts."""
+    gains: dict[_Question, list[Array]] = {question: [] for question in horizons}
+    for cohort in _cohorts(fitted, _DRAWS) if horizons else ():
+        for (switching, is_free), times in horizons.items():
+            own = cohort.progression_free() if is_free else cohort
+            own = own if switching else own.had_nobody_switched()
+            gains[switching, is_free].append(own.gain("all", times))
+    return {key: np.median(np.concatenate(each), axis=(0, 1)) for key, each in gains.items()}
 
 
 def tie_doubts(fitted: Fitted, patients: pd.DataFrame | None = None) -> list[str]:
