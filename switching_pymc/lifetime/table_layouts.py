@@ -1,6 +1,5 @@
 """From a publisher's life table, in whatever layout, to one record for each of its numbers."""
 
-import io
 import math
 import re
 from collections import Counter
@@ -82,7 +81,7 @@ def sheets_of(source: Any) -> dict[str, Grid]:
         if (reader := next(known, None)) is None:
             return {"": _lines(text._decode(content, None))}
         if reader is excel.read:
-            return _workbook(content)
+            return excel.cells_by_sheet(content)
         if reader is r.read and b"ratetable" in content:
             raise TrialDataError(
                 "It is a rate table, which holds R code. Save its daily rates from R, as with "
@@ -101,15 +100,6 @@ def _lines(content: str) -> Grid:
     top = [line for line in content.splitlines()[: grid.SEARCHED_ROWS] if line.strip()]
     separator = next((s for s in "\t;|," if 2 * sum(s in line for line in top) > len(top)), " ")
     return [cells for _, cells in text._rows(content, separator)]
-
-
-def _workbook(content: bytes) -> dict[str, Grid]:
-    from python_calamine import CalamineWorkbook
-
-    if content.startswith(b"PK"):
-        excel._inspect(content)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    return {name: excel.sheet_of(book, name).to_python() for name in book.sheet_names}
 
 
 def records_of(cells: Grid, name: str) -> pd.DataFrame | None:

@@ -27,11 +27,10 @@ Failures = dict[int, dict[int, str]]
 
 
 def read(content: bytes, request: Request) -> Source:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+    from python_calamine import SheetTypeEnum
 
-    failures = _inspect(content) if content.startswith(b"PK") else {}
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    headers, opened = {}, lru_cache(maxsize=1)(partial(sheet_of, workbook))
+    workbook, failures = _open(content)
+    headers, opened = {}, lru_cache(maxsize=1)(partial(_sheet, workbook))
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet:
             cells = opened(sheet.name).to_python(nrows=grid.SEARCHED_ROWS)
@@ -42,7 +41,19 @@ def read(content: bytes, request: Request) -> Source:
     return Source(frame, typed=False)
 
 
-def sheet_of(workbook: Any, name: str) -> Any:
+def cells_by_sheet(content: bytes) -> dict[str, list[list[Any]]]:
+    workbook, _ = _open(content)
+    return {name: _sheet(workbook, name).to_python() for name in workbook.sheet_names}
+
+
+def _open(content: bytes) -> tuple[Any, dict[str, Failures]]:
+    from python_calamine import CalamineWorkbook
+
+    failures = _inspect(content) if content.startswith(b"PK") else {}
+    return CalamineWorkbook.from_filelike(io.BytesIO(content)), failures
+
+
+def _sheet(workbook: Any, name: str) -> Any:
     return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
 
