@@ -6,7 +6,7 @@ Where a model has the wrong shape, the misfit is read as an effect, and the chai
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,11 @@ NOT_POSTERIOR = "drawn_from_priors"
 _DRAWS = 400
 _TIE_DRAWS = 200
 _CHUNK_ROWS = 30_000
-# Whether an effect is with switching, and whether it is progression-free.
-_Question = tuple[bool, bool]
+
+
+class _Question(NamedTuple):
+    switching: bool
+    progression_free: bool
 
 
 class Contradiction(str):
@@ -106,22 +109,22 @@ def contradictions(
         outcome = analysis.progression_free if is_free else analysis
         usual = dict.fromkeys((outcome.round_horizon, outcome.horizon))
         own = [Observed.of(outcome, horizon) for horizon in horizons or usual]
-        observed |= {(switching, is_free): own for switching in worlds}
+        observed |= {_Question(switching, is_free): own for switching in worlds}
     lacking = {
-        (switching, is_free): np.array([seen.horizon for seen in own])
-        for (switching, is_free), own in observed.items()
-        if not all(switching in known.get(seen.horizon, {}) for seen in own)
+        question: np.array([seen.horizon for seen in own])
+        for question, own in observed.items()
+        if not all(question.switching in known.get(seen.horizon, {}) for seen in own)
     }
     gains, found = _median_gains(fitted, lacking), dict[_Question, str]()
     for question, own in observed.items():
-        switching = question[0]
+        switching = question.switching
         for at, seen in enumerate(own):
             given = known.get(seen.horizon, {})
             gain = given[switching] if switching in given else gains[question][at]
             # Within a standard error of zero, Kaplan-Meier's sign is a matter of chance.
             is_reversed = gain * seen.gain < 0 and abs(seen.gain) > seen.error
             if seen.differs_from(gain) and (switching or is_reversed):
-                found.setdefault(question, _message(analysis, seen, gain, *question))
+                found.setdefault(question, _message(analysis, seen, gain, question))
     return tuple(map(Contradiction, found.values()))
 
 
@@ -137,12 +140,10 @@ def told_once(doubts: Mapping[str, Sequence[str]]) -> list[str]:
     return told
 
 
-def _message(
-    analysis: Analysis, seen: Observed, gain: float, switching: bool, is_free: bool
-) -> str:
-    kind = "progression-free " * is_free
+def _message(analysis: Analysis, seen: Observed, gain: float, question: _Question) -> str:
+    kind = "progression-free " * question.progression_free
     gives = f"gives all patients a {kind}gain of {seen.text(gain)} {seen.period}"
-    if switching:
+    if question.switching:
         return (
             f"The model does not reproduce the randomised comparison: it {gives}, and Kaplan-Meier "
             f"gives {seen}. That misfit may distort each of the model's effects, so report "
@@ -159,10 +160,10 @@ def _median_gains(fitted: Fitted, horizons: Mapping[_Question, Array]) -> dict[_
     """The RMST difference for all patients at each horizon. The questions share their cohorts."""
     gains: dict[_Question, list[Array]] = {question: [] for question in horizons}
     for cohort in _cohorts(fitted, _DRAWS) if horizons else ():
-        for (switching, is_free), times in horizons.items():
-            own = cohort.progression_free() if is_free else cohort
-            own = own if switching else own.had_nobody_switched()
-            gains[switching, is_free].append(own.gain("all", times))
+        for question, times in horizons.items():
+            own = cohort.progression_free() if question.progression_free else cohort
+            own = own if question.switching else own.had_nobody_switched()
+            gains[question].append(own.gain("all", times))
     return {key: np.median(np.concatenate(each), axis=(0, 1)) for key, each in gains.items()}
 
 
